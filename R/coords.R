@@ -1,0 +1,171 @@
+# Coordinates in any accepted form, as points in a space of 1 to 3 dimensions
+# in which distance is Euclidean.
+
+earth_radius_km <- 6371
+
+# A finite matrix with a row per site.
+coordinate_matrix <- function(x, name = "coords") {
+  located <- read_points(x, name)
+  missing <- unlist(located$missing)
+  if (length(missing) > 0) {
+    stop_ggp(
+      "data", "`", name, "` has missing values in ", list_rows(missing),
+      ". Remove those sites."
+    )
+  }
+  located$points
+}
+
+is_sf <- function(x) {
+  inherits(x, c("sf", "sfc"))
+}
+
+# Reads an object that holds nothing but coordinates. Returns `points`, their
+# `metric`, and `missing`: the rows with NA, by coordinate.
+read_points <- function(x, name) {
+  if (is_sf(x)) {
+    return(read_sf_points(x, name))
+  }
+  if (is.null(x) || !(is.atomic(x) || is.data.frame(x)) || length(dim(x)) > 2) {
+    stop_must_be(x, name, "a numeric matrix, a data frame or sf points")
+  }
+  columns <- if (is.data.frame(x)) as.list(x) else named_list(x, name)
+  bind_points(columns, name)
+}
+
+named_list <- function(x, name) {
+  stats::setNames(list(x), name)
+}
+
+# The columns of a vector, matrix or data frame as a named list.
+split_columns <- function(x, label) {
+  if (is.data.frame(x)) {
+    return(as.list(x))
+  }
+  if (!is.matrix(x)) {
+    return(named_list(x, label))
+  }
+  index <- seq_len(ncol(x))
+  labels <- if (ncol(x) == 1) label else paste0(label, index, recycle0 = TRUE)
+  given <- !is.na(colnames(x)) & nzchar(colnames(x))
+  labels[which(given)] <- colnames(x)[given]
+  stats::setNames(lapply(index, function(j) x[, j]), labels)
+}
+
+# As read_points(), from a named list of vectors and matrices.
+bind_points <- function(columns, name) {
+  columns <- do.call(c, unname(Map(split_columns, columns, names(columns))))
+  if (!length(columns) %in% 1:3) {
+    stop_ggp(
+      "argument", "`", name, "` must have 1 to 3 coordinates, not ",
+      length(columns), ". Give a row per site and a column per dimension."
+    )
+  }
+  columns <- Map(check_coordinate, columns, names(columns))
+  if (length(columns[[1]]) == 0) {
+    stop_ggp("data", "`", name, "` has no rows.")
+  }
+  list(
+    # Adding zero turns -0 into 0.
+    points = do.call(cbind, unname(columns)) + 0,
+    metric = list(
+      kind = "euclidean", units = NA_character_, names = names(columns),
+      crs = NULL
+    ),
+    missing = lapply(columns, function(x) which(is.na(x)))
+  )
+}
+
+check_coordinate <- function(x, label) {
+  what <- paste0("The coordinate `", label, "`")
+  x <- as_numbers(tidy_column(x), what)
+  if (any(is.infinite(x))) {
+    stop_ggp(
+      "data", what, " is infinite in ", list_rows(which(is.infinite(x))),
+      ". Correct or remove the values."
+    )
+  }
+  x
+}
+
+sf_geometry <- function(x, name) {
+  if (!requireNamespace("sf", quietly = TRUE)) {
+    stop_ggp("argument", "`", name, "` is an sf object: install sf to use it.")
+  }
+  sf::st_geometry(x)
+}
+
+read_sf_points <- function(x, name) {
+  geometry <- sf_geometry(x, name)
+  located <- bind_points(named_list(sf_matrix(geometry, name), name), name)
+  located$missing <- list(geometry = unique(unlist(located$missing)))
+  crs <- sf::st_crs(geometry)
+  if (is.na(crs)) {
+    return(located)
+  }
+  located$metric$crs <- crs$wkt
+  located$metric$units <- c(crs$units, crs$units_gdal, NA_character_)[1]
+  if (isTRUE(sf::st_is_longlat(crs))) {
+    degrees <- if (identical(crs$units_gdal, "grad")) 0.9 else 1
+    located$points <- to_sphere(located$points * degrees, name)
+    located$metric[c("kind", "units", "names")] <-
+      list("chordal", "km", c("longitude", "latitude"))
+  }
+  located
+}
+
+# X, Y and any Z of point geometries, with NA for the empty ones.
+sf_matrix <- function(geometry, name) {
+  if (length(geometry) == 0) {
+    stop_ggp("data", "`", name, "` has no rows.")
+  }
+  if (!inherits(geometry, "sfc_POINT")) {
+    other <- sf::st_geometry_type(geometry) != "POINT"
+    filled <- other & !sf::st_is_empty(geometry)
+    if (any(filled)) {
+      stop_ggp(
+        "data", "`", name, "` has geometries other than points in ",
+        list_rows(which(filled)), ". Use sf::st_centroid() or sf::st_cast()."
+      )
+    }
+    geometry <- unclass(geometry)
+    geometry[other] <- list(sf::st_point())
+    geometry <- sf::st_sfc(lapply(geometry, identity))
+  }
+  points <- sf::st_coordinates(geometry)
+  points[, colnames(points) %in% c("X", "Y", "Z"), drop = FALSE]
+}
+
+# Longitude and latitude in degrees to Cartesian km; any height is ignored.
+# cospi() and sinpi() make 180 E and 180 W, and each pole, exactly one site.
+to_sphere <- function(points, name) {
+  outside <- which(abs(points[, 2]) > 90 | abs(points[, 1]) > 360)
+  if (length(outside) > 0) {
+    stop_ggp(
+      "data", "`", name, "` has an impossible longitude or latitude in ",
+      list_rows(outside), ". Check the CRS, and that longitude comes first."
+    )
+  }
+  # Longitudes from 0 to 360 give the same sites as those from -180 to 180.
+  longitude <- (points[, 1] - 360 * round(points[, 1] / 360)) / 180
+  latitude <- points[, 2] / 180
+  earth_radius_km * cbind(
+    cospi(latitude) * cospi(longitude),
+    cospi(latitude) * sinpi(longitude),
+    sinpi(latitude)
+  ) + 0
+}
+
+# The distinct rows of `points` in lexicographic order, and each row's `index`
+# among them.
+distinct_sites <- function(points) {
+  n <- nrow(points)
+  keys <- lapply(seq_len(ncol(points)), function(j) points[, j])
+  sorted <- do.call(order, c(keys, method = "radix"))
+  points <- points[sorted, , drop = FALSE]
+  differs <- points[-1, , drop = FALSE] != points[-n, , drop = FALSE]
+  first <- c(TRUE, any_in_row(differs))
+  index <- integer(n)
+  index[sorted] <- cumsum(first)
+  list(sites = points[first, , drop = FALSE], index = index)
+}

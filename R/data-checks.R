@@ -1,0 +1,159 @@
+# Whether the observed values can support a model.
+
+# `designs` and `picks` are those from which model_data() built `md`.
+check_model_data <- function(md, designs, picks) {
+  cells <- md$cells
+  variables <- md$variables
+  check_finite_responses(cells, variables, "data")
+  by_variable <- function(x) split_by_variable(x, cells$variable, variables)
+  seen <- by_variable(!is.na(cells$y))
+  observed <- function(x) Map(`[`, by_variable(x), seen)
+  y <- observed(cells$y)
+  check_variation(y, variables)
+  check_distinct(Map(list, y, observed(cells$site)), variables)
+
+  centred <- observed(cells$y - cells$offset)
+  for (i in seq_along(variables)) {
+    x <- md$design[[i]][seen[[i]], , drop = FALSE]
+    design <- designs[[md$predictor_of[i]]]
+    decomposition <- centred_qr(x, design$term)
+    if (decomposition$rank < ncol(x)) {
+      aliased <- utils::tail(decomposition$pivot, ncol(x) - decomposition$rank)
+      check_varies_within(md, aliased, design$term)
+      stop_aliased(variables[i], aliased, design, picks[[i]]$at[seen[[i]]])
+    }
+    check_residual(decomposition, centred[[i]], variables[i])
+  }
+  warn_detection_limit(y, variables)
+}
+
+check_variation <- function(y, variables) {
+  few <- lengths(y) < 3
+  if (any(few)) {
+    stop_ggp(
+      "data", "There are fewer than 3 observed values of ",
+      quote_names(variables[few]), ". Leave such variables out of the model."
+    )
+  }
+  constant <- vapply(y, function(values) all(values == values[1]), NA)
+  if (any(constant)) {
+    stop_ggp(
+      "data", "The observed values of ", quote_names(variables[constant]),
+      " are constant. Leave such variables out of the model."
+    )
+  }
+}
+
+# `records` holds the observed values and sites of each variable.
+check_distinct <- function(records, variables) {
+  copy <- anyDuplicated(records)
+  if (copy > 0) {
+    same <- vapply(records, identical, NA, records[[copy]])
+    stop_ggp(
+      "data", "The variables ", quote_names(variables[same]),
+      " are identical. Keep one of them."
+    )
+  }
+}
+
+# Centring beside an intercept keeps a covariate far from zero, such as a time
+# in seconds, from passing for a constant. One that varies only by rounding
+# error is left as it is, and so does.
+centred_qr <- function(x, term) {
+  if (ncol(x) > 1 && term[1] == "(Intercept)") {
+    centre <- colMeans(x)
+    shifted <- x - rep(centre, each = nrow(x))
+    varies <- colMeans(abs(shifted)) > 1e-13 * abs(centre)
+    x[, varies] <- shifted[, varies]
+  }
+  qr(x)
+}
+
+# In long data, a covariate with one value per variable is a common mistake.
+check_varies_within <- function(md, aliased, term) {
+  if (is.null(md$time) || length(md$variables) == 1) {
+    return(invisible())
+  }
+  for (label in unique(term[aliased])) {
+    is_fixed <- function(x) {
+      x <- x[, term == label, drop = FALSE]
+      all(abs(t(x) - x[1, ]) <= 1e-10 * abs(x[1, ]))
+    }
+    if (all(vapply(md$design, is_fixed, NA))) {
+      stop_ggp(
+        "data", "The term `", label, "` is constant within every variable ",
+        "(each value of `", md$time$column, "`). Each variable has its own ",
+        "coefficients, so its intercept already absorbs the term. Remove it ",
+        "from the formula."
+      )
+    }
+  }
+}
+
+# Explains why the `aliased` columns cannot be estimated from rows `at`.
+stop_aliased <- function(variable, aliased, design, at) {
+  remedy <- ", or give the variable its own formula in a list (wide data)."
+  for (label in names(Filter(is.factor, design$frame))) {
+    x <- design$frame[[label]]
+    absent <- levels(x)[tabulate(x[at], nlevels(x)) == 0]
+    if (length(absent) > 0) {
+      stop_ggp(
+        "data", "`", variable, "` is never observed at the level ",
+        quote_names(absent), " of `", label, "`, so that effect cannot be ",
+        "estimated. Merge levels, remove the term", remedy
+      )
+    }
+  }
+  terms <- quote_names(unique(gsub("`", "", design$term[aliased])))
+  if (length(at) < ncol(design$x)) {
+    stop_ggp(
+      "data", "`", variable, "` has ", length(at), " observed values for ",
+      ncol(design$x), " coefficients. Remove terms such as ", terms, remedy
+    )
+  }
+  stop_ggp(
+    "data", "Where `", variable, "` is observed, the term ", terms, " is zero ",
+    "or collinear with the other terms. Remove it", remedy
+  )
+}
+
+check_residual <- function(decomposition, y, variable) {
+  residual <- if (decomposition$rank > 0) qr.resid(decomposition, y) else y
+  if (mean(abs(residual)) <= 1e-13 * mean(abs(y))) {
+    stop_ggp(
+      "data", "The right-hand side of the formula fits the ", length(y),
+      " values of `", variable, "` exactly, which leaves no variation to ",
+      "model. Remove terms, or leave the variable out."
+    )
+  }
+}
+
+# A value that more than half of the data share is their median.
+warn_detection_limit <- function(y, variables) {
+  tied <- vapply(y, function(values) sum(values == stats::median(values)), 0)
+  piled <- tied > lengths(y) / 2 & tied >= 3
+  if (any(piled)) {
+    warn_ggp(
+      "detection_limit", "Most observed values of ",
+      quote_names(variables[piled]), " are the same, as at a detection limit. ",
+      "The model treats them as exact measurements, so its intervals may ",
+      "mislead. Consider leaving such variables out."
+    )
+  }
+}
+
+# Without a nugget, a variable has only one value at a site.
+check_no_replicates <- function(md) {
+  cells <- md$cells[!is.na(md$cells$y), c("row", "variable", "site")]
+  repeats <- diff(cells$variable) == 0 & diff(cells$site) == 0
+  if (any(repeats)) {
+    cells <- cells[c(repeats, FALSE) | c(FALSE, repeats), ]
+    stop_ggp(
+      "data", "With `nugget = \"none\"` a variable has one value per site, ",
+      "but there are repeated measurements of ",
+      quote_names(md$variables[unique(cells$variable)]), " in ",
+      list_rows(cells$row), ". Allow a nugget, or average the replicates."
+    )
+  }
+  invisible(md)
+}

@@ -1,0 +1,204 @@
+# Model matrices and offsets from the right-hand side of a formula.
+
+# The design on those of `rows` that have every covariate: `rows`, the matrix
+# `x`, `offset`, the model `frame`, the `term` behind each column, and the
+# `predictor` that builds the same design for new data. `variables` names those
+# that lose the dropped rows, if others keep them.
+read_design <- function(formula, columns, rows, variables = NULL) {
+  env <- environment(formula)
+  terms <- formula_terms(one_sided(formula[[3]], env), "formula")
+  recipes <- lapply(term_variables(terms), new_recipe, env, names(columns))
+  columns <- columns[recipe_columns(recipes)]
+  missing <- missing_covariates(recipes, columns, rows)
+  rows <- drop_rows(rows, missing, "data", variables)
+
+  frame <- covariate_frame(terms, recipes, columns, rows, "data")
+  for (j in which(vapply(frame, is_text, NA))) {
+    check_encoding(frame[[j]], recipes[[j]]$label)
+    check_not_numbers(frame[[j]], recipes[[j]], rows)
+    frame[[j]] <- training_factor(frame[[j]], recipes[[j]]$label)
+  }
+  design <- design_from_frame(frame, rows, NULL)
+  recipes <- lapply(recipes, freeze_recipe, columns, rows, anchored = TRUE)
+  design$predictor <- list(
+    terms = terms, recipes = recipes, xlevels = lapply(frame, levels),
+    contrasts = design$contrasts,
+    prototypes = lapply(columns, take_rows, integer()),
+    names = colnames(design$x)
+  )
+  design$frame <- frame
+  design
+}
+
+# The design of a fitted `predictor` on the complete ones among `rows`.
+new_design <- function(predictor, newdata, rows, variables = NULL) {
+  wanted <- names(predictor$prototypes)
+  require_columns(wanted, column_names(newdata), "newdata", "the covariates")
+  recipes <- predictor$recipes
+  check_recipes_reusable(recipes)
+  columns <- read_columns(newdata, wanted, "newdata")
+  columns <- Map(conform_column, columns, predictor$prototypes, wanted)
+  missing <- missing_covariates(recipes, columns, rows)
+  rows <- drop_rows(rows, missing, "newdata", variables)
+
+  frame <- covariate_frame(predictor$terms, recipes, columns, rows, "newdata")
+  for (j in which(lengths(predictor$xlevels) > 0)) {
+    levels <- predictor$xlevels[[j]]
+    frame[[j]] <- known_factor(frame[[j]], levels, recipes[[j]]$label)
+  }
+  design <- design_from_frame(frame, rows, predictor$contrasts)
+  if (ncol(design$x) != length(predictor$names)) {
+    stop_ggp(
+      "data", "The covariates in `newdata` give the columns ",
+      quote_names(colnames(design$x)), ", but the fit has ",
+      quote_names(predictor$names), ". Give them the form they had in `data`."
+    )
+  }
+  colnames(design$x) <- predictor$names
+  design
+}
+
+# The rows without a value of each covariate, by column. A missing input counts
+# unless the term fills it in, as addNA(f) does.
+missing_covariates <- function(recipes, columns, rows) {
+  missing <- lapply(recipes, function(recipe) {
+    holes <- lapply(columns[recipe$columns], function(x) {
+      rows[any_in_row(is.na(take_rows(x, rows)))]
+    })
+    if (is.name(recipe$expr)) {
+      return(holes)
+    }
+    value <- suppressWarnings(try_recipe(recipe, columns, rows))
+    if (!is.atomic(value) || NROW(value) != length(rows) || all(is.na(value))) {
+      return(holes)
+    }
+    lost <- rows[any_in_row(is.na(value))]
+    own <- rows[any_in_row(is.na(value) & !is.nan(value))]
+    own <- setdiff(own, unlist(holes, use.names = FALSE))
+    c(lapply(holes, intersect, lost), named_list(own, recipe$label))
+  })
+  do.call(c, missing)
+}
+
+covariate_frame <- function(terms, recipes, columns, rows, name) {
+  values <- lapply(recipes, function(recipe) {
+    value <- run_recipe(recipe, columns, rows, name)
+    what <- paste0("The covariate `", recipe$label, "`")
+    if (!typeof(value) %in% c("logical", "integer", "double", "character")) {
+      stop_ggp("data", what, " must hold numbers or categories.")
+    }
+    bad <- any_in_row(is.na(value) | is.infinite(value))
+    if (any(bad)) {
+      stop_ggp(
+        "data", what, " is not finite in ", list_rows(rows[bad]), " of `",
+        name, "`. Correct the values, or set them to NA to drop the rows."
+      )
+    }
+    value
+  })
+  # The names under which model.matrix() looks the variables up.
+  names(values) <- vapply(term_variables(terms), deparse1, "")
+  structure(
+    values,
+    class = "data.frame", row.names = .set_row_names(length(rows)),
+    terms = terms
+  )
+}
+
+design_from_frame <- function(frame, rows, contrasts) {
+  terms <- attr(frame, "terms")
+  offset <- numeric(length(rows))
+  for (j in attr(terms, "offset")) {
+    what <- paste0("`", names(frame)[j], "`")
+    if (NCOL(frame[[j]]) != 1) {
+      stop_ggp("data", what, " must have one column.")
+    }
+    offset <- offset + as_numbers(frame[[j]], what, rows)
+  }
+  x <- stats::model.matrix(terms, frame, contrasts.arg = contrasts)
+  term <- c("(Intercept)", attr(terms, "term.labels"))[attr(x, "assign") + 1]
+  contrasts <- attr(x, "contrasts")
+  attributes(x) <- list(dim = dim(x), dimnames = list(NULL, colnames(x)))
+  list(rows = rows, x = x, offset = offset, term = term, contrasts = contrasts)
+}
+
+# One stray "n/a", or decimal commas, make a reader keep a column of numbers as
+# text, which would get a coefficient for each value. A few whole numbers are
+# as likely to be codes.
+check_not_numbers <- function(x, recipe, rows) {
+  if (!is.character(x) || !is.name(recipe$expr)) {
+    return(invisible())
+  }
+  values <- unique(as.vector(x))
+  pattern <- "^[-+]?[0-9.,]*[0-9]([eE][-+]?[0-9]+)?$"
+  numbers <- grep(pattern, values, value = TRUE)
+  measured <- length(numbers) > 10 || any(grepl("[.,]", numbers))
+  if (measured && length(numbers) > length(values) / 2) {
+    stop_text(
+      x, paste0("The covariate `", recipe$label, "`"), rows,
+      advice = " If the values are categories, wrap it in factor()."
+    )
+  }
+}
+
+# A categorical covariate without its unused levels.
+training_factor <- function(x, label) {
+  if (!is.factor(x) || any(tabulate(x, nlevels(x)) == 0)) {
+    x <- factor(x, exclude = NULL)
+  }
+  if (nlevels(x) < 2) {
+    stop_ggp(
+      "data", "The covariate `", label, "` has the one level ",
+      quote_names(levels(x)), ". Remove it from the formula."
+    )
+  }
+  if (as.double(nlevels(x)) * length(x) > 5e8) {
+    stop_ggp(
+      "size", "The covariate `", label, "` has ", nlevels(x), " levels, too ",
+      "many for a coefficient each. If it holds numbers, convert it."
+    )
+  }
+  x
+}
+
+known_factor <- function(x, levels, label) {
+  unseen <- setdiff(as.character(x), levels)
+  if (length(unseen) > 0) {
+    stop_ggp(
+      "data", "`", label, "` has the level ", quote_names(unseen),
+      " in `newdata`, which the fit has not seen. Its levels are ",
+      quote_names(levels), "."
+    )
+  }
+  factor(as.character(x), levels, exclude = NULL)
+}
+
+# Gives a column of new data the type that it had in the fit. A factor keeps
+# its codes, with unseen levels after them for known_factor() to report.
+conform_column <- function(x, prototype, label) {
+  what <- paste0("The column `", label, "` of `newdata`")
+  if (is.factor(prototype)) {
+    x <- as.character(x)
+    levels <- union(levels(prototype), x[!is.na(x)])
+    return(factor(x, levels, ordered = is.ordered(prototype)))
+  }
+  if (is.character(prototype)) {
+    return(as.character(x))
+  }
+  if (is.numeric(prototype) && !is.numeric(x)) {
+    return(as_numbers(x, what))
+  }
+  conform_class(x, prototype, what)
+}
+
+conform_class <- function(x, prototype, what) {
+  class <- intersect(class(prototype), c("Date", "POSIXct", "logical"))
+  if (length(class) == 1 && !inherits(x, class) && !all(is.na(x))) {
+    stop_ggp("data", what, " must be of class `", class, "`, as in the fit.")
+  }
+  # A term such as the hour of the day depends on the time zone.
+  if (inherits(x, "POSIXct")) {
+    attr(x, "tzone") <- attr(prototype, "tzone")
+  }
+  x
+}

@@ -1,0 +1,151 @@
+# From a formula and a table to the cells, sites and designs of a model.
+
+# Reads wide or long data. The result is a plain list of:
+# - `variables`, their names, and for long data `time` (see read_variables());
+# - `sites`, the distinct sites in lexicographic order, and their `metric`;
+# - `cells`, a row per data row and variable, by variable, site and replicate;
+# - `design`, a model matrix per variable, matching its rows of `cells`;
+# - `formula`, and for new_data() the `locator`, `responses` and `predictors`,
+#   with `predictor_of` giving each variable's predictor.
+model_data <- function(formula, data, coords = NULL, variable = NULL) {
+  formulas <- as_formula_list(formula)
+  data <- check_table(data, "data")
+  located <- locate_rows(data, coords, "data")
+  missing <- located$missing
+  long <- NULL
+  if (!is.null(variable)) {
+    variable <- check_variable_column(variable, data)
+    labels <- variable_column(data, variable, "data")
+    missing <- c(missing, named_list(which(is.na(labels)), variable))
+  }
+  rows <- drop_rows(seq_len(nrow(data)), missing, "data")
+  if (!is.null(variable)) {
+    long <- read_variables(labels, variable)
+  }
+
+  others <- setdiff(column_names(data), c(
+    unlist(lapply(formulas, function(f) all.vars(f[[2]]))), variable,
+    recipe_columns(located$locator), if (!is.null(coords)) located$metric$names
+  ))
+  formulas <- lapply(formulas, expand_dot, others)
+  columns <- formula_columns(formulas, data, "data")
+  formulas <- lapply(formulas, function(f) {
+    environment(f) <- small_environment(f, environment(f), names(columns))
+    f
+  })
+  responses <- read_responses(formulas, columns, rows)
+  variables <- model_variables(responses, long)
+
+  side <- number_right_sides(formulas)
+  predictor_of <- rep_len(side[responses$formula], length(variables))
+  designs <- lapply(seq_len(max(side)), function(k) {
+    users <- if (max(side) > 1) variables[predictor_of == k]
+    read_design(formulas[[match(k, side)]], columns, rows, users)
+  })
+
+  placed <- place_rows(located$points, designs)
+  picks <- if (is.null(long)) {
+    pick_wide(designs, placed$site)[predictor_of]
+  } else {
+    y <- responses$values[[1]][match(designs[[1]]$rows, rows)]
+    pick_long(designs[[1]]$rows, placed$site, long, is.na(y))
+  }
+  cells <- bind_cells(picks, designs[predictor_of], responses$values, rows)
+  cells$site <- placed$site[cells$row]
+  cells$replicate <- unlist(lapply(picks, `[[`, "replicate"))
+
+  md <- list(
+    variables = variables, time = long$time, metric = located$metric,
+    sites = placed$sites,
+    cells = cells[c("row", "variable", "site", "replicate", "y", "offset")],
+    design = pick_designs(picks, designs, predictor_of, is.null(long)),
+    formula = if (is.list(formula)) formulas else formulas[[1]],
+    locator = located$locator, responses = responses$recipes,
+    predictors = lapply(designs, `[[`, "predictor"), predictor_of = predictor_of
+  )
+  check_model_data(md, designs, picks)
+  md
+}
+
+model_variables <- function(responses, long) {
+  if (is.null(long)) {
+    return(names(responses$values))
+  }
+  if (length(responses$values) != 1) {
+    stop_ggp(
+      "argument", "With `variable`, `formula` must have one response, not ",
+      quote_names(names(responses$values)),
+      ". Leave `variable` out if each variable has its own column."
+    )
+  }
+  long$variables
+}
+
+# The distinct `sites` of the rows that some design keeps, and the `site` of
+# each row of the data, which is NA for the others.
+place_rows <- function(points, designs) {
+  kept <- logical(nrow(points))
+  for (design in designs) {
+    kept[design$rows] <- TRUE
+  }
+  distinct <- distinct_sites(points[kept, , drop = FALSE])
+  site <- rep(NA_integer_, nrow(points))
+  site[kept] <- distinct$index
+  list(sites = distinct$sites, site = site)
+}
+
+# A pick lists a variable's cells in order: `at`, their positions among the rows
+# of its design, and `replicate`. Wide data have a pick per design, and a row
+# has one replicate number for all of them, so that its nuggets stay paired.
+pick_wide <- function(designs, site) {
+  sorted <- order(site, na.last = NA, method = "radix")
+  replicate <- integer(length(site))
+  replicate[sorted] <- sequence(tabulate(site))
+  lapply(designs, function(design) {
+    at <- order(site[design$rows], method = "radix")
+    list(at = at, replicate = replicate[design$rows[at]])
+  })
+}
+
+# Long data have a pick per variable, with observed cells numbered first.
+pick_long <- function(rows, site, long, unobserved) {
+  site <- site[rows]
+  variable <- long$index[rows]
+  sorted <- order(variable, site, unobserved, method = "radix")
+  groups <- split_by_variable(sorted, variable[sorted], long$variables)
+  lapply(groups, function(at) {
+    list(at = at, replicate = sequence(rle(site[at])$lengths))
+  })
+}
+
+# An unnamed list with the values of `x` for each variable, even if none.
+split_by_variable <- function(x, index, variables) {
+  unname(split(x, structure(index, levels = variables, class = "factor")))
+}
+
+# The picked cells of each variable, stacked. `values` holds the responses on
+# `rows`: a vector per variable, or one for them all.
+bind_cells <- function(picks, designs, values, rows) {
+  at <- lapply(picks, `[[`, "at")
+  gather <- function(...) unlist(Map(...), use.names = FALSE)
+  position <- integer(max(rows))
+  position[rows] <- seq_along(rows)
+  data.frame(
+    row = gather(function(d, i) d$rows[i], designs, at),
+    variable = rep(seq_along(at), lengths(at)),
+    y = gather(function(d, i, y) y[position[d$rows[i]]], designs, at, values),
+    offset = gather(function(d, i) d$offset[i], designs, at)
+  )
+}
+
+# Each variable's model matrix. If `shared`, variables with one predictor have
+# the same pick, and so share one matrix in memory.
+pick_designs <- function(picks, designs, predictor_of, shared) {
+  pick <- function(i) {
+    designs[[predictor_of[i]]]$x[picks[[i]]$at, , drop = FALSE]
+  }
+  if (!shared) {
+    return(lapply(seq_along(picks), pick))
+  }
+  lapply(match(seq_along(designs), predictor_of), pick)[predictor_of]
+}

@@ -1,0 +1,64 @@
+# Whether the variables are consecutive, evenly spaced steps in time.
+
+# `time` is that of model_data(): NULL when the order of `variables` is all
+# there is to know.
+check_time_steps <- function(time, variables) {
+  if (is.null(time) || length(variables) < 3) {
+    return(invisible())
+  }
+  if (is.null(time$value)) {
+    stop_ggp(
+      "graph", "A time graph cannot tell the order of ", quote_names(variables),
+      " in `", time$column, "`. Convert the column to dates, to numbers, or ",
+      "to an ordered factor with its levels in time order."
+    )
+  }
+  readings <- time_readings(time$value)
+  uneven <- lapply(readings, function(x) {
+    steps <- diff(x)
+    which(steps > 1.02 * min(steps))
+  })
+  if (all(lengths(uneven) > 0)) {
+    gap <- uneven[[which.min(lengths(uneven))]][1]
+    stop_ggp(
+      "graph", "The time steps of `", time$column, "` are uneven: there is a ",
+      "gap between `", variables[gap], "` and `", variables[gap + 1], "`. To ",
+      "treat the times in the data as consecutive steps, convert the column ",
+      "with ordered(). Otherwise give `graph` as a table of edges."
+    )
+  }
+}
+
+# The increasing number lines on which the times could be evenly spaced.
+time_readings <- function(value) {
+  readings <- list(as.double(value))
+  if (is.numeric(value)) {
+    value <- compact_dates(value)
+  }
+  if (!is.null(value)) {
+    date <- as.POSIXlt(value)
+    # Clock time keeps days equal across a change to or from summer time.
+    clock <- as.double(as.Date(date)) +
+      (date$hour + date$min / 60 + date$sec / 3600) / 24
+    readings <- c(readings, list(clock))
+    # The days of monthly data differ by up to 3, as the ends of months do.
+    if (diff(range(date$mday)) <= 3) {
+      readings <- c(readings, list(12 * date$year + date$mon))
+    }
+  }
+  Filter(function(x) isTRUE(all(diff(x) > 0)), readings)
+}
+
+# Numbers such as 20240301, 240301 or 202403 as dates, or NULL.
+compact_dates <- function(value) {
+  text <- value_labels(value)
+  if (all(grepl("^(19|20)[0-9]{2}(0[1-9]|1[0-2])$", text))) {
+    text <- paste0(text, "01")
+  }
+  dates <- if (all(grepl("^[0-9]{8}$", text))) {
+    as.Date(text, "%Y%m%d")
+  } else if (all(grepl("^[0-9]{6}$", text))) {
+    as.Date(text, "%y%m%d")
+  }
+  if (!anyNA(dates)) dates
+}
