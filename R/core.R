@@ -1,0 +1,63 @@
+# Calls into the Rust core, and its failures as R conditions.
+
+# `variables` are the names that a failure may refer to.
+call_core <- function(task, arguments = list(), threads = 1L, progress = NULL,
+                      variables = NULL) {
+  result <- run_task(task, arguments, as.integer(threads), progress)
+  if (is.null(result$failure)) {
+    return(result$value)
+  }
+  switch(result$failure,
+    interrupted = signal_interrupt(),
+    singular = stop_singular(variables[unique(result$detail)]),
+    not_converged = stop_ggp(
+      "not_converged", "Iterative proportional scaling did not converge: a ",
+      "relative error of ", signif(result$detail, 2), " remains. Raise ",
+      "`max_iter` or `tol`. If the error does not fall, no positive definite ",
+      "matrix has these blocks, and the correlations must be weaker."
+    ),
+    threads = stop_ggp(
+      "size", "Could not start ", count_of(threads, "thread"),
+      ". Lower `threads`."
+    ),
+    stop_ggp(
+      "internal", "An internal error occurred in the task `", task, "`. If a ",
+      "fit was changed by hand or damaged, fit it again; otherwise this is a ",
+      "bug in stitchgp."
+    )
+  )
+}
+
+stop_singular <- function(variables) {
+  stop_ggp(
+    "numerical", "The covariance",
+    if (length(variables) > 0) paste0(" of ", quote_names(variables)),
+    " is not positive definite to working precision. Repeated or very close ",
+    "sites, a smooth `nu` and correlations near 1 cause this. A nugget ",
+    "usually cures it."
+  )
+}
+
+# What R itself does on Ctrl-C, once the workers have stopped.
+signal_interrupt <- function() {
+  signalCondition(structure(list(), class = c("interrupt", "condition")))
+  invokeRestart("abort")
+}
+
+check_threads <- function(threads) {
+  if (is.null(threads)) {
+    threads <- getOption("stitchgp.threads")
+  }
+  if (!is.null(threads)) {
+    return(check_count(threads, "threads", max = 1024))
+  }
+  limited <- !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
+  as.integer(min(call_core("cores"), if (limited) 2 else 16))
+}
+
+check_seed <- function(seed) {
+  if (is.null(seed)) {
+    return(sample.int(.Machine$integer.max, 1))
+  }
+  check_count(seed, "seed", min = -.Machine$integer.max)
+}

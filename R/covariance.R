@@ -1,0 +1,118 @@
+#' The Matern covariance and its options
+#'
+#' Variable \eqn{i} has variance \eqn{\sigma^2_i}, decay \eqn{\phi_i},
+#' smoothness \eqn{\nu_i} and nugget variance \eqn{\tau^2_i}. At distance
+#' \eqn{h}, with \eqn{x = \phi h}, its correlation is
+#' \deqn{H(h; \nu, \phi) = 2^{1-\nu} x^\nu K_\nu(x) / \Gamma(\nu),}
+#' which is \eqn{e^{-\phi h}} at \eqn{\nu = 1/2}.
+#'
+#' An edge has the cross-covariance
+#' \deqn{C_{ij}(h) = r_{ij} \sigma_i \sigma_j g_{ij} H(h; \nu_{ij}, \phi_{ij}),}
+#' plus `r_nugget` times \eqn{\tau_i \tau_j} between measurements at one site.
+#' Here \eqn{\nu_{ij}} is the mean of the two smoothnesses, \eqn{\phi_{ij}^2} is
+#' the mean of the two squared decays, and
+#' \deqn{g_{ij} = \frac{\phi_i^{\nu_i} \phi_j^{\nu_j}}{\phi_{ij}^{2 \nu_{ij}}}
+#'   \frac{\Gamma(\nu_{ij})}{\sqrt{\Gamma(\nu_i) \Gamma(\nu_j)}}}
+#' is at most 1, with equality when the two variables have the same shape.
+#'
+#' @param nu The smoothness, from 0.05 to 30: one value, or one per variable by
+#'   position or name. `NA` estimates it.
+#' @param nugget `"correlated"` lets the nuggets of joined variables be
+#'   correlated at a site, `"independent"` does not, and `"none"` has no nugget.
+#'   The default is `"correlated"` in the response model. The latent model's
+#'   noise is `"independent"` or `"none"`.
+#' @param shared The parameters that all variables have in common: any of
+#'   `"phi"`, `"nu"` and `"nugget"` (the nugget's share of the variance). On a
+#'   complete graph, no sharing is the multivariate Matern and `"phi"` the
+#'   parsimonious one. Sharing all three with a correlated nugget gives the
+#'   separable model, in which `r_nugget` equals `r`.
+#' @param asymmetric Whether to estimate a shift \eqn{a_i} for each variable, so
+#'   that cross-covariances are at \eqn{h = |s - s' + a_i - a_j|}. The first
+#'   variable of each connected part of the graph has no shift. This needs
+#'   projected coordinates.
+#' @return An object of class `ggp_covariance`, for [ggp()].
+#' @examples
+#' cov_matern(nu = 1.5)
+#' cov_matern(nu = NA, shared = c("phi", "nu"))
+#' @export
+cov_matern <- function(nu = 0.5, nugget = NULL, shared = NULL,
+                       asymmetric = FALSE) {
+  if (!is.null(nugget)) {
+    choices <- c("correlated", "independent", "none")
+    nugget <- check_choice(nugget, choices, "nugget")
+  }
+  for (name in as.list(shared)) {
+    check_choice(name, c("phi", "nu", "nugget"), "shared")
+  }
+  check_smoothness(nu, allow_na = TRUE)
+  if ("nu" %in% shared && length(unique(nu)) > 1) {
+    stop_ggp("argument", "With `shared = \"nu\"`, give one value of `nu`.")
+  }
+  structure(
+    list(
+      nu = nu, nugget = nugget, shared = unique(as.character(shared)),
+      asymmetric = check_flag(asymmetric, "asymmetric")
+    ),
+    class = "ggp_covariance"
+  )
+}
+
+smoothness_range <- c(0.05, 30)
+
+check_smoothness <- function(nu, allow_na = FALSE) {
+  if (!is.atomic(nu) || length(nu) == 0) {
+    stop_must_be(nu, "nu", "one number or one per variable")
+  }
+  for (value in if (allow_na) nu[!is.na(nu) | is.nan(nu)] else nu) {
+    check_number(value, "nu", smoothness_range[1], smoothness_range[2])
+  }
+}
+
+describe_covariance <- function(x) {
+  nu <- unique(ifelse(is.na(x$nu), "estimated", format(x$nu, trim = TRUE)))
+  nugget <- c(
+    correlated = "correlated nugget", independent = "independent nugget",
+    none = "no nugget", tied = "separable"
+  )
+  shared <- if (length(x$shared) > 0) paste("shared", list_values(x$shared))
+  paste(
+    c(
+      "Matern", paste("nu", list_values(nu)), nugget[x$nugget], shared,
+      if (x$asymmetric) "asymmetric"
+    ),
+    collapse = ", "
+  )
+}
+
+#' @export
+print.ggp_covariance <- function(x, ...) {
+  cat("<ggp_covariance> ", describe_covariance(x), "\n", sep = "")
+  invisible(x)
+}
+
+# Fills in the default nugget and a smoothness for each variable.
+resolve_covariance <- function(covariance, model, md) {
+  if (!inherits(covariance, "ggp_covariance")) {
+    stop_must_be(covariance, "covariance", "a call to `cov_matern()`")
+  }
+  if (is.null(covariance$nugget)) {
+    covariance$nugget <- if (model == "latent") "independent" else "correlated"
+  }
+  if (model == "latent" && covariance$nugget == "correlated") {
+    stop_ggp(
+      "argument", "The latent model's noise is independent, so `nugget` ",
+      "cannot be \"correlated\". Use `model = \"response\"` for that."
+    )
+  }
+  if (covariance$asymmetric && md$metric$kind == "chordal") {
+    stop_ggp(
+      "argument", "`asymmetric = TRUE` needs projected coordinates, not ",
+      "longitude and latitude. Project them with sf::st_transform()."
+    )
+  }
+  if (covariance$nugget == "correlated" && length(covariance$shared) == 3) {
+    covariance$nugget <- "tied"
+  }
+  covariance$nu <- as.double(per_variable(covariance$nu, md$variables, "nu"))
+  covariance
+}

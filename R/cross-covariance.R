@@ -1,0 +1,157 @@
+#' Fitted covariances as functions of distance
+#'
+#' The covariance of a variable with itself or with any other, without the
+#' nugget, with an interval from the draws. After maximum likelihood the
+#' interval is by the delta method, holding parameters at a boundary fixed.
+#'
+#' For one variable, or two joined by an edge, this is the Matern formula of
+#' [cov_matern()]. Two variables without an edge have no formula, and their
+#' stitched covariance depends on where the sites lie as well as on how far
+#' apart they are. It is computed exactly on the reference set and averaged over
+#' the pairs of sites at about each distance, in all directions. In the response
+#' model its value at distance 0 includes what the nuggets pass along the graph.
+#'
+#' @param fit A fit from [ggp()].
+#' @param pairs A table with two columns of variables, or one pair as a vector,
+#'   by name or position. The default is each variable with itself, and each
+#'   edge.
+#' @param distance Distances in the units of the coordinates. The default is 30
+#'   up to half of the region's diameter.
+#' @param level The probability of the interval.
+#' @param direction For an asymmetric fit, the direction from the second
+#'   variable's site to the first's. The default is along the first coordinate.
+#' @param ndraws How many evenly spaced draws to use; `NULL` is all.
+#' @inheritParams ggp
+#' @return A data frame with `variable`, `other`, `distance`, `mean`, `lower`
+#'   and `upper`. A pair without an edge has `NA` beyond the largest distance in
+#'   the reference set.
+#' @example inst/examples/fit.R
+#' @examples
+#' cross_covariance(fit, c("a", "c"), distance = c(0, 0.1, 0.3))
+#' @export
+cross_covariance <- function(fit, pairs = NULL, distance = NULL, level = 0.95,
+                             ..., direction = NULL, ndraws = 200,
+                             threads = NULL) {
+  check_no_dots(...)
+  fit <- check_fit(fit)
+  pairs <- read_pairs(pairs, fit)
+  if (is.null(distance)) {
+    distance <- seq(0, fit$scaling$size / 2, length.out = 30)
+  }
+  distance <- check_each(distance, check_number, "distance", lower = 0)
+  tails <- (1 + c(-1, 1) * check_number(level, "level", 0, 1, open = TRUE)) / 2
+  lags <- outer(distance / fit$scaling$size, read_direction(direction, fit))
+  threads <- check_threads(threads)
+  numbers <- if (fit$method == "mcmc") thinned_parameters(fit, ndraws)
+  names <- fit$data$variables
+  tables <- lapply(seq_len(nrow(pairs)), function(k) {
+    ends <- pairs[k, ]
+    direct <- ends[1] == ends[2] || fit$graph[ends[1], ends[2]]
+    curves <- function(numbers) {
+      prod(fit$scaling$sd[ends]) * if (direct) {
+        matern_curves(numbers, ends, lags, fit)
+      } else {
+        stitched_curves(numbers, ends, sqrt(rowSums(lags^2)), fit, threads)
+      }
+    }
+    found <- if (fit$method == "mcmc") {
+      values <- curves(numbers)
+      bounds <- apply(values, 1, stats::quantile, tails, na.rm = TRUE)
+      cbind(rowMeans(values), t(bounds))
+    } else {
+      delta_method(curves, fit, if (direct) ends else seq_along(names), tails)
+    }
+    data.frame(
+      variable = names[ends[1]], other = names[ends[2]], distance,
+      mean = found[, 1], lower = found[, 2], upper = found[, 3],
+      row.names = NULL
+    )
+  })
+  do.call(rbind, tables)
+}
+
+read_pairs <- function(pairs, fit) {
+  variables <- fit$data$variables
+  if (is.null(pairs)) {
+    own <- seq_along(variables)
+    return(rbind(cbind(own, own), edge_matrix(fit$graph)))
+  }
+  if (is.atomic(pairs) && is.null(dim(pairs))) {
+    pairs <- t(pairs)
+  }
+  if (!identical(ncol(pairs), 2L) || nrow(pairs) == 0 || anyNA(pairs)) {
+    stop_ggp("argument", "`pairs` must be two variables, or two columns of them.")
+  }
+  ends <- lapply(split_columns(pairs, "pairs"), function(x) {
+    if (is.numeric(x) && all(x %in% seq_along(variables))) {
+      return(x)
+    }
+    check_known_variables(value_labels(x), variables, "pairs", "argument")
+    match(value_labels(x), variables)
+  })
+  do.call(cbind, unname(ends))
+}
+
+# A unit vector in three dimensions.
+read_direction <- function(direction, fit) {
+  if (is.null(direction)) {
+    return(c(1, 0, 0))
+  }
+  direction <- check_each(direction, check_number, "direction")
+  if (length(direction) != ncol(fit$data$sites) || all(direction == 0)) {
+    stop_ggp(
+      "argument", "`direction` must have a value per coordinate, not all zero."
+    )
+  }
+  c(direction, 0, 0)[1:3] / sqrt(sum(direction^2))
+}
+
+# These two return a row per distance and a column per column of `numbers`.
+matern_curves <- function(numbers, ends, lags, fit) {
+  call_core("curves", c(
+    graph_spec(fit$graph),
+    list(parameters = numbers, ends = ends, lags = lags)
+  ))
+}
+
+stitched_curves <- function(numbers, ends, distance, fit, threads) {
+  spec <- model_spec(fit)
+  spec$parts <- decompose_graph(fit$graph, first = ends[2])
+  points <- spec$data$reference
+  check_model_size(spec, "mle", threads)
+  gaps <- as.vector(as.matrix(stats::dist(points)))
+  # Distance 0, then classes that are narrow where the covariance changes fast.
+  class <- ceiling(40 * sqrt(gaps / max(gaps, 1e-12)))
+  class <- match(class, sort(unique(class)))
+  size <- tabulate(class)
+  sums <- call_core("cross_covariance", c(spec, list(
+    parameters = numbers, variable = ends[1], classes = class,
+    count = length(size)
+  )), threads, variables = fit$data$variables)
+  centres <- as.vector(rowsum(gaps, class)) / size
+  curves <- apply(sums / size, 2, function(means) {
+    stats::approx(
+      c(centres, max(gaps) + 1e-9), c(means, means[length(means)]), distance
+    )$y
+  })
+  matrix(curves, length(distance))
+}
+
+# The estimate of `curves` and its interval, from the parameters of `variables`.
+delta_method <- function(curves, fit, variables, tails) {
+  table <- fit$parameters
+  error <- sqrt(diag(fit$mle$vcov))
+  at <- which(
+    table$kind != "beta" & table$variable %in% variables &
+      table$other %in% c(variables, NA) & error > 0
+  )
+  estimate <- as.matrix(fit)
+  moved <- estimate[rep(1, length(at) + 1), , drop = FALSE]
+  steps <- 1e-6 * error[at]
+  moved[cbind(seq_along(at) + 1, at)] <- estimate[at] + steps
+  values <- curves(to_core_units(moved, fit))
+  slopes <- t(t(values[, -1, drop = FALSE] - values[, 1]) / steps)
+  covariance <- fit$mle$vcov[at, at, drop = FALSE]
+  sd <- sqrt(pmax(rowSums(slopes %*% covariance * slopes), 0))
+  cbind(values[, 1], values[, 1] + outer(sd, stats::qnorm(tails)))
+}

@@ -1,0 +1,111 @@
+#' Estimates and their uncertainty
+#'
+#' After MCMC these are the posterior mean, covariance and quantiles. After
+#' maximum likelihood they are the estimates, the inverse of the observed
+#' information, and Wald intervals on the log scale (Fisher's z for
+#' correlations). A parameter at a boundary has `NA` for its uncertainty.
+#'
+#' `logLik()`, and so [AIC()] and [BIC()], need maximum likelihood. It is the
+#' log density of the observed responses, constants included.
+#'
+#' @param object,x A fit from [ggp()].
+#' @param parm Names or positions of parameters; the default is all.
+#' @param level The probability of the interval.
+#' @param ... Not used.
+#' @return As for [lm()], over all the parameters named in [as.matrix.ggp()].
+#'   `nobs()` counts the observed responses of all variables.
+#' @example inst/examples/fit.R
+#' @examples
+#' coef(fit)
+#' confint(fit, c("r[a,b]", "r[b,c]"))
+#' AIC(fit)
+#' @export
+coef.ggp <- function(object, ...) {
+  check_no_dots(...)
+  colMeans(as.matrix(object))
+}
+
+#' @rdname coef.ggp
+#' @importFrom stats vcov
+#' @export
+vcov.ggp <- function(object, ...) {
+  check_no_dots(...)
+  fit <- check_fit(object)
+  if (fit$method == "mle") fit$mle$vcov else stats::cov(as.matrix(fit))
+}
+
+#' @rdname coef.ggp
+#' @export
+confint.ggp <- function(object, parm = NULL, level = 0.95, ...) {
+  check_no_dots(...)
+  fit <- check_fit(object)
+  level <- check_number(level, "level", 0, 1, open = TRUE)
+  tails <- (1 + c(-1, 1) * level) / 2
+  at <- match_parameters(parm, fit)
+  bounds <- if (fit$method == "mle") {
+    wald_intervals(fit, tails)[at, , drop = FALSE]
+  } else {
+    t(apply(as.matrix(fit)[, at, drop = FALSE], 2, stats::quantile, tails))
+  }
+  percent <- paste(format(100 * tails, trim = TRUE, digits = 3), "%")
+  dimnames(bounds) <- list(fit$parameters$name[at], percent)
+  bounds
+}
+
+# The positions of parameters given by name, kind or position.
+match_parameters <- function(parm, fit) {
+  table <- fit$parameters
+  if (is.null(parm)) {
+    return(seq_len(nrow(table)))
+  }
+  found <- lapply(parm, function(one) {
+    if (is.numeric(one)) {
+      return(which(seq_len(nrow(table)) == one))
+    }
+    which(table$name == one | table$kind == one)
+  })
+  if (length(parm) == 0 || any(lengths(found) == 0)) {
+    stop_ggp(
+      "argument", "The fit has no parameter ",
+      quote_names(parm[lengths(found) == 0]), ". It has ",
+      quote_names(table$name), "."
+    )
+  }
+  unlist(found)
+}
+
+wald_intervals <- function(fit, tails) {
+  estimate <- coef.ggp(fit)
+  kind <- fit$parameters$kind
+  error <- sqrt(diag(fit$mle$vcov)) / apply_link(estimate, kind, "slope")
+  centre <- apply_link(estimate, kind, "to")
+  bound <- function(tail) {
+    apply_link(centre + stats::qnorm(tail) * error, kind, "from")
+  }
+  cbind(bound(tails[1]), bound(tails[2]))
+}
+
+#' @rdname coef.ggp
+#' @export
+logLik.ggp <- function(object, ...) {
+  check_no_dots(...)
+  fit <- check_fit(object, "mle", "logLik()")
+  structure(
+    fit$mle$log_likelihood,
+    df = fit$mle$df, nobs = nobs.ggp(fit), class = "logLik"
+  )
+}
+
+# Callers in stats pass `use.fallback`, so the dots are not checked.
+#' @rdname coef.ggp
+#' @importFrom stats nobs
+#' @export
+nobs.ggp <- function(object, ...) {
+  sum(!is.na(object$data$cells$y))
+}
+
+#' @rdname coef.ggp
+#' @export
+formula.ggp <- function(x, ...) {
+  x$data$formula
+}

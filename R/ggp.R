@@ -1,0 +1,181 @@
+#' Fit a graphical Gaussian process
+#'
+#' Each variable has its own regression and Matern process. The processes are
+#' stitched together along `graph`, so that two variables without an edge are
+#' conditionally independent. Variables need not be measured at the same sites.
+#' There are no starting values to give and nothing to tune.
+#'
+#' @section Data:
+#' Wide data have a column per variable, with `NA` where it was not measured:
+#' use `cbind(a, b) ~ x`, or a list of formulas for covariates that differ. Long
+#' data have a row per site and variable, and `variable` names the column that
+#' tells them apart. Rows with a missing covariate or coordinate are dropped,
+#' with a message. Rows at one site are replicates: they share the spatial
+#' process, and each has its own nugget.
+#'
+#' @section The two models:
+#' The response model stitches the Matern term and the nugget together, and its
+#' nuggets can be correlated. The latent model stitches the Matern term `w`
+#' alone and adds independent noise. The response model is several times faster.
+#'
+#' @section The reference set:
+#' Variables are stitched on a set of sites, by default every site of the data.
+#' Away from it each variable is extended alone, keeping its Matern covariance.
+#' When variables are measured at different sites, their union can be much
+#' larger than any one variable's sites; a smaller `reference` then saves time,
+#' at the price of cross-covariances that are weaker away from it.
+#'
+#' @section Limits:
+#' Time grows with the number of edges times the cube of the number of sites,
+#' and with the cube of a clique's size. The reference set, and each variable
+#' away from it, may have up to 5,000 sites. A model that would not fit in the
+#' available memory is refused at once.
+#'
+#' @param formula A formula, or a list of them. See Data.
+#' @param data A data frame or sf points.
+#' @param coords A one-sided formula, column names or a matrix, with 1 to 3
+#'   coordinates. Not needed for sf data, where longitude and latitude give
+#'   chordal distances in km.
+#' @param graph Which variables depend on each other directly: see [graphs]. A
+#'   graph that is not decomposable gains edges until it is, with a message.
+#' @param variable For long data, the name of the column of variables.
+#' @param covariance A call to [cov_matern()].
+#' @param priors A call to [ggp_priors()]. Maximum likelihood takes none.
+#' @param model `"response"` or `"latent"`.
+#' @param method `"mcmc"`, or `"mle"` for maximum likelihood.
+#' @param ... Not used: the later arguments must be named in full.
+#' @param reference Reference sites, as a matrix, data frame or sf points; or
+#'   the number of well-spread sites to choose among those of the data.
+#' @param chains The number of chains.
+#' @param iter The iterations of each chain, `warmup` included. For maximum
+#'   likelihood, the most iterations of the optimiser.
+#' @param warmup The iterations that adapt the proposals and are discarded.
+#' @param thin Every `thin`-th iteration after warm-up is kept.
+#' @param seed An integer. The default is drawn from R's generator, so
+#'   [set.seed()] works. Draws do not depend on `threads`.
+#' @param threads The number of threads. The default is
+#'   `getOption("stitchgp.threads")`, or else the number of cores up to 16.
+#' @param keep_latent Whether the latent model keeps every draw of `w`, rather
+#'   than its mean and standard deviation. See [latent_field()].
+#' @param checkpoint A file to save the run in as it goes. See [ggp_resume()].
+#' @param verbose Whether to show progress.
+#' @return A plain list of class `ggp`, which can be saved with [saveRDS()]. See
+#'   [summary.ggp()], [as.matrix.ggp()], [predict.ggp()] and [coef.ggp()].
+#' @references Dey, D., Datta, A. and Banerjee, S. (2022). Graphical Gaussian
+#'   process models for highly multivariate spatial data. *Biometrika* 109,
+#'   993-1014.
+#' @example inst/examples/fit.R
+#' @examples
+#' summary(fit)
+#'
+#' bayes <- ggp(cbind(a, b, c) ~ 1, sites, ~ x + y, graph_ar(1))
+#' bayes
+#' @export
+ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
+                covariance = cov_matern(), priors = ggp_priors(),
+                model = c("response", "latent"), method = c("mcmc", "mle"),
+                ..., reference = NULL, chains = 4, iter = 750,
+                warmup = min(iter %/% 2, 150 + iter %/% 15), thin = 1,
+                seed = NULL, threads = NULL, keep_latent = FALSE,
+                checkpoint = NULL, verbose = interactive()) {
+  check_no_dots(...)
+  check_given(c(
+    formula = missing(formula), data = missing(data), graph = missing(graph)
+  ))
+  model <- check_choice(model, c("response", "latent"), "model")
+  method <- check_choice(method, c("mcmc", "mle"), "method")
+  iter <- check_count(iter, "iter")
+  settings <- check_settings(chains, iter, warmup, thin, seed, keep_latent)
+  run <- check_run(threads, checkpoint, verbose)
+  check_options_apply(model, method, priors, settings, run)
+
+  md <- model_data(formula, data, coords, variable)
+  fit <- new_fit(md, graph, covariance, priors, model, method, reference)
+  fit$call <- compact_call(match.call())
+  spec <- model_spec(fit)
+  check_fit_size(fit, spec, settings, run$threads)
+  warn_uninformed_edges(fit)
+  fit <- measure_sites(fit, spec)
+  if (method == "mle") fit_mle(fit, iter, run) else fit_mcmc(fit, settings, run)
+}
+
+# The version of the layout of fits and checkpoints.
+fit_format <- 1L
+
+# A model that is ready to be fitted.
+new_fit <- function(md, graph, covariance, priors, model, method, reference) {
+  covariance <- resolve_covariance(covariance, model, md)
+  if (covariance$nugget == "none") {
+    check_no_replicates(md)
+  }
+  if (length(md$variables) > most_variables) {
+    stop_ggp(
+      "size", "The model has ", length(md$variables), " variables, and the ",
+      "limit is ", most_variables, ". Check `variable`."
+    )
+  }
+  scaling <- learn_scaling(md)
+  fit <- list(
+    format = fit_format, model = model, method = method, data = md,
+    graph = make_decomposable(resolve_graph(graph, md$variables, md$time)),
+    covariance = covariance, scaling = scaling, jitter = 0,
+    priors = resolve_priors(priors, covariance, scaling, md$variables),
+    reference = resolve_reference(reference, md$sites, function(points) {
+      locate_reference(points, md)
+    })
+  )
+  fit$parameters <- parameter_table(fit)
+  structure(fit, class = "ggp")
+}
+
+check_given <- function(absent) {
+  if (any(absent)) {
+    stop_ggp("argument", "Give ", quote_names(names(absent)[absent]), ".")
+  }
+}
+
+check_options_apply <- function(model, method, priors, settings, run) {
+  for_mcmc <- c(
+    priors = !identical(priors, ggp_priors()),
+    keep_latent = settings$keep_latent, checkpoint = !is.null(run$checkpoint)
+  )
+  if (method == "mle" && any(for_mcmc)) {
+    stop_ggp(
+      "argument", "Only `method = \"mcmc\"` takes ",
+      quote_names(names(for_mcmc)[for_mcmc]), "."
+    )
+  }
+  if (settings$keep_latent && model != "latent") {
+    stop_ggp("argument", "`keep_latent` needs `model = \"latent\"`.")
+  }
+}
+
+# Through do.call() a call holds whole objects, and formulas hold their
+# environments, which a saved fit should not carry.
+compact_call <- function(call) {
+  call[[1]] <- as.name("ggp")
+  for (name in names(call)[-1]) {
+    value <- call[[name]]
+    if (inherits(value, "formula")) {
+      call[[name]] <- as.call(as.list(value))
+    } else if (!is.language(value) && (is.list(value) || length(value) > 20)) {
+      call[[name]] <- as.name(name)
+    }
+  }
+  call
+}
+
+check_fit_size <- function(fit, spec, settings, threads) {
+  count <- nrow(fit$parameters)
+  if (fit$method == "mle") {
+    return(check_model_size(spec, "mle", threads, extra = 8 * 5 * count^2))
+  }
+  check_model_size(spec, "mle", threads)
+  check_model_size(spec, "mcmc", threads, min(threads, settings$chains))
+  cells <- settings$keep_latent * nrow(spec$data$reference) * nrow(fit$graph)
+  kept <- (settings$iter - settings$warmup) / settings$thin * settings$chains
+  check_memory(
+    8 * 4 * kept * (count + cells),
+    "The draws take most of it: raise `thin`, or lower `iter` or `chains`."
+  )
+}

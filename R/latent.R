@@ -1,0 +1,57 @@
+#' The latent process on the reference set
+#'
+#' The posterior of `w`, the spatial process of the latent model without the
+#' regression. For other sites, or after maximum likelihood, use
+#' `predict(type = "latent")`, which includes the regression.
+#'
+#' @param fit A fit from [ggp()] with `model = "latent"` and a nugget.
+#' @param draws Whether to return every draw, which needs
+#'   `ggp(keep_latent = TRUE)`.
+#' @return A data frame with a row per variable and reference site: `variable`,
+#'   `site`, the coordinates, `mean` and `sd`. With `draws = TRUE`, a matrix with
+#'   the rows of [as.matrix.ggp()] and a column for each row of that data frame.
+#' @example inst/examples/fit.R
+#' @examples
+#' latent <- ggp(cbind(a, b) ~ 1, sites, ~ x + y, graph_ar(1), model = "latent")
+#' head(latent_field(latent))
+#' @export
+latent_field <- function(fit, draws = FALSE) {
+  fit <- check_fit(fit, "mcmc", "latent_field()")
+  if (!has_noise(fit)) {
+    stop_ggp(
+      "argument", "`latent_field()` needs `model = \"latent\"` with a nugget. ",
+      "Use `predict(type = \"latent\")` for this fit."
+    )
+  }
+  points <- place_fit_cells(fit)$points
+  variable <- rep(fit$data$variables, each = nrow(points))
+  site <- rep_len(seq_len(nrow(points)), length(variable))
+  unit <- rep(fit$scaling$sd, each = nrow(points))
+  if (check_flag(draws, "draws")) {
+    if (is.null(fit$latent_draws)) {
+      stop_ggp("argument", "Draws of `w` need `ggp(keep_latent = TRUE)`.")
+    }
+    values <- t(t(matrix(fit$latent_draws, ncol = length(unit))) * unit)
+    colnames(values) <- paste0("w[", variable, ",", site, "]")
+    return(values)
+  }
+  count <- prod(dim(fit$draws)[1:2])
+  total <- function(name) Reduce(`+`, lapply(fit$sampler$states, `[[`, name))
+  mean <- total("cell_sums") / count
+  variance <- pmax(total("cell_squares") - count * mean^2, 0) / (count - 1)
+  data.frame(
+    variable, site, user_points(points, fit$data$metric)[site, , drop = FALSE],
+    mean = unit * mean, sd = unit * sqrt(variance), check.names = FALSE
+  )
+}
+
+# Points in the coordinates that the user gave.
+user_points <- function(points, metric) {
+  if (metric$kind == "chordal") {
+    across <- sqrt(points[, 1]^2 + points[, 2]^2)
+    points <- 180 / pi *
+      cbind(atan2(points[, 2], points[, 1]), atan2(points[, 3], across))
+  }
+  colnames(points) <- metric$names
+  points
+}

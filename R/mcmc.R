@@ -1,0 +1,146 @@
+# Runs the chains in short segments, between which their state is plain R data.
+
+check_settings <- function(chains, iter, warmup, thin, seed, keep_latent) {
+  warmup <- check_count(warmup, "warmup", min = 0, max = iter - 1)
+  list(
+    chains = check_count(chains, "chains", max = 1000), iter = iter,
+    warmup = warmup, thin = check_count(thin, "thin", max = iter - warmup),
+    seed = check_seed(seed),
+    keep_latent = check_flag(keep_latent, "keep_latent")
+  )
+}
+
+# The options that do not change the result.
+check_run <- function(threads, checkpoint, verbose) {
+  list(
+    threads = check_threads(threads), checkpoint = check_checkpoint(checkpoint),
+    verbose = check_flag(verbose, "verbose")
+  )
+}
+
+fitting_spec <- function(fit) {
+  c(model_spec(fit), list(layout = layout_spec(fit)))
+}
+
+fit_mcmc <- function(fit, settings, run) {
+  progress <- progress_counter("Finding the posterior mode", run$verbose)
+  on.exit(progress$finish())
+  laplace <- call_core(
+    "optimise", c(fitting_spec(fit), penalised = TRUE), run$threads,
+    progress$update, fit$data$variables
+  )
+  progress$finish()
+  fit$sampler <- list(
+    settings = settings, laplace = laplace, iteration = 0L,
+    states = lapply(seq_len(settings$chains), function(k) list(chain = k))
+  )
+  fit$draws <- array(
+    0, c(0, settings$chains, nrow(fit$parameters)),
+    list(NULL, NULL, fit$parameters$name)
+  )
+  continue_chains(fit, run)
+}
+
+# Runs to `settings$iter`. After Ctrl-C the fit has the draws so far.
+continue_chains <- function(fit, run) {
+  settings <- fit$sampler$settings
+  spec <- c(fitting_spec(fit), fit$sampler[c("settings", "laplace")])
+  first <- fit$sampler$iteration
+  progress <- progress_bar(
+    "Sampling", (settings$iter - first) * settings$chains, run$verbose
+  )
+  on.exit(progress$finish())
+  saver <- checkpoint_saver(run$checkpoint)
+  # One assignment per segment, so that an interrupt finds it consistent.
+  done <- list(sampler = fit$sampler, segments = list())
+  span <- 1
+  interrupted <- tryCatch({
+    while (done$sampler$iteration < settings$iter) {
+      from <- done$sampler$iteration
+      until <- as.integer(min(from + span, settings$iter))
+      started <- elapsed_seconds()
+      results <- call_core(
+        "sample", c(spec, list(states = done$sampler$states, until = until)),
+        run$threads, progress$after((from - first) * settings$chains),
+        fit$data$variables
+      )
+      done <- add_segment(done, results, until)
+      saver$save_if_due(collect_draws(fit, done))
+      span <- next_span(span, elapsed_seconds() - started, saver$interval)
+    }
+    FALSE
+  }, interrupt = function(condition) TRUE)
+  progress$finish(complete = !interrupted)
+  fit <- collect_draws(fit, done)
+  saver$save(fit)
+  if (interrupted) finish_interrupted(fit) else finish_chains(fit)
+}
+
+# A segment starts by factorising everything again, which costs about a third of
+# an iteration. It lasts 3 seconds, or 20 iterations if a checkpoint can wait.
+next_span <- function(span, seconds, interval) {
+  each <- max(seconds, 1e-3) / span
+  wanted <- min(max(3 / each, 20), interval / each)
+  max(1, floor(min(wanted, 8 * span)))
+}
+
+add_segment <- function(done, results, until) {
+  done$sampler$states <- lapply(results, `[[`, "state")
+  done$sampler$iteration <- until
+  if (length(results[[1]]$draws) > 0) {
+    done$segments <- c(done$segments, list(lapply(results, `[[`, "draws")))
+  }
+  done
+}
+
+collect_draws <- function(fit, done) {
+  fit$sampler <- done$sampler
+  fit$diagnostics <- NULL
+  if (length(done$segments) == 0) {
+    return(fit)
+  }
+  chains <- lapply(seq_along(done$sampler$states), function(k) {
+    do.call(cbind, lapply(done$segments, `[[`, k))
+  })
+  fit$draws <- append_draws(fit$draws, lapply(chains, to_user_units, fit))
+  if (fit$sampler$settings$keep_latent) {
+    listed <- covariance_count(fit) + sum(fit$parameters$kind == "beta")
+    cells <- lapply(chains, function(x) t(x[-seq_len(listed), , drop = FALSE]))
+    fit$latent_draws <- append_draws(fit$latent_draws, cells)
+  }
+  fit
+}
+
+# Adds a matrix per chain to an array of iterations, chains and quantities.
+append_draws <- function(draws, chains) {
+  before <- NROW(draws)
+  added <- before + seq_len(nrow(chains[[1]]))
+  size <- c(max(added), length(chains), ncol(chains[[1]]))
+  all <- array(0, size, dimnames(draws))
+  if (before > 0) {
+    all[seq_len(before), , ] <- draws
+  }
+  for (k in seq_along(chains)) {
+    all[added, k, ] <- chains[[k]]
+  }
+  all
+}
+
+finish_chains <- function(fit) {
+  fit$diagnostics <- chain_diagnostics(fit$draws)
+  warn_unconverged(fit)
+  fit
+}
+
+# During warm-up there is nothing to return, so the interrupt takes its course.
+finish_interrupted <- function(fit) {
+  if (nrow(fit$draws) == 0) {
+    signal_interrupt()
+  }
+  warn_ggp(
+    "interrupted", "Interrupted after ", fit$sampler$iteration, " of ",
+    fit$sampler$settings$iter, " iterations. The fit has the draws so far; ",
+    "continue it with `update(fit, iter = )`."
+  )
+  fit
+}

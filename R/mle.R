@@ -1,0 +1,163 @@
+# Maximum likelihood: the estimates, their covariance, and what to warn of.
+
+fit_mle <- function(fit, iter, run) {
+  progress <- progress_counter("Maximising the likelihood", run$verbose)
+  on.exit(progress$finish())
+  found <- call_core(
+    "optimise", c(fitting_spec(fit), penalised = FALSE, iterations = iter),
+    run$threads, progress$update, fit$data$variables
+  )
+  progress$finish()
+  estimate <- to_user_units(matrix(found$estimate), fit)
+  fit$draws <- array(
+    estimate, c(1, 1, length(estimate)), list(NULL, NULL, colnames(estimate))
+  )
+  uncertainty <- estimate_covariance(fit, found)
+  seen <- fit$data$cells$variable[!is.na(fit$data$cells$y)]
+  fit$mle <- list(
+    log_likelihood = found$log_likelihood - sum(log(fit$scaling$sd[seen])),
+    df = length(found$remaining) + sum(fit$parameters$kind == "beta"),
+    vcov = uncertainty$vcov, boundary = uncertainty$boundary,
+    converged = found$converged == 1, iterations = found$iterations
+  )
+  warn_mle(fit, found)
+  fit
+}
+
+# The scale on which each kind of parameter is unbounded, and the derivative of
+# the parameter on it.
+link_of <- function(kind) {
+  switch(kind,
+    beta = ,
+    shift = list(to = identity, from = identity, slope = function(x) 1 + 0 * x),
+    r = ,
+    r_nugget = list(to = atanh, from = tanh, slope = function(x) 1 - x^2),
+    list(to = log, from = exp, slope = identity)
+  )
+}
+
+apply_link <- function(x, kind, part) {
+  for (each in unique(kind)) {
+    x[kind == each] <- link_of(each)[[part]](x[kind == each])
+  }
+  x
+}
+
+# The given rows of a matrix that the core lists by entries.
+from_triplets <- function(entries, rows, columns) {
+  result <- matrix(0, length(rows), columns)
+  at <- cbind(match(entries[1, ], rows), entries[2, ])
+  kept <- !is.na(at[, 1])
+  result[at[kept, , drop = FALSE]] <- entries[3, kept]
+  result
+}
+
+# Below this curvature a coordinate's standard error exceeds 10, on a log scale.
+least_curvature <- 0.01
+
+# A `root` of the inverse of `curvature` in the directions in which it is
+# clearly positive, and the `flat` directions as columns.
+invert_curvature <- function(curvature) {
+  size <- nrow(curvature)
+  kept <- diag(curvature) > least_curvature
+  unit <- diag(size)
+  inner <- curvature[kept, kept, drop = FALSE]
+  flat <- unit[, !kept, drop = FALSE]
+  if (!any(kept)) {
+    return(list(root = unit[, kept, drop = FALSE], flat = flat))
+  }
+  embed <- function(columns) {
+    whole <- matrix(0, size, ncol(columns))
+    whole[kept, ] <- columns
+    whole
+  }
+  upper <- tryCatch(chol(inner), error = function(e) NULL)
+  if (!is.null(upper) && min(diag(upper))^2 > least_curvature) {
+    return(list(root = embed(backsolve(upper, diag(sum(kept)))), flat = flat))
+  }
+  parts <- eigen(inner, symmetric = TRUE)
+  good <- parts$values > least_curvature
+  vectors <- embed(parts$vectors)
+  list(
+    root = t(t(vectors[, good, drop = FALSE]) / sqrt(parts$values[good])),
+    flat = cbind(flat, vectors[, !good, drop = FALSE])
+  )
+}
+
+# The covariance of the estimates in the user's units, and the names of those at
+# a `boundary`, for which it is NA. Coefficients and covariance parameters are
+# asymptotically independent.
+estimate_covariance <- function(fit, found) {
+  table <- fit$parameters
+  size <- length(found$remaining)
+  is_beta <- table$kind == "beta"
+  own <- table[!is_beta, ]
+  jacobian <- from_triplets(found$jacobian, own$index, size)
+  inverse <- invert_curvature(from_triplets(found$curvature, 1:size, size))
+  slope <- apply_link(found$estimate[own$index], own$kind, "slope")
+  drift <- sqrt(rowSums((jacobian %*% inverse$flat)^2))
+  lost <- drift > 0.2 * slope | at_boundary(fit, found$estimate)[!is_beta]
+
+  vcov <- matrix(0, nrow(table), nrow(table), dimnames = rep(table["name"], 2))
+  dimnames(vcov) <- unname(dimnames(vcov))
+  vcov[!is_beta, !is_beta] <- tcrossprod(own$unit * jacobian %*% inverse$root)
+  basis <- matrix(0, sum(is_beta), sum(is_beta))
+  for (at in coefficient_rows(fit)) {
+    i <- table$variable[at[1]]
+    basis[at, at] <- fit$scaling$sd[i] * fit$scaling$basis[[i]]
+  }
+  vcov[is_beta, is_beta] <- basis %*% found$coefficient_covariance %*% t(basis)
+  boundary <- own$name[lost]
+  vcov[boundary, ] <- NA
+  vcov[, boundary] <- NA
+  list(vcov = vcov, boundary = boundary)
+}
+
+# Whether each parameter is at the edge of its range, from the core's `numbers`.
+at_boundary <- function(fit, numbers) {
+  table <- fit$parameters
+  x <- numbers[table$index]
+  kind <- table$kind
+  bounds <- mle_smoothness_bounds * c(1.01, 0.99)
+  found <- (kind == "nu" & (x < bounds[1] | x > bounds[2])) |
+    (kind %in% c("sigma2", "tau2") & x < 1e-6)
+  # A singular clique implicates the edges in its null vector.
+  for (clique in decompose_graph(fit$graph)$cliques) {
+    for (each in c("r", "r_nugget")) {
+      at <- which(
+        kind == each & table$variable %in% clique & table$other %in% clique
+      )
+      ends <- cbind(
+        match(table$variable[at], clique), match(table$other[at], clique)
+      )
+      correlation <- diag(length(clique))
+      correlation[rbind(ends, ends[, 2:1])] <- x[at]
+      parts <- eigen(correlation, symmetric = TRUE)
+      null <- parts$vectors[, parts$values < 1e-3, drop = FALSE]
+      involved <- rowSums(null^2) > 0.01
+      found[at] <- found[at] | (involved[ends[, 1]] & involved[ends[, 2]])
+    }
+  }
+  found
+}
+
+warn_mle <- function(fit, found) {
+  if (!fit$mle$converged) {
+    worst <- found$remaining >= 0.3 * max(found$remaining)
+    moving <- found$jacobian[1, worst[found$jacobian[2, ]]]
+    warn_ggp(
+      "convergence", "The optimiser stopped after ",
+      count_of(found$iterations, "iteration"), " without converging in ",
+      quote_names(fit$parameters$name[fit$parameters$index %in% moving]),
+      ". Raise `iter`, simplify the model, or use `method = \"mcmc\"`."
+    )
+  }
+  if (length(fit$mle$boundary) > 0) {
+    warn_ggp(
+      "boundary", "The likelihood is highest at a boundary, or is flat, in ",
+      quote_names(fit$mle$boundary), ". These have no standard error. ",
+      "Simplify `covariance`, or use `method = \"mcmc\"`, where priors keep ",
+      "them inside."
+    )
+  }
+}

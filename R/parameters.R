@@ -1,0 +1,106 @@
+# The parameters' names, and their values between the core's units and the
+# user's.
+#
+# The core lists seven numbers per variable (sigma2, phi, nu, tau2 and three
+# coordinates of a shift), then two per edge, then the coefficients.
+
+numbers_per_variable <- 7
+
+# A row per parameter that is reported: its `name` and `kind`, its `variable`
+# and for an edge the `other`, its `index` in the core's list, and the `unit`
+# that the core's value is multiplied by.
+parameter_table <- function(fit) {
+  variables <- fit$data$variables
+  q <- length(variables)
+  scaling <- fit$scaling
+  covariance <- fit$covariance
+  edges <- edge_matrix(fit$graph)
+  rows <- function(kind, variable, index, unit = 1, label = NULL, other = NA) {
+    if (length(variable) == 0) {
+      return(NULL)
+    }
+    inside <- variables[variable]
+    if (!is.null(label)) {
+      inside <- paste0(inside, ",", label)
+    }
+    name <- paste0(kind, "[", inside, "]")
+    data.frame(name, kind, variable, other, index, unit, row.names = NULL)
+  }
+  own <- function(kind, place, unit, used = TRUE, label = NULL) {
+    i <- which(rep_len(used, q))
+    index <- numbers_per_variable * (i - 1) + place
+    rows(kind, i, index, rep_len(unit, q)[i], label)
+  }
+  link <- function(kind, place) {
+    index <- numbers_per_variable * q + 2 * seq_len(nrow(edges)) - 2 + place
+    rows(kind, edges[, 1], index, 1, variables[edges[, 2]], edges[, 2])
+  }
+  terms <- lapply(fit$data$design, colnames)
+  shifts <- lapply(seq_len(ncol(fit$data$sites)), function(d) {
+    own("shift", 4 + d, scaling$size, has_shift(fit), fit$data$metric$names[d])
+  })
+  table <- rbind(
+    rows(
+      "beta", rep(seq_len(q), lengths(terms)),
+      covariance_count(fit) + seq_along(unlist(terms)), NA, unlist(terms)
+    ),
+    own("sigma2", 1, scaling$sd^2),
+    own("phi", 2, 1 / scaling$size),
+    own("nu", 3, 1, is.na(covariance$nu)),
+    own("tau2", 4, scaling$sd^2, covariance$nugget != "none"),
+    link("r", 1),
+    if (covariance$nugget %in% c("correlated", "tied")) link("r_nugget", 2),
+    do.call(rbind, shifts)
+  )
+  table$name <- make.unique(table$name)
+  table
+}
+
+# How many of the core's numbers describe the covariance.
+covariance_count <- function(fit) {
+  numbers_per_variable * nrow(fit$graph) + sum(fit$graph)
+}
+
+# From the core's numbers, a column per draw, to a row per draw in the user's
+# units.
+to_user_units <- function(numbers, fit) {
+  table <- fit$parameters
+  scaling <- fit$scaling
+  standard <- numbers[table$index, , drop = FALSE]
+  values <- standard * table$unit
+  for (at in coefficient_rows(fit)) {
+    i <- table$variable[at[1]]
+    values[at, ] <- scaling$coefficients[[i]] +
+      scaling$sd[i] * scaling$basis[[i]] %*% standard[at, , drop = FALSE]
+  }
+  rownames(values) <- table$name
+  t(values)
+}
+
+# The rows of the parameter table that hold each variable's coefficients.
+coefficient_rows <- function(fit) {
+  at <- which(fit$parameters$kind == "beta")
+  split(at, fit$parameters$variable[at])
+}
+
+# The reverse, for the covariance parameters only.
+to_core_units <- function(draws, fit) {
+  numbers <- matrix(0, covariance_count(fit), nrow(draws))
+  nu <- fit$covariance$nu
+  numbers[numbers_per_variable * (seq_along(nu) - 1) + 3, ] <- nu
+  at <- which(fit$parameters$kind != "beta")
+  table <- fit$parameters[at, ]
+  numbers[table$index, ] <- t(draws[, at, drop = FALSE]) / table$unit
+  numbers
+}
+
+# At most `ndraws` evenly spaced draws, in the core's units.
+thinned_parameters <- function(fit, ndraws) {
+  draws <- as.matrix(fit)
+  if (!is.null(ndraws)) {
+    ndraws <- min(check_count(ndraws, "ndraws"), nrow(draws))
+    chosen <- ceiling(seq_len(ndraws) * nrow(draws) / ndraws)
+    draws <- draws[chosen, , drop = FALSE]
+  }
+  to_core_units(draws, fit)
+}

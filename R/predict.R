@@ -1,0 +1,141 @@
+#' Predict missing responses and new sites
+#'
+#' `predict()` summarises the predictive distribution of each cell, and
+#' `posterior_predict()` draws all cells jointly.
+#'
+#' Given the covariance parameters a prediction is exactly normal, with the
+#' coefficients and all missing values integrated out. `predict()` mixes these
+#' normals over `ndraws` draws of the parameters, so it uses no random numbers.
+#' After maximum likelihood there is one normal: universal kriging at the
+#' estimates.
+#'
+#' Responses present in `newdata` are conditioned on, and are not predicted.
+#' Their sites join the default reference set; the parameters are not estimated
+#' again. A value that repeats one in the training data, at the same site, is
+#' taken to be that measurement. At a site where a variable is missing in the
+#' training data the prediction is of that cell, and where it is observed, of a
+#' new replicate.
+#'
+#' Away from the reference set, other variables inform a prediction only through
+#' the predicted variable's values on the reference set. So for cokriging, put
+#' the other variables' values in `newdata`, or the rows in `data`.
+#'
+#' `predict()` takes any number of sites, in chunks. Joint draws are limited to
+#' 5,000 sites per variable away from the reference set.
+#'
+#' @param object A fit from [ggp()].
+#' @param newdata Sites with their covariates. For long data, leave out the
+#'   column of variables to predict every variable. The default is every missing
+#'   response of the training data.
+#' @param level The probability of the central interval.
+#' @param type `"response"` predicts a measurement. `"latent"` predicts the
+#'   regression plus the spatial process, without the nugget.
+#' @param coords The sites of `newdata`, if the fit was given a matrix of them.
+#' @param ndraws How many evenly spaced draws of the parameters to use; `NULL`
+#'   is all. After maximum likelihood, `posterior_predict()` makes this many
+#'   draws at the estimates, or 1,000.
+#' @inheritParams ggp
+#' @return `predict()` gives a data frame with `row` (of `newdata`, or of the
+#'   training data), `variable`, `mean`, `sd`, `lower` and `upper`, by variable
+#'   and then row. It has the geometry of `newdata` if that is sf points.
+#'   `posterior_predict()` gives a matrix with a row per draw and a column for
+#'   each of those rows.
+#' @example inst/examples/fit.R
+#' @examples
+#' head(predict(fit))
+#'
+#' new <- data.frame(x = c(0.2, 0.8), y = 0.5, a = c(1.5, NA))
+#' predict(fit, new)
+#' posterior_predict(fit, new, ndraws = 3)
+#' @export
+predict.ggp <- function(object, newdata = NULL, level = 0.95,
+                        type = c("response", "latent"), ..., coords = NULL,
+                        ndraws = 200, threads = NULL, verbose = interactive()) {
+  check_no_dots(...)
+  fit <- check_fit(object)
+  level <- check_number(level, "level", 0, 1, open = TRUE)
+  run <- check_run(threads, NULL, verbose)
+  parameters <- thinned_parameters(fit, ndraws)
+  plan <- plan_predictions(fit, newdata, coords, type, run$threads)
+  cells <- plan$cells
+  found <- summarise_targets(fit, plan, parameters, level, run)
+  found <- found * rep(fit$scaling$sd[cells$variable], each = 4)
+  result <- data.frame(
+    row = cells$row, variable = fit$data$variables[cells$variable],
+    mean = cells$trend + found[1, ], sd = found[2, ],
+    lower = cells$trend + found[3, ], upper = cells$trend + found[4, ]
+  )
+  if (inherits(newdata, "sf")) {
+    result <- sf::st_sf(result, geometry = sf::st_geometry(newdata)[result$row])
+  }
+  result
+}
+
+# A chunk holds a mean and a standard deviation per draw and cell: 100 MB.
+components_per_chunk <- 6e6
+
+# A column per cell: mean, standard deviation and interval, in standard units.
+summarise_targets <- function(fit, plan, parameters, level, run) {
+  count <- nrow(plan$cells)
+  size <- max(1, min(components_per_chunk %/% ncol(parameters), 2e5))
+  chunks <- seq_len(ceiling(count / size))
+  progress <- progress_bar(
+    "Predicting", length(chunks) * ncol(parameters), run$verbose
+  )
+  on.exit(progress$finish())
+  found <- matrix(0, 4, count)
+  for (k in chunks) {
+    chunk <- target_spec(fit, plan, seq((k - 1) * size + 1, min(k * size, count)))
+    found[, chunk$order] <- call_core(
+      "predict", c(chunk$spec, list(parameters = parameters, level = level)),
+      run$threads, progress$after((k - 1) * ncol(parameters)),
+      fit$data$variables
+    )
+  }
+  found
+}
+
+#' @importFrom rstantools posterior_predict
+#' @export
+rstantools::posterior_predict
+
+#' @rdname predict.ggp
+#' @export
+posterior_predict.ggp <- function(object, newdata = NULL,
+                                  type = c("response", "latent"), ...,
+                                  coords = NULL, ndraws = NULL, seed = NULL,
+                                  threads = NULL, verbose = interactive()) {
+  check_no_dots(...)
+  fit <- check_fit(object)
+  run <- check_run(threads, NULL, verbose)
+  parameters <- thinned_parameters(fit, ndraws)
+  plan <- plan_predictions(fit, newdata, coords, type, run$threads)
+  cells <- plan$cells
+  count <- ncol(parameters)
+  if (fit$method == "mle") {
+    count <- if (is.null(ndraws)) 1000 else ndraws
+  }
+  away <- max(0, tabulate(cells$variable[is.na(cells$slot)]))
+  remedy <- "Use `predict()`, fewer sites, or a lower `ndraws`."
+  if (away > most_sites) {
+    stop_ggp(
+      "size", "Joint draws are limited to ", most_sites, " new sites per ",
+      "variable, not ", away, ". Use `predict()`, or fewer sites."
+    )
+  }
+  check_memory(8 * (5 * count * nrow(cells) + 3 * run$threads * away^2), remedy)
+  draws <- matrix(0, nrow(cells), count)
+  if (nrow(cells) > 0) {
+    all <- target_spec(fit, plan, seq_len(nrow(cells)))
+    all$spec$seed <- check_seed(seed)
+    all$spec$parameters <-
+      parameters[, rep_len(seq_len(ncol(parameters)), count), drop = FALSE]
+    progress <- progress_bar("Drawing", count, run$verbose)
+    on.exit(progress$finish())
+    draws[all$order, ] <- call_core(
+      "predict_draws", all$spec, run$threads, progress$after(0),
+      fit$data$variables
+    )
+  }
+  t(cells$trend + draws * fit$scaling$sd[cells$variable])
+}

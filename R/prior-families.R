@@ -1,0 +1,107 @@
+#' Prior distributions
+#'
+#' Distributions for the arguments of [ggp_priors()], in the units of your data.
+#'
+#' @param mean,sd The mean and standard deviation. For coefficients each can be
+#'   a vector, with a value per column of the design.
+#' @param meanlog,sdlog The mean and standard deviation of the logarithm.
+#' @param shape,rate,scale The gamma density is proportional to
+#'   \eqn{x^{shape - 1} e^{-rate\,x}}, and the inverse gamma's to
+#'   \eqn{x^{-shape - 1} e^{-scale / x}}.
+#' @param lower,upper Positive bounds.
+#' @param shape1,shape2 As in [dbeta()].
+#' @return An object of class `ggp_prior`.
+#' @examples
+#' prior_inv_gamma(2, 1)
+#' prior_uniform(0.1, 30)
+#' @name prior_families
+NULL
+
+new_prior <- function(family, first, second) {
+  structure(
+    list(family = family, first = first, second = second),
+    class = "ggp_prior"
+  )
+}
+
+check_positive <- function(x, name) {
+  check_number(x, name, lower = 0, open = TRUE)
+}
+
+# Applies `check` to each element of a non-empty vector.
+check_each <- function(x, check, name, ...) {
+  if (!is.atomic(x) || length(x) == 0) {
+    stop_must_be(x, name, "one or more numbers")
+  }
+  vapply(x, check, 0, name, ..., USE.NAMES = FALSE)
+}
+
+#' @rdname prior_families
+#' @export
+prior_normal <- function(mean = 0, sd = 1) {
+  mean <- check_each(mean, check_number, "mean")
+  new_prior("normal", mean, check_each(sd, check_positive, "sd"))
+}
+
+#' @rdname prior_families
+#' @export
+prior_lognormal <- function(meanlog = 0, sdlog = 1) {
+  meanlog <- check_number(meanlog, "meanlog")
+  new_prior("lognormal", meanlog, check_positive(sdlog, "sdlog"))
+}
+
+#' @rdname prior_families
+#' @export
+prior_gamma <- function(shape, rate) {
+  shape <- check_positive(shape, "shape")
+  new_prior("gamma", shape, check_positive(rate, "rate"))
+}
+
+#' @rdname prior_families
+#' @export
+prior_inv_gamma <- function(shape, scale) {
+  shape <- check_positive(shape, "shape")
+  new_prior("inv_gamma", shape, check_positive(scale, "scale"))
+}
+
+#' @rdname prior_families
+#' @export
+prior_uniform <- function(lower, upper) {
+  lower <- check_number(lower, "lower", lower = 0)
+  new_prior("uniform", lower, check_number(upper, "upper", lower, open = TRUE))
+}
+
+#' @rdname prior_families
+#' @export
+prior_beta <- function(shape1, shape2) {
+  shape1 <- check_positive(shape1, "shape1")
+  new_prior("beta", shape1, check_positive(shape2, "shape2"))
+}
+
+#' @export
+format.ggp_prior <- function(x, ...) {
+  show <- function(values) {
+    text <- toString(signif(values, 3))
+    if (length(values) > 1) paste0("c(", text, ")") else text
+  }
+  paste0(x$family, "(", show(x$first), ", ", show(x$second), ")")
+}
+
+#' @export
+print.ggp_prior <- function(x, ...) {
+  cat("<ggp_prior> ", format(x), "\n", sep = "")
+  invisible(x)
+}
+
+# The distribution of the parameter times `factor`.
+rescale_prior <- function(prior, factor) {
+  both <- c(prior$first, prior$second)
+  both <- switch(prior$family,
+    lognormal = both + c(log(factor), 0),
+    gamma = both / c(1, factor),
+    inv_gamma = both * c(1, factor),
+    beta = both,
+    both * factor
+  )
+  new_prior(prior$family, both[1], both[2])
+}

@@ -1,0 +1,130 @@
+# The reference set on which variables are stitched, and each cell's place in it.
+
+# Where each row of `points` is in `table`, or NA.
+match_points <- function(points, table) {
+  index <- distinct_sites(rbind(table, points))$index
+  match(index[-seq_len(nrow(table))], index[seq_len(nrow(table))])
+}
+
+# `reference` as distinct points in the space of `sites`, or NULL for the
+# default. `locate` reads a set of points.
+resolve_reference <- function(reference, sites, locate) {
+  if (is.null(reference)) {
+    return(NULL)
+  }
+  if (is.atomic(reference) && length(reference) == 1 && !is.matrix(reference)) {
+    count <- check_count(reference, "reference")
+    check_site_count(min(count, nrow(sites)), "The reference set")
+    chosen <- call_core("spread", list(points = sites, count = count))
+    return(sites[sort(chosen), , drop = FALSE])
+  }
+  points <- locate(reference)
+  if (anyNA(points)) {
+    stop_ggp(
+      "data", "`reference` has missing coordinates in ",
+      list_rows(which(any_in_row(is.na(points)))), ". Remove those sites."
+    )
+  }
+  if (ncol(points) != ncol(sites)) {
+    stop_ggp(
+      "data", "`reference` has ", count_of(ncol(points), "coordinate"),
+      ", but the sites have ", ncol(sites), "."
+    )
+  }
+  distinct_sites(points)$sites
+}
+
+# Reads reference sites as new data would be, or as bare coordinates.
+locate_reference <- function(reference, md) {
+  if (is_sf(reference)) {
+    return(read_in_crs(reference, md$metric, "reference")$points)
+  }
+  wanted <- recipe_columns(md$locator)
+  if (length(wanted) > 0 && all(wanted %in% colnames(reference))) {
+    return(locate_as_fitted(md, check_table(reference, "reference"))$points)
+  }
+  locate_in_metric(read_points(reference, "reference"), md$metric)$points
+}
+
+# The reference `points`, and each cell's `slot` among them or NA. With
+# `by_replicate` every replicate at a site has a slot, since the nugget is
+# stitched too; otherwise replicates share one. Without a `reference`, `site`
+# gives the site of each slot.
+place_cells <- function(cells, sites, reference, by_replicate) {
+  replicate <- if (by_replicate) cells$replicate else 1
+  if (!is.null(reference)) {
+    slot <- match_points(sites, reference)[cells$site]
+    slot[replicate > 1] <- NA
+    return(list(points = reference, slot = slot))
+  }
+  key <- cells$site + (replicate - 1) * nrow(sites)
+  keys <- sort(unique(key))
+  site <- (keys - 1) %% nrow(sites) + 1
+  list(points = sites[site, , drop = FALSE], slot = match(key, keys))
+}
+
+# For each variable, the rows of `cells` that hold an observation.
+observed_rows <- function(cells, variables) {
+  seen <- which(!is.na(cells$y))
+  split_by_variable(seen, cells$variable[seen], variables)
+}
+
+# Each variable's observations as the core reads them. `widths` are the numbers
+# of columns of `cells$x` in use.
+observation_spec <- function(cells, sites, slot, variables, widths) {
+  y <- cells$y
+  x <- cells$x
+  site <- cells$site
+  part <- function(at, width) {
+    list(y = y[at], x = x[at, seq_len(width), drop = FALSE])
+  }
+  Map(function(at, width) {
+    away <- is.na(slot[at])
+    list(
+      on_reference = c(part(at[!away], width), list(slots = slot[at[!away]])),
+      remote = c(
+        part(at[away], width),
+        list(points = sites[site[at[away]], , drop = FALSE])
+      ),
+      prior = matrix(0, 0, width + 1)
+    )
+  }, observed_rows(cells, variables), widths)
+}
+
+warn_uninformed_edges <- function(fit) {
+  md <- fit$data
+  edges <- edge_matrix(fit$graph)
+  sites <- lapply(observed_rows(md$cells, md$variables), function(at) {
+    unique(md$cells$site[at])
+  })
+  apart <- vapply(seq_len(nrow(edges)), function(e) {
+    !any(sites[[edges[e, 1]]] %in% sites[[edges[e, 2]]])
+  }, NA)
+  edges <- edges[apart, , drop = FALSE]
+  far <- vapply(seq_len(nrow(edges)), function(e) {
+    are_far_apart(md$sites, sites[edges[e, ]])
+  }, NA)
+  labels <- edge_labels(edges, md$variables)
+  if (any(far)) {
+    warn_ggp(
+      "uninformed", "The variables of ", quote_names(labels[far]), " are ",
+      "measured in separate regions, so the data say little about their ",
+      "correlation. Consider removing such edges."
+    )
+  }
+  if (any(!far) && fit$covariance$nugget == "correlated") {
+    warn_ggp(
+      "uninformed", "The variables of ", quote_names(labels[!far]), " are ",
+      "never measured at the same site, so the data cannot inform `r_nugget` ",
+      "there. Consider `cov_matern(nugget = \"independent\")`."
+    )
+  }
+}
+
+# Whether the gap between two sets of sites' bounding boxes exceeds half of the
+# larger box's diagonal.
+are_far_apart <- function(sites, sets) {
+  box <- lapply(sets, function(at) apply(sites[at, , drop = FALSE], 2, range))
+  gap <- pmax(box[[1]][1, ] - box[[2]][2, ], box[[2]][1, ] - box[[1]][2, ], 0)
+  4 * sum(gap^2) > max(vapply(box, function(b) sum(diff(b)^2), 0))
+}

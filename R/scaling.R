@@ -1,0 +1,73 @@
+# The core works in standard units, which makes results independent of the
+# user's: sites within a unit diameter, responses as least squares residuals of
+# unit variance, and an orthonormal basis for each design.
+
+# The sites' `centre` and `size`; and by variable the least squares
+# `coefficients`, the residual `sd`, and the `basis` that multiplies the design.
+learn_scaling <- function(md) {
+  if (nrow(md$sites) < 3) {
+    stop_ggp(
+      "data", "The data have ", count_of(nrow(md$sites), "distinct site"),
+      ", and a spatial model needs at least 3. Check `coords`."
+    )
+  }
+  centre <- colMeans(md$sites)
+  size <- 2 * sqrt(max(colSums((t(md$sites) - centre)^2)))
+  y <- split_by_variable(
+    md$cells$y - md$cells$offset, md$cells$variable, md$variables
+  )
+  fits <- Map(least_squares, md$design, y)
+  sd <- vapply(fits, `[[`, 0, "sd")
+  if (!all(abs(log10(c(size, sd))) < 100)) {
+    stop_ggp(
+      "data", "The coordinates or responses vary on a scale beyond 1e-100 to ",
+      "1e100. Change their units."
+    )
+  }
+  list(
+    centre = centre, size = size, sd = sd,
+    coefficients = lapply(fits, `[[`, "coefficients"),
+    basis = lapply(fits, `[[`, "basis")
+  )
+}
+
+least_squares <- function(x, y) {
+  x <- x[!is.na(y), , drop = FALSE]
+  y <- y[!is.na(y)]
+  if (ncol(x) == 0) {
+    return(list(coefficients = numeric(), basis = diag(0), sd = sqrt(mean(y^2))))
+  }
+  # check_model_data() has checked the rank, so nothing need be pivoted.
+  decomposition <- qr(x, tol = 0)
+  upper <- qr.R(decomposition)
+  list(
+    coefficients = unname(qr.coef(decomposition, y)),
+    basis = backsolve(upper * sign(diag(upper)), diag(sqrt(nrow(x)), ncol(x))),
+    sd = sqrt(sum(qr.resid(decomposition, y)^2) / (nrow(x) - ncol(x)))
+  )
+}
+
+standard_points <- function(points, scaling) {
+  unname(t((t(points) - scaling$centre) / scaling$size))
+}
+
+# Puts `cells`, which are in order of variable, in standard units. They gain
+# `trend`, what was subtracted, and `x`, their design in the basis, padded with
+# zeros to the widest.
+standard_cells <- function(cells, design, scaling) {
+  x <- matrix(0, nrow(cells), max(lengths(scaling$coefficients)))
+  trend <- cells$offset
+  rows <- split_by_variable(
+    seq_len(nrow(cells)), cells$variable, as.character(seq_along(design))
+  )
+  for (i in seq_along(design)) {
+    at <- rows[[i]]
+    trend[at] <- trend[at] + design[[i]] %*% scaling$coefficients[[i]]
+    x[at, seq_len(ncol(design[[i]]))] <- design[[i]] %*% scaling$basis[[i]]
+  }
+  cells$trend <- trend
+  cells$value <- cells$y
+  cells$y <- (cells$y - trend) / scaling$sd[cells$variable]
+  cells$x <- x
+  cells
+}

@@ -1,0 +1,109 @@
+# Limits of size, checked before anything large is allocated.
+
+most_sites <- 5000
+most_variables <- 5000
+most_dense_rows <- 5000
+
+check_site_count <- function(count, what) {
+  if (count > most_sites) {
+    stop_ggp(
+      "size", what, " has ", count_of(count, "site"), ", and the limit is ",
+      most_sites, ": one covariance block alone would take ",
+      format_bytes(8 * count^2), ". ", size_remedy
+    )
+  }
+}
+
+size_remedy <- paste(
+  "Use fewer sites, a graph with smaller cliques, or a small `reference` set",
+  "if the variables are measured at different sites."
+)
+
+check_dense_size <- function(rows, what) {
+  if (rows > most_dense_rows) {
+    stop_ggp(
+      "size", what, " needs a dense matrix with ", count_of(rows, "row"),
+      ", and the limit is ", most_dense_rows, ". Use fewer sites or variables."
+    )
+  }
+  check_memory(6 * 8 * rows^2, "Use fewer sites or variables.")
+}
+
+format_bytes <- function(bytes) {
+  if (bytes < 1e9) {
+    return(paste(signif(bytes / 1e6, 2), "MB"))
+  }
+  paste(format(signif(bytes / 1e9, 2), scientific = FALSE), "GB")
+}
+
+# The first number on the line of `path` that starts with `label`, or NA.
+read_system_number <- function(path, label = "") {
+  lines <- tryCatch(suppressWarnings(readLines(path)), error = function(e) "")
+  line <- trimws(substring(lines[startsWith(lines, label)], nchar(label) + 1))
+  suppressWarnings(as.numeric(sub("[ \t].*", "", line[1])))
+}
+
+# In bytes. Only Linux tells; elsewhere 8 GB are assumed.
+available_memory <- function() {
+  chosen <- getOption("stitchgp.max_memory")
+  if (!is.null(chosen)) {
+    return(check_positive(chosen, "options(stitchgp.max_memory)"))
+  }
+  held <- function(label) 1024 * read_system_number("/proc/self/status", label)
+  limits <- c(
+    1024 * read_system_number("/proc/meminfo", "MemAvailable:"),
+    read_system_number("/sys/fs/cgroup/memory.max") - held("VmRSS:"),
+    read_system_number("/sys/fs/cgroup/memory/memory.limit_in_bytes") -
+      held("VmRSS:"),
+    read_system_number("/proc/self/limits", "Max address space") -
+      held("VmSize:")
+  )
+  if (all(is.na(limits))) 8e9 else max(0, min(limits, na.rm = TRUE))
+}
+
+check_memory <- function(bytes, remedy = size_remedy) {
+  # Small jobs skip the cost of asking the system.
+  if (bytes < 5e7 && is.null(getOption("stitchgp.max_memory"))) {
+    return(invisible())
+  }
+  available <- available_memory()
+  if (bytes > available) {
+    stop_ggp(
+      "size", "This needs about ", format_bytes(bytes), " of memory, and ",
+      format_bytes(available), " are available. ", remedy, " To override the ",
+      "check, set `options(stitchgp.max_memory = )` in bytes."
+    )
+  }
+}
+
+# Refuses a specification that the core could not hold. `job` is "density",
+# "mcmc" or "mle"; `copies` evaluations run at once; `extra` is in bytes.
+check_model_size <- function(spec, job, threads, copies = 1, extra = 0) {
+  n <- nrow(spec$data$reference)
+  check_site_count(n, "The reference set")
+  variables <- spec$data$variables
+  remote <- vapply(variables, function(v) length(v$remote$y), 0)
+  check_site_count(max(remote), "Away from the reference set, a variable")
+  width <- vapply(variables, function(v) {
+    seen <- length(v$on_reference$y)
+    c(n - seen * !v$noisy + ncol(v$prior), seen * v$noisy)
+  }, c(0, 0))
+  noisy <- width[2, ]
+  width <- width[1, ]
+
+  k <- lengths(spec$parts$cliques)
+  hidden <- vapply(spec$parts$cliques, function(set) sum(width[set]), 0)
+  factors <- c(k * (k + 1) / 2 * n^2, remote * (remote + n))
+  # Whitened designs, their cross products, and the hidden values' precision.
+  designs <- sum((k + 1) / 2 * n * hidden + (k / 3 + 1.2) * hidden^2) +
+    sum((remote > 0) * 2 * width * (remote + 2 * width))
+  shared <- n^2 + sum((n + noisy + remote + 2 * width) * width + remote^2)
+  busiest <- sum(utils::head(sort(factors, decreasing = TRUE), threads))
+  working <- switch(job,
+    density = copies * designs + max(busiest, copies * max(factors)),
+    mcmc = copies * (sum(factors) + 2 * designs) + busiest,
+    mle = sum(factors) + 1.5 * designs + 2 * busiest +
+      threads * 4 * max(k * n * hidden, remote * width)
+  )
+  check_memory(8 * 1.2 * (shared + working) + extra)
+}

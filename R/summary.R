@@ -1,0 +1,202 @@
+#' Summarise a fit
+#'
+#' The table has a row per parameter. It prints in full when it is short, and
+#' otherwise as the spread of the estimates for each kind of parameter.
+#'
+#' There is a warning that the chains have not converged when any R-hat is above
+#' 1.1, or more than 5% of the parameters have an R-hat above 1.05 or a bulk
+#' effective sample size under 100. Both come from the posterior package.
+#'
+#' @param object A fit from [ggp()].
+#' @param x A summary.
+#' @param level The probability of the interval.
+#' @param rows The longest table that prints in full.
+#' @param digits Significant digits.
+#' @param ... Not used.
+#' @return A data frame with `parameter`, `mean`, `sd`, `lower`, `upper`,
+#'   `rhat`, `ess_bulk` and `ess_tail`; after maximum likelihood, with
+#'   `parameter`, `estimate`, `se`, `lower` and `upper`.
+#' @example inst/examples/fit.R
+#' @examples
+#' summary(fit)
+#' print(summary(fit), rows = 5)
+#' @export
+summary.ggp <- function(object, level = 0.95, ...) {
+  check_no_dots(...)
+  fit <- check_fit(object)
+  table <- parameter_summary(fit, level)
+  if (fit$method == "mcmc") {
+    fit$diagnostics <- table[c("rhat", "ess_bulk", "ess_tail")]
+    warn_unconverged(fit)
+  }
+  structure(
+    table,
+    class = c("ggp_summary", "data.frame"), header = describe_fit(fit)
+  )
+}
+
+parameter_summary <- function(fit, level) {
+  bounds <- confint.ggp(fit, level = level)
+  columns <- if (fit$method == "mle") {
+    list(estimate = coef.ggp(fit), se = sqrt(diag(fit$mle$vcov)))
+  } else {
+    list(mean = coef.ggp(fit), sd = apply(as.matrix(fit), 2, stats::sd))
+  }
+  table <- data.frame(
+    parameter = fit$parameters$name, columns, lower = bounds[, 1],
+    upper = bounds[, 2], row.names = NULL
+  )
+  if (fit$method == "mle") {
+    return(table)
+  }
+  known <- fit$diagnostics
+  cbind(table, if (is.null(known)) chain_diagnostics(fit$draws) else known)
+}
+
+chain_diagnostics <- function(draws) {
+  measure <- function(f) {
+    # Very short chains make posterior warn or fail; the result is then NA.
+    one <- function(x) tryCatch(f(x), error = function(e) NA_real_)
+    unname(suppressWarnings(apply(draws, 3, one)))
+  }
+  data.frame(
+    rhat = measure(posterior::rhat), ess_bulk = measure(posterior::ess_bulk),
+    ess_tail = measure(posterior::ess_tail)
+  )
+}
+
+warn_unconverged <- function(fit) {
+  rhat <- fit$diagnostics$rhat
+  poor <- !(rhat <= 1.05 & fit$diagnostics$ess_bulk >= 100) %in% TRUE
+  if (mean(poor) > 0.05 || any(rhat > 1.1, na.rm = TRUE)) {
+    worst <- intersect(order(-rhat), which(poor))
+    warn_ggp(
+      "convergence", "The chains have not converged: ", sum(poor), " of ",
+      length(poor), " parameters have an R-hat above 1.05 or under 100 ",
+      "effective draws (", quote_names(fit$parameters$name[worst], 3),
+      "). Run them for longer with `update(fit, iter = ",
+      format(3 * fit$sampler$iteration, scientific = FALSE), ")`."
+    )
+  }
+}
+
+#' @rdname summary.ggp
+#' @export
+print.ggp_summary <- function(x, rows = 40, digits = 3, ...) {
+  if (!is.null(attr(x, "header"))) {
+    cat(attr(x, "header"), "", sep = "\n")
+  }
+  table <- as.data.frame(x)
+  whole <- any(vapply(c("mean", "estimate"), identical, NA, names(table)[2]))
+  if (nrow(table) > rows && whole && names(table)[1] == "parameter") {
+    cat(
+      "Spread of the estimates (use `as.data.frame()` for all ", nrow(table),
+      "):\n",
+      sep = ""
+    )
+    table <- summarise_kinds(table)
+  }
+  for (j in which(vapply(table, is.double, NA))) {
+    table[[j]] <- format_column(table[[j]], names(table)[j], digits)
+  }
+  print(table, row.names = FALSE)
+  invisible(x)
+}
+
+format_column <- function(x, name, digits) {
+  if (grepl("rhat", name)) {
+    return(sprintf("%.2f", x))
+  }
+  if (grepl("ess", name)) {
+    return(sprintf("%.0f", x))
+  }
+  vapply(x, format, "", digits = digits)
+}
+
+summarise_kinds <- function(table) {
+  kind <- sub("\\[.*", "", table$parameter)
+  parts <- lapply(split(table, factor(kind, unique(kind))), function(part) {
+    row <- data.frame(
+      count = nrow(part), min = min(part[[2]]),
+      median = stats::median(part[[2]]), max = max(part[[2]])
+    )
+    if (!is.null(part$rhat) && !is.null(part$ess_bulk)) {
+      row$max_rhat <- max(part$rhat)
+      row$min_ess <- min(part$ess_bulk)
+    }
+    row
+  })
+  cbind(parameter = names(parts), do.call(rbind, parts))
+}
+
+#' @export
+print.ggp <- function(x, ...) {
+  fit <- check_fit(x, needs_draws = FALSE)
+  cat(describe_fit(fit), sep = "\n")
+  invisible(x)
+}
+
+describe_fit <- function(fit) {
+  md <- fit$data
+  widest <- max(lengths(decompose_graph(fit$graph)$cliques))
+  units <- md$metric$units
+  lines <- c(
+    Variables = paste0(length(md$variables), ": ", list_values(md$variables)),
+    Data = paste0(
+      count_of(nobs.ggp(fit), "observation"), " at ",
+      count_of(nrow(md$sites), "site"), ", ", sum(is.na(md$cells$y)), " missing"
+    ),
+    Distance = paste0(
+      if (md$metric$kind == "chordal") "chordal" else "Euclidean", ", in ",
+      if (is.na(units)) "the units of the coordinates" else units
+    ),
+    Reference = if (!is.null(fit$reference)) {
+      count_of(nrow(fit$reference), "site")
+    },
+    Graph = paste0(
+      count_of(sum(fit$graph) / 2, "edge"), ", largest clique ", widest
+    ),
+    Covariance = paste0(
+      describe_covariance(fit$covariance),
+      if (fit$jitter > 0) paste0(", jitter ", fit$jitter)
+    ),
+    if (fit$method == "mle") describe_mle(fit) else describe_chains(fit)
+  )
+  c(
+    paste0("Graphical Gaussian process, ", fit$model, " model"),
+    paste0("  ", format(names(lines)), "  ", lines)
+  )
+}
+
+describe_mle <- function(fit) {
+  c(
+    Fit = paste0(
+      "maximum likelihood, ", if (!fit$mle$converged) "NOT ", "converged in ",
+      count_of(fit$mle$iterations, "iteration")
+    ),
+    logLik = sprintf("%.2f (df = %d)", fit$mle$log_likelihood, fit$mle$df),
+    Boundary = if (length(fit$mle$boundary) > 0) list_values(fit$mle$boundary)
+  )
+}
+
+describe_chains <- function(fit) {
+  settings <- fit$sampler$settings
+  singular <- sum(unlist(lapply(fit$sampler$states, `[[`, "singular")))
+  c(
+    Fit = paste0(
+      count_of(settings$chains, "chain"), " of ",
+      count_of(fit$sampler$iteration, "iteration"), " (", settings$warmup,
+      " warm-up), ", count_of(prod(dim(fit$draws)[1:2]), "draw")
+    ),
+    Mixing = if (!is.null(fit$diagnostics)) {
+      sprintf(
+        "R-hat at most %.2f, effective draws at least %.0f (median %.0f)",
+        max(fit$diagnostics$rhat), min(fit$diagnostics$ess_bulk),
+        stats::median(fit$diagnostics$ess_bulk)
+      )
+    },
+    Rejected = if (singular > 0) {
+      paste(count_of(singular, "proposal"), "with a singular covariance")
+    }
+  )
+}

@@ -1,0 +1,11 @@
+//! Distances, Matérn kernels and the multivariate Matérn's cross-covariances.
+
+mod exponential;
+mod family;
+mod matern;
+mod sites;
+mod table;
+
+pub use family::{Family, FixedFamily, Link, Marginal, Term};
+pub use matern::{Kernel, Quantity, SMOOTHNESS_RANGE};
+pub use sites::{distances, nearest_gaps, spread_subset, Point, Sites, ORIGIN};

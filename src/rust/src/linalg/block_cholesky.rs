@@ -1,0 +1,125 @@
+//! Cholesky factorisation of a block-sparse matrix that suffers no fill when its
+//! blocks are eliminated in order, as on a decomposable graph.
+
+use super::dense::*;
+use super::Matrix;
+use faer::MatRef;
+use std::collections::BTreeMap;
+
+/// The lower block triangle: `below[j][&i]` is block (i, j), for i > j.
+pub struct BlockSymmetric {
+    pub diagonal: Vec<Matrix>,
+    below: Vec<BTreeMap<usize, Matrix>>,
+}
+
+impl BlockSymmetric {
+    pub fn zeros(sizes: &[usize]) -> Self {
+        Self {
+            diagonal: sizes.iter().map(|&n| Matrix::zeros(n, n)).collect(),
+            below: sizes.iter().map(|_| BTreeMap::new()).collect(),
+        }
+    }
+
+    fn block_mut(&mut self, i: usize, j: usize) -> &mut Matrix {
+        let (rows, cols) = (self.diagonal[i].rows(), self.diagonal[j].rows());
+        let block = self.below[j].entry(i);
+        block.or_insert_with(|| Matrix::zeros(rows, cols))
+    }
+
+    /// Adds `scale * block` at (i, j) and its transpose at (j, i).
+    pub fn add_pair(&mut self, i: usize, j: usize, scale: f64, block: MatRef<f64>) {
+        if i == j {
+            add_scaled(self.diagonal[i].view_mut(), scale, block);
+            add_scaled(self.diagonal[i].view_mut(), scale, block.transpose());
+        } else if i > j {
+            add_scaled(self.block_mut(i, j).view_mut(), scale, block);
+        } else {
+            self.add_pair(j, i, scale, block.transpose());
+        }
+    }
+
+    pub fn block(&self, i: usize, j: usize) -> MatRef<'_, f64> {
+        match i.cmp(&j) {
+            std::cmp::Ordering::Equal => self.diagonal[i].view(),
+            std::cmp::Ordering::Greater => self.below[j][&i].view(),
+            std::cmp::Ordering::Less => self.below[i][&j].transposed(),
+        }
+    }
+
+    /// The factor, or the block at which the matrix proves not positive definite.
+    pub fn factorise(mut self) -> Result<BlockCholesky, usize> {
+        for j in 0..self.diagonal.len() {
+            let pivot = std::mem::replace(&mut self.diagonal[j], Matrix::zeros(0, 0));
+            let lower = cholesky(pivot).ok_or(j)?;
+            let mut column = std::mem::take(&mut self.below[j]);
+            for block in column.values_mut() {
+                solve_lower(lower.view(), block.view_mut().transpose_mut());
+            }
+            for (&i, left) in &column {
+                add_outer(self.diagonal[i].view_mut(), -1.0, left.view());
+                for (&k, right) in column.range(..i) {
+                    let target = self.block_mut(i, k).view_mut();
+                    add_product(target, -1.0, left.view(), right.transposed());
+                }
+            }
+            self.diagonal[j] = lower;
+            self.below[j] = column;
+        }
+        Ok(BlockCholesky(self))
+    }
+}
+
+pub struct BlockCholesky(BlockSymmetric);
+
+impl BlockCholesky {
+    pub fn half_log_determinant(&self) -> f64 {
+        self.0.diagonal.iter().map(log_diagonal).sum()
+    }
+
+    /// `x = (L L')^-1 x`
+    pub fn solve(&self, x: &mut [Matrix]) {
+        for j in 0..x.len() {
+            let (done, rest) = x.split_at_mut(j + 1);
+            solve_lower(self.0.diagonal[j].view(), done[j].view_mut());
+            for (&i, block) in &self.0.below[j] {
+                let target = rest[i - j - 1].view_mut();
+                add_product(target, -1.0, block.view(), done[j].view());
+            }
+        }
+        self.solve_transposed(x);
+    }
+
+    /// `x = L^-T x`, which gives white noise the covariance `(L L')^-1`.
+    pub fn solve_transposed(&self, x: &mut [Matrix]) {
+        for j in (0..x.len()).rev() {
+            let (rest, done) = x.split_at_mut(j + 1);
+            for (&i, block) in &self.0.below[j] {
+                let known = done[i - j - 1].view();
+                add_product(rest[j].view_mut(), -1.0, block.transposed(), known);
+            }
+            solve_lower_transposed(self.0.diagonal[j].view(), rest[j].view_mut());
+        }
+    }
+
+    /// The blocks of the inverse at which the factor has blocks (Takahashi's recursion).
+    pub fn selected_inverse(&self) -> BlockSymmetric {
+        let mut inverse = BlockSymmetric::zeros(&vec![0; self.0.diagonal.len()]);
+        for (j, lower) in self.0.diagonal.iter().enumerate().rev() {
+            let mut slopes = self.0.below[j].clone();
+            for slope in slopes.values_mut() {
+                solve_lower_transposed(lower.view(), slope.view_mut().transpose_mut());
+            }
+            let mut own = invert_factored(lower.view());
+            for (&i, slope) in &slopes {
+                let mut block = Matrix::zeros(slope.rows(), slope.cols());
+                for (&k, other) in &slopes {
+                    add_product(block.view_mut(), -1.0, inverse.block(i, k), other.view());
+                }
+                add_product(own.view_mut(), -1.0, slope.transposed(), block.view());
+                inverse.below[j].insert(i, block);
+            }
+            inverse.diagonal[j] = own;
+        }
+        inverse
+    }
+}

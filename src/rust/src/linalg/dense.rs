@@ -1,0 +1,195 @@
+//! faer's kernels, always called sequentially.
+//!
+//! faer splits work by the number of threads, which changes rounding. Wide
+//! operations are instead cut here into panels of a fixed width, which idle
+//! threads can take. After a stop request the remaining panels are skipped, and
+//! the caller's next `proceed()` discards the result.
+
+use super::Matrix;
+use crate::control::proceed;
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
+use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::linalg::{matmul::matmul, triangular_inverse, triangular_solve};
+use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::{Accum, MatMut, MatRef, Par};
+
+const WIDEST_PANEL: usize = 512;
+
+/// Calls `work(first column, panel)` over the columns of `target`.
+fn by_panels(target: MatMut<f64>, first: usize, work: &(impl Fn(usize, MatMut<f64>) + Sync)) {
+    if target.ncols() > WIDEST_PANEL {
+        let half = target.ncols() / 2;
+        let (left, right) = target.split_at_col_mut(half);
+        rayon::join(|| by_panels(left, first, work), || by_panels(right, first + half, work));
+    } else if target.ncols() > 0 && target.nrows() > 0 && proceed().is_ok() {
+        work(first, target);
+    }
+}
+
+/// `target += scale * a * b`
+pub fn add_product(target: MatMut<f64>, scale: f64, a: MatRef<f64>, b: MatRef<f64>) {
+    by_panels(target, 0, &|first, panel| {
+        let b = b.subcols(first, panel.ncols());
+        matmul(panel, Accum::Add, a, b, scale, Par::Seq);
+    });
+}
+
+pub fn product(a: MatRef<f64>, b: MatRef<f64>) -> Matrix {
+    let mut result = Matrix::zeros(a.nrows(), b.ncols());
+    add_product(result.view_mut(), 1.0, a, b);
+    result
+}
+
+/// `target += scale * a * a'`, in the lower triangle only.
+pub fn add_outer(target: MatMut<f64>, scale: f64, a: MatRef<f64>) {
+    use BlockStructure::{Rectangular, TriangularLower};
+    by_panels(target, 0, &|first, panel| {
+        let width = panel.ncols();
+        let rows = a.subrows(first, width);
+        let (upper, below) = panel.split_at_row_mut(first + width);
+        triangular::matmul(
+            upper.subrows_mut(first, width),
+            TriangularLower,
+            Accum::Add,
+            rows,
+            Rectangular,
+            rows.transpose(),
+            Rectangular,
+            scale,
+            Par::Seq,
+        );
+        let later = a.subrows(first + width, below.nrows());
+        add_product(below, scale, later, rows.transpose());
+    });
+}
+
+/// `target += scale * source`
+pub fn add_scaled(target: MatMut<f64>, scale: f64, source: MatRef<f64>) {
+    faer::zip!(target, source).for_each(|faer::unzip!(to, from)| *to += scale * *from);
+}
+
+/// `target = lower^-1 target`
+pub fn solve_lower(lower: MatRef<f64>, target: MatMut<f64>) {
+    by_panels(target, 0, &|_, panel| {
+        triangular_solve::solve_lower_triangular_in_place(lower, panel, Par::Seq);
+    });
+}
+
+/// `target = lower^-T target`
+pub fn solve_lower_transposed(lower: MatRef<f64>, target: MatMut<f64>) {
+    by_panels(target, 0, &|_, panel| {
+        triangular_solve::solve_upper_triangular_in_place(lower.transpose(), panel, Par::Seq);
+    });
+}
+
+/// `target = (lower lower')^-1 target`
+pub fn solve_factored(lower: MatRef<f64>, mut target: MatMut<f64>) {
+    solve_lower(lower, target.rb_mut());
+    solve_lower_transposed(lower, target);
+}
+
+/// `solve_lower`, skipping the zeros at the top of each run of columns.
+pub fn solve_lower_staircase(lower: MatRef<f64>, mut target: MatMut<f64>) {
+    const RUN: usize = 48;
+    let (rows, cols) = target.shape();
+    for first in (0..cols).step_by(RUN) {
+        let width = RUN.min(cols - first);
+        let run = target.rb_mut().subcols_mut(first, width);
+        let top = (0..rows).find(|&i| run.rb().row(i).iter().any(|&x| x != 0.0));
+        if let Some(top) = top {
+            let corner = lower.submatrix(top, top, rows - top, rows - top);
+            solve_lower(corner, run.subrows_mut(top, rows - top));
+        }
+    }
+}
+
+pub fn invert_lower(lower: MatRef<f64>) -> Matrix {
+    let mut inverse = Matrix::zeros(lower.nrows(), lower.nrows());
+    triangular_inverse::invert_lower_triangular(inverse.view_mut(), lower, Par::Seq);
+    inverse
+}
+
+/// `(lower lower')^-1`
+pub fn invert_factored(lower: MatRef<f64>) -> Matrix {
+    let mut inverse = Matrix::zeros(lower.nrows(), lower.nrows());
+    add_outer(inverse.view_mut(), 1.0, invert_lower(lower).transposed());
+    inverse.mirror_lower();
+    inverse
+}
+
+fn factor_in_place(mut matrix: MatMut<f64>) -> Option<()> {
+    let size = matrix.nrows();
+    if size > 2 * WIDEST_PANEL {
+        let (mut top, _, mut side, mut rest) = matrix.split_at_mut(size / 2, size / 2);
+        factor_in_place(top.rb_mut())?;
+        solve_lower(top.rb(), side.rb_mut().transpose_mut());
+        add_outer(rest.rb_mut(), -1.0, side.rb());
+        return factor_in_place(rest);
+    }
+    let need = cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default());
+    cholesky_in_place(
+        matrix.rb_mut(),
+        Default::default(),
+        Par::Seq,
+        MemStack::new(&mut MemBuffer::new(need)),
+        Default::default(),
+    )
+    .ok()
+    .map(|_| ())
+}
+
+/// The Cholesky factor, from the lower triangle; `None` unless positive definite.
+pub fn cholesky(mut matrix: Matrix) -> Option<Matrix> {
+    factor_in_place(matrix.view_mut())?;
+    for j in 1..matrix.cols() {
+        matrix.column_mut(j)[..j].fill(0.0);
+    }
+    log_diagonal(&matrix).is_finite().then_some(matrix)
+}
+
+/// The sum of the logs of the diagonal: half a log determinant, for a factor.
+pub fn log_diagonal(matrix: &Matrix) -> f64 {
+    (0..matrix.rows()).map(|i| matrix[(i, i)].ln()).sum()
+}
+
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let (a, b) = (faer::RowRef::from_slice(a), faer::ColRef::from_slice(b));
+    faer::linalg::matmul::dot::inner_prod(a, faer::Conj::No, b, faer::Conj::No)
+}
+
+/// `target += scale * source`, for slices.
+pub fn add_multiple(target: &mut [f64], scale: f64, source: &[f64]) {
+    for (to, from) in target.iter_mut().zip(source) {
+        *to += scale * from;
+    }
+}
+
+pub fn standard_normal(rows: usize, cols: usize, rng: &mut impl rand::Rng) -> Matrix {
+    use rand_distr::Distribution;
+    Matrix::from_fn(rows, cols, |_, _| rand_distr::StandardNormal.sample(rng))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn panelled_factor_and_inverse_reproduce_a_wide_matrix() {
+        let size = 2 * WIDEST_PANEL + 37;
+        let matrix = Matrix::from_fn(size, size, |i, j| 0.9f64.powi(i.abs_diff(j) as i32));
+        let lower = cholesky(matrix.clone()).unwrap();
+        let expected = 0.5 * (size - 1) as f64 * 0.19f64.ln();
+        assert!((log_diagonal(&lower) - expected).abs() < 1e-9);
+        let mut unit = product(invert_factored(lower.view()).view(), matrix.view());
+        unit.add_to_diagonal(-1.0);
+        assert!(unit.view().norm_max() < 1e-10);
+    }
+
+    #[test]
+    fn indefinite_and_undefined_matrices_have_no_factor() {
+        for corner in [2.0, f64::NAN] {
+            assert!(cholesky(Matrix::from_values(2, 2, &[1.0, corner, corner, 1.0])).is_none());
+        }
+    }
+}

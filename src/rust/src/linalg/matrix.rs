@@ -1,0 +1,165 @@
+//! A column-major matrix whose storage is recycled, so that a sweep reuses the
+//! buffers of the one before instead of allocating.
+
+use faer::{MatMut, MatRef};
+use std::collections::BTreeMap;
+use std::ops::{Index, IndexMut};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// Buffers with fewer entries are left to the allocator.
+const SMALLEST_POOLED: usize = 1024;
+
+type Pool = BTreeMap<usize, Vec<Vec<f64>>>;
+
+fn pool() -> MutexGuard<'static, Pool> {
+    static POOL: Mutex<Pool> = Mutex::new(BTreeMap::new());
+    POOL.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Returns every idle buffer to the allocator.
+pub fn release_pool() {
+    pool().clear();
+}
+
+#[derive(Debug)]
+pub struct Matrix {
+    rows: usize,
+    cols: usize,
+    buffer: Vec<f64>,
+}
+
+impl Matrix {
+    /// A matrix of arbitrary contents, for callers that overwrite what they read.
+    pub fn scratch(rows: usize, cols: usize) -> Self {
+        let len = rows * cols;
+        let buffer = if len < SMALLEST_POOLED {
+            vec![0.0; len]
+        } else {
+            // Eight sizes per doubling: similar shapes share buffers.
+            let size = len.next_multiple_of(1 << (len.ilog2() - 3));
+            let idle = pool().get_mut(&size).and_then(Vec::pop);
+            idle.unwrap_or_else(|| vec![0.0; size])
+        };
+        Self { rows, cols, buffer }
+    }
+
+    pub fn zeros(rows: usize, cols: usize) -> Self {
+        let mut matrix = Self::scratch(rows, cols);
+        matrix.values_mut().fill(0.0);
+        matrix
+    }
+
+    pub fn identity(size: usize) -> Self {
+        let mut matrix = Self::zeros(size, size);
+        matrix.add_to_diagonal(1.0);
+        matrix
+    }
+
+    pub fn from_fn(rows: usize, cols: usize, mut entry: impl FnMut(usize, usize) -> f64) -> Self {
+        let mut matrix = Self::scratch(rows, cols);
+        for j in 0..cols {
+            for (i, value) in matrix.column_mut(j).iter_mut().enumerate() {
+                *value = entry(i, j);
+            }
+        }
+        matrix
+    }
+
+    pub fn from_values(rows: usize, cols: usize, values: &[f64]) -> Self {
+        let mut matrix = Self::scratch(rows, cols);
+        matrix.values_mut().copy_from_slice(values);
+        matrix
+    }
+
+    pub fn from_column(values: &[f64]) -> Self {
+        Self::from_values(values.len(), 1, values)
+    }
+
+    pub fn copy_of(source: MatRef<f64>) -> Self {
+        let mut matrix = Self::scratch(source.nrows(), source.ncols());
+        matrix.view_mut().copy_from(source);
+        matrix
+    }
+
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    pub fn cols(&self) -> usize {
+        self.cols
+    }
+
+    pub fn values(&self) -> &[f64] {
+        &self.buffer[..self.rows * self.cols]
+    }
+
+    pub fn values_mut(&mut self) -> &mut [f64] {
+        &mut self.buffer[..self.rows * self.cols]
+    }
+
+    pub fn column(&self, j: usize) -> &[f64] {
+        &self.values()[j * self.rows..][..self.rows]
+    }
+
+    pub fn column_mut(&mut self, j: usize) -> &mut [f64] {
+        let rows = self.rows;
+        &mut self.values_mut()[j * rows..][..rows]
+    }
+
+    pub fn view(&self) -> MatRef<'_, f64> {
+        MatRef::from_column_major_slice(self.values(), self.rows, self.cols)
+    }
+
+    pub fn transposed(&self) -> MatRef<'_, f64> {
+        self.view().transpose()
+    }
+
+    pub fn view_mut(&mut self) -> MatMut<'_, f64> {
+        let (rows, cols) = (self.rows, self.cols);
+        MatMut::from_column_major_slice_mut(self.values_mut(), rows, cols)
+    }
+
+    pub fn add_to_diagonal(&mut self, amount: f64) {
+        for i in 0..self.rows {
+            self[(i, i)] += amount;
+        }
+    }
+
+    /// Copies the lower triangle over the upper.
+    pub fn mirror_lower(&mut self) {
+        for j in 0..self.cols {
+            for i in 0..j {
+                self[(i, j)] = self[(j, i)];
+            }
+        }
+    }
+}
+
+impl Clone for Matrix {
+    fn clone(&self) -> Self {
+        Self::from_values(self.rows, self.cols, self.values())
+    }
+}
+
+impl Drop for Matrix {
+    fn drop(&mut self) {
+        if self.buffer.len() >= SMALLEST_POOLED {
+            let buffer = std::mem::take(&mut self.buffer);
+            pool().entry(buffer.len()).or_default().push(buffer);
+        }
+    }
+}
+
+impl Index<(usize, usize)> for Matrix {
+    type Output = f64;
+
+    fn index(&self, (i, j): (usize, usize)) -> &f64 {
+        &self.buffer[i + j * self.rows]
+    }
+}
+
+impl IndexMut<(usize, usize)> for Matrix {
+    fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut f64 {
+        &mut self.buffer[i + j * self.rows]
+    }
+}

@@ -1,0 +1,61 @@
+//! A sparse symmetric matrix, for the curvature of the parameters.
+
+use super::dense::{add_multiple, dot};
+use std::collections::BTreeMap;
+
+#[derive(Clone)]
+pub struct SparseSymmetric {
+    rows: Vec<BTreeMap<usize, f64>>,
+}
+
+impl SparseSymmetric {
+    pub fn zeros(size: usize) -> Self {
+        let rows = vec![BTreeMap::new(); size];
+        Self { rows }
+    }
+
+    /// Adds to entry (i, j) alone: the caller also supplies (j, i).
+    pub fn add(&mut self, i: usize, j: usize, value: f64) {
+        *self.rows[i].entry(j).or_default() += value;
+    }
+
+    pub fn get(&self, i: usize, j: usize) -> f64 {
+        self.rows[i].get(&j).copied().unwrap_or(0.0)
+    }
+
+    pub fn row(&self, i: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
+        self.rows[i].iter().map(|(&j, &value)| (j, value))
+    }
+
+    pub fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> + '_ {
+        (0..self.rows.len()).flat_map(|i| self.row(i).map(move |(j, value)| (i, j, value)))
+    }
+
+    /// Solves a positive definite system by diagonally scaled conjugate gradients.
+    pub fn solve(&self, target: &[f64]) -> Vec<f64> {
+        let size = target.len();
+        let diagonal: Vec<f64> = (0..size).map(|i| self.get(i, i)).collect();
+        let scaled = |x: &[f64]| -> Vec<f64> { (0..size).map(|i| x[i] / diagonal[i]).collect() };
+        let mut solution = vec![0.0; size];
+        let mut residual = target.to_vec();
+        let mut direction = scaled(&residual);
+        let mut remaining = dot(&residual, &direction);
+        let enough = 1e-16 * remaining;
+        for _ in 0..(10 * size).min(1000) {
+            let image: Vec<f64> = (0..size)
+                .map(|i| self.row(i).map(|(j, value)| value * direction[j]).sum())
+                .collect();
+            let curvature = dot(&direction, &image);
+            if !(remaining > enough && curvature > 0.0) {
+                break;
+            }
+            add_multiple(&mut solution, remaining / curvature, &direction);
+            add_multiple(&mut residual, -remaining / curvature, &image);
+            let mut next = scaled(&residual);
+            let now = dot(&residual, &next);
+            add_multiple(&mut next, now / remaining, &direction);
+            (direction, remaining) = (next, now);
+        }
+        solution
+    }
+}

@@ -1,0 +1,18 @@
+//! The chromatic sampler, for the response and latent models alike.
+
+mod blocks;
+mod chain;
+mod proposal;
+mod update;
+
+pub use chain::{ChainState, Draws, Sampler, Settings};
+pub use proposal::Laplace;
+
+use rand::{Rng, SeedableRng};
+use rand_pcg::Pcg64;
+
+/// The random stream that `labels` name. No draw depends on the order of work.
+pub fn stream(labels: &[u64]) -> Pcg64 {
+    let mix = |key: u64, label: &u64| Pcg64::seed_from_u64(key ^ label).next_u64();
+    Pcg64::seed_from_u64(labels.iter().fold(0, mix))
+}

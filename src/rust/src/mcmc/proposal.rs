@@ -1,0 +1,191 @@
+//! Proposals that start from the Laplace approximation and adapt during warm-up.
+//!
+//! A block's conditional is approximated by a Student t whose centre follows the
+//! neighbouring coordinates. The proposal is an autoregression that preserves this
+//! t: with a full step it is an independence proposal, and where the approximation
+//! is poor the step shrinks towards a random walk. Plain random walks are mixed in.
+
+use super::blocks::Block;
+use crate::linalg::*;
+use crate::model::Position;
+use rand::{Rng, RngExt};
+use rand_distr::{ChiSquared, Distribution};
+
+const FREEDOM: f64 = 8.0;
+const RANDOM_WALK_SHARE: f64 = 0.05;
+const TARGET_ACCEPTANCE: f64 = 0.3;
+/// Bounds the variance in a direction that the data say nothing about.
+const LEAST_PRECISION: f64 = 0.05;
+
+pub struct Laplace {
+    pub mode: Vec<f64>,
+    pub curvature: SparseSymmetric,
+    /// Used for a block whose curvature is not positive definite.
+    pub information: SparseSymmetric,
+}
+
+/// A block's conditional under the Laplace approximation.
+pub struct Guide {
+    centre: Matrix,
+    slopes: Matrix,
+    covariance: Matrix,
+}
+
+/// What one chain has learnt about one block.
+#[derive(Clone)]
+pub struct Tuning {
+    log_step: f64,
+    /// How many residuals from the guide's centre are in `sum` and `squares`.
+    count: f64,
+    sum: Matrix,
+    squares: Matrix,
+    offset: Matrix,
+    root: Matrix,
+}
+
+pub struct Move {
+    pub values: Vec<f64>,
+    /// The log density of the reverse move less that of this one.
+    pub log_ratio: f64,
+    pub is_random_walk: bool,
+}
+
+impl Guide {
+    pub fn new(laplace: &Laplace, block: &Block) -> Self {
+        let (own, given) = (&block.coordinates, &block.given);
+        let from = |precision: &SparseSymmetric| {
+            let part = |cols: &[usize]| {
+                Matrix::from_fn(own.len(), cols.len(), |i, j| precision.get(own[i], cols[j]))
+            };
+            cholesky(part(own))?;
+            let mut floored = part(own);
+            floored.add_to_diagonal(LEAST_PRECISION);
+            Some((invert_factored(cholesky(floored)?.view()), part(given)))
+        };
+        let unguided = || (Matrix::identity(own.len()), Matrix::zeros(own.len(), given.len()));
+        let (covariance, coupling) = from(&laplace.curvature)
+            .or_else(|| from(&laplace.information))
+            .unwrap_or_else(unguided);
+        let slopes = product(covariance.view(), coupling.view());
+        let at_mode = |set: &[usize]| Matrix::from_fn(set.len(), 1, |i, _| laplace.mode[set[i]]);
+        let mut centre = at_mode(own);
+        add_product(centre.view_mut(), 1.0, slopes.view(), at_mode(given).view());
+        Self { centre, slopes, covariance }
+    }
+
+    /// The block's coordinates less their conditional mean.
+    pub fn residual(&self, block: &Block, position: &Position) -> Matrix {
+        let given = Matrix::from_fn(block.given.len(), 1, |i, _| position.get(block.given[i]));
+        let mut residual = Matrix::from_fn(self.centre.rows(), 1, |i, _| {
+            position.get(block.coordinates[i]) - self.centre[(i, 0)]
+        });
+        add_product(residual.view_mut(), 1.0, self.slopes.view(), given.view());
+        residual
+    }
+}
+
+impl Tuning {
+    pub fn new(guide: &Guide) -> Self {
+        let size = guide.centre.rows();
+        let root = cholesky(guide.covariance.clone()).unwrap_or_else(|| Matrix::identity(size));
+        let zeros = |cols: usize| Matrix::zeros(size, cols);
+        Self {
+            log_step: 0.0,
+            count: 0.0,
+            sum: zeros(1),
+            squares: zeros(size),
+            offset: zeros(1),
+            root,
+        }
+    }
+
+    /// A step with the spread of the conditional.
+    pub fn scatter(&self, rng: &mut impl Rng) -> Matrix {
+        product(self.root.view(), standard_normal(self.root.rows(), 1, rng).view())
+    }
+
+    pub fn propose(
+        &self,
+        guide: &Guide,
+        block: &Block,
+        position: &Position,
+        rng: &mut impl Rng,
+    ) -> Move {
+        let size = self.root.rows() as f64;
+        let mut white = guide.residual(block, position);
+        add_multiple(white.values_mut(), -1.0, self.offset.values());
+        solve_lower(self.root.view(), white.view_mut());
+        let spread = |white: &Matrix| FREEDOM + dot(white.values(), white.values());
+        let step = self.log_step.exp();
+        let is_random_walk = rng.random::<f64>() < RANDOM_WALK_SHARE;
+        let (kept, noise) = if is_random_walk {
+            (1.0, step * 2.0 / size.sqrt())
+        } else {
+            let mixing = ChiSquared::new(FREEDOM + size).map_or(1.0, |chi| chi.sample(rng));
+            ((1.0 - step * step).sqrt(), step * (spread(&white) / mixing).sqrt())
+        };
+        let fresh = standard_normal(white.rows(), 1, rng);
+        let mut next =
+            Matrix::from_fn(white.rows(), 1, |i, _| kept * white[(i, 0)] + noise * fresh[(i, 0)]);
+        let log_ratio = if is_random_walk {
+            0.0
+        } else {
+            (FREEDOM + size) / 2.0 * (spread(&next) / spread(&white)).ln()
+        };
+        add_multiple(next.values_mut(), -1.0, white.values());
+        let change = product(self.root.view(), next.view());
+        let values = block
+            .coordinates
+            .iter()
+            .zip(change.values())
+            .map(|(&k, change)| position.get(k) + change)
+            .collect();
+        Move { values, log_ratio, is_random_walk }
+    }
+
+    pub fn adapt_step(&mut self, acceptance: f64, iteration: usize) {
+        let gain = 2.0 / (iteration as f64 + 10.0).powf(0.6);
+        self.log_step = (self.log_step + gain * (acceptance - TARGET_ACCEPTANCE)).clamp(-10.0, 0.0);
+    }
+
+    /// Moves the t towards the residuals seen. The guide counts as some draws of its own.
+    pub fn adapt_shape(&mut self, guide: &Guide, residual: &Matrix) {
+        self.count += 1.0;
+        add_multiple(self.sum.values_mut(), 1.0, residual.values());
+        add_product(self.squares.view_mut(), 1.0, residual.view(), residual.transposed());
+        let size = residual.rows();
+        let trust = 20.0 + 10.0 * size as f64;
+        let offset = Matrix::from_fn(size, 1, |i, _| self.sum[(i, 0)] / (self.count + trust / 3.0));
+        let covariance = Matrix::from_fn(size, size, |i, j| {
+            let centred = self.squares[(i, j)] - self.sum[(i, 0)] * self.sum[(j, 0)] / self.count;
+            (centred + trust * guide.covariance[(i, j)]) / (self.count + trust)
+        });
+        if let Some(root) = cholesky(covariance) {
+            (self.offset, self.root) = (offset, root);
+        }
+    }
+
+    pub fn numbers(&self) -> Vec<f64> {
+        [
+            &[self.log_step, self.count],
+            self.sum.values(),
+            self.squares.values(),
+            self.offset.values(),
+            self.root.values(),
+        ]
+        .concat()
+    }
+
+    /// The inverse of `numbers()`; `None` if they are not of this guide's size.
+    pub fn from_numbers(guide: &Guide, numbers: &[f64]) -> Option<Self> {
+        let mut tuning = Self::new(guide);
+        let (&[log_step, count], mut rest) = numbers.split_first_chunk()?;
+        (tuning.log_step, tuning.count) = (log_step, count);
+        for part in [&mut tuning.sum, &mut tuning.squares, &mut tuning.offset, &mut tuning.root] {
+            let (own, others) = rest.split_at_checked(part.values().len())?;
+            part.values_mut().copy_from_slice(own);
+            rest = others;
+        }
+        rest.is_empty().then_some(tuning)
+    }
+}

@@ -1,0 +1,67 @@
+//! One block's update: its coordinates by Metropolis-Hastings with the scope's hidden
+//! vectors integrated out, and then those vectors from their conditional.
+
+use super::blocks::Block;
+use super::proposal::Move;
+use crate::control::{unless_singular, Outcome};
+use crate::model::*;
+use rand::{Rng, RngExt};
+
+pub struct Update {
+    /// The new coordinates and the nodes that they changed.
+    pub accepted: Option<(Vec<f64>, Conditionals)>,
+    pub hidden: Hidden,
+    pub acceptance: f64,
+    /// A valid proposal's covariance could not be factorised.
+    pub singular: bool,
+}
+
+pub struct Current<'a> {
+    pub model: &'a Model,
+    pub position: Position<'a>,
+    pub conditionals: &'a Conditionals,
+    pub hidden: &'a Hidden,
+}
+
+impl Current<'_> {
+    pub fn update(&self, block: &Block, proposal: Move, rng: &mut impl Rng) -> Outcome<Update> {
+        let collapse = |position: &Position, fresh: &Conditionals| {
+            let conditionals = Overlay(fresh, self.conditionals);
+            self.model.collapse(
+                position,
+                conditionals,
+                &block.scope,
+                self.hidden,
+                Integrate::CellsAndCoefficients,
+            )
+        };
+        let log_prior = |position: &Position| position.log_prior(&block.priors, &block.sets);
+        let proposed = self
+            .position
+            .with(block.coordinates.iter().copied().zip(proposal.values.iter().copied()));
+        let prior_ratio = log_prior(&proposed) - log_prior(&self.position);
+        let evaluate = || {
+            let fresh = self.model.refactorise(
+                &proposed,
+                &block.rebuilt,
+                self.conditionals,
+                Keep::Prefixes,
+            )?;
+            Ok((collapse(&proposed, &fresh)?, fresh))
+        };
+        let candidate = if prior_ratio.is_finite() { unless_singular(evaluate())? } else { None };
+        let singular = prior_ratio.is_finite() && candidate.is_none();
+
+        let mut chosen = collapse(&self.position, self.conditionals)?;
+        let (mut accepted, mut acceptance) = (None, 0.0);
+        if let Some((collapsed, fresh)) = candidate {
+            let log_ratio =
+                collapsed.log_density - chosen.log_density + prior_ratio + proposal.log_ratio;
+            acceptance = if log_ratio.is_nan() { 0.0 } else { log_ratio.min(0.0).exp() };
+            if rng.random::<f64>() < acceptance {
+                (chosen, accepted) = (collapsed, Some((proposal.values, fresh)));
+            }
+        }
+        Ok(Update { accepted, hidden: chosen.draw(rng), acceptance, singular })
+    }
+}

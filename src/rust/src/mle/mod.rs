@@ -1,0 +1,96 @@
+//! Maximum likelihood, and the posterior mode from which sampling starts.
+
+mod curvature;
+mod objective;
+mod optimise;
+mod score;
+mod start;
+
+pub use objective::{Objective, Penalty};
+
+use crate::control::Outcome;
+use crate::linalg::{Matrix, SparseSymmetric};
+use crate::model::{Layout, Model};
+
+pub struct Estimate {
+    pub coordinates: Vec<f64>,
+    /// The negative Hessian.
+    pub curvature: SparseSymmetric,
+    /// A positive definite stand-in for it.
+    pub information: SparseSymmetric,
+    pub log_likelihood: f64,
+    pub coefficients: Vec<f64>,
+    /// What each coordinate could still add to the objective; all tiny on convergence.
+    pub remaining: Vec<f64>,
+    pub converged: bool,
+    pub iterations: usize,
+}
+
+/// The mode of the parameters' posterior, with everything hidden integrated out.
+pub fn posterior_mode(model: &Model, layout: &Layout) -> Outcome<Estimate> {
+    let objective = Objective::new(model, layout, Penalty::Prior);
+    let tolerance = 1e-3 * layout.size() as f64;
+    let found =
+        optimise::maximise(&objective, start::starting_point(model, layout)?, tolerance, 60)?;
+    objective.estimate(found, 0)
+}
+
+/// Correlations on a clique of three or more can reach a singular matrix at finite
+/// coordinates. A vanishing barrier lets the search follow that boundary.
+pub fn maximum_likelihood(
+    model: &Model,
+    layout: &Layout,
+    most_iterations: usize,
+) -> Outcome<Estimate> {
+    const BARRIERS: [f64; 4] = [1e-1, 1e-3, 1e-5, 1e-7];
+    let tolerance = 2e-8 * (layout.size() as f64).powi(2);
+    let mut start = start::starting_point(model, layout)?;
+    let mut iterations = 0;
+    if model.parts.cliques.iter().any(|clique| clique.len() > 2) {
+        for &barrier in &BARRIERS[..3] {
+            let objective = Objective::new(model, layout, Penalty::Barrier(barrier));
+            let found = optimise::maximise(
+                &objective,
+                start,
+                tolerance.max(barrier / 10.0),
+                most_iterations / 3,
+            )?;
+            (start, iterations) = (found.point.coordinates, iterations + found.iterations);
+        }
+    }
+    let objective = Objective::new(model, layout, Penalty::Barrier(BARRIERS[3]));
+    let mut found = optimise::maximise(&objective, start, tolerance, most_iterations)?;
+    found.iterations += iterations;
+    let anything_free = model.data.variables.iter().any(|variable| !variable.free.is_empty());
+    objective.estimate(found, usize::from(anything_free))
+}
+
+/// The covariance of all coefficients given the parameters: `(X' C^-1 X)^-1`.
+pub fn coefficient_covariance(
+    model: &Model,
+    family: &dyn crate::covariance::Family,
+) -> Outcome<Matrix> {
+    let (posterior, scope) = (model.posterior(family)?, model.whole_scope());
+    let of_variable = |(i, variable): (usize, &crate::model::Variable)| {
+        let (block, first) = (scope.place[&i], variable.free.len());
+        (first..first + variable.coefficients).map(move |row| (block, row))
+    };
+    let entries: Vec<(usize, usize)> =
+        model.data.variables.iter().enumerate().flat_map(of_variable).collect();
+    let mut covariance = Matrix::zeros(entries.len(), entries.len());
+    const BATCH: usize = 64;
+    for (batch, chosen) in entries.chunks(BATCH).enumerate() {
+        let mut units: Vec<Matrix> =
+            posterior.sizes.iter().map(|&size| Matrix::zeros(size, chosen.len())).collect();
+        for (j, &(block, row)) in chosen.iter().enumerate() {
+            units[block][(row, j)] = 1.0;
+        }
+        posterior.factor.solve(&mut units);
+        for j in 0..chosen.len() {
+            for (i, &(block, row)) in entries.iter().enumerate() {
+                covariance[(i, batch * BATCH + j)] = units[block][(row, j)];
+            }
+        }
+    }
+    crate::control::proceed().map(|()| covariance)
+}

@@ -1,0 +1,96 @@
+//! Starting values, for data of unit variance on a region of unit diameter.
+
+use crate::control::{proceed, Outcome};
+use crate::covariance::{Family, Point, Term, ORIGIN};
+use crate::linalg::*;
+use crate::model::{Layout, Model, Nugget, Position};
+use rayon::prelude::*;
+
+pub fn starting_point(model: &Model, layout: &Layout) -> Outcome<Vec<f64>> {
+    let (options, priors) = (&layout.options, &layout.priors);
+    let mut start = vec![0.0; layout.size()];
+    for (i, slots) in layout.variables.iter().enumerate() {
+        let smoothness = options.smoothness[i].unwrap_or(0.7);
+        if let Some(k) = slots.smoothness {
+            start[k] = priors.smoothness[i].coordinate_near(smoothness);
+        }
+        // Without a nugget, only a short range is sure to be well conditioned.
+        let bare = options.nugget == Nugget::None;
+        let range = if bare { (4.0 * options.spacing).min(0.3) } else { 0.3 };
+        start[slots.decay] = priors.decay[i].coordinate_near((8.0 * smoothness).sqrt() / range);
+        let marginal = layout.at(&start).marginal(i);
+        let short = 0.8 * layout.short_range_share(marginal.decay, marginal.smoothness);
+        let nugget = if bare { 0.0 } else { 0.2 };
+        start[slots.scale] = (short + nugget).ln();
+        if let Some(k) = slots.share {
+            start[k] = (nugget / if options.shared_nugget { 0.8 } else { short }).ln();
+        }
+    }
+    if options.shift_dimensions.iter().any(|&count| count > 0) {
+        start_shifts(model, layout, &mut start)?;
+    }
+    Ok(start)
+}
+
+/// A variable's observed sites and `C^-1 y` there, taking it alone.
+fn solved(model: &Model, position: &Position, i: usize) -> (Vec<Point>, Matrix) {
+    let (mut points, values) = model.data.observed(i);
+    let stride = points.len().div_ceil(400);
+    points = points.into_iter().step_by(stride).collect();
+    let mut values = Matrix::from_column(&values.into_iter().step_by(stride).collect::<Vec<_>>());
+    let term = position.term(i, i);
+    let mut covariance = term.between(&points, &points);
+    covariance.add_to_diagonal(term.nugget + 0.01 * term.sill);
+    if let Some(lower) = cholesky(covariance) {
+        solve_factored(lower.view(), values.view_mut());
+    }
+    (points, values)
+}
+
+/// The likelihood of a shift has many local maxima. Each starts at the lag, on ever
+/// finer grids, with the largest score for a correlation with an earlier neighbour.
+fn start_shifts(model: &Model, layout: &Layout, start: &mut [f64]) -> Outcome<()> {
+    let mut lags = vec![ORIGIN; model.size()];
+    for &i in &model.parts.order {
+        let Some(&j) = model.graph.neighbours(i).iter().find(|&&j| model.rank[j] < model.rank[i])
+        else {
+            continue;
+        };
+        let dimensions = layout.options.shift_dimensions[i].max(layout.options.shift_dimensions[j]);
+        let position = layout.at(start);
+        let [(rows, left), (cols, right)] = [i, j].map(|k| solved(model, &position, k));
+        let own = position.term(i, i);
+        let score = |shift: Point| {
+            let block = Term { shift, ..own }.between(&rows, &cols);
+            dot(left.values(), product(block.view(), right.view()).values()).abs()
+        };
+        let side: usize = [41, 17, 7][dimensions - 1];
+        let (mut best, mut width) = (ORIGIN, 0.25);
+        for _ in 0..3 {
+            proceed()?;
+            let along = |index: usize, d: usize| {
+                (index / side.pow(d as u32) % side) as f64 / (side / 2) as f64 - 1.0
+            };
+            let lag = |index: usize| {
+                [0, 1, 2]
+                    .map(|d| if d < dimensions { best[d] + width * along(index, d) } else { 0.0 })
+            };
+            let scores: Vec<f64> = (0..side.pow(dimensions as u32))
+                .into_par_iter()
+                .map(|index| score(lag(index)))
+                .collect();
+            best = lag((0..scores.len())
+                .max_by(|&a, &b| scores[a].total_cmp(&scores[b]))
+                .unwrap_or(0));
+            width /= (side / 2) as f64;
+        }
+        // A lag of exactly zero is a cusp of a rough kernel, where the slope misleads.
+        lags[i] = [0, 1, 2].map(|d| lags[j][d] + best[d] + 1e-3 * layout.options.spacing);
+    }
+    for (slots, lag) in layout.variables.iter().zip(&lags) {
+        for (&k, &value) in slots.shift.iter().zip(lag) {
+            start[k] = value;
+        }
+    }
+    Ok(())
+}

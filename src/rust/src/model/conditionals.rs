@@ -1,0 +1,148 @@
+//! The factorisation of each node of the trie, at given parameters.
+
+use super::{Data, Model, Rows};
+use crate::control::{proceed, Failure, Outcome};
+use crate::covariance::Family;
+use crate::linalg::Matrix;
+use crate::process::Factor;
+use rayon::prelude::*;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+/// A node's last member given its others.
+pub struct Conditional {
+    pub factor: Option<Arc<Factor>>,
+    /// From the members' hidden vectors to the innovation. Without a weight, the
+    /// node has no use for the cross product, which is then empty.
+    pub rows: Rows,
+    pub log_peak: f64,
+}
+
+/// Which factors outlive the call. They are most of the memory.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Keep {
+    Nothing,
+    /// Enough to rebuild any node.
+    Prefixes,
+    All,
+}
+
+pub type Conditionals = BTreeMap<usize, Conditional>;
+
+/// A proposal's conditionals in front of the current ones.
+#[derive(Clone, Copy)]
+pub struct Overlay<'a>(pub &'a Conditionals, pub &'a Conditionals);
+
+impl<'a> Overlay<'a> {
+    pub fn of(conditionals: &'a Conditionals) -> Self {
+        Self(conditionals, conditionals)
+    }
+
+    pub fn get(&self, node: usize) -> &'a Conditional {
+        self.0.get(&node).unwrap_or_else(|| &self.1[&node])
+    }
+}
+
+impl Data {
+    /// The factor of `members`, from that of all but the last.
+    pub fn extend(
+        &self,
+        family: &dyn Family,
+        members: &[usize],
+        prefix: Option<Arc<Factor>>,
+    ) -> Outcome<Arc<Factor>> {
+        proceed()?;
+        let (earlier, last) = (&members[..members.len() - 1], members[members.len() - 1]);
+        let sites = &self.pieces[last].sites;
+        let with =
+            |&other: &usize| self.term(family, last, other).block(sites, &self.pieces[other].sites);
+        let own = self.term(family, last, last).lower_block(sites);
+        let factor = Factor::extend(prefix, earlier.iter().map(with).collect(), own);
+        proceed()?;
+        let variables = || members.iter().map(|&piece| self.pieces[piece].variable).collect();
+        factor.map(Arc::new).ok_or_else(|| Failure::Singular(variables()))
+    }
+
+    /// The last of `members` given the others, whose conditionals are `above`.
+    pub fn conditional(
+        &self,
+        family: &dyn Family,
+        members: &[usize],
+        above: &[&Conditional],
+        weighted: bool,
+    ) -> Outcome<Conditional> {
+        let prefix = above.last().and_then(|prefix| prefix.factor.clone());
+        let factor = self.extend(family, members, prefix)?;
+        let above: Vec<&Matrix> = above.iter().map(|earlier| &earlier.rows.white).collect();
+        let white = factor.whiten_design(&above, &self.pieces[members[above.len()]].design);
+        let rows =
+            if weighted { Rows::new(white) } else { Rows { white, gram: Matrix::zeros(0, 0) } };
+        Ok(Conditional { log_peak: factor.log_peak(), factor: Some(factor), rows })
+    }
+}
+
+impl Model {
+    /// A node's prefixes, shortest first.
+    pub fn prefixes(&self, node: usize) -> Vec<usize> {
+        let prefix = |node: &usize| self.trie.nodes[*node].prefix;
+        let mut found: Vec<usize> = std::iter::successors(prefix(&node), prefix).collect();
+        found.reverse();
+        found
+    }
+
+    /// Builds `node` and everything that extends it.
+    fn grow(
+        &self,
+        family: &dyn Family,
+        node: usize,
+        above: &[&Conditional],
+        keep: Keep,
+    ) -> Outcome<Vec<(usize, Conditional)>> {
+        let own = &self.trie.nodes[node];
+        let mut built = self.data.conditional(family, &own.members, above, own.weight != 0.0)?;
+        let line = [above, &[&built]].concat();
+        let below: Vec<_> =
+            own.children.par_iter().map(|&child| self.grow(family, child, &line, keep)).collect();
+        if keep == Keep::Nothing || (keep == Keep::Prefixes && own.children.is_empty()) {
+            built.factor = None;
+        }
+        let mut all = vec![(node, built)];
+        for branch in below {
+            all.append(&mut branch?);
+        }
+        Ok(all)
+    }
+
+    /// Rebuilds `nodes` (increasing, and with every node that extends them), taking
+    /// their other prefixes from `current`.
+    pub fn refactorise(
+        &self,
+        family: &dyn Family,
+        nodes: &[usize],
+        current: &Conditionals,
+        keep: Keep,
+    ) -> Outcome<Conditionals> {
+        let is_top = |node: &&usize| {
+            self.trie.nodes[**node]
+                .prefix
+                .is_none_or(|prefix| nodes.binary_search(&prefix).is_err())
+        };
+        let tops: Vec<usize> = nodes.iter().filter(is_top).copied().collect();
+        let from = |&top: &usize| {
+            let above: Vec<_> = self.prefixes(top).iter().map(|prefix| &current[prefix]).collect();
+            self.grow(family, top, &above, keep)
+        };
+        let branches: Vec<_> = tops.par_iter().with_max_len(1).map(from).collect();
+        let mut built = Conditionals::new();
+        for branch in branches {
+            built.extend(branch?);
+        }
+        proceed()?;
+        Ok(built)
+    }
+
+    pub fn factorise(&self, family: &dyn Family, keep: Keep) -> Outcome<Conditionals> {
+        let nodes: Vec<usize> = (0..self.trie.nodes.len()).collect();
+        self.refactorise(family, &nodes, &Conditionals::new(), keep)
+    }
+}

@@ -1,0 +1,98 @@
+//! Data, parameters, priors, and the likelihood that joins them.
+
+mod collapse;
+mod conditionals;
+mod data;
+mod parameters;
+mod prior;
+mod simulate;
+
+pub use collapse::{Collapsed, Hidden, Integrate, Quadratic, Scope};
+pub use conditionals::{Conditional, Conditionals, Keep, Overlay};
+pub use data::{Data, Input, Observations, Rows, Variable};
+pub use parameters::{Layout, Nugget, Options, Owner, Position};
+pub use prior::{CorrelationSet, Prior, Priors};
+
+use crate::covariance::{Family, Term};
+use crate::graph::{Decomposition, Graph};
+use crate::process::Trie;
+use std::sync::Arc;
+
+/// Data on a decomposable graph. The trie's members are the data's pieces.
+pub struct Model {
+    pub data: Arc<Data>,
+    pub graph: Graph,
+    pub parts: Decomposition,
+    pub trie: Trie,
+    /// Each variable's place in the perfect ordering.
+    pub rank: Vec<usize>,
+    /// The nodes that hold each variable.
+    pub nodes_of: Vec<Vec<usize>>,
+}
+
+impl Model {
+    pub fn new(data: Arc<Data>, parts: Decomposition) -> Self {
+        let size = data.variables.len();
+        let mut graph = Graph::new(size, []);
+        let mut trie = Trie::default();
+        for (set, sign) in parts.signed_sets() {
+            trie.add(set, sign);
+            for (i, j) in crate::graph::pairs(set) {
+                graph.connect(i, j);
+            }
+        }
+        for (i, variable) in data.variables.iter().enumerate() {
+            if let Some(remote) = variable.remote {
+                trie.add(&[i, remote], 1.0);
+                trie.add(&[i], -1.0);
+            }
+        }
+        let mut rank = vec![0; size];
+        for (place, &variable) in parts.order.iter().enumerate() {
+            rank[variable] = place;
+        }
+        let mut nodes_of = vec![Vec::new(); size];
+        for (index, node) in trie.nodes.iter().enumerate() {
+            for &member in node.members.iter().filter(|&&member| member < size) {
+                nodes_of[member].push(index);
+            }
+        }
+        Self { data, graph, parts, trie, rank, nodes_of }
+    }
+
+    pub fn size(&self) -> usize {
+        self.graph.size()
+    }
+
+    /// The variable of each of a node's members.
+    pub fn variables_of(&self, node: usize) -> Vec<usize> {
+        let members = &self.trie.nodes[node].members;
+        members.iter().map(|&piece| self.data.pieces[piece].variable).collect()
+    }
+
+    /// The nodes whose covariance depends on a parameter.
+    pub fn nodes_under(&self, owner: Owner) -> Vec<usize> {
+        match owner {
+            Owner::Variable(i) => self.nodes_of[i].clone(),
+            Owner::Edge(i, j) => {
+                let holds_both = |node: &usize| self.trie.nodes[*node].members.contains(&j);
+                self.nodes_of[i].iter().copied().filter(holds_both).collect()
+            }
+            Owner::All => (0..self.trie.nodes.len()).collect(),
+        }
+    }
+}
+
+impl Data {
+    /// The covariance of two pieces. The latent model stitches no nugget.
+    pub fn term(&self, family: &dyn Family, a: usize, b: usize) -> Term {
+        let mut term = family.term(self.pieces[a].variable, self.pieces[b].variable);
+        if self.latent && a.min(b) < self.variables.len() {
+            term.nugget = 0.0;
+        }
+        if a == b {
+            term.nugget += self.jitter * term.sill;
+        }
+        term
+    }
+}

@@ -1,0 +1,170 @@
+//! Prior densities, on the scale of the coordinates and so with their Jacobians.
+
+use super::parameters::logistic;
+use super::{Layout, Nugget, Position};
+use crate::covariance::{Family, SMOOTHNESS_RANGE};
+use crate::graph::{pairs, Decomposition};
+use crate::linalg::*;
+use statrs::function::gamma::ln_gamma;
+
+/// Positive families have the log as coordinate, and bounded ones the logit.
+#[derive(Clone, Copy)]
+pub enum Prior {
+    Normal { mean: f64, sd: f64 },
+    LogNormal { mean: f64, sd: f64 },
+    Gamma { shape: f64, rate: f64 },
+    InverseGamma { shape: f64, scale: f64 },
+    Uniform { lower: f64, upper: f64 },
+    Beta { first: f64, second: f64 },
+}
+
+impl Prior {
+    pub fn value(&self, t: f64) -> f64 {
+        match *self {
+            Self::Normal { .. } => t,
+            Self::Uniform { lower, upper } => lower + (upper - lower) * logistic(t),
+            Self::Beta { .. } => logistic(t),
+            _ => t.exp(),
+        }
+    }
+
+    /// The coordinate of `value`, moved well inside any bounds.
+    pub fn coordinate_near(&self, value: f64) -> f64 {
+        let logit = |p: f64| -(1.0 / p.clamp(0.1, 0.9) - 1.0).ln();
+        match *self {
+            Self::Normal { .. } => value,
+            Self::Uniform { lower, upper } => logit((value - lower) / (upper - lower)),
+            Self::Beta { .. } => logit(value),
+            _ => value.ln(),
+        }
+    }
+
+    /// Up to a constant.
+    pub fn log_density(&self, t: f64) -> f64 {
+        let beta = |first: f64, second: f64| first * logistic(t).ln() + second * logistic(-t).ln();
+        match *self {
+            Self::Normal { mean, sd } | Self::LogNormal { mean, sd } => {
+                -0.5 * ((t - mean) / sd).powi(2)
+            }
+            Self::Gamma { shape, rate } => shape * t - rate * t.exp(),
+            Self::InverseGamma { shape, scale } => -shape * t - scale * (-t).exp(),
+            Self::Uniform { .. } => beta(1.0, 1.0),
+            Self::Beta { first, second } => beta(first, second),
+        }
+    }
+}
+
+/// One prior per variable. A shared parameter has the same one for all.
+#[derive(Clone)]
+pub struct Priors {
+    pub variance: Vec<Prior>,
+    /// Of the nugget variance, or of the nugget's share if that is shared.
+    pub nugget: Vec<Prior>,
+    pub decay: Vec<Prior>,
+    pub smoothness: Vec<Prior>,
+    pub shift: Vec<Prior>,
+    /// The degrees of freedom for the Matérn terms' and the nuggets' correlations.
+    pub delta: [f64; 2],
+}
+
+/// One kind of correlation on a clique (sign +1) or separator (sign -1).
+#[derive(Clone)]
+pub struct CorrelationSet {
+    /// In the order of `pairs()`.
+    pub coordinates: Vec<usize>,
+    pub size: usize,
+    pub sign: f64,
+    pub delta: f64,
+}
+
+impl CorrelationSet {
+    /// The row and column of each coordinate.
+    pub fn entries(&self) -> Vec<(usize, usize)> {
+        pairs(&(0..self.size).collect::<Vec<_>>()).collect()
+    }
+
+    /// The log determinant and inverse; `None` unless positive definite.
+    pub fn invert(&self, position: &Position) -> Option<(f64, Matrix)> {
+        let mut matrix = Matrix::identity(self.size);
+        for ((i, j), &k) in self.entries().into_iter().zip(&self.coordinates) {
+            matrix[(j, i)] = position.get(k).tanh();
+        }
+        let lower = cholesky(matrix)?;
+        Some((2.0 * log_diagonal(&lower), invert_factored(lower.view())))
+    }
+
+    /// The powers of `|R|` and of each diagonal entry of its inverse in the density.
+    pub fn powers(&self) -> (f64, f64) {
+        let freedom = self.delta + self.size as f64 - 1.0;
+        (-(freedom + self.size as f64 + 1.0) / 2.0, -freedom / 2.0)
+    }
+
+    /// The normalised density of an inverse Wishart's correlations, with the
+    /// Jacobian of tanh. Over cliques less separators each edge counts once.
+    pub fn log_density(&self, position: &Position) -> f64 {
+        let Some((log_determinant, inverse)) = self.invert(position) else {
+            return f64::NEG_INFINITY;
+        };
+        let (whole, each) = self.powers();
+        let gammas: f64 =
+            (0..self.size).map(|j| ln_gamma(-each) - ln_gamma(-each - j as f64 / 2.0)).sum();
+        let constant = gammas - self.coordinates.len() as f64 / 2.0 * std::f64::consts::PI.ln();
+        let jacobian: f64 =
+            self.coordinates.iter().map(|&k| -2.0 * position.get(k).cosh().ln()).sum();
+        self.sign * (constant + whole * log_determinant + each * log_diagonal(&inverse) + jacobian)
+    }
+}
+
+impl Layout {
+    /// The terms of the correlations' prior that one complete set gives.
+    pub fn correlations_of(&self, set: &[usize], sign: f64) -> Vec<CorrelationSet> {
+        let kinds = match self.options.nugget {
+            _ if set.len() < 2 => 0,
+            Nugget::Correlated => 2,
+            _ => 1,
+        };
+        let of_kind = |kind: usize| CorrelationSet {
+            coordinates: pairs(set).filter_map(|edge| self.edges[&edge][kind]).collect(),
+            size: set.len(),
+            sign,
+            delta: self.priors.delta[kind],
+        };
+        (0..kinds).map(of_kind).collect()
+    }
+
+    pub fn correlation_sets(&self, parts: &Decomposition) -> Vec<CorrelationSet> {
+        parts.signed_sets().flat_map(|(set, sign)| self.correlations_of(set, sign)).collect()
+    }
+}
+
+impl Position<'_> {
+    /// The log prior of one variable's coordinates. Shared ones count for the first.
+    pub fn log_prior_of(&self, i: usize) -> f64 {
+        let Layout { options, priors, variables, .. } = self.layout;
+        let (slots, marginal) = (&variables[i], self.marginal(i));
+        if !SMOOTHNESS_RANGE.contains(&marginal.smoothness) {
+            return f64::NEG_INFINITY;
+        }
+        let once = |prior: &Prior, slot: Option<usize>, shared: bool| match slot {
+            Some(k) if i == 0 || !shared => prior.log_density(self.get(k)),
+            _ => 0.0,
+        };
+        let nugget = if options.shared_nugget || slots.share.is_none() {
+            once(&priors.nugget[i], slots.share, true)
+        } else {
+            priors.nugget[i].log_density(marginal.nugget.ln())
+        };
+        let shift: f64 =
+            slots.shift.iter().map(|&k| priors.shift[i].log_density(self.get(k))).sum();
+        priors.variance[i].log_density(marginal.variance.ln())
+            + once(&priors.decay[i], Some(slots.decay), options.shared_decay)
+            + once(&priors.smoothness[i], slots.smoothness, options.shared_smoothness)
+            + nugget
+            + shift
+    }
+
+    pub fn log_prior(&self, variables: &[usize], sets: &[CorrelationSet]) -> f64 {
+        let own: f64 = variables.iter().map(|&i| self.log_prior_of(i)).sum();
+        own + sets.iter().map(|set| set.log_density(self)).sum::<f64>()
+    }
+}

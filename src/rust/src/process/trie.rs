@@ -1,0 +1,48 @@
+//! The density as a weighted sum of conditionals.
+//!
+//! The log density of a set is a sum over its prefixes of "last member given
+//! the others". Cliques and separators that start alike share those nodes, and
+//! with them their factorisations. In a perfect ordering the signs cancel to
+//! leave each variable given its earlier neighbours, with weight one.
+
+use std::collections::BTreeMap;
+
+pub struct Node {
+    pub members: Vec<usize>,
+    /// The node of all members but the last.
+    pub prefix: Option<usize>,
+    /// Zero if the node only serves as a prefix.
+    pub weight: f64,
+    /// The nodes of which this is the prefix.
+    pub children: Vec<usize>,
+}
+
+/// Nodes follow their prefixes.
+#[derive(Default)]
+pub struct Trie {
+    pub nodes: Vec<Node>,
+    index: BTreeMap<Vec<usize>, usize>,
+}
+
+impl Trie {
+    /// Adds `sign` times the log density of `set`.
+    pub fn add(&mut self, set: &[usize], sign: f64) {
+        let mut prefix: Option<usize> = None;
+        for length in 1..=set.len() {
+            let members = set[..length].to_vec();
+            let node = *self.index.entry(members.clone()).or_insert(self.nodes.len());
+            if node == self.nodes.len() {
+                self.nodes.push(Node { members, prefix, weight: 0.0, children: Vec::new() });
+                if let Some(prefix) = prefix {
+                    self.nodes[prefix].children.push(node);
+                }
+            }
+            self.nodes[node].weight += sign;
+            prefix = Some(node);
+        }
+    }
+
+    pub fn find(&self, members: &[usize]) -> Option<usize> {
+        self.index.get(members).copied()
+    }
+}

@@ -1,0 +1,153 @@
+//! The tasks that fit a model.
+
+use super::read;
+use super::value::{fields, Value};
+use crate::control::Outcome;
+use crate::covariance::{Family, Marginal};
+use crate::linalg::SparseSymmetric;
+use crate::mcmc::{ChainState, Laplace, Sampler, Settings};
+use crate::mle::{self, Objective, Penalty};
+use crate::model::{Layout, Model, Position};
+use rayon::prelude::*;
+
+fn model_and_layout(arguments: &Value) -> (Model, Layout) {
+    let model = read::model(arguments);
+    let layout = read::layout(&arguments["layout"], &model.graph.edges());
+    (model, layout)
+}
+
+/// A column per entry: its row and column as R counts them, and its value.
+fn triplets(entries: impl Iterator<Item = (usize, usize, f64)>) -> Value {
+    Value::columns(
+        &entries.map(|(i, j, x)| [i as f64 + 1.0, j as f64 + 1.0, x]).collect::<Vec<_>>(),
+    )
+}
+
+fn sparse(value: &Value, size: usize) -> SparseSymmetric {
+    let mut matrix = SparseSymmetric::zeros(size);
+    for entry in value.numbers().chunks(3) {
+        matrix.add(entry[0] as usize - 1, entry[1] as usize - 1, entry[2]);
+    }
+    matrix
+}
+
+/// The derivatives of `Position::natural()` in the coordinates.
+fn jacobian(position: &Position) -> Value {
+    let (layout, mut entries) = (position.layout, Vec::new());
+    for (i, slots) in layout.variables.iter().enumerate() {
+        for k in slots.all() {
+            let slopes = position.derivative(k, |moved| moved.marginal(i).numbers());
+            entries.extend(
+                slopes
+                    .into_iter()
+                    .enumerate()
+                    .map(|(d, slope)| (Marginal::NUMBERS * i + d, k, slope)),
+            );
+        }
+    }
+    for (e, &(i, j)) in layout.edges.keys().enumerate() {
+        let first = Marginal::NUMBERS * layout.variables.len() + 2 * e;
+        for k in layout.of_edge(i, j) {
+            let slopes = position.derivative(k, |moved| moved.link(i, j));
+            entries.extend(slopes.into_iter().enumerate().map(|(d, slope)| (first + d, k, slope)));
+        }
+    }
+    triplets(entries.into_iter().filter(|entry| entry.2 != 0.0))
+}
+
+pub fn optimise(arguments: &Value) -> Outcome<Value> {
+    let (model, layout) = model_and_layout(arguments);
+    if arguments["penalised"].flag() {
+        let mode = mle::posterior_mode(&model, &layout)?;
+        return Ok(fields([
+            ("mode", mode.coordinates.into()),
+            ("curvature", triplets(mode.curvature.entries())),
+            ("information", triplets(mode.information.entries())),
+        ]));
+    }
+    let estimate = mle::maximum_likelihood(&model, &layout, arguments["iterations"].count())?;
+    let position = layout.at(&estimate.coordinates);
+    Ok(fields([
+        ("estimate", [position.natural(), estimate.coefficients].concat().into()),
+        ("jacobian", jacobian(&position)),
+        ("curvature", triplets(estimate.curvature.entries())),
+        ("coefficient_covariance", mle::coefficient_covariance(&model, &position)?.into()),
+        ("log_likelihood", estimate.log_likelihood.into()),
+        ("remaining", estimate.remaining.into()),
+        ("converged", f64::from(estimate.converged).into()),
+        ("iterations", estimate.iterations.into()),
+    ]))
+}
+
+/// The objective and its gradient at given coordinates.
+pub fn score(arguments: &Value) -> Outcome<Value> {
+    let (model, layout) = model_and_layout(arguments);
+    let penalty = arguments
+        .find("barrier")
+        .map_or(Penalty::Prior, |weight| Penalty::Barrier(weight.number()));
+    let point =
+        Objective::new(&model, &layout, penalty).at(arguments["coordinates"].numbers().to_vec())?;
+    Ok(fields([("value", point.value.into()), ("gradient", point.gradient.into())]))
+}
+
+fn read_state(value: &Value) -> ChainState {
+    let vectors = |name: &str| value[name].items().map(|item| item.numbers().to_vec()).collect();
+    ChainState {
+        chain: value["chain"].count(),
+        iteration: value["iteration"].count(),
+        coordinates: value["coordinates"].numbers().to_vec(),
+        hidden: vectors("hidden"),
+        tuning: vectors("tuning"),
+        acceptance: value["acceptance"].numbers().to_vec(),
+        singular: value["singular"].count(),
+        cell_sums: ["cell_sums", "cell_squares"].map(|name| value[name].numbers().to_vec()),
+    }
+}
+
+fn write_state(state: ChainState) -> Value {
+    let vectors = |vectors: Vec<Vec<f64>>| Value::list(vectors.into_iter().map(Value::from));
+    let [sums, squares] = state.cell_sums;
+    fields([
+        ("chain", state.chain.into()),
+        ("iteration", state.iteration.into()),
+        ("coordinates", state.coordinates.into()),
+        ("hidden", vectors(state.hidden)),
+        ("tuning", vectors(state.tuning)),
+        ("acceptance", state.acceptance.into()),
+        ("singular", state.singular.into()),
+        ("cell_sums", sums.into()),
+        ("cell_squares", squares.into()),
+    ])
+}
+
+/// Advances each of `states`; one that has only its chain's number is started.
+pub fn sample(arguments: &Value) -> Outcome<Value> {
+    let (model, layout) = model_and_layout(arguments);
+    let (guide, settings) = (&arguments["laplace"], &arguments["settings"]);
+    let laplace = Laplace {
+        mode: guide["mode"].numbers().to_vec(),
+        curvature: sparse(&guide["curvature"], layout.size()),
+        information: sparse(&guide["information"], layout.size()),
+    };
+    let settings = Settings {
+        seed: settings["seed"].number() as i64 as u64,
+        warmup: settings["warmup"].count(),
+        thin: settings["thin"].count(),
+        keep_cells: settings["keep_latent"].flag(),
+    };
+    let sampler = Sampler::new(&model, &layout, &laplace, settings);
+    let run = |saved: &&Value| {
+        let mut state = match saved.find("iteration") {
+            Some(_) => read_state(saved),
+            None => sampler.start(saved["chain"].count())?,
+        };
+        let draws = sampler.advance(&mut state, arguments["until"].count())?;
+        Ok(fields([("state", write_state(state)), ("draws", Value::columns(&draws))]))
+    };
+    // Chains beyond the number of threads wait, so that their factors are not in memory.
+    let (states, mut results) = (arguments["states"].items().collect::<Vec<_>>(), Vec::new());
+    for wave in states.chunks(rayon::current_num_threads()) {
+        results.append(&mut wave.par_iter().map(run).collect::<Outcome<_>>()?);
+    }
+    Ok(Value::list(results))
+}

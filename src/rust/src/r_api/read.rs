@@ -1,0 +1,105 @@
+//! The model's parts, from the specification that R builds.
+
+use super::value::Value;
+use crate::covariance::Point;
+use crate::graph::{Decomposition, Graph};
+use crate::model::*;
+use std::sync::Arc;
+
+pub fn points(value: &Value) -> Vec<Point> {
+    let matrix = value.matrix();
+    let point = |i: usize| [0, 1, 2].map(|d| if d < matrix.cols() { matrix[(i, d)] } else { 0.0 });
+    (0..matrix.rows()).map(point).collect()
+}
+
+/// From a matrix with a row per edge.
+pub fn edges(value: &Value) -> Vec<(usize, usize)> {
+    let ends = value.indices();
+    let (from, to) = ends.split_at(ends.len() / 2);
+    from.iter().copied().zip(to.iter().copied()).collect()
+}
+
+pub fn graph(value: &Value) -> Graph {
+    Graph::new(value["size"].count(), edges(&value["edges"]))
+}
+
+pub fn parts(value: &Value) -> Decomposition {
+    let sets = |name: &str| value[name].items().map(Value::indices).collect();
+    Decomposition {
+        order: value["order"].indices(),
+        cliques: sets("cliques"),
+        separators: sets("separators"),
+    }
+}
+
+pub fn data(value: &Value) -> Arc<Data> {
+    let observations = |value: &Value| Observations {
+        values: value["y"].numbers().to_vec(),
+        covariates: value["x"].matrix(),
+    };
+    let input = |value: &Value| Input {
+        slots: value["on_reference"]["slots"].indices(),
+        on_reference: observations(&value["on_reference"]),
+        remote_points: points(&value["remote"]["points"]),
+        remote: observations(&value["remote"]),
+        noisy: value["noisy"].flag(),
+        prior: value["prior"].matrix(),
+    };
+    let inputs = value["variables"].items().map(input).collect();
+    Arc::new(Data::new(
+        points(&value["reference"]),
+        value["latent"].flag(),
+        value["jitter"].number(),
+        inputs,
+    ))
+}
+
+pub fn model(value: &Value) -> Model {
+    Model::new(data(&value["data"]), parts(&value["parts"]))
+}
+
+fn prior(value: &Value) -> Prior {
+    let (a, b) = (value["first"].number(), value["second"].number());
+    match value["family"].text() {
+        "normal" => Prior::Normal { mean: a, sd: b },
+        "lognormal" => Prior::LogNormal { mean: a, sd: b },
+        "gamma" => Prior::Gamma { shape: a, rate: b },
+        "inv_gamma" => Prior::InverseGamma { shape: a, scale: b },
+        "uniform" => Prior::Uniform { lower: a, upper: b },
+        "beta" => Prior::Beta { first: a, second: b },
+        other => panic!("unknown prior `{other}`"),
+    }
+}
+
+pub fn layout(value: &Value, edges: &[(usize, usize)]) -> Layout {
+    let each = |name: &str| value["priors"][name].items().map(prior).collect();
+    let delta = value["priors"]["delta"].numbers();
+    let priors = Priors {
+        variance: each("sigma2"),
+        nugget: each("tau2"),
+        decay: each("phi"),
+        smoothness: each("nu"),
+        shift: each("shift"),
+        delta: [delta[0], delta[1]],
+    };
+    let options = Options {
+        nugget: match value["nugget"].text() {
+            "none" => Nugget::None,
+            "independent" => Nugget::Independent,
+            "correlated" => Nugget::Correlated,
+            "tied" => Nugget::Tied,
+            other => panic!("unknown nugget `{other}`"),
+        },
+        smoothness: value["nu"].numbers().iter().map(|&nu| (!nu.is_nan()).then_some(nu)).collect(),
+        shared_decay: value["shared_phi"].flag(),
+        shared_smoothness: value["shared_nu"].flag(),
+        shared_nugget: value["shared_nugget"].flag(),
+        shift_dimensions: value["shift_dimensions"]
+            .numbers()
+            .iter()
+            .map(|&count| count as usize)
+            .collect(),
+        spacing: value["spacing"].number(),
+    };
+    Layout::new(options, priors, edges)
+}

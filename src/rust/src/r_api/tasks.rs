@@ -1,0 +1,170 @@
+//! The tasks that R can ask for, other than fitting.
+
+use super::value::{fields, Value};
+use super::{inference, read};
+use crate::control::{proceed, Failure, Outcome};
+use crate::covariance::{nearest_gaps, spread_subset, Family, FixedFamily, Sites, ORIGIN};
+use crate::graph::Decomposition;
+use crate::linalg::Matrix;
+use crate::mcmc::stream;
+use crate::model::Model;
+use crate::predict::{self, Targets};
+use crate::process::{given_blocks, select_covariance};
+use rayon::prelude::*;
+
+pub fn run(task: &str, arguments: &Value) -> Outcome<Value> {
+    match task {
+        "cores" => Ok(std::thread::available_parallelism().map_or(1, usize::from).into()),
+        "spread" => Ok(Value::positions(spread_subset(
+            &read::points(&arguments["points"]),
+            arguments["count"].count(),
+        ))),
+        "nearest" => Ok(nearest_gaps(&read::points(&arguments["points"])).into()),
+        "decompose" => decompose(arguments),
+        "density" => density(arguments),
+        "simulate" => simulate(arguments),
+        "stitch" => stitch(arguments),
+        "select" => select(&arguments["sigma"].matrix(), arguments),
+        "curves" => Ok(curves(arguments)),
+        "cross_covariance" => cross_covariance(arguments),
+        "predict" => summarise_predictions(arguments),
+        "predict_draws" => draw_predictions(arguments),
+        "multiply" => Ok(multiply(arguments)),
+        "optimise" => inference::optimise(arguments),
+        "score" => inference::score(arguments),
+        "sample" => inference::sample(arguments),
+        other => panic!("unknown task `{other}`"),
+    }
+}
+
+fn decompose(arguments: &Value) -> Outcome<Value> {
+    let mut graph = read::graph(arguments);
+    let first = arguments["first"].indices()[0];
+    let added = match Decomposition::of(&graph, first) {
+        Some(_) => Vec::new(),
+        None => graph.triangulate()?,
+    };
+    let parts = Decomposition::of(&graph, first).expect("a triangulated graph is decomposable");
+    let sets = |sets: Vec<Vec<usize>>| Value::list(sets.into_iter().map(Value::positions));
+    Ok(fields([
+        ("added", Value::positions(added.into_iter().flat_map(|(i, j)| [i, j]))),
+        ("order", Value::positions(parts.order)),
+        ("cliques", sets(parts.cliques)),
+        ("separators", sets(parts.separators)),
+    ]))
+}
+
+/// Calls `work` with each column of `parameters`, a thread's worth at a time.
+fn for_each_family<T: Send>(
+    model: &Model,
+    arguments: &Value,
+    work: impl Fn(usize, &Model, &FixedFamily) -> Outcome<T> + Sync,
+) -> Outcome<Vec<T>> {
+    let (parameters, edges) = (arguments["parameters"].matrix(), model.graph.edges());
+    let columns: Vec<usize> = (0..parameters.cols()).collect();
+    let one = |&j: &usize| work(j, model, &FixedFamily::from_numbers(parameters.column(j), &edges));
+    let mut results = Vec::new();
+    for batch in columns.chunks(rayon::current_num_threads()) {
+        results.append(&mut batch.par_iter().map(one).collect::<Outcome<_>>()?);
+    }
+    Ok(results)
+}
+
+fn density(arguments: &Value) -> Outcome<Value> {
+    let work = |_, model: &Model, family: &FixedFamily| Ok(model.posterior(family)?.log_density);
+    Ok(for_each_family(&read::model(arguments), arguments, work)?.into())
+}
+
+fn simulate(arguments: &Value) -> Outcome<Value> {
+    let work = |j: usize, model: &Model, family: &FixedFamily| {
+        let values =
+            model.simulate(family, &mut stream(&[arguments["seed"].count() as u64, j as u64]))?;
+        Ok(values.iter().flat_map(Matrix::values).copied().collect::<Vec<f64>>())
+    };
+    Ok(Value::columns(&for_each_family(&read::model(arguments), arguments, work)?))
+}
+
+fn select(given: &Matrix, arguments: &Value) -> Outcome<Value> {
+    let graph = read::graph(arguments);
+    Ok(select_covariance(
+        given,
+        &graph,
+        arguments["tolerance"].number(),
+        arguments["sweeps"].count(),
+    )?
+    .into())
+}
+
+fn stitch(arguments: &Value) -> Outcome<Value> {
+    let graph = read::graph(arguments);
+    let family = FixedFamily::from_numbers(arguments["parameters"].numbers(), &graph.edges());
+    select(
+        &given_blocks(&family, &graph, &Sites::new(read::points(&arguments["points"]))),
+        arguments,
+    )
+}
+
+/// The Matérn covariance of a variable or an edge at given lags.
+fn curves(arguments: &Value) -> Value {
+    let (parameters, edges) = (arguments["parameters"].matrix(), read::edges(&arguments["edges"]));
+    let (ends, lags) = (arguments["ends"].indices(), read::points(&arguments["lags"]));
+    let curve = |j: usize| {
+        let term = FixedFamily::from_numbers(parameters.column(j), &edges).term(ends[0], ends[1]);
+        term.between(&lags, &[ORIGIN]).values().to_vec()
+    };
+    Value::columns(&(0..parameters.cols()).map(curve).collect::<Vec<_>>())
+}
+
+/// The stitched covariance with the first variable, summed over classes of site pairs.
+fn cross_covariance(arguments: &Value) -> Outcome<Value> {
+    let classes = arguments["classes"].indices();
+    let work = |_, model: &Model, family: &FixedFamily| {
+        let block = model.covariance_with_first(family, arguments["variable"].indices()[0])?;
+        let mut sums = vec![0.0; arguments["count"].count()];
+        classes.iter().zip(block.values()).for_each(|(&class, value)| sums[class] += value);
+        Ok(sums)
+    };
+    Ok(Value::columns(&for_each_family(&read::model(arguments), arguments, work)?))
+}
+
+fn targets(arguments: &Value) -> Vec<Targets> {
+    let of_variable = |value: &Value| Targets {
+        slots: value["slots"].indices(),
+        points: read::points(&value["points"]),
+        covariates: value["x"].matrix(),
+        with_nugget: arguments["with_nugget"].flag(),
+    };
+    arguments["targets"].items().map(of_variable).collect()
+}
+
+fn summarise_predictions(arguments: &Value) -> Outcome<Value> {
+    let (targets, level) = (targets(arguments), arguments["level"].number());
+    let work = |_, model: &Model, family: &FixedFamily| predict::moments(model, family, &targets);
+    let moments = for_each_family(&read::model(arguments), arguments, work)?;
+    let summary = |t: usize| {
+        proceed()?;
+        Ok(predict::summarise(&moments.iter().map(|draw| draw[t]).collect::<Vec<_>>(), level))
+    };
+    let summaries: Vec<[f64; 4]> =
+        (0..moments[0].len()).into_par_iter().map(summary).collect::<Result<_, Failure>>()?;
+    Ok(Value::columns(&summaries))
+}
+
+fn draw_predictions(arguments: &Value) -> Outcome<Value> {
+    let (targets, seed) = (targets(arguments), arguments["seed"].count() as u64);
+    let work = |j: usize, model: &Model, family: &FixedFamily| {
+        predict::draw(model, family, &targets, &[seed, j as u64])
+    };
+    Ok(Value::columns(&for_each_family(&read::model(arguments), arguments, work)?))
+}
+
+/// Repeats a product of square matrices: the yardstick of the benchmarks.
+fn multiply(arguments: &Value) -> Value {
+    let size = arguments["size"].count();
+    let factor = crate::linalg::standard_normal(size, size, &mut stream(&[]));
+    let mut sum = Matrix::zeros(size, size);
+    for _ in 0..arguments["times"].count() {
+        crate::linalg::add_product(sum.view_mut(), 1.0, factor.view(), factor.view());
+    }
+    sum[(0, 0)].into()
+}

@@ -1,0 +1,111 @@
+//! R's lists and arrays as plain data that any thread may hold.
+//!
+//! R validates what users give before it gets here, so a value of the wrong form
+//! is a bug. The accessors then panic, which reaches R as an internal error.
+
+use crate::linalg::Matrix;
+
+pub enum Value {
+    /// With the rows and columns of a matrix.
+    Numbers(Vec<f64>, Option<[usize; 2]>),
+    Text(String),
+    List(Vec<(String, Value)>),
+}
+
+pub fn fields<const N: usize>(items: [(&str, Value); N]) -> Value {
+    Value::List(items.into_iter().map(|(name, item)| (name.to_owned(), item)).collect())
+}
+
+impl Value {
+    pub fn list(items: impl IntoIterator<Item = Value>) -> Self {
+        Self::List(items.into_iter().map(|item| (String::new(), item)).collect())
+    }
+
+    /// Indices as R counts them.
+    pub fn positions(indices: impl IntoIterator<Item = usize>) -> Self {
+        Self::Numbers(indices.into_iter().map(|index| index as f64 + 1.0).collect(), None)
+    }
+
+    /// A matrix with a column per vector.
+    pub fn columns(columns: &[impl AsRef<[f64]>]) -> Self {
+        let rows = columns.first().map_or(0, |column| column.as_ref().len());
+        Self::Numbers(
+            columns.iter().flat_map(AsRef::as_ref).copied().collect(),
+            Some([rows, columns.len()]),
+        )
+    }
+
+    pub fn find(&self, name: &str) -> Option<&Value> {
+        let Self::List(items) = self else { return None };
+        items.iter().find(|(key, _)| key == name).map(|(_, item)| item)
+    }
+
+    pub fn items(&self) -> impl Iterator<Item = &Value> {
+        let Self::List(items) = self else { panic!("expected a list") };
+        items.iter().map(|(_, item)| item)
+    }
+
+    pub fn text(&self) -> &str {
+        let Self::Text(text) = self else { panic!("expected text") };
+        text
+    }
+
+    pub fn numbers(&self) -> &[f64] {
+        let Self::Numbers(values, _) = self else { panic!("expected numbers") };
+        values
+    }
+
+    pub fn number(&self) -> f64 {
+        self.numbers()[0]
+    }
+
+    pub fn count(&self) -> usize {
+        self.number() as usize
+    }
+
+    pub fn flag(&self) -> bool {
+        self.number() != 0.0
+    }
+
+    /// R's positions as indices from zero.
+    pub fn indices(&self) -> Vec<usize> {
+        self.numbers().iter().map(|&position| position as usize - 1).collect()
+    }
+
+    pub fn matrix(&self) -> Matrix {
+        let Self::Numbers(values, Some([rows, cols])) = self else { panic!("expected a matrix") };
+        Matrix::from_values(*rows, *cols, values)
+    }
+}
+
+impl std::ops::Index<&str> for Value {
+    type Output = Value;
+
+    fn index(&self, name: &str) -> &Value {
+        self.find(name).unwrap_or_else(|| panic!("expected a field `{name}`"))
+    }
+}
+
+impl From<Vec<f64>> for Value {
+    fn from(values: Vec<f64>) -> Self {
+        Self::Numbers(values, None)
+    }
+}
+
+impl From<f64> for Value {
+    fn from(value: f64) -> Self {
+        vec![value].into()
+    }
+}
+
+impl From<usize> for Value {
+    fn from(count: usize) -> Self {
+        (count as f64).into()
+    }
+}
+
+impl From<Matrix> for Value {
+    fn from(matrix: Matrix) -> Self {
+        Self::Numbers(matrix.values().to_vec(), Some([matrix.rows(), matrix.cols()]))
+    }
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(stitchgp)
+
+test_check("stitchgp")

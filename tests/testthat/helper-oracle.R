@@ -1,0 +1,147 @@
+# A dense oracle in base R, which shares no code with the package. Parameters
+# are a list of `sigma2`, `phi`, `nu`, `tau2`, the matrices `r`, `r_nugget` and
+# `graph`, and optionally `shift`. Matrices are variable-major.
+
+oracle_matern <- function(x, nu) {
+  ifelse(x == 0, 1, 2^(1 - nu) / gamma(nu) * x^nu * besselK(x, nu))
+}
+
+# The Matern term of variable i at `from` with variable j at `to`.
+oracle_block <- function(p, i, j, from, to = from) {
+  lag <- if (is.null(p$shift)) 0 * from[1, ] else p$shift[i, ] - p$shift[j, ]
+  squares <- lapply(seq_len(ncol(from)), function(d) {
+    (outer(from[, d], to[, d], "-") + lag[d])^2
+  })
+  nu <- (p$nu[i] + p$nu[j]) / 2
+  phi <- sqrt((p$phi[i]^2 + p$phi[j]^2) / 2)
+  g <- p$phi[i]^p$nu[i] * p$phi[j]^p$nu[j] / phi^(2 * nu) *
+    gamma(nu) / sqrt(gamma(p$nu[i]) * gamma(p$nu[j]))
+  sill <- (if (i == j) 1 else p$r[i, j]) * sqrt(p$sigma2[i] * p$sigma2[j]) * g
+  sill * oracle_matern(phi * sqrt(Reduce(`+`, squares)), nu)
+}
+
+block_rows <- function(variables, n) {
+  as.vector(outer(seq_len(n), (variables - 1) * n, "+"))
+}
+
+# The multivariate Matern, with every pair as if it were an edge.
+oracle_full <- function(p, coords, nugget = TRUE) {
+  q <- length(p$sigma2)
+  full <- do.call(rbind, lapply(seq_len(q), function(i) {
+    do.call(cbind, lapply(seq_len(q), function(j) oracle_block(p, i, j, coords)))
+  }))
+  local <- p$r_nugget
+  diag(local) <- 1
+  local <- nugget * local * sqrt(outer(p$tau2, p$tau2))
+  unname(full + kronecker(local, diag(nrow(coords))))
+}
+
+# The maximal cliques, by brute force.
+oracle_cliques <- function(graph) {
+  diag(graph) <- TRUE
+  q <- nrow(graph)
+  sets <- lapply(seq_len(2^q - 1), function(bits) {
+    which(bitwAnd(bits, 2^(seq_len(q) - 1)) > 0)
+  })
+  Filter(function(set) {
+    joined <- which(colSums(graph[set, , drop = FALSE] != 0) == length(set))
+    identical(unname(joined), set)
+  }, sets)
+}
+
+# Iterative proportional scaling of the precision.
+oracle_select <- function(full, graph, cliques = oracle_cliques(graph)) {
+  cliques <- lapply(cliques, block_rows, nrow(full) / nrow(graph))
+  precision <- diag(1 / diag(full), nrow(full))
+  covariance <- solve(precision)
+  for (sweep in 1:2000) {
+    for (at in cliques) {
+      precision[at, at] <- precision[at, at] + solve(full[at, at]) -
+        solve(covariance[at, at])
+      covariance <- solve(precision)
+    }
+    gaps <- vapply(cliques, function(at) max(abs(covariance - full)[at, at]), 0)
+    if (max(gaps) < 1e-12 * max(full)) break
+  }
+  (covariance + t(covariance)) / 2
+}
+
+# The covariance of the measurements at `coords`.
+oracle_covariance <- function(p, coords, model = "response", reference = NULL,
+                              cliques = oracle_cliques(p$graph)) {
+  n <- nrow(coords)
+  q <- length(p$sigma2)
+  stitched_nugget <- model == "response"
+  noise <- diag(rep(p$tau2, each = n), n * q)
+  knots <- if (is.null(reference)) coords else reference
+  m <- nrow(knots)
+  full <- oracle_full(p, knots, stitched_nugget)
+  stitched <- oracle_select(full, p$graph, cliques)
+  if (is.null(reference)) {
+    return(stitched + noise * !stitched_nugget)
+  }
+  # The predictive process plus each variable's own residual.
+  same <- as.matrix(dist(rbind(coords, knots)))[1:n, n + 1:m] == 0
+  weights <- matrix(0, n * q, m * q)
+  for (i in seq_len(q)) {
+    at <- block_rows(i, n)
+    on <- block_rows(i, m)
+    cross <- oracle_block(p, i, i, coords, knots) +
+      stitched_nugget * p$tau2[i] * same
+    weights[at, on] <- cross %*% solve(full[on, on])
+    noise[at, at] <- noise[at, at] + oracle_block(p, i, i, coords) -
+      weights[at, on] %*% t(cross)
+  }
+  weights %*% stitched %*% t(weights) + noise
+}
+
+oracle_density <- function(y, covariance) {
+  seen <- !is.na(as.vector(y))
+  upper <- chol(covariance[seen, seen])
+  white <- backsolve(upper, as.vector(y)[seen], transpose = TRUE)
+  sum(dnorm(white, log = TRUE) - log(diag(upper)))
+}
+
+# Generalised least squares, and the log likelihood at its estimate.
+oracle_gls <- function(y, x, covariance) {
+  seen <- !is.na(as.vector(y))
+  weighted <- solve(covariance[seen, seen], x[seen, , drop = FALSE])
+  vcov <- solve(crossprod(x[seen, , drop = FALSE], weighted))
+  beta <- drop(vcov %*% crossprod(weighted, as.vector(y)[seen]))
+  residual <- as.vector(y) - x %*% beta
+  list(beta = beta, vcov = vcov, value = oracle_density(residual, covariance))
+}
+
+# Universal kriging of the missing entries of y.
+oracle_krige <- function(y, x, covariance) {
+  y <- as.vector(y)
+  seen <- !is.na(y)
+  gls <- oracle_gls(y, x, covariance)
+  weights <- covariance[!seen, seen] %*% solve(covariance[seen, seen])
+  gap <- x[!seen, , drop = FALSE] - weights %*% x[seen, , drop = FALSE]
+  list(
+    mean = drop(weights %*% y[seen] + gap %*% gls$beta),
+    covariance = covariance[!seen, !seen] -
+      weights %*% covariance[seen, !seen] + gap %*% gls$vcov %*% t(gap)
+  )
+}
+
+# The oracle's parameters from a named vector of a fit's.
+oracle_parameters <- function(values, graph, nu = 0.5) {
+  v <- rownames(graph)
+  read <- function(names, default) {
+    unname(ifelse(names %in% names(values), values[names], default))
+  }
+  own <- function(kind, default = NA) read(paste0(kind, "[", v, "]"), default)
+  link <- function(kind) {
+    names <- paste0(kind, "[", outer(v, v, paste, sep = ","), "]")
+    upper <- matrix(read(names, 0), length(v))
+    upper + t(upper) + diag(length(v))
+  }
+  shift <- paste0("shift[", outer(v, c("x", "y"), paste, sep = ","), "]")
+  list(
+    sigma2 = own("sigma2"), phi = own("phi"), nu = own("nu", nu),
+    tau2 = own("tau2", 0), r = link("r"), r_nugget = link("r_nugget"),
+    shift = matrix(read(shift, 0), length(v)), graph = graph
+  )
+}
