@@ -3,7 +3,7 @@
 /// `exp(-x)` for `x >= 0`, to about one unit in the last place. Arguments are
 /// capped at 100, which keeps slow subnormal numbers out of the factorisations.
 #[inline(always)]
-pub fn exp_minus(x: f64) -> f64 {
+pub fn exp_minus(x: f64, fused: bool) -> f64 {
     // Adding 1.5 * 2^52 rounds to an integer and leaves it in the low bits.
     const ROUNDER: f64 = 6_755_399_441_055_744.0;
     // ln 2 in two parts, the first with trailing zeros so that k times it is exact.
@@ -19,28 +19,42 @@ pub fn exp_minus(x: f64) -> f64 {
         terms
     };
     let x = if x > 100.0 { 100.0 } else { x };
-    let shifted = ROUNDER - x * std::f64::consts::LOG2_E;
-    let k = shifted - ROUNDER;
-    let r = (-x - k * LN2_HIGH) - k * LN2_LOW;
+    let add_product = |c: f64, a: f64, b: f64| if fused { a.mul_add(b, c) } else { c + a * b };
+    let shifted = add_product(ROUNDER, x, -std::f64::consts::LOG2_E);
+    let k = ROUNDER - shifted;
+    let r = add_product(add_product(-x, k, LN2_HIGH), k, LN2_LOW);
     let r2 = r * r;
     let r4 = r2 * r2;
-    let pair = |i: usize| TAYLOR[i] + TAYLOR[i + 1] * r;
-    let four = |i: usize| pair(i) + pair(i + 2) * r2;
-    let series = 1.0 + (r + r2 * (four(2) + r4 * (four(6) + r4 * four(10))));
-    series * f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52)
+    let pair = |i: usize| add_product(TAYLOR[i], TAYLOR[i + 1], r);
+    let four = |i: usize| add_product(pair(i), pair(i + 2), r2);
+    let tail = add_product(four(2), r4, add_product(four(6), r4, four(10)));
+    let power = f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52);
+    add_product(power, power, add_product(r, r2, tail))
 }
 
-/// `out[i] = map(input[i])`, in the widest instruction set of this processor.
 #[inline(always)]
-pub fn map_vectorised(input: &[f64], out: &mut [f64], map: impl Fn(f64) -> f64) {
-    pulp::Arch::new().dispatch(
-        #[inline(always)]
-        || {
-            for (to, &from) in out.iter_mut().zip(input) {
-                *to = map(from);
-            }
-        },
-    );
+fn map_each(input: &[f64], out: &mut [f64], map: impl Fn(f64, bool) -> f64, fused: bool) {
+    for (to, &from) in out.iter_mut().zip(input) {
+        *to = map(from, fused);
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2,fma")]
+fn map_with_avx2(input: &[f64], out: &mut [f64], map: impl Fn(f64, bool) -> f64) {
+    map_each(input, out, map, true);
+}
+
+/// `out[i] = map(input[i], fused)`, where `fused` tells whether this processor fuses
+/// multiplication and addition. `map` must be a `move` closure: a value behind a
+/// reference might be changed by the stores, which stops vectorisation.
+pub fn map_vectorised(input: &[f64], out: &mut [f64], map: impl Fn(f64, bool) -> f64) {
+    #[cfg(target_arch = "x86_64")]
+    if pulp::x86::V3::is_available() {
+        // SAFETY: the processor has these features.
+        return unsafe { map_with_avx2(input, out, map) };
+    }
+    map_each(input, out, map, cfg!(target_arch = "aarch64"));
 }
 
 #[cfg(test)]
@@ -48,7 +62,9 @@ mod tests {
     #[test]
     fn agrees_with_the_standard_library() {
         for x in (0..100_000).map(|i| f64::from(i) * 1e-3) {
-            assert!((super::exp_minus(x) * x.exp() - 1.0).abs() < 1e-15, "{x}");
+            for fused in [false, true] {
+                assert!((super::exp_minus(x, fused) * x.exp() - 1.0).abs() < 1e-15, "{x}");
+            }
         }
     }
 }

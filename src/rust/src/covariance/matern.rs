@@ -60,7 +60,12 @@ impl Quadrature {
         let square = x * x;
         let count = self.rates.partition_point(|rate| rate * square < 45.0);
         let mut terms = vec![0.0; count];
-        map_vectorised(&self.rates, &mut terms, |rate| exp_minus(rate * square));
+        map_vectorised(
+            &self.rates,
+            &mut terms,
+            #[inline(always)]
+            move |rate, fused| exp_minus(rate * square, fused),
+        );
         let sum = dot(&terms, &self.weights[..count]);
         if self.quantity == Quantity::Slope {
             return sum * square;
@@ -122,7 +127,7 @@ impl Kernel {
                 distances,
                 out,
                 #[inline(always)]
-                |h| scale * exp_minus(decay * h),
+                move |h, fused| scale * exp_minus(decay * h, fused),
             ),
             Method::Closed(cubic) => {
                 let [a, b, c, d] = cubic.map(|term| scale * term);
@@ -130,9 +135,9 @@ impl Kernel {
                     distances,
                     out,
                     #[inline(always)]
-                    |h| {
+                    move |h, fused| {
                         let x = (decay * h).min(100.0);
-                        (a + x * (b + x * (c + x * d))) * exp_minus(x)
+                        (a + x * (b + x * (c + x * d))) * exp_minus(x, fused)
                     },
                 );
             }

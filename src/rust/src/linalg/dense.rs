@@ -1,20 +1,22 @@
-//! faer's kernels, always called sequentially.
+//! Dense operations, each on one thread at a time.
 //!
 //! faer splits work by the number of threads, which changes rounding. Wide
 //! operations are instead cut here into panels of a fixed width, which idle
 //! threads can take. After a stop request the remaining panels are skipped, and
 //! the caller's next `proceed()` discards the result.
 
-use super::Matrix;
+use super::{tiles, Matrix};
 use crate::control::proceed;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::triangular::{self, BlockStructure};
-use faer::linalg::{matmul::matmul, triangular_inverse, triangular_solve};
+use faer::linalg::{matmul::matmul, triangular_solve};
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, MatMut, MatRef, Par};
 
 const WIDEST_PANEL: usize = 512;
+/// A larger triangle leaves the second-level cache, and is halved.
+const LARGEST_TILED: usize = 320;
 
 /// Calls `work(first column, panel)` over the columns of `target`.
 fn by_panels(target: MatMut<f64>, first: usize, work: &(impl Fn(usize, MatMut<f64>) + Sync)) {
@@ -71,9 +73,20 @@ pub fn add_scaled(target: MatMut<f64>, scale: f64, source: MatRef<f64>) {
 
 /// `target = lower^-1 target`
 pub fn solve_lower(lower: MatRef<f64>, target: MatMut<f64>) {
-    by_panels(target, 0, &|_, panel| {
+    by_panels(target, 0, &|_, panel| solve_panel(lower, panel));
+}
+
+fn solve_panel(lower: MatRef<f64>, mut panel: MatMut<f64>) {
+    let size = lower.nrows();
+    if size > LARGEST_TILED {
+        let (first, _, side, last) = lower.split_at(size / 2, size / 2);
+        let (mut top, mut rest) = panel.split_at_row_mut(size / 2);
+        solve_panel(first, top.rb_mut());
+        add_product(rest.rb_mut(), -1.0, side, top.rb());
+        solve_panel(last, rest);
+    } else if panel.ncols() == 1 || tiles::solve_lower(lower, panel.rb_mut()).is_none() {
         triangular_solve::solve_lower_triangular_in_place(lower, panel, Par::Seq);
-    });
+    }
 }
 
 /// `target = lower^-T target`
@@ -89,43 +102,30 @@ pub fn solve_factored(lower: MatRef<f64>, mut target: MatMut<f64>) {
     solve_lower_transposed(lower, target);
 }
 
-/// `solve_lower`, skipping the zeros at the top of each run of columns.
-pub fn solve_lower_staircase(lower: MatRef<f64>, mut target: MatMut<f64>) {
-    const RUN: usize = 48;
-    let (rows, cols) = target.shape();
-    for first in (0..cols).step_by(RUN) {
-        let width = RUN.min(cols - first);
-        let run = target.rb_mut().subcols_mut(first, width);
-        let top = (0..rows).find(|&i| run.rb().row(i).iter().any(|&x| x != 0.0));
-        if let Some(top) = top {
-            let corner = lower.submatrix(top, top, rows - top, rows - top);
-            solve_lower(corner, run.subrows_mut(top, rows - top));
-        }
-    }
-}
-
 pub fn invert_lower(lower: MatRef<f64>) -> Matrix {
-    let mut inverse = Matrix::zeros(lower.nrows(), lower.nrows());
-    triangular_inverse::invert_lower_triangular(inverse.view_mut(), lower, Par::Seq);
+    let mut inverse = Matrix::identity(lower.nrows());
+    solve_lower(lower, inverse.view_mut());
     inverse
 }
 
 /// `(lower lower')^-1`
 pub fn invert_factored(lower: MatRef<f64>) -> Matrix {
-    let mut inverse = Matrix::zeros(lower.nrows(), lower.nrows());
-    add_outer(inverse.view_mut(), 1.0, invert_lower(lower).transposed());
+    let mut inverse = super::cross_product(invert_lower(lower).view());
     inverse.mirror_lower();
     inverse
 }
 
 fn factor_in_place(mut matrix: MatMut<f64>) -> Option<()> {
     let size = matrix.nrows();
-    if size > 2 * WIDEST_PANEL {
+    if size > LARGEST_TILED {
         let (mut top, _, mut side, mut rest) = matrix.split_at_mut(size / 2, size / 2);
         factor_in_place(top.rb_mut())?;
         solve_lower(top.rb(), side.rb_mut().transpose_mut());
         add_outer(rest.rb_mut(), -1.0, side.rb());
         return factor_in_place(rest);
+    }
+    if let Some(is_definite) = tiles::factor(matrix.rb_mut()) {
+        return is_definite.then_some(());
     }
     let need = cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default());
     cholesky_in_place(
@@ -145,7 +145,7 @@ pub fn cholesky(mut matrix: Matrix) -> Option<Matrix> {
     for j in 1..matrix.cols() {
         matrix.column_mut(j)[..j].fill(0.0);
     }
-    log_diagonal(&matrix).is_finite().then_some(matrix)
+    (0..matrix.rows()).all(|i| matrix[(i, i)].is_finite()).then_some(matrix)
 }
 
 /// The sum of the logs of the diagonal: half a log determinant, for a factor.
@@ -184,6 +184,26 @@ mod tests {
         let mut unit = product(invert_factored(lower.view()).view(), matrix.view());
         unit.add_to_diagonal(-1.0);
         assert!(unit.view().norm_max() < 1e-10);
+    }
+
+    #[test]
+    fn factors_and_solves_are_right_at_every_size_and_layout() {
+        use rand::SeedableRng;
+        let mut rng = rand_pcg::Pcg64::seed_from_u64(1);
+        for size in (1..42).chain([LARGEST_TILED + 3]) {
+            let root = standard_normal(size, size + 9, &mut rng);
+            let matrix = product(root.view(), root.transposed());
+            let unread = |i: usize, j: usize| if i < j { f64::NAN } else { matrix[(i, j)] };
+            let lower = cholesky(Matrix::from_fn(size, size, unread)).unwrap();
+            assert!((lower.view() * lower.transposed() - matrix.view()).norm_max() < 1e-10);
+
+            let mut sides = Matrix::copy_of(root.transposed());
+            solve_lower(lower.view(), sides.view_mut().transpose_mut());
+            assert!((lower.view() * sides.transposed() - root.view()).norm_max() < 1e-10);
+            let mut sides = root.clone();
+            solve_lower(lower.view(), sides.view_mut());
+            assert!((lower.view() * sides.view() - root.view()).norm_max() < 1e-10);
+        }
     }
 
     #[test]

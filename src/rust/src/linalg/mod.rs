@@ -4,8 +4,24 @@ mod block_cholesky;
 mod dense;
 mod matrix;
 mod sparse;
+mod staircase;
+#[cfg(target_arch = "x86_64")]
+mod tiles;
+
+/// Other processors use faer throughout.
+#[cfg(not(target_arch = "x86_64"))]
+mod tiles {
+    pub fn solve_lower(_: faer::MatRef<f64>, _: faer::MatMut<f64>) -> Option<()> {
+        None
+    }
+
+    pub fn factor(_: faer::MatMut<f64>) -> Option<bool> {
+        None
+    }
+}
 
 pub use block_cholesky::{BlockCholesky, BlockSymmetric};
 pub use dense::*;
 pub use matrix::{release_pool, Matrix};
 pub use sparse::SparseSymmetric;
+pub use staircase::{add_product_staircase, cross_product};

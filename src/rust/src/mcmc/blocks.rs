@@ -46,43 +46,41 @@ impl Block {
     }
 }
 
-/// A block for each variable, for each variable's edges to earlier ones, and for
-/// what all variables share.
+/// A variable's proposal factorises its edges' nodes anyway, so they move with it
+/// at no cost while the block has at most this many coordinates.
+const MOST_JOINT: usize = 6;
+/// The most coordinates in a block of edges.
+const MOST_EDGES: usize = 6;
+
+/// A block for each variable, for its edges to earlier variables unless those move
+/// with one of their ends, and for what all variables share.
 pub fn make_blocks(model: &Model, layout: &Layout) -> Vec<Block> {
-    let mode = std::env::var("GGP_BLOCKS").unwrap_or_default();
-    let mut blocks = Vec::new();
+    let (graph, order) = (&model.graph, &model.parts.order);
     let is_shared = |k: &usize| layout.owners[*k] == Owner::All;
-    for &i in &model.parts.order {
+    let mut blocks = Vec::new();
+    let mut takes_edges = vec![false; model.size()];
+    for &i in order {
         let mut own: Vec<usize> =
             layout.variables[i].all().into_iter().filter(|k| !is_shared(k)).collect();
-        let mut integrated = vec![i];
-        if mode.contains('n') {
-            integrated.extend(model.graph.neighbours(i));
+        let edges: Vec<usize> =
+            graph.neighbours(i).iter().flat_map(|&j| layout.of_edge(i, j)).collect();
+        takes_edges[i] = own.len() + edges.len() <= MOST_JOINT;
+        if takes_edges[i] {
+            own.extend(edges);
         }
-        if mode.contains('e') {
-            own.extend(model.graph.neighbours(i).iter().flat_map(|&j| layout.of_edge(i, j)));
-        }
-        blocks.push(Block::new(model, layout, own, integrated));
+        // Latent neighbours' values would pin down the variable's parameters.
+        let neighbours = graph.neighbours(i).iter().filter(|_| model.data.latent);
+        blocks.push(Block::new(model, layout, own, neighbours.chain([&i]).copied().collect()));
     }
-    for &i in &model.parts.order {
-        let earlier: Vec<usize> = model
-            .graph
-            .neighbours(i)
-            .iter()
-            .copied()
-            .filter(|&j| model.rank[j] < model.rank[i])
-            .collect();
-        if !earlier.is_empty() && !mode.contains('x') {
-            let mut edges: Vec<usize> =
-                earlier.iter().flat_map(|&j| layout.of_edge(i, j)).collect();
-            if mode.contains('p') {
-                edges.extend(earlier.iter().chain([&i]).flat_map(|&j| layout.variables[j].all()));
-            }
-            blocks.push(Block::new(model, layout, edges, [&earlier[..], &[i]].concat()));
+    for &i in order {
+        let is_left =
+            |j: &usize| model.rank[*j] < model.rank[i] && !(takes_edges[i] && takes_edges[*j]);
+        let earlier: Vec<usize> = graph.neighbours(i).iter().copied().filter(is_left).collect();
+        let each = earlier.first().map_or(1, |&j| layout.of_edge(i, j).len());
+        for ends in earlier.chunks(MOST_EDGES / each) {
+            let edges = ends.iter().flat_map(|&j| layout.of_edge(i, j)).collect();
+            blocks.push(Block::new(model, layout, edges, [ends, &[i]].concat()));
         }
-    }
-    if mode.contains('v') {
-        blocks.drain(..model.size());
     }
     let shared: Vec<usize> = (0..layout.size()).filter(is_shared).collect();
     if !shared.is_empty() {

@@ -5,6 +5,7 @@ use super::blocks::{colour, make_blocks, Block};
 use super::proposal::{Guide, Laplace, Tuning};
 use super::stream;
 use super::update::Current;
+use super::warp::Warp;
 use crate::control::{report_step, unless_singular, Failure, Outcome};
 use crate::linalg::add_multiple;
 use crate::model::*;
@@ -58,7 +59,8 @@ impl<'a> Sampler<'a> {
         settings: Settings,
     ) -> Self {
         let blocks = make_blocks(model, layout);
-        let guides = blocks.iter().map(|block| Guide::new(laplace, block)).collect();
+        let warps = Warp::all(layout);
+        let guides = blocks.iter().map(|block| Guide::new(laplace, block, &warps)).collect();
         Self {
             model,
             layout,
@@ -83,10 +85,12 @@ impl<'a> Sampler<'a> {
             (self.model.whole_scope(), self.layout.correlation_sets(&self.model.parts));
         for spread in [1.5, 1.0, 0.5, 0.1, 0.0] {
             let mut coordinates = self.mode.to_vec();
-            for (block, tuning) in self.blocks.iter().zip(&tuning) {
-                for (&k, step) in block.coordinates.iter().zip(tuning.scatter(&mut rng).values()) {
-                    coordinates[k] = self.mode[k] + spread * step;
-                }
+            for (b, block) in self.blocks.iter().enumerate() {
+                let moved =
+                    self.guides[b].moved(|k| self.mode[k], spread, &tuning[b].scatter(&mut rng));
+                let inside =
+                    block.coordinates.iter().zip(moved).filter(|(_, t)| t.abs() < f64::INFINITY);
+                inside.for_each(|(&k, value)| coordinates[k] = value);
             }
             let position = self.layout.at(&coordinates);
             if !position.log_prior(&scope.variables, &sets).is_finite() {
@@ -152,8 +156,7 @@ impl<'a> Sampler<'a> {
         let update = |&b: &usize| {
             let mut rng =
                 stream(&[self.settings.seed, state.chain as u64, state.iteration as u64, b as u64]);
-            let proposal =
-                tuning[b].propose(&self.guides[b], &self.blocks[b], &current.position, &mut rng);
+            let proposal = tuning[b].propose(&self.guides[b], &current.position, &mut rng);
             Ok((proposal.is_random_walk, current.update(&self.blocks[b], proposal, &mut rng)?))
         };
         let updates: Vec<_> =
@@ -178,10 +181,7 @@ impl<'a> Sampler<'a> {
                 tuning[b].adapt_step(update.acceptance, state.iteration);
             }
             if state.iteration >= self.settings.warmup / 10 {
-                tuning[b].adapt_shape(
-                    guide,
-                    &guide.residual(block, &self.layout.at(&state.coordinates)),
-                );
+                tuning[b].adapt_shape(guide, &guide.residual(|k| state.coordinates[k]));
             }
         }
         Ok(())

@@ -4,6 +4,7 @@ mod blocks;
 mod chain;
 mod proposal;
 mod update;
+mod warp;
 
 pub use chain::{ChainState, Draws, Sampler, Settings};
 pub use proposal::Laplace;

@@ -3,16 +3,19 @@
 //! A block's conditional is approximated by a Student t whose centre follows the
 //! neighbouring coordinates. The proposal is an autoregression that preserves this
 //! t: with a full step it is an independence proposal, and where the approximation
-//! is poor the step shrinks towards a random walk. Plain random walks are mixed in.
+//! is poor the step shrinks towards a random walk. Plain random walks are mixed in,
+//! the more often the farther out in the tail the chain is.
 
 use super::blocks::Block;
+use super::warp::Warp;
 use crate::linalg::*;
 use crate::model::Position;
 use rand::{Rng, RngExt};
 use rand_distr::{ChiSquared, Distribution};
 
-const FREEDOM: f64 = 8.0;
-const RANDOM_WALK_SHARE: f64 = 0.05;
+const FREEDOM: f64 = 4.5;
+/// The posterior is usually wider than its Laplace approximation, by about this variance.
+const WIDENING: f64 = 1.3;
 const TARGET_ACCEPTANCE: f64 = 0.3;
 /// Bounds the variance in a direction that the data say nothing about.
 const LEAST_PRECISION: f64 = 0.05;
@@ -26,6 +29,8 @@ pub struct Laplace {
 
 /// A block's conditional under the Laplace approximation.
 pub struct Guide {
+    own: Vec<(usize, Warp)>,
+    given: Vec<(usize, Warp)>,
     centre: Matrix,
     slopes: Matrix,
     covariance: Matrix,
@@ -51,36 +56,58 @@ pub struct Move {
 }
 
 impl Guide {
-    pub fn new(laplace: &Laplace, block: &Block) -> Self {
+    pub fn new(laplace: &Laplace, block: &Block, warps: &[Warp]) -> Self {
         let (own, given) = (&block.coordinates, &block.given);
+        let slope = |k: usize| warps[k].slope(laplace.mode[k]);
         let from = |precision: &SparseSymmetric| {
-            let part = |cols: &[usize]| {
-                Matrix::from_fn(own.len(), cols.len(), |i, j| precision.get(own[i], cols[j]))
+            let part = |cols: &[usize], floor: f64| {
+                Matrix::from_fn(own.len(), cols.len(), |i, j| {
+                    let (k, l) = (own[i], cols[j]);
+                    (precision.get(k, l) + floor * f64::from(k == l)) / (slope(k) * slope(l))
+                })
             };
-            cholesky(part(own))?;
-            let mut floored = part(own);
-            floored.add_to_diagonal(LEAST_PRECISION);
-            Some((invert_factored(cholesky(floored)?.view()), part(given)))
+            cholesky(part(own, 0.0))?;
+            Some((invert_factored(cholesky(part(own, LEAST_PRECISION))?.view()), part(given, 0.0)))
         };
         let unguided = || (Matrix::identity(own.len()), Matrix::zeros(own.len(), given.len()));
         let (covariance, coupling) = from(&laplace.curvature)
             .or_else(|| from(&laplace.information))
             .unwrap_or_else(unguided);
         let slopes = product(covariance.view(), coupling.view());
-        let at_mode = |set: &[usize]| Matrix::from_fn(set.len(), 1, |i, _| laplace.mode[set[i]]);
-        let mut centre = at_mode(own);
-        add_product(centre.view_mut(), 1.0, slopes.view(), at_mode(given).view());
-        Self { centre, slopes, covariance }
+        let with_warps = |set: &[usize]| set.iter().map(|&k| (k, warps[k])).collect();
+        let mut guide = Self {
+            own: with_warps(own),
+            given: with_warps(given),
+            centre: Matrix::zeros(own.len(), 1),
+            slopes,
+            covariance,
+        };
+        guide.centre = guide.residual(|k| laplace.mode[k]);
+        guide
     }
 
-    /// The block's coordinates less their conditional mean.
-    pub fn residual(&self, block: &Block, position: &Position) -> Matrix {
-        let given = Matrix::from_fn(block.given.len(), 1, |i, _| position.get(block.given[i]));
-        let mut residual = Matrix::from_fn(self.centre.rows(), 1, |i, _| {
-            position.get(block.coordinates[i]) - self.centre[(i, 0)]
-        });
-        add_product(residual.view_mut(), 1.0, self.slopes.view(), given.view());
+    /// The block's warped coordinates less their conditional mean.
+    pub fn residual(&self, coordinate: impl Fn(usize) -> f64) -> Matrix {
+        let warped = |set: &[(usize, Warp)]| {
+            Matrix::from_fn(set.len(), 1, |i, _| set[i].1.apply(coordinate(set[i].0)))
+        };
+        let mut residual = warped(&self.own);
+        add_multiple(residual.values_mut(), -1.0, self.centre.values());
+        add_product(residual.view_mut(), 1.0, self.slopes.view(), warped(&self.given).view());
         residual
+    }
+
+    /// The block's coordinates after `scale * change` on the warped scale.
+    pub fn moved(
+        &self,
+        coordinate: impl Fn(usize) -> f64,
+        scale: f64,
+        change: &Matrix,
+    ) -> Vec<f64> {
+        let moved = |(&(k, warp), change): (&(usize, Warp), &f64)| {
+            warp.undo(warp.apply(coordinate(k)) + scale * change)
+        };
+        self.own.iter().zip(change.values()).map(moved).collect()
     }
 }
 
@@ -104,20 +131,18 @@ impl Tuning {
         product(self.root.view(), standard_normal(self.root.rows(), 1, rng).view())
     }
 
-    pub fn propose(
-        &self,
-        guide: &Guide,
-        block: &Block,
-        position: &Position,
-        rng: &mut impl Rng,
-    ) -> Move {
+    pub fn propose(&self, guide: &Guide, position: &Position, rng: &mut impl Rng) -> Move {
         let size = self.root.rows() as f64;
-        let mut white = guide.residual(block, position);
+        let mut white = guide.residual(|k| position.get(k));
         add_multiple(white.values_mut(), -1.0, self.offset.values());
         solve_lower(self.root.view(), white.view_mut());
         let spread = |white: &Matrix| FREEDOM + dot(white.values(), white.values());
         let step = self.log_step.exp();
-        let is_random_walk = rng.random::<f64>() < RANDOM_WALK_SHARE;
+        let walk_share = |white: &Matrix| {
+            let outlying = (dot(white.values(), white.values()) - size) / (2.0 * size).sqrt();
+            0.05 + 0.4 / (1.0 + (2.5 - outlying).exp())
+        };
+        let is_random_walk = rng.random::<f64>() < walk_share(&white);
         let (kept, noise) = if is_random_walk {
             (1.0, step * 2.0 / size.sqrt())
         } else {
@@ -127,19 +152,25 @@ impl Tuning {
         let fresh = standard_normal(white.rows(), 1, rng);
         let mut next =
             Matrix::from_fn(white.rows(), 1, |i, _| kept * white[(i, 0)] + noise * fresh[(i, 0)]);
-        let log_ratio = if is_random_walk {
+        let mut log_ratio = if is_random_walk {
             0.0
         } else {
             (FREEDOM + size) / 2.0 * (spread(&next) / spread(&white)).ln()
         };
+        let chance = |white: &Matrix| {
+            if is_random_walk {
+                walk_share(white)
+            } else {
+                1.0 - walk_share(white)
+            }
+        };
+        log_ratio += (chance(&next) / chance(&white)).ln();
         add_multiple(next.values_mut(), -1.0, white.values());
         let change = product(self.root.view(), next.view());
-        let values = block
-            .coordinates
-            .iter()
-            .zip(change.values())
-            .map(|(&k, change)| position.get(k) + change)
-            .collect();
+        let values = guide.moved(|k| position.get(k), 1.0, &change);
+        for (&(k, warp), &value) in guide.own.iter().zip(&values) {
+            log_ratio += (warp.slope(position.get(k)) / warp.slope(value)).ln();
+        }
         Move { values, log_ratio, is_random_walk }
     }
 
@@ -158,7 +189,7 @@ impl Tuning {
         let offset = Matrix::from_fn(size, 1, |i, _| self.sum[(i, 0)] / (self.count + trust / 3.0));
         let covariance = Matrix::from_fn(size, size, |i, j| {
             let centred = self.squares[(i, j)] - self.sum[(i, 0)] * self.sum[(j, 0)] / self.count;
-            (centred + trust * guide.covariance[(i, j)]) / (self.count + trust)
+            (centred + trust * WIDENING * guide.covariance[(i, j)]) / (self.count + trust)
         });
         if let Some(root) = cholesky(covariance) {
             (self.offset, self.root) = (offset, root);

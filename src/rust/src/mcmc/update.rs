@@ -39,7 +39,7 @@ impl Current<'_> {
         let proposed = self
             .position
             .with(block.coordinates.iter().copied().zip(proposal.values.iter().copied()));
-        let prior_ratio = log_prior(&proposed) - log_prior(&self.position);
+        let cheap_ratio = log_prior(&proposed) - log_prior(&self.position) + proposal.log_ratio;
         let evaluate = || {
             let fresh = self.model.refactorise(
                 &proposed,
@@ -49,14 +49,13 @@ impl Current<'_> {
             )?;
             Ok((collapse(&proposed, &fresh)?, fresh))
         };
-        let candidate = if prior_ratio.is_finite() { unless_singular(evaluate())? } else { None };
-        let singular = prior_ratio.is_finite() && candidate.is_none();
+        let candidate = if cheap_ratio.is_finite() { unless_singular(evaluate())? } else { None };
+        let singular = cheap_ratio.is_finite() && candidate.is_none();
 
         let mut chosen = collapse(&self.position, self.conditionals)?;
         let (mut accepted, mut acceptance) = (None, 0.0);
         if let Some((collapsed, fresh)) = candidate {
-            let log_ratio =
-                collapsed.log_density - chosen.log_density + prior_ratio + proposal.log_ratio;
+            let log_ratio = collapsed.log_density - chosen.log_density + cheap_ratio;
             acceptance = if log_ratio.is_nan() { 0.0 } else { log_ratio.min(0.0).exp() };
             if rng.random::<f64>() < acceptance {
                 (chosen, accepted) = (collapsed, Some((proposal.values, fresh)));

@@ -70,17 +70,15 @@ pub fn maximise(
     let mut history = History::new();
     let mut iterations = 0;
     loop {
-        let step = direction(&point, &history);
+        let mut step = direction(&point, &history);
+        // Where the surface bends sharply the history misleads, and its oldest part most.
+        while !history.is_empty() && step.iter().any(|step| step.abs() > LONGEST_STEP) {
+            history.truncate(history.len() / 2);
+            step = direction(&point, &history);
+        }
         let remaining: Vec<f64> =
             step.iter().zip(&point.gradient).map(|(step, slope)| step * slope).collect();
         let gain: f64 = remaining.iter().sum();
-        if std::env::var("GGP_TRACE").is_ok() {
-            eprintln!(
-                "{iterations} {} gain {gain} max {}",
-                point.value,
-                step.iter().fold(0.0f64, |m, s| m.max(s.abs()))
-            );
-        }
         if gain < tolerance || iterations == most_iterations {
             return Ok(Found { point, remaining, converged: gain < tolerance, iterations });
         }

@@ -37,9 +37,7 @@ pub struct Rows {
 
 impl Rows {
     pub fn new(white: Matrix) -> Self {
-        let mut gram = Matrix::zeros(white.cols(), white.cols());
-        add_outer(gram.view_mut(), 1.0, white.transposed());
-        Self { white, gram }
+        Self { gram: cross_product(white.view()), white }
     }
 }
 

@@ -69,12 +69,10 @@ impl Factor {
         let mut white = Matrix::zeros(design.rows(), before + design.cols());
         for (block, row) in self.cross.iter().zip(above) {
             let target = white.view_mut().subcols_mut(0, row.cols());
-            add_product(target, -1.0, block.view(), row.view());
+            add_product_staircase(target, -1.0, block.view(), row.view());
         }
-        let (earlier, mut own) = white.view_mut().split_at_col_mut(before);
-        own.copy_from(design.view());
-        solve_lower(self.diagonal.view(), earlier);
-        solve_lower_staircase(self.diagonal.view(), own);
+        white.view_mut().subcols_mut(before, design.cols()).copy_from(design.view());
+        solve_lower(self.diagonal.view(), white.view_mut());
         white
     }
 
