@@ -71,13 +71,11 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
   result
 }
 
-# A chunk holds a mean and a standard deviation per draw and cell: 100 MB.
-components_per_chunk <- 6e6
-
 # A column per cell: mean, standard deviation and interval, in standard units.
-summarise_targets <- function(fit, plan, parameters, level, run) {
+# A chunk of `size` cells holds two numbers per draw for each, in 100 MB.
+summarise_targets <- function(fit, plan, parameters, level, run,
+                              size = ceiling(6e6 / max(ncol(parameters), 30))) {
   count <- nrow(plan$cells)
-  size <- max(1, min(components_per_chunk %/% ncol(parameters), 2e5))
   chunks <- seq_len(ceiling(count / size))
   progress <- progress_bar(
     "Predicting", length(chunks) * ncol(parameters), run$verbose

@@ -8,7 +8,9 @@ mod start;
 
 pub use objective::{Objective, Penalty};
 
-use crate::control::Outcome;
+use crate::control::{unless_singular, Outcome};
+use optimise::Found;
+use rayon::prelude::*;
 use crate::linalg::{Matrix, SparseSymmetric};
 use crate::model::{Layout, Model};
 
@@ -37,32 +39,38 @@ pub fn posterior_mode(model: &Model, layout: &Layout) -> Outcome<Estimate> {
 
 /// Correlations on a clique of three or more can reach a singular matrix at finite
 /// coordinates. A vanishing barrier lets the search follow that boundary.
-pub fn maximum_likelihood(
-    model: &Model,
-    layout: &Layout,
-    most_iterations: usize,
-) -> Outcome<Estimate> {
-    const BARRIERS: [f64; 4] = [1e-1, 1e-3, 1e-5, 1e-7];
+const BARRIERS: [f64; 4] = [1e-1, 1e-3, 1e-5, 1e-7];
+
+fn climb(model: &Model, layout: &Layout, mut start: Vec<f64>, most_iterations: usize) -> Outcome<Found> {
     let tolerance = 2e-8 * (layout.size() as f64).powi(2);
-    let mut start = start::starting_point(model, layout)?;
     let mut iterations = 0;
     if model.parts.cliques.iter().any(|clique| clique.len() > 2) {
         for &barrier in &BARRIERS[..3] {
             let objective = Objective::new(model, layout, Penalty::Barrier(barrier));
-            let found = optimise::maximise(
-                &objective,
-                start,
-                tolerance.max(barrier / 10.0),
-                most_iterations / 3,
-            )?;
+            let found = optimise::maximise(&objective, start, tolerance.max(barrier / 10.0), most_iterations / 4)?;
             (start, iterations) = (found.point.coordinates, iterations + found.iterations);
         }
     }
     let objective = Objective::new(model, layout, Penalty::Barrier(BARRIERS[3]));
-    let mut found = optimise::maximise(&objective, start, tolerance, most_iterations)?;
-    found.iterations += iterations;
+    let found = optimise::maximise(&objective, start, tolerance, most_iterations - iterations)?;
+    Ok(Found { iterations: iterations + found.iterations, ..found })
+}
+
+/// The best of the climbs from each starting point.
+pub fn maximum_likelihood(model: &Model, layout: &Layout, most_iterations: usize) -> Outcome<Estimate> {
+    let start = start::starting_point(model, layout)?;
+    let others = start::other_starts(model, layout, &start);
+    let mut best = climb(model, layout, start, most_iterations)?;
+    let from = |start| unless_singular(climb(model, layout, start, most_iterations));
+    let climbs: Vec<_> = others.into_par_iter().map(from).collect::<Outcome<_>>()?;
+    for found in climbs.into_iter().flatten() {
+        // A tie keeps the first, so that rounding does not choose among equals.
+        if found.point.value > best.point.value + 2e-5 {
+            best = found;
+        }
+    }
     let anything_free = model.data.variables.iter().any(|variable| !variable.free.is_empty());
-    objective.estimate(found, usize::from(anything_free))
+    Objective::new(model, layout, Penalty::Barrier(BARRIERS[3])).estimate(best, usize::from(anything_free))
 }
 
 /// The covariance of all coefficients given the parameters: `(X' C^-1 X)^-1`.

@@ -4,6 +4,7 @@ use crate::control::{proceed, Outcome};
 use crate::covariance::{Family, Point, Term, ORIGIN};
 use crate::linalg::*;
 use crate::model::{Layout, Model, Nugget, Position};
+use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 
 pub fn starting_point(model: &Model, layout: &Layout) -> Outcome<Vec<f64>> {
@@ -30,6 +31,27 @@ pub fn starting_point(model: &Model, layout: &Layout) -> Outcome<Vec<f64>> {
         start_shifts(model, layout, &mut start)?;
     }
     Ok(start)
+}
+
+/// With few sites the likelihood often has several maxima, and a climb is cheap. So
+/// small problems get up to twelve more starts, scattered around the first.
+pub fn other_starts(model: &Model, layout: &Layout, first: &[f64]) -> Vec<Vec<f64>> {
+    let sites = model.data.pieces.iter().map(|piece| piece.sites.points.len()).max().unwrap_or(0);
+    let work = |clique: &Vec<usize>| ((clique.len() * sites) as f64).powi(3).max(1e6);
+    let count = (1e8 / model.parts.cliques.iter().map(work).sum::<f64>()).min(12.0) as usize;
+    let mut rng = rand_pcg::Pcg64::seed_from_u64(0);
+    let scattered = |_| {
+        let mut start = first.to_vec();
+        let [common_range, common_share] = [1.5, 1.5].map(|width| rng.random_range(-width..width));
+        for slots in &layout.variables {
+            start[slots.decay] = first[slots.decay] + common_range + rng.random_range(-1.0..1.0);
+            if let Some(k) = slots.share {
+                start[k] = first[k] + common_share + rng.random_range(-2.0..2.0);
+            }
+        }
+        start
+    };
+    (0..count).map(scattered).collect()
 }
 
 /// A variable's observed sites and `C^-1 y` there, taking it alone.

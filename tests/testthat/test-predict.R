@@ -1,0 +1,146 @@
+set.seed(1)
+graph <- graph_of(4, c(1, 2), c(1, 3), c(2, 3), c(3, 4))
+table <- simulate_table(graph, n = 25)
+table <- table[order(table$x), ]
+new <- data.frame(random_sites(4), z = rnorm(4))
+design <- function(z) kronecker(diag(4), cbind(1, z))
+values_of <- function(table) as.matrix(table[rownames(graph)])
+
+# On so few sites the maximum is nearly singular, which the oracle cannot invert.
+rough_fit <- function(...) {
+  fit_table(table, graph, method = "mle", iter = 2, ...)
+}
+
+expect_kriging <- function(found, expected, level = 0.95) {
+  sd <- sqrt(diag(expected$covariance))
+  expect_equal(found$mean, expected$mean, tolerance = 1e-6)
+  expect_equal(found$sd, sd, tolerance = 1e-6)
+  expect_equal(found$upper, qnorm((1 + level) / 2, expected$mean, sd), tolerance = 1e-6)
+  expect_equal(found$lower, qnorm((1 - level) / 2, expected$mean, sd), tolerance = 1e-6)
+}
+
+# Kriging of the new rows' missing values, stitched on `reference`.
+krige_new <- function(fit, new, reference) {
+  new[setdiff(names(table), names(new))] <- NA
+  all <- rbind(table, new)
+  p <- oracle_parameters(coef(fit), graph)
+  covariance <- oracle_covariance(p, as.matrix(all[1:2]), fit$model, reference)
+  y <- values_of(all)
+  found <- oracle_krige(y, design(all$z), covariance)
+  keep <- row(y)[is.na(y)] > nrow(table)
+  list(mean = found$mean[keep], covariance = found$covariance[keep, keep])
+}
+
+test_that("predictions are universal kriging under the stitched covariance", {
+  sites <- as.matrix(table[1:2])
+  knots <- rbind(sites[1:5, ], random_sites(6))
+  for (model in c("response", "latent")) {
+    for (reference in list(NULL, knots)) {
+      fit <- rough_fit(rhs = "z", model = model, reference = reference)
+      p <- oracle_parameters(coef(fit), graph)
+      covariance <- oracle_covariance(p, sites, model, reference)
+      y <- values_of(table)
+      found <- predict(fit, level = 0.8)
+      expect_kriging(found, oracle_krige(y, design(table$z), covariance), 0.8)
+      expect_identical(found$row, row(y)[is.na(y)])
+      expect_identical(found$variable, letters[col(y)[is.na(y)]])
+
+      stitched_on <- if (is.null(reference)) sites else knots
+      expect_kriging(predict(fit, new), krige_new(fit, new, stitched_on))
+
+      # The sites of new responses join the default reference set.
+      partial <- cbind(new, b = c(4, NA, 2, NA), d = c(NA, NA, 3, NA))
+      if (is.null(reference)) {
+        stitched_on <- rbind(sites, as.matrix(new[c(1, 3), 1:2]))
+      }
+      expect_kriging(predict(fit, partial), krige_new(fit, partial, stitched_on))
+    }
+  }
+})
+
+test_that("latent predictions leave out the nugget alone", {
+  for (model in c("response", "latent")) {
+    fit <- rough_fit(rhs = "z", model = model)
+    noisy <- predict(fit, new)
+    smooth <- predict(fit, new, type = "latent")
+    expect_equal(smooth$mean, noisy$mean)
+    tau2 <- unname(coef(fit)[paste0("tau2[", noisy$variable, "]")])
+    expect_equal(noisy$sd^2 - smooth$sd^2, tau2, tolerance = 1e-6)
+  }
+  expect_equal(predict(fit, type = "latent")$mean, predict(fit)$mean)
+})
+
+test_that("joint draws have the kriging mean and covariance", {
+  partial <- cbind(new, b = c(4, NA, 2, NA))
+  reference <- as.matrix(rbind(table[1:2], new[c(1, 3), 1:2]))
+  for (model in c("response", "latent")) {
+    fit <- rough_fit(rhs = "z", model = model)
+    draws <- posterior_predict(fit, partial, ndraws = 3000, seed = 1)
+    expected <- krige_new(fit, partial, reference)
+    white <- backsolve(
+      chol(expected$covariance), t(draws) - expected$mean,
+      transpose = TRUE
+    )
+    expect_lt(max(abs(rowMeans(white))), 4 / sqrt(3000))
+    expect_lt(max(abs(tcrossprod(white) / 3000 - diag(14))), 5.5 / sqrt(3000))
+  }
+})
+
+test_that("after MCMC, summaries are those of the joint draws", {
+  fit <- short_fit(table, graph, rhs = "z", iter = 1020)
+  found <- predict(fit, new, level = 0.8, ndraws = NULL)
+  draws <- posterior_predict(fit, new, seed = 1)
+  expect_identical(dim(draws), c(2000L, 16L))
+  expect_lt(max(abs(colMeans(draws) - found$mean) / found$sd), 4 / sqrt(2000))
+  expect_lt(max(abs(apply(draws, 2, sd) / found$sd - 1)), 0.07)
+  inside <- t(draws) > found$lower & t(draws) < found$upper
+  expect_lt(abs(mean(inside) - 0.8), 0.015)
+  expect_identical(draws, posterior_predict(fit, new, seed = 1, threads = 1))
+})
+
+test_that("training rows as new data are the same cells, not counted twice", {
+  fit <- rough_fit(rhs = "z")
+  expect_equal(predict(fit, table), predict(fit))
+  complete <- na.omit(table)
+  expect_warning(none <- predict(fit, complete), "nothing to predict")
+  expect_identical(nrow(none), 0L)
+  # Where a value is observed, the prediction is of a fresh measurement.
+  again <- predict(fit, complete[1, 1:3])
+  expect_true(all(again$sd^2 >= coef(fit)[paste0("tau2[", letters[1:4], "]")]))
+})
+
+test_that("without a nugget predictions interpolate", {
+  bare <- cov_matern(nugget = "none")
+  fit <- rough_fit(covariance = bare)
+  found <- predict(fit, table[1:2])
+  seen <- !is.na(values_of(table))
+  expect_equal(found$mean[seen], values_of(table)[seen])
+  expect_lt(max(found$sd[seen]), 1e-5)
+  expect_equal(found$mean[!seen], predict(fit)$mean)
+  other <- transform(na.omit(table)[1, ], a = a + 1, b = NA)
+  expect_error(predict(fit, other), "row 1", class = "stitchgp_data")
+})
+
+test_that("chunks, and the order of new rows, change nothing", {
+  fit <- short_fit(table, graph)
+  many <- data.frame(random_sites(300))
+  whole <- predict(fit, many)
+  expect_equal(predict(fit, many[300:1, ])$mean[300:1], whole$mean[1:300])
+  plan <- plan_predictions(fit, many, NULL, "response", 1)
+  chunked <- summarise_targets(
+    fit, plan, thinned_parameters(fit, 200), 0.95, check_run(1, NULL, FALSE),
+    size = 170
+  )
+  expect_equal(chunked[2, ] * rep(fit$scaling$sd, each = 300), whole$sd)
+})
+
+test_that("bad arguments to predict() are errors", {
+  fit <- short_fit(table, graph)
+  expect_error(predict(fit, new_data = new), "`new_data`")
+  expect_error(predict(fit, level = 95), "`level`")
+  expect_error(predict(fit, type = "link"), "`type`")
+  expect_error(
+    posterior_predict(fit, data.frame(random_sites(5001))), "5000",
+    class = "stitchgp_size"
+  )
+})
