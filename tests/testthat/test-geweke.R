@@ -40,10 +40,10 @@ test_that("the latent sampler passes", {
 test_that("both pass with a reference set, estimated smoothness and shifts", {
   set.seed(3)
   for (model in c("response", "latent")) {
-    fit <- geweke_setup(
+    fit <- suppressMessages(geweke_setup(
       path_graph(3), cov_matern(nu = NA, asymmetric = TRUE),
       model = model, reference = 0.6 * random_sites(3)
-    )
+    ))
     expect_lt(geweke_score(geweke_run(fit, geweke_steps / 2)), 4)
   }
 })
