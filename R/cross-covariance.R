@@ -48,11 +48,19 @@ cross_covariance <- function(fit, pairs = NULL, distance = NULL, level = 0.95,
     ends <- pairs[k, ]
     direct <- ends[1] == ends[2] || fit$graph[ends[1], ends[2]]
     curves <- function(numbers) {
-      prod(fit$scaling$sd[ends]) * if (direct) {
-        matern_curves(numbers, ends, lags, fit)
-      } else {
-        stitched_curves(numbers, ends, sqrt(rowSums(lags^2)), fit, threads)
+      # The formula gives NA in a draw that lacks a learnt edge.
+      values <- matrix(NA_real_, nrow(lags), ncol(numbers))
+      if (direct) {
+        values <- matern_curves(numbers, ends, lags, fit)
       }
+      apart <- is.na(values[1, ])
+      if (any(apart)) {
+        values[, apart] <- stitched_curves(
+          numbers[, apart, drop = FALSE], ends, sqrt(rowSums(lags^2)), fit,
+          threads
+        )
+      }
+      prod(fit$scaling$sd[ends]) * values
     }
     found <- if (fit$method == "mcmc") {
       values <- curves(numbers)
@@ -74,7 +82,7 @@ read_pairs <- function(pairs, fit) {
   variables <- fit$data$variables
   if (is.null(pairs)) {
     own <- seq_along(variables)
-    return(rbind(cbind(own, own), edge_matrix(fit$graph)))
+    return(rbind(cbind(own, own), edge_matrix(best_graph(fit))))
   }
   if (is.atomic(pairs) && is.null(dim(pairs))) {
     pairs <- t(pairs)
@@ -116,7 +124,6 @@ matern_curves <- function(numbers, ends, lags, fit) {
 
 stitched_curves <- function(numbers, ends, distance, fit, threads) {
   spec <- model_spec(fit)
-  spec$parts <- decompose_graph(fit$graph, first = ends[2])
   points <- spec$data$reference
   check_model_size(spec, "mle", threads)
   gaps <- as.vector(as.matrix(stats::dist(points)))
@@ -125,7 +132,7 @@ stitched_curves <- function(numbers, ends, distance, fit, threads) {
   class <- match(class, sort(unique(class)))
   size <- tabulate(class)
   sums <- call_core("cross_covariance", c(spec, list(
-    parameters = numbers, variable = ends[1], classes = class,
+    parameters = numbers, variable = ends[1], first = ends[2], classes = class,
     count = length(size)
   )), threads, variables = fit$data$variables)
   centres <- as.vector(rowsum(gaps, class)) / size

@@ -10,10 +10,10 @@ graph_spec <- function(adjacency) {
   list(size = nrow(adjacency), edges = edge_matrix(adjacency))
 }
 
-# The perfect `order` from `first`, with the `cliques` and `separators`, after
+# The perfect `order`, with the `cliques` and `separators`, after
 # triangulating by the edges in `added`.
-decompose_graph <- function(adjacency, first = 1) {
-  parts <- call_core("decompose", c(graph_spec(adjacency), first = first))
+decompose_graph <- function(adjacency) {
+  parts <- call_core("decompose", graph_spec(adjacency))
   parts$added <- matrix(parts$added, ncol = 2, byrow = TRUE)
   parts
 }

@@ -134,7 +134,8 @@ process_spec <- function(y, setting, placed = place_rows_of(setting)) {
       reference = placed$points, latent = setting$latent, jitter = 0,
       variables = Map(function(v, noisy) c(v, noisy = noisy), variables, noisy)
     ),
-    parts = setting$parts, parameters = process_numbers(setting$p)
+    parts = setting$parts, edges = edge_matrix(setting$p$graph),
+    parameters = process_numbers(setting$p)
   )
 }
 

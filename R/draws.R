@@ -48,7 +48,7 @@ as.mcmc.list.ggp <- function(x, ...) { # nolint: object_name_linter.
   fit <- check_fit(x, "mcmc", "as.mcmc.list()")
   settings <- fit$sampler$settings
   draws <- as.matrix(fit)
-  chain <- rep(seq_len(settings$chains), each = nrow(fit$draws))
+  chain <- chain_of_draws(fit)
   coda::mcmc.list(lapply(seq_len(settings$chains), function(k) {
     coda::mcmc(
       draws[chain == k, , drop = FALSE],

@@ -22,7 +22,7 @@
 #' @export
 coef.ggp <- function(object, ...) {
   check_no_dots(...)
-  colMeans(as.matrix(object))
+  colMeans(as.matrix(object), na.rm = TRUE)
 }
 
 #' @rdname coef.ggp
@@ -31,7 +31,10 @@ coef.ggp <- function(object, ...) {
 vcov.ggp <- function(object, ...) {
   check_no_dots(...)
   fit <- check_fit(object)
-  if (fit$method == "mle") fit$mle$vcov else stats::cov(as.matrix(fit))
+  if (fit$method == "mle") {
+    return(fit$mle$vcov)
+  }
+  stats::cov(as.matrix(fit), use = "pairwise.complete.obs")
 }
 
 #' @rdname coef.ggp
@@ -45,7 +48,8 @@ confint.ggp <- function(object, parm = NULL, level = 0.95, ...) {
   bounds <- if (fit$method == "mle") {
     wald_intervals(fit, tails)[at, , drop = FALSE]
   } else {
-    t(apply(as.matrix(fit)[, at, drop = FALSE], 2, stats::quantile, tails))
+    draws <- as.matrix(fit)[, at, drop = FALSE]
+    t(apply(draws, 2, stats::quantile, tails, na.rm = TRUE))
   }
   percent <- paste(format(100 * tails, trim = TRUE, digits = 3), "%")
   dimnames(bounds) <- list(fit$parameters$name[at], percent)

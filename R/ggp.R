@@ -36,8 +36,9 @@
 #' @param coords A one-sided formula, column names or a matrix, with 1 to 3
 #'   coordinates. Not needed for sf data, where longitude and latitude give
 #'   chordal distances in km.
-#' @param graph Which variables depend on each other directly: see [graphs]. A
-#'   graph that is not decomposable gains edges until it is, with a message.
+#' @param graph Which variables depend on each other directly: see [graphs],
+#'   or [graph_learn()] if you do not know. A graph that is not decomposable
+#'   gains edges until it is, with a message.
 #' @param variable For long data, the name of the column of variables.
 #' @param covariance A call to [cov_matern()].
 #' @param priors A call to [ggp_priors()]. Maximum likelihood takes none.
@@ -74,8 +75,8 @@
 ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
                 covariance = cov_matern(), priors = ggp_priors(),
                 model = c("response", "latent"), method = c("mcmc", "mle"),
-                ..., reference = NULL, chains = 4, iter = 750,
-                warmup = min(iter %/% 2, 150 + iter %/% 15), thin = 1,
+                ..., reference = NULL, chains = 4, iter = 800,
+                warmup = min(iter %/% 2, 150 + iter %/% 16), thin = 1,
                 seed = NULL, threads = NULL, keep_latent = FALSE,
                 checkpoint = NULL, verbose = interactive()) {
   check_no_dots(...)
@@ -92,11 +93,22 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
   md <- model_data(formula, data, coords, variable)
   fit <- new_fit(md, graph, covariance, priors, model, method, reference)
   fit$call <- compact_call(match.call())
+  fit$request <- list(
+    covariance = covariance, priors = priors, settings = settings,
+    rows = nrow(data)
+  )
+  estimate(fit, settings, run)
+}
+
+estimate <- function(fit, settings, run) {
   spec <- model_spec(fit)
   check_fit_size(fit, spec, settings, run$threads)
   warn_uninformed_edges(fit)
   fit <- measure_sites(fit, spec)
-  if (method == "mle") fit_mle(fit, iter, run) else fit_mcmc(fit, settings, run)
+  if (fit$method == "mle") {
+    return(fit_mle(fit, settings$iter, run))
+  }
+  fit_mcmc(fit, settings, run)
 }
 
 # The version of the layout of fits and checkpoints.
@@ -115,9 +127,15 @@ new_fit <- function(md, graph, covariance, priors, model, method, reference) {
     )
   }
   scaling <- learn_scaling(md)
+  learning <- NULL
+  if (is_learnt(graph)) {
+    learning <- resolve_learning(graph, md, covariance, method)
+    graph <- learning$required
+  }
   fit <- list(
     format = fit_format, model = model, method = method, data = md,
     graph = make_decomposable(resolve_graph(graph, md$variables, md$time)),
+    learning = learning, start = learning$required,
     covariance = covariance, scaling = scaling, jitter = 0,
     priors = resolve_priors(priors, covariance, scaling, md$variables),
     reference = resolve_reference(reference, md$sites, function(points) {
@@ -171,6 +189,7 @@ check_fit_size <- function(fit, spec, settings, threads) {
     return(check_model_size(spec, "mle", threads, extra = 8 * 5 * count^2))
   }
   check_model_size(spec, "mle", threads)
+  spec$parts <- decompose_graph(largest_graph(fit))
   check_model_size(spec, "mcmc", threads, min(threads, settings$chains))
   cells <- settings$keep_latent * nrow(spec$data$reference) * nrow(fit$graph)
   kept <- (settings$iter - settings$warmup) / settings$thin * settings$chains

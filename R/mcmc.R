@@ -22,18 +22,27 @@ fitting_spec <- function(fit) {
   c(model_spec(fit), list(layout = layout_spec(fit)))
 }
 
+sampling_spec <- function(fit) {
+  c(fitting_spec(fit), fit$sampler[names(fit$sampler) != "states"])
+}
+
 fit_mcmc <- function(fit, settings, run) {
   progress <- progress_counter("Finding the posterior mode", run$verbose)
   on.exit(progress$finish())
-  laplace <- call_core(
-    "optimise", c(fitting_spec(fit), penalised = TRUE), run$threads,
-    progress$update, fit$data$variables
-  )
-  progress$finish()
+  find_mode <- function(fit) {
+    call_core(
+      "optimise", c(fitting_spec(fit), penalised = TRUE), run$threads,
+      progress$update, fit$data$variables
+    )
+  }
   fit$sampler <- list(
-    settings = settings, laplace = laplace, iteration = 0L,
+    settings = settings, laplace = find_mode(fit), iteration = 0L,
     states = lapply(seq_len(settings$chains), function(k) list(chain = k))
   )
+  if (!is.null(fit$learning)) {
+    fit <- start_learning(fit, find_mode, run$threads)
+  }
+  progress$finish()
   fit$draws <- array(
     0, c(0, settings$chains, nrow(fit$parameters)),
     list(NULL, NULL, fit$parameters$name)
@@ -44,7 +53,7 @@ fit_mcmc <- function(fit, settings, run) {
 # Runs to `settings$iter`. After Ctrl-C the fit has the draws so far.
 continue_chains <- function(fit, run) {
   settings <- fit$sampler$settings
-  spec <- c(fitting_spec(fit), fit$sampler[c("settings", "laplace")])
+  spec <- sampling_spec(fit)
   first <- fit$sampler$iteration
   progress <- progress_bar(
     "Sampling", (settings$iter - first) * settings$chains, run$verbose
@@ -88,7 +97,7 @@ add_segment <- function(done, results, until) {
   done$sampler$states <- lapply(results, `[[`, "state")
   done$sampler$iteration <- until
   if (length(results[[1]]$draws) > 0) {
-    done$segments <- c(done$segments, list(lapply(results, `[[`, "draws")))
+    done$segments <- c(done$segments, list(lapply(results, `[`, -1)))
   }
   done
 }
@@ -99,9 +108,15 @@ collect_draws <- function(fit, done) {
   if (length(done$segments) == 0) {
     return(fit)
   }
-  chains <- lapply(seq_along(done$sampler$states), function(k) {
-    do.call(cbind, lapply(done$segments, `[[`, k))
+  results <- lapply(seq_along(done$sampler$states), function(k) {
+    lapply(done$segments, `[[`, k)
   })
+  chains <- lapply(results, function(x) do.call(cbind, lapply(x, `[[`, "draws")))
+  if (!is.null(fit$learning)) {
+    links <- lapply(results, bind_links)
+    fit <- add_visited_edges(fit, links)
+    chains <- Map(insert_links, chains, links, list(fit))
+  }
   fit$draws <- append_draws(fit$draws, lapply(chains, to_user_units, fit))
   if (fit$sampler$settings$keep_latent) {
     listed <- covariance_count(fit) + sum(fit$parameters$kind == "beta")

@@ -13,7 +13,7 @@
 #' |---|---|---|
 #' | `beta` | normal | see below |
 #' | `sigma2` | lognormal, gamma, inverse gamma | lognormal(log s^2, 1.5) |
-#' | `tau2` | as `sigma2` | lognormal(log(s^2 / 10), 1.5) |
+#' | `tau2` | as `sigma2` | gamma(1, 3 / s^2), an exponential |
 #' | `phi` | as `sigma2`, or uniform | lognormal(log(4 sqrt(8 nu) / D), 1.5) |
 #' | `nu` | as `phi`, cut to 0.05 to 30 | uniform(0.1, 2.5) |
 #' | `nugget_share` | beta | beta(1, 2) |
@@ -37,6 +37,8 @@
 #' @param shift Each coordinate of the shifts of an asymmetric model.
 #' @param delta,delta_nugget The concentration of `r` and of `r_nugget`. At 2
 #'   each correlation is uniform on (-1, 1); larger values shrink it towards 0.
+#'   The data say nothing about `r_nugget` where a nugget is small, so its
+#'   default keeps it from -1 and 1, with a density proportional to `1 - r^2`.
 #' @return An object of class `ggp_priors`, for [ggp()].
 #' @examples
 #' ggp_priors(
@@ -46,7 +48,7 @@
 #' @export
 ggp_priors <- function(..., beta = NULL, sigma2 = NULL, tau2 = NULL, phi = NULL,
                        nu = NULL, nugget_share = NULL, shift = NULL, delta = 2,
-                       delta_nugget = delta) {
+                       delta_nugget = 4) {
   check_no_dots(...)
   given <- mget(names(prior_choices))
   for (name in names(given)) {
@@ -122,7 +124,7 @@ resolve_priors <- function(priors, covariance, scaling, variables) {
   defaults <- list(
     beta = for_all(NULL),
     sigma2 = lapply(2 * log(scaling$sd), prior_lognormal, 1.5),
-    tau2 = lapply(2 * log(scaling$sd) - log(10), prior_lognormal, 1.5),
+    tau2 = lapply(3 / scaling$sd^2, prior_gamma, shape = 1),
     phi = lapply(log(4 * sqrt(8 * nu) / scaling$size), prior_lognormal, 1.5),
     nu = for_all(prior_uniform(0.1, 2.5)),
     nugget_share = for_all(prior_beta(1, 2)),

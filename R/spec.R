@@ -40,7 +40,7 @@ model_spec <- function(fit, cells = training_cells(fit), sites = fit$data$sites,
       reference = standard_points(placed$points, scaling),
       latent = has_noise(fit), jitter = fit$jitter, variables = variables
     ),
-    parts = decompose_graph(fit$graph)
+    parts = decompose_graph(working_graph(fit)), edges = edge_matrix(fit$graph)
   )
 }
 
@@ -75,8 +75,10 @@ layout_spec <- function(fit) {
 }
 
 has_shift <- function(fit) {
-  fit$covariance$asymmetric &
-    !first_of_component(fit$graph, decompose_graph(fit$graph))
+  if (!fit$covariance$asymmetric) {
+    return(logical(nrow(fit$graph)))
+  }
+  !first_of_component(fit$graph, decompose_graph(fit$graph))
 }
 
 # Sets the typical `spacing` of a variable's sites, and the `jitter`.

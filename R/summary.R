@@ -15,7 +15,8 @@
 #' @param ... Not used.
 #' @return A data frame with `parameter`, `mean`, `sd`, `lower`, `upper`,
 #'   `rhat`, `ess_bulk` and `ess_tail`; after maximum likelihood, with
-#'   `parameter`, `estimate`, `se`, `lower` and `upper`.
+#'   `parameter`, `estimate`, `se`, `lower` and `upper`. A learnt graph adds
+#'   the `probability` that the parameter is present.
 #' @example inst/examples/fit.R
 #' @examples
 #' summary(fit)
@@ -40,7 +41,8 @@ parameter_summary <- function(fit, level) {
   columns <- if (fit$method == "mle") {
     list(estimate = coef.ggp(fit), se = sqrt(diag(fit$mle$vcov)))
   } else {
-    list(mean = coef.ggp(fit), sd = apply(as.matrix(fit), 2, stats::sd))
+    sd <- apply(as.matrix(fit), 2, stats::sd, na.rm = TRUE)
+    list(mean = coef.ggp(fit), sd = sd)
   }
   table <- data.frame(
     parameter = fit$parameters$name, columns, lower = bounds[, 1],
@@ -50,7 +52,13 @@ parameter_summary <- function(fit, level) {
     return(table)
   }
   known <- fit$diagnostics
-  cbind(table, if (is.null(known)) chain_diagnostics(fit$draws) else known)
+  table <- cbind(
+    table, if (is.null(known)) chain_diagnostics(fit$draws) else known
+  )
+  if (!is.null(fit$learning)) {
+    table$probability <- unname(colMeans(!is.na(as.matrix(fit))))
+  }
+  table
 }
 
 chain_diagnostics <- function(draws) {
@@ -66,14 +74,17 @@ chain_diagnostics <- function(draws) {
 }
 
 warn_unconverged <- function(fit) {
-  rhat <- fit$diagnostics$rhat
-  poor <- !(rhat <= 1.05 & fit$diagnostics$ess_bulk >= 100) %in% TRUE
+  warn_disagreement(fit)
+  # An edge that comes and goes has no diagnostics of its own.
+  always <- colSums(is.na(as.matrix(fit))) == 0
+  rhat <- fit$diagnostics$rhat[always]
+  poor <- !(rhat <= 1.05 & fit$diagnostics$ess_bulk[always] >= 100) %in% TRUE
   if (mean(poor) > 0.05 || any(rhat > 1.1, na.rm = TRUE)) {
     worst <- intersect(order(-rhat), which(poor))
     warn_ggp(
       "convergence", "The chains have not converged: ", sum(poor), " of ",
       length(poor), " parameters have an R-hat above 1.05 or under 100 ",
-      "effective draws (", quote_names(fit$parameters$name[worst], 3),
+      "effective draws (", quote_names(names(which(always))[worst], 3),
       "). Run them for longer with `update(fit, iter = ",
       format(3 * fit$sampler$iteration, scientific = FALSE), ")`."
     )
@@ -113,7 +124,16 @@ format_column <- function(x, name, digits) {
   vapply(x, format, "", digits = digits)
 }
 
+# `f` of the values that are known, or NA.
+extreme <- function(x, f) {
+  if (all(is.na(x))) NA_real_ else f(x[!is.na(x)])
+}
+
+# Of learnt edges, only the probable ones count.
 summarise_kinds <- function(table) {
+  if (!is.null(table$probability)) {
+    table <- table[table$probability > 0.5, ]
+  }
   kind <- sub("\\[.*", "", table$parameter)
   parts <- lapply(split(table, factor(kind, unique(kind))), function(part) {
     row <- data.frame(
@@ -121,8 +141,8 @@ summarise_kinds <- function(table) {
       median = stats::median(part[[2]]), max = max(part[[2]])
     )
     if (!is.null(part$rhat) && !is.null(part$ess_bulk)) {
-      row$max_rhat <- max(part$rhat)
-      row$min_ess <- min(part$ess_bulk)
+      row$max_rhat <- extreme(part$rhat, max)
+      row$min_ess <- extreme(part$ess_bulk, min)
     }
     row
   })
@@ -138,7 +158,6 @@ print.ggp <- function(x, ...) {
 
 describe_fit <- function(fit) {
   md <- fit$data
-  widest <- max(lengths(decompose_graph(fit$graph)$cliques))
   units <- md$metric$units
   lines <- c(
     Variables = paste0(length(md$variables), ": ", list_values(md$variables)),
@@ -153,9 +172,7 @@ describe_fit <- function(fit) {
     Reference = if (!is.null(fit$reference)) {
       count_of(nrow(fit$reference), "site")
     },
-    Graph = paste0(
-      count_of(sum(fit$graph) / 2, "edge"), ", largest clique ", widest
-    ),
+    Graph = describe_graph(fit),
     Covariance = paste0(
       describe_covariance(fit$covariance),
       if (fit$jitter > 0) paste0(", jitter ", fit$jitter)
@@ -165,6 +182,24 @@ describe_fit <- function(fit) {
   c(
     paste0("Graphical Gaussian process, ", fit$model, " model"),
     paste0("  ", format(names(lines)), "  ", lines)
+  )
+}
+
+describe_graph <- function(fit) {
+  if (is.null(fit$learning)) {
+    widest <- max(lengths(decompose_graph(fit$graph)$cliques))
+    edges <- count_of(sum(fit$graph) / 2, "edge")
+    return(paste0(edges, ", largest clique ", widest))
+  }
+  paste0(
+    "learnt, cliques up to ", fit$learning$max_clique,
+    if (nrow(fit$draws) > 0) {
+      sprintf(
+        ", %s above 0.5, chains within %.2f",
+        count_of(sum(edge_probabilities(fit) > 0.5) / 2, "edge"),
+        chain_disagreement(fit)
+      )
+    }
   )
 }
 
@@ -191,8 +226,9 @@ describe_chains <- function(fit) {
     Mixing = if (!is.null(fit$diagnostics)) {
       sprintf(
         "R-hat at most %.2f, effective draws at least %.0f (median %.0f)",
-        max(fit$diagnostics$rhat), min(fit$diagnostics$ess_bulk),
-        stats::median(fit$diagnostics$ess_bulk)
+        extreme(fit$diagnostics$rhat, max),
+        extreme(fit$diagnostics$ess_bulk, min),
+        extreme(fit$diagnostics$ess_bulk, stats::median)
       )
     },
     Rejected = if (singular > 0) {

@@ -36,6 +36,7 @@ plan_predictions <- function(fit, newdata, coords, type, threads) {
     cells$slot[known | (type == "latent" && stitches_nugget(fit))] <- NA
   }
   spec <- model_spec(fit, given, sites, placed)
+  spec$parts <- decompose_graph(largest_graph(fit))
   check_model_size(spec, "density", threads, copies = 2 * threads)
   list(
     spec = c(spec, with_nugget = type == "response"), cells = cells,

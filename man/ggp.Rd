@@ -36,8 +36,9 @@ ggp(
 coordinates. Not needed for sf data, where longitude and latitude give
 chordal distances in km.}
 
-\item{graph}{Which variables depend on each other directly: see \link{graphs}. A
-graph that is not decomposable gains edges until it is, with a message.}
+\item{graph}{Which variables depend on each other directly: see \link{graphs},
+or \code{\link[=graph_learn]{graph_learn()}} if you do not know. A graph that is not decomposable
+gains edges until it is, with a message.}
 
 \item{variable}{For long data, the name of the column of variables.}
 

@@ -25,7 +25,8 @@
 \value{
 A data frame with \code{parameter}, \code{mean}, \code{sd}, \code{lower}, \code{upper},
 \code{rhat}, \code{ess_bulk} and \code{ess_tail}; after maximum likelihood, with
-\code{parameter}, \code{estimate}, \code{se}, \code{lower} and \code{upper}.
+\code{parameter}, \code{estimate}, \code{se}, \code{lower} and \code{upper}. A learnt graph adds
+the \code{probability} that the parameter is present.
 }
 \description{
 The table has a row per parameter. It prints in full when it is short, and

@@ -12,7 +12,8 @@ variables <- letters[1:4]
 edges <- cbind(c(1, 1, 2, 3), c(2, 3, 3, 4))
 priors <- ggp_priors(
   beta = prior_normal(0, 1), sigma2 = prior_lognormal(0, 0.5),
-  tau2 = prior_lognormal(-1.5, 0.7), phi = prior_lognormal(1.5, 0.6)
+  tau2 = prior_lognormal(-1.5, 0.7), phi = prior_lognormal(1.5, 0.6),
+  delta_nugget = 2
 )
 
 # The correlations on `edges`: an inverse Wishart's on the triangle.

@@ -30,16 +30,21 @@ geweke_priors <- function(covariance) {
 
 # A short fit to pilot data, which fixes the design and the proposals.
 geweke_setup <- function(graph, covariance = cov_matern(),
-                         priors = geweke_priors(covariance), ...) {
+                         priors = geweke_priors(covariance), ...,
+                         fitted_graph = graph) {
   sites <- 0.6 * random_sites(5)
   y <- matrix(rnorm(5 * nrow(graph), 0.5, 1.3), 5, dimnames = list(NULL, NULL))
   colnames(y) <- rownames(graph)
   y[cbind(c(1, 2, 2, 4), c(1, 2, 3, 2))] <- NA
-  fit <- short_fit(
-    data.frame(sites, y), graph,
+  fit <- quietly(ggp(
+    responses_of(graph), data.frame(sites, y), ~ x + y, fitted_graph,
     covariance = covariance, priors = priors, chains = 1, iter = 1, warmup = 0,
     ...
-  )
+  ))
+  if (is_learnt(fitted_graph)) {
+    every <- t(which(upper.tri(graph), arr.ind = TRUE))
+    fit <- add_visited_edges(fit, list(rbind(0, every)))
+  }
   # Half of the blocks take partial steps, so that both proposals are tested.
   tuning <- fit$sampler$states[[1]]$tuning
   for (b in seq(1, length(tuning), by = 2)) {
@@ -51,6 +56,11 @@ geweke_setup <- function(graph, covariance = cov_matern(),
 # The covariance of the process on the reference set followed by the cells.
 geweke_covariance <- function(fit, values, cliques) {
   p <- oracle_parameters(values, fit$graph)
+  if (!is.null(fit$learning)) {
+    p$graph <- p$graph & !is.na(p$r)
+    cliques <- oracle_cliques(p$graph)
+    p[c("r", "r_nugget")] <- lapply(p[c("r", "r_nugget")], replace, !p$graph, 0)
+  }
   sites <- fit$data$sites
   knots <- if (is.null(fit$reference)) sites else fit$reference
   response <- fit$model == "response"
@@ -94,7 +104,7 @@ geweke_run <- function(fit, steps, mutate = identity) {
   used <- c(entries$free, entries$seen)
   is_free <- seq_along(used) <= length(entries$free)
   cliques <- oracle_cliques(fit$graph)
-  spec <- c(fitting_spec(fit), fit$sampler[c("settings", "laplace")])
+  spec <- sampling_spec(fit)
   cells <- training_cells(fit)
   cells <- cells[!is.na(cells$y), ]
   unit <- fit$scaling$sd
@@ -119,6 +129,9 @@ geweke_run <- function(fit, steps, mutate = identity) {
     until <- list(states = list(state), until = state$iteration + 4)
     result <- call_core("sample", c(mutate(spec), until))[[1]]
     state <- result$state
+    if (!is.null(fit$learning)) {
+      result$draws <- insert_links(result$draws, bind_links(list(result)), fit)
+    }
     values <- to_user_units(result$draws[, 4, drop = FALSE], fit)[1, ]
     root <- root_at(values)
     free <- unlist(lapply(seq_along(unit), function(i) {
@@ -145,6 +158,12 @@ geweke_statistics <- function(values, fit) {
   }
   for (each in unique(kind)) {
     values[kind == each] <- geweke_cdfs[[each]](values[kind == each])
+  }
+  if (!is.null(fit$learning)) {
+    # Under the uniform prior on three variables each edge is a fair coin.
+    present <- !is.na(values[fit$parameters$kind == "r"])
+    values <- c(values, edge = unname(present + runif(3)) / 2)
+    values[is.na(values)] <- runif(sum(is.na(values)))
   }
   values
 }

@@ -48,6 +48,14 @@ test_that("both pass with a reference set, estimated smoothness and shifts", {
   }
 })
 
+test_that("both pass when the graph is learnt", {
+  set.seed(5)
+  for (model in c("response", "latent")) {
+    fit <- geweke_setup(graph_of(3), model = model, fitted_graph = graph_learn())
+    expect_lt(geweke_score(geweke_run(fit, geweke_steps / 2)), 4)
+  }
+})
+
 test_that("shared parameters, and no nugget, pass", {
   set.seed(4)
   separable <- cov_matern(nu = NA, shared = c("phi", "nu", "nugget"))

@@ -31,6 +31,28 @@ impl Graph {
         i != j && self.neighbours[i].insert(j) && self.neighbours[j].insert(i)
     }
 
+    pub fn disconnect(&mut self, i: usize, j: usize) {
+        self.neighbours[i].remove(&j);
+        self.neighbours[j].remove(&i);
+    }
+
+    pub fn common_neighbours(&self, i: usize, j: usize) -> Vec<usize> {
+        self.neighbours[i].intersection(&self.neighbours[j]).copied().collect()
+    }
+
+    /// Whether every path from `i` to `j` passes through `set`.
+    pub fn separates(&self, set: &[usize], i: usize, j: usize) -> bool {
+        let mut closed = vec![false; self.size()];
+        set.iter().for_each(|&k| closed[k] = true);
+        let mut waiting = vec![i];
+        while let Some(vertex) = waiting.pop() {
+            if !std::mem::replace(&mut closed[vertex], true) {
+                waiting.extend(&self.neighbours[vertex]);
+            }
+        }
+        !closed[j]
+    }
+
     pub fn neighbours(&self, i: usize) -> &BTreeSet<usize> {
         &self.neighbours[i]
     }

@@ -1,5 +1,6 @@
 //! Which parameters move together, and which blocks can move at the same time.
 
+use super::stage::Stage;
 use crate::graph::colour_classes;
 use crate::model::{CorrelationSet, Layout, Model, Owner, Scope};
 use std::collections::BTreeSet;
@@ -7,7 +8,7 @@ use std::collections::BTreeSet;
 /// Coordinates that are proposed together, with some hidden vectors integrated out.
 pub struct Block {
     pub coordinates: Vec<usize>,
-    /// The other coordinates in its full conditional.
+    /// The other coordinates in its full conditional, increasing.
     pub given: Vec<usize>,
     /// The nodes that a proposal must factorise.
     pub rebuilt: Vec<usize>,
@@ -42,55 +43,107 @@ impl Block {
         };
         let sets = model.parts.signed_sets().filter(|(set, _)| holds_edge(set));
         let sets = sets.flat_map(|(set, sign)| layout.correlations_of(set, sign)).collect();
-        Self { coordinates, given: given.into_iter().collect(), rebuilt, scope, priors, sets }
+        Self {
+            coordinates,
+            given: given.into_iter().collect(),
+            rebuilt,
+            scope,
+            priors,
+            sets,
+        }
     }
 }
 
 /// A variable's proposal factorises its edges' nodes anyway, so they move with it
 /// at no cost while the block has at most this many coordinates.
 const MOST_JOINT: usize = 6;
+/// Beyond that, up to this many of them follow it, which frees it from their grip.
+const MOST_FOLLOWERS: usize = 16;
+/// The most variables that can all follow one.
+const MOST_LED: usize = 12;
 /// The most coordinates in a block of edges.
 const MOST_EDGES: usize = 6;
 
-/// A block for each variable, for its edges to earlier variables unless those move
-/// with one of their ends, and for what all variables share.
-pub fn make_blocks(model: &Model, layout: &Layout) -> Vec<Block> {
-    let (graph, order) = (&model.graph, &model.parts.order);
+/// Coordinates that move together, on the graph of the Laplace approximation.
+pub struct Group {
+    pub leaders: Vec<usize>,
+    /// These move along their regression on the leaders.
+    pub followers: Vec<usize>,
+    /// Whose hidden vectors are integrated out.
+    integrated: Vec<usize>,
+}
+
+/// A group for each variable, for what all variables share, and for each variable's
+/// edges to earlier ones unless they move with both ends or the graph is learnt.
+pub fn make_groups(stage: &Stage, learnt: bool) -> Vec<Group> {
+    let Stage { model, layout } = stage;
+    let (graph, all): (_, Vec<usize>) = (&model.graph, (0..model.size()).collect());
     let is_shared = |k: &usize| layout.owners[*k] == Owner::All;
-    let mut blocks = Vec::new();
-    let mut takes_edges = vec![false; model.size()];
-    for &i in order {
-        let mut own: Vec<usize> =
-            layout.variables[i].all().into_iter().filter(|k| !is_shared(k)).collect();
-        let edges: Vec<usize> =
-            graph.neighbours(i).iter().flat_map(|&j| layout.of_edge(i, j)).collect();
-        takes_edges[i] = own.len() + edges.len() <= MOST_JOINT;
+    let own = |i: usize| -> Vec<usize> { layout.variables[i].all().into_iter().filter(|k| !is_shared(k)).collect() };
+    let (mut groups, mut takes_edges) = (Vec::new(), Vec::new());
+    for &i in &all {
+        let mut leaders = own(i);
+        let mut followers: Vec<usize> = graph.neighbours(i).iter().flat_map(|&j| layout.of_edge(i, j)).collect();
+        takes_edges.push(!learnt && leaders.len() + followers.len() <= MOST_JOINT);
         if takes_edges[i] {
-            own.extend(edges);
+            leaders.append(&mut followers);
         }
-        // Latent neighbours' values would pin down the variable's parameters.
-        let neighbours = graph.neighbours(i).iter().filter(|_| model.data.latent);
-        blocks.push(Block::new(model, layout, own, neighbours.chain([&i]).copied().collect()));
-    }
-    for &i in order {
-        let is_left =
-            |j: &usize| model.rank[*j] < model.rank[i] && !(takes_edges[i] && takes_edges[*j]);
-        let earlier: Vec<usize> = graph.neighbours(i).iter().copied().filter(is_left).collect();
-        let each = earlier.first().map_or(1, |&j| layout.of_edge(i, j).len());
-        for ends in earlier.chunks(MOST_EDGES / each) {
-            let edges = ends.iter().flat_map(|&j| layout.of_edge(i, j)).collect();
-            blocks.push(Block::new(model, layout, edges, [ends, &[i]].concat()));
-        }
+        followers.truncate(MOST_FOLLOWERS);
+        groups.push(Group { leaders, followers, integrated: vec![i] });
     }
     let shared: Vec<usize> = (0..layout.size()).filter(is_shared).collect();
     if !shared.is_empty() {
-        blocks.push(Block::new(model, layout, shared, (0..model.size()).collect()));
+        groups.push(Group { leaders: shared, followers: Vec::new(), integrated: all.clone() });
     }
-    blocks
+    // Closely related variables drift together, which moves of one at a time follow
+    // slowly. So once a sweep the best connected leads and everything else follows.
+    let hub = all.iter().copied().max_by_key(|&i| graph.neighbours(i).len()).unwrap_or(0);
+    if (3..=MOST_LED).contains(&model.size()) && graph.neighbours(hub).len() > 1 {
+        let leaders = own(hub);
+        let followers = (0..layout.size()).filter(|k| !leaders.contains(k)).collect();
+        groups.push(Group { leaders, followers, integrated: all });
+    }
+    for &i in model.parts.order.iter().filter(|_| !learnt) {
+        let is_left = |j: &usize| model.rank[*j] < model.rank[i] && !(takes_edges[i] && takes_edges[*j]);
+        let earlier: Vec<usize> = graph.neighbours(i).iter().copied().filter(is_left).collect();
+        let each = earlier.first().map_or(1, |&j| layout.of_edge(i, j).len());
+        for ends in earlier.chunks(MOST_EDGES / each) {
+            let leaders = ends.iter().flat_map(|&j| layout.of_edge(i, j)).collect();
+            groups.push(Group { leaders, followers: Vec::new(), integrated: [ends, &[i]].concat() });
+        }
+    }
+    groups
 }
 
-/// Blocks with no node in common are conditionally independent. For variables this
-/// is a colouring of the graph, and for edges one of the edge graph.
-pub fn colour(blocks: &[Block]) -> Vec<Vec<usize>> {
-    colour_classes(&blocks.iter().map(|block| block.scope.nodes.clone()).collect::<Vec<_>>())
+/// A sweep on one graph.
+pub struct Schedule {
+    /// One for each group, less any edges that this graph lacks; then, if the graph is
+    /// learnt, one for each edge.
+    pub blocks: Vec<Block>,
+    /// Blocks with no node in common are conditionally independent. For variables this
+    /// is a colouring of the graph, and for edges one of the edge graph.
+    pub colours: Vec<Vec<usize>>,
+    /// Where the groups' coordinates are on this graph.
+    pub places: Vec<Option<usize>>,
+}
+
+impl Schedule {
+    pub fn new(stage: &Stage, base: &Stage, groups: &[Group], learnt: bool) -> Self {
+        let Stage { model, layout } = stage;
+        let places = base.places_in(stage);
+        let of_group = |group: &Group| {
+            let coordinates = group.leaders.iter().chain(&group.followers).filter_map(|&k| places[k]);
+            let mut integrated = group.integrated.clone();
+            // Latent neighbours' values would pin down a variable's parameters.
+            if let ([i], true) = (&group.integrated[..], model.data.latent) {
+                integrated.extend(model.graph.neighbours(*i));
+            }
+            Block::new(model, layout, coordinates.collect(), integrated)
+        };
+        let of_edge = |&(i, j): &(usize, usize)| Block::new(model, layout, layout.of_edge(i, j), vec![i, j]);
+        let edges = layout.edges.keys().filter(|_| learnt).map(of_edge);
+        let blocks: Vec<Block> = groups.iter().map(of_group).chain(edges).collect();
+        let claims: Vec<_> = blocks.iter().map(|block| block.scope.nodes.clone()).collect();
+        Self { colours: colour_classes(&claims), blocks, places }
+    }
 }

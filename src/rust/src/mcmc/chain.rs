@@ -1,112 +1,81 @@
-//! A chain's state and its sweeps. The state is plain numbers, and everything else is
-//! rebuilt from them, so a chain stopped and continued gives the same draws.
+//! Starts a chain and sweeps it.
 
-use super::blocks::{colour, make_blocks, Block};
-use super::proposal::{Guide, Laplace, Tuning};
+use super::blocks::{make_groups, Block, Group, Schedule};
+use super::learn::{Jump, Learner, LinkGuide, Place, Walk};
+use super::proposal::{Guide, Laplace, Move, Tuning};
+use super::stage::Stage;
+use super::state::{free_cells, ChainState, Draws, Settings};
 use super::stream;
 use super::update::Current;
 use super::warp::Warp;
-use crate::control::{report_step, unless_singular, Failure, Outcome};
-use crate::linalg::add_multiple;
+use crate::control::{proceed, report_step, unless_singular, Failure, Outcome};
+use crate::graph::Graph;
 use crate::model::*;
+use rand::Rng;
 use rayon::prelude::*;
 
 /// How many blocks' proposals are in memory at once.
 const BLOCKS_AT_ONCE: usize = 32;
 
-#[derive(Clone, Copy)]
-pub struct Settings {
-    pub seed: u64,
-    pub warmup: usize,
-    pub thin: usize,
-    /// Whether draws include the free cells.
-    pub keep_cells: bool,
-}
-
-pub struct ChainState {
-    pub chain: usize,
-    pub iteration: usize,
-    pub coordinates: Vec<f64>,
-    pub hidden: Hidden,
-    pub tuning: Vec<Vec<f64>>,
-    /// After warm-up, each block's summed acceptance probability.
-    pub acceptance: Vec<f64>,
-    /// Proposals rejected because a factorisation failed.
-    pub singular: usize,
-    /// Over the kept draws, the sums of the free cells and of their squares.
-    pub cell_sums: [Vec<f64>; 2],
-}
-
-/// One vector per kept iteration: `Position::natural()`, the coefficients and,
-/// on request, the free cells.
-pub type Draws = Vec<Vec<f64>>;
-
-pub struct Sampler<'a> {
-    model: &'a Model,
-    layout: &'a Layout,
-    mode: &'a [f64],
-    settings: Settings,
-    blocks: Vec<Block>,
+pub struct Sampler {
+    /// The graph of the Laplace approximation, whose coordinates the guides use.
+    base: Stage,
+    mode: Vec<f64>,
+    groups: Vec<Group>,
+    /// One for each group.
     guides: Vec<Guide>,
-    colours: Vec<Vec<usize>>,
+    learner: Option<Learner>,
+    settings: Settings,
 }
 
-impl<'a> Sampler<'a> {
-    pub fn new(
-        model: &'a Model,
-        layout: &'a Layout,
-        laplace: &'a Laplace,
-        settings: Settings,
-    ) -> Self {
-        let blocks = make_blocks(model, layout);
-        let warps = Warp::all(layout);
-        let guides = blocks.iter().map(|block| Guide::new(laplace, block, &warps)).collect();
-        Self {
-            model,
-            layout,
-            mode: &laplace.mode,
-            settings,
-            colours: colour(&blocks),
-            blocks,
-            guides,
-        }
-    }
-
-    fn free_cells(&self, hidden: &Hidden) -> Vec<f64> {
-        let variables = self.model.data.variables.iter().zip(hidden);
-        variables.flat_map(|(variable, hidden)| &hidden[..variable.free.len()]).copied().collect()
+impl Sampler {
+    pub fn new(base: Stage, laplace: Laplace, learner: Option<Learner>, settings: Settings) -> Self {
+        let (groups, warps) = (make_groups(&base, learner.is_some()), Warp::all(&base.layout));
+        let blocks = Schedule::new(&base, &base, &groups, false).blocks;
+        let guides = groups.iter().zip(&blocks).map(|(group, block)| Guide::new(&laplace, block, group.leaders.len(), &warps)).collect();
+        Self { base, mode: laplace.mode, groups, guides, learner, settings }
     }
 
     /// A state scattered around the mode, so that R-hat has something to detect.
     pub fn start(&self, chain: usize) -> Outcome<ChainState> {
         let mut rng = stream(&[self.settings.seed, chain as u64]);
         let tuning: Vec<Tuning> = self.guides.iter().map(Tuning::new).collect();
-        let (scope, sets) =
-            (self.model.whole_scope(), self.layout.correlation_sets(&self.model.parts));
+        let pruned = |learner: &Learner| {
+            Walk::new(&learner.rules, &learner.screen, self.base.model.graph.clone())
+                .prune(&mut rng)
+        };
+        let stage = self
+            .learner
+            .as_ref()
+            .map(pruned)
+            .map_or_else(|| self.base.clone(), |graph| self.base.on(&graph));
+        let Stage { model, layout } = &stage;
+        let (scope, sets) = (model.whole_scope(), layout.correlation_sets(&model.parts));
         for spread in [1.5, 1.0, 0.5, 0.1, 0.0] {
-            let mut coordinates = self.mode.to_vec();
-            for (b, block) in self.blocks.iter().enumerate() {
-                let moved =
-                    self.guides[b].moved(|k| self.mode[k], spread, &tuning[b].scatter(&mut rng));
-                let inside =
-                    block.coordinates.iter().zip(moved).filter(|(_, t)| t.abs() < f64::INFINITY);
-                inside.for_each(|(&k, value)| coordinates[k] = value);
+            let mut coordinates = self.mode.clone();
+            for (guide, tuning) in self.guides.iter().zip(&tuning) {
+                let moved = guide.moved(|k| self.mode[k], spread, &tuning.scatter(&mut rng));
+                let inside = guide.coordinates().zip(moved).filter(|(_, t)| t.is_finite());
+                inside.for_each(|(k, value)| coordinates[k] = value);
             }
-            let position = self.layout.at(&coordinates);
+            let coordinates = stage.carry(&self.base, &coordinates);
+            let position = layout.at(&coordinates);
             if !position.log_prior(&scope.variables, &sets).is_finite() {
                 continue;
             }
-            if let Some(posterior) = unless_singular(self.model.posterior(&position))? {
-                let mut hidden = self.model.data.blank_hidden();
+            if let Some(posterior) = unless_singular(model.posterior(&position))? {
+                let mut hidden = model.data.blank_hidden();
                 scope.store(posterior.draw(&mut rng), &mut hidden);
-                let zeros = vec![0.0; self.free_cells(&hidden).len()];
+                let zeros = vec![0.0; free_cells(&model.data, &hidden).len()];
                 return Ok(ChainState {
                     chain,
                     iteration: 0,
+                    edges: model.graph.edges(),
                     coordinates,
                     hidden,
                     tuning: tuning.iter().map(Tuning::numbers).collect(),
-                    acceptance: vec![0.0; self.blocks.len()],
+                    acceptance: vec![0.0; self.guides.len()],
+                    jumps: [0; 2],
                     singular: 0,
                     cell_sums: [zeros.clone(), zeros],
                 });
@@ -115,64 +84,145 @@ impl<'a> Sampler<'a> {
         Err(Failure::Singular(Vec::new()))
     }
 
+    fn schedule(&self, stage: &Stage) -> Schedule {
+        Schedule::new(stage, &self.base, &self.groups, self.learner.is_some())
+    }
+
+    fn stream(&self, state: &ChainState, purpose: usize) -> impl Rng {
+        stream(&[self.settings.seed, state.chain as u64, state.iteration as u64, purpose as u64])
+    }
+
     /// Runs the chain until it has done `until` iterations.
     pub fn advance(&self, state: &mut ChainState, until: usize) -> Outcome<Draws> {
-        let saved = |b: usize| Tuning::from_numbers(&self.guides[b], state.tuning.get(b)?);
-        let mut tuning: Vec<Tuning> = (0..self.blocks.len())
-            .map(|b| saved(b).unwrap_or_else(|| Tuning::new(&self.guides[b])))
-            .collect();
-        state.acceptance.resize(self.blocks.len(), 0.0);
-        let mut conditionals =
-            self.model.factorise(&self.layout.at(&state.coordinates), Keep::Prefixes)?;
-        let mut draws = Draws::new();
+        // A state saved with other blocks goes on with fresh tuning.
+        let saved = |(b, guide): (usize, &Guide)| {
+            state
+                .tuning
+                .get(b)
+                .and_then(|numbers| Tuning::from_numbers(guide, numbers))
+                .unwrap_or_else(|| Tuning::new(guide))
+        };
+        let mut tuning: Vec<Tuning> = self.guides.iter().enumerate().map(saved).collect();
+        state.acceptance.resize(self.guides.len(), 0.0);
+        let stage = match self.learner {
+            Some(_) => self.base.on(&Graph::new(self.base.model.size(), state.edges.clone())),
+            None => self.base.clone(),
+        };
+        let conditionals =
+            stage.model.factorise(&stage.layout.at(&state.coordinates), Keep::Prefixes)?;
+        let mut place = Place { stage, coordinates: state.coordinates.clone(), conditionals };
+        let mut schedule = self.schedule(&place.stage);
+        let mut draws = Draws::default();
         while state.iteration < until {
-            for group in self.colours.iter().flat_map(|class| class.chunks(BLOCKS_AT_ONCE)) {
-                self.update_group(group, state, &mut conditionals, &mut tuning)?;
+            if self.jump(&mut place, state)? {
+                schedule = self.schedule(&place.stage);
+            }
+            for members in schedule.colours.iter().flat_map(|class| class.chunks(BLOCKS_AT_ONCE))
+            {
+                self.update_colour(members, &schedule, &mut place, state, &mut tuning)?;
             }
             state.iteration += 1;
-            let Settings { warmup, thin, .. } = self.settings;
+            let Settings { warmup, thin, keep_cells, .. } = self.settings;
             if state.iteration > warmup && (state.iteration - warmup).is_multiple_of(thin) {
-                draws.push(self.record(state));
+                let position = place.stage.layout.at(&place.coordinates);
+                draws.record(
+                    state,
+                    &self.base.model.data,
+                    &position,
+                    keep_cells,
+                    self.learner.is_some(),
+                );
             }
             report_step();
         }
         state.tuning = tuning.iter().map(Tuning::numbers).collect();
+        (state.edges, state.coordinates) = (place.stage.model.graph.edges(), place.coordinates);
         Ok(draws)
     }
 
-    fn update_group(
+    /// Tries a sweep's jumps, and tells whether the graph changed.
+    fn jump(&self, place: &mut Place, state: &mut ChainState) -> Outcome<bool> {
+        let Some(learner) = &self.learner else { return Ok(false) };
+        let (mut rng, mut counts) = (self.stream(state, usize::MAX), [0; 2]);
+        for _ in 0..learner.rounds() {
+            proceed()?;
+            match learner.jump(place, &mut state.hidden, &mut rng)? {
+                Jump::Stayed => {}
+                Jump::Rejected => counts[0] += 1,
+                Jump::Accepted => counts = counts.map(|count| count + 1),
+            }
+        }
+        if state.iteration >= self.settings.warmup {
+            state.jumps = [0, 1].map(|k| state.jumps[k] + counts[k]);
+        }
+        Ok(counts[1] > 0)
+    }
+
+    /// A coordinate of the base as `block` sees it. What is outside the block's
+    /// conditional may be moving at the same time, so it is taken at the mode.
+    fn seen<'a>(
+        &'a self,
+        schedule: &'a Schedule,
+        block: &'a Block,
+        coordinates: &'a [f64],
+    ) -> impl Fn(usize) -> f64 + 'a {
+        let is_near =
+            |k: &usize| block.given.binary_search(k).is_ok() || block.coordinates.contains(k);
+        move |k| schedule.places[k].filter(is_near).map_or(self.mode[k], |own| coordinates[own])
+    }
+
+    fn propose_link(&self, place: &Place, block: &Block, rng: &mut impl Rng) -> Move {
+        let Stage { model, layout } = &place.stage;
+        let current: Vec<f64> = block.coordinates.iter().map(|&k| place.coordinates[k]).collect();
+        let guide = match (&self.learner, layout.owners[block.coordinates[0]]) {
+            (Some(learner), Owner::Edge(i, j)) => {
+                LinkGuide::new(&learner.screen, &layout.at(&place.coordinates), &model.graph, i, j)
+            }
+            _ => None,
+        };
+        match guide {
+            Some(guide) => guide.propose(&current, rng),
+            None => Move { values: current, log_ratio: f64::NEG_INFINITY, is_random_walk: false },
+        }
+    }
+
+    fn update_colour(
         &self,
-        group: &[usize],
+        members: &[usize],
+        schedule: &Schedule,
+        place: &mut Place,
         state: &mut ChainState,
-        conditionals: &mut Conditionals,
         tuning: &mut [Tuning],
     ) -> Outcome<()> {
         let current = Current {
-            model: self.model,
-            position: self.layout.at(&state.coordinates),
-            conditionals,
+            model: &place.stage.model,
+            position: place.stage.layout.at(&place.coordinates),
+            conditionals: &place.conditionals,
             hidden: &state.hidden,
         };
         let update = |&b: &usize| {
-            let mut rng =
-                stream(&[self.settings.seed, state.chain as u64, state.iteration as u64, b as u64]);
-            let proposal = tuning[b].propose(&self.guides[b], &current.position, &mut rng);
-            Ok((proposal.is_random_walk, current.update(&self.blocks[b], proposal, &mut rng)?))
+            let (block, mut rng) = (&schedule.blocks[b], self.stream(state, b));
+            let proposal = match self.guides.get(b) {
+                Some(guide) => {
+                    tuning[b].propose(guide, self.seen(schedule, block, &place.coordinates), |k| schedule.places[k].is_some(), &mut rng)
+                }
+                None => self.propose_link(place, block, &mut rng),
+            };
+            Ok((proposal.is_random_walk, current.update(block, proposal, &mut rng)?))
         };
         let updates: Vec<_> =
-            group.par_iter().with_max_len(1).map(update).collect::<Outcome<_>>()?;
-        for (&b, (is_random_walk, update)) in group.iter().zip(updates) {
-            let (block, guide) = (&self.blocks[b], &self.guides[b]);
+            members.par_iter().with_max_len(1).map(update).collect::<Outcome<_>>()?;
+        for (&b, (is_random_walk, update)) in members.iter().zip(updates) {
+            let block = &schedule.blocks[b];
             if let Some((values, fresh)) = update.accepted {
-                block
-                    .coordinates
-                    .iter()
-                    .zip(values)
-                    .for_each(|(&k, value)| state.coordinates[k] = value);
-                conditionals.extend(fresh);
+                for (&k, value) in block.coordinates.iter().zip(values) {
+                    place.coordinates[k] = value;
+                }
+                place.conditionals.extend(fresh);
             }
             block.scope.store(update.hidden, &mut state.hidden);
             state.singular += usize::from(update.singular);
+            let Some(guide) = self.guides.get(b) else { continue };
             if state.iteration >= self.settings.warmup {
                 state.acceptance[b] += update.acceptance;
                 continue;
@@ -181,25 +231,12 @@ impl<'a> Sampler<'a> {
                 tuning[b].adapt_step(update.acceptance, state.iteration);
             }
             if state.iteration >= self.settings.warmup / 10 {
-                tuning[b].adapt_shape(guide, &guide.residual(|k| state.coordinates[k]));
+                tuning[b].adapt_shape(
+                    guide,
+                    &guide.residual(self.seen(schedule, block, &place.coordinates)),
+                );
             }
         }
         Ok(())
-    }
-
-    fn record(&self, state: &mut ChainState) -> Vec<f64> {
-        let cells = self.free_cells(&state.hidden);
-        add_multiple(&mut state.cell_sums[0], 1.0, &cells);
-        add_multiple(
-            &mut state.cell_sums[1],
-            1.0,
-            &cells.iter().map(|x| x * x).collect::<Vec<_>>(),
-        );
-        let mut draw = self.layout.at(&state.coordinates).natural();
-        draw.extend(self.model.data.coefficients(|i| &state.hidden[i]));
-        if self.settings.keep_cells {
-            draw.extend(cells);
-        }
-        draw
     }
 }

@@ -2,12 +2,17 @@
 
 mod blocks;
 mod chain;
+pub mod learn;
 mod proposal;
+mod stage;
+mod state;
 mod update;
 mod warp;
 
-pub use chain::{ChainState, Draws, Sampler, Settings};
+pub use chain::Sampler;
 pub use proposal::Laplace;
+pub use stage::Stage;
+pub use state::{ChainState, Settings};
 
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;

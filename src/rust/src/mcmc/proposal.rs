@@ -9,7 +9,6 @@
 use super::blocks::Block;
 use super::warp::Warp;
 use crate::linalg::*;
-use crate::model::Position;
 use rand::{Rng, RngExt};
 use rand_distr::{ChiSquared, Distribution};
 
@@ -30,6 +29,8 @@ pub struct Laplace {
 /// A block's conditional under the Laplace approximation.
 pub struct Guide {
     own: Vec<(usize, Warp)>,
+    /// How many of `own` are not followers.
+    leaders: usize,
     given: Vec<(usize, Warp)>,
     centre: Matrix,
     slopes: Matrix,
@@ -56,7 +57,7 @@ pub struct Move {
 }
 
 impl Guide {
-    pub fn new(laplace: &Laplace, block: &Block, warps: &[Warp]) -> Self {
+    pub fn new(laplace: &Laplace, block: &Block, leaders: usize, warps: &[Warp]) -> Self {
         let (own, given) = (&block.coordinates, &block.given);
         let slope = |k: usize| warps[k].slope(laplace.mode[k]);
         let from = |precision: &SparseSymmetric| {
@@ -77,6 +78,7 @@ impl Guide {
         let with_warps = |set: &[usize]| set.iter().map(|&k| (k, warps[k])).collect();
         let mut guide = Self {
             own: with_warps(own),
+            leaders,
             given: with_warps(given),
             centre: Matrix::zeros(own.len(), 1),
             slopes,
@@ -84,6 +86,10 @@ impl Guide {
         };
         guide.centre = guide.residual(|k| laplace.mode[k]);
         guide
+    }
+
+    pub fn coordinates(&self) -> impl Iterator<Item = usize> + '_ {
+        self.own.iter().map(|&(k, _)| k)
     }
 
     /// The block's warped coordinates less their conditional mean.
@@ -131,11 +137,19 @@ impl Tuning {
         product(self.root.view(), standard_normal(self.root.rows(), 1, rng).view())
     }
 
-    pub fn propose(&self, guide: &Guide, position: &Position, rng: &mut impl Rng) -> Move {
-        let size = self.root.rows() as f64;
-        let mut white = guide.residual(|k| position.get(k));
+    pub fn propose(
+        &self,
+        guide: &Guide,
+        coordinate: impl Fn(usize) -> f64,
+        is_present: impl Fn(usize) -> bool,
+        rng: &mut impl Rng,
+    ) -> Move {
+        let size = guide.leaders as f64;
+        let mut white = guide.residual(&coordinate);
         add_multiple(white.values_mut(), -1.0, self.offset.values());
         solve_lower(self.root.view(), white.view_mut());
+        // The followers' residuals given the leaders stay as they are.
+        let white = Matrix::from_column(&white.values()[..guide.leaders]);
         let spread = |white: &Matrix| FREEDOM + dot(white.values(), white.values());
         let step = self.log_step.exp();
         let walk_share = |white: &Matrix| {
@@ -166,10 +180,13 @@ impl Tuning {
         };
         log_ratio += (chance(&next) / chance(&white)).ln();
         add_multiple(next.values_mut(), -1.0, white.values());
-        let change = product(self.root.view(), next.view());
-        let values = guide.moved(|k| position.get(k), 1.0, &change);
-        for (&(k, warp), &value) in guide.own.iter().zip(&values) {
-            log_ratio += (warp.slope(position.get(k)) / warp.slope(value)).ln();
+        let change = product(self.root.view().subcols(0, guide.leaders), next.view());
+        let mut values = Vec::new();
+        for (&(k, warp), value) in guide.own.iter().zip(guide.moved(&coordinate, 1.0, &change)) {
+            if is_present(k) {
+                log_ratio += (warp.slope(coordinate(k)) / warp.slope(value)).ln();
+                values.push(value);
+            }
         }
         Move { values, log_ratio, is_random_walk }
     }
@@ -186,7 +203,9 @@ impl Tuning {
         add_product(self.squares.view_mut(), 1.0, residual.view(), residual.transposed());
         let size = residual.rows();
         let trust = 20.0 + 10.0 * size as f64;
-        let offset = Matrix::from_fn(size, 1, |i, _| self.sum[(i, 0)] / (self.count + trust / 3.0));
+        let offset = Matrix::from_fn(size, 1, |i, _| {
+            self.sum[(i, 0)] / (self.count + 7.0 + 3.0 * guide.leaders as f64)
+        });
         let covariance = Matrix::from_fn(size, size, |i, j| {
             let centred = self.squares[(i, j)] - self.sum[(i, 0)] * self.sum[(j, 0)] / self.count;
             (centred + trust * WIDENING * guide.covariance[(i, j)]) / (self.count + trust)

@@ -9,10 +9,10 @@ mod start;
 pub use objective::{Objective, Penalty};
 
 use crate::control::{unless_singular, Outcome};
-use optimise::Found;
-use rayon::prelude::*;
 use crate::linalg::{Matrix, SparseSymmetric};
 use crate::model::{Layout, Model};
+use optimise::Found;
+use rayon::prelude::*;
 
 pub struct Estimate {
     pub coordinates: Vec<f64>,
@@ -41,13 +41,23 @@ pub fn posterior_mode(model: &Model, layout: &Layout) -> Outcome<Estimate> {
 /// coordinates. A vanishing barrier lets the search follow that boundary.
 const BARRIERS: [f64; 4] = [1e-1, 1e-3, 1e-5, 1e-7];
 
-fn climb(model: &Model, layout: &Layout, mut start: Vec<f64>, most_iterations: usize) -> Outcome<Found> {
+fn climb(
+    model: &Model,
+    layout: &Layout,
+    mut start: Vec<f64>,
+    most_iterations: usize,
+) -> Outcome<Found> {
     let tolerance = 2e-8 * (layout.size() as f64).powi(2);
     let mut iterations = 0;
     if model.parts.cliques.iter().any(|clique| clique.len() > 2) {
         for &barrier in &BARRIERS[..3] {
             let objective = Objective::new(model, layout, Penalty::Barrier(barrier));
-            let found = optimise::maximise(&objective, start, tolerance.max(barrier / 10.0), most_iterations / 4)?;
+            let found = optimise::maximise(
+                &objective,
+                start,
+                tolerance.max(barrier / 10.0),
+                most_iterations / 4,
+            )?;
             (start, iterations) = (found.point.coordinates, iterations + found.iterations);
         }
     }
@@ -57,7 +67,11 @@ fn climb(model: &Model, layout: &Layout, mut start: Vec<f64>, most_iterations: u
 }
 
 /// The best of the climbs from each starting point.
-pub fn maximum_likelihood(model: &Model, layout: &Layout, most_iterations: usize) -> Outcome<Estimate> {
+pub fn maximum_likelihood(
+    model: &Model,
+    layout: &Layout,
+    most_iterations: usize,
+) -> Outcome<Estimate> {
     let start = start::starting_point(model, layout)?;
     let others = start::other_starts(model, layout, &start);
     let mut best = climb(model, layout, start, most_iterations)?;
@@ -70,7 +84,8 @@ pub fn maximum_likelihood(model: &Model, layout: &Layout, most_iterations: usize
         }
     }
     let anything_free = model.data.variables.iter().any(|variable| !variable.free.is_empty());
-    Objective::new(model, layout, Penalty::Barrier(BARRIERS[3])).estimate(best, usize::from(anything_free))
+    Objective::new(model, layout, Penalty::Barrier(BARRIERS[3]))
+        .estimate(best, usize::from(anything_free))
 }
 
 /// The covariance of all coefficients given the parameters: `(X' C^-1 X)^-1`.

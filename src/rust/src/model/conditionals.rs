@@ -27,7 +27,7 @@ pub enum Keep {
     All,
 }
 
-pub type Conditionals = BTreeMap<usize, Conditional>;
+pub type Conditionals = BTreeMap<usize, Arc<Conditional>>;
 
 /// A proposal's conditionals in front of the current ones.
 #[derive(Clone, Copy)]
@@ -97,7 +97,7 @@ impl Model {
         node: usize,
         above: &[&Conditional],
         keep: Keep,
-    ) -> Outcome<Vec<(usize, Conditional)>> {
+    ) -> Outcome<Vec<(usize, Arc<Conditional>)>> {
         let own = &self.trie.nodes[node];
         let mut built = self.data.conditional(family, &own.members, above, own.weight != 0.0)?;
         let line = [above, &[&built]].concat();
@@ -106,7 +106,7 @@ impl Model {
         if keep == Keep::Nothing || (keep == Keep::Prefixes && own.children.is_empty()) {
             built.factor = None;
         }
-        let mut all = vec![(node, built)];
+        let mut all = vec![(node, Arc::new(built))];
         for branch in below {
             all.append(&mut branch?);
         }
@@ -129,7 +129,7 @@ impl Model {
         };
         let tops: Vec<usize> = nodes.iter().filter(is_top).copied().collect();
         let from = |&top: &usize| {
-            let above: Vec<_> = self.prefixes(top).iter().map(|prefix| &current[prefix]).collect();
+            let above: Vec<_> = self.prefixes(top).iter().map(|prefix| &*current[prefix]).collect();
             self.grow(family, top, &above, keep)
         };
         let branches: Vec<_> = tops.par_iter().with_max_len(1).map(from).collect();
@@ -139,6 +139,30 @@ impl Model {
         }
         proceed()?;
         Ok(built)
+    }
+
+    /// This model's conditionals, sharing those of `other` that serve. The parameters
+    /// of the sets that both have must be the same.
+    pub fn adopt(
+        &self,
+        family: &dyn Family,
+        other: &Model,
+        theirs: &Conditionals,
+    ) -> Outcome<Conditionals> {
+        let (mut kept, mut stale) = (Conditionals::new(), Vec::new());
+        for (index, node) in self.trie.nodes.iter().enumerate() {
+            let serves = |twin: &&Arc<Conditional>| {
+                node.prefix.is_none_or(|prefix| kept.contains_key(&prefix))
+                    && (node.weight == 0.0 || twin.rows.gram.rows() > 0)
+                    && (node.children.is_empty() || twin.factor.is_some())
+            };
+            match other.trie.find(&node.members).map(|twin| &theirs[&twin]).filter(serves) {
+                Some(twin) => drop(kept.insert(index, twin.clone())),
+                None => stale.push(index),
+            }
+        }
+        kept.extend(self.refactorise(family, &stale, &kept, Keep::Prefixes)?);
+        Ok(kept)
     }
 
     pub fn factorise(&self, family: &dyn Family, keep: Keep) -> Outcome<Conditionals> {

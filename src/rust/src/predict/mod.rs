@@ -2,9 +2,11 @@
 //! their distribution is a mixture of normals with a component per draw.
 
 mod kriging;
+mod leave_out;
 mod mixture;
 
 pub use kriging::{Kriging, Targets};
+pub use leave_out::leave_one_out;
 pub use mixture::summarise;
 
 use crate::control::{report_step, Outcome};

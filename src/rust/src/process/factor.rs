@@ -29,7 +29,7 @@ impl Factor {
         mut cross: Vec<Matrix>,
         mut own: Matrix,
     ) -> Option<Self> {
-        let least_pivot = (LEAST_VARIANCE_SHARE * own[(0, 0)]).sqrt();
+        let least_pivot = (LEAST_VARIANCE_SHARE * own.values().first().unwrap_or(&0.0)).sqrt();
         let rows = prefix.as_ref().map_or_else(Vec::new, |factor| factor.rows());
         for (j, row) in rows.iter().enumerate() {
             proceed().ok()?;

@@ -5,7 +5,8 @@ use super::value::{fields, Value};
 use crate::control::Outcome;
 use crate::covariance::{Family, Marginal};
 use crate::linalg::SparseSymmetric;
-use crate::mcmc::{ChainState, Laplace, Sampler, Settings};
+use crate::mcmc::learn::{Learner, Rules, Screen, Walk};
+use crate::mcmc::{stream, ChainState, Laplace, Sampler, Settings, Stage};
 use crate::mle::{self, Objective, Penalty};
 use crate::model::{Layout, Model, Position};
 use rayon::prelude::*;
@@ -90,13 +91,55 @@ pub fn score(arguments: &Value) -> Outcome<Value> {
     Ok(fields([("value", point.value.into()), ("gradient", point.gradient.into())]))
 }
 
+fn read_rules(value: &Value) -> Rules {
+    Rules {
+        max_clique: value["max_clique"].count(),
+        log_odds: value["log_odds"].number(),
+        required: read::graph(&value["required"]),
+        forbidden: read::graph(&value["forbidden"]),
+    }
+}
+
+fn read_learner(value: &Value) -> Learner {
+    let saved = &value["screen"];
+    let screen = Screen {
+        values: saved["values"].matrix(),
+        spectrum: saved["spectrum"].matrix(),
+        coverage: saved["coverage"].numbers().to_vec(),
+        bands: ["smooth", "rough"].map(|name| saved[name].matrix()),
+    };
+    Learner { rules: read_rules(&value["rules"]), screen }
+}
+
+/// The screen at given coordinates, and the graphs that it suggests.
+pub fn screen(arguments: &Value) -> Outcome<Value> {
+    let (model, layout) = model_and_layout(arguments);
+    let position = layout.at(arguments["coordinates"].numbers());
+    let (rules, mut rng) = (read_rules(&arguments["rules"]), stream(&[arguments["seed"].seed()]));
+    let screen = Screen::new(&model, &position, &arguments["basis"].matrix(), &mut rng)?;
+    let walk = || Walk::new(&rules, &screen, model.graph.clone());
+    let (forest, best) = (walk().span(), walk().climb(&mut rng));
+    let Screen { values, spectrum, coverage, bands: [smooth, rough] } = screen;
+    Ok(fields([
+        ("forest", Value::edges(&forest.edges())),
+        ("best", Value::edges(&best.edges())),
+        ("values", values.into()),
+        ("spectrum", spectrum.into()),
+        ("coverage", coverage.into()),
+        ("smooth", smooth.into()),
+        ("rough", rough.into()),
+    ]))
+}
+
 fn read_state(value: &Value) -> ChainState {
     let vectors = |name: &str| value[name].items().map(|item| item.numbers().to_vec()).collect();
     ChainState {
         chain: value["chain"].count(),
         iteration: value["iteration"].count(),
         coordinates: value["coordinates"].numbers().to_vec(),
+        edges: read::edges(&value["edges"]),
         hidden: vectors("hidden"),
+        jumps: [0, 1].map(|k| value["jumps"].numbers()[k] as usize),
         tuning: vectors("tuning"),
         acceptance: value["acceptance"].numbers().to_vec(),
         singular: value["singular"].count(),
@@ -111,7 +154,9 @@ fn write_state(state: ChainState) -> Value {
         ("chain", state.chain.into()),
         ("iteration", state.iteration.into()),
         ("coordinates", state.coordinates.into()),
+        ("edges", Value::edges(&state.edges)),
         ("hidden", vectors(state.hidden)),
+        ("jumps", state.jumps.map(|count| count as f64).to_vec().into()),
         ("tuning", vectors(state.tuning)),
         ("acceptance", state.acceptance.into()),
         ("singular", state.singular.into()),
@@ -130,19 +175,28 @@ pub fn sample(arguments: &Value) -> Outcome<Value> {
         information: sparse(&guide["information"], layout.size()),
     };
     let settings = Settings {
-        seed: settings["seed"].number() as i64 as u64,
+        seed: settings["seed"].seed(),
         warmup: settings["warmup"].count(),
         thin: settings["thin"].count(),
         keep_cells: settings["keep_latent"].flag(),
     };
-    let sampler = Sampler::new(&model, &layout, &laplace, settings);
+    let sampler = Sampler::new(
+        Stage { model: model.into(), layout: layout.into() },
+        laplace,
+        arguments.find("learner").map(read_learner),
+        settings,
+    );
     let run = |saved: &&Value| {
         let mut state = match saved.find("iteration") {
             Some(_) => read_state(saved),
             None => sampler.start(saved["chain"].count())?,
         };
         let draws = sampler.advance(&mut state, arguments["until"].count())?;
-        Ok(fields([("state", write_state(state)), ("draws", Value::columns(&draws))]))
+        Ok(fields([
+            ("state", write_state(state)),
+            ("draws", Value::columns(&draws.numbers)),
+            ("links", Value::columns(&draws.links)),
+        ]))
     };
     // Chains beyond the number of threads wait, so that their factors are not in memory.
     let (states, mut results) = (arguments["states"].items().collect::<Vec<_>>(), Vec::new());

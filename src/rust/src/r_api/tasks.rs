@@ -4,7 +4,7 @@ use super::value::{fields, Value};
 use super::{inference, read};
 use crate::control::{proceed, Failure, Outcome};
 use crate::covariance::{nearest_gaps, spread_subset, Family, FixedFamily, Sites, ORIGIN};
-use crate::graph::Decomposition;
+use crate::graph::{Decomposition, Graph};
 use crate::linalg::Matrix;
 use crate::mcmc::stream;
 use crate::model::Model;
@@ -29,6 +29,8 @@ pub fn run(task: &str, arguments: &Value) -> Outcome<Value> {
         "cross_covariance" => cross_covariance(arguments),
         "predict" => summarise_predictions(arguments),
         "predict_draws" => draw_predictions(arguments),
+        "leave_one_out" => leave_one_out(arguments),
+        "screen" => inference::screen(arguments),
         "multiply" => Ok(multiply(arguments)),
         "optimise" => inference::optimise(arguments),
         "score" => inference::score(arguments),
@@ -39,12 +41,11 @@ pub fn run(task: &str, arguments: &Value) -> Outcome<Value> {
 
 fn decompose(arguments: &Value) -> Outcome<Value> {
     let mut graph = read::graph(arguments);
-    let first = arguments["first"].indices()[0];
-    let added = match Decomposition::of(&graph, first) {
+    let added = match Decomposition::of(&graph, 0) {
         Some(_) => Vec::new(),
         None => graph.triangulate()?,
     };
-    let parts = Decomposition::of(&graph, first).expect("a triangulated graph is decomposable");
+    let parts = Decomposition::of(&graph, 0).expect("a triangulated graph is decomposable");
     let sets = |sets: Vec<Vec<usize>>| Value::list(sets.into_iter().map(Value::positions));
     Ok(fields([
         ("added", Value::positions(added.into_iter().flat_map(|(i, j)| [i, j]))),
@@ -54,15 +55,24 @@ fn decompose(arguments: &Value) -> Outcome<Value> {
     ]))
 }
 
-/// Calls `work` with each column of `parameters`, a thread's worth at a time.
+/// Calls `work` with each column of `parameters`, a thread's worth at a time. A column
+/// lists the links of `edges`, with NaN for one that its graph lacks.
 fn for_each_family<T: Send>(
-    model: &Model,
     arguments: &Value,
     work: impl Fn(usize, &Model, &FixedFamily) -> Outcome<T> + Sync,
 ) -> Outcome<Vec<T>> {
-    let (parameters, edges) = (arguments["parameters"].matrix(), model.graph.edges());
+    let (data, size) =
+        (read::data(&arguments["data"]), arguments["data"]["variables"].items().count());
+    let (parameters, edges) = (arguments["parameters"].matrix(), read::edges(&arguments["edges"]));
+    let first = arguments.find("first").map_or(0, |first| first.indices()[0]);
     let columns: Vec<usize> = (0..parameters.cols()).collect();
-    let one = |&j: &usize| work(j, model, &FixedFamily::from_numbers(parameters.column(j), &edges));
+    let one = |&j: &usize| {
+        let family = FixedFamily::from_numbers(parameters.column(j), &edges);
+        let present = edges.iter().copied().filter(|edge| !family.links[edge][0].is_nan());
+        let parts = Decomposition::of(&Graph::new(size, present), first)
+            .expect("R passes decomposable graphs");
+        work(j, &Model::new(data.clone(), parts), &family)
+    };
     let mut results = Vec::new();
     for batch in columns.chunks(rayon::current_num_threads()) {
         results.append(&mut batch.par_iter().map(one).collect::<Outcome<_>>()?);
@@ -72,16 +82,15 @@ fn for_each_family<T: Send>(
 
 fn density(arguments: &Value) -> Outcome<Value> {
     let work = |_, model: &Model, family: &FixedFamily| Ok(model.posterior(family)?.log_density);
-    Ok(for_each_family(&read::model(arguments), arguments, work)?.into())
+    Ok(for_each_family(arguments, work)?.into())
 }
 
 fn simulate(arguments: &Value) -> Outcome<Value> {
     let work = |j: usize, model: &Model, family: &FixedFamily| {
-        let values =
-            model.simulate(family, &mut stream(&[arguments["seed"].count() as u64, j as u64]))?;
+        let values = model.simulate(family, &mut stream(&[arguments["seed"].seed(), j as u64]))?;
         Ok(values.iter().flat_map(Matrix::values).copied().collect::<Vec<f64>>())
     };
-    Ok(Value::columns(&for_each_family(&read::model(arguments), arguments, work)?))
+    Ok(Value::columns(&for_each_family(arguments, work)?))
 }
 
 fn select(given: &Matrix, arguments: &Value) -> Outcome<Value> {
@@ -124,7 +133,7 @@ fn cross_covariance(arguments: &Value) -> Outcome<Value> {
         classes.iter().zip(block.values()).for_each(|(&class, value)| sums[class] += value);
         Ok(sums)
     };
-    Ok(Value::columns(&for_each_family(&read::model(arguments), arguments, work)?))
+    Ok(Value::columns(&for_each_family(arguments, work)?))
 }
 
 fn targets(arguments: &Value) -> Vec<Targets> {
@@ -140,7 +149,7 @@ fn targets(arguments: &Value) -> Vec<Targets> {
 fn summarise_predictions(arguments: &Value) -> Outcome<Value> {
     let (targets, level) = (targets(arguments), arguments["level"].number());
     let work = |_, model: &Model, family: &FixedFamily| predict::moments(model, family, &targets);
-    let moments = for_each_family(&read::model(arguments), arguments, work)?;
+    let moments = for_each_family(arguments, work)?;
     let summary = |t: usize| {
         proceed()?;
         Ok(predict::summarise(&moments.iter().map(|draw| draw[t]).collect::<Vec<_>>(), level))
@@ -151,11 +160,19 @@ fn summarise_predictions(arguments: &Value) -> Outcome<Value> {
 }
 
 fn draw_predictions(arguments: &Value) -> Outcome<Value> {
-    let (targets, seed) = (targets(arguments), arguments["seed"].count() as u64);
+    let (targets, seed) = (targets(arguments), arguments["seed"].seed());
     let work = |j: usize, model: &Model, family: &FixedFamily| {
         predict::draw(model, family, &targets, &[seed, j as u64])
     };
-    Ok(Value::columns(&for_each_family(&read::model(arguments), arguments, work)?))
+    Ok(Value::columns(&for_each_family(arguments, work)?))
+}
+
+fn leave_one_out(arguments: &Value) -> Outcome<Value> {
+    let seed = arguments["seed"].seed();
+    let work = |j: usize, model: &Model, family: &FixedFamily| {
+        predict::leave_one_out(model, family, &[seed, j as u64])
+    };
+    Ok(Value::columns(&for_each_family(arguments, work)?))
 }
 
 /// Repeats a product of square matrices: the yardstick of the benchmarks.

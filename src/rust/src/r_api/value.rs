@@ -26,6 +26,11 @@ impl Value {
         Self::Numbers(indices.into_iter().map(|index| index as f64 + 1.0).collect(), None)
     }
 
+    /// A matrix with a row per edge.
+    pub fn edges(edges: &[(usize, usize)]) -> Self {
+        Matrix::from_fn(edges.len(), 2, |e, end| [edges[e].0, edges[e].1][end] as f64 + 1.0).into()
+    }
+
     /// A matrix with a column per vector.
     pub fn columns(columns: &[impl AsRef<[f64]>]) -> Self {
         let rows = columns.first().map_or(0, |column| column.as_ref().len());
@@ -61,6 +66,10 @@ impl Value {
 
     pub fn count(&self) -> usize {
         self.number() as usize
+    }
+
+    pub fn seed(&self) -> u64 {
+        self.number() as i64 as u64
     }
 
     pub fn flag(&self) -> bool {

@@ -1,0 +1,168 @@
+#' Learn the graph
+#'
+#' With `graph = graph_learn()`, [ggp()] samples the graph together with the
+#' parameters, by reversible jumps between decomposable graphs. Predictions then
+#' average over graphs. See [edge_probabilities()] for the results.
+#'
+#' The prior on the graphs within `max_clique` that have every `required` edge
+#' and no `forbidden` one is proportional to \eqn{(p / (1 - p))^E}, for \eqn{E}
+#' edges and \eqn{p} = `edge_prior`. At 0.5 it is uniform.
+#'
+#' Learning needs `method = "mcmc"`, and is not offered with
+#' `cov_matern(asymmetric = TRUE)`.
+#'
+#' @param max_clique The most variables that may all be joined to each other. At
+#'   2 the graph is a forest. Time grows with the cube of the cliques visited.
+#' @param edge_prior The probability \eqn{p} above. The default is
+#'   \eqn{2 / (q - 1)} for \eqn{q} variables, and at most 0.5, which expects
+#'   about as many edges as variables.
+#' @param required,forbidden Graphs in any of the forms in [graphs]. The
+#'   required edges must themselves form a decomposable graph.
+#' @return An object of class `ggp_graph`, for [ggp()].
+#' @example inst/examples/fit.R
+#' @examples
+#' learnt <- ggp(cbind(a, b, c) ~ 1, sites, ~ x + y, graph_learn(), chains = 2)
+#' edge_probabilities(learnt)
+#' @export
+graph_learn <- function(max_clique = 3, edge_prior = NULL, required = NULL,
+                        forbidden = NULL) {
+  max_clique <- check_count(max_clique, "max_clique", min = 2)
+  if (!is.null(edge_prior)) {
+    edge_prior <- check_number(edge_prior, "edge_prior", 0, 1, open = TRUE)
+  }
+  new_graph(
+    "learn", paste("sampled, with cliques of up to", max_clique, "variables"),
+    max_clique = max_clique, edge_prior = edge_prior, required = required,
+    forbidden = forbidden
+  )
+}
+
+is_learnt <- function(graph) {
+  inherits(graph, "ggp_graph") && graph$kind == "learn"
+}
+
+# The same description with its defaults filled in and adjacency matrices.
+resolve_learning <- function(graph, md, covariance, method) {
+  if (method != "mcmc" || covariance$asymmetric) {
+    stop_ggp(
+      "argument", "`graph_learn()` needs `method = \"mcmc\"` and a covariance ",
+      "that is not asymmetric. Learn the graph so, and then fit ",
+      "`best_graph()` of the result in any way."
+    )
+  }
+  for (name in c("required", "forbidden")) {
+    edges <- if (is.null(graph[[name]])) graph_empty() else graph[[name]]
+    graph[[name]] <- resolve_graph(edges, md$variables, md$time)
+  }
+  if (is.null(graph$edge_prior)) {
+    graph$edge_prior <- min(0.5, 2 / (length(md$variables) - 1))
+  }
+  labels <- function(edges) quote_names(edge_labels(edges, md$variables))
+  both <- edge_matrix(graph$required & graph$forbidden)
+  if (nrow(both) > 0) {
+    stop_ggp("graph", labels(both), " cannot be both required and forbidden.")
+  }
+  parts <- decompose_graph(graph$required)
+  if (nrow(parts$added) > 0) {
+    stop_ggp(
+      "graph", "The required edges are not a decomposable graph. Require ",
+      labels(parts$added), " too, or fewer edges."
+    )
+  }
+  if (max(lengths(parts$cliques)) > graph$max_clique) {
+    stop_ggp(
+      "graph", "The required edges have a clique of ",
+      max(lengths(parts$cliques)), " variables. Raise `max_clique`."
+    )
+  }
+  graph
+}
+
+rules_spec <- function(learning) {
+  list(
+    max_clique = learning$max_clique,
+    log_odds = stats::qlogis(learning$edge_prior),
+    required = graph_spec(learning$required),
+    forbidden = graph_spec(learning$forbidden)
+  )
+}
+
+# When the graph is learnt, `fit$graph` has every edge visited. The core then
+# works from `fit$start`.
+working_graph <- function(fit) {
+  if (is.null(fit$learning)) fit$graph else fit$start
+}
+
+# The costliest graph that the fit could visit.
+largest_graph <- function(fit) {
+  if (is.null(fit$learning)) {
+    return(fit$graph)
+  }
+  resolve_graph(graph_ar(fit$learning$max_clique - 1), fit$data$variables)
+}
+
+# Chooses the starting graph, and sets the screen that proposes jumps. The screen
+# fills gaps in the data by a fit, so the two improve in turn: from the required
+# edges to a maximum spanning forest, and from that to the screen's best graph.
+start_learning <- function(fit, find_mode, threads) {
+  reference <- model_spec(fit)$data$reference
+  # Matern matrices of all but the shortest ranges have much the same vectors.
+  kernel <- exp(-5 * as.matrix(stats::dist(reference)))
+  given <- list(
+    basis = eigen(kernel, symmetric = TRUE)$vectors,
+    rules = rules_spec(fit$learning), seed = fit$sampler$settings$seed
+  )
+  screen <- function(fit) {
+    mode <- list(coordinates = fit$sampler$laplace$mode)
+    call_core("screen", c(fitting_spec(fit), given, mode), threads)
+  }
+  found <- screen(fit)
+  for (stage in c("forest", "best")) {
+    edges <- found[[stage]]
+    graph <- replace(fit$start & FALSE, rbind(edges, edges[, 2:1]), TRUE)
+    if (!identical(graph, fit$start)) {
+      fit$start <- graph
+      fit$sampler$laplace <- find_mode(fit)
+      found <- screen(fit)
+    }
+  }
+  fit$sampler$learner <- list(rules = given$rules, screen = found)
+  fit
+}
+
+# Gives the fit a column for every edge in `links`, which holds the core's list
+# of them for each chain.
+add_visited_edges <- function(fit, links) {
+  ends <- t(do.call(cbind, links)[2:3, , drop = FALSE])
+  fit$graph[rbind(ends, ends[, 2:1])] <- TRUE
+  key <- function(table) {
+    paste(table$kind, table$variable, table$other, table$name)
+  }
+  before <- key(fit$parameters)
+  fit$parameters <- parameter_table(fit)
+  fit$draws <- fit$draws[, , match(key(fit$parameters), before), drop = FALSE]
+  dimnames(fit$draws)[[3]] <- fit$parameters$name
+  fit
+}
+
+# One chain's numbers with the `links` in their places, and NA for absent edges.
+insert_links <- function(numbers, links, fit) {
+  edges <- edge_matrix(fit$graph)
+  edge <- match(
+    cell_keys(links[2, ], links[3, ], fit),
+    cell_keys(edges[, 1], edges[, 2], fit)
+  )
+  filled <- matrix(NA_real_, 2 * nrow(edges), ncol(numbers))
+  filled[cbind(2 * edge - 1, links[1, ])] <- links[4, ]
+  filled[cbind(2 * edge, links[1, ])] <- links[5, ]
+  first <- seq_len(numbers_per_variable * nrow(fit$graph))
+  rbind(numbers[first, , drop = FALSE], filled, numbers[-first, , drop = FALSE])
+}
+
+# One chain's links over several segments, with the draws numbered throughout.
+bind_links <- function(results) {
+  before <- cumsum(c(0, vapply(results, function(x) ncol(x$draws), 0)))
+  do.call(cbind, lapply(seq_along(results), function(k) {
+    matrix(results[[k]]$links, 5) + c(before[k], 0, 0, 0, 0)
+  }))
+}

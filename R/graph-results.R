@@ -1,0 +1,136 @@
+#' The posterior of the graph
+#'
+#' The results of a fit with [graph_learn()]. For a fit with a fixed graph they
+#' describe that graph, with probabilities 0 and 1.
+#'
+#' [ggp()] and [summary()] warn when two chains differ by more than 0.25 in the
+#' probability of an edge. In [as.matrix.ggp()] every edge that was visited has
+#' its columns, with `NA` in the draws that lack it; summaries of them are
+#' conditional on the edge being present.
+#'
+#' @param fit,x A fit from [ggp()].
+#' @param by_chain Whether to give each chain's probabilities.
+#' @param type `"mode"` is the graph sampled most often, ties going to that with
+#'   the most probable edges. `"median"` has the edges with a probability above
+#'   0.5, and need not be decomposable.
+#' @param ... Not used.
+#' @return
+#' * `edge_probabilities()`: a symmetric matrix with a zero diagonal, or an
+#'   array of them by chain.
+#' * `chain_disagreement()`: the largest difference between two chains in the
+#'   probability of any edge.
+#' * `graph_draws()`: a data frame with a row per edge of each sampled graph:
+#'   `draw` (the row of [as.matrix.ggp()]), `chain`, `from`, `to` and `r`.
+#' * `best_graph()`: a logical adjacency matrix, which [ggp()] takes as `graph`.
+#' * `igraph::as.igraph()`: the best graph, whose edges have a `probability` and
+#'   a mean `r`.
+#' @example inst/examples/fit.R
+#' @examples
+#' learnt <- ggp(cbind(a, b, c) ~ 1, sites, ~ x + y, graph_learn(), chains = 2)
+#' edge_probabilities(learnt)
+#' chain_disagreement(learnt)
+#' head(graph_draws(learnt))
+#' best_graph(learnt)
+#' @export
+edge_probabilities <- function(fit, by_chain = FALSE) {
+  fit <- check_fit(fit)
+  shares <- edge_shares(fit)
+  fill <- function(values) {
+    edges <- edge_matrix(fit$graph)
+    replace(fit$graph + 0, rbind(edges, edges[, 2:1]), values)
+  }
+  if (!check_flag(by_chain, "by_chain")) {
+    return(fill(colMeans(shares)))
+  }
+  array(
+    apply(shares, 1, fill), c(dim(fit$graph), nrow(shares)),
+    c(dimnames(fit$graph), list(NULL))
+  )
+}
+
+# The draws of `r`, with a column for each row of edge_matrix().
+edge_draws <- function(fit) {
+  as.matrix(fit)[, fit$parameters$kind == "r", drop = FALSE]
+}
+
+chain_of_draws <- function(fit) {
+  rep(seq_len(ncol(fit$draws)), each = nrow(fit$draws))
+}
+
+# A row per chain and a column per edge.
+edge_shares <- function(fit) {
+  colMeans(!is.na(fit$draws[, , fit$parameters$kind == "r", drop = FALSE]))
+}
+
+edge_gaps <- function(fit) {
+  shares <- edge_shares(fit)
+  vapply(seq_len(ncol(shares)), function(e) diff(range(shares[, e])), 0)
+}
+
+#' @rdname edge_probabilities
+#' @export
+chain_disagreement <- function(fit) {
+  max(0, edge_gaps(check_fit(fit)))
+}
+
+warn_disagreement <- function(fit) {
+  gaps <- edge_gaps(fit)
+  if (any(gaps > 0.25)) {
+    labels <- edge_labels(edge_matrix(fit$graph), fit$data$variables)
+    worst <- intersect(order(-gaps), which(gaps > 0.25))
+    warn_ggp(
+      "convergence", "The chains disagree on the graph, by up to ",
+      round(max(gaps), 2), " in the probability of ",
+      quote_names(labels[worst], 3), ". Run them for longer with `update()`."
+    )
+  }
+}
+
+#' @rdname edge_probabilities
+#' @export
+graph_draws <- function(fit) {
+  r <- t(edge_draws(check_fit(fit)))
+  at <- which(!is.na(r), arr.ind = TRUE)
+  ends <- edge_matrix(fit$graph)[at[, 1], , drop = FALSE]
+  data.frame(
+    draw = at[, 2], chain = chain_of_draws(fit)[at[, 2]],
+    from = fit$data$variables[ends[, 1]], to = fit$data$variables[ends[, 2]],
+    r = r[at], row.names = NULL
+  )
+}
+
+#' @rdname edge_probabilities
+#' @export
+best_graph <- function(fit, type = c("mode", "median")) {
+  type <- check_choice(type, c("mode", "median"), "type")
+  if (type == "median") {
+    return(edge_probabilities(fit) > 0.5)
+  }
+  present <- !is.na(edge_draws(check_fit(fit)))
+  key <- apply(present, 1, function(x) paste(which(x), collapse = " "))
+  count <- tabulate(match(key, key), length(key))
+  best <- order(-count, -(present %*% (colMeans(present) - 0.5)))[1]
+  absent <- edge_matrix(fit$graph)[!present[best, ], , drop = FALSE]
+  replace(fit$graph, rbind(absent, absent[, 2:1]), FALSE)
+}
+
+# A row per edge visited, with its `probability` and mean `r`.
+edge_table <- function(fit) {
+  ends <- edge_matrix(fit$graph)
+  r <- edge_draws(fit)
+  data.frame(
+    from = ends[, 1], to = ends[, 2], probability = colMeans(!is.na(r)),
+    r = colMeans(r, na.rm = TRUE), row.names = NULL
+  )
+}
+
+#' @rdname edge_probabilities
+#' @exportS3Method igraph::as.igraph
+as.igraph.ggp <- function(x, ...) { # nolint: object_name_linter.
+  check_no_dots(...)
+  edges <- edge_table(check_fit(x))
+  edges <- edges[best_graph(x)[cbind(edges$from, edges$to)], ]
+  edges[1:2] <- lapply(edges[1:2], function(i) x$data$variables[i])
+  vertices <- data.frame(name = x$data$variables)
+  igraph::graph_from_data_frame(edges, directed = FALSE, vertices = vertices)
+}

@@ -1,0 +1,47 @@
+//! A model and its coordinates on one graph.
+
+use crate::graph::{Decomposition, Graph};
+use crate::model::{Layout, Model};
+use std::sync::Arc;
+
+#[derive(Clone)]
+pub struct Stage {
+    pub model: Arc<Model>,
+    pub layout: Arc<Layout>,
+}
+
+impl Stage {
+    /// The same data on another decomposable graph. Its sets are sorted, so that those
+    /// which two graphs share are the same nodes, whatever else differs.
+    pub fn on(&self, graph: &Graph) -> Self {
+        let mut parts = Decomposition::of(graph, 0).expect("the sampler keeps graphs decomposable");
+        parts.cliques.iter_mut().chain(&mut parts.separators).for_each(|set| set.sort_unstable());
+        let layout =
+            Layout::new(self.layout.options.clone(), self.layout.priors.clone(), &graph.edges());
+        Self {
+            model: Arc::new(Model::new(self.model.data.clone(), parts)),
+            layout: Arc::new(layout),
+        }
+    }
+
+    /// Where each coordinate is on `other`, unless its edge is missing there.
+    pub fn places_in(&self, other: &Stage) -> Vec<Option<usize>> {
+        let mut places: Vec<_> = (0..self.layout.size()).map(Some).collect();
+        for (edge, slots) in &self.layout.edges {
+            for (kind, slot) in slots.iter().enumerate() {
+                slot.iter().for_each(|&k| {
+                    places[k] = other.layout.edges.get(edge).and_then(|theirs| theirs[kind])
+                });
+            }
+        }
+        places
+    }
+
+    /// The coordinates of `other` on this graph, with zeros for new edges.
+    pub fn carry(&self, other: &Stage, coordinates: &[f64]) -> Vec<f64> {
+        self.places_in(other)
+            .into_iter()
+            .map(|place| place.map_or(0.0, |k| coordinates[k]))
+            .collect()
+    }
+}

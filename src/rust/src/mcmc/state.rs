@@ -1,0 +1,77 @@
+//! A chain's state and its draws. The state is plain numbers, and everything else is
+//! rebuilt from them, so a chain stopped and continued gives the same draws.
+
+use crate::covariance::{Family, Marginal};
+use crate::linalg::add_multiple;
+use crate::model::{Data, Hidden, Position};
+
+#[derive(Clone, Copy)]
+pub struct Settings {
+    pub seed: u64,
+    pub warmup: usize,
+    pub thin: usize,
+    /// Whether draws include the free cells.
+    pub keep_cells: bool,
+}
+
+pub struct ChainState {
+    pub chain: usize,
+    pub iteration: usize,
+    pub edges: Vec<(usize, usize)>,
+    pub coordinates: Vec<f64>,
+    pub hidden: Hidden,
+    pub tuning: Vec<Vec<f64>>,
+    /// After warm-up, each tuned block's summed acceptance probability.
+    pub acceptance: Vec<f64>,
+    /// After warm-up, how many jumps between graphs were proposed and accepted.
+    pub jumps: [usize; 2],
+    /// Proposals rejected because a factorisation failed.
+    pub singular: usize,
+    /// Over the kept draws, the sums of the free cells and of their squares.
+    pub cell_sums: [Vec<f64>; 2],
+}
+
+#[derive(Default)]
+pub struct Draws {
+    /// A vector per kept iteration: `Position::natural()`, the coefficients and, on
+    /// request, the free cells.
+    pub numbers: Vec<Vec<f64>>,
+    /// When the graph is learnt the links are here instead: the draw and the two ends,
+    /// counted from 1, then the two correlations.
+    pub links: Vec<[f64; 5]>,
+}
+
+pub fn free_cells(data: &Data, hidden: &Hidden) -> Vec<f64> {
+    let variables = data.variables.iter().zip(hidden);
+    variables.flat_map(|(variable, hidden)| &hidden[..variable.free.len()]).copied().collect()
+}
+
+impl Draws {
+    pub fn record(
+        &mut self,
+        state: &mut ChainState,
+        data: &Data,
+        position: &Position,
+        keep_cells: bool,
+        list_links: bool,
+    ) {
+        let cells = free_cells(data, &state.hidden);
+        let squares: Vec<f64> = cells.iter().map(|x| x * x).collect();
+        add_multiple(&mut state.cell_sums[0], 1.0, &cells);
+        add_multiple(&mut state.cell_sums[1], 1.0, &squares);
+        let mut draw = position.natural();
+        if list_links {
+            draw.truncate(Marginal::NUMBERS * data.variables.len());
+            for &(i, j) in position.layout.edges.keys() {
+                let ([r, r_nugget], [draw, from, to]) =
+                    (position.link(i, j), [self.numbers.len(), i, j].map(|k| k as f64 + 1.0));
+                self.links.push([draw, from, to, r, r_nugget]);
+            }
+        }
+        draw.extend(data.coefficients(|i| &state.hidden[i]));
+        if keep_cells {
+            draw.extend(cells);
+        }
+        self.numbers.push(draw);
+    }
+}

@@ -1,0 +1,121 @@
+//! The density of each observation given all the others, for cross-validation.
+//!
+//! A variable's own process is integrated out, and the other variables' hidden values
+//! and the coefficients are drawn. Its observations are then one Gaussian vector, and
+//! with precision Q and residual e each has the variance 1 / Q_kk and the error
+//! (Q e)_k / Q_kk given the rest.
+
+use crate::control::{proceed, report_step, Failure, Outcome};
+use crate::covariance::Family;
+use crate::linalg::*;
+use crate::model::{Conditionals, Integrate, Keep, Model, Overlay};
+
+/// For each variable, the precision of its values on the reference set given the other
+/// variables', and that times their distance from their conditional mean.
+fn full_conditionals(
+    model: &Model,
+    conditionals: &Conditionals,
+    hidden: &[Vec<f64>],
+) -> Vec<(Matrix, Matrix)> {
+    let sites = model.data.reference.points.len();
+    let mut found = vec![(Matrix::zeros(sites, sites), Matrix::zeros(sites, 1)); model.size()];
+    for (index, node) in model.trie.nodes.iter().enumerate() {
+        let on_reference =
+            node.weight != 0.0 && node.members.iter().all(|&piece| piece < model.size());
+        let Some(factor) = conditionals[&index].factor.as_ref().filter(|_| on_reference) else {
+            continue;
+        };
+        let stacked: Vec<f64> = node.members.iter().flat_map(|&i| &hidden[i]).copied().collect();
+        let innovation =
+            product(conditionals[&index].rows.white.view(), Matrix::from_column(&stacked).view());
+        for (&i, map) in node.members.iter().zip(factor.innovation_map()) {
+            add_outer(found[i].0.view_mut(), node.weight, map.view());
+            add_product(found[i].1.view_mut(), node.weight, map.view(), innovation.view());
+        }
+    }
+    found
+}
+
+fn of_variable(
+    model: &Model,
+    family: &dyn Family,
+    i: usize,
+    hidden: &[f64],
+    (precision, mut gap): (Matrix, Matrix),
+) -> Option<Vec<f64>> {
+    let (data, variable) = (&model.data, &model.data.variables[i]);
+    let hidden = Matrix::from_column(hidden);
+    let lower = cholesky(precision)?;
+    solve_factored(lower.view(), gap.view_mut());
+
+    // The observations are `weights' * process` plus errors that are independent of it.
+    let near = variable.slots.len();
+    let remote = variable.remote.map(|piece| (piece, &data.pieces[piece]));
+    let count = near + remote.map_or(0, |(_, piece)| piece.design.rows());
+    let mut weights = Matrix::zeros(lower.rows(), count);
+    let (mut covariance, mut errors) = (Matrix::zeros(count, count), Matrix::zeros(count, 1));
+    for (k, &slot) in variable.slots.iter().enumerate() {
+        weights[(slot, k)] = 1.0;
+    }
+    if let Some(noise) = &variable.noise {
+        (0..near).for_each(|k| covariance[(k, k)] = family.marginal(i).nugget);
+        add_product(errors.view_mut().subrows_mut(0, near), 1.0, noise.white.view(), hidden.view());
+    }
+    if let Some((index, piece)) = remote {
+        let own = cholesky(data.term(family, i, i).lower_block(&data.reference))?;
+        let cross = data.term(family, i, index).block(&data.reference, &piece.sites);
+        let mut slopes = cross.clone();
+        solve_factored(own.view(), slopes.view_mut());
+        weights.view_mut().subcols_mut(near, count - near).copy_from(slopes.view());
+        let mut rest = covariance.view_mut().submatrix_mut(near, near, count - near, count - near);
+        rest.copy_from(data.term(family, index, index).block(&piece.sites, &piece.sites).view());
+        add_product(rest, -1.0, cross.transposed(), slopes.view());
+        let process = product(data.pieces[i].design.view(), hidden.view());
+        add_product(
+            errors.view_mut().subrows_mut(near, count - near),
+            1.0,
+            piece.design.view(),
+            hidden.view(),
+        );
+        add_product(
+            errors.view_mut().subrows_mut(near, count - near),
+            -1.0,
+            slopes.transposed(),
+            process.view(),
+        );
+    }
+    add_product(errors.view_mut(), 1.0, weights.transposed(), gap.view());
+    solve_lower(lower.view(), weights.view_mut());
+    add_outer(covariance.view_mut(), 1.0, weights.transposed());
+
+    let precision = invert_factored(cholesky(covariance)?.view());
+    let scaled = product(precision.view(), errors.view());
+    let density = |k: usize| {
+        0.5 * ((precision[(k, k)] / std::f64::consts::TAU).ln()
+            - scaled[(k, 0)].powi(2) / precision[(k, k)])
+    };
+    Some((0..count).map(density).collect())
+}
+
+/// By variable, the observations on the reference set and then the remote ones.
+pub fn leave_one_out(model: &Model, family: &dyn Family, labels: &[u64]) -> Outcome<Vec<f64>> {
+    let (conditionals, scope) = (model.factorise(family, Keep::All)?, model.whole_scope());
+    let mut hidden = model.data.blank_hidden();
+    let posterior = model.collapse(
+        family,
+        Overlay::of(&conditionals),
+        &scope,
+        &hidden,
+        Integrate::CellsAndCoefficients,
+    )?;
+    scope.store(posterior.draw(&mut crate::mcmc::stream(labels)), &mut hidden);
+    let mut densities = Vec::new();
+    for (i, conditional) in full_conditionals(model, &conditionals, &hidden).into_iter().enumerate()
+    {
+        let own = of_variable(model, family, i, &hidden[i], conditional);
+        proceed()?;
+        densities.extend(own.ok_or(Failure::Singular(vec![i]))?);
+    }
+    report_step();
+    Ok(densities)
+}
