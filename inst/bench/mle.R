@@ -7,7 +7,7 @@ source("inst/bench/common.R")
 
 for (missing in c(0, 0.2)) {
   set <- paper_set("3A", missing = missing)
-  density <- race(function() dggp(set$y, set$process, set$coords))
+  density <- race(function() dggp(set$y, set$process, set$coords))[[1]]
   time <- seconds(fit <- fit_set(set, method = "mle"))
   report(
     "share of cells missing" = missing, "  seconds" = time,

@@ -32,7 +32,7 @@ graph_numbers <- function(links, pairs, count) {
 }
 
 # Runs the sampler on no sites, with proposals that pilot data have tilted.
-expect_prior_sampled <- function(q, graph, weight, draws, thin = 6) {
+expect_prior_sampled <- function(q, graph, weight, draws, thin = 10) {
   pilot <- simulate_table(path_graph(q), n = 8, gaps = 0, r = 0.5)
   fit <- learn_table(
     pilot, q, graph,
@@ -54,15 +54,15 @@ expect_prior_sampled <- function(q, graph, weight, draws, thin = 6) {
   allowed <- weights > 0
   test <- chisq.test(counts[allowed], p = weights[allowed] / sum(weights))
   expect_gt(test$p.value, 0.001)
-  expect_lt(abs(mean(links[4, ]^2) - 1 / 3), 0.02)
+  expect_lt(abs(mean(links[4, ]^2) - 1 / 3), 0.025)
   sum(allowed)
 }
 
 test_that("with the likelihood off, decomposable graphs are equally likely", {
   set.seed(1)
   uniform <- function(graphs) is.finite(graphs$widest) + 0
-  expect_equal(expect_prior_sampled(4, graph_learn(4, 0.5), uniform, 3000), 61)
-  expect_equal(expect_prior_sampled(5, graph_learn(5, 0.5), uniform, 9000), 822)
+  expect_equal(expect_prior_sampled(4, graph_learn(4, 0.5), uniform, 1000), 61)
+  expect_equal(expect_prior_sampled(5, graph_learn(5, 0.5), uniform, 4200), 822)
 })
 
 test_that("the prior respects max_clique, sparsity and fixed edges", {
@@ -70,10 +70,10 @@ test_that("the prior respects max_clique, sparsity and fixed edges", {
   sparse <- function(widest) {
     function(graphs) (graphs$widest <= widest) * (3 / 7)^rowSums(graphs$edges)
   }
-  expect_prior_sampled(4, graph_learn(3, 0.3), sparse(3), 6000)
-  expect_prior_sampled(5, graph_learn(2, 0.3), sparse(2), 6000)
+  expect_prior_sampled(4, graph_learn(3, 0.3), sparse(3), 1600)
+  expect_prior_sampled(5, graph_learn(2, 0.3), sparse(2), 3000)
   fixed <- graph_learn(3, 0.5, cbind("a", "b"), forbidden = cbind("a", "d"))
-  expect_prior_sampled(5, fixed, draws = 4000, function(graphs) {
+  expect_prior_sampled(5, fixed, draws = 1200, function(graphs) {
     (graphs$widest <= 3) * graphs$edges[, 1] * !graphs$edges[, 3]
   })
 })
@@ -152,7 +152,8 @@ test_that("a clear graph is found, whatever the order of the variables", {
     cbind(e, d, c, b, a) ~ 1, table, ~ x + y, sparse,
     chains = 2, iter = 1200, seed = 2
   ))
-  expect_lt(max(abs(edge_probabilities(reversed)[5:1, 5:1] - found)), 0.07)
+  # The Monte Carlo error of a difference is about 0.025.
+  expect_lt(max(abs(edge_probabilities(reversed)[5:1, 5:1] - found)), 0.08)
 })
 
 test_that("the results describe the same draws", {

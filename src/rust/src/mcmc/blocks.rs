@@ -43,14 +43,7 @@ impl Block {
         };
         let sets = model.parts.signed_sets().filter(|(set, _)| holds_edge(set));
         let sets = sets.flat_map(|(set, sign)| layout.correlations_of(set, sign)).collect();
-        Self {
-            coordinates,
-            given: given.into_iter().collect(),
-            rebuilt,
-            scope,
-            priors,
-            sets,
-        }
+        Self { coordinates, given: given.into_iter().collect(), rebuilt, scope, priors, sets }
     }
 }
 
@@ -79,11 +72,14 @@ pub fn make_groups(stage: &Stage, learnt: bool) -> Vec<Group> {
     let Stage { model, layout } = stage;
     let (graph, all): (_, Vec<usize>) = (&model.graph, (0..model.size()).collect());
     let is_shared = |k: &usize| layout.owners[*k] == Owner::All;
-    let own = |i: usize| -> Vec<usize> { layout.variables[i].all().into_iter().filter(|k| !is_shared(k)).collect() };
+    let own = |i: usize| -> Vec<usize> {
+        layout.variables[i].all().into_iter().filter(|k| !is_shared(k)).collect()
+    };
     let (mut groups, mut takes_edges) = (Vec::new(), Vec::new());
     for &i in &all {
         let mut leaders = own(i);
-        let mut followers: Vec<usize> = graph.neighbours(i).iter().flat_map(|&j| layout.of_edge(i, j)).collect();
+        let mut followers: Vec<usize> =
+            graph.neighbours(i).iter().flat_map(|&j| layout.of_edge(i, j)).collect();
         takes_edges.push(!learnt && leaders.len() + followers.len() <= MOST_JOINT);
         if takes_edges[i] {
             leaders.append(&mut followers);
@@ -104,12 +100,17 @@ pub fn make_groups(stage: &Stage, learnt: bool) -> Vec<Group> {
         groups.push(Group { leaders, followers, integrated: all });
     }
     for &i in model.parts.order.iter().filter(|_| !learnt) {
-        let is_left = |j: &usize| model.rank[*j] < model.rank[i] && !(takes_edges[i] && takes_edges[*j]);
+        let is_left =
+            |j: &usize| model.rank[*j] < model.rank[i] && !(takes_edges[i] && takes_edges[*j]);
         let earlier: Vec<usize> = graph.neighbours(i).iter().copied().filter(is_left).collect();
         let each = earlier.first().map_or(1, |&j| layout.of_edge(i, j).len());
         for ends in earlier.chunks(MOST_EDGES / each) {
             let leaders = ends.iter().flat_map(|&j| layout.of_edge(i, j)).collect();
-            groups.push(Group { leaders, followers: Vec::new(), integrated: [ends, &[i]].concat() });
+            groups.push(Group {
+                leaders,
+                followers: Vec::new(),
+                integrated: [ends, &[i]].concat(),
+            });
         }
     }
     groups
@@ -132,7 +133,8 @@ impl Schedule {
         let Stage { model, layout } = stage;
         let places = base.places_in(stage);
         let of_group = |group: &Group| {
-            let coordinates = group.leaders.iter().chain(&group.followers).filter_map(|&k| places[k]);
+            let coordinates =
+                group.leaders.iter().chain(&group.followers).filter_map(|&k| places[k]);
             let mut integrated = group.integrated.clone();
             // Latent neighbours' values would pin down a variable's parameters.
             if let ([i], true) = (&group.integrated[..], model.data.latent) {
@@ -140,7 +142,8 @@ impl Schedule {
             }
             Block::new(model, layout, coordinates.collect(), integrated)
         };
-        let of_edge = |&(i, j): &(usize, usize)| Block::new(model, layout, layout.of_edge(i, j), vec![i, j]);
+        let of_edge =
+            |&(i, j): &(usize, usize)| Block::new(model, layout, layout.of_edge(i, j), vec![i, j]);
         let edges = layout.edges.keys().filter(|_| learnt).map(of_edge);
         let blocks: Vec<Block> = groups.iter().map(of_group).chain(edges).collect();
         let claims: Vec<_> = blocks.iter().map(|block| block.scope.nodes.clone()).collect();

@@ -29,10 +29,19 @@ pub struct Sampler {
 }
 
 impl Sampler {
-    pub fn new(base: Stage, laplace: Laplace, learner: Option<Learner>, settings: Settings) -> Self {
+    pub fn new(
+        base: Stage,
+        laplace: Laplace,
+        learner: Option<Learner>,
+        settings: Settings,
+    ) -> Self {
         let (groups, warps) = (make_groups(&base, learner.is_some()), Warp::all(&base.layout));
         let blocks = Schedule::new(&base, &base, &groups, false).blocks;
-        let guides = groups.iter().zip(&blocks).map(|(group, block)| Guide::new(&laplace, block, group.leaders.len(), &warps)).collect();
+        let guides = groups
+            .iter()
+            .zip(&blocks)
+            .map(|(group, block)| Guide::new(&laplace, block, group.leaders.len(), &warps))
+            .collect();
         Self { base, mode: laplace.mode, groups, guides, learner, settings }
     }
 
@@ -117,8 +126,7 @@ impl Sampler {
             if self.jump(&mut place, state)? {
                 schedule = self.schedule(&place.stage);
             }
-            for members in schedule.colours.iter().flat_map(|class| class.chunks(BLOCKS_AT_ONCE))
-            {
+            for members in schedule.colours.iter().flat_map(|class| class.chunks(BLOCKS_AT_ONCE)) {
                 self.update_colour(members, &schedule, &mut place, state, &mut tuning)?;
             }
             state.iteration += 1;
@@ -144,9 +152,9 @@ impl Sampler {
     fn jump(&self, place: &mut Place, state: &mut ChainState) -> Outcome<bool> {
         let Some(learner) = &self.learner else { return Ok(false) };
         let (mut rng, mut counts) = (self.stream(state, usize::MAX), [0; 2]);
-        for _ in 0..learner.rounds() {
+        for tempered in learner.rounds() {
             proceed()?;
-            match learner.jump(place, &mut state.hidden, &mut rng)? {
+            match learner.jump(place, &mut state.hidden, tempered, &mut rng)? {
                 Jump::Stayed => {}
                 Jump::Rejected => counts[0] += 1,
                 Jump::Accepted => counts = counts.map(|count| count + 1),
@@ -203,9 +211,12 @@ impl Sampler {
         let update = |&b: &usize| {
             let (block, mut rng) = (&schedule.blocks[b], self.stream(state, b));
             let proposal = match self.guides.get(b) {
-                Some(guide) => {
-                    tuning[b].propose(guide, self.seen(schedule, block, &place.coordinates), |k| schedule.places[k].is_some(), &mut rng)
-                }
+                Some(guide) => tuning[b].propose(
+                    guide,
+                    self.seen(schedule, block, &place.coordinates),
+                    |k| schedule.places[k].is_some(),
+                    &mut rng,
+                ),
                 None => self.propose_link(place, block, &mut rng),
             };
             Ok((proposal.is_random_walk, current.update(block, proposal, &mut rng)?))

@@ -54,9 +54,12 @@ fn reweighted(model: &Model, other: &Model) -> Vec<usize> {
 }
 
 impl Learner {
-    /// How many jumps are tried in a sweep.
-    pub fn rounds(&self) -> usize {
-        (self.rules.size() / 3).max(12)
+    /// For each jump of a sweep, whether its walk is tempered. With many variables a
+    /// tempered walk changes too much to be accepted.
+    pub fn rounds(&self) -> impl Iterator<Item = bool> {
+        let size = self.rules.size();
+        let tempered = if size <= 10 { 8 } else { 2 * usize::from(size <= 20) };
+        (0..(size / 2).max(24) + tempered).map(move |round| round < tempered)
     }
 
     /// Visits `edges` in order, each with the guide that the others so far give it, and
@@ -88,11 +91,12 @@ impl Learner {
         &self,
         place: &mut Place,
         hidden: &mut Hidden,
+        tempered: bool,
         rng: &mut impl Rng,
     ) -> Outcome<Jump> {
         let (old, graph) = (&place.stage, &place.stage.model.graph);
         let (proposed, score_ratio) =
-            Walk::new(&self.rules, &self.screen, graph.clone()).wander(rng);
+            Walk::new(&self.rules, &self.screen, graph.clone()).wander(tempered, rng);
         let (born, dead) = (edges_beyond(&proposed, graph), edges_beyond(graph, &proposed));
         if born.is_empty() && dead.is_empty() {
             return Ok(Jump::Stayed);

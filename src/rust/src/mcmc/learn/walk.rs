@@ -8,9 +8,6 @@ use super::screen::Screen;
 use crate::graph::{pairs, Graph};
 use rand::{Rng, RngExt};
 
-/// With more variables a tempered walk changes too much to be accepted.
-const MOST_TEMPERED: usize = 20;
-
 /// The prior on graphs: `log_odds` per edge, within these constraints.
 pub struct Rules {
     pub max_clique: usize,
@@ -154,11 +151,10 @@ impl<'a> Walk<'a> {
         rng.random::<f64>().ln() < log_ratio + (trust - last) * self.likelihood
     }
 
-    /// A walk of random length, and the change in its score. The screen's errors grow
+    /// A short or a tempered walk, and the change in its score. The screen's errors grow
     /// with the evidence, so some walks trust it only in part.
-    pub fn wander(mut self, rng: &mut impl Rng) -> (Graph, f64) {
-        let tempered = self.graph.size() <= MOST_TEMPERED && rng.random::<f64>() < 0.5;
-        let trust = if tempered { 0.9 } else { [1.0, 0.8, 0.6, 0.3][rng.random_range(0..4)] };
+    pub fn wander(mut self, tempered: bool, rng: &mut impl Rng) -> (Graph, f64) {
+        let trust = [1.0, 0.8, 0.6, 0.3][rng.random_range(0..if tempered { 3 } else { 4 })];
         let (start, before) = (self.graph.clone(), self.score(trust));
         if tempered {
             // About a third of the time that an exact evaluation takes.
@@ -168,7 +164,7 @@ impl<'a> Walk<'a> {
             }
         } else {
             let pairs = (self.graph.size() as f64).powi(2).min(20_000.0);
-            for _ in 0..(pairs * rng.random_range(-3.0..1.0f64).exp()).ceil() as usize {
+            for _ in 0..(pairs * rng.random_range(-3.0..-0.5f64).exp()).ceil() as usize {
                 self.step(trust, rng);
             }
         }
