@@ -90,14 +90,17 @@ read_pairs <- function(pairs, fit) {
   if (!identical(ncol(pairs), 2L) || nrow(pairs) == 0 || anyNA(pairs)) {
     stop_ggp("argument", "`pairs` must be two variables, or two columns of them.")
   }
-  ends <- lapply(split_columns(pairs, "pairs"), function(x) {
-    if (is.numeric(x) && all(x %in% seq_along(variables))) {
-      return(x)
-    }
-    check_known_variables(value_labels(x), variables, "pairs", "argument")
-    match(value_labels(x), variables)
-  })
-  do.call(cbind, unname(ends))
+  ends <- split_columns(pairs, "pairs")
+  do.call(cbind, lapply(unname(ends), variable_positions, variables, "pairs"))
+}
+
+# Variables given by position or, failing that, by name.
+variable_positions <- function(x, variables, name) {
+  if (is.numeric(x) && all(x %in% seq_along(variables))) {
+    return(x)
+  }
+  check_known_variables(value_labels(x), variables, name, "argument")
+  match(value_labels(x), variables)
 }
 
 # A unit vector in three dimensions.

@@ -23,7 +23,7 @@ edge_labels <- function(edges, variables) {
 }
 
 make_decomposable <- function(adjacency) {
-  added <- decompose_graph(adjacency)$added
+  added <- decompose_graph(check_edge_count(adjacency))$added
   if (nrow(added) > 0) {
     inform_ggp(
       "triangulated", "The graph is not decomposable, so ",
@@ -32,7 +32,7 @@ make_decomposable <- function(adjacency) {
     )
     adjacency[rbind(added, added[, 2:1])] <- TRUE
   }
-  adjacency
+  check_edge_count(adjacency)
 }
 
 # Whether each variable is the first, in `parts`, of those connected to it.

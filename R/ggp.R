@@ -28,8 +28,9 @@
 #' @section Limits:
 #' Time grows with the number of edges times the cube of the number of sites,
 #' and with the cube of a clique's size. The reference set, and each variable
-#' away from it, may have up to 5,000 sites. A model that would not fit in the
-#' available memory is refused at once.
+#' away from it, may have up to 5,000 sites, and the graph up to 5,000 variables
+#' and 50,000 edges. A model that would not fit in the available memory is
+#' refused at once.
 #'
 #' @param formula A formula, or a list of them. See Data.
 #' @param data A data frame or sf points.
@@ -75,8 +76,8 @@
 ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
                 covariance = cov_matern(), priors = ggp_priors(),
                 model = c("response", "latent"), method = c("mcmc", "mle"),
-                ..., reference = NULL, chains = 4, iter = 800,
-                warmup = min(iter %/% 2, 150 + iter %/% 16), thin = 1,
+                ..., reference = NULL, chains = 4, iter = 750,
+                warmup = min(iter %/% 2, 100 + iter %/% 15), thin = 1,
                 seed = NULL, threads = NULL, keep_latent = FALSE,
                 checkpoint = NULL, verbose = interactive()) {
   check_no_dots(...)
@@ -95,7 +96,7 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
   fit$call <- compact_call(match.call())
   fit$request <- list(
     covariance = covariance, priors = priors, settings = settings,
-    rows = nrow(data)
+    rows = nrow(data), geometry = geometry_of(data)
   )
   estimate(fit, settings, run)
 }

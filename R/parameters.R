@@ -94,13 +94,13 @@ to_core_units <- function(draws, fit) {
   numbers
 }
 
-# At most `ndraws` evenly spaced draws, in the core's units.
+# At most `ndraws` evenly spaced rows of the draws.
+thinned_rows <- function(fit, ndraws) {
+  count <- prod(dim(fit$draws)[1:2])
+  ndraws <- min(if (!is.null(ndraws)) check_count(ndraws, "ndraws"), count)
+  ceiling(seq_len(ndraws) * count / ndraws)
+}
+
 thinned_parameters <- function(fit, ndraws) {
-  draws <- as.matrix(fit)
-  if (!is.null(ndraws)) {
-    ndraws <- min(check_count(ndraws, "ndraws"), nrow(draws))
-    chosen <- ceiling(seq_len(ndraws) * nrow(draws) / ndraws)
-    draws <- draws[chosen, , drop = FALSE]
-  }
-  to_core_units(draws, fit)
+  to_core_units(as.matrix(fit)[thinned_rows(fit, ndraws), , drop = FALSE], fit)
 }

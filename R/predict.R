@@ -37,7 +37,7 @@
 #' @inheritParams ggp
 #' @return `predict()` gives a data frame with `row` (of `newdata`, or of the
 #'   training data), `variable`, `mean`, `sd`, `lower` and `upper`, by variable
-#'   and then row. It has the geometry of `newdata` if that is sf points.
+#'   and then row. If those rows are sf points, so is the result.
 #'   `posterior_predict()` gives a matrix with a row per draw and a column for
 #'   each of those rows.
 #' @example inst/examples/fit.R
@@ -61,14 +61,19 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
   found <- summarise_targets(fit, plan, parameters, level, run)
   found <- found * rep(fit$scaling$sd[cells$variable], each = 4)
   result <- data.frame(
-    row = cells$row, variable = fit$data$variables[cells$variable],
+    cell_labels(cells, fit),
     mean = cells$trend + found[1, ], sd = found[2, ],
     lower = cells$trend + found[3, ], upper = cells$trend + found[4, ]
   )
-  if (inherits(newdata, "sf")) {
-    result <- sf::st_sf(result, geometry = sf::st_geometry(newdata)[result$row])
+  geometry <- if (is.null(newdata)) fit$request$geometry else geometry_of(newdata)
+  if (is.null(geometry) || !requireNamespace("sf", quietly = TRUE)) {
+    return(result)
   }
-  result
+  sf::st_sf(result, geometry = geometry[result$row])
+}
+
+geometry_of <- function(data) {
+  if (inherits(data, "sf")) sf::st_geometry(data)
 }
 
 # A column per cell: mean, standard deviation and interval, in standard units.
@@ -108,32 +113,41 @@ posterior_predict.ggp <- function(object, newdata = NULL,
   run <- check_run(threads, NULL, verbose)
   parameters <- thinned_parameters(fit, ndraws)
   plan <- plan_predictions(fit, newdata, coords, type, run$threads)
-  cells <- plan$cells
-  count <- ncol(parameters)
   if (fit$method == "mle") {
     count <- if (is.null(ndraws)) 1000 else ndraws
+    check_memory(8 * count * nrow(parameters), "Lower `ndraws`.")
+    parameters <- parameters[, rep(1, count), drop = FALSE]
   }
+  draws <- draw_targets(fit, plan, parameters, seed, run)
+  t(plan$cells$trend + draws * fit$scaling$sd[plan$cells$variable])
+}
+
+# A row per cell and a column per column of `parameters`, in standard units.
+draw_targets <- function(fit, plan, parameters, seed, run) {
+  cells <- plan$cells
+  count <- ncol(parameters)
   away <- max(0, tabulate(cells$variable[is.na(cells$slot)]))
-  remedy <- "Use `predict()`, fewer sites, or a lower `ndraws`."
   if (away > most_sites) {
     stop_ggp(
       "size", "Joint draws are limited to ", most_sites, " new sites per ",
       "variable, not ", away, ". Use `predict()`, or fewer sites."
     )
   }
-  check_memory(8 * (5 * count * nrow(cells) + 3 * run$threads * away^2), remedy)
+  check_memory(
+    8 * (5 * count * nrow(cells) + 3 * run$threads * away^2),
+    "Use `predict()`, fewer sites, or a lower `ndraws`."
+  )
   draws <- matrix(0, nrow(cells), count)
-  if (nrow(cells) > 0) {
-    all <- target_spec(fit, plan, seq_len(nrow(cells)))
-    all$spec$seed <- check_seed(seed)
-    all$spec$parameters <-
-      parameters[, rep_len(seq_len(ncol(parameters)), count), drop = FALSE]
-    progress <- progress_bar("Drawing", count, run$verbose)
-    on.exit(progress$finish())
-    draws[all$order, ] <- call_core(
-      "predict_draws", all$spec, run$threads, progress$after(0),
-      fit$data$variables
-    )
-  }
-  t(cells$trend + draws * fit$scaling$sd[cells$variable])
+  all <- target_spec(fit, plan, seq_len(nrow(cells)))
+  given <- c(all$spec, list(seed = check_seed(seed), parameters = parameters))
+  progress <- progress_bar("Drawing", count, run$verbose)
+  on.exit(progress$finish())
+  draws[all$order, ] <- call_core(
+    "predict_draws", given, run$threads, progress$after(0), fit$data$variables
+  )
+  draws
+}
+
+cell_labels <- function(cells, fit) {
+  data.frame(row = cells$row, variable = fit$data$variables[cells$variable])
 }

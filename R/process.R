@@ -52,7 +52,7 @@ ggp_process <- function(graph, sigma2, phi, nu = 0.5, tau2 = 0, r,
   marginals <- list(sigma2 = sigma2, phi = phi, nu = nu, tau2 = tau2)
   matrices <- list(if (!missing(r)) r, r_nugget, shift)
   variables <- process_variables(graph, marginals, matrices)
-  adjacency <- resolve_graph(graph, variables$names)
+  adjacency <- check_edge_count(resolve_graph(graph, variables$names))
   check_given(c(r = missing(r) && any(adjacency)))
   marginals <- Map(function(x, name) {
     as.double(per_variable(x, variables$names, name))

@@ -2,6 +2,7 @@
 
 most_sites <- 5000
 most_variables <- 5000
+most_edges <- 50000
 most_dense_rows <- 5000
 
 check_site_count <- function(count, what) {
@@ -18,6 +19,17 @@ size_remedy <- paste(
   "Use fewer sites, a graph with smaller cliques, or a small `reference` set",
   "if the variables are measured at different sites."
 )
+
+check_edge_count <- function(adjacency) {
+  if (sum(adjacency) / 2 > most_edges) {
+    stop_ggp(
+      "size", "The graph has ", count_of(sum(adjacency) / 2, "edge"),
+      ", and the limit is ", count_of(most_edges, "edge"), ". Use a sparser ",
+      "graph, with smaller cliques."
+    )
+  }
+  adjacency
+}
 
 check_dense_size <- function(rows, what) {
   if (rows > most_dense_rows) {

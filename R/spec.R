@@ -100,8 +100,9 @@ measure_sites <- function(fit, spec) {
   })))
   nu <- max(replace(fit$covariance$nu, is.na(fit$covariance$nu), 2.5))
   # The variance left at a site given its neighbours, at a long range.
-  left <- c((0.1 * min(all))^(2 * min(nu, 1)), (0.3 * min(all, 1))^(2 * nu))
-  if (min(left) < 1e-8) {
+  closest <- (0.1 * min(all))^(2 * min(nu, 1))
+  typical <- (0.3 * min(stats::median(all), 1))^(2 * nu)
+  if (closest < 1e-9 || typical < 1e-10) {
     fit$jitter <- 1e-8
     inform_jitter(fit$jitter)
   }

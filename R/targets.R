@@ -2,18 +2,27 @@
 
 # The `spec` of the data to condition on; the `cells` to predict, each with its
 # `slot` if it is a free cell of the reference set; and the `sites` they index.
-plan_predictions <- function(fit, newdata, coords, type, threads) {
+# With `every`, the observed training cells are predicted too.
+plan_predictions <- function(fit, newdata, coords, type, threads,
+                             every = FALSE) {
   type <- check_choice(type, c("response", "latent"), "type")
   given <- training_cells(fit)
   sites <- fit$data$sites
+  if (is_sf(newdata) && is.null(coords) && !is.null(fit$data$locator)) {
+    wanted <- recipe_columns(fit$data$locator)
+    coords <- if (!all(wanted %in% names(newdata))) newdata
+  }
   if (is.null(newdata)) {
     if (!is.null(coords)) {
       stop_ggp("argument", "`coords` locates `newdata`, which is not given.")
     }
     placed <- place_fit_cells(fit)
-    cells <- given[is.na(given$y), ]
-    cells$slot <- placed$slot[is.na(given$y)]
-    cells <- cells[order(cells$variable, cells$row), ]
+    cells <- given
+    cells$slot <- placed$slot
+    if (!every) {
+      cells <- cells[is.na(cells$y), ]
+      cells <- cells[order(cells$variable, cells$row), ]
+    }
   } else {
     new <- read_new_cells(fit, newdata, coords)
     sites <- new$sites

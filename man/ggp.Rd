@@ -17,8 +17,8 @@ ggp(
   ...,
   reference = NULL,
   chains = 4,
-  iter = 750,
-  warmup = min(iter\%/\%2, 150 + iter\%/\%15),
+  iter = 800,
+  warmup = min(iter\%/\%2, 150 + iter\%/\%16),
   thin = 1,
   seed = NULL,
   threads = NULL,
@@ -117,8 +117,9 @@ at the price of cross-covariances that are weaker away from it.
 
 Time grows with the number of edges times the cube of the number of sites,
 and with the cube of a clique's size. The reference set, and each variable
-away from it, may have up to 5,000 sites. A model that would not fit in the
-available memory is refused at once.
+away from it, may have up to 5,000 sites, and the graph up to 5,000 variables
+and 50,000 edges. A model that would not fit in the available memory is
+refused at once.
 }
 
 \examples{

@@ -14,7 +14,7 @@ ggp_priors(
   nugget_share = NULL,
   shift = NULL,
   delta = 2,
-  delta_nugget = delta
+  delta_nugget = 4
 )
 }
 \arguments{
@@ -32,7 +32,9 @@ nugget is shared.}
 \item{shift}{Each coordinate of the shifts of an asymmetric model.}
 
 \item{delta, delta_nugget}{The concentration of \code{r} and of \code{r_nugget}. At 2
-each correlation is uniform on (-1, 1); larger values shrink it towards 0.}
+each correlation is uniform on (-1, 1); larger values shrink it towards 0.
+The data say nothing about \code{r_nugget} where a nugget is small, so its
+default keeps it from -1 and 1, with a density proportional to \code{1 - r^2}.}
 }
 \value{
 An object of class \code{ggp_priors}, for \code{\link[=ggp]{ggp()}}.
@@ -50,7 +52,7 @@ Below, \eqn{s^2} is the variable's residual variance under least squares, and
    Parameter \tab Families \tab Default \cr
    \code{beta} \tab normal \tab see below \cr
    \code{sigma2} \tab lognormal, gamma, inverse gamma \tab lognormal(log s^2, 1.5) \cr
-   \code{tau2} \tab as \code{sigma2} \tab lognormal(log(s^2 / 10), 1.5) \cr
+   \code{tau2} \tab as \code{sigma2} \tab gamma(1, 3 / s^2), an exponential \cr
    \code{phi} \tab as \code{sigma2}, or uniform \tab lognormal(log(4 sqrt(8 nu) / D), 1.5) \cr
    \code{nu} \tab as \code{phi}, cut to 0.05 to 30 \tab uniform(0.1, 2.5) \cr
    \code{nugget_share} \tab beta \tab beta(1, 2) \cr

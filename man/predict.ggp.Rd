@@ -60,7 +60,7 @@ draws at the estimates, or 1,000.}
 \value{
 \code{predict()} gives a data frame with \code{row} (of \code{newdata}, or of the
 training data), \code{variable}, \code{mean}, \code{sd}, \code{lower} and \code{upper}, by variable
-and then row. It has the geometry of \code{newdata} if that is sf points.
+and then row. If those rows are sf points, so is the result.
 \code{posterior_predict()} gives a matrix with a row per draw and a column for
 each of those rows.
 }

@@ -170,6 +170,24 @@ test_that("close sites and smooth processes fit, and jitter is reported", {
   }
 })
 
+test_that("a proposal that cannot be factorised is rejected and counted", {
+  smooth <- transform(table, a = sin(x) + y^2)
+  run <- suppressMessages(short_fit(
+    smooth, graph_of(1),
+    covariance = cov_matern(8, "none"), iter = 21
+  ))
+  # Without the jitter, the long ranges that these data favour are singular.
+  run$jitter <- 0
+  for (k in 1:2) {
+    run$sampler$states[[k]]$coordinates[2] <- log(20)
+    run$sampler$states[[k]]$tuning[[1]][1] <- 0
+  }
+  run$sampler$settings$warmup <- 1000L
+  run <- quietly(update(run, iter = 1100))
+  expect_true(all(is.finite(as.matrix(run))))
+  expect_output(print(run), "[1-9][0-9]* proposals with a singular covariance")
+})
+
 test_that("edges that the data cannot inform give a warning", {
   apart <- simulate_table(path_graph(2), n = 40, gaps = 0)
   apart$a[1:20] <- apart$b[21:40] <- NA

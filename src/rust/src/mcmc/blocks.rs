@@ -2,6 +2,7 @@
 
 use super::stage::Stage;
 use crate::graph::colour_classes;
+use crate::linalg::{cholesky, invert_factored, Matrix, SparseSymmetric};
 use crate::model::{CorrelationSet, Layout, Model, Owner, Scope};
 use std::collections::BTreeSet;
 
@@ -58,6 +59,7 @@ const MOST_LED: usize = 12;
 const MOST_EDGES: usize = 6;
 
 /// Coordinates that move together, on the graph of the Laplace approximation.
+#[derive(Clone)]
 pub struct Group {
     pub leaders: Vec<usize>,
     /// These move along their regression on the leaders.
@@ -66,9 +68,29 @@ pub struct Group {
     integrated: Vec<usize>,
 }
 
+/// How slowly a variable will mix: the spread of its nugget's share, whose tail is long,
+/// times the factor by which its neighbours narrow its conditional variance.
+fn difficulty(stage: &Stage, curvature: &SparseSymmetric, i: usize) -> Option<f64> {
+    let Stage { model, layout } = stage;
+    let (slots, neighbours) = (&layout.variables[i], model.graph.neighbours(i));
+    let variances = |set: &[usize]| {
+        let precision = Matrix::from_fn(set.len(), set.len(), |a, b| curvature.get(set[a], set[b]));
+        Some(invert_factored(cholesky(precision)?.view()))
+    };
+    let mut set = slots.all();
+    set.extend(neighbours.iter().flat_map(|&j| layout.of_edge(i, j)));
+    let given = variances(&set)?;
+    let others = neighbours.iter().flat_map(|&j| layout.variables[j].all());
+    set.extend(others.filter(|&k| layout.owners[k] != Owner::All));
+    let free = variances(&set)?;
+    let narrowing = (0..slots.all().len()).map(|a| free[(a, a)] / given[(a, a)]).fold(1.0, f64::max);
+    let share = set.iter().position(|&k| Some(k) == slots.share);
+    Some(narrowing * share.map_or(1.0, |a| free[(a, a)].sqrt()))
+}
+
 /// A group for each variable, for what all variables share, and for each variable's
 /// edges to earlier ones unless they move with both ends or the graph is learnt.
-pub fn make_groups(stage: &Stage, learnt: bool) -> Vec<Group> {
+pub fn make_groups(stage: &Stage, curvature: &SparseSymmetric, learnt: bool) -> Vec<Group> {
     let Stage { model, layout } = stage;
     let (graph, all): (_, Vec<usize>) = (&model.graph, (0..model.size()).collect());
     let is_shared = |k: &usize| layout.owners[*k] == Owner::All;
@@ -86,6 +108,14 @@ pub fn make_groups(stage: &Stage, learnt: bool) -> Vec<Group> {
         }
         followers.truncate(MOST_FOLLOWERS);
         groups.push(Group { leaders, followers, integrated: vec![i] });
+    }
+    // A few variables usually mix far worse than the rest, so they move more often.
+    let scores: Vec<f64> = all.iter().map(|&i| difficulty(stage, curvature, i).unwrap_or(0.0)).collect();
+    let mut sorted = scores.clone();
+    sorted.sort_by(f64::total_cmp);
+    for threshold in [1.25, 1.5].map(|ratio| ratio * sorted[sorted.len() / 2]) {
+        let hard: Vec<Group> = all.iter().filter(|&&i| scores[i] > threshold).map(|&i| groups[i].clone()).collect();
+        groups.extend(hard);
     }
     let shared: Vec<usize> = (0..layout.size()).filter(is_shared).collect();
     if !shared.is_empty() {

@@ -125,7 +125,10 @@ impl Data {
                     let block = |from: usize, l: usize| {
                         term.rows.gram.view().submatrix(start, from, sizes[k], sizes[l])
                     };
-                    add_scaled(precision.diagonal[k].view_mut(), term.precision, block(start, k));
+                    for j in term.rows.blank.saturating_sub(start)..sizes[k] {
+                        let below = &term.rows.gram.column(start + j)[start + j..];
+                        add_multiple(&mut precision.diagonal[k].column_mut(j)[j..], term.precision, below);
+                    }
                     for &(from, l) in &earlier {
                         precision.add_pair(k, l, term.precision, block(from, l));
                     }

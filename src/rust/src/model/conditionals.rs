@@ -76,7 +76,7 @@ impl Data {
         let above: Vec<&Matrix> = above.iter().map(|earlier| &earlier.rows.white).collect();
         let white = factor.whiten_design(&above, &self.pieces[members[above.len()]].design);
         let rows =
-            if weighted { Rows::new(white) } else { Rows { white, gram: Matrix::zeros(0, 0) } };
+            if weighted { Rows::new(white) } else { Rows { white, gram: Matrix::zeros(0, 0), blank: 0 } };
         Ok(Conditional { log_peak: factor.log_peak(), factor: Some(factor), rows })
     }
 }

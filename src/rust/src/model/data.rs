@@ -33,11 +33,14 @@ pub struct Input {
 pub struct Rows {
     pub white: Matrix,
     pub gram: Matrix,
+    /// How many of the first columns are zero.
+    pub blank: usize,
 }
 
 impl Rows {
     pub fn new(white: Matrix) -> Self {
-        Self { gram: cross_product(white.view()), white }
+        let blank = (0..white.cols()).take_while(|&j| white.column(j).iter().all(|&x| x == 0.0)).count();
+        Self { gram: cross_product(white.view()), white, blank }
     }
 }
 

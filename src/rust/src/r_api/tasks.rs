@@ -10,6 +10,7 @@ use crate::mcmc::stream;
 use crate::model::Model;
 use crate::predict::{self, Targets};
 use crate::process::{given_blocks, select_covariance};
+use rand::RngExt;
 use rayon::prelude::*;
 
 pub fn run(task: &str, arguments: &Value) -> Outcome<Value> {
@@ -20,6 +21,7 @@ pub fn run(task: &str, arguments: &Value) -> Outcome<Value> {
             arguments["count"].count(),
         ))),
         "nearest" => Ok(nearest_gaps(&read::points(&arguments["points"])).into()),
+        "uniform" => Ok(uniform(arguments)),
         "decompose" => decompose(arguments),
         "density" => density(arguments),
         "simulate" => simulate(arguments),
@@ -37,6 +39,12 @@ pub fn run(task: &str, arguments: &Value) -> Outcome<Value> {
         "sample" => inference::sample(arguments),
         other => panic!("unknown task `{other}`"),
     }
+}
+
+/// Random numbers that leave R's generator alone.
+fn uniform(arguments: &Value) -> Value {
+    let mut rng = stream(&[arguments["seed"].seed()]);
+    (0..arguments["count"].count()).map(|_| rng.random()).collect::<Vec<f64>>().into()
 }
 
 fn decompose(arguments: &Value) -> Outcome<Value> {

@@ -1,0 +1,157 @@
+#' Cross-validation
+#'
+#' Holds out each fold of the observed responses in turn, fits the model again
+#' with the same settings, and predicts the fold. Held-out cells stay in the data
+#' as missing values, so their sites stay in the default reference set. Each fold
+#' takes about as long as the fit did.
+#'
+#' @param fit A fit from [ggp()].
+#' @param folds The number of folds, or a fold label for each row of the data.
+#' @param by How numbered folds are made. `"cell"` scatters each variable's
+#'   observations over the folds, which measures the filling of gaps. `"site"`
+#'   keeps a site's observations together, which measures interpolation.
+#'   `"block"` makes each fold one compact region, which measures extrapolation.
+#' @param level The probability of the intervals whose coverage is counted.
+#' @param seed An integer that sets the folds and the chains. The default is
+#'   drawn from R's generator.
+#' @inheritParams ggp
+#' @return A data frame with a row per variable: the number `n` of predictions,
+#'   their `rmse`, `crps` and `coverage`. The continuous ranked probability score
+#'   is that of a normal with the predictive mean and standard deviation. The
+#'   attribute `"predictions"` has the rows of [predict.ggp()] with each `fold`
+#'   and `observed` value.
+#' @example inst/examples/fit.R
+#' @examples
+#' ggp_cv(fit, folds = 3, by = "site")
+#' @export
+ggp_cv <- function(fit, folds = 5, by = c("cell", "site", "block"),
+                   level = 0.95, ..., seed = NULL, threads = NULL,
+                   verbose = interactive()) {
+  check_no_dots(...)
+  fit <- check_fit(fit)
+  by <- check_choice(by, c("cell", "site", "block"), "by")
+  level <- check_number(level, "level", 0, 1, open = TRUE)
+  run <- check_run(threads, NULL, verbose)
+  seed <- check_seed(seed)
+  cells <- fit$data$cells
+  fold <- replace(assign_folds(fit, folds, by, seed), is.na(cells$y), NA)
+  labels <- sort(unique(fold))
+  # Every fold is checked before any is fitted.
+  models <- lapply(labels, function(label) hold_out(fit, fold %in% label, label))
+
+  unsettled <- FALSE
+  found <- Map(function(model, label) {
+    refit <- withCallingHandlers(
+      estimate(model, replace(fit$request$settings, "seed", seed), run),
+      stitchgp_interrupted = function(w) signal_interrupt(),
+      stitchgp_convergence = function(w) {
+        unsettled <<- unsettled | labels == label
+        invokeRestart("muffleWarning")
+      },
+      stitchgp_boundary = function(w) invokeRestart("muffleWarning")
+    )
+    found <- predict.ggp(
+      refit,
+      level = level, threads = run$threads, verbose = run$verbose
+    )
+    missing <- which(is.na(refit$data$cells$y))
+    missing <- missing[order(cells$variable[missing], cells$row[missing])]
+    found <- cbind(found, fold = label, observed = cells$y[missing])
+    found[!is.na(found$observed), ]
+  }, models, labels)
+  if (any(unsettled)) {
+    warn_ggp(
+      "convergence", "The fit did not converge without fold ",
+      list_values(labels[unsettled]), ". Start from a fit with a higher `iter`."
+    )
+  }
+  score_predictions(do.call(rbind, found), fit$data$variables)
+}
+
+# A fold for each of the data's cells.
+assign_folds <- function(fit, folds, by, seed) {
+  md <- fit$data
+  cells <- md$cells
+  if (length(folds) != 1) {
+    if (!is.atomic(folds) || length(folds) != fit$request$rows ||
+          length(unique(stats::na.omit(folds[cells$row]))) < 2) {
+      stop_ggp(
+        "argument", "`folds` must be a number, or one of two or more labels ",
+        "for each of the ", fit$request$rows, " rows of the data."
+      )
+    }
+    return(as.vector(folds)[cells$row])
+  }
+  count <- if (by == "cell") nobs.ggp(fit) else nrow(md$sites)
+  folds <- check_count(folds, "folds", min = 2, max = count)
+  noise <- function(n) call_core("uniform", list(count = n, seed = seed))
+  deal <- function(order) replace(order, order, rep_len(1:folds, length(order)))
+  switch(by,
+    cell = deal(order(is.na(cells$y), cells$variable, noise(nrow(cells)))),
+    site = deal(order(noise(count)))[cells$site],
+    block = split_region(md$sites, folds)[cells$site]
+  )
+}
+
+# Cuts the sites across their longest extent, again and again, into `count`
+# regions with nearly equal numbers of them.
+split_region <- function(sites, count) {
+  if (count == 1) {
+    return(rep(1L, nrow(sites)))
+  }
+  axis <- which.max(apply(sites, 2, function(x) diff(range(x))))
+  half <- count %/% 2L
+  first <- rank(sites[, axis], ties.method = "first") <=
+    round(nrow(sites) * half / count)
+  region <- integer(nrow(sites))
+  region[first] <- split_region(sites[first, , drop = FALSE], half)
+  region[!first] <- half +
+    split_region(sites[!first, , drop = FALSE], count - half)
+  region
+}
+
+# The model of `fit` without the `held` cells, ready to be fitted.
+hold_out <- function(fit, held, label) {
+  md <- fit$data
+  md$cells$y[held] <- NA
+  y <- split_by_variable(md$cells$y, md$cells$variable, md$variables)
+  enough <- mapply(function(x, y) {
+    x <- x[!is.na(y), , drop = FALSE]
+    nrow(x) > max(2, ncol(x)) && stats::var(y, na.rm = TRUE) > 0 &&
+      centred_qr(x, colnames(x))$rank == ncol(x)
+  }, md$design, y)
+  if (!all(enough)) {
+    stop_ggp(
+      "data", "Without fold ", label, ", too little of ",
+      quote_names(md$variables[!enough]), " is left to estimate its ",
+      "coefficients and variance. Use more folds, or merge rare factor levels."
+    )
+  }
+  graph <- if (is.null(fit$learning)) fit$graph else fit$learning
+  request <- fit$request
+  model <- new_fit(
+    md, graph, request$covariance, request$priors, fit$model, fit$method, NULL
+  )
+  model$reference <- fit$reference
+  model
+}
+
+score_predictions <- function(found, variables) {
+  variable <- factor(found$variable, variables)
+  found <- found[order(variable, found$row), ]
+  rownames(found) <- NULL
+  average <- function(x) as.vector(tapply(x, sort(variable), mean))
+  error <- found$observed - found$mean
+  z <- error / pmax(found$sd, .Machine$double.xmin)
+  crps <- error * (2 * stats::pnorm(z) - 1) +
+    found$sd * (2 * stats::dnorm(z) - 1 / sqrt(pi))
+  inside <- found$lower <= found$observed & found$observed <= found$upper
+  structure(
+    data.frame(
+      variable = variables, n = tabulate(variable, length(variables)),
+      rmse = sqrt(average(error^2)), crps = average(crps),
+      coverage = average(inside)
+    ),
+    predictions = found
+  )
+}

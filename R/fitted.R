@@ -1,0 +1,96 @@
+#' Fitted values, residuals and simulated data
+#'
+#' `fitted()` is the posterior mean of the regression plus the spatial process,
+#' which is `predict(type = "latent")` at the rows of the data. `residuals()` is
+#' the responses less that, and so estimates the nuggets.
+#'
+#' `simulate()` gives new data at the same sites and covariates: a draw of the
+#' parameters, then a fresh process and nugget. Unlike [posterior_predict()] it
+#' does not condition on the observed values.
+#'
+#' @inheritParams predict.ggp
+#' @param nsim The number of data sets.
+#' @param seed An integer. The default is drawn from R's generator.
+#' @return `fitted()` and `residuals()` give a matrix with a row per row of the
+#'   data and a column per variable, or for long data a vector. Rows that were
+#'   dropped are `NA`. `simulate()` gives a data frame with `row`, `variable`
+#'   and a column per data set: `sim_1`, `sim_2` and so on.
+#' @example inst/examples/fit.R
+#' @examples
+#' head(fitted(fit))
+#' head(residuals(fit))
+#' head(simulate(fit, 2))
+#' @export
+fitted.ggp <- function(object, ..., ndraws = 200, threads = NULL) {
+  check_no_dots(...)
+  fit <- check_fit(object)
+  as_data_shape(fitted_cells(fit, ndraws, threads), fit)
+}
+
+#' @rdname fitted.ggp
+#' @export
+residuals.ggp <- function(object, ..., ndraws = 200, threads = NULL) {
+  check_no_dots(...)
+  fit <- check_fit(object)
+  as_data_shape(fit$data$cells$y - fitted_cells(fit, ndraws, threads), fit)
+}
+
+# A value for each of the data's cells.
+fitted_cells <- function(fit, ndraws, threads) {
+  run <- check_run(threads, NULL, FALSE)
+  plan <- plan_predictions(fit, NULL, NULL, "latent", run$threads, every = TRUE)
+  found <- summarise_targets(fit, plan, thinned_parameters(fit, ndraws), 0.5, run)
+  plan$cells$trend + found[1, ] * fit$scaling$sd[plan$cells$variable]
+}
+
+as_data_shape <- function(values, fit) {
+  md <- fit$data
+  rows <- fit$request$rows
+  if (!is.null(md$time)) {
+    return(replace(rep(NA_real_, rows), md$cells$row, values))
+  }
+  wide <- matrix(NA_real_, rows, length(md$variables))
+  colnames(wide) <- md$variables
+  replace(wide, cbind(md$cells$row, md$cells$variable), values)
+}
+
+#' @rdname fitted.ggp
+#' @importFrom stats simulate
+#' @export
+simulate.ggp <- function(object, nsim = 1, seed = NULL, ..., threads = NULL) {
+  check_no_dots(...)
+  fit <- check_fit(object)
+  nsim <- check_count(nsim, "nsim")
+  threads <- check_threads(threads)
+  md <- fit$data
+  check_memory(8 * 5 * nsim * nrow(md$cells), "Lower `nsim`.")
+  draws <- as.matrix(fit)
+  draws <- draws[ceiling(seq_len(nsim) * nrow(draws) / nsim), , drop = FALSE]
+
+  # With nothing observed and no coefficients, predictions are of the process.
+  bare <- fit
+  bare$scaling$coefficients[] <- list(numeric())
+  bare$method <- "mle"
+  cells <- training_cells(fit)
+  cells$y <- NA_real_
+  cells$slot <- place_fit_cells(fit)$slot
+  plan <- list(
+    spec = c(model_spec(bare, cells), with_nugget = TRUE), cells = cells,
+    sites = standard_points(md$sites, fit$scaling)
+  )
+  check_model_size(plan$spec, "density", threads, copies = threads)
+  values <- cells$offset + fit$scaling$sd[cells$variable] * draw_targets(
+    bare, plan, to_core_units(draws, fit), seed, check_run(threads, NULL, FALSE)
+  )
+  for (at in coefficient_rows(fit)) {
+    i <- fit$parameters$variable[at[1]]
+    own <- cells$variable == i
+    values[own, ] <- values[own, ] +
+      md$design[[i]] %*% t(draws[, at, drop = FALSE])
+  }
+  colnames(values) <- paste0("sim_", seq_len(nsim))
+  result <- cbind(cell_labels(cells, fit), values)
+  result <- result[order(cells$variable, cells$row), ]
+  rownames(result) <- NULL
+  result
+}

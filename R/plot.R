@@ -1,0 +1,167 @@
+#' Plot a fit
+#'
+#' Each `type` is a ggplot2 object, so it can be changed with `+`.
+#'
+#' * `"graph"`: the network. An edge's width is its probability and its colour
+#'   the sign of `r`. Edges under 0.05 are left out.
+#' * `"parameters"`: each variable's variance, nugget and range (the distance at
+#'   which correlation is about 0.13), and each edge's `r`, with 95% intervals.
+#'   With times as variables these are series over time.
+#' * `"map"`: the predictive mean or standard deviation over the region, with the
+#'   observed sites. Colours are scaled within each variable, whose range is in
+#'   its title.
+#' * `"covariance"`: [cross_covariance()] over the empirical covariances of the
+#'   residuals from the regression. Taking out a mean pulls those down at long
+#'   range.
+#' * `"trace"`: the chains, by default of the parameters that mixed worst.
+#' * `"predictions"`: each observation against its prediction by
+#'   cross-validation, or else against its [fitted value][fitted.ggp], which has
+#'   seen it.
+#'
+#' @param x A fit from [ggp()].
+#' @param type What to plot.
+#' @param ... Not used.
+#' @param variables The variables to show in a map, covariances or predictions,
+#'   by name or position. The default is up to nine, evenly spread.
+#' @param newdata For a map, the sites with their covariates. The default is a
+#'   grid, which needs a model without covariates.
+#' @param what For a map, `"mean"` or `"sd"`.
+#' @param parameters For traces, names or kinds such as `"phi"`.
+#' @param cv For predictions, a result of [ggp_cv()].
+#' @return A ggplot object.
+#' @example inst/examples/fit.R
+#' @examples
+#' if (requireNamespace("ggplot2", quietly = TRUE)) {
+#'   print(plot(fit))
+#'   print(plot(fit, "map", variables = "b"))
+#'   print(plot(fit, "covariance"))
+#' }
+#' @export
+plot.ggp <- function(x, type = c(
+                       "graph", "parameters", "map", "covariance", "trace",
+                       "predictions"
+                     ), ..., variables = NULL, newdata = NULL,
+                     what = c("mean", "sd"), parameters = NULL, cv = NULL) {
+  check_no_dots(...)
+  fit <- check_fit(x)
+  type <- check_choice(type, eval(formals(plot.ggp)$type), "type")
+  what <- check_choice(what, c("mean", "sd"), "what")
+  if (!requireNamespace("ggplot2", quietly = TRUE)) {
+    stop_ggp("argument", "Plots need the ggplot2 package: install it.")
+  }
+  shown <- choose_variables(variables, fit)
+  switch(type,
+    graph = plot_graph(fit),
+    parameters = plot_parameters(fit),
+    map = plot_map(fit, shown, newdata, what),
+    covariance = plot_covariance(fit, shown),
+    trace = plot_trace(fit, parameters),
+    predictions = plot_predictions(fit, shown, cv)
+  )
+}
+
+choose_variables <- function(variables, fit) {
+  q <- nrow(fit$graph)
+  if (is.null(variables)) {
+    return(unique(round(seq(1, q, length.out = 9))))
+  }
+  if (length(variables) == 0) {
+    stop_must_be(variables, "variables", "names or positions")
+  }
+  unique(variable_positions(variables, fit$data$variables, "variables"))
+}
+
+# ggplot2::aes() from the names of columns.
+columns <- function(...) {
+  do.call(ggplot2::aes, lapply(list(...), as.name))
+}
+
+in_order <- function(labels) {
+  factor(labels, unique(labels))
+}
+
+base_plot <- function(data, ...) {
+  ggplot2::ggplot(data, columns(...)) + ggplot2::theme_bw() +
+    ggplot2::theme(
+      panel.grid.minor = ggplot2::element_blank(),
+      strip.background = ggplot2::element_blank()
+    )
+}
+
+plot_colours <- c(positive = "#0072B2", negative = "#D55E00")
+
+plot_parameters <- function(fit) {
+  table <- fit$parameters
+  variables <- fit$data$variables
+  bounds <- cbind(coef.ggp(fit), confint.ggp(fit))
+  nu <- fit$covariance$nu
+  nu[is.na(nu)] <- bounds[table$kind == "nu", 1]
+  is_phi <- table$kind == "phi"
+  bounds[is_phi, ] <- sqrt(8 * nu) / bounds[is_phi, c(1, 3, 2)]
+  if (fit$method == "mcmc") {
+    draws <- as.matrix(fit)[, is_phi, drop = FALSE]
+    bounds[is_phi, 1] <- sqrt(8 * nu) / apply(draws, 2, stats::median)
+  }
+  panels <- c(
+    sigma2 = "variance", tau2 = "nugget", phi = "range",
+    r = "r with an earlier variable"
+  )
+  likely <- colMeans(is.na(as.matrix(fit))) < 0.5
+  data <- data.frame(
+    panel = factor(panels[table$kind], panels),
+    position = pmax(table$variable, table$other, na.rm = TRUE),
+    estimate = bounds[, 1], lower = bounds[, 2], upper = bounds[, 3]
+  )[table$kind %in% names(panels) & likely, ]
+  breaks <- unique(round(seq(1, length(variables), length.out = 12)))
+  base_plot(data, x = "position", y = "estimate") +
+    ggplot2::geom_linerange(
+      columns(ymin = "lower", ymax = "upper"),
+      colour = "grey60", na.rm = TRUE
+    ) +
+    ggplot2::geom_point(colour = plot_colours[[1]], size = 1.2) +
+    ggplot2::facet_wrap("panel", ncol = 1, scales = "free_y") +
+    ggplot2::scale_x_continuous(
+      breaks = breaks, labels = variables[breaks],
+      guide = ggplot2::guide_axis(check.overlap = TRUE)
+    ) +
+    ggplot2::labs(x = fit$data$time$column, y = NULL)
+}
+
+plot_trace <- function(fit, parameters) {
+  check_fit(fit, "mcmc", "plot(type = \"trace\")")
+  at <- if (is.null(parameters)) {
+    utils::head(order(-parameter_summary(fit, 0.95)$rhat), 12)
+  } else {
+    unique(match_parameters(parameters, fit))
+  }
+  settings <- fit$sampler$settings
+  data <- expand.grid(
+    iteration = settings$warmup + settings$thin * seq_len(nrow(fit$draws)),
+    chain = factor(seq_len(settings$chains)),
+    parameter = in_order(fit$parameters$name[at])
+  )
+  data$value <- as.vector(fit$draws[, , at])
+  base_plot(data, x = "iteration", y = "value", colour = "chain") +
+    ggplot2::geom_line(alpha = 0.7, na.rm = TRUE) +
+    ggplot2::facet_wrap("parameter", scales = "free_y") +
+    ggplot2::labs(y = NULL)
+}
+
+plot_predictions <- function(fit, shown, cv) {
+  data <- if (is.null(cv)) {
+    table <- fitted_table(fit)
+    data.frame(table[2], observed = table$.observed, mean = table$.fitted)
+  } else {
+    attr(cv, "predictions")
+  }
+  if (!is.data.frame(data)) {
+    stop_must_be(cv, "cv", "a result of `ggp_cv()`")
+  }
+  data$variable <- factor(data$variable, fit$data$variables[shown])
+  data <- data[!is.na(data$variable) & !is.na(data$observed), ]
+  base_plot(data, x = "mean", y = "observed") +
+    ggplot2::geom_abline(colour = "grey50") +
+    ggplot2::geom_point(colour = plot_colours[[1]], size = 0.8, alpha = 0.6) +
+    ggplot2::facet_wrap("variable", scales = "free") +
+    ggplot2::labs(x = if (is.null(cv)) "fitted" else "predicted when held out")
+}

@@ -1,0 +1,76 @@
+set.seed(1)
+graph <- graph_of(4, c(1, 2), c(1, 3), c(2, 3), c(3, 4))
+
+test_that("with nothing hidden, log_lik() is the oracle's conditional density", {
+  table <- simulate_table(graph, n = 10, gaps = 0)
+  fit <- short_fit(table, graph, rhs = "0")
+  found <- log_lik(fit)
+  y <- unlist(table[4:7], use.names = FALSE)
+  for (draw in c(1, 40)) {
+    p <- oracle_parameters(as.matrix(fit)[draw, ], graph)
+    covariance <- oracle_covariance(p, as.matrix(table[1:2]))
+    expected <- oracle_density(y, covariance) - vapply(1:40, function(k) {
+      oracle_density(replace(y, k, NA), covariance)
+    }, 0)
+    expect_equal(found[draw, ], expected, tolerance = 1e-7)
+  }
+  expect_identical(attr(found, "cells")$row, rep(1:10, 4))
+})
+
+test_that("drawing what is hidden leaves the harmonic mean exact", {
+  table <- simulate_table(graph, n = 10)
+  table[4:7] <- table[4:7] - 3
+  sites <- as.matrix(table[1:2])
+  y <- unlist(table[4:7], use.names = FALSE)
+  for (model in c("response", "latent")) {
+    for (reference in list(NULL, rbind(sites[1:4, ], random_sites(3)))) {
+      fit <- short_fit(
+        table, graph,
+        model = model, reference = reference, iter = 1020,
+        priors = ggp_priors(beta = prior_normal(0, 0.3))
+      )
+      values <- coef(fit)
+      fit$draws[] <- rep(values, each = 2000)
+      p <- oracle_parameters(values, graph)
+      covariance <- oracle_covariance(p, sites, model, reference) +
+        kronecker(diag(4), matrix(0.3^2, 10, 10))
+      expected <- oracle_density(y, covariance) -
+        vapply(which(!is.na(y)), function(k) {
+          oracle_density(replace(y, k, NA), covariance)
+        }, 0)
+      found <- -log(colMeans(exp(-log_lik(fit))))
+      expect_lt(max(abs(found - expected)), 0.1)
+      expect_lt(mean(abs(found - expected)), 0.012)
+    }
+  }
+})
+
+test_that("loo agrees with refitting without each observation", {
+  skip_if_not_installed("loo")
+  pair <- path_graph(2)
+  table <- simulate_table(pair, n = 12, gaps = 0.1)
+  priors <- ggp_priors(
+    beta = prior_normal(3, 2), sigma2 = prior_lognormal(0.3, 0.6),
+    tau2 = prior_lognormal(-1, 0.6), phi = prior_lognormal(1.4, 0.6)
+  )
+  run <- function(table) {
+    short_fit(table, pair, priors = priors, iter = 1700, warmup = 200)
+  }
+  # The mean over draws of the cell's normal predictive density.
+  brute <- apply(which(!is.na(table[4:5]), arr.ind = TRUE), 1, function(at) {
+    without <- table
+    without[at[1], 3 + at[2]] <- NA
+    refit <- run(without)
+    cells <- predict(refit, ndraws = 1)
+    k <- which(cells$row == at[1] & cells$variable == letters[at[2]])
+    draws <- as.matrix(refit)[1:150 * 20, ]
+    log(mean(apply(draws, 1, function(values) {
+      refit$draws <- array(values, c(1, 1, length(values)), dimnames(refit$draws))
+      one <- predict(refit, threads = 1)[k, ]
+      dnorm(table[at[1], 3 + at[2]], one$mean, one$sd)
+    })))
+  })
+  found <- suppressWarnings(loo::loo(run(table)))
+  expect_lt(max(abs(found$pointwise[, "elpd_loo"] - brute)), 0.15)
+  expect_lt(abs(found$estimates["elpd_loo", 1] - sum(brute)), 0.4)
+})

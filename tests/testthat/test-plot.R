@@ -1,0 +1,55 @@
+skip_if_not_installed("ggplot2")
+
+set.seed(1)
+awkward <- c("PM2.5 (ug/m3)", "a,b [%s]", "{caf\u00e9}")
+table <- simulate_table(path_graph(3), n = 25, r = -0.8)
+values <- as.matrix(table[4:6])
+colnames(values) <- awkward
+fit <- quietly(ggp(
+  values ~ 1, table[1:2], ~ x + y, graph_ar(1),
+  chains = 2, iter = 60, seed = 1
+))
+
+layer_of <- function(plot, k) {
+  ggplot2::ggplot_build(plot)$data[[k]]
+}
+
+panels_of <- function(plot) {
+  as.character(ggplot2::ggplot_build(plot)$layout$layout[[4]])
+}
+
+test_that("the graph shows names as text, and edges by sign", {
+  found <- plot(fit)
+  expect_identical(layer_of(found, 2)$label, awkward)
+  expect_identical(layer_of(found, 1)$colour, rep(plot_colours[["negative"]], 2))
+  at <- place_vertices(abs(outer(1:100, 1:100, "-")) == 1)
+  expect_gt(min(dist(at)), 0.9)
+  expect_lt(max(rowSums(diff(at)^2)), 1.2)
+})
+
+test_that("a map shows the predictions of the chosen variable", {
+  new <- data.frame(random_sites(10))
+  found <- plot(fit, "map", variables = 2, newdata = new, what = "sd")
+  sd <- predict(fit, new, ndraws = 30)$sd[11:20]
+  expect_equal(found$data$level, (sd - min(sd)) / diff(range(sd)))
+  expect_equal(found$data$x, new$x)
+  expect_true(startsWith(panels_of(found), awkward[2]))
+  expect_identical(nrow(layer_of(plot(fit, "map"), 1)), 3L * 3600L)
+  with_z <- short_fit(table, path_graph(2), rhs = "z")
+  expect_error(plot(with_z, "map"), "`z`", class = "stitchgp_argument")
+})
+
+test_that("the other plots hold the fit's numbers", {
+  traces <- plot(fit, "trace", parameters = "phi")
+  expect_identical(panels_of(traces), paste0("phi[", awkward, "]"))
+  expect_identical(traces$data$value, as.vector(as.matrix(fit)[, 7:9]))
+  expect_identical(plot(fit, "parameters")$data$estimate[1:3], unname(coef(fit)[4:6]))
+  expect_equal(plot(fit, "predictions")$data$mean, fitted(fit)[!is.na(values)])
+  covariances <- plot(fit, "covariance", variables = awkward[1:2])
+  expect_identical(
+    panels_of(covariances),
+    c(awkward[1:2], paste(awkward[1], "with", awkward[2]))
+  )
+  expect_lt(layer_of(covariances, 4)$y[layer_of(covariances, 4)$PANEL == 3][2], 0)
+  expect_error(plot(fit, "map", variables = "NO2"), "`NO2`")
+})
