@@ -46,9 +46,9 @@ observed response, by variable and then row of the data; its attribute
 Correlated data have no likelihood per observation, so \code{log_lik()} gives the
 density of each observation given all the others, \eqn{p(y_i | y_{-i},
 \theta)}, which is what importance sampling for leave-one-out needs. The
-variable's own spatial process is integrated out. The coefficients and the
-other variables' unobserved values are drawn anew for each draw of the
-covariance parameters, and are part of \eqn{\theta}.
+variable's own spatial process and coefficients are integrated out. The other
+variables' coefficients and unobserved values are drawn anew for each draw of
+the covariance parameters, and are part of \eqn{\theta}.
 }
 \details{
 \code{loo::loo()} applies Pareto-smoothed importance sampling to them. It predicts

@@ -8,7 +8,7 @@ source("inst/bench/common.R")
 rate <- function(model) {
   set <- paper_set("2A", model = model)
   time <- seconds(
-    fit <- fit_set(set, model = model, chains = 2, iter = 500, seed = 1)
+    fit <- fit_set(set, model = model, chains = 2, seed = 1)
   )
   draws <- effective_draws(fit)
   report(stats::setNames(

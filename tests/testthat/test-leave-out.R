@@ -56,18 +56,18 @@ test_that("loo agrees with refitting without each observation", {
   run <- function(table) {
     short_fit(table, pair, priors = priors, iter = 1700, warmup = 200)
   }
-  # The mean over draws of the cell's normal predictive density.
-  brute <- apply(which(!is.na(table[4:5]), arr.ind = TRUE), 1, function(at) {
+  # The oracle's predictive density, averaged over the draws without the cell.
+  y <- as.matrix(table[4:5]) - 3
+  brute <- apply(which(!is.na(y), arr.ind = TRUE), 1, function(at) {
     without <- table
     without[at[1], 3 + at[2]] <- NA
-    refit <- run(without)
-    cells <- predict(refit, ndraws = 1)
-    k <- which(cells$row == at[1] & cells$variable == letters[at[2]])
-    draws <- as.matrix(refit)[1:150 * 20, ]
+    draws <- as.matrix(run(without))[1:500 * 6, ]
     log(mean(apply(draws, 1, function(values) {
-      refit$draws <- array(values, c(1, 1, length(values)), dimnames(refit$draws))
-      one <- predict(refit, threads = 1)[k, ]
-      dnorm(table[at[1], 3 + at[2]], one$mean, one$sd)
+      p <- oracle_parameters(values, pair)
+      covariance <- oracle_full(p, as.matrix(table[1:2])) +
+        kronecker(diag(2), matrix(2^2, 12, 12))
+      rest <- oracle_density(replace(y, rbind(at), NA), covariance)
+      exp(oracle_density(y, covariance) - rest)
     })))
   })
   found <- suppressWarnings(loo::loo(run(table)))

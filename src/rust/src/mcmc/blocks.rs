@@ -83,7 +83,8 @@ fn difficulty(stage: &Stage, curvature: &SparseSymmetric, i: usize) -> Option<f6
     let others = neighbours.iter().flat_map(|&j| layout.variables[j].all());
     set.extend(others.filter(|&k| layout.owners[k] != Owner::All));
     let free = variances(&set)?;
-    let narrowing = (0..slots.all().len()).map(|a| free[(a, a)] / given[(a, a)]).fold(1.0, f64::max);
+    let narrowing =
+        (0..slots.all().len()).map(|a| free[(a, a)] / given[(a, a)]).fold(1.0, f64::max);
     let share = set.iter().position(|&k| Some(k) == slots.share);
     Some(narrowing * share.map_or(1.0, |a| free[(a, a)].sqrt()))
 }
@@ -110,11 +111,15 @@ pub fn make_groups(stage: &Stage, curvature: &SparseSymmetric, learnt: bool) -> 
         groups.push(Group { leaders, followers, integrated: vec![i] });
     }
     // A few variables usually mix far worse than the rest, so they move more often.
-    let scores: Vec<f64> = all.iter().map(|&i| difficulty(stage, curvature, i).unwrap_or(0.0)).collect();
+    // A latent move costs three times as much, and is repeated for the worst only.
+    let scores: Vec<f64> =
+        all.iter().map(|&i| difficulty(stage, curvature, i).unwrap_or(0.0)).collect();
     let mut sorted = scores.clone();
     sorted.sort_by(f64::total_cmp);
-    for threshold in [1.25, 1.5].map(|ratio| ratio * sorted[sorted.len() / 2]) {
-        let hard: Vec<Group> = all.iter().filter(|&&i| scores[i] > threshold).map(|&i| groups[i].clone()).collect();
+    let ratios = if model.data.latent { &[1.5][..] } else { &[1.25, 1.5] };
+    for threshold in ratios.iter().map(|ratio| ratio * sorted[sorted.len() / 2]) {
+        let hard: Vec<Group> =
+            all.iter().filter(|&&i| scores[i] > threshold).map(|&i| groups[i].clone()).collect();
         groups.extend(hard);
     }
     let shared: Vec<usize> = (0..layout.size()).filter(is_shared).collect();

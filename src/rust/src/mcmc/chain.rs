@@ -35,7 +35,8 @@ impl Sampler {
         learner: Option<Learner>,
         settings: Settings,
     ) -> Self {
-        let (groups, warps) = (make_groups(&base, &laplace.curvature, learner.is_some()), Warp::all(&base.layout));
+        let (groups, warps) =
+            (make_groups(&base, &laplace.curvature, learner.is_some()), Warp::all(&base.layout));
         let blocks = Schedule::new(&base, &base, &groups, false).blocks;
         let guides = groups
             .iter()

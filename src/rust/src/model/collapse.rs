@@ -127,7 +127,11 @@ impl Data {
                     };
                     for j in term.rows.blank.saturating_sub(start)..sizes[k] {
                         let below = &term.rows.gram.column(start + j)[start + j..];
-                        add_multiple(&mut precision.diagonal[k].column_mut(j)[j..], term.precision, below);
+                        add_multiple(
+                            &mut precision.diagonal[k].column_mut(j)[j..],
+                            term.precision,
+                            below,
+                        );
                     }
                     for &(from, l) in &earlier {
                         precision.add_pair(k, l, term.precision, block(from, l));

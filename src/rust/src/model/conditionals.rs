@@ -75,8 +75,11 @@ impl Data {
         let factor = self.extend(family, members, prefix)?;
         let above: Vec<&Matrix> = above.iter().map(|earlier| &earlier.rows.white).collect();
         let white = factor.whiten_design(&above, &self.pieces[members[above.len()]].design);
-        let rows =
-            if weighted { Rows::new(white) } else { Rows { white, gram: Matrix::zeros(0, 0), blank: 0 } };
+        let rows = if weighted {
+            Rows::new(white)
+        } else {
+            Rows { white, gram: Matrix::zeros(0, 0), blank: 0 }
+        };
         Ok(Conditional { log_peak: factor.log_peak(), factor: Some(factor), rows })
     }
 }

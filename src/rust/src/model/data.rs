@@ -39,7 +39,8 @@ pub struct Rows {
 
 impl Rows {
     pub fn new(white: Matrix) -> Self {
-        let blank = (0..white.cols()).take_while(|&j| white.column(j).iter().all(|&x| x == 0.0)).count();
+        let blank =
+            (0..white.cols()).take_while(|&j| white.column(j).iter().all(|&x| x == 0.0)).count();
         Self { gram: cross_product(white.view()), white, blank }
     }
 }

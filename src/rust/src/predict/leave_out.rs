@@ -1,7 +1,7 @@
 //! The density of each observation given all the others, for cross-validation.
 //!
-//! A variable's own process is integrated out, and the other variables' hidden values
-//! and the coefficients are drawn. Its observations are then one Gaussian vector, and
+//! A variable's own process and coefficients are integrated out, and the other
+//! variables' are drawn. Its observations are then one Gaussian vector, and
 //! with precision Q and residual e each has the variance 1 / Q_kk and the error
 //! (Q e)_k / Q_kk given the rest.
 
@@ -34,6 +34,33 @@ fn full_conditionals(
         }
     }
     found
+}
+
+/// Integrates a variable's coefficients out of its observations, over their prior.
+fn widen_by_coefficients(
+    model: &Model,
+    i: usize,
+    hidden: &Matrix,
+    covariance: &mut Matrix,
+    errors: &mut Matrix,
+) -> Option<()> {
+    let (data, variable) = (&model.data, &model.data.variables[i]);
+    let (first, count, near) = (variable.free.len(), variable.coefficients, variable.slots.len());
+    let mut covariates =
+        Matrix::from_fn(count, errors.rows(), |j, k| match (&variable.noise, variable.remote) {
+            (_, Some(piece)) if k >= near => -data.pieces[piece].design[(k - near, first + j)],
+            (Some(noise), _) => -noise.white[(k, first + j)],
+            _ => -data.pieces[i].design[(variable.slots[k], first + j)],
+        });
+    let prior = &variable.prior;
+    let lower = cholesky(Matrix::copy_of(prior.gram.view().submatrix(first, first, count, count)))?;
+    let white = product(prior.white.view(), hidden.view());
+    let mut from_mean = product(prior.white.transposed().subrows(first, count), white.view());
+    solve_factored(lower.view(), from_mean.view_mut());
+    add_product(errors.view_mut(), 1.0, covariates.transposed(), from_mean.view());
+    solve_lower(lower.view(), covariates.view_mut());
+    add_outer(covariance.view_mut(), 1.0, covariates.transposed());
+    Some(())
 }
 
 fn of_variable(
@@ -87,6 +114,8 @@ fn of_variable(
     add_product(errors.view_mut(), 1.0, weights.transposed(), gap.view());
     solve_lower(lower.view(), weights.view_mut());
     add_outer(covariance.view_mut(), 1.0, weights.transposed());
+
+    widen_by_coefficients(model, i, &hidden, &mut covariance, &mut errors)?;
 
     let precision = invert_factored(cholesky(covariance)?.view());
     let scaled = product(precision.view(), errors.view());
