@@ -3,7 +3,7 @@
 plot_graph <- function(fit) {
   q <- nrow(fit$graph)
   edges <- edge_table(fit)
-  edges <- edges[edges$probability >= 0.05, ]
+  edges <- edges[edges$probability >= if (q > 20) 0.2 else 0.05, ]
   at <- place_vertices(edge_probabilities(fit) > 0.5)
   vertices <- data.frame(x = at[, 1], y = at[, 2], name = fit$data$variables)
   edges[c("x", "y")] <- at[edges$from, , drop = FALSE]

@@ -49,6 +49,7 @@ plot_map <- function(fit, shown, newdata, what) {
       aesthetics = c("fill", "colour")
     ) +
     ggplot2::facet_wrap("panel") +
+    ggplot2::scale_x_continuous(n.breaks = 4) +
     ggplot2::coord_fixed(map_aspect(sites$y, md$metric)) +
     ggplot2::labs(x = md$metric$names[1], y = md$metric$names[2])
 }

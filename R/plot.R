@@ -3,7 +3,8 @@
 #' Each `type` is a ggplot2 object, so it can be changed with `+`.
 #'
 #' * `"graph"`: the network. An edge's width is its probability and its colour
-#'   the sign of `r`. Edges under 0.05 are left out.
+#'   the sign of `r`. Edges under 0.05 are left out, or under 0.2 beyond 20
+#'   variables.
 #' * `"parameters"`: each variable's variance, nugget and range (the distance at
 #'   which correlation is about 0.13), and each edge's `r`, with 95% intervals.
 #'   With times as variables these are series over time.

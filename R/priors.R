@@ -75,19 +75,23 @@ check_prior <- function(x, name) {
     stop_ggp("argument", "Name each prior in `", name, "` by its variable.")
   }
   for (prior in if (by_name) x else if (!is.null(x)) list(x)) {
-    families <- prior_choices[[name]]
-    if (!inherits(prior, "ggp_prior") || !prior$family %in% families) {
-      stop_ggp(
-        "argument", "The prior of `", name, "` must come from ",
-        paste0("prior_", families, "()", collapse = " or "), "."
-      )
-    }
-    if (name != "beta" && length(c(prior$first, prior$second)) > 2) {
-      stop_ggp("argument", "The prior of `", name, "` takes single numbers.")
-    }
-    if (name == "nu" && prior$family == "uniform") {
-      check_smoothness(c(max(prior$first, smoothness_range[1]), prior$second))
-    }
+    check_prior_family(prior, name)
+  }
+}
+
+check_prior_family <- function(prior, name) {
+  families <- prior_choices[[name]]
+  if (!inherits(prior, "ggp_prior") || !prior$family %in% families) {
+    stop_ggp(
+      "argument", "The prior of `", name, "` must come from ",
+      paste0("prior_", families, "()", collapse = " or "), "."
+    )
+  }
+  if (name != "beta" && length(c(prior$first, prior$second)) > 2) {
+    stop_ggp("argument", "The prior of `", name, "` takes single numbers.")
+  }
+  if (name == "nu" && prior$family == "uniform") {
+    check_smoothness(c(max(prior$first, smoothness_range[1]), prior$second))
   }
 }
 

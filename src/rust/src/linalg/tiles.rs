@@ -1,6 +1,6 @@
 //! Triangular solves and Cholesky factors of a few hundred rows, with AVX2.
 //!
-//! At these sizes faer's recursion spends a third of its time in small blocks. Here
+//! At these sizes faer's recursion spends much of its time in small blocks. Here
 //! eight right-hand sides stay in the first-level cache while four unknowns at a time
 //! are eliminated in registers, which runs at nearly the rate of a matrix product.
 
@@ -54,14 +54,17 @@ fn eliminate(simd: V3, solved: &[Line], panel: &[[f64; STEP]], next: &[Line]) ->
 #[inline(always)]
 fn substitute(simd: V3, mut sums: Registers, corner: &[[f64; STEP]], out: &mut [Line]) {
     for j in 0..STEP {
-        for i in 0..VECTORS {
-            sums[j][i] = simd.mul_f64x4(sums[j][i], simd.splat_f64x4(corner[j][j]));
-            for later in j + 1..STEP {
-                let factor = simd.splat_f64x4(corner[j][later]);
-                sums[later][i] = simd.negate_mul_add_f64x4(sums[j][i], factor, sums[later][i]);
+        let mut solved = sums[j];
+        for value in &mut solved {
+            *value = simd.mul_f64x4(*value, simd.splat_f64x4(corner[j][j]));
+        }
+        for later in j + 1..STEP {
+            let factor = simd.splat_f64x4(corner[j][later]);
+            for (sum, value) in sums[later].iter_mut().zip(solved) {
+                *sum = simd.negate_mul_add_f64x4(value, factor, *sum);
             }
         }
-        out[j] = cast(sums[j]);
+        out[j] = cast(solved);
     }
 }
 
