@@ -35,8 +35,10 @@ test_that("gradients agree with finite differences in every kind of model", {
       spec <- c(fitting_spec(fit), barrier = barrier)
       at <- function(x) call_core("score", c(spec, list(coordinates = x)))
       differences <- vapply(seq_along(start), function(k) {
-        step <- 1e-5 * (seq_along(start) == k)
-        (at(start + step)$value - at(start - step)$value) / 2e-5
+        values <- vapply(c(-2, -1, 1, 2), function(steps) {
+          at(start + 2e-4 * steps * (seq_along(start) == k))$value
+        }, 0)
+        sum(c(1, -8, 8, -1) * values) / (12 * 2e-4)
       }, 0)
       expect_equal(at(start)$gradient, differences, tolerance = 1e-6)
     }

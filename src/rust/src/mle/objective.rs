@@ -23,6 +23,7 @@ pub struct Objective<'a> {
     penalty: Penalty,
     scope: Scope,
     sets: Vec<CorrelationSet>,
+    limits: Vec<[f64; 2]>,
 }
 
 /// A point whose gradient has not been asked for yet.
@@ -48,11 +49,23 @@ impl<'a> Objective<'a> {
         if let Penalty::Barrier(_) = penalty {
             sets.retain(|set| set.sign > 0.0 && set.size > 2);
         }
-        Self { model, layout, penalty, scope: model.whole_scope(), sets }
+        // Nearer than about 1e-7 to a correlation of 1, or to no noise, the likelihood has
+        // nothing left to gain and the hidden precision loses its digits.
+        let mut limits = vec![[f64::NEG_INFINITY, f64::INFINITY]; layout.size()];
+        layout.edges.values().flatten().flatten().for_each(|&k| limits[k] = [-8.5, 8.5]);
+        for k in
+            layout.variables.iter().filter_map(|slots| slots.share.filter(|_| model.data.latent))
+        {
+            limits[k][0] = -16.0;
+        }
+        Self { model, layout, penalty, scope: model.whole_scope(), sets, limits }
     }
 
-    pub fn try_point(&self, coordinates: Vec<f64>) -> Outcome<Trial> {
+    pub fn try_point(&self, mut coordinates: Vec<f64>) -> Outcome<Trial> {
         report_step();
+        for (value, [low, high]) in coordinates.iter_mut().zip(&self.limits) {
+            *value = value.clamp(*low, *high);
+        }
         let (model, scope, position) = (self.model, &self.scope, self.layout.at(&coordinates));
         let penalty = match self.penalty {
             Penalty::Prior => position.log_prior(&scope.variables, &self.sets),
@@ -117,6 +130,13 @@ impl<'a> Objective<'a> {
                 for (b, &l) in score.coordinates.iter().enumerate() {
                     information.add(k, l, weight.abs() * score.information[(a, b)]);
                 }
+            }
+        }
+        for (k, &[low, high]) in self.limits.iter().enumerate() {
+            let value = trial.coordinates[k];
+            // A coordinate at its limit stays there, and the others move without it.
+            if value == low || value == high {
+                information.add(k, k, 1e12);
             }
         }
         if !gradient.iter().all(|slope| slope.is_finite()) {

@@ -34,11 +34,14 @@ pub fn starting_point(model: &Model, layout: &Layout) -> Outcome<Vec<f64>> {
 }
 
 /// With few sites the likelihood often has several maxima, and a climb is cheap. So
-/// small problems get up to twelve more starts, scattered around the first.
+/// small problems get up to 24 more starts, scattered around the first.
 pub fn other_starts(model: &Model, layout: &Layout, first: &[f64]) -> Vec<Vec<f64>> {
     let sites = model.data.pieces.iter().map(|piece| piece.sites.points.len()).max().unwrap_or(0);
     let work = |clique: &Vec<usize>| ((clique.len() * sites) as f64).powi(3).max(1e6);
-    let count = (1e8 / model.parts.cliques.iter().map(work).sum::<f64>()).min(12.0) as usize;
+    let count = (1e8 / model.parts.cliques.iter().map(work).sum::<f64>()).min(24.0) as usize;
+    // Correlations this small are positive definite on every clique.
+    let widest =
+        model.parts.cliques.iter().map(|clique| clique.len() - 1).fold(1, usize::max) as f64;
     let mut rng = rand_pcg::Pcg64::seed_from_u64(0);
     let scattered = |_| {
         let mut start = first.to_vec();
@@ -48,6 +51,9 @@ pub fn other_starts(model: &Model, layout: &Layout, first: &[f64]) -> Vec<Vec<f6
             if let Some(k) = slots.share {
                 start[k] = first[k] + common_share + rng.random_range(-2.0..2.0);
             }
+        }
+        for &k in layout.edges.values().flatten().flatten() {
+            start[k] = rng.random_range(-1.0..1.0) / widest;
         }
         start
     };

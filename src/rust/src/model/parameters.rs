@@ -160,15 +160,16 @@ impl Position<'_> {
         Self { changed, ..*self }
     }
 
-    /// The derivatives of cheap functions of the parameters, by central differences.
+    /// The derivatives of cheap functions of the parameters, by five-point differences.
     pub fn derivative<const N: usize>(
         &self,
         k: usize,
         of: impl Fn(&Position) -> [f64; N],
     ) -> [f64; N] {
-        const STEP: f64 = 1e-5;
-        let [up, down] = [STEP, -STEP].map(|step| of(&self.with([(k, self.get(k) + step)])));
-        std::array::from_fn(|i| (up[i] - down[i]) / (2.0 * STEP))
+        const STEP: f64 = 1e-3;
+        let [a, b, c, d] =
+            [-2.0, -1.0, 1.0, 2.0].map(|steps| of(&self.with([(k, self.get(k) + steps * STEP)])));
+        std::array::from_fn(|i| (8.0 * (c[i] - b[i]) - (d[i] - a[i])) / (12.0 * STEP))
     }
 
     /// Variance, decay, smoothness, nugget and shift by variable, then each edge's link.
