@@ -52,7 +52,11 @@ expect_prior_sampled <- function(q, graph, weight, draws, thin = 10) {
   counts <- tabulate(graph_numbers(links, graphs$pairs, draws), length(weights))
   expect_identical(sum(counts[weights == 0]), 0L)
   allowed <- weights > 0
-  test <- chisq.test(counts[allowed], p = weights[allowed] / sum(weights))
+  # Rare graphs have small expected counts, so the p-value is simulated.
+  test <- withr::with_preserve_seed(chisq.test(
+    counts[allowed],
+    p = weights[allowed] / sum(weights), simulate.p.value = TRUE, B = 4000
+  ))
   expect_gt(test$p.value, 0.001)
   expect_lt(abs(mean(links[4, ]^2) - 1 / 3), 0.025)
   sum(allowed)
