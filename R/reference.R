@@ -48,8 +48,7 @@ locate_reference <- function(reference, md) {
 
 # The reference `points`, and each cell's `slot` among them or NA. With
 # `by_replicate` every replicate at a site has a slot, since the nugget is
-# stitched too; otherwise replicates share one. Without a `reference`, `site`
-# gives the site of each slot.
+# stitched too; otherwise replicates share one.
 place_cells <- function(cells, sites, reference, by_replicate) {
   replicate <- if (by_replicate) cells$replicate else 1
   if (!is.null(reference)) {
