@@ -1,7 +1,7 @@
 # Learning the graph.
 #
 #   Rscript inst/bench/learning.R 2A 1 2 3 4 5   # a set, at default settings, by seed
-#   Rscript inst/bench/learning.R 1A 1
+#   Rscript inst/bench/learning.R 1A 1           # no nugget, two chains of 500
 #   Rscript inst/bench/learning.R 3A             # against the graph known
 #   Rscript inst/bench/learning.R jura           # seven metals, two chains
 
@@ -47,12 +47,13 @@ if (name == "jura") {
 } else {
   for (seed in as.integer(commandArgs(TRUE)[-1])) {
     set <- paper_set(name, seed)
-    nugget <- if (name == "1A") "none"
+    options <- if (name == "1A") {
+      list(covariance = cov_matern(nugget = "none"), chains = 2, iter = 500)
+    }
     cat("Set", name, "with seed", seed, "\n")
-    time <- seconds(fit <- fit_set(
-      set, graph_learn(),
-      covariance = cov_matern(nugget = nugget), seed = seed
-    ))
+    time <- seconds(
+      fit <- do.call(fit_set, c(list(set, graph_learn(), seed = seed), options))
+    )
     report_recovery(fit, set, time)
   }
 }
