@@ -1,7 +1,7 @@
 #' Fitted covariances as functions of distance
 #'
 #' The covariance of a variable with itself or with any other, without the
-#' nugget, with an interval from the draws. After maximum likelihood the
+#' nugget or any site effect, with an interval from the draws. After maximum likelihood the
 #' interval is by the delta method, holding parameters at a boundary fixed.
 #'
 #' For one variable, or two joined by an edge, this is the Matern formula of
@@ -43,7 +43,7 @@ cross_covariance <- function(fit, pairs = NULL, distance = NULL, level = 0.95,
   lags <- outer(distance / fit$scaling$size, read_direction(direction, fit))
   threads <- check_threads(threads)
   numbers <- if (fit$method == "mcmc") thinned_parameters(fit, ndraws)
-  names <- fit$data$variables
+  names <- rownames(fit$graph)
   tables <- lapply(seq_len(nrow(pairs)), function(k) {
     ends <- pairs[k, ]
     direct <- ends[1] == ends[2] || fit$graph[ends[1], ends[2]]
@@ -60,7 +60,7 @@ cross_covariance <- function(fit, pairs = NULL, distance = NULL, level = 0.95,
           threads
         )
       }
-      prod(fit$scaling$sd[ends]) * values
+      prod(process_sd(fit)[ends]) * values
     }
     found <- if (fit$method == "mcmc") {
       values <- curves(numbers)
@@ -79,7 +79,7 @@ cross_covariance <- function(fit, pairs = NULL, distance = NULL, level = 0.95,
 }
 
 read_pairs <- function(pairs, fit) {
-  variables <- fit$data$variables
+  variables <- rownames(fit$graph)
   if (is.null(pairs)) {
     own <- seq_along(variables)
     return(rbind(cbind(own, own), edge_matrix(best_graph(fit))))
@@ -121,12 +121,13 @@ read_direction <- function(direction, fit) {
 matern_curves <- function(numbers, ends, lags, fit) {
   call_core("curves", c(
     graph_spec(fit$graph),
-    list(parameters = numbers, ends = ends, lags = lags)
+    list(parameters = numbers, ends = ends, lags = lags, pools = length(fit$pools))
   ))
 }
 
 stitched_curves <- function(numbers, ends, distance, fit, threads) {
   spec <- model_spec(fit)
+  spec$data$effect <- NULL
   points <- spec$data$reference
   check_model_size(spec, "mle", threads)
   gaps <- as.vector(as.matrix(stats::dist(points)))
@@ -137,7 +138,7 @@ stitched_curves <- function(numbers, ends, distance, fit, threads) {
   sums <- call_core("cross_covariance", c(spec, list(
     parameters = numbers, variable = ends[1], first = ends[2], classes = class,
     count = length(size)
-  )), threads, variables = fit$data$variables)
+  )), threads, variables = process_names(fit))
   centres <- as.vector(rowsum(gaps, class)) / size
   curves <- apply(sums / size, 2, function(means) {
     stats::approx(

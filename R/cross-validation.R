@@ -114,24 +114,25 @@ split_region <- function(sites, count) {
 hold_out <- function(fit, held, label) {
   md <- fit$data
   md$cells$y[held] <- NA
-  y <- split_by_variable(md$cells$y, md$cells$variable, md$variables)
+  series <- pooled_series(md, fit$pool)
+  alone <- if (is.null(series)) md else merge_series(md, series)
+  y <- split_by_variable(alone$cells$y, alone$cells$variable, alone$variables)
   enough <- mapply(function(x, y) {
     x <- x[!is.na(y), , drop = FALSE]
     nrow(x) > max(2, ncol(x)) && stats::var(y, na.rm = TRUE) > 0 &&
       centred_qr(x, colnames(x))$rank == ncol(x)
-  }, md$design, y)
+  }, alone$design, y)
   if (!all(enough)) {
     stop_ggp(
       "data", "Without fold ", label, ", too little of ",
-      quote_names(md$variables[!enough]), " is left to estimate its ",
+      quote_names(alone$variables[!enough]), " is left to estimate its ",
       "coefficients and variance. Use more folds, or merge rare factor levels."
     )
   }
-  graph <- if (is.null(fit$learning)) fit$graph else fit$learning
   request <- fit$request
-  model <- new_fit(
-    md, graph, request$covariance, request$priors, fit$model, fit$method, NULL
-  )
+  graph <- Find(Negate(is.null), list(fit$learning, request$graph, fit$graph))
+  choices <- unclass(fit)[c("model", "method", "site_effect")]
+  model <- new_fit(md, graph, request$covariance, request$priors, choices, NULL)
   model$reference <- fit$reference
   model
 }

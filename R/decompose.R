@@ -6,6 +6,11 @@ edge_matrix <- function(adjacency) {
   unname(ends[, 2:1, drop = FALSE])
 }
 
+# Sets both entries of each edge.
+set_edges <- function(x, edges, values) {
+  replace(x, rbind(edges, edges[, 2:1]), values)
+}
+
 graph_spec <- function(adjacency) {
   list(size = nrow(adjacency), edges = edge_matrix(adjacency))
 }
@@ -30,7 +35,7 @@ make_decomposable <- function(adjacency) {
       count_of(nrow(added), "edge"), if (nrow(added) == 1) " was" else " were",
       " added: ", quote_names(edge_labels(added, rownames(adjacency)), 20), "."
     )
-    adjacency[rbind(added, added[, 2:1])] <- TRUE
+    adjacency <- set_edges(adjacency, added, TRUE)
   }
   check_edge_count(adjacency)
 }

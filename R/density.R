@@ -61,8 +61,7 @@ process_setting <- function(p, coords, model, reference) {
     )
   }
   distinct <- distinct_sites(points)
-  replicate <- integer(nrow(points))
-  replicate[order(distinct$index)] <- sequence(tabulate(distinct$index))
+  replicate <- count_repeats(distinct$index)
   parts <- decompose_graph(p$graph)
   dense <- nrow(parts$added) > 0
   if (dense && !is.null(reference)) {

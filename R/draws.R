@@ -4,7 +4,9 @@
 #' `nu[variable]`, `tau2[variable]`, `r[variable,other]`,
 #' `r_nugget[variable,other]` and `shift[variable,coordinate]`, in the units of
 #' the data. An edge lists its earlier variable first. Parameters that are fixed
-#' have no column, and a shared one is repeated for each variable.
+#' have no column, and a shared one is repeated for each variable. A site effect
+#' adds `site_sigma2`, `site_phi` and `site_tau2`, and [pooling][ggp_priors()] adds
+#' `pool_mean[...]`, `pool_sd[...]` and `pool_ar[...]`.
 #'
 #' @param x A fit from [ggp()].
 #' @param ... Not used.
@@ -55,30 +57,4 @@ as.mcmc.list.ggp <- function(x, ...) { # nolint: object_name_linter.
       start = settings$warmup + settings$thin, thin = settings$thin
     )
   }))
-}
-
-# The fit, if this version can read it and `user` can work with it.
-check_fit <- function(fit, method = NULL, user = NULL, needs_draws = TRUE) {
-  if (!inherits(fit, "ggp") || !is.list(fit) || !is_number(fit$format)) {
-    stop_must_be(fit, "fit", "a fit from `ggp()`")
-  }
-  if (fit$format > fit_format) {
-    stop_ggp(
-      "format", "This fit has format ", fit$format, ", from a later version ",
-      "of stitchgp; this one reads up to format ", fit_format, ". Update the ",
-      "package."
-    )
-  }
-  if (!is.null(method) && fit$method != method) {
-    stop_ggp(
-      "argument", "`", user, "` needs a fit with `method = \"", method, "\"`."
-    )
-  }
-  if (needs_draws && nrow(fit$draws) == 0) {
-    stop_ggp(
-      "argument", "This run is still in warm-up and has no draws. Continue it ",
-      "with `update()`."
-    )
-  }
-  fit
 }

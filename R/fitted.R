@@ -68,9 +68,7 @@ simulate.ggp <- function(object, nsim = 1, seed = NULL, ..., threads = NULL) {
   draws <- draws[ceiling(seq_len(nsim) * nrow(draws) / nsim), , drop = FALSE]
 
   # With nothing observed and no coefficients, predictions are of the process.
-  bare <- fit
-  bare$scaling$coefficients[] <- list(numeric())
-  bare$method <- "mle"
+  bare <- without_regression(fit)
   cells <- training_cells(fit)
   cells$y <- NA_real_
   cells$slot <- place_fit_cells(fit)$slot

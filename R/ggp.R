@@ -25,6 +25,12 @@
 #' larger than any one variable's sites; a smaller `reference` then saves time,
 #' at the price of cross-covariances that are weaker away from it.
 #'
+#' @section Series in time:
+#' For a series of maps, make each time a variable and use [graph_ar()], or
+#' [graph_var()] for several series. For monitors we recommend
+#' `graph = graph_ar(1), site_effect = TRUE, priors = ggp_priors(pool = "ar1")`,
+#' which also gives [forecasts][predict.ggp]. See `vignette("time-series")`.
+#'
 #' @section Limits:
 #' Time grows with the number of edges times the cube of the number of sites,
 #' and with the cube of a clique's size. The reference set, and each variable
@@ -40,12 +46,16 @@
 #' @param graph Which variables depend on each other directly: see [graphs],
 #'   or [graph_learn()] if you do not know. A graph that is not decomposable
 #'   gains edges until it is, with a message.
-#' @param variable For long data, the name of the column of variables.
+#' @param variable For long data, the name of the column of variables; or two
+#'   names, of a column of series and a column of times.
 #' @param covariance A call to [cov_matern()].
 #' @param priors A call to [ggp_priors()]. Maximum likelihood takes none.
 #' @param model `"response"` or `"latent"`.
 #' @param method `"mcmc"`, or `"mle"` for maximum likelihood.
 #' @param ... Not used: the later arguments must be named in full.
+#' @param site_effect Whether to add one field to every variable, for what
+#'   persists at a site: a Matern process plus white noise. The variables should
+#'   be in the same units. See [site_effects()].
 #' @param reference Reference sites, as a matrix, data frame or sf points; or
 #'   the number of well-spread sites to choose among those of the data.
 #' @param chains The number of chains.
@@ -76,7 +86,7 @@
 ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
                 covariance = cov_matern(), priors = ggp_priors(),
                 model = c("response", "latent"), method = c("mcmc", "mle"),
-                ..., reference = NULL, chains = 4, iter = 750,
+                ..., site_effect = FALSE, reference = NULL, chains = 4, iter = 750,
                 warmup = min(iter %/% 2, 100 + iter %/% 15), thin = 1,
                 seed = NULL, threads = NULL, keep_latent = FALSE,
                 checkpoint = NULL, verbose = interactive()) {
@@ -91,12 +101,16 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
   run <- check_run(threads, checkpoint, verbose)
   check_options_apply(model, method, priors, settings, run)
 
-  md <- model_data(formula, data, coords, variable)
-  fit <- new_fit(md, graph, covariance, priors, model, method, reference)
+  md <- model_data(formula, data, coords, variable, pool_of(priors))
+  choices <- list(
+    model = model, method = method, site_effect = check_flag(site_effect, "site_effect")
+  )
+  fit <- new_fit(md, graph, covariance, priors, choices, reference)
   fit$call <- compact_call(match.call())
   fit$request <- list(
     covariance = covariance, priors = priors, settings = settings,
-    rows = nrow(data), geometry = geometry_of(data)
+    rows = nrow(data), geometry = geometry_of(data),
+    graph = if (inherits(graph, "ggp_graph") && !is_learnt(graph)) graph
   )
   estimate(fit, settings, run)
 }
@@ -112,39 +126,50 @@ estimate <- function(fit, settings, run) {
   fit_mcmc(fit, settings, run)
 }
 
-# The version of the layout of fits and checkpoints.
-fit_format <- 1L
-
-# A model that is ready to be fitted.
-new_fit <- function(md, graph, covariance, priors, model, method, reference) {
-  covariance <- resolve_covariance(covariance, model, md)
+# A model that is ready to be fitted. `choices` has the `model`, the `method` and
+# the `site_effect`.
+new_fit <- function(md, graph, covariance, priors, choices, reference) {
+  covariance <- resolve_covariance(covariance, choices$model, md)
   if (covariance$nugget == "none") {
     check_no_replicates(md)
   }
-  if (length(md$variables) > most_variables) {
-    stop_ggp(
-      "size", "The model has ", length(md$variables), " variables, and the ",
-      "limit is ", most_variables, ". Check `variable`."
-    )
+  check_variable_count(length(md$variables))
+  if (choices$site_effect && length(md$variables) < 2) {
+    stop_ggp("argument", "A site effect needs at least two variables to share it.")
   }
-  scaling <- learn_scaling(md)
-  learning <- NULL
-  if (is_learnt(graph)) {
-    learning <- resolve_learning(graph, md, covariance, method)
-    graph <- learning$required
-  }
-  fit <- list(
-    format = fit_format, model = model, method = method, data = md,
-    graph = make_decomposable(resolve_graph(graph, md$variables, md$time)),
-    learning = learning, start = learning$required,
-    covariance = covariance, scaling = scaling, jitter = 0,
-    priors = resolve_priors(priors, covariance, scaling, md$variables),
-    reference = resolve_reference(reference, md$sites, function(points) {
-      locate_reference(points, md)
-    })
-  )
+  fit <- c(list(format = fit_format), choices, list(
+    data = md, covariance = covariance, pool = pool_of(priors), jitter = 0,
+    scaling = learn_scaling(md, pooled_series(md, pool_of(priors)))
+  ))
+  fit <- c(fit, resolve_structure(graph, fit))
+  fit$priors <- resolve_priors(priors, fit)
+  fit$pools <- resolve_pools(fit)
+  fit["reference"] <- list(resolve_reference(reference, md$sites, function(points) {
+    locate_reference(points, md)
+  }))
   fit$parameters <- parameter_table(fit)
   structure(fit, class = "ggp")
+}
+
+# The `graph` as an adjacency matrix, with the `lags` of a time graph, or the
+# `learning` and `start` of one that is learnt.
+resolve_structure <- function(graph, fit) {
+  md <- fit$data
+  learning <- if (is_learnt(graph)) resolve_learning(graph, md, fit$covariance, fit$method)
+  lags <- resolve_lags(graph, md$variables, md$time)
+  adjacency <- if (!is.null(learning)) {
+    learning$required
+  } else if (!is.null(lags)) {
+    lagged_graph(lags, md$variables, md$time)
+  } else if (inherits(graph, "ggp_graph") && graph$kind == "factor") {
+    factor_graph(graph$factors, md$variables, fit$covariance)
+  } else {
+    resolve_graph(graph, md$variables, md$time)
+  }
+  list(
+    graph = make_decomposable(adjacency), lags = lags, learning = learning,
+    start = learning$required
+  )
 }
 
 check_given <- function(absent) {
@@ -155,7 +180,8 @@ check_given <- function(absent) {
 
 check_options_apply <- function(model, method, priors, settings, run) {
   for_mcmc <- c(
-    priors = !identical(priors, ggp_priors()),
+    priors = pool_of(priors) != "none" || !identical(priors$delta, ggp_priors()$delta) ||
+      !all(vapply(priors[names(prior_choices)], is.null, NA)),
     keep_latent = settings$keep_latent, checkpoint = !is.null(run$checkpoint)
   )
   if (method == "mle" && any(for_mcmc)) {

@@ -112,21 +112,18 @@ start_learning <- function(fit, find_mode, threads) {
     basis = eigen(kernel, symmetric = TRUE)$vectors,
     rules = rules_spec(fit$learning), seed = fit$sampler$settings$seed
   )
-  screen <- function(fit) {
-    mode <- list(coordinates = fit$sampler$laplace$mode)
-    call_core("screen", c(fitting_spec(fit), given, mode), threads)
+  screen <- function(fit, suggest) {
+    asked <- list(coordinates = fit$sampler$laplace$mode, suggest = suggest)
+    call_core("screen", c(fitting_spec(fit), given, asked), threads)
   }
-  found <- screen(fit)
   for (stage in c("forest", "best")) {
-    edges <- found[[stage]]
-    graph <- replace(fit$start & FALSE, rbind(edges, edges[, 2:1]), TRUE)
+    graph <- set_edges(fit$start & FALSE, screen(fit, stage)$suggested, TRUE)
     if (!identical(graph, fit$start)) {
       fit$start <- graph
       fit$sampler$laplace <- find_mode(fit)
-      found <- screen(fit)
     }
   }
-  fit$sampler$learner <- list(rules = given$rules, screen = found)
+  fit$sampler$learner <- list(rules = given$rules, screen = screen(fit, "nothing"))
   fit
 }
 
@@ -134,7 +131,7 @@ start_learning <- function(fit, find_mode, threads) {
 # of them for each chain.
 add_visited_edges <- function(fit, links) {
   ends <- t(do.call(cbind, links)[2:3, , drop = FALSE])
-  fit$graph[rbind(ends, ends[, 2:1])] <- TRUE
+  fit$graph <- set_edges(fit$graph, ends, TRUE)
   key <- function(table) {
     paste(table$kind, table$variable, table$other, table$name)
   }
@@ -155,7 +152,7 @@ insert_links <- function(numbers, links, fit) {
   filled <- matrix(NA_real_, 2 * nrow(edges), ncol(numbers))
   filled[cbind(2 * edge - 1, links[1, ])] <- links[4, ]
   filled[cbind(2 * edge, links[1, ])] <- links[5, ]
-  first <- seq_len(numbers_per_variable * nrow(fit$graph))
+  first <- seq_len(leading_count(fit))
   rbind(numbers[first, , drop = FALSE], filled, numbers[-first, , drop = FALSE])
 }
 

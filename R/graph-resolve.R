@@ -32,11 +32,9 @@ build_graph <- function(graph, variables, time) {
   switch(graph$kind,
     complete = matrix(TRUE, q, q),
     empty = matrix(FALSE, q, q),
-    ar = {
-      check_time_steps(time, variables)
-      abs(outer(seq_len(q), seq_len(q), "-")) <= graph$order
-    },
-    stop_ggp("graph", "A graph of kind `", graph$kind, "` has no fixed edges.")
+    ar = ,
+    var = lagged_graph(resolve_lags(graph, variables, time), variables, time),
+    stop_ggp("graph", "A graph of kind `", graph$kind, "` has no fixed edges among the variables.")
   )
 }
 

@@ -35,10 +35,7 @@
 edge_probabilities <- function(fit, by_chain = FALSE) {
   fit <- check_fit(fit)
   shares <- edge_shares(fit)
-  fill <- function(values) {
-    edges <- edge_matrix(fit$graph)
-    replace(fit$graph + 0, rbind(edges, edges[, 2:1]), values)
-  }
+  fill <- function(values) set_edges(fit$graph + 0, free_edges(fit), values)
   if (!check_flag(by_chain, "by_chain")) {
     return(fill(colMeans(shares)))
   }
@@ -48,7 +45,7 @@ edge_probabilities <- function(fit, by_chain = FALSE) {
   )
 }
 
-# The draws of `r`, with a column for each row of edge_matrix().
+# The draws of `r`, with a column for each row of free_edges().
 edge_draws <- function(fit) {
   as.matrix(fit)[, fit$parameters$kind == "r", drop = FALSE]
 }
@@ -76,7 +73,7 @@ chain_disagreement <- function(fit) {
 warn_disagreement <- function(fit) {
   gaps <- edge_gaps(fit)
   if (any(gaps > 0.25)) {
-    labels <- edge_labels(edge_matrix(fit$graph), fit$data$variables)
+    labels <- edge_labels(free_edges(fit), rownames(fit$graph))
     worst <- intersect(order(-gaps), which(gaps > 0.25))
     warn_ggp(
       "convergence", "The chains disagree on the graph, by up to ",
@@ -89,12 +86,13 @@ warn_disagreement <- function(fit) {
 #' @rdname edge_probabilities
 #' @export
 graph_draws <- function(fit) {
-  r <- t(edge_draws(check_fit(fit)))
+  fit <- check_fit(fit)
+  r <- t(edge_draws(fit))
   at <- which(!is.na(r), arr.ind = TRUE)
-  ends <- edge_matrix(fit$graph)[at[, 1], , drop = FALSE]
+  ends <- free_edges(fit)[at[, 1], , drop = FALSE]
   data.frame(
     draw = at[, 2], chain = chain_of_draws(fit)[at[, 2]],
-    from = fit$data$variables[ends[, 1]], to = fit$data$variables[ends[, 2]],
+    from = rownames(fit$graph)[ends[, 1]], to = rownames(fit$graph)[ends[, 2]],
     r = r[at], row.names = NULL
   )
 }
@@ -106,17 +104,18 @@ best_graph <- function(fit, type = c("mode", "median")) {
   if (type == "median") {
     return(edge_probabilities(fit) > 0.5)
   }
-  present <- !is.na(edge_draws(check_fit(fit)))
+  fit <- check_fit(fit)
+  present <- !is.na(edge_draws(fit))
   key <- apply(present, 1, function(x) paste(which(x), collapse = " "))
   count <- tabulate(match(key, key), length(key))
   best <- order(-count, -(present %*% (colMeans(present) - 0.5)))[1]
-  absent <- edge_matrix(fit$graph)[!present[best, ], , drop = FALSE]
-  replace(fit$graph, rbind(absent, absent[, 2:1]), FALSE)
+  absent <- free_edges(fit)[!present[best, ], , drop = FALSE]
+  set_edges(fit$graph, absent, FALSE)
 }
 
 # A row per edge visited, with its `probability` and mean `r`.
 edge_table <- function(fit) {
-  ends <- edge_matrix(fit$graph)
+  ends <- free_edges(fit)
   r <- edge_draws(fit)
   data.frame(
     from = ends[, 1], to = ends[, 2], probability = colMeans(!is.na(r)),
@@ -130,7 +129,7 @@ as.igraph.ggp <- function(x, ...) { # nolint: object_name_linter.
   check_no_dots(...)
   edges <- edge_table(check_fit(x))
   edges <- edges[best_graph(x)[cbind(edges$from, edges$to)], ]
-  edges[1:2] <- lapply(edges[1:2], function(i) x$data$variables[i])
-  vertices <- data.frame(name = x$data$variables)
+  edges[1:2] <- lapply(edges[1:2], function(i) rownames(x$graph)[i])
+  vertices <- data.frame(name = rownames(x$graph))
   igraph::graph_from_data_frame(edges, directed = FALSE, vertices = vertices)
 }

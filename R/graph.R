@@ -8,7 +8,9 @@
 #'   Matern model. Its cost grows quickly with the number of variables.
 #' * `graph_empty()` has no edges, so the variables are independent.
 #' * `graph_ar()` treats the variables as time steps and joins each to the
-#'   `order` steps before it.
+#'   `order` steps before it. With several series, each is joined to its own past.
+#'
+#' See also [graph_var()], [graph_factor()] and [graph_learn()].
 #'
 #' @section Time order:
 #' In wide data, time runs in the order of the responses in the formula. In long

@@ -31,12 +31,15 @@ latent_field <- function(fit, draws = FALSE) {
     if (is.null(fit$latent_draws)) {
       stop_ggp("argument", "Draws of `w` need `ggp(keep_latent = TRUE)`.")
     }
-    values <- t(t(matrix(fit$latent_draws, ncol = length(unit))) * unit)
+    values <- matrix(fit$latent_draws[, , seq_along(unit)], ncol = length(unit))
+    values <- t(t(values) * unit)
     colnames(values) <- paste0("w[", variable, ",", site, "]")
     return(values)
   }
   count <- prod(dim(fit$draws)[1:2])
-  total <- function(name) Reduce(`+`, lapply(fit$sampler$states, `[[`, name))
+  total <- function(name) {
+    Reduce(`+`, lapply(fit$sampler$states, `[[`, name))[seq_along(unit)]
+  }
   mean <- total("cell_sums") / count
   variance <- pmax(total("cell_squares") - count * mean^2, 0) / (count - 1)
   data.frame(

@@ -46,7 +46,7 @@ log_lik.ggp <- function(object, ..., ndraws = NULL, seed = NULL, threads = NULL,
   progress <- progress_bar("Leaving out", count, run$verbose)
   on.exit(progress$finish())
   found <- call_core(
-    "leave_one_out", spec, run$threads, progress$after(0), fit$data$variables
+    "leave_one_out", spec, run$threads, progress$after(0), process_names(fit)
   ) - log(fit$scaling$sd[cells$variable])
   sorted <- order(cells$variable, cells$row)
   structure(

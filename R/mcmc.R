@@ -32,7 +32,7 @@ fit_mcmc <- function(fit, settings, run) {
   find_mode <- function(fit) {
     call_core(
       "optimise", c(fitting_spec(fit), penalised = TRUE), run$threads,
-      progress$update, fit$data$variables
+      progress$update, process_names(fit)
     )
   }
   fit$sampler <- list(
@@ -71,7 +71,7 @@ continue_chains <- function(fit, run) {
       results <- call_core(
         "sample", c(spec, list(states = done$sampler$states, until = until)),
         run$threads, progress$after((from - first) * settings$chains),
-        fit$data$variables
+        process_names(fit)
       )
       done <- add_segment(done, results, until)
       saver$save_if_due(collect_draws(fit, done))

@@ -5,7 +5,7 @@ fit_mle <- function(fit, iter, run) {
   on.exit(progress$finish())
   found <- call_core(
     "optimise", c(fitting_spec(fit), penalised = FALSE, iterations = iter),
-    run$threads, progress$update, fit$data$variables
+    run$threads, progress$update, process_names(fit)
   )
   progress$finish()
   estimate <- to_user_units(matrix(found$estimate), fit)
@@ -120,7 +120,7 @@ at_boundary <- function(fit, numbers) {
   kind <- table$kind
   bounds <- mle_smoothness_bounds * c(1.01, 0.99)
   found <- (kind == "nu" & (x < bounds[1] | x > bounds[2])) |
-    (kind %in% c("sigma2", "tau2") & x < 1e-6)
+    (kind %in% c("sigma2", "tau2", "site_sigma2", "site_tau2") & x < 1e-6)
   # A singular clique implicates the edges in its null vector.
   for (clique in decompose_graph(fit$graph)$cliques) {
     for (each in c("r", "r_nugget")) {
@@ -130,8 +130,7 @@ at_boundary <- function(fit, numbers) {
       ends <- cbind(
         match(table$variable[at], clique), match(table$other[at], clique)
       )
-      correlation <- diag(length(clique))
-      correlation[rbind(ends, ends[, 2:1])] <- x[at]
+      correlation <- set_edges(diag(length(clique)), ends, x[at])
       parts <- eigen(correlation, symmetric = TRUE)
       null <- parts$vectors[, parts$values < 1e-3, drop = FALSE]
       involved <- rowSums(null^2) > 0.01

@@ -7,7 +7,8 @@
 # - `design`, a model matrix per variable, matching its rows of `cells`;
 # - `formula`, and for new_data() the `locator`, `responses` and `predictors`,
 #   with `predictor_of` giving each variable's predictor.
-model_data <- function(formula, data, coords = NULL, variable = NULL) {
+model_data <- function(formula, data, coords = NULL, variable = NULL,
+                       pool = "none") {
   formulas <- as_formula_list(formula)
   data <- check_table(data, "data")
   located <- locate_rows(data, coords, "data")
@@ -15,12 +16,12 @@ model_data <- function(formula, data, coords = NULL, variable = NULL) {
   long <- NULL
   if (!is.null(variable)) {
     variable <- check_variable_column(variable, data)
-    labels <- variable_column(data, variable, "data")
-    missing <- c(missing, named_list(which(is.na(labels)), variable))
+    labels <- sapply(variable, variable_column, data = data, name = "data", simplify = FALSE)
+    missing <- c(missing, lapply(labels, function(x) which(is.na(x))))
   }
   rows <- drop_rows(seq_len(nrow(data)), missing, "data")
   if (!is.null(variable)) {
-    long <- read_variables(labels, variable)
+    long <- read_variable_columns(labels)
   }
 
   others <- setdiff(column_names(data), c(
@@ -63,7 +64,34 @@ model_data <- function(formula, data, coords = NULL, variable = NULL) {
     locator = located$locator, responses = responses$recipes,
     predictors = lapply(designs, `[[`, "predictor"), predictor_of = predictor_of
   )
-  check_model_data(md, designs, picks)
+  series <- pooled_series(md, pool)
+  if (is.null(series)) {
+    check_model_data(md, designs, picks)
+  } else {
+    # Pooled variables borrow from each other, so only a series must stand alone.
+    picks <- lapply(split(picks, series), function(own) list(at = unlist(lapply(own, `[[`, "at"))))
+    check_model_data(merge_series(md, series), designs, picks)
+  }
+  md
+}
+
+# The data with each of `series`, which has an entry per variable, as one variable.
+merge_series <- function(md, series) {
+  widths <- vapply(md$design, ncol, 0)
+  if (any(widths != widths[match(series, series)])) {
+    stop_ggp(
+      "argument", "Coefficients are pooled by position, so with pooled priors ",
+      "every variable needs the same number of them."
+    )
+  }
+  md$cells$variable <- series[md$cells$variable]
+  md$cells <- md$cells[order(md$cells$variable), ]
+  md$design <- unname(lapply(split(md$design, series), function(x) do.call(rbind, x)))
+  md$predictor_of <- md$predictor_of[!duplicated(series)]
+  md$variables <- md$time$series
+  if (is.null(md$variables)) {
+    md$variables <- toString(lapply(md$responses, `[[`, "label"), 60)
+  }
   md
 }
 
@@ -98,9 +126,7 @@ place_rows <- function(points, designs) {
 # of its design, and `replicate`. Wide data have a pick per design, and a row
 # has one replicate number for all of them, so that its nuggets stay paired.
 pick_wide <- function(designs, site) {
-  sorted <- order(site, na.last = NA, method = "radix")
-  replicate <- integer(length(site))
-  replicate[sorted] <- sequence(tabulate(site))
+  replicate <- count_repeats(site)
   lapply(designs, function(design) {
     at <- order(site[design$rows], method = "radix")
     list(at = at, replicate = replicate[design$rows[at]])

@@ -8,8 +8,8 @@ new_data <- function(md, newdata, coords = NULL) {
   located <- locate_new_rows(md, newdata, coords)
   missing <- located$missing
   index <- new_variable_index(md, newdata)
-  if (!is.null(index)) {
-    missing <- c(missing, named_list(which(is.na(index)), md$time$column))
+  for (column in names(index)) {
+    missing <- c(missing, named_list(which(is.na(index[[column]])), column))
   }
   rows <- drop_rows(seq_len(nrow(newdata)), missing, "newdata")
 
@@ -21,14 +21,12 @@ new_data <- function(md, newdata, coords = NULL) {
   at <- if (is.null(index)) {
     at[md$predictor_of]
   } else {
-    split_by_variable(at[[1]], index[designs[[1]]$rows], md$variables)
+    pick_indexed(lapply(index, `[`, designs[[1]]$rows), md)
   }
   picks <- lapply(at, function(at) list(at = at))
 
   values <- new_responses(md$responses, newdata, rows)
-  if (is.null(index)) {
-    check_responses_assigned(md, values)
-  }
+  check_responses_assigned(md, values, names(index))
   cells <- bind_cells(picks, designs[md$predictor_of], values, rows)
   check_finite_responses(cells, md$variables, "newdata")
   list(
@@ -37,33 +35,58 @@ new_data <- function(md, newdata, coords = NULL) {
   )
 }
 
-# Each row's variable, or NULL if every row stands for all the variables.
-new_variable_index <- function(md, newdata) {
-  column <- md$time$column
-  if (is.null(column) || !column %in% column_names(newdata)) {
-    return(NULL)
+# The columns that tell variables apart, each with the labels that it may hold.
+variable_labels <- function(md) {
+  grid <- time_grid(md$variables, md$time)
+  labels <- list(grid$steps, grid$series)[seq_len(1 + !is.null(md$time$series))]
+  if (!is.null(md$time)) {
+    stats::setNames(labels, c(md$time$column, md$time$series_column))
   }
-  x <- variable_column(newdata, column, "newdata")
-  index <- variable_index(x, md$variables, md$time)
-  unseen <- is.na(index) & !is.na(x)
-  if (any(unseen)) {
-    stop_ggp(
-      "data", "`", column, "` has the value ",
-      quote_names(value_labels(unique(x[unseen]))), " in `newdata`, which is ",
-      "not a variable of the fit. Its variables are ",
-      quote_names(md$variables), "."
-    )
-  }
-  index
 }
 
-# A response in long form means nothing without the column of variables.
-check_responses_assigned <- function(md, values) {
-  several <- !is.null(md$time) && length(md$variables) > 1
-  if (several && !all(is.na(values[[1]]))) {
+# For each of those that `newdata` has, each row's place among its labels. NULL if
+# it has none, so that every row stands for all the variables.
+new_variable_index <- function(md, newdata) {
+  labels <- variable_labels(md)
+  labels <- labels[names(labels) %in% column_names(newdata)]
+  index <- Map(function(column, labels) {
+    x <- variable_column(newdata, column, "newdata")
+    index <- variable_index(x, labels, if (column == md$time$column) md$time)
+    unseen <- is.na(index) & !is.na(x)
+    if (any(unseen)) {
+      stop_ggp(
+        "data", "`", column, "` has the value ",
+        quote_names(value_labels(unique(x[unseen]))), " in `newdata`, which is ",
+        "not a variable of the fit. Its variables are ", quote_names(labels), "."
+      )
+    }
+    index
+  }, names(labels), labels)
+  if (length(index) > 0) index
+}
+
+# The rows of each variable. Where a column is absent, a row stands for all its labels.
+pick_indexed <- function(index, md) {
+  grid <- time_grid(md$variables, md$time)
+  step <- index[[md$time$column]]
+  series <- if (!is.null(md$time$series)) index[[md$time$series_column]]
+  count <- length(grid$series)
+  key <- function(step, series) series + count * (step - 1L)
+  given <- key(if (is.null(step)) 1L else step, if (is.null(series)) 1L else series)
+  wanted <- key(
+    if (is.null(step)) 1L else grid$step_of, if (is.null(series)) 1L else grid$series_of
+  )
+  split_by_variable(seq_along(given), given, md$variables)[wanted]
+}
+
+# A response in long form means nothing without the columns of variables.
+check_responses_assigned <- function(md, values, present) {
+  labels <- variable_labels(md)
+  lacking <- setdiff(names(labels)[lengths(labels) > 1], present)
+  if (length(lacking) > 0 && !all(is.na(values[[1]]))) {
     stop_ggp(
       "data", "`newdata` has values of `", md$responses[[1]]$label,
-      "` but no column `", md$time$column, "` to say which variable they ",
+      "` but no column `", lacking[1], "` to say which variable they ",
       "belong to. Add that column, or remove the response."
     )
   }

@@ -3,6 +3,7 @@
 plot_covariance <- function(fit, shown) {
   # Each variable with itself, then with its first neighbour, up to 12 panels.
   edges <- edge_matrix(best_graph(fit))
+  edges <- edges[edges[, 2] <= length(fit$data$variables), , drop = FALSE]
   among <- edges[, 1] %in% shown & edges[, 2] %in% shown
   if (!any(among)) {
     among <- stats::na.omit(match(shown, edges[, 1]))
@@ -47,7 +48,7 @@ regression_residuals <- function(fit) {
 empirical_covariance <- function(fit, cells, ends, reach) {
   parts <- lapply(ends, function(i) {
     own <- cells[cells$variable == i, ]
-    own[unique(round(seq(1, nrow(own), length.out = 1000))), ]
+    own[unique(ceiling(1:1000 * nrow(own) / 1000)), ]
   })
   squares <- lapply(seq_len(ncol(fit$data$sites)), function(d) {
     along <- fit$data$sites[, d]

@@ -5,7 +5,7 @@ plot_graph <- function(fit) {
   edges <- edge_table(fit)
   edges <- edges[edges$probability >= if (q > 20) 0.2 else 0.05, ]
   at <- place_vertices(edge_probabilities(fit) > 0.5)
-  vertices <- data.frame(x = at[, 1], y = at[, 2], name = fit$data$variables)
+  vertices <- data.frame(x = at[, 1], y = at[, 2], name = rownames(fit$graph))
   edges[c("x", "y")] <- at[edges$from, , drop = FALSE]
   edges[c("xend", "yend")] <- at[edges$to, , drop = FALSE]
   edges$sign <- factor(names(plot_colours)[1 + (edges$r < 0)], names(plot_colours))

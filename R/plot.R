@@ -7,7 +7,8 @@
 #'   variables.
 #' * `"parameters"`: each variable's variance, nugget and range (the distance at
 #'   which correlation is about 0.13), and each edge's `r`, with 95% intervals.
-#'   With times as variables these are series over time.
+#'   With [graph_ar()] or [graph_var()] these are bands over time, by series, and
+#'   the autocorrelations `r` and `r_nugget` have a panel for each lag.
 #' * `"map"`: the predictive mean or standard deviation over the region, with the
 #'   observed sites. Colours are scaled within each variable, whose range is in
 #'   its title.
@@ -62,7 +63,7 @@ plot.ggp <- function(x, type = c(
 }
 
 choose_variables <- function(variables, fit) {
-  q <- nrow(fit$graph)
+  q <- length(fit$data$variables)
   if (is.null(variables)) {
     return(unique(round(seq(1, q, length.out = 9))))
   }
@@ -90,43 +91,6 @@ base_plot <- function(data, ...) {
 }
 
 plot_colours <- c(positive = "#0072B2", negative = "#D55E00")
-
-plot_parameters <- function(fit) {
-  table <- fit$parameters
-  variables <- fit$data$variables
-  bounds <- cbind(coef.ggp(fit), confint.ggp(fit))
-  nu <- fit$covariance$nu
-  nu[is.na(nu)] <- bounds[table$kind == "nu", 1]
-  is_phi <- table$kind == "phi"
-  bounds[is_phi, ] <- sqrt(8 * nu) / bounds[is_phi, c(1, 3, 2)]
-  if (fit$method == "mcmc") {
-    draws <- as.matrix(fit)[, is_phi, drop = FALSE]
-    bounds[is_phi, 1] <- sqrt(8 * nu) / apply(draws, 2, stats::median)
-  }
-  panels <- c(
-    sigma2 = "variance", tau2 = "nugget", phi = "range",
-    r = "r with an earlier variable"
-  )
-  likely <- colMeans(is.na(as.matrix(fit))) < 0.5
-  data <- data.frame(
-    panel = factor(panels[table$kind], panels),
-    position = pmax(table$variable, table$other, na.rm = TRUE),
-    estimate = bounds[, 1], lower = bounds[, 2], upper = bounds[, 3]
-  )[table$kind %in% names(panels) & likely, ]
-  breaks <- unique(round(seq(1, length(variables), length.out = 12)))
-  base_plot(data, x = "position", y = "estimate") +
-    ggplot2::geom_linerange(
-      columns(ymin = "lower", ymax = "upper"),
-      colour = "grey60", na.rm = TRUE
-    ) +
-    ggplot2::geom_point(colour = plot_colours[[1]], size = 1.2) +
-    ggplot2::facet_wrap("panel", ncol = 1, scales = "free_y") +
-    ggplot2::scale_x_continuous(
-      breaks = breaks, labels = variables[breaks],
-      guide = ggplot2::guide_axis(check.overlap = TRUE)
-    ) +
-    ggplot2::labs(x = fit$data$time$column, y = NULL)
-}
 
 plot_trace <- function(fit, parameters) {
   check_fit(fit, "mcmc", "plot(type = \"trace\")")

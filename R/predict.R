@@ -20,6 +20,14 @@
 #' the predicted variable's values on the reference set. So for cokriging, put
 #' the other variables' values in `newdata`, or the rows in `data`.
 #'
+#' @section Forecasts:
+#' In long data, `newdata` may hold times up to 1,000 steps after the last, at
+#' old or new sites. This needs a model of time: [graph_ar()] or [graph_var()],
+#' with pooled [priors][ggp_priors()]. For each draw, the later steps' parameters
+#' are drawn from their pools, from the fit's own seed in `predict()`. Their
+#' coefficients are integrated out.
+#'
+#' @section Limits:
 #' `predict()` takes any number of sites, in chunks. Joint draws are limited to
 #' 5,000 sites per variable away from the reference set.
 #'
@@ -55,10 +63,11 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
   fit <- check_fit(object)
   level <- check_number(level, "level", 0, 1, open = TRUE)
   run <- check_run(threads, NULL, verbose)
-  parameters <- thinned_parameters(fit, ndraws)
+  extended <- extend_in_time(fit, thinned_parameters(fit, ndraws), newdata, NULL)
+  fit <- extended$fit
   plan <- plan_predictions(fit, newdata, coords, type, run$threads)
   cells <- plan$cells
-  found <- summarise_targets(fit, plan, parameters, level, run)
+  found <- summarise_targets(fit, plan, extended$parameters, level, run)
   found <- found * rep(fit$scaling$sd[cells$variable], each = 4)
   result <- data.frame(
     cell_labels(cells, fit),
@@ -92,7 +101,7 @@ summarise_targets <- function(fit, plan, parameters, level, run,
     found[, chunk$order] <- call_core(
       "predict", c(chunk$spec, list(parameters = parameters, level = level)),
       run$threads, progress$after((k - 1) * ncol(parameters)),
-      fit$data$variables
+      process_names(fit)
     )
   }
   found
@@ -111,7 +120,10 @@ posterior_predict.ggp <- function(object, newdata = NULL,
   check_no_dots(...)
   fit <- check_fit(object)
   run <- check_run(threads, NULL, verbose)
-  parameters <- thinned_parameters(fit, ndraws)
+  seed <- check_seed(seed)
+  extended <- extend_in_time(fit, thinned_parameters(fit, ndraws), newdata, seed)
+  fit <- extended$fit
+  parameters <- extended$parameters
   plan <- plan_predictions(fit, newdata, coords, type, run$threads)
   if (fit$method == "mle") {
     count <- if (is.null(ndraws)) 1000 else ndraws
@@ -127,6 +139,9 @@ draw_targets <- function(fit, plan, parameters, seed, run) {
   cells <- plan$cells
   count <- ncol(parameters)
   away <- max(0, tabulate(cells$variable[is.na(cells$slot)]))
+  if (fit$site_effect) {
+    away <- max(away, length(unique(cells$site)))
+  }
   if (away > most_sites) {
     stop_ggp(
       "size", "Joint draws are limited to ", most_sites, " new sites per ",
@@ -143,7 +158,7 @@ draw_targets <- function(fit, plan, parameters, seed, run) {
   progress <- progress_bar("Drawing", count, run$verbose)
   on.exit(progress$finish())
   draws[all$order, ] <- call_core(
-    "predict_draws", given, run$threads, progress$after(0), fit$data$variables
+    "predict_draws", given, run$threads, progress$after(0), process_names(fit)
   )
   draws
 }

@@ -18,6 +18,8 @@
 #' | `nu` | as `phi`, cut to 0.05 to 30 | uniform(0.1, 2.5) |
 #' | `nugget_share` | beta | beta(1, 2) |
 #' | `shift` | normal | normal(0, D / 10) |
+#' | `site_sigma2` | as `sigma2` | lognormal(log(s^2 / 5), 1.5), for the mean s^2 |
+#' | `site_tau2`, `site_phi` | as `tau2`, `phi` | as `tau2`, `phi` |
 #'
 #' The default for `phi` centres the range at a quarter of \eqn{D}, taking an
 #' estimated `nu` as 1. The default for `beta` is centred on the least squares
@@ -27,6 +29,31 @@
 #' an inverse Wishart matrix with `delta + k - 1` degrees of freedom, for `k`
 #' variables. Their product over cliques divided by that over separators is a
 #' normalised density on every decomposable graph.
+#'
+#' Factors take the defaults with \eqn{s = 1}, unless they are named in a list or
+#' the prior is for `phi` or `nu`.
+#'
+#' @section Pooling:
+#' With `pool`, each kind of parameter has a normal distribution across the
+#' variables, whose mean and standard deviation are estimated. Under `"ar1"` it is
+#' a stationary autoregression along time, with an estimated autocorrelation; for
+#' `sigma2` that is stochastic volatility. The variables should be in the same
+#' units. With a column of series, each series has pools of its own.
+#'
+#' | Pooled | Scale |
+#' |---|---|
+#' | `sigma2`, `tau2`, and `phi` and `nu` unless shared | log, or logit within a uniform prior |
+#' | each coefficient, by position | its own; the intercept is at the covariates' means |
+#' | `r` and `r_nugget`, by lag | Fisher's z of the partial correlation given shorter lags |
+#'
+#' The draws gain `pool_mean[...]`, `pool_sd[...]` and `pool_ar[...]` on those
+#' scales. The priors above become those of each pool's centre, and \eqn{s^2} is
+#' the variance within variables. A standard deviation is gamma with shape 3 and a
+#' mean of 0.5 (0.3 for correlations, and scaled to the data for coefficients).
+#' An autocorrelation has a density proportional to \eqn{1 - \rho^2}. Learnt edges
+#' and those of factors are not pooled.
+#'
+#' Pooled variables borrow from each other, so some may have few values or none.
 #'
 #' @param ... Not used: name every argument.
 #' @param beta The regression coefficients.
@@ -39,6 +66,9 @@
 #'   each correlation is uniform on (-1, 1); larger values shrink it towards 0.
 #'   The data say nothing about `r_nugget` where a nugget is small, so its
 #'   default keeps it from -1 and 1, with a density proportional to `1 - r^2`.
+#' @param site_sigma2,site_phi,site_tau2 The variance, decay and white noise of
+#'   the site effect.
+#' @param pool `"exchangeable"` or `"ar1"` for hierarchical priors. See Pooling.
 #' @return An object of class `ggp_priors`, for [ggp()].
 #' @examples
 #' ggp_priors(
@@ -48,7 +78,8 @@
 #' @export
 ggp_priors <- function(..., beta = NULL, sigma2 = NULL, tau2 = NULL, phi = NULL,
                        nu = NULL, nugget_share = NULL, shift = NULL, delta = 2,
-                       delta_nugget = 4) {
+                       delta_nugget = 4, site_sigma2 = NULL, site_phi = NULL,
+                       site_tau2 = NULL, pool = c("none", "exchangeable", "ar1")) {
   check_no_dots(...)
   given <- mget(names(prior_choices))
   for (name in names(given)) {
@@ -57,10 +88,20 @@ ggp_priors <- function(..., beta = NULL, sigma2 = NULL, tau2 = NULL, phi = NULL,
   given$delta <- c(
     check_positive(delta, "delta"), check_positive(delta_nugget, "delta_nugget")
   )
+  given$pool <- check_choice(pool, c("none", "exchangeable", "ar1"), "pool")
+  for (name in if (given$pool == "none") site_priors else names(prior_choices)) {
+    if (!is.null(given[[name]]) && !inherits(given[[name]], "ggp_prior")) {
+      stop_ggp(
+        "argument", "`", name, "` takes one prior",
+        if (given$pool != "none") ", since with `pool` it is that of a pool's centre", "."
+      )
+    }
+  }
   structure(given, class = "ggp_priors")
 }
 
-prior_choices <- local({
+# The families that each parameter may have.
+variable_priors <- local({
   positive <- c("lognormal", "gamma", "inv_gamma")
   list(
     beta = "normal", sigma2 = positive, tau2 = positive,
@@ -68,6 +109,10 @@ prior_choices <- local({
     nugget_share = "beta", shift = "normal"
   )
 })
+site_priors <- c("site_sigma2", "site_phi", "site_tau2")
+prior_choices <- c(
+  variable_priors, stats::setNames(variable_priors[c("sigma2", "phi", "tau2")], site_priors)
+)
 
 check_prior <- function(x, name) {
   by_name <- is.list(x) && !is.object(x)
@@ -110,56 +155,72 @@ print.ggp_priors <- function(x, ...) {
     cat("  ", format(name, width = 14), text, "\n", sep = "")
   }
   cat("  ", format("delta", width = 14), toString(x$delta), "\n", sep = "")
+  cat("  ", format("pool", width = 14), pool_of(x), "\n", sep = "")
   invisible(x)
 }
 
-# A list with a prior per variable for each parameter, in the user's units.
-# The default for `beta` is NULL: see coefficient_prior().
-resolve_priors <- function(priors, covariance, scaling, variables) {
+# Priors from before pooling was offered have no `pool`.
+pool_of <- function(priors) {
   if (!inherits(priors, "ggp_priors")) {
     stop_must_be(priors, "priors", "a call to `ggp_priors()`")
   }
-  check_priors_apply(priors, covariance)
-  nu <- ifelse(is.na(covariance$nu), 1, covariance$nu)
-  if ("phi" %in% covariance$shared) {
-    nu[] <- mean(nu)
+  if (is.null(priors[["pool"]])) "none" else priors[["pool"]]
+}
+
+# For each parameter, a list with a prior per variable and factor, in the user's
+# units; and the site effect's. The default for `beta` is NULL: see
+# coefficient_prior().
+resolve_priors <- function(priors, fit) {
+  check_priors_apply(priors, fit$covariance, fit$site_effect)
+  variables <- rownames(fit$graph)
+  sd <- process_sd(fit)
+  nu <- replace(process_nu(fit), is.na(process_nu(fit)), 1)
+  if ("phi" %in% fit$covariance$shared) {
+    nu[seq_along(variables)] <- mean(nu[seq_along(variables)])
   }
-  for_all <- function(prior) rep(list(prior), length(variables))
+  for_all <- function(prior) rep(list(prior), length(sd))
   defaults <- list(
     beta = for_all(NULL),
-    sigma2 = lapply(2 * log(scaling$sd), prior_lognormal, 1.5),
-    tau2 = lapply(3 / scaling$sd^2, prior_gamma, shape = 1),
-    phi = lapply(log(4 * sqrt(8 * nu) / scaling$size), prior_lognormal, 1.5),
+    sigma2 = lapply(log(sd^2 / c(1, 1, 5)[process_roles(fit)]), prior_lognormal, 1.5),
+    tau2 = lapply(3 / sd^2, prior_gamma, shape = 1),
+    phi = lapply(log(4 * sqrt(8 * nu) / fit$scaling$size), prior_lognormal, 1.5),
     nu = for_all(prior_uniform(0.1, 2.5)),
     nugget_share = for_all(prior_beta(1, 2)),
-    shift = for_all(prior_normal(0, scaling$size / 10))
+    shift = for_all(prior_normal(0, fit$scaling$size / 10))
   )
-  for (name in names(defaults)) {
+  site <- lapply(stats::setNames(nm = site_priors), function(name) {
     given <- priors[[name]]
+    if (is.null(given)) defaults[[sub("site_", "", name)]][[length(sd)]] else given
+  })
+  own <- Map(function(default, name) {
+    given <- priors[[name]]
+    has_units <- name %in% c("beta", "sigma2", "tau2")
     if (inherits(given, "ggp_prior")) {
-      defaults[[name]] <- for_all(given)
+      default[process_roles(fit) == 1 | !has_units] <- list(given)
     } else if (!is.null(given)) {
       check_known_variables(names(given), variables, name, "argument")
-      defaults[[name]][match(names(given), variables)] <- given
+      default[match(names(given), variables)] <- given
     }
-  }
-  c(defaults, list(delta = priors$delta))
+    default[seq_along(variables)]
+  }, defaults, names(defaults))
+  c(own, list(delta = priors$delta), if (fit$site_effect) site)
 }
 
 # A prior that the model would not read is a mistake, not something to ignore.
-check_priors_apply <- function(priors, covariance) {
+check_priors_apply <- function(priors, covariance, site_effect) {
   shared <- sub("nugget", "nugget_share", covariance$shared)
   has_nugget <- covariance$nugget != "none"
   used <- c(
     tau2 = has_nugget && !"nugget_share" %in% shared,
     nugget_share = has_nugget && "nugget_share" %in% shared,
-    nu = anyNA(covariance$nu), shift = covariance$asymmetric
+    nu = anyNA(covariance$nu), shift = covariance$asymmetric,
+    stats::setNames(rep(site_effect, 3), site_priors)
   )
   for (name in names(used)[!used]) {
     if (!is.null(priors[[name]])) {
       stop_ggp(
-        "argument", "There is a prior for `", name, "`, but with this ",
-        "`covariance` it is not a free parameter. See ?ggp_priors."
+        "argument", "There is a prior for `", name, "`, but in this ",
+        "model it is not a free parameter. See ?ggp_priors."
       )
     }
   }
@@ -170,18 +231,22 @@ check_priors_apply <- function(priors, covariance) {
   }
 }
 
+check_coefficient_prior <- function(prior, count, variable) {
+  if (!all(lengths(prior[c("first", "second")]) %in% c(1, count))) {
+    stop_ggp(
+      "argument", "The prior of `beta` must have one value or one for each of ",
+      "the ", count, " coefficients of `", variable, "`."
+    )
+  }
+}
+
 # The matrix that takes (standardised coefficients, 1) to white noise.
 coefficient_prior <- function(prior, scaling, i, variable) {
   p <- length(scaling$coefficients[[i]])
   if (is.null(prior)) {
     return(cbind(diag(0.1, p), numeric(p)))
   }
-  if (!all(lengths(prior[c("first", "second")]) %in% c(1, p))) {
-    stop_ggp(
-      "argument", "The prior of `beta` must have one value or one for each of ",
-      "the ", p, " coefficients of `", variable, "`."
-    )
-  }
+  check_coefficient_prior(prior, p, variable)
   centre <- scaling$coefficients[[i]] - rep_len(prior$first, p)
   cbind(scaling$sd[i] * scaling$basis[[i]], centre) / rep_len(prior$second, p)
 }

@@ -18,32 +18,35 @@ resolve_reference <- function(reference, sites, locate) {
     chosen <- call_core("spread", list(points = sites, count = count))
     return(sites[sort(chosen), , drop = FALSE])
   }
-  points <- locate(reference)
+  distinct_sites(check_points(locate(reference), sites, "reference"))$sites
+}
+
+check_points <- function(points, sites, name) {
   if (anyNA(points)) {
     stop_ggp(
-      "data", "`reference` has missing coordinates in ",
+      "data", "`", name, "` has missing coordinates in ",
       list_rows(which(any_in_row(is.na(points)))), ". Remove those sites."
     )
   }
   if (ncol(points) != ncol(sites)) {
     stop_ggp(
-      "data", "`reference` has ", count_of(ncol(points), "coordinate"),
+      "data", "`", name, "` has ", count_of(ncol(points), "coordinate"),
       ", but the sites have ", ncol(sites), "."
     )
   }
-  distinct_sites(points)$sites
+  points
 }
 
 # Reads reference sites as new data would be, or as bare coordinates.
-locate_reference <- function(reference, md) {
+locate_reference <- function(reference, md, name = "reference") {
   if (is_sf(reference)) {
-    return(read_in_crs(reference, md$metric, "reference")$points)
+    return(read_in_crs(reference, md$metric, name)$points)
   }
   wanted <- recipe_columns(md$locator)
   if (length(wanted) > 0 && all(wanted %in% colnames(reference))) {
-    return(locate_as_fitted(md, check_table(reference, "reference"))$points)
+    return(locate_as_fitted(md, check_table(reference, name))$points)
   }
-  locate_in_metric(read_points(reference, "reference"), md$metric)$points
+  locate_in_metric(read_points(reference, name), md$metric)$points
 }
 
 # The reference `points`, and each cell's `slot` among them or NA. With
@@ -69,13 +72,14 @@ observed_rows <- function(cells, variables) {
 }
 
 # Each variable's observations as the core reads them. `widths` are the numbers
-# of columns of `cells$x` in use.
+# of columns of `cells$x` in use. `cells$effect` locates them in a site effect.
 observation_spec <- function(cells, sites, slot, variables, widths) {
   y <- cells$y
   x <- cells$x
   site <- cells$site
+  effect <- cells[["effect"]]
   part <- function(at, width) {
-    list(y = y[at], x = x[at, seq_len(width), drop = FALSE])
+    list(y = y[at], x = x[at, seq_len(width), drop = FALSE], sites = effect[at])
   }
   Map(function(at, width) {
     away <- is.na(slot[at])
@@ -92,6 +96,9 @@ observation_spec <- function(cells, sites, slot, variables, widths) {
 
 warn_uninformed_edges <- function(fit) {
   md <- fit$data
+  if (fit$pool != "none" || factor_count(fit) > 0) {
+    return(invisible())
+  }
   edges <- edge_matrix(fit$graph)
   sites <- lapply(observed_rows(md$cells, md$variables), function(at) {
     unique(md$cells$site[at])

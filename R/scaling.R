@@ -4,7 +4,8 @@
 
 # The sites' `centre` and `size`; and by variable the least squares
 # `coefficients`, the residual `sd`, and the `basis` that multiplies the design.
-learn_scaling <- function(md) {
+# Pooled variables have those of their `series`, and see series_squares().
+learn_scaling <- function(md, series = NULL) {
   if (nrow(md$sites) < 3) {
     stop_ggp(
       "data", "The data have ", count_of(nrow(md$sites), "distinct site"),
@@ -16,7 +17,11 @@ learn_scaling <- function(md) {
   y <- split_by_variable(
     md$cells$y - md$cells$offset, md$cells$variable, md$variables
   )
-  fits <- Map(least_squares, md$design, y)
+  fits <- if (is.null(series)) {
+    Map(least_squares, md$design, y)
+  } else {
+    unname(Map(series_squares, split(md$design, series), split(y, series)))[series]
+  }
   sd <- vapply(fits, `[[`, 0, "sd")
   if (!all(abs(log10(c(size, sd))) < 100)) {
     stop_ggp(
@@ -26,6 +31,7 @@ learn_scaling <- function(md) {
   }
   list(
     centre = centre, size = size, sd = sd,
+    between = unlist(lapply(fits, `[[`, "between")),
     coefficients = lapply(fits, `[[`, "coefficients"),
     basis = lapply(fits, `[[`, "basis")
   )
@@ -45,6 +51,30 @@ least_squares <- function(x, y) {
     basis = backsolve(upper * sign(diag(upper)), diag(sqrt(nrow(x)), ncol(x))),
     sd = sqrt(sum(qr.resid(decomposition, y)^2) / (nrow(x) - ncol(x)))
   )
+}
+
+# Least squares for several variables together. The `basis` only centres and
+# scales, so that each coefficient keeps its meaning. With an intercept, `sd` is
+# within variables, and `between` is the spread of their means in that unit.
+series_squares <- function(designs, values) {
+  y <- unlist(values)
+  variable <- rep(seq_along(values), lengths(values))[!is.na(y)]
+  x <- do.call(rbind, designs)[!is.na(y), , drop = FALSE]
+  y <- y[!is.na(y)]
+  fit <- c(least_squares(x, y), between = 0)
+  centre <- numeric(ncol(x))
+  if (identical(colnames(x)[1], "(Intercept)")) {
+    centre[-1] <- colMeans(x)[-1]
+    residual <- drop(y - x %*% fit$coefficients)
+    means <- stats::ave(residual, variable)
+    freedom <- max(length(y) - length(unique(variable)), 1)
+    fit$sd <- max(sqrt(sum((residual - means)^2) / freedom), fit$sd / 1000)
+    fit$between <- sqrt(mean(means^2)) / fit$sd
+  }
+  scale <- 1 / sqrt(unname(rowMeans((t(x) - centre)^2)))
+  fit$basis <- diag(scale, ncol(x))
+  fit$basis[row(fit$basis) == 1] <- fit$basis[row(fit$basis) == 1] - centre * scale
+  fit
 }
 
 standard_points <- function(points, scaling) {

@@ -20,15 +20,28 @@ size_remedy <- paste(
   "if the variables are measured at different sites."
 )
 
-check_edge_count <- function(adjacency) {
-  if (sum(adjacency) / 2 > most_edges) {
+check_variable_count <- function(count) {
+  if (count > most_variables) {
     stop_ggp(
-      "size", "The graph has ", count_of(sum(adjacency) / 2, "edge"),
+      "size", "The model has ", count_of(count, "variable"), ", and the limit is ",
+      most_variables, ". Check `variable`."
+    )
+  }
+}
+
+check_edge_count <- function(adjacency) {
+  check_edge_total(sum(adjacency) / 2)
+  adjacency
+}
+
+check_edge_total <- function(count) {
+  if (count > most_edges) {
+    stop_ggp(
+      "size", "The graph has ", count_of(count, "edge"),
       ", and the limit is ", count_of(most_edges, "edge"), ". Use a sparser ",
       "graph, with smaller cliques."
     )
   }
-  adjacency
 }
 
 check_dense_size <- function(rows, what) {
@@ -104,12 +117,15 @@ check_model_size <- function(spec, job, threads, copies = 1, extra = 0) {
   width <- width[1, ]
 
   k <- lengths(spec$parts$cliques)
-  hidden <- vapply(spec$parts$cliques, function(set) sum(width[set]), 0)
+  effect <- NROW(spec$data$effect$points)
+  check_site_count(effect, "The site effect")
+  hidden <- effect + vapply(spec$parts$cliques, function(set) sum(width[set]), 0)
   factors <- c(k * (k + 1) / 2 * n^2, remote * (remote + n))
   # Whitened designs, their cross products, and the hidden values' precision.
   designs <- sum((k + 1) / 2 * n * hidden + (k / 3 + 1.2) * hidden^2) +
-    sum((remote > 0) * 2 * width * (remote + 2 * width))
-  shared <- n^2 + sum((n + noisy + remote + 2 * width) * width + remote^2)
+    sum((remote > 0) * (2 * width + effect) * (remote + 2 * width + effect))
+  shared <- n^2 + 3 * effect^2 +
+    sum((n + noisy + remote + 2 * width) * (width + effect) + remote^2)
   busiest <- sum(utils::head(sort(factors, decreasing = TRUE), threads))
   working <- switch(job,
     density = copies * designs + max(busiest, copies * max(factors)),

@@ -23,25 +23,62 @@ place_fit_cells <- function(fit, cells = fit$data$cells,
 model_spec <- function(fit, cells = training_cells(fit), sites = fit$data$sites,
                        placed = place_fit_cells(fit, cells, sites)) {
   scaling <- fit$scaling
-  names <- fit$data$variables
+  names <- rownames(fit$graph)
+  points <- standard_points(sites, scaling)
+  if (fit$site_effect) {
+    used <- sort(unique(c(1, cells$site[!is.na(cells$y)])))
+    cells$effect <- match(cells$site, used)
+  }
   variables <- observation_spec(
-    cells, standard_points(sites, scaling), placed$slot, names,
-    lengths(scaling$coefficients)
+    cells, points, placed$slot, names, coefficient_counts(fit)[seq_along(names)]
   )
+  pooled <- pooled_spec(fit)
   for (i in seq_along(variables)) {
-    variables[[i]]$noisy <- has_noise(fit)
-    if (fit$method == "mcmc") {
-      variables[[i]]$prior <-
-        coefficient_prior(fit$priors$beta[[i]], scaling, i, names[i])
+    is_observed <- i <= length(pooled)
+    variables[[i]]$noisy <- has_noise(fit) && is_observed
+    if (fit$method == "mcmc" && is_observed) {
+      variables[[i]]$pooled <- pooled[[i]]
+      if (fit$pool == "none") {
+        variables[[i]]$prior <- coefficient_prior(fit$priors$beta[[i]], scaling, i, names[i])
+      }
     }
   }
   list(
     data = list(
       reference = standard_points(placed$points, scaling),
-      latent = has_noise(fit), jitter = fit$jitter, variables = variables
+      latent = has_noise(fit), jitter = fit$jitter, variables = variables,
+      effect = if (fit$site_effect) effect_spec(fit, points[used, , drop = FALSE])
     ),
-    parts = decompose_graph(working_graph(fit)), edges = edge_matrix(fit$graph)
+    parts = decompose_graph(working_graph(fit)), edges = edge_matrix(fit$graph),
+    pools = length(fit$pools)
   )
+}
+
+# For each process.
+coefficient_counts <- function(fit) {
+  c(lengths(fit$scaling$coefficients), integer(factor_count(fit) + fit$site_effect))
+}
+
+effect_spec <- function(fit, points) {
+  sd <- process_sd(fit)
+  loadings <- (process_roles(fit) == 1) * sd[length(sd)] / sd
+  is_level <- function(pool) pool$kind == "beta" && pool$label[1] == "(Intercept)"
+  intercepts <- which(vapply(fit$pools, is_level, NA))
+  if (!all(vapply(fit$data$design, function(x) "(Intercept)" %in% colnames(x)[1], NA))) {
+    intercepts <- integer()
+  }
+  first <- vapply(fit$pools[intercepts], function(pool) pool$members[[1]], 0)
+  list(
+    points = points, loadings = loadings, intercepts = intercepts,
+    intercept_loadings = loadings[first]
+  )
+}
+
+# The fit as a process alone, with no coefficients.
+without_regression <- function(fit) {
+  fit$scaling$coefficients[] <- list(numeric())
+  fit$method <- "mle"
+  fit
 }
 
 mle_smoothness_bounds <- c(0.05, 10)
@@ -57,19 +94,23 @@ layout_spec <- function(fit) {
     bounds <- mle_smoothness_bounds
     priors$nu[] <- list(prior_uniform(bounds[1], bounds[2]))
   }
-  nugget <- if ("nugget" %in% shared) priors$nugget_share else priors$tau2
+  own <- function(kind, site, units) {
+    Map(rescale_prior, c(priors[[kind]], if (fit$site_effect) list(site)), units)
+  }
+  nugget <- if ("nugget" %in% shared) "nugget_share" else "tau2"
   list(
-    nugget = covariance$nugget, nu = covariance$nu, spacing = fit$spacing,
+    nugget = covariance$nugget, nu = process_nu(fit), spacing = fit$spacing,
+    roles = process_roles(fit), latent = has_noise(fit),
     shared_phi = "phi" %in% shared, shared_nu = "nu" %in% shared,
     shared_nugget = "nugget" %in% shared,
-    shift_dimensions = ncol(fit$data$sites) * has_shift(fit),
+    shift_dimensions = ncol(fit$data$sites) * c(has_shift(fit), FALSE),
     priors = list(
-      sigma2 = Map(rescale_prior, priors$sigma2, scaling$sd^-2),
-      tau2 = Map(rescale_prior, nugget, scaling$sd^-2),
-      phi = lapply(priors$phi, rescale_prior, scaling$size),
-      nu = priors$nu,
-      shift = lapply(priors$shift, rescale_prior, 1 / scaling$size),
-      delta = priors$delta
+      sigma2 = own("sigma2", priors$site_sigma2, process_sd(fit)^-2),
+      tau2 = own(nugget, priors$site_tau2, process_sd(fit)^-2),
+      phi = own("phi", priors$site_phi, scaling$size),
+      nu = own("nu", priors$nu[[1]], 1),
+      shift = own("shift", priors$shift[[1]], 1 / scaling$size),
+      delta = priors$delta, pools = fit$pools
     )
   )
 }
@@ -85,12 +126,13 @@ has_shift <- function(fit) {
 measure_sites <- function(fit, spec) {
   reference <- spec$data$reference
   gaps <- function(...) call_core("nearest", list(points = rbind(...)))
-  variables <- spec$data$variables
+  count <- function(v) length(v$on_reference$y) + length(v$remote$y)
+  variables <- Filter(function(v) count(v) > 1, spec$data$variables)
   some <- variables[unique(round(seq(1, length(variables), length.out = 10)))]
   own <- unlist(lapply(some, function(v) {
     gaps(reference[v$on_reference$slots, , drop = FALSE], v$remote$points)
   }))
-  fit$spacing <- min(stats::median(own), 0.5)
+  fit$spacing <- min(stats::median(c(own, numeric())), 0.5, na.rm = TRUE)
   if (stitches_nugget(fit)) {
     return(fit)
   }

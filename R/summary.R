@@ -177,6 +177,8 @@ describe_fit <- function(fit) {
       describe_covariance(fit$covariance),
       if (fit$jitter > 0) paste0(", jitter ", fit$jitter)
     ),
+    `Site effect` = if (fit$site_effect) "Matern plus white noise",
+    Pooling = if (fit$pool != "none") fit$pool,
     if (fit$method == "mle") describe_mle(fit) else describe_chains(fit)
   )
   c(
@@ -189,7 +191,8 @@ describe_graph <- function(fit) {
   if (is.null(fit$learning)) {
     widest <- max(lengths(decompose_graph(fit$graph)$cliques))
     edges <- count_of(sum(fit$graph) / 2, "edge")
-    return(paste0(edges, ", largest clique ", widest))
+    factors <- if (factor_count(fit) > 0) paste0(", ", count_of(factor_count(fit), "factor"))
+    return(paste0(edges, ", largest clique ", widest, factors))
   }
   paste0(
     "learnt, cliques up to ", fit$learning$max_clique,

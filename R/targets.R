@@ -60,7 +60,7 @@ cell_keys <- function(variable, place, fit) {
 
 # Numbers the repeats of each key 1, 2, ...
 count_repeats <- function(key) {
-  sorted <- order(key, method = "radix")
+  sorted <- order(key, na.last = NA, method = "radix")
   count <- integer(length(key))
   count[sorted] <- sequence(rle(key[sorted])$lengths)
   count
@@ -133,7 +133,7 @@ match_free_slots <- function(cells, given, placed, sites, fit) {
 target_spec <- function(fit, plan, rows) {
   cells <- plan$cells
   rows <- rows[order(cells$variable[rows], is.na(cells$slot[rows]))]
-  by_variable <- split_by_variable(rows, cells$variable[rows], fit$data$variables)
+  by_variable <- split_by_variable(rows, cells$variable[rows], process_names(fit))
   targets <- Map(function(at, width) {
     away <- is.na(cells$slot[at])
     list(
@@ -141,6 +141,6 @@ target_spec <- function(fit, plan, rows) {
       points = plan$sites[cells$site[at[away]], , drop = FALSE],
       x = cells$x[at, seq_len(width), drop = FALSE]
     )
-  }, by_variable, lengths(fit$scaling$coefficients))
+  }, by_variable, coefficient_counts(fit))
   list(spec = c(plan$spec, list(targets = targets)), order = rows)
 }

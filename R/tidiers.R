@@ -40,7 +40,7 @@ tidy.ggp <- function(x, conf.level = 0.95, ...) {
   table <- parameter_summary(fit, conf.level)
   names(table)[1:5] <- c("term", "estimate", "std.error", "conf.low", "conf.high")
   own <- fit$parameters
-  variables <- fit$data$variables
+  variables <- rownames(fit$graph)
   cbind(
     table[1],
     kind = own$kind, variable = variables[own$variable],
@@ -54,7 +54,7 @@ glance.ggp <- function(x, ...) {
   check_no_dots(...)
   fit <- check_fit(x)
   size <- data.frame(
-    model = fit$model, method = fit$method, variables = nrow(fit$graph),
+    model = fit$model, method = fit$method, variables = length(fit$data$variables),
     edges = sum(edge_probabilities(fit)) / 2, sites = nrow(fit$data$sites),
     nobs = nobs.ggp(fit)
   )
@@ -116,23 +116,35 @@ rstantools::prior_summary
 prior_summary.ggp <- function(object, ...) {
   check_no_dots(...)
   fit <- check_fit(object, "mcmc", "prior_summary()", needs_draws = FALSE)
-  own <- unique(fit$parameters[is.na(fit$parameters$other), 2:3])
+  own <- fit$parameters
+  own <- unique(own[is.na(own$other) & !is.na(own$variable), 2:3])
   if ("nugget" %in% fit$covariance$shared) {
     own$kind[own$kind == "tau2"] <- "nugget_share"
   }
   describe <- function(kind, i) {
     prior <- fit$priors[[kind]][[i]]
-    if (is.null(prior)) "weak normal around least squares" else format(prior)
+    text <- if (is.null(prior)) "weak normal around least squares" else format(prior)
+    is_member <- function(pool) pool$kind == kind && i %in% unlist(pool$members)
+    pooled <- any(vapply(fit$pools, is_member, NA))
+    if (pooled) paste0("pooled (", fit$pool, "), centre ", text) else text
   }
   table <- data.frame(
-    parameter = own$kind, variable = fit$data$variables[own$variable],
+    parameter = own$kind, variable = rownames(fit$graph)[own$variable],
     prior = unlist(Map(describe, own$kind, own$variable), use.names = FALSE)
   )
   whole <- c(
     stats::setNames(
-      paste0("inverse Wishart correlations, delta = ", fit$priors$delta),
+      paste0(
+        if ("r" %in% lapply(fit$pools, `[[`, "kind")) {
+          paste0("pooled (", fit$pool, "), centre with ")
+        } else {
+          "inverse Wishart correlations, "
+        },
+        "delta = ", fit$priors$delta
+      ),
       c("r", "r_nugget")
     )[any(largest_graph(fit)) & c(TRUE, fit$covariance$nugget == "correlated")],
+    if (fit$site_effect) vapply(fit$priors[site_priors], format, ""),
     graph = if (!is.null(fit$learning)) {
       paste("edge_prior =", signif(fit$learning$edge_prior, 3))
     }

@@ -24,7 +24,8 @@ check_time_steps <- function(time, variables) {
       "graph", "The time steps of `", time$column, "` are uneven: there is a ",
       "gap between `", variables[gap], "` and `", variables[gap + 1], "`. To ",
       "treat the times in the data as consecutive steps, convert the column ",
-      "with ordered(). Otherwise give `graph` as a table of edges."
+      "with ordered(). With pooled priors, a step may instead have only ",
+      "missing responses. Otherwise give `graph` as a table of edges."
     )
   }
 }

@@ -1,6 +1,20 @@
 # The variables of long data: their names, their order and their times.
 
+# One name, or that of a column of series and then that of one of times.
 check_variable_column <- function(variable, data) {
+  if (inherits(variable, "formula") && length(variable) == 2 &&
+        all(all.names(variable) %in% c("~", "+", all.vars(variable)))) {
+    variable <- all.vars(variable)
+  }
+  if (!is.character(variable) || !length(variable) %in% 1:2 ||
+        anyDuplicated(c(NA, variable))) {
+    stop_must_be(variable, "variable", "the name of one column, or of two")
+  }
+  require_columns(variable, column_names(data), "data", "`variable`")
+  variable
+}
+
+variable_column <- function(variable, data) {
   if (inherits(variable, "formula") && is.name(variable[[2]]) &&
         length(variable) == 2) {
     variable <- as.character(variable[[2]])
@@ -42,6 +56,33 @@ read_variables <- function(x, column) {
     variables = found$labels, time = time,
     index = variable_index(x, found$labels, time)
   )
+}
+
+# As read_variables() for a named list of one column or two. Two are series and
+# times: each pair is a variable, and `time` gains the `series_column`, and the
+# names of the `series` and the `steps`, to which its `value` then belongs.
+read_variable_columns <- function(columns) {
+  found <- unname(Map(read_variables, columns, names(columns)))
+  if (length(found) == 1) {
+    return(found[[1]])
+  }
+  is_time <- vapply(columns, inherits, NA, c("Date", "POSIXct", "numeric", "integer"))
+  if (is_time[1] && !is_time[2]) {
+    found <- rev(found)
+  }
+  time <- c(found[[2]]$time, list(
+    series_column = found[[1]]$time$column, series = found[[1]]$variables,
+    steps = found[[2]]$variables
+  ))
+  check_variable_count(length(time$series) * as.double(length(time$steps)))
+  list(
+    variables = grid_names(time), time = time,
+    index = found[[1]]$index + length(time$series) * (found[[2]]$index - 1L)
+  )
+}
+
+grid_names <- function(time) {
+  make.unique(c(outer(time$series, time$steps, paste, sep = ":")))
 }
 
 # The position of each value of `x` among `variables`, or NA.

@@ -30,7 +30,9 @@ The columns are \code{beta[variable,term]}, \code{sigma2[variable]}, \code{phi[v
 \code{nu[variable]}, \code{tau2[variable]}, \code{r[variable,other]},
 \code{r_nugget[variable,other]} and \code{shift[variable,coordinate]}, in the units of
 the data. An edge lists its earlier variable first. Parameters that are fixed
-have no column, and a shared one is repeated for each variable.
+have no column, and a shared one is repeated for each variable. A site effect
+adds \code{site_sigma2}, \code{site_phi} and \code{site_tau2}, and \link[=ggp_priors]{pooling} adds
+\code{pool_mean[...]}, \code{pool_sd[...]} and \code{pool_ar[...]}.
 }
 \examples{
 set.seed(2)

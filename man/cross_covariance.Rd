@@ -44,7 +44,7 @@ the reference set.
 }
 \description{
 The covariance of a variable with itself or with any other, without the
-nugget, with an interval from the draws. After maximum likelihood the
+nugget or any site effect, with an interval from the draws. After maximum likelihood the
 interval is by the delta method, holding parameters at a boundary fixed.
 }
 \details{

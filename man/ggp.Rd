@@ -15,6 +15,7 @@ ggp(
   model = c("response", "latent"),
   method = c("mcmc", "mle"),
   ...,
+  site_effect = FALSE,
   reference = NULL,
   chains = 4,
   iter = 750,
@@ -40,7 +41,8 @@ chordal distances in km.}
 or \code{\link[=graph_learn]{graph_learn()}} if you do not know. A graph that is not decomposable
 gains edges until it is, with a message.}
 
-\item{variable}{For long data, the name of the column of variables.}
+\item{variable}{For long data, the name of the column of variables; or two
+names, of a column of series and a column of times.}
 
 \item{covariance}{A call to \code{\link[=cov_matern]{cov_matern()}}.}
 
@@ -51,6 +53,10 @@ gains edges until it is, with a message.}
 \item{method}{\code{"mcmc"}, or \code{"mle"} for maximum likelihood.}
 
 \item{...}{Not used: the later arguments must be named in full.}
+
+\item{site_effect}{Whether to add one field to every variable, for what
+persists at a site: a Matern process plus white noise. The variables should
+be in the same units. See \code{\link[=site_effects]{site_effects()}}.}
 
 \item{reference}{Reference sites, as a matrix, data frame or sf points; or
 the number of well-spread sites to choose among those of the data.}
@@ -111,6 +117,14 @@ Away from it each variable is extended alone, keeping its Matern covariance.
 When variables are measured at different sites, their union can be much
 larger than any one variable's sites; a smaller \code{reference} then saves time,
 at the price of cross-covariances that are weaker away from it.
+}
+
+\section{Series in time}{
+
+For a series of maps, make each time a variable and use \code{\link[=graph_ar]{graph_ar()}}, or
+\code{\link[=graph_var]{graph_var()}} for several series. For monitors we recommend
+\verb{graph = graph_ar(1), site_effect = TRUE, priors = ggp_priors(pool = "ar1")},
+which also gives \link[=predict.ggp]{forecasts}. See \code{vignette("time-series")}.
 }
 
 \section{Limits}{

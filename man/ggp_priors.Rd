@@ -14,7 +14,11 @@ ggp_priors(
   nugget_share = NULL,
   shift = NULL,
   delta = 2,
-  delta_nugget = 4
+  delta_nugget = 4,
+  site_sigma2 = NULL,
+  site_phi = NULL,
+  site_tau2 = NULL,
+  pool = c("none", "exchangeable", "ar1")
 )
 }
 \arguments{
@@ -35,6 +39,11 @@ nugget is shared.}
 each correlation is uniform on (-1, 1); larger values shrink it towards 0.
 The data say nothing about \code{r_nugget} where a nugget is small, so its
 default keeps it from -1 and 1, with a density proportional to \code{1 - r^2}.}
+
+\item{site_sigma2, site_phi, site_tau2}{The variance, decay and white noise of
+the site effect.}
+
+\item{pool}{\code{"exchangeable"} or \code{"ar1"} for hierarchical priors. See Pooling.}
 }
 \value{
 An object of class \code{ggp_priors}, for \code{\link[=ggp]{ggp()}}.
@@ -57,6 +66,8 @@ Below, \eqn{s^2} is the variable's residual variance under least squares, and
    \code{nu} \tab as \code{phi}, cut to 0.05 to 30 \tab uniform(0.1, 2.5) \cr
    \code{nugget_share} \tab beta \tab beta(1, 2) \cr
    \code{shift} \tab normal \tab normal(0, D / 10) \cr
+   \code{site_sigma2} \tab as \code{sigma2} \tab lognormal(log(s^2 / 5), 1.5), for the mean s^2 \cr
+   \code{site_tau2}, \code{site_phi} \tab as \code{tau2}, \code{phi} \tab as \code{tau2}, \code{phi} \cr
 }
 
 
@@ -68,7 +79,34 @@ On each clique the correlations \code{r}, and separately \code{r_nugget}, are th
 an inverse Wishart matrix with \code{delta + k - 1} degrees of freedom, for \code{k}
 variables. Their product over cliques divided by that over separators is a
 normalised density on every decomposable graph.
+
+Factors take the defaults with \eqn{s = 1}, unless they are named in a list or
+the prior is for \code{phi} or \code{nu}.
 }
+\section{Pooling}{
+
+With \code{pool}, each kind of parameter has a normal distribution across the
+variables, whose mean and standard deviation are estimated. Under \code{"ar1"} it is
+a stationary autoregression along time, with an estimated autocorrelation; for
+\code{sigma2} that is stochastic volatility. The variables should be in the same
+units. With a column of series, each series has pools of its own.\tabular{ll}{
+   Pooled \tab Scale \cr
+   \code{sigma2}, \code{tau2}, and \code{phi} and \code{nu} unless shared \tab log, or logit within a uniform prior \cr
+   each coefficient, by position \tab its own; the intercept is at the covariates' means \cr
+   \code{r} and \code{r_nugget}, by lag \tab Fisher's z of the partial correlation given shorter lags \cr
+}
+
+
+The draws gain \code{pool_mean[...]}, \code{pool_sd[...]} and \code{pool_ar[...]} on those
+scales. The priors above become those of each pool's centre, and \eqn{s^2} is
+the variance within variables. A standard deviation is gamma with shape 2 and a
+mean of 0.5 (0.3 for correlations, and scaled to the data for coefficients).
+An autocorrelation has a density proportional to \eqn{1 - \rho^2}. Learnt edges
+and those of factors are not pooled.
+
+Pooled variables borrow from each other, so some may have few values or none.
+}
+
 \examples{
 ggp_priors(
   phi = prior_uniform(0.5, 30),

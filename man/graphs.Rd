@@ -37,8 +37,10 @@ the others. These functions describe a graph for any number of variables.
 Matern model. Its cost grows quickly with the number of variables.
 \item \code{graph_empty()} has no edges, so the variables are independent.
 \item \code{graph_ar()} treats the variables as time steps and joins each to the
-\code{order} steps before it.
+\code{order} steps before it. With several series, each is joined to its own past.
 }
+
+See also \code{\link[=graph_var]{graph_var()}}, \code{\link[=graph_factor]{graph_factor()}} and \code{\link[=graph_learn]{graph_learn()}}.
 }
 \section{Time order}{
 

@@ -47,7 +47,8 @@ the sign of \code{r}. Edges under 0.05 are left out, or under 0.2 beyond 20
 variables.
 \item \code{"parameters"}: each variable's variance, nugget and range (the distance at
 which correlation is about 0.13), and each edge's \code{r}, with 95\% intervals.
-With times as variables these are series over time.
+With \code{\link[=graph_ar]{graph_ar()}} or \code{\link[=graph_var]{graph_var()}} these are bands over time, by series, and
+the autocorrelations \code{r} and \code{r_nugget} have a panel for each lag.
 \item \code{"map"}: the predictive mean or standard deviation over the region, with the
 observed sites. Colours are scaled within each variable, whose range is in
 its title.

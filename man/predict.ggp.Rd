@@ -85,10 +85,22 @@ new replicate.
 Away from the reference set, other variables inform a prediction only through
 the predicted variable's values on the reference set. So for cokriging, put
 the other variables' values in \code{newdata}, or the rows in \code{data}.
+}
+\section{Forecasts}{
+
+In long data, \code{newdata} may hold times up to 1,000 steps after the last, at
+old or new sites. This needs a model of time: \code{\link[=graph_ar]{graph_ar()}} or \code{\link[=graph_var]{graph_var()}},
+with pooled \link[=ggp_priors]{priors}. For each draw, the later steps' parameters
+are drawn from their pools, from the fit's own seed in \code{predict()}. Their
+coefficients are integrated out.
+}
+
+\section{Limits}{
 
 \code{predict()} takes any number of sites, in chunks. Joint draws are limited to
 5,000 sites per variable away from the reference set.
 }
+
 \examples{
 set.seed(2)
 sites <- data.frame(x = runif(60), y = runif(60))

@@ -37,12 +37,35 @@ pub struct Term {
     pub shift: Point,
 }
 
+/// A stationary series of the first order.
+#[derive(Clone, Copy)]
+pub struct Autoregression {
+    pub mean: f64,
+    pub spread: f64,
+    /// The correlation of consecutive values.
+    pub memory: f64,
+}
+
+impl Autoregression {
+    pub const NUMBERS: usize = 3;
+
+    /// The weights of a deviation from the mean, and of the one before, in white noise.
+    pub fn weights(&self, is_first: bool) -> [f64; 2] {
+        let memory = if is_first { 0.0 } else { self.memory };
+        let own = 1.0 / (self.spread * (1.0 - memory * memory).sqrt());
+        [own, -memory * own]
+    }
+}
+
 /// A source of parameters.
 pub trait Family: Sync {
     fn marginal(&self, variable: usize) -> Marginal;
 
     /// For an edge `i < j`.
     fn link(&self, i: usize, j: usize) -> Link;
+
+    /// The distribution of a pool of parameters.
+    fn pool(&self, index: usize) -> Autoregression;
 
     /// The covariance of variable `i` at `s` with variable `j` at `s'`.
     fn term(&self, i: usize, j: usize) -> Term {
@@ -71,13 +94,16 @@ pub trait Family: Sync {
 /// Parameters given as numbers.
 pub struct FixedFamily {
     pub marginals: Vec<Marginal>,
+    pub pools: Vec<Autoregression>,
     pub links: BTreeMap<(usize, usize), Link>,
 }
 
 impl FixedFamily {
-    /// From each variable's `Marginal::numbers()`, then each edge's link.
-    pub fn from_numbers(numbers: &[f64], edges: &[(usize, usize)]) -> Self {
-        let (marginals, links) = numbers.split_at(numbers.len() - 2 * edges.len());
+    /// From each variable's `Marginal::numbers()`, then each pool's, then each edge's link.
+    pub fn from_numbers(numbers: &[f64], pools: usize, edges: &[(usize, usize)]) -> Self {
+        let (rest, links) = numbers.split_at(numbers.len() - 2 * edges.len());
+        let (marginals, pools) = rest.split_at(rest.len() - Autoregression::NUMBERS * pools);
+        let pool = |x: &[f64]| Autoregression { mean: x[0], spread: x[1], memory: x[2] };
         let marginal = |x: &[f64]| Marginal {
             variance: x[0],
             decay: x[1],
@@ -87,6 +113,7 @@ impl FixedFamily {
         };
         Self {
             marginals: marginals.chunks(Marginal::NUMBERS).map(marginal).collect(),
+            pools: pools.chunks(Autoregression::NUMBERS).map(pool).collect(),
             links: edges.iter().copied().zip(links.chunks(2).map(|x| [x[0], x[1]])).collect(),
         }
     }
@@ -99,6 +126,10 @@ impl Family for FixedFamily {
 
     fn link(&self, i: usize, j: usize) -> Link {
         self.links[&(i, j)]
+    }
+
+    fn pool(&self, index: usize) -> Autoregression {
+        self.pools[index]
     }
 }
 

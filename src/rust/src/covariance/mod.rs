@@ -6,6 +6,6 @@ mod matern;
 mod sites;
 mod table;
 
-pub use family::{Family, FixedFamily, Link, Marginal, Term};
+pub use family::{Autoregression, Family, FixedFamily, Link, Marginal, Term};
 pub use matern::{Kernel, Quantity, SMOOTHNESS_RANGE};
 pub use sites::{distances, nearest_gaps, spread_subset, Point, Sites, ORIGIN};

@@ -38,6 +38,15 @@ impl BlockSymmetric {
         }
     }
 
+    /// Adds to one entry, given as a block and a row in it, if it is in the lower triangle.
+    pub fn add_entry(&mut self, (i, row): (usize, usize), (j, col): (usize, usize), value: f64) {
+        if i > j {
+            self.block_mut(i, j)[(row, col)] += value;
+        } else if i == j && row >= col {
+            self.diagonal[i][(row, col)] += value;
+        }
+    }
+
     pub fn block(&self, i: usize, j: usize) -> MatRef<'_, f64> {
         match i.cmp(&j) {
             std::cmp::Ordering::Equal => self.diagonal[i].view(),

@@ -148,6 +148,25 @@ pub fn cholesky(mut matrix: Matrix) -> Option<Matrix> {
     (0..matrix.rows()).all(|i| matrix[(i, i)].is_finite()).then_some(matrix)
 }
 
+/// The covariance of the last `KEPT` of `size` quantities given the others, in a lower
+/// triangle. `None` unless the others' covariance is positive definite.
+pub fn condition<const KEPT: usize>(
+    size: usize,
+    entry: impl Fn(usize, usize) -> f64,
+) -> Option<[[f64; KEPT]; KEPT]> {
+    let mut work = Matrix::from_fn(size, size, |a, b| if a >= b { entry(a, b) } else { 0.0 });
+    for pivot in 0..size - KEPT {
+        if work[(pivot, pivot)].is_nan() || work[(pivot, pivot)] <= 0.0 {
+            return None;
+        }
+        for b in pivot + 1..size {
+            let slope = work[(b, pivot)] / work[(pivot, pivot)];
+            (b..size).for_each(|a| work[(a, b)] -= slope * work[(a, pivot)]);
+        }
+    }
+    Some(std::array::from_fn(|a| std::array::from_fn(|b| work[(size - KEPT + a, size - KEPT + b)])))
+}
+
 /// The sum of the logs of the diagonal: half a log determinant, for a factor.
 pub fn log_diagonal(matrix: &Matrix) -> f64 {
     (0..matrix.rows()).map(|i| matrix[(i, i)].ln()).sum()

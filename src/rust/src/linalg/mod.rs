@@ -3,6 +3,7 @@
 mod block_cholesky;
 mod dense;
 mod matrix;
+mod skyline;
 mod sparse;
 mod staircase;
 #[cfg(target_arch = "x86_64")]
@@ -23,5 +24,6 @@ mod tiles {
 pub use block_cholesky::{BlockCholesky, BlockSymmetric};
 pub use dense::*;
 pub use matrix::{release_pool, Matrix};
+pub use skyline::Skyline;
 pub use sparse::SparseSymmetric;
 pub use staircase::{add_product_staircase, cross_product};

@@ -3,7 +3,7 @@
 use super::stage::Stage;
 use crate::graph::colour_classes;
 use crate::linalg::{cholesky, invert_factored, Matrix, SparseSymmetric};
-use crate::model::{CorrelationSet, Layout, Model, Owner, Scope};
+use crate::model::{CorrelationSet, Layout, Model, Owner, Role, Scope};
 use std::collections::BTreeSet;
 
 /// Coordinates that are proposed together, with some hidden vectors integrated out.
@@ -17,6 +17,7 @@ pub struct Block {
     /// The terms of the prior that hold its coordinates.
     pub priors: Vec<usize>,
     pub sets: Vec<CorrelationSet>,
+    pub pool_terms: Vec<usize>,
 }
 
 impl Block {
@@ -33,7 +34,11 @@ impl Block {
         let scope = model.scope(integrated, &rebuilt);
         let in_scope =
             scope.nodes.iter().flat_map(|&node| layout.of_set(&model.variables_of(node)));
-        let given: BTreeSet<usize> = in_scope.filter(|k| !coordinates.contains(k)).collect();
+        let pool_terms: BTreeSet<usize> =
+            coordinates.iter().flat_map(|&k| &layout.terms_of[k]).copied().collect();
+        let in_pools = pool_terms.iter().flat_map(|&term| &layout.pool_terms[term].coordinates);
+        let given: BTreeSet<usize> =
+            in_scope.chain(in_pools.copied()).filter(|k| !coordinates.contains(k)).collect();
         let has_prior =
             |i: &usize| owners.contains(&Owner::All) || owners.contains(&Owner::Variable(*i));
         let priors = scope.variables.iter().copied().filter(has_prior).collect();
@@ -44,7 +49,30 @@ impl Block {
         };
         let sets = model.parts.signed_sets().filter(|(set, _)| holds_edge(set));
         let sets = sets.flat_map(|(set, sign)| layout.correlations_of(set, sign)).collect();
-        Self { coordinates, given: given.into_iter().collect(), rebuilt, scope, priors, sets }
+        let [given, pool_terms] = [given, pool_terms].map(Vec::from_iter);
+        Self { coordinates, given, rebuilt, scope, priors, sets, pool_terms }
+    }
+
+    /// A block for which everything is evaluated, and which has no guide.
+    pub fn whole(model: &Model, layout: &Layout, coordinates: Vec<usize>) -> Self {
+        let scope = model.whole_scope();
+        Self {
+            coordinates,
+            given: Vec::new(),
+            rebuilt: scope.nodes.clone(),
+            priors: scope.variables.clone(),
+            scope,
+            sets: layout.correlation_sets(&model.parts),
+            pool_terms: (0..layout.pool_terms.len()).collect(),
+        }
+    }
+
+    /// What no other block may use at the same time: nodes, the priors of coefficients
+    /// and pools' terms, each kind numbered apart.
+    fn claims(&self, model: &Model) -> Vec<usize> {
+        let ties = model.data.tie_owners(&self.scope.variables);
+        let kinds = [&self.scope.nodes, &ties, &self.pool_terms].into_iter().enumerate();
+        kinds.flat_map(|(kind, items)| items.iter().map(move |item| 3 * item + kind)).collect()
     }
 }
 
@@ -116,7 +144,12 @@ pub fn make_groups(stage: &Stage, curvature: &SparseSymmetric, learnt: bool) -> 
         all.iter().map(|&i| difficulty(stage, curvature, i).unwrap_or(0.0)).collect();
     let mut sorted = scores.clone();
     sorted.sort_by(f64::total_cmp);
-    let ratios = if model.data.latent { &[1.5][..] } else { &[1.25, 1.5] };
+    let ratios = match model.data.source.latent {
+        // Pooling cuts off the long tails that make them slow.
+        _ if !layout.pools.is_empty() => &[][..],
+        true => &[1.5],
+        false => &[1.25, 1.5],
+    };
     for threshold in ratios.iter().map(|ratio| ratio * sorted[sorted.len() / 2]) {
         let hard: Vec<Group> =
             all.iter().filter(|&&i| scores[i] > threshold).map(|&i| groups[i].clone()).collect();
@@ -131,14 +164,18 @@ pub fn make_groups(stage: &Stage, curvature: &SparseSymmetric, learnt: bool) -> 
     let hub = all.iter().copied().max_by_key(|&i| graph.neighbours(i).len()).unwrap_or(0);
     if (3..=MOST_LED).contains(&model.size()) && graph.neighbours(hub).len() > 1 {
         let leaders = own(hub);
-        let followers = (0..layout.size()).filter(|k| !leaders.contains(k)).collect();
+        let follows = |k: &usize| match layout.owners[*k] {
+            Owner::Variable(i) => i != hub && layout.options.roles[i] != Role::Effect,
+            owner => owner != Owner::Pool,
+        };
+        let followers = (0..layout.size()).filter(follows).collect();
         groups.push(Group { leaders, followers, integrated: all });
     }
     for &i in model.parts.order.iter().filter(|_| !learnt) {
         let is_left =
             |j: &usize| model.rank[*j] < model.rank[i] && !(takes_edges[i] && takes_edges[*j]);
         let earlier: Vec<usize> = graph.neighbours(i).iter().copied().filter(is_left).collect();
-        let each = earlier.first().map_or(1, |&j| layout.of_edge(i, j).len());
+        let each = earlier.first().map_or(1, |&j| layout.of_edge(i, j).len().max(1));
         for ends in earlier.chunks(MOST_EDGES / each) {
             let leaders = ends.iter().flat_map(|&j| layout.of_edge(i, j)).collect();
             groups.push(Group {
@@ -148,6 +185,7 @@ pub fn make_groups(stage: &Stage, curvature: &SparseSymmetric, learnt: bool) -> 
             });
         }
     }
+    groups.retain(|group| !group.leaders.is_empty());
     groups
 }
 
@@ -156,7 +194,7 @@ pub struct Schedule {
     /// One for each group, less any edges that this graph lacks; then, if the graph is
     /// learnt, one for each edge.
     pub blocks: Vec<Block>,
-    /// Blocks with no node in common are conditionally independent. For variables this
+    /// Blocks with no claim in common are conditionally independent. For variables this
     /// is a colouring of the graph, and for edges one of the edge graph.
     pub colours: Vec<Vec<usize>>,
     /// Where the groups' coordinates are on this graph.
@@ -172,7 +210,7 @@ impl Schedule {
                 group.leaders.iter().chain(&group.followers).filter_map(|&k| places[k]);
             let mut integrated = group.integrated.clone();
             // Latent neighbours' values would pin down a variable's parameters.
-            if let ([i], true) = (&group.integrated[..], model.data.latent) {
+            if let ([i], true) = (&group.integrated[..], model.data.source.latent) {
                 integrated.extend(model.graph.neighbours(*i));
             }
             Block::new(model, layout, coordinates.collect(), integrated)
@@ -181,7 +219,7 @@ impl Schedule {
             |&(i, j): &(usize, usize)| Block::new(model, layout, layout.of_edge(i, j), vec![i, j]);
         let edges = layout.edges.keys().filter(|_| learnt).map(of_edge);
         let blocks: Vec<Block> = groups.iter().map(of_group).chain(edges).collect();
-        let claims: Vec<_> = blocks.iter().map(|block| block.scope.nodes.clone()).collect();
+        let claims: Vec<_> = blocks.iter().map(|block| block.claims(model)).collect();
         Self { colours: colour_classes(&claims), blocks, places }
     }
 }

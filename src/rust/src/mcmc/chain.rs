@@ -1,9 +1,11 @@
 //! Starts a chain and sweeps it.
 
 use super::blocks::{make_groups, Block, Group, Schedule};
-use super::learn::{Jump, Learner, LinkGuide, Place, Walk};
-use super::proposal::{Guide, Laplace, Move, Tuning};
-use super::stage::Stage;
+use super::effect::{effect_block, EffectMove, EFFECT_PERIOD};
+use super::learn::{Jump, Learner, LinkGuide, Walk};
+use super::pools::PoolMoves;
+use super::proposal::{adapted_step, Guide, Laplace, Move, Tuning};
+use super::stage::{Place, Stage};
 use super::state::{free_cells, ChainState, Draws, Settings};
 use super::stream;
 use super::update::Current;
@@ -20,30 +22,39 @@ const BLOCKS_AT_ONCE: usize = 32;
 pub struct Sampler {
     /// The graph of the Laplace approximation, whose coordinates the guides use.
     base: Stage,
+    /// `base` is given the site effect, and this has it.
+    joint: Stage,
     mode: Vec<f64>,
     groups: Vec<Group>,
-    /// One for each group.
+    /// One for each group, then one for the site effect.
     guides: Vec<Guide>,
+    pools: Option<PoolMoves>,
     learner: Option<Learner>,
     settings: Settings,
 }
 
 impl Sampler {
     pub fn new(
-        base: Stage,
+        joint: Stage,
         laplace: Laplace,
         learner: Option<Learner>,
         settings: Settings,
     ) -> Self {
+        let base = joint.given_effect(&joint.model.data.blank_hidden());
         let (groups, warps) =
             (make_groups(&base, &laplace.curvature, learner.is_some()), Warp::all(&base.layout));
         let blocks = Schedule::new(&base, &base, &groups, false).blocks;
-        let guides = groups
+        let mut guides: Vec<Guide> = groups
             .iter()
             .zip(&blocks)
             .map(|(group, block)| Guide::new(&laplace, block, group.leaders.len(), &warps))
             .collect();
-        Self { base, mode: laplace.mode, groups, guides, learner, settings }
+        if let Some(effect) = joint.model.data.effect() {
+            let block = Block { given: Vec::new(), ..effect_block(&joint, effect) };
+            guides.push(Guide::new(&laplace, &block, block.coordinates.len(), &warps));
+        }
+        let pools = PoolMoves::new(&base.layout, &laplace, learner.is_some());
+        Self { base, joint, mode: laplace.mode, groups, guides, pools, learner, settings }
     }
 
     /// A state scattered around the mode, so that R-hat has something to detect.
@@ -60,7 +71,8 @@ impl Sampler {
             .map(pruned)
             .map_or_else(|| self.base.clone(), |graph| self.base.on(&graph));
         let Stage { model, layout } = &stage;
-        let (scope, sets) = (model.whole_scope(), layout.correlation_sets(&model.parts));
+        let joint = Model::new(self.joint.model.data.clone(), model.parts.clone());
+        let (scope, sets) = (joint.whole_scope(), layout.correlation_sets(&model.parts));
         for spread in [1.5, 1.0, 0.5, 0.1, 0.0] {
             let mut coordinates = self.mode.clone();
             for (guide, tuning) in self.guides.iter().zip(&tuning) {
@@ -70,11 +82,12 @@ impl Sampler {
             }
             let coordinates = stage.carry(&self.base, &coordinates);
             let position = layout.at(&coordinates);
-            if !position.log_prior(&scope.variables, &sets).is_finite() {
+            let pooled = position.log_pooled(0..layout.pool_terms.len());
+            if !(position.log_prior(&scope.variables, &sets) + pooled).is_finite() {
                 continue;
             }
-            if let Some(posterior) = unless_singular(model.posterior(&position))? {
-                let mut hidden = model.data.blank_hidden();
+            if let Some(posterior) = unless_singular(joint.posterior(&position))? {
+                let mut hidden = joint.data.blank_hidden();
                 scope.store(posterior.draw(&mut rng), &mut hidden);
                 let zeros = vec![0.0; free_cells(&model.data, &hidden).len()];
                 return Ok(ChainState {
@@ -84,6 +97,7 @@ impl Sampler {
                     coordinates,
                     hidden,
                     tuning: tuning.iter().map(Tuning::numbers).collect(),
+                    pool_step: 0.0,
                     acceptance: vec![0.0; self.guides.len()],
                     jumps: [0; 2],
                     singular: 0,
@@ -114,10 +128,10 @@ impl Sampler {
         };
         let mut tuning: Vec<Tuning> = self.guides.iter().enumerate().map(saved).collect();
         state.acceptance.resize(self.guides.len(), 0.0);
-        let stage = match self.learner {
-            Some(_) => self.base.on(&Graph::new(self.base.model.size(), state.edges.clone())),
-            None => self.base.clone(),
-        };
+        let mut stage = self.joint.given_effect(&state.hidden);
+        if self.learner.is_some() {
+            stage = stage.on(&Graph::new(stage.model.size(), state.edges.clone()));
+        }
         let conditionals =
             stage.model.factorise(&stage.layout.at(&state.coordinates), Keep::Prefixes)?;
         let mut place = Place { stage, coordinates: state.coordinates.clone(), conditionals };
@@ -130,10 +144,13 @@ impl Sampler {
             for members in schedule.colours.iter().flat_map(|class| class.chunks(BLOCKS_AT_ONCE)) {
                 self.update_colour(members, &schedule, &mut place, state, &mut tuning)?;
             }
+            self.update_pools(&mut place, state)?;
+            self.update_effect(&mut place, state, &mut tuning)?;
             state.iteration += 1;
             let Settings { warmup, thin, keep_cells, .. } = self.settings;
             if state.iteration > warmup && (state.iteration - warmup).is_multiple_of(thin) {
-                let position = place.stage.layout.at(&place.coordinates);
+                let matched = place.stage.layout.match_factors(&place.coordinates, &self.mode);
+                let position = place.stage.layout.at(&matched);
                 draws.record(
                     state,
                     &self.base.model.data,
@@ -147,6 +164,38 @@ impl Sampler {
         state.tuning = tuning.iter().map(Tuning::numbers).collect();
         (state.edges, state.coordinates) = (place.stage.model.graph.edges(), place.coordinates);
         Ok(draws)
+    }
+
+    fn update_pools(&self, place: &mut Place, state: &mut ChainState) -> Outcome<()> {
+        let Some(pools) = &self.pools else { return Ok(()) };
+        let mut rng = self.stream(state, usize::MAX - 1);
+        let step = state.pool_step.exp();
+        let acceptance = pools.update_jointly(place, &mut state.hidden, step, &mut rng)?;
+        if state.iteration < self.settings.warmup {
+            state.pool_step = adapted_step(state.pool_step, acceptance, state.iteration);
+        }
+        pools.update_cheaply(place, &mut state.hidden, &mut rng);
+        Ok(())
+    }
+
+    fn update_effect(
+        &self,
+        place: &mut Place,
+        state: &mut ChainState,
+        tuning: &mut [Tuning],
+    ) -> Outcome<()> {
+        let b = self.groups.len();
+        if b == self.guides.len() || !state.iteration.is_multiple_of(EFFECT_PERIOD) {
+            return Ok(());
+        }
+        let mut rng = self.stream(state, usize::MAX - 2);
+        let adapting = (state.iteration < self.settings.warmup).then_some(state.iteration);
+        let (data, guide) = (&self.joint.model.data, &self.guides[b]);
+        EffectMove { data, guide, tuning: &mut tuning[b], adapting }.update(
+            place,
+            &mut state.hidden,
+            &mut rng,
+        )
     }
 
     /// Tries a sweep's jumps, and tells whether the graph changed.
@@ -203,15 +252,11 @@ impl Sampler {
         state: &mut ChainState,
         tuning: &mut [Tuning],
     ) -> Outcome<()> {
-        let current = Current {
-            model: &place.stage.model,
-            position: place.stage.layout.at(&place.coordinates),
-            conditionals: &place.conditionals,
-            hidden: &state.hidden,
-        };
+        let (current, guides) =
+            (Current::at(place, &state.hidden), &self.guides[..self.groups.len()]);
         let update = |&b: &usize| {
             let (block, mut rng) = (&schedule.blocks[b], self.stream(state, b));
-            let proposal = match self.guides.get(b) {
+            let proposal = match guides.get(b) {
                 Some(guide) => tuning[b].propose(
                     guide,
                     self.seen(schedule, block, &place.coordinates),
@@ -226,21 +271,15 @@ impl Sampler {
             members.par_iter().with_max_len(1).map(update).collect::<Outcome<_>>()?;
         for (&b, (is_random_walk, update)) in members.iter().zip(updates) {
             let block = &schedule.blocks[b];
-            if let Some((values, fresh)) = update.accepted {
-                for (&k, value) in block.coordinates.iter().zip(values) {
-                    place.coordinates[k] = value;
-                }
-                place.conditionals.extend(fresh);
-            }
-            block.scope.store(update.hidden, &mut state.hidden);
             state.singular += usize::from(update.singular);
-            let Some(guide) = self.guides.get(b) else { continue };
+            let acceptance = update.apply(block, place, &mut state.hidden);
+            let Some(guide) = guides.get(b) else { continue };
             if state.iteration >= self.settings.warmup {
-                state.acceptance[b] += update.acceptance;
+                state.acceptance[b] += acceptance;
                 continue;
             }
             if !is_random_walk {
-                tuning[b].adapt_step(update.acceptance, state.iteration);
+                tuning[b].adapt_step(acceptance, state.iteration);
             }
             if state.iteration >= self.settings.warmup / 10 {
                 tuning[b].adapt_shape(

@@ -2,7 +2,9 @@
 
 mod blocks;
 mod chain;
+mod effect;
 pub mod learn;
+mod pools;
 mod proposal;
 mod stage;
 mod state;

@@ -56,6 +56,12 @@ pub struct Move {
     pub is_random_walk: bool,
 }
 
+/// The log of a step of at most 1, moved towards the target rate of acceptance.
+pub fn adapted_step(log_step: f64, acceptance: f64, iteration: usize) -> f64 {
+    let gain = 2.0 / (iteration as f64 + 10.0).powf(0.6);
+    (log_step + gain * (acceptance - TARGET_ACCEPTANCE)).clamp(-10.0, 0.0)
+}
+
 impl Guide {
     pub fn new(laplace: &Laplace, block: &Block, leaders: usize, warps: &[Warp]) -> Self {
         let (own, given) = (&block.coordinates, &block.given);
@@ -192,8 +198,7 @@ impl Tuning {
     }
 
     pub fn adapt_step(&mut self, acceptance: f64, iteration: usize) {
-        let gain = 2.0 / (iteration as f64 + 10.0).powf(0.6);
-        self.log_step = (self.log_step + gain * (acceptance - TARGET_ACCEPTANCE)).clamp(-10.0, 0.0);
+        self.log_step = adapted_step(self.log_step, acceptance, iteration);
     }
 
     /// Moves the t towards the residuals seen. The guide counts as some draws of its own.

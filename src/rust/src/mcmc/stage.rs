@@ -1,7 +1,7 @@
 //! A model and its coordinates on one graph.
 
 use crate::graph::{Decomposition, Graph};
-use crate::model::{Layout, Model};
+use crate::model::{Conditionals, Hidden, Layout, Model};
 use std::sync::Arc;
 
 #[derive(Clone)]
@@ -10,7 +10,20 @@ pub struct Stage {
     pub layout: Arc<Layout>,
 }
 
+/// A graph with its parameters and their factorisations.
+pub struct Place {
+    pub stage: Stage,
+    pub coordinates: Vec<f64>,
+    pub conditionals: Conditionals,
+}
+
 impl Stage {
+    /// Without the site effect, if there is one, given its values among `hidden`.
+    pub fn given_effect(&self, hidden: &Hidden) -> Self {
+        let model = self.model.given_effect(hidden).map_or_else(|| self.model.clone(), Arc::new);
+        Self { model, layout: self.layout.clone() }
+    }
+
     /// The same data on another decomposable graph. Its sets are sorted, so that those
     /// which two graphs share are the same nodes, whatever else differs.
     pub fn on(&self, graph: &Graph) -> Self {

@@ -1,7 +1,7 @@
 //! A chain's state and its draws. The state is plain numbers, and everything else is
 //! rebuilt from them, so a chain stopped and continued gives the same draws.
 
-use crate::covariance::{Family, Marginal};
+use crate::covariance::Family;
 use crate::linalg::add_multiple;
 use crate::model::{Data, Hidden, Position};
 
@@ -21,6 +21,8 @@ pub struct ChainState {
     pub coordinates: Vec<f64>,
     pub hidden: Hidden,
     pub tuning: Vec<Vec<f64>>,
+    /// The log of the step of the pools' joint move.
+    pub pool_step: f64,
     /// After warm-up, each tuned block's summed acceptance probability.
     pub acceptance: Vec<f64>,
     /// After warm-up, how many jumps between graphs were proposed and accepted.
@@ -61,7 +63,7 @@ impl Draws {
         add_multiple(&mut state.cell_sums[1], 1.0, &squares);
         let mut draw = position.natural();
         if list_links {
-            draw.truncate(Marginal::NUMBERS * data.variables.len());
+            draw.truncate(draw.len() - 2 * position.layout.edges.len());
             for &(i, j) in position.layout.edges.keys() {
                 let ([r, r_nugget], [draw, from, to]) =
                     (position.link(i, j), [self.numbers.len(), i, j].map(|k| k as f64 + 1.0));

@@ -3,6 +3,7 @@
 
 use super::blocks::Block;
 use super::proposal::Move;
+use super::stage::Place;
 use crate::control::{unless_singular, Outcome};
 use crate::model::*;
 use rand::{Rng, RngExt};
@@ -16,6 +17,18 @@ pub struct Update {
     pub singular: bool,
 }
 
+impl Update {
+    /// Stores the result, and returns the probability that it had of acceptance.
+    pub fn apply(self, block: &Block, place: &mut Place, hidden: &mut Hidden) -> f64 {
+        if let Some((values, fresh)) = self.accepted {
+            block.coordinates.iter().zip(values).for_each(|(&k, x)| place.coordinates[k] = x);
+            place.conditionals.extend(fresh);
+        }
+        block.scope.store(self.hidden, hidden);
+        self.acceptance
+    }
+}
+
 pub struct Current<'a> {
     pub model: &'a Model,
     pub position: Position<'a>,
@@ -23,7 +36,12 @@ pub struct Current<'a> {
     pub hidden: &'a Hidden,
 }
 
-impl Current<'_> {
+impl<'a> Current<'a> {
+    pub fn at(place: &'a Place, hidden: &'a Hidden) -> Self {
+        let position = place.stage.layout.at(&place.coordinates);
+        Self { model: &place.stage.model, position, conditionals: &place.conditionals, hidden }
+    }
+
     pub fn update(&self, block: &Block, proposal: Move, rng: &mut impl Rng) -> Outcome<Update> {
         let collapse = |position: &Position, fresh: &Conditionals| {
             let conditionals = Overlay(fresh, self.conditionals);
@@ -35,7 +53,10 @@ impl Current<'_> {
                 Integrate::CellsAndCoefficients,
             )
         };
-        let log_prior = |position: &Position| position.log_prior(&block.priors, &block.sets);
+        let log_prior = |position: &Position| {
+            position.log_prior(&block.priors, &block.sets)
+                + position.log_pooled(block.pool_terms.iter().copied())
+        };
         let proposed = self
             .position
             .with(block.coordinates.iter().copied().zip(proposal.values.iter().copied()));

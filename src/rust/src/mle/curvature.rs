@@ -14,8 +14,12 @@ const STEP: f64 = 1e-4;
 
 /// The unshared coordinates within `reach` edges of the cliques that hold `owner`.
 fn interacting(model: &Model, layout: &Layout, owner: Owner, reach: usize) -> Vec<usize> {
-    if owner == Owner::All || layout.size() <= MOST_DENSE {
-        return (0..layout.size()).collect();
+    if owner == Owner::Pool {
+        return Vec::new();
+    }
+    let is_global = owner == Owner::All || model.data.effect().map(Owner::Variable) == Some(owner);
+    if is_global || layout.size() <= MOST_DENSE {
+        return (0..layout.size()).filter(|&k| layout.owners[k] != Owner::Pool).collect();
     }
     let members: Vec<usize> =
         model.nodes_under(owner).into_iter().flat_map(|node| model.variables_of(node)).collect();
@@ -30,26 +34,28 @@ fn interacting(model: &Model, layout: &Layout, owner: Owner, reach: usize) -> Ve
     found
 }
 
-/// The negative Hessian at `point`.
+/// The negative Hessian at `point`, without the pools.
 pub fn curvature(objective: &Objective, point: &Point, reach: usize) -> Outcome<SparseSymmetric> {
     let Objective { model, layout, .. } = objective;
     let patterns: Vec<_> =
         layout.owners.iter().map(|&owner| interacting(model, layout, owner, reach)).collect();
     let mut readings: BTreeMap<(usize, usize), Vec<f64>> = BTreeMap::new();
-    for class in colour_classes(&patterns) {
+    let start = objective.unpooled_gradient(point);
+    for mut class in colour_classes(&patterns) {
+        class.retain(|&k| layout.owners[k] != Owner::Pool);
         let mut moved = None;
         // At the edge of the valid region only one side, or only a short step, is inside.
         for step in [STEP, -STEP, STEP * 1e-3, -STEP * 1e-3] {
             let mut coordinates = point.coordinates.clone();
             class.iter().for_each(|&k| coordinates[k] += step);
-            moved = unless_singular(objective.at(coordinates))?.map(|moved| (step, moved.gradient));
+            moved = unless_singular(objective.at(coordinates))?
+                .map(|moved| (step, objective.unpooled_gradient(&moved)));
             if moved.is_some() {
                 break;
             }
         }
         for (k, &l) in class.iter().flat_map(|&k| patterns[k].iter().map(move |l| (k, l))) {
-            let difference =
-                |(step, gradient): &(f64, Vec<f64>)| (point.gradient[l] - gradient[l]) / step;
+            let difference = |(step, gradient): &(f64, Vec<f64>)| (start[l] - gradient[l]) / step;
             let value = moved.as_ref().map_or(point.information.get(k, l), difference);
             readings.entry((k.min(l), k.max(l))).or_default().push(value);
         }

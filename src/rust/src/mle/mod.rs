@@ -3,6 +3,7 @@
 mod curvature;
 mod objective;
 mod optimise;
+mod pools;
 mod score;
 mod start;
 
@@ -32,9 +33,21 @@ pub struct Estimate {
 pub fn posterior_mode(model: &Model, layout: &Layout) -> Outcome<Estimate> {
     let objective = Objective::new(model, layout, Penalty::Prior);
     let tolerance = 1e-3 * layout.size() as f64;
-    let found =
-        optimise::maximise(&objective, start::starting_point(model, layout)?, tolerance, 60)?;
-    objective.estimate(found, 0)
+    let mut start = start::starting_point(model, layout)?;
+    for _ in 0..if layout.pools.is_empty() { 0 } else { 2 } {
+        let rough = optimise::maximise(&objective, start, 30.0 * tolerance, 30)?;
+        start = pools::settle_pools(&objective, &rough.point)?;
+    }
+    let found = optimise::maximise(&objective, start, tolerance, 60)?;
+    objective.estimate(with_ordered_factors(&objective, found)?, 0)
+}
+
+fn with_ordered_factors(objective: &Objective, mut found: Found) -> Outcome<Found> {
+    let ordered = objective.layout.order_factors(&found.point.coordinates);
+    if ordered != found.point.coordinates {
+        found.point = objective.at(ordered)?;
+    }
+    Ok(found)
 }
 
 /// Correlations on a clique of three or more can reach a singular matrix at finite
@@ -84,8 +97,8 @@ pub fn maximum_likelihood(
         }
     }
     let anything_free = model.data.variables.iter().any(|variable| !variable.free.is_empty());
-    Objective::new(model, layout, Penalty::Barrier(BARRIERS[3]))
-        .estimate(best, usize::from(anything_free))
+    let objective = Objective::new(model, layout, Penalty::Barrier(BARRIERS[3]));
+    objective.estimate(with_ordered_factors(&objective, best)?, usize::from(anything_free))
 }
 
 /// The covariance of all coefficients given the parameters: `(X' C^-1 X)^-1`.

@@ -53,8 +53,10 @@ impl<'a> Objective<'a> {
         // nothing left to gain and the hidden precision loses its digits.
         let mut limits = vec![[f64::NEG_INFINITY, f64::INFINITY]; layout.size()];
         layout.edges.values().flatten().flatten().for_each(|&k| limits[k] = [-8.5, 8.5]);
-        for k in
-            layout.variables.iter().filter_map(|slots| slots.share.filter(|_| model.data.latent))
+        for k in layout
+            .variables
+            .iter()
+            .filter_map(|slots| slots.share.filter(|_| model.data.source.latent))
         {
             limits[k][0] = -16.0;
         }
@@ -68,7 +70,10 @@ impl<'a> Objective<'a> {
         }
         let (model, scope, position) = (self.model, &self.scope, self.layout.at(&coordinates));
         let penalty = match self.penalty {
-            Penalty::Prior => position.log_prior(&scope.variables, &self.sets),
+            Penalty::Prior => {
+                position.log_prior(&scope.variables, &self.sets)
+                    + position.log_pooled(0..self.layout.pool_terms.len())
+            }
             Penalty::Barrier(weight) => {
                 let term = |set: &CorrelationSet| {
                     set.invert(&position).map_or(f64::NAN, |(log_determinant, _)| log_determinant)
@@ -114,12 +119,16 @@ impl<'a> Objective<'a> {
         let of_node = |&(node, weight): &(usize, f64)| Ok((weight, scorer.of_node(node)?));
         let mut scores: Vec<(f64, Score)> =
             weighted.par_iter().with_max_len(1).map(of_node).collect::<Outcome<_>>()?;
-        scores.extend((0..model.size()).filter_map(|i| Some((1.0, scorer.of_noise(i)?))));
+        for i in 0..model.size() {
+            scores.extend(scorer.of_noise(i)?.map(|score| (1.0, score)));
+        }
         scores.extend(
             self.sets.iter().filter_map(|set| Some((1.0, self.of_correlations(set, &position)?))),
         );
         if let Penalty::Prior = self.penalty {
             scores.extend((0..model.size()).map(|i| (1.0, of_prior(i, &position))));
+            scores
+                .extend(self.layout.pool_terms.iter().map(|term| (1.0, of_pool(term, &position))));
         }
 
         let mut gradient = vec![0.0; self.layout.size()];
@@ -127,15 +136,13 @@ impl<'a> Objective<'a> {
         for (weight, score) in &scores {
             for (a, &k) in score.coordinates.iter().enumerate() {
                 gradient[k] += weight * score.gradient[a];
-                for (b, &l) in score.coordinates.iter().enumerate() {
-                    information.add(k, l, weight.abs() * score.information[(a, b)]);
-                }
             }
+            score.add_information(weight.abs(), &mut information);
         }
         for (k, &[low, high]) in self.limits.iter().enumerate() {
             let value = trial.coordinates[k];
             // A coordinate at its limit stays there, and the others move without it.
-            if value == low || value == high {
+            if value == low || value == high || !self.layout.is_optimised(k) {
                 information.add(k, k, 1e12);
             }
         }
@@ -158,6 +165,19 @@ impl<'a> Objective<'a> {
         self.differentiate(self.try_point(coordinates)?)
     }
 
+    /// The gradient without the pools' terms, which reach beyond the graph.
+    pub fn unpooled_gradient(&self, point: &Point) -> Vec<f64> {
+        let (mut gradient, position) = (point.gradient.clone(), self.layout.at(&point.coordinates));
+        for score in self.layout.pool_terms.iter().map(|term| of_pool(term, &position)) {
+            score
+                .coordinates
+                .iter()
+                .zip(score.gradient)
+                .for_each(|(&k, slope)| gradient[k] -= slope);
+        }
+        gradient
+    }
+
     /// The penalty on one set's correlations. Its information is a log determinant's.
     fn of_correlations(&self, set: &CorrelationSet, position: &Position) -> Option<Score> {
         let (_, inverse) = set.invert(position)?;
@@ -165,7 +185,7 @@ impl<'a> Objective<'a> {
             Penalty::Prior => (set.powers(), 1.0, set.sign.max(0.0)),
             Penalty::Barrier(weight) => ((weight, 0.0), 0.0, weight),
         };
-        let entries = set.entries();
+        let entries = &set.entries;
         let values: Vec<f64> = set.coordinates.iter().map(|&k| position.get(k).tanh()).collect();
         let chain = |a: usize| 1.0 - values[a] * values[a];
         let slope = |(a, &(i, j)): (usize, &(usize, usize))| {
@@ -190,7 +210,11 @@ impl<'a> Objective<'a> {
     }
 
     pub fn estimate(&self, found: Found, reach: usize) -> Outcome<Estimate> {
-        let curvature = super::curvature::curvature(self, &found.point, reach)?;
+        let mut curvature = super::curvature::curvature(self, &found.point, reach)?;
+        let position = self.layout.at(&found.point.coordinates);
+        for score in self.layout.pool_terms.iter().map(|term| of_pool(term, &position)) {
+            score.add_information(1.0, &mut curvature);
+        }
         let Found { point, remaining, converged, iterations } = found;
         let Point { coordinates, information, log_likelihood, coefficients, .. } = point;
         Ok(Estimate {
@@ -220,4 +244,21 @@ fn of_prior(i: usize, position: &Position) -> Score {
         information[(a, a)] = if bend.is_finite() { bend } else { 1.0 };
     }
     Score { coordinates, gradient, information }
+}
+
+/// One term of a pool, with the square of its innovation's slope as information.
+fn of_pool(term: &PoolTerm, position: &Position) -> Score {
+    /// For the prior of a mean, which is weak.
+    const LEAST_INFORMATION: f64 = 0.3;
+    let innovation = position.pool_term(term)[0];
+    let slope = |&k: &usize| position.derivative(k, |moved| moved.pool_term(term));
+    let slopes: Vec<[f64; 2]> = term.coordinates.iter().map(slope).collect();
+    let least = LEAST_INFORMATION * f64::from(term.place.is_none());
+    Score {
+        coordinates: term.coordinates.clone(),
+        gradient: slopes.iter().map(|[own, rest]| rest - innovation * own).collect(),
+        information: Matrix::from_fn(slopes.len(), slopes.len(), |a, b| {
+            slopes[a][0] * slopes[b][0] + least
+        }),
+    }
 }

@@ -16,6 +16,16 @@ pub struct Score {
     pub information: Matrix,
 }
 
+impl Score {
+    pub fn add_information(&self, weight: f64, sum: &mut SparseSymmetric) {
+        for (a, &k) in self.coordinates.iter().enumerate() {
+            for (b, &l) in self.coordinates.iter().enumerate() {
+                sum.add(k, l, weight * self.information[(a, b)]);
+            }
+        }
+    }
+}
+
 /// What the scores need at one point.
 pub struct Scorer<'a> {
     pub model: &'a Model,
@@ -101,7 +111,7 @@ impl Scorer<'_> {
         let factor = self.conditionals[&node].factor.as_ref().expect("scores keep every factor");
 
         // C^-1 times the root of E[z z'], for the set and for its prefix.
-        let root = self.second_moment_root(&variables)?;
+        let root = self.second_moment_root(&model.data.with_effect(variables.clone()))?;
         let whiten = |node: usize| {
             let white = &self.conditionals[&node].rows.white;
             product(white.view(), root.view().subrows(0, white.cols()))
@@ -201,33 +211,27 @@ impl Scorer<'_> {
     }
 
     /// The latent model's measurement errors.
-    pub fn of_noise(&self, i: usize) -> Option<Score> {
-        let rows = self.model.data.variables[i].noise.as_ref()?;
-        let k = self.scope.place[&i];
-        let errors =
-            product(rows.white.view(), Matrix::from_column(&self.collapsed.mode[k]).view());
-        let covariance = &self.covariance.diagonal[k];
-        let mut spread = 0.0;
-        for j in 0..covariance.cols() {
-            let below = &covariance.column(j)[j..];
-            spread += 2.0 * dot(below, &rows.gram.column(j)[j..covariance.rows()])
-                - below[0] * rows.gram[(j, j)];
-        }
+    pub fn of_noise(&self, i: usize) -> Outcome<Option<Score>> {
+        let Some(term) = self.model.data.noise_term(&self.position, i) else { return Ok(None) };
+        let root = self.second_moment_root(&term.variables)?;
+        let errors = product(term.rows.white.view(), root.view());
+        let uncertain = &errors.values()[errors.rows()..];
+        let spread = dot(uncertain, uncertain);
         let nugget = self.position.marginal(i).nugget;
         let freedom = errors.rows() as f64 - spread / nugget;
-        let slope = (dot(errors.values(), errors.values()) / nugget - freedom) / 2.0;
+        let slope = (dot(errors.column(0), errors.column(0)) / nugget - freedom) / 2.0;
         let curvature = freedom.powi(2) / (2 * errors.rows().max(1)) as f64;
         let coordinates = self.position.layout.of_set(&[i]);
         let chain = |&k: &usize| {
             self.position.derivative(k, |position| [position.marginal(i).nugget.ln()])[0]
         };
         let chain: Vec<f64> = coordinates.iter().map(chain).collect();
-        Some(Score {
+        Ok(Some(Score {
             coordinates,
             gradient: chain.iter().map(|d| d * slope).collect(),
             information: Matrix::from_fn(chain.len(), chain.len(), |a, b| {
                 curvature * chain[a] * chain[b]
             }),
-        })
+        }))
     }
 }

@@ -3,7 +3,7 @@
 use crate::control::{proceed, Outcome};
 use crate::covariance::{Family, Point, Term, ORIGIN};
 use crate::linalg::*;
-use crate::model::{Layout, Model, Nugget, Position};
+use crate::model::{Layout, Model, Nugget, Position, Role};
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 
@@ -16,21 +16,65 @@ pub fn starting_point(model: &Model, layout: &Layout) -> Outcome<Vec<f64>> {
             start[k] = priors.smoothness[i].coordinate_near(smoothness);
         }
         // Without a nugget, only a short range is sure to be well conditioned.
-        let bare = options.nugget == Nugget::None;
+        let bare = options.nugget == Nugget::None && slots.share.is_none();
         let range = if bare { (4.0 * options.spacing).min(0.3) } else { 0.3 };
         start[slots.decay] = priors.decay[i].coordinate_near((8.0 * smoothness).sqrt() / range);
         let marginal = layout.at(&start).marginal(i);
         let short = 0.8 * layout.short_range_share(marginal.decay, marginal.smoothness);
         let nugget = if bare { 0.0 } else { 0.2 };
-        start[slots.scale] = (short + nugget).ln();
+        if let Some(k) = slots.scale {
+            let part = if options.roles[i] == Role::Effect { 0.2 } else { 1.0 };
+            start[k] = (part * (short + nugget)).ln();
+        }
         if let Some(k) = slots.share {
-            start[k] = (nugget / if options.shared_nugget { 0.8 } else { short }).ln();
+            start[k] = (nugget / if layout.is_shared(slots.share) { 0.8 } else { short }).ln();
         }
     }
     if options.shift_dimensions.iter().any(|&count| count > 0) {
         start_shifts(model, layout, &mut start)?;
     }
+    start_factors(model, layout, &mut start);
+    for (prior, slots) in priors.pools.iter().zip(&layout.pools) {
+        if !prior.holds_coefficients() {
+            start[slots.mean] = layout.at(&start).member(&prior.members[0])[0];
+            start[slots.spread] = 0.6f64.ln();
+        }
+    }
     Ok(start)
+}
+
+/// The correlations of the observed variables on the reference set, with gaps as zeros.
+fn correlations(model: &Model, count: usize) -> Matrix {
+    let mut values = Matrix::zeros(model.data.reference.points.len(), count);
+    for (i, input) in model.data.source.inputs[..count].iter().enumerate() {
+        let seen = &input.on_reference.values;
+        let length = dot(seen, seen).sqrt().max(1e-100);
+        input.slots.iter().zip(seen).for_each(|(&slot, value)| values[(slot, i)] = value / length);
+    }
+    product(values.transposed(), values.view())
+}
+
+/// Factors with no correlations are at a saddle point, so they start from the
+/// principal components.
+fn start_factors(model: &Model, layout: &Layout, start: &mut [f64]) {
+    let (factors, count) = (layout.with_role(Role::Factor), layout.with_role(Role::Observed).len());
+    if factors.is_empty() {
+        return;
+    }
+    let (mut rest, mut rng) = (correlations(model, count), rand_pcg::Pcg64::seed_from_u64(0));
+    rest.add_to_diagonal(0.1);
+    for factor in factors {
+        let mut loadings = standard_normal(count, 1, &mut rng);
+        for _ in 0..100 {
+            let image = product(rest.view(), loadings.view());
+            let scale = dot(image.values(), loadings.values()).sqrt();
+            loadings = Matrix::from_fn(count, 1, |i, _| image[(i, 0)] / scale);
+        }
+        add_product(rest.view_mut(), -1.0, loadings.view(), loadings.transposed());
+        for (i, loading) in loadings.values().iter().enumerate() {
+            layout.of_edge(i, factor).into_iter().for_each(|k| start[k] = (0.8 * loading).atanh());
+        }
+    }
 }
 
 /// With few sites the likelihood often has several maxima, and a climb is cheap. So

@@ -3,7 +3,7 @@
 //! The integral is the integrand at its mode over the peak of the Gaussian
 //! conditional, whose precision is block sparse on the graph.
 
-use super::{Data, Keep, Model, Overlay, Rows};
+use super::{Conditionals, Data, Keep, Model, Overlay, Rows};
 use crate::control::{proceed, Failure, Outcome};
 use crate::covariance::Family;
 use crate::linalg::*;
@@ -57,6 +57,14 @@ impl Quadratic<'_> {
     }
 }
 
+/// A term as `|innovation + design * change in the variables' coefficients|^2`.
+pub struct Regression {
+    pub variables: Vec<usize>,
+    pub design: Matrix,
+    pub innovation: Matrix,
+    pub precision: f64,
+}
+
 pub struct Collapsed {
     pub log_density: f64,
     /// The scope's hidden vectors at their conditional mode, in its order.
@@ -81,40 +89,28 @@ impl Collapsed {
 }
 
 impl Data {
-    /// Integrates the scope's variables out of `terms`, their priors and their noise.
-    pub fn collapse<'a>(
-        &'a self,
+    /// In the latent model, the density of a variable's measurement errors.
+    pub fn noise_term(&self, family: &dyn Family, i: usize) -> Option<Quadratic<'_>> {
+        let (rows, nugget) = (self.variables[i].noise.as_ref()?, family.marginal(i).nugget);
+        let constant = -0.5 * rows.white.rows() as f64 * (TAU * nugget).ln();
+        let variables = self.with_effect(vec![i]);
+        Some(Quadratic { variables, rows, precision: 1.0 / nugget, constant })
+    }
+
+    /// Integrates the scope's variables out of `terms` and their priors.
+    fn collapse(
+        &self,
         family: &dyn Family,
-        mut terms: Vec<Quadratic<'a>>,
+        terms: Vec<Quadratic>,
         scope: &Scope,
         hidden: &Hidden,
         integrate: Integrate,
     ) -> Outcome<Collapsed> {
-        let mut sizes = Vec::new();
-        for &i in &scope.variables {
-            let variable = &self.variables[i];
-            sizes.push(match integrate {
-                Integrate::Cells => variable.free.len(),
-                Integrate::CellsAndCoefficients => variable.width() - 1,
-            });
-            terms.push(Quadratic {
-                variables: vec![i],
-                rows: &variable.prior,
-                precision: 1.0,
-                constant: 0.0,
-            });
-            if let Some(rows) = &variable.noise {
-                let nugget = family.marginal(i).nugget;
-                let constant = -0.5 * rows.white.rows() as f64 * (TAU * nugget).ln();
-                terms.push(Quadratic {
-                    variables: vec![i],
-                    rows,
-                    precision: 1.0 / nugget,
-                    constant,
-                });
-            }
-        }
-
+        let size = |&i: &usize| match integrate {
+            Integrate::Cells => self.variables[i].free.len(),
+            Integrate::CellsAndCoefficients => self.variables[i].width() - 1,
+        };
+        let sizes: Vec<usize> = scope.variables.iter().map(size).collect();
         let mut precision = BlockSymmetric::zeros(&sizes);
         let mut step: Vec<Matrix> = sizes.iter().map(|&size| Matrix::zeros(size, 1)).collect();
         for term in &terms {
@@ -143,6 +139,18 @@ impl Data {
                 start += hidden[i].len();
             }
         }
+        let ties = self.ties(family, &scope.variables);
+        for tie in &ties {
+            let value = tie.value(|i| &hidden[i]);
+            let unknown = |&(i, entry, weight): &(usize, usize, f64)| {
+                scope.place.get(&i).filter(|&&k| entry < sizes[k]).map(|&k| ((k, entry), weight))
+            };
+            for (a, weight) in tie.0.iter().filter_map(unknown) {
+                step[a.0][(a.1, 0)] -= weight * value;
+                let others = tie.0.iter().filter_map(unknown);
+                others.for_each(|(b, other)| precision.add_entry(a, b, weight * other));
+            }
+        }
         let factor = precision.factorise();
         proceed()?;
         let factor = factor.map_err(|k| Failure::Singular(vec![scope.variables[k]]))?;
@@ -154,9 +162,10 @@ impl Data {
         }
         let mut log_density =
             0.5 * sizes.iter().sum::<usize>() as f64 * TAU.ln() - factor.half_log_determinant();
+        let at_mode = |i: usize| &scope.place.get(&i).map_or(&hidden[i], |&k| &mode[k])[..];
+        log_density -= ties.iter().map(|tie| 0.5 * tie.value(at_mode).powi(2)).sum::<f64>();
         for term in &terms {
-            let innovation =
-                term.innovation(|i| scope.place.get(&i).map_or(&hidden[i], |&k| &mode[k]));
+            let innovation = term.innovation(at_mode);
             log_density += term.constant
                 - 0.5 * term.precision * dot(innovation.values(), innovation.values());
         }
@@ -182,6 +191,24 @@ impl Model {
         self.scope((0..self.size()).collect(), &[])
     }
 
+    /// The densities of the scope's nodes, and of its variables' noise.
+    fn terms<'a>(
+        &'a self,
+        family: &dyn Family,
+        conditionals: Overlay<'a>,
+        scope: &Scope,
+    ) -> Vec<Quadratic<'a>> {
+        let weight = |node: usize| self.trie.nodes[node].weight;
+        let term = |&node: &usize| Quadratic {
+            variables: self.data.with_effect(self.variables_of(node)),
+            rows: &conditionals.get(node).rows,
+            precision: weight(node),
+            constant: weight(node) * conditionals.get(node).log_peak,
+        };
+        let noise = scope.variables.iter().filter_map(|&i| self.data.noise_term(family, i));
+        scope.nodes.iter().filter(|&&node| weight(node) != 0.0).map(term).chain(noise).collect()
+    }
+
     pub fn collapse(
         &self,
         family: &dyn Family,
@@ -190,27 +217,60 @@ impl Model {
         hidden: &Hidden,
         integrate: Integrate,
     ) -> Outcome<Collapsed> {
-        let weight = |node: usize| self.trie.nodes[node].weight;
-        let term = |&node: &usize| Quadratic {
-            variables: self.variables_of(node),
-            rows: &conditionals.get(node).rows,
-            precision: weight(node),
-            constant: weight(node) * conditionals.get(node).log_peak,
+        self.data.collapse(
+            family,
+            self.terms(family, conditionals, scope),
+            scope,
+            hidden,
+            integrate,
+        )
+    }
+
+    /// The whole likelihood as a function of the coefficients.
+    pub fn regressions(
+        &self,
+        family: &dyn Family,
+        conditionals: &Conditionals,
+        hidden: &Hidden,
+    ) -> Vec<Regression> {
+        let regression = |term: Quadratic| {
+            let (mut start, mut columns) = (0, Vec::new());
+            for variable in term.variables.iter().map(|&i| &self.data.variables[i]) {
+                columns.extend(start + variable.free.len()..start + variable.width() - 1);
+                start += variable.width();
+            }
+            let white = &term.rows.white;
+            Regression {
+                design: Matrix::from_fn(white.rows(), columns.len(), |i, j| white[(i, columns[j])]),
+                innovation: term.innovation(|i| &hidden[i]),
+                precision: term.precision,
+                variables: term.variables,
+            }
         };
-        let terms = scope.nodes.iter().filter(|&&node| weight(node) != 0.0).map(term).collect();
-        self.data.collapse(family, terms, scope, hidden, integrate)
+        let terms = self.terms(family, Overlay::of(conditionals), &self.whole_scope());
+        terms.into_iter().map(regression).collect()
+    }
+
+    fn collapse_all(&self, family: &dyn Family, conditionals: &Conditionals) -> Outcome<Collapsed> {
+        let (scope, hidden) = (self.whole_scope(), self.data.blank_hidden());
+        let conditionals = Overlay::of(conditionals);
+        self.collapse(family, conditionals, &scope, &hidden, Integrate::CellsAndCoefficients)
     }
 
     /// Everything hidden given the data, in the order of `whole_scope()`.
     pub fn posterior(&self, family: &dyn Family) -> Outcome<Collapsed> {
-        let conditionals = self.factorise(family, Keep::Nothing)?;
-        let (scope, hidden) = (self.whole_scope(), self.data.blank_hidden());
-        self.collapse(
-            family,
-            Overlay::of(&conditionals),
-            &scope,
-            &hidden,
-            Integrate::CellsAndCoefficients,
-        )
+        self.collapse_all(family, &self.factorise(family, Keep::Nothing)?)
+    }
+
+    /// A draw of that, by variable.
+    pub fn draw_hidden(
+        &self,
+        family: &dyn Family,
+        conditionals: &Conditionals,
+        rng: &mut impl rand::Rng,
+    ) -> Outcome<Hidden> {
+        let mut hidden = self.data.blank_hidden();
+        self.whole_scope().store(self.collapse_all(family, conditionals)?.draw(rng), &mut hidden);
+        Ok(hidden)
     }
 }

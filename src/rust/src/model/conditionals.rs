@@ -22,12 +22,28 @@ pub struct Conditional {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Keep {
     Nothing,
-    /// Enough to rebuild any node.
+    /// Enough to rebuild any node, or to follow a change in the site effect.
     Prefixes,
     All,
 }
 
 pub type Conditionals = BTreeMap<usize, Arc<Conditional>>;
+
+/// Factors that need not be computed again, by their members.
+#[derive(Default)]
+pub struct Factors(BTreeMap<Vec<usize>, Arc<Factor>>);
+
+impl Factors {
+    /// Those on the reference set, which any data on it share at the same parameters.
+    pub fn of(model: &Model, conditionals: &Conditionals) -> Self {
+        let kept = |(&node, conditional): (&usize, &Arc<Conditional>)| {
+            let members = &model.trie.nodes[node].members;
+            members.iter().all(|&piece| piece < model.size()).then_some(())?;
+            Some((members.clone(), conditional.factor.clone()?))
+        };
+        Self(conditionals.iter().filter_map(kept).collect())
+    }
+}
 
 /// A proposal's conditionals in front of the current ones.
 #[derive(Clone, Copy)]
@@ -72,15 +88,25 @@ impl Data {
         weighted: bool,
     ) -> Outcome<Conditional> {
         let prefix = above.last().and_then(|prefix| prefix.factor.clone());
-        let factor = self.extend(family, members, prefix)?;
+        Ok(self.whiten(self.extend(family, members, prefix)?, members, above, weighted))
+    }
+
+    fn whiten(
+        &self,
+        factor: Arc<Factor>,
+        members: &[usize],
+        above: &[&Conditional],
+        weighted: bool,
+    ) -> Conditional {
         let above: Vec<&Matrix> = above.iter().map(|earlier| &earlier.rows.white).collect();
-        let white = factor.whiten_design(&above, &self.pieces[members[above.len()]].design);
+        let piece = &self.pieces[members[above.len()]];
+        let white = factor.whiten_design(&above, piece.effect.as_ref(), &piece.design);
         let rows = if weighted {
             Rows::new(white)
         } else {
             Rows { white, gram: Matrix::zeros(0, 0), blank: 0 }
         };
-        Ok(Conditional { log_peak: factor.log_peak(), factor: Some(factor), rows })
+        Conditional { log_peak: factor.log_peak(), factor: Some(factor), rows }
     }
 }
 
@@ -99,14 +125,24 @@ impl Model {
         family: &dyn Family,
         node: usize,
         above: &[&Conditional],
+        known: &Factors,
         keep: Keep,
     ) -> Outcome<Vec<(usize, Arc<Conditional>)>> {
         let own = &self.trie.nodes[node];
-        let mut built = self.data.conditional(family, &own.members, above, own.weight != 0.0)?;
+        let mut built = match known.0.get(&own.members) {
+            Some(factor) => {
+                self.data.whiten(factor.clone(), &own.members, above, own.weight != 0.0)
+            }
+            None => self.data.conditional(family, &own.members, above, own.weight != 0.0)?,
+        };
         let line = [above, &[&built]].concat();
-        let below: Vec<_> =
-            own.children.par_iter().map(|&child| self.grow(family, child, &line, keep)).collect();
-        if keep == Keep::Nothing || (keep == Keep::Prefixes && own.children.is_empty()) {
+        let below: Vec<_> = own
+            .children
+            .par_iter()
+            .map(|&child| self.grow(family, child, &line, known, keep))
+            .collect();
+        let is_leaf = own.children.is_empty() && !self.data.source.is_given_effect;
+        if keep == Keep::Nothing || (keep == Keep::Prefixes && is_leaf) {
             built.factor = None;
         }
         let mut all = vec![(node, Arc::new(built))];
@@ -125,6 +161,17 @@ impl Model {
         current: &Conditionals,
         keep: Keep,
     ) -> Outcome<Conditionals> {
+        self.build(family, nodes, current, &Factors::default(), keep)
+    }
+
+    fn build(
+        &self,
+        family: &dyn Family,
+        nodes: &[usize],
+        current: &Conditionals,
+        known: &Factors,
+        keep: Keep,
+    ) -> Outcome<Conditionals> {
         let is_top = |node: &&usize| {
             self.trie.nodes[**node]
                 .prefix
@@ -133,7 +180,7 @@ impl Model {
         let tops: Vec<usize> = nodes.iter().filter(is_top).copied().collect();
         let from = |&top: &usize| {
             let above: Vec<_> = self.prefixes(top).iter().map(|prefix| &*current[prefix]).collect();
-            self.grow(family, top, &above, keep)
+            self.grow(family, top, &above, known, keep)
         };
         let branches: Vec<_> = tops.par_iter().with_max_len(1).map(from).collect();
         let mut built = Conditionals::new();
@@ -169,7 +216,16 @@ impl Model {
     }
 
     pub fn factorise(&self, family: &dyn Family, keep: Keep) -> Outcome<Conditionals> {
+        self.factorise_from(family, &Factors::default(), keep)
+    }
+
+    pub fn factorise_from(
+        &self,
+        family: &dyn Family,
+        known: &Factors,
+        keep: Keep,
+    ) -> Outcome<Conditionals> {
         let nodes: Vec<usize> = (0..self.trie.nodes.len()).collect();
-        self.refactorise(family, &nodes, &Conditionals::new(), keep)
+        self.build(family, &nodes, &Conditionals::new(), known, keep)
     }
 }

@@ -5,16 +5,21 @@
 //! constant 1. Every Gaussian term of the model is linear in these vectors, so one
 //! piece of algebra serves both models, any missingness and any reference set.
 
+use super::{Effect, Pooled};
 use crate::covariance::{Point, Sites};
 use crate::linalg::*;
 use std::sync::Arc;
 
+#[derive(Clone)]
 pub struct Observations {
     pub values: Vec<f64>,
     pub covariates: Matrix,
+    /// Where each is among the points of the site effect, if there is one.
+    pub sites: Vec<usize>,
 }
 
 /// What is known of one variable.
+#[derive(Clone)]
 pub struct Input {
     /// The reference site of each of `on_reference`.
     pub slots: Vec<usize>,
@@ -26,6 +31,20 @@ pub struct Input {
     pub noisy: bool,
     /// `prior * (coefficients, 1)` is standard normal. No rows is a flat prior.
     pub prior: Matrix,
+    pub pooled: Option<Pooled>,
+}
+
+/// The data as they are given.
+#[derive(Clone)]
+pub struct Source {
+    pub reference: Vec<Point>,
+    pub latent: bool,
+    /// Added to each variable's variances, as a share of them.
+    pub jitter: f64,
+    pub inputs: Vec<Input>,
+    pub effect: Option<Effect>,
+    /// Whether a site effect has been taken out of the values.
+    pub is_given_effect: bool,
 }
 
 /// A linear map from hidden vectors to white noise, with the lower triangle of its
@@ -50,6 +69,8 @@ pub struct Piece {
     pub variable: usize,
     pub sites: Arc<Sites>,
     pub design: Matrix,
+    /// Times the hidden vector of the site effect, this is added.
+    pub effect: Option<Matrix>,
 }
 
 pub struct Variable {
@@ -60,9 +81,12 @@ pub struct Variable {
     pub coefficients: usize,
     /// The piece of the observations away from the reference set.
     pub remote: Option<usize>,
-    /// In the latent model, the measurement errors on the reference set.
+    /// In the latent model, the measurement errors on the reference set. A site effect
+    /// has the first columns.
     pub noise: Option<Rows>,
-    pub prior: Rows,
+    /// As in `Input`.
+    pub prior: Matrix,
+    pub pooled: Option<Pooled>,
 }
 
 impl Variable {
@@ -75,14 +99,16 @@ impl Variable {
 /// Piece `i` is variable `i` on the reference set; the remote pieces follow.
 pub struct Data {
     pub reference: Arc<Sites>,
-    pub latent: bool,
-    /// Added to each variable's variances, as a share of them.
-    pub jitter: f64,
+    pub source: Source,
     pub variables: Vec<Variable>,
     pub pieces: Vec<Piece>,
 }
 
 impl Observations {
+    fn none(coefficients: usize) -> Self {
+        Self { values: Vec::new(), covariates: Matrix::zeros(0, coefficients), sites: Vec::new() }
+    }
+
     /// `y - X beta` as a map from a hidden vector with `cells` free cells.
     /// Observation `k` goes in row `row_of(k)`.
     fn residuals(&self, rows: usize, cells: usize, row_of: impl Fn(usize) -> usize) -> Matrix {
@@ -98,74 +124,112 @@ impl Observations {
     }
 }
 
-impl Data {
-    pub fn new(reference: Vec<Point>, latent: bool, jitter: f64, inputs: Vec<Input>) -> Self {
-        let reference = Arc::new(Sites::new(reference));
+impl Input {
+    /// The variable, its piece on the reference set, and that away from it.
+    fn build(
+        &self,
+        index: usize,
+        reference: &Arc<Sites>,
+        source: &Source,
+    ) -> (Variable, Piece, Option<Piece>) {
         let size = reference.points.len();
-        let count = inputs.len();
+        let mut is_free = vec![true; size];
+        self.slots.iter().for_each(|&slot| is_free[slot] = self.noisy);
+        let free: Vec<usize> = (0..size).filter(|&slot| is_free[slot]).collect();
+        let (cells, seen, effect) = (free.len(), &self.on_reference, source.effect.as_ref());
+        let in_order = |seen: &Observations| {
+            let count = seen.values.len();
+            (
+                seen.residuals(count, cells, |k| k),
+                effect.map(|own| own.columns(index, seen, count, |k| k)),
+            )
+        };
+
+        let noise = self.noisy.then(|| {
+            let (mut errors, shared) = in_order(seen);
+            self.slots.iter().enumerate().for_each(|(k, &slot)| errors[(k, slot)] = -1.0);
+            let values =
+                [shared.as_ref().map_or(&[][..], Matrix::values), errors.values()].concat();
+            let cols = errors.cols() + shared.map_or(0, |shared| shared.cols());
+            Rows::new(Matrix::from_values(errors.rows(), cols, &values))
+        });
+        let nothing = Observations::none(seen.covariates.cols());
+        let direct = if self.noisy { &nothing } else { seen };
+        let mut design = direct.residuals(size, cells, |k| self.slots[k]);
+        free.iter().enumerate().for_each(|(k, &slot)| design[(slot, k)] = 1.0);
+        let shared = effect.map(|own| own.columns(index, direct, size, |k| self.slots[k]));
+        let piece = Piece { variable: index, sites: reference.clone(), design, effect: shared };
+
+        let remote = (!self.remote_points.is_empty()).then(|| {
+            let (design, effect) = in_order(&self.remote);
+            Piece {
+                variable: index,
+                sites: Arc::new(Sites::new(self.remote_points.clone())),
+                design,
+                effect,
+            }
+        });
+        let variable = Variable {
+            free,
+            slots: self.slots.clone(),
+            coefficients: seen.covariates.cols(),
+            remote: None,
+            noise,
+            prior: self.prior.clone(),
+            pooled: self.pooled,
+        };
+        (variable, piece, remote)
+    }
+}
+
+impl Data {
+    pub fn new(source: Source) -> Self {
+        let reference = Arc::new(Sites::new(source.reference.clone()));
+        let count = source.inputs.len() + usize::from(source.effect.is_some());
         let (mut variables, mut pieces, mut remote_pieces) = (Vec::new(), Vec::new(), Vec::new());
-        for (variable, input) in inputs.into_iter().enumerate() {
-            let mut is_free = vec![true; size];
-            for &slot in &input.slots {
-                is_free[slot] = input.noisy;
-            }
-            let free: Vec<usize> = (0..size).filter(|&slot| is_free[slot]).collect();
-            let (cells, seen) = (free.len(), &input.on_reference);
-            let coefficients = seen.covariates.cols();
-
-            let (mut design, noise) = if input.noisy {
-                let mut errors = seen.residuals(input.slots.len(), cells, |k| k);
-                for (k, &slot) in input.slots.iter().enumerate() {
-                    errors[(k, slot)] = -1.0;
-                }
-                (Matrix::zeros(size, errors.cols()), Some(Rows::new(errors)))
-            } else {
-                (seen.residuals(size, cells, |k| input.slots[k]), None)
-            };
-            for (k, &slot) in free.iter().enumerate() {
-                design[(slot, k)] = 1.0;
-            }
-
-            let mut prior = Matrix::zeros(input.prior.rows(), design.cols());
-            prior.view_mut().subcols_mut(cells, coefficients + 1).copy_from(input.prior.view());
-            pieces.push(Piece { variable, sites: reference.clone(), design });
-
-            let remote = (!input.remote_points.is_empty()).then(|| {
-                let design = input.remote.residuals(input.remote_points.len(), cells, |k| k);
-                let sites = Arc::new(Sites::new(input.remote_points));
-                remote_pieces.push(Piece { variable, sites, design });
-                count + remote_pieces.len() - 1
-            });
+        for (index, input) in source.inputs.iter().enumerate() {
+            let (variable, piece, remote) = input.build(index, &reference, &source);
+            let place = remote.is_some().then_some(count + remote_pieces.len());
+            variables.push(Variable { remote: place, ..variable });
+            pieces.push(piece);
+            remote_pieces.extend(remote);
+        }
+        if let Some(effect) = &source.effect {
+            let size = effect.points.len();
             variables.push(Variable {
-                free,
-                slots: input.slots,
-                coefficients,
-                remote,
-                noise,
-                prior: Rows::new(prior),
+                free: (0..size).collect(),
+                slots: Vec::new(),
+                coefficients: 0,
+                remote: None,
+                noise: None,
+                prior: Matrix::zeros(0, 1),
+                pooled: None,
+            });
+            pieces.push(Piece {
+                variable: count - 1,
+                sites: Arc::new(Sites::new(effect.points.clone())),
+                design: Matrix::from_fn(size, size + 1, |i, j| f64::from(i == j)),
+                effect: None,
             });
         }
         pieces.append(&mut remote_pieces);
-        Self { reference, latent, jitter, variables, pieces }
+        Self { reference, source, variables, pieces }
+    }
+
+    /// Whose hidden vectors a term in `variables` reads: the site effect's, then theirs.
+    pub fn with_effect(&self, variables: Vec<usize>) -> Vec<usize> {
+        let effect = self.effect().filter(|effect| !variables.contains(effect));
+        effect.into_iter().chain(variables).collect()
     }
 
     /// A variable's observations, on the reference set and away from it, with their sites.
     pub fn observed(&self, i: usize) -> (Vec<Point>, Vec<f64>) {
-        let variable = &self.variables[i];
-        let mut points: Vec<Point> =
-            variable.slots.iter().map(|&slot| self.reference.points[slot]).collect();
-        let last = variable.width() - 1;
-        let mut values = match &variable.noise {
-            Some(rows) => rows.white.column(last).to_vec(),
-            None => {
-                variable.slots.iter().map(|&slot| self.pieces[i].design[(slot, last)]).collect()
-            }
-        };
-        if let Some(remote) = variable.remote.map(|piece| &self.pieces[piece]) {
-            points.extend(&remote.sites.points);
-            values.extend(remote.design.column(last));
-        }
-        (points, values)
+        let Some(input) = self.source.inputs.get(i) else { return Default::default() };
+        let near = input.slots.iter().map(|&slot| &self.reference.points[slot]);
+        (
+            near.chain(&input.remote_points).copied().collect(),
+            [&input.on_reference.values[..], &input.remote.values].concat(),
+        )
     }
 
     /// Every variable's coefficients, from its hidden vector.

@@ -3,15 +3,24 @@
 mod collapse;
 mod conditionals;
 mod data;
+mod effect;
+mod factors;
+mod hierarchy;
 mod parameters;
+mod pool;
 mod prior;
 mod simulate;
+mod ties;
 
-pub use collapse::{Collapsed, Hidden, Integrate, Quadratic, Scope};
-pub use conditionals::{Conditional, Conditionals, Keep, Overlay};
-pub use data::{Data, Input, Observations, Rows, Variable};
-pub use parameters::{Layout, Nugget, Options, Owner, Position};
+pub use collapse::{Collapsed, Hidden, Integrate, Quadratic, Regression, Scope};
+pub use conditionals::{Conditional, Conditionals, Factors, Keep, Overlay};
+pub use data::{Data, Input, Observations, Rows, Source, Variable};
+pub use effect::Effect;
+pub use hierarchy::Hierarchy;
+pub use parameters::{Layout, Nugget, Options, Owner, Position, Role};
+pub use pool::{log_series_density, Member, Pool, PoolSlots, PoolTerm};
 pub use prior::{CorrelationSet, Prior, Priors};
+pub use ties::{Pooled, Tie};
 
 use crate::covariance::{Family, Term};
 use crate::graph::{Decomposition, Graph};
@@ -31,7 +40,12 @@ pub struct Model {
 }
 
 impl Model {
-    pub fn new(data: Arc<Data>, parts: Decomposition) -> Self {
+    /// `parts` leave out the site effect, which comes first and is eliminated last.
+    pub fn new(data: Arc<Data>, mut parts: Decomposition) -> Self {
+        if let Some(effect) = data.effect() {
+            parts.order.insert(0, effect);
+            parts.cliques.insert(0, vec![effect]);
+        }
         let size = data.variables.len();
         let mut graph = Graph::new(size, []);
         let mut trie = Trie::default();
@@ -79,6 +93,7 @@ impl Model {
                 self.nodes_of[i].iter().copied().filter(holds_both).collect()
             }
             Owner::All => (0..self.trie.nodes.len()).collect(),
+            Owner::Pool => Vec::new(),
         }
     }
 }
@@ -87,11 +102,11 @@ impl Data {
     /// The covariance of two pieces. The latent model stitches no nugget.
     pub fn term(&self, family: &dyn Family, a: usize, b: usize) -> Term {
         let mut term = family.term(self.pieces[a].variable, self.pieces[b].variable);
-        if self.latent && a.min(b) < self.variables.len() {
+        if self.source.latent && a.min(b) < self.source.inputs.len() {
             term.nugget = 0.0;
         }
         if a == b {
-            term.nugget += self.jitter * term.sill;
+            term.nugget += self.source.jitter * term.sill;
         }
         term
     }

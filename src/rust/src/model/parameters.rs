@@ -9,8 +9,9 @@
 //! to (log sigma2, log tau2) has Jacobian 1. A nugget share common to all
 //! variables is the logit of tau2 / (sigma2 + tau2) instead.
 
-use super::Priors;
-use crate::covariance::{Family, Link, Marginal};
+use super::{PoolSlots, PoolTerm, Priors};
+use crate::covariance::{Autoregression, Family, Link, Marginal};
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -22,8 +23,20 @@ pub enum Nugget {
     Tied,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    Observed,
+    /// Its variance is 1, and it is uncorrelated with other factors.
+    Factor,
+    /// The site effect, which always has a nugget and shares nothing.
+    Effect,
+}
+
 #[derive(Clone)]
 pub struct Options {
+    pub roles: Vec<Role>,
+    /// Whether the nugget is measurement error, which a factor cannot have.
+    pub latent: bool,
     pub nugget: Nugget,
     /// `None` where it is estimated.
     pub smoothness: Vec<Option<f64>>,
@@ -41,11 +54,12 @@ pub enum Owner {
     Variable(usize),
     Edge(usize, usize),
     All,
+    Pool,
 }
 
 /// Where one variable's coordinates are.
 pub struct Slots {
-    pub scale: usize,
+    pub scale: Option<usize>,
     pub share: Option<usize>,
     pub decay: usize,
     pub smoothness: Option<usize>,
@@ -54,19 +68,23 @@ pub struct Slots {
 
 impl Slots {
     pub fn all(&self) -> Vec<usize> {
-        let some = [Some(self.scale), self.share, Some(self.decay), self.smoothness];
+        let some = [self.scale, self.share, Some(self.decay), self.smoothness];
         some.into_iter().flatten().chain(self.shift.iter().copied()).collect()
     }
 }
 
-/// The variables' coordinates come first, then the edges'.
+/// The variables' coordinates come first, then the pools', then the edges'.
 pub struct Layout {
     pub options: Options,
     pub priors: Priors,
     pub variables: Vec<Slots>,
     /// The inverse hyperbolic tangents of each edge's correlations.
     pub edges: BTreeMap<(usize, usize), [Option<usize>; 2]>,
+    pub pools: Vec<PoolSlots>,
     pub owners: Vec<Owner>,
+    /// The pools' terms, apart from those of coefficients; and those that hold each coordinate.
+    pub pool_terms: Vec<PoolTerm>,
+    pub terms_of: Vec<Vec<usize>>,
 }
 
 pub fn logistic(t: f64) -> f64 {
@@ -88,15 +106,28 @@ impl Layout {
         let mut variables = Vec::new();
         for (i, fixed) in options.smoothness.iter().enumerate() {
             let mut own = || next(Owner::Variable(i));
+            let role = options.roles[i];
+            let common = |slot: Option<usize>| slot.filter(|_| role != Role::Effect);
+            let has_share =
+                role == Role::Effect || has_nugget && !(role == Role::Factor && options.latent);
             variables.push(Slots {
-                scale: own(),
-                share: share.or_else(|| has_nugget.then(&mut own)),
-                decay: decay.unwrap_or_else(&mut own),
-                smoothness: smoothness.or_else(|| fixed.is_none().then(&mut own)),
+                scale: (role != Role::Factor).then(&mut own),
+                share: has_share.then(|| common(share).unwrap_or_else(&mut own)),
+                decay: common(decay).unwrap_or_else(&mut own),
+                smoothness: common(smoothness).or_else(|| fixed.is_none().then(&mut own)),
                 shift: (0..options.shift_dimensions[i]).map(|_| own()).collect(),
             });
         }
+        let pool_slots = |pool: &super::Pool| PoolSlots {
+            mean: next(Owner::Pool),
+            spread: next(Owner::Pool),
+            memory: pool.memory.map(|_| next(Owner::Pool)),
+        };
+        let pools = priors.pools.iter().map(pool_slots).collect();
         let link = |&(i, j): &(usize, usize)| {
+            if options.roles[i] == Role::Factor && options.roles[j] == Role::Factor {
+                return ((i, j), [None; 2]);
+            }
             let spatial = Some(next(Owner::Edge(i, j)));
             let local = match options.nugget {
                 Nugget::Correlated => Some(next(Owner::Edge(i, j))),
@@ -106,7 +137,25 @@ impl Layout {
             ((i, j), [spatial, local])
         };
         let edges = edges.iter().map(link).collect();
-        Self { options, priors, variables, edges, owners }
+        let (pool_terms, terms_of) = (Vec::new(), vec![Vec::new(); owners.len()]);
+        let mut layout =
+            Self { options, priors, variables, edges, pools, owners, pool_terms, terms_of };
+        layout.pool_terms = layout.list_pool_terms();
+        for (index, term) in layout.pool_terms.iter().enumerate() {
+            term.coordinates.iter().for_each(|&k| layout.terms_of[k].push(index));
+        }
+        layout
+    }
+
+    /// False for what the search for a mode holds fixed: the pools' shapes, and the means
+    /// of pools of coefficients.
+    pub fn is_optimised(&self, k: usize) -> bool {
+        self.owners[k] != Owner::Pool || !self.terms_of[k].is_empty()
+    }
+
+    /// Whether a variable's coordinate is that of all variables.
+    pub fn is_shared(&self, slot: Option<usize>) -> bool {
+        slot.is_some_and(|k| self.owners[k] == Owner::All)
     }
 
     pub fn size(&self) -> usize {
@@ -114,7 +163,7 @@ impl Layout {
     }
 
     pub fn at<'a>(&'a self, values: &'a [f64]) -> Position<'a> {
-        Position { layout: self, base: values, changed: Vec::new() }
+        Position { layout: self, base: Cow::Borrowed(values), changed: Vec::new() }
     }
 
     /// The distinct coordinates of one edge.
@@ -145,7 +194,7 @@ impl Layout {
 /// A vector of coordinates, a few of which may have been replaced.
 pub struct Position<'a> {
     pub layout: &'a Layout,
-    base: &'a [f64],
+    base: Cow<'a, [f64]>,
     changed: Vec<(usize, f64)>,
 }
 
@@ -156,8 +205,13 @@ impl Position<'_> {
     }
 
     pub fn with(&self, changes: impl IntoIterator<Item = (usize, f64)>) -> Self {
-        let changed = changes.into_iter().chain(self.changed.iter().copied()).collect();
-        Self { changed, ..*self }
+        const MOST_LISTED: usize = 32;
+        let mut changed: Vec<_> = changes.into_iter().chain(self.changed.iter().copied()).collect();
+        let mut base = self.base.clone();
+        if changed.len() > MOST_LISTED {
+            changed.drain(..).rev().for_each(|(k, value)| base.to_mut()[k] = value);
+        }
+        Self { layout: self.layout, base, changed }
     }
 
     /// The derivatives of cheap functions of the parameters, by five-point differences.
@@ -172,10 +226,16 @@ impl Position<'_> {
         std::array::from_fn(|i| (8.0 * (c[i] - b[i]) - (d[i] - a[i])) / (12.0 * STEP))
     }
 
-    /// Variance, decay, smoothness, nugget and shift by variable, then each edge's link.
+    /// Variance, decay, smoothness, nugget and shift by variable; then each pool's mean,
+    /// spread and memory; then each edge's link.
     pub fn natural(&self) -> Vec<f64> {
         let marginals = (0..self.layout.variables.len()).flat_map(|i| self.marginal(i).numbers());
-        marginals.chain(self.layout.edges.keys().flat_map(|&(i, j)| self.link(i, j))).collect()
+        let pools = (0..self.layout.pools.len()).map(|index| self.pool(index));
+        let pools = pools.flat_map(|pool| [pool.mean, pool.spread, pool.memory]);
+        marginals
+            .chain(pools)
+            .chain(self.layout.edges.keys().flat_map(|&(i, j)| self.link(i, j)))
+            .collect()
     }
 }
 
@@ -189,18 +249,27 @@ impl Family for Position<'_> {
         let short = self.layout.short_range_share(decay, smoothness);
         let logit = slots.share.map_or(f64::NEG_INFINITY, |k| self.get(k));
         let (share, rest) = (logistic(logit), logistic(-logit));
-        let scale = self.get(slots.scale).exp();
-        let (variance, nugget) = if options.shared_nugget {
-            let total = scale / (rest * short + share);
-            (total * rest, total * share)
+        let (variance, nugget) = if self.layout.is_shared(slots.share) {
+            (rest / (rest * short + share), share / (rest * short + share))
         } else {
-            (scale * rest / short, scale * share)
+            (rest / short, share)
         };
+        let scale = slots.scale.map_or(1.0 / variance, |k| self.get(k).exp());
+        let (variance, nugget) = (scale * variance, scale * nugget);
         let shift = [0, 1, 2].map(|d| slots.shift.get(d).map_or(0.0, |&k| self.get(k)));
         Marginal { variance, decay, smoothness, nugget, shift }
     }
 
     fn link(&self, i: usize, j: usize) -> Link {
         self.layout.edges[&(i, j)].map(|slot| slot.map_or(0.0, |k| self.get(k).tanh()))
+    }
+
+    fn pool(&self, index: usize) -> Autoregression {
+        let slots = self.layout.pools[index];
+        Autoregression {
+            mean: self.get(slots.mean),
+            spread: self.get(slots.spread).exp(),
+            memory: slots.memory.map_or(0.0, |k| self.get(k).tanh()),
+        }
     }
 }

@@ -1,21 +1,44 @@
 //! Prior densities, on the scale of the coordinates and so with their Jacobians.
 
 use super::parameters::logistic;
-use super::{Layout, Nugget, Position};
+use super::{Layout, Member, Nugget, Pool, Position, Role};
 use crate::covariance::{Family, SMOOTHNESS_RANGE};
 use crate::graph::{pairs, Decomposition};
 use crate::linalg::*;
 use statrs::function::gamma::ln_gamma;
+use std::sync::Arc;
 
 /// Positive families have the log as coordinate, and bounded ones the logit.
 #[derive(Clone, Copy)]
 pub enum Prior {
-    Normal { mean: f64, sd: f64 },
-    LogNormal { mean: f64, sd: f64 },
-    Gamma { shape: f64, rate: f64 },
-    InverseGamma { shape: f64, scale: f64 },
-    Uniform { lower: f64, upper: f64 },
-    Beta { first: f64, second: f64 },
+    Normal {
+        mean: f64,
+        sd: f64,
+    },
+    LogNormal {
+        mean: f64,
+        sd: f64,
+    },
+    Gamma {
+        shape: f64,
+        rate: f64,
+    },
+    InverseGamma {
+        shape: f64,
+        scale: f64,
+    },
+    Uniform {
+        lower: f64,
+        upper: f64,
+    },
+    Beta {
+        first: f64,
+        second: f64,
+    },
+    /// The margin of `CorrelationSet`, on the inverse hyperbolic tangent.
+    Correlation {
+        delta: f64,
+    },
 }
 
 impl Prior {
@@ -24,6 +47,7 @@ impl Prior {
             Self::Normal { .. } => t,
             Self::Uniform { lower, upper } => lower + (upper - lower) * logistic(t),
             Self::Beta { .. } => logistic(t),
+            Self::Correlation { .. } => t.tanh(),
             _ => t.exp(),
         }
     }
@@ -50,6 +74,7 @@ impl Prior {
             Self::InverseGamma { shape, scale } => -shape * t - scale * (-t).exp(),
             Self::Uniform { .. } => beta(1.0, 1.0),
             Self::Beta { first, second } => beta(first, second),
+            Self::Correlation { delta } => -delta * t.cosh().ln(),
         }
     }
 }
@@ -65,28 +90,27 @@ pub struct Priors {
     pub shift: Vec<Prior>,
     /// The degrees of freedom for the Matérn terms' and the nuggets' correlations.
     pub delta: [f64; 2],
+    /// These replace the priors of all that the observed variables have of their own,
+    /// apart from shifts; and of all edges, if they hold any.
+    pub pools: Arc<Vec<Pool>>,
 }
 
 /// One kind of correlation on a clique (sign +1) or separator (sign -1).
 #[derive(Clone)]
 pub struct CorrelationSet {
-    /// In the order of `pairs()`.
     pub coordinates: Vec<usize>,
+    /// The row and column of each. Other correlations are zero.
+    pub entries: Vec<(usize, usize)>,
     pub size: usize,
     pub sign: f64,
     pub delta: f64,
 }
 
 impl CorrelationSet {
-    /// The row and column of each coordinate.
-    pub fn entries(&self) -> Vec<(usize, usize)> {
-        pairs(&(0..self.size).collect::<Vec<_>>()).collect()
-    }
-
     /// The log determinant and inverse; `None` unless positive definite.
     pub fn invert(&self, position: &Position) -> Option<(f64, Matrix)> {
         let mut matrix = Matrix::identity(self.size);
-        for ((i, j), &k) in self.entries().into_iter().zip(&self.coordinates) {
+        for (&(i, j), &k) in self.entries.iter().zip(&self.coordinates) {
             matrix[(j, i)] = position.get(k).tanh();
         }
         let lower = cholesky(matrix)?;
@@ -118,16 +142,18 @@ impl CorrelationSet {
 impl Layout {
     /// The terms of the correlations' prior that one complete set gives.
     pub fn correlations_of(&self, set: &[usize], sign: f64) -> Vec<CorrelationSet> {
+        let holds_edges = |pool: &Pool| matches!(pool.members[0], Member::Partial { .. });
         let kinds = match self.options.nugget {
-            _ if set.len() < 2 => 0,
+            _ if set.len() < 2 || self.priors.pools.iter().any(holds_edges) => 0,
             Nugget::Correlated => 2,
             _ => 1,
         };
-        let of_kind = |kind: usize| CorrelationSet {
-            coordinates: pairs(set).filter_map(|edge| self.edges[&edge][kind]).collect(),
-            size: set.len(),
-            sign,
-            delta: self.priors.delta[kind],
+        let places: Vec<usize> = (0..set.len()).collect();
+        let of_kind = |kind: usize| {
+            let free = |(edge, entry)| Some((self.edges[&edge][kind]?, entry));
+            let (coordinates, entries) = pairs(set).zip(pairs(&places)).filter_map(free).unzip();
+            let delta = self.priors.delta[kind];
+            CorrelationSet { coordinates, entries, size: set.len(), sign, delta }
         };
         (0..kinds).map(of_kind).collect()
     }
@@ -145,24 +171,25 @@ impl Position<'_> {
         if !SMOOTHNESS_RANGE.contains(&marginal.smoothness) {
             return f64::NEG_INFINITY;
         }
-        let once = |prior: &Prior, slot: Option<usize>, shared: bool| match slot {
-            Some(k) if i == 0 || !shared => prior.log_density(self.get(k)),
+        let is_pooled = !priors.pools.is_empty() && options.roles[i] == Role::Observed;
+        // `own` is the value on the prior's scale, unless the coordinate is shared.
+        let term = |prior: &Prior, slot: Option<usize>, own: Option<f64>| match slot {
+            Some(k) if self.layout.is_shared(slot) && i == 0 => prior.log_density(self.get(k)),
+            Some(k) if !self.layout.is_shared(slot) && !is_pooled => {
+                prior.log_density(own.unwrap_or(self.get(k)))
+            }
             _ => 0.0,
-        };
-        let nugget = if options.shared_nugget || slots.share.is_none() {
-            once(&priors.nugget[i], slots.share, true)
-        } else {
-            priors.nugget[i].log_density(marginal.nugget.ln())
         };
         let shift: f64 =
             slots.shift.iter().map(|&k| priors.shift[i].log_density(self.get(k))).sum();
-        priors.variance[i].log_density(marginal.variance.ln())
-            + once(&priors.decay[i], Some(slots.decay), options.shared_decay)
-            + once(&priors.smoothness[i], slots.smoothness, options.shared_smoothness)
-            + nugget
+        term(&priors.variance[i], slots.scale, Some(marginal.variance.ln()))
+            + term(&priors.decay[i], Some(slots.decay), None)
+            + term(&priors.smoothness[i], slots.smoothness, None)
+            + term(&priors.nugget[i], slots.share, Some(marginal.nugget.ln()))
             + shift
     }
 
+    /// Without the pools' terms.
     pub fn log_prior(&self, variables: &[usize], sets: &[CorrelationSet]) -> f64 {
         let own: f64 = variables.iter().map(|&i| self.log_prior_of(i)).sum();
         own + sets.iter().map(|set| set.log_density(self)).sum::<f64>()

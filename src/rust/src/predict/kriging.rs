@@ -5,10 +5,6 @@ use crate::control::{proceed, Failure, Outcome};
 use crate::covariance::{Family, Point, Term};
 use crate::linalg::*;
 use crate::model::{Conditional, Model};
-use rayon::prelude::*;
-
-/// How many targets are kriged at once.
-const BATCH: usize = 256;
 
 /// What to predict of one variable: free cells, then other points.
 pub struct Targets {
@@ -21,11 +17,32 @@ pub struct Targets {
     pub with_nugget: bool,
 }
 
+impl Targets {
+    /// Points with no covariates.
+    pub fn at(points: Vec<Point>) -> Self {
+        let covariates = Matrix::zeros(points.len(), 0);
+        Self { slots: Vec::new(), points, covariates, with_nugget: true }
+    }
+
+    /// Where every target is.
+    pub fn locate(&self, reference: &[Point]) -> Vec<Point> {
+        self.slots.iter().map(|&slot| &reference[slot]).chain(&self.points).copied().collect()
+    }
+}
+
+/// Some targets as `map' * hidden vector`, plus errors with the variances `beyond`.
+pub struct Projection {
+    pub map: Matrix,
+    pub beyond: Vec<f64>,
+}
+
 pub struct Kriging<'a> {
     model: &'a Model,
     variable: usize,
     targets: &'a Targets,
     term: Term,
+    /// The length of the site effect's hidden vector, which stands before its own.
+    shared: usize,
     /// The variable's pieces, each given those before. Empty without points.
     pieces: Vec<(usize, Conditional)>,
 }
@@ -46,18 +63,19 @@ impl<'a> Kriging<'a> {
                 .push((members[k], model.data.conditional(family, &members[..=k], &above, false)?));
         }
         let mut term = family.term(variable, variable);
-        term.nugget *= f64::from(targets.with_nugget);
-        Ok(Self { model, variable, targets, term, pieces })
+        term.nugget *= f64::from(targets.with_nugget || model.data.effect() == Some(variable));
+        let shared = model.data.pieces[variable].effect.as_ref().map_or(0, Matrix::cols);
+        Ok(Self { model, variable, targets, term, shared, pieces })
     }
 
     /// A column per target from `first`, holding its covariates: the start of the
     /// map from the hidden vector to its mean.
     fn regression(&self, first: usize, count: usize) -> Matrix {
         let variable = &self.model.data.variables[self.variable];
-        let mut map = Matrix::zeros(variable.width(), count);
+        let mut map = Matrix::zeros(self.shared + variable.width(), count);
         let covariates = self.targets.covariates.transposed().subcols(first, count);
         map.view_mut()
-            .subrows_mut(variable.free.len(), variable.coefficients)
+            .subrows_mut(self.shared + variable.free.len(), variable.coefficients)
             .copy_from(covariates);
         map
     }
@@ -67,55 +85,55 @@ impl<'a> Kriging<'a> {
         let mut map = self.regression(0, self.targets.slots.len());
         let free = &self.model.data.variables[self.variable].free;
         for (j, slot) in self.targets.slots.iter().enumerate() {
-            map[(free.partition_point(|other| other < slot), j)] = 1.0;
+            map[(self.shared + free.partition_point(|other| other < slot), j)] = 1.0;
         }
-        (map, if self.model.data.latent { self.term.nugget } else { 0.0 })
+        (map, if self.model.data.source.latent { self.term.nugget } else { 0.0 })
     }
 
     /// The map to some of the points, and their whitened covariances with each piece.
     fn points(&self, first: usize, points: &[Point]) -> (Matrix, Vec<Matrix>) {
         let mut map = self.regression(self.targets.slots.len() + first, points.len());
         let with = |(piece, _): &(usize, Conditional)| {
-            self.term.between(&self.model.data.pieces[*piece].sites.points, points)
+            let own = &self.model.data.pieces[*piece].sites.points;
+            let mut block = self.term.between(own, points);
+            // The site effect's white noise belongs to the site, not to a measurement.
+            if self.model.data.effect() == Some(self.variable) {
+                for (j, point) in points.iter().enumerate() {
+                    let same = own.iter().position(|other| other == point);
+                    same.into_iter().for_each(|i| block[(i, j)] += self.term.nugget);
+                }
+            }
+            block
         };
         let mut white: Vec<Matrix> = self.pieces.iter().map(with).collect();
         if let Some(factor) = self.pieces.last().and_then(|(_, last)| last.factor.as_ref()) {
             factor.whiten(&mut white);
         }
-        let width = map.rows();
+        let width = self.model.data.variables[self.variable].width();
         for (k, (_, conditional)) in self.pieces.iter().enumerate() {
-            for member in 0..=k {
-                let rows = conditional.rows.white.transposed().subrows(member * width, width);
-                add_product(map.view_mut(), 1.0, rows, white[k].view());
+            let (rows, shared) = (conditional.rows.white.transposed(), self.shared);
+            let (mut above, mut own) = map.view_mut().split_at_row_mut(shared);
+            add_product(above.as_mut(), 1.0, rows.subrows(0, shared), white[k].view());
+            for first in (0..=k).map(|member| shared + member * width) {
+                add_product(own.as_mut(), 1.0, rows.subrows(first, width), white[k].view());
             }
         }
         (map, white)
     }
 
-    /// Means and standard deviations, from those of the hidden vector.
-    pub fn moments(&self, mode: &[f64], covariance: &Matrix) -> Outcome<Vec<[f64; 2]>> {
-        let size = covariance.rows();
-        let through = |map: &Matrix, beyond: &dyn Fn(usize) -> f64| -> Vec<[f64; 2]> {
-            let spread = product(covariance.view(), map.view().subrows(0, size));
-            let variance = |j: usize| dot(&map.column(j)[..size], spread.column(j)) + beyond(j);
-            (0..map.cols())
-                .map(|j| [dot(map.column(j), mode), variance(j).max(0.0).sqrt()])
-                .collect()
-        };
+    pub fn project_cells(&self) -> Projection {
         let (map, beyond) = self.cells();
-        let mut found = through(&map, &|_| beyond);
-        let batch = |(index, points): (usize, &[Point])| {
-            proceed()?;
-            let (map, white) = self.points(index * BATCH, points);
-            let explained = |j: usize| {
-                white.iter().map(|block| dot(block.column(j), block.column(j))).sum::<f64>()
-            };
-            Ok(through(&map, &|j| self.term.sill + self.term.nugget - explained(j)))
+        Projection { beyond: vec![beyond; map.cols()], map }
+    }
+
+    /// For `count` of the points from `first`.
+    pub fn project_points(&self, first: usize, count: usize) -> Projection {
+        let (map, white) = self.points(first, &self.targets.points[first..][..count]);
+        let left = |j: usize| {
+            let explained = white.iter().map(|block| dot(block.column(j), block.column(j)));
+            self.term.sill + self.term.nugget - explained.sum::<f64>()
         };
-        let batches: Vec<_> =
-            self.targets.points.par_chunks(BATCH).enumerate().map(batch).collect::<Outcome<_>>()?;
-        found.extend(batches.into_iter().flatten());
-        proceed().map(|()| found)
+        Projection { map, beyond: (0..count).map(left).collect() }
     }
 
     /// A joint draw given the hidden vector.

@@ -8,7 +8,7 @@
 use crate::control::{proceed, report_step, Failure, Outcome};
 use crate::covariance::Family;
 use crate::linalg::*;
-use crate::model::{Conditionals, Integrate, Keep, Model, Overlay};
+use crate::model::{Conditionals, Factors, Hidden, Keep, Model};
 
 /// For each variable, the precision of its values on the reference set given the other
 /// variables', and that times their distance from their conditional mean.
@@ -40,7 +40,7 @@ fn full_conditionals(
 fn widen_by_coefficients(
     model: &Model,
     i: usize,
-    hidden: &Matrix,
+    [precision, mut from_mean]: [Matrix; 2],
     covariance: &mut Matrix,
     errors: &mut Matrix,
 ) -> Option<()> {
@@ -52,10 +52,7 @@ fn widen_by_coefficients(
             (Some(noise), _) => -noise.white[(k, first + j)],
             _ => -data.pieces[i].design[(variable.slots[k], first + j)],
         });
-    let prior = &variable.prior;
-    let lower = cholesky(Matrix::copy_of(prior.gram.view().submatrix(first, first, count, count)))?;
-    let white = product(prior.white.view(), hidden.view());
-    let mut from_mean = product(prior.white.transposed().subrows(first, count), white.view());
+    let lower = cholesky(precision)?;
     solve_factored(lower.view(), from_mean.view_mut());
     add_product(errors.view_mut(), 1.0, covariates.transposed(), from_mean.view());
     solve_lower(lower.view(), covariates.view_mut());
@@ -67,11 +64,12 @@ fn of_variable(
     model: &Model,
     family: &dyn Family,
     i: usize,
-    hidden: &[f64],
+    hidden: &Hidden,
     (precision, mut gap): (Matrix, Matrix),
 ) -> Option<Vec<f64>> {
     let (data, variable) = (&model.data, &model.data.variables[i]);
-    let hidden = Matrix::from_column(hidden);
+    let prior = data.coefficient_prior(family, i, hidden);
+    let hidden = Matrix::from_column(&hidden[i]);
     let lower = cholesky(precision)?;
     solve_factored(lower.view(), gap.view_mut());
 
@@ -115,7 +113,7 @@ fn of_variable(
     solve_lower(lower.view(), weights.view_mut());
     add_outer(covariance.view_mut(), 1.0, weights.transposed());
 
-    widen_by_coefficients(model, i, &hidden, &mut covariance, &mut errors)?;
+    widen_by_coefficients(model, i, prior, &mut covariance, &mut errors)?;
 
     let precision = invert_factored(cholesky(covariance)?.view());
     let scaled = product(precision.view(), errors.view());
@@ -128,20 +126,18 @@ fn of_variable(
 
 /// By variable, the observations on the reference set and then the remote ones.
 pub fn leave_one_out(model: &Model, family: &dyn Family, labels: &[u64]) -> Outcome<Vec<f64>> {
-    let (conditionals, scope) = (model.factorise(family, Keep::All)?, model.whole_scope());
-    let mut hidden = model.data.blank_hidden();
-    let posterior = model.collapse(
-        family,
-        Overlay::of(&conditionals),
-        &scope,
-        &hidden,
-        Integrate::CellsAndCoefficients,
-    )?;
-    scope.store(posterior.draw(&mut crate::mcmc::stream(labels)), &mut hidden);
+    let mut conditionals = model.factorise(family, Keep::All)?;
+    let hidden = model.draw_hidden(family, &conditionals, &mut crate::mcmc::stream(labels))?;
+    let given = model.given_effect(&hidden);
+    if let Some(given) = &given {
+        conditionals =
+            given.factorise_from(family, &Factors::of(model, &conditionals), Keep::All)?;
+    }
+    let model = given.as_ref().unwrap_or(model);
     let mut densities = Vec::new();
     for (i, conditional) in full_conditionals(model, &conditionals, &hidden).into_iter().enumerate()
     {
-        let own = of_variable(model, family, i, &hidden[i], conditional);
+        let own = of_variable(model, family, i, &hidden, conditional);
         proceed()?;
         densities.extend(own.ok_or(Failure::Singular(vec![i]))?);
     }

@@ -63,10 +63,19 @@ impl Factor {
         }
     }
 
-    /// The last block row of `L^-1 diag(D_1, .., D_k)`, from `D_k` and the rows above.
-    pub fn whiten_design(&self, above: &[&Matrix], design: &Matrix) -> Matrix {
-        let before = above.last().map_or(0, |row| row.cols());
+    /// The last block row of `L^-1 [S, diag(D_1, .., D_k)]`, from the rows above, `D_k`,
+    /// and the last block of the columns `S` that all members share, if there are any.
+    pub fn whiten_design(
+        &self,
+        above: &[&Matrix],
+        shared: Option<&Matrix>,
+        design: &Matrix,
+    ) -> Matrix {
+        let before = above.last().copied().or(shared).map_or(0, Matrix::cols);
         let mut white = Matrix::zeros(design.rows(), before + design.cols());
+        if let Some(shared) = shared {
+            white.view_mut().subcols_mut(0, shared.cols()).copy_from(shared.view());
+        }
         for (block, row) in self.cross.iter().zip(above) {
             let target = white.view_mut().subcols_mut(0, row.cols());
             add_product_staircase(target, -1.0, block.view(), row.view());

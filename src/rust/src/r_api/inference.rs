@@ -8,7 +8,7 @@ use crate::linalg::SparseSymmetric;
 use crate::mcmc::learn::{Learner, Rules, Screen, Walk};
 use crate::mcmc::{stream, ChainState, Laplace, Sampler, Settings, Stage};
 use crate::mle::{self, Objective, Penalty};
-use crate::model::{Layout, Model, Position};
+use crate::model::{Keep, Layout, Model, Position};
 use rayon::prelude::*;
 
 fn model_and_layout(arguments: &Value) -> (Model, Layout) {
@@ -111,18 +111,24 @@ fn read_learner(value: &Value) -> Learner {
     Learner { rules: read_rules(&value["rules"]), screen }
 }
 
-/// The screen at given coordinates, and the graphs that it suggests.
+/// The screen at given coordinates, and a graph that it suggests.
 pub fn screen(arguments: &Value) -> Outcome<Value> {
     let (model, layout) = model_and_layout(arguments);
     let position = layout.at(arguments["coordinates"].numbers());
     let (rules, mut rng) = (read_rules(&arguments["rules"]), stream(&[arguments["seed"].seed()]));
-    let screen = Screen::new(&model, &position, &arguments["basis"].matrix(), &mut rng)?;
+    let hidden =
+        model.draw_hidden(&position, &model.factorise(&position, Keep::Nothing)?, &mut rng)?;
+    let model = model.given_effect(&hidden).unwrap_or(model);
+    let screen = Screen::new(&model, &position, &hidden, &arguments["basis"].matrix(), &mut rng)?;
     let walk = || Walk::new(&rules, &screen, model.graph.clone());
-    let (forest, best) = (walk().span(), walk().climb(&mut rng));
+    let suggested = match arguments["suggest"].text() {
+        "forest" => walk().span(),
+        "best" => walk().climb(&mut rng),
+        _ => model.graph.clone(),
+    };
     let Screen { values, spectrum, coverage, bands: [smooth, rough] } = screen;
     Ok(fields([
-        ("forest", Value::edges(&forest.edges())),
-        ("best", Value::edges(&best.edges())),
+        ("suggested", Value::edges(&suggested.edges())),
         ("values", values.into()),
         ("spectrum", spectrum.into()),
         ("coverage", coverage.into()),
@@ -141,6 +147,7 @@ fn read_state(value: &Value) -> ChainState {
         hidden: vectors("hidden"),
         jumps: [0, 1].map(|k| value["jumps"].numbers()[k] as usize),
         tuning: vectors("tuning"),
+        pool_step: value.find("pool_step").map_or(0.0, Value::number),
         acceptance: value["acceptance"].numbers().to_vec(),
         singular: value["singular"].count(),
         cell_sums: ["cell_sums", "cell_squares"].map(|name| value[name].numbers().to_vec()),
@@ -158,6 +165,7 @@ fn write_state(state: ChainState) -> Value {
         ("hidden", vectors(state.hidden)),
         ("jumps", state.jumps.map(|count| count as f64).to_vec().into()),
         ("tuning", vectors(state.tuning)),
+        ("pool_step", state.pool_step.into()),
         ("acceptance", state.acceptance.into()),
         ("singular", state.singular.into()),
         ("cell_sums", sums.into()),

@@ -13,9 +13,9 @@ use value::Value;
 
 fn from_r(object: &Robj) -> Value {
     if let Some(list) = object.as_list() {
-        return Value::List(
-            list.iter().map(|(name, item)| (name.to_owned(), from_r(&item))).collect(),
-        );
+        // As in R, a field that is NULL is absent.
+        let items = list.iter().filter(|(_, item)| !item.is_null());
+        return Value::List(items.map(|(name, item)| (name.to_owned(), from_r(&item))).collect());
     }
     if let Some(text) = object.as_str() {
         return Value::Text(text.to_owned());

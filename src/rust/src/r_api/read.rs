@@ -1,7 +1,7 @@
 //! The model's parts, from the specification that R builds.
 
 use super::value::Value;
-use crate::covariance::Point;
+use crate::covariance::{FixedFamily, Point};
 use crate::graph::{Decomposition, Graph};
 use crate::model::*;
 use std::sync::Arc;
@@ -36,6 +36,12 @@ pub fn data(value: &Value) -> Arc<Data> {
     let observations = |value: &Value| Observations {
         values: value["y"].numbers().to_vec(),
         covariates: value["x"].matrix(),
+        sites: value.find("sites").map_or_else(Vec::new, Value::indices),
+    };
+    let pooled = |value: &Value| {
+        let [first, previous, next] =
+            ["first", "previous", "following"].map(|name| value[name].indices().first().copied());
+        Some(Pooled { first: first?, previous, next })
     };
     let input = |value: &Value| Input {
         slots: value["on_reference"]["slots"].indices(),
@@ -44,14 +50,29 @@ pub fn data(value: &Value) -> Arc<Data> {
         remote: observations(&value["remote"]),
         noisy: value["noisy"].flag(),
         prior: value["prior"].matrix(),
+        pooled: value.find("pooled").and_then(pooled),
     };
-    let inputs = value["variables"].items().map(input).collect();
-    Arc::new(Data::new(
-        points(&value["reference"]),
-        value["latent"].flag(),
-        value["jitter"].number(),
-        inputs,
-    ))
+    let effect = |value: &Value| Effect {
+        points: points(&value["points"]),
+        loadings: value["loadings"].numbers().to_vec(),
+        intercepts: (value["intercepts"].indices().into_iter())
+            .zip(value["intercept_loadings"].numbers().iter().copied())
+            .collect(),
+    };
+    Arc::new(Data::new(Source {
+        reference: points(&value["reference"]),
+        latent: value["latent"].flag(),
+        jitter: value["jitter"].number(),
+        inputs: value["variables"].items().map(input).collect(),
+        effect: value.find("effect").map(effect),
+        is_given_effect: false,
+    }))
+}
+
+/// Column `j` of the parameters.
+pub fn family(arguments: &Value, j: usize) -> FixedFamily {
+    let pools = arguments.find("pools").map_or(0, Value::count);
+    FixedFamily::from_numbers(arguments["parameters"].column(j), pools, &edges(&arguments["edges"]))
 }
 
 pub fn model(value: &Value) -> Model {
@@ -67,7 +88,30 @@ fn prior(value: &Value) -> Prior {
         "inv_gamma" => Prior::InverseGamma { shape: a, scale: b },
         "uniform" => Prior::Uniform { lower: a, upper: b },
         "beta" => Prior::Beta { first: a, second: b },
+        "correlation" => Prior::Correlation { delta: a },
         other => panic!("unknown prior `{other}`"),
+    }
+}
+
+fn pool(value: &Value) -> Pool {
+    let member = |member: &Value| {
+        let variables = member.indices();
+        match value["kind"].text() {
+            "sigma2" => Member::Variance(variables[0]),
+            "tau2" => Member::Nugget(variables[0]),
+            "phi" => Member::Decay(variables[0]),
+            "nu" => Member::Smoothness(variables[0]),
+            "r" => Member::Partial { variables, kind: 0 },
+            "r_nugget" => Member::Partial { variables, kind: 1 },
+            "beta" => Member::Coefficient(variables[0], value["column"].indices()[0]),
+            other => panic!("unknown pool `{other}`"),
+        }
+    };
+    Pool {
+        members: value["members"].items().map(member).collect(),
+        mean: prior(&value["mean"]),
+        spread: prior(&value["spread"]),
+        memory: value.find("memory").map(prior),
     }
 }
 
@@ -81,8 +125,12 @@ pub fn layout(value: &Value, edges: &[(usize, usize)]) -> Layout {
         smoothness: each("nu"),
         shift: each("shift"),
         delta: [delta[0], delta[1]],
+        pools: Arc::new(value["priors"]["pools"].items().map(pool).collect()),
     };
+    let role = |index: usize| [Role::Observed, Role::Factor, Role::Effect][index];
     let options = Options {
+        roles: value["roles"].indices().into_iter().map(role).collect(),
+        latent: value["latent"].flag(),
         nugget: match value["nugget"].text() {
             "none" => Nugget::None,
             "independent" => Nugget::Independent,

@@ -71,11 +71,11 @@ fn for_each_family<T: Send>(
 ) -> Outcome<Vec<T>> {
     let (data, size) =
         (read::data(&arguments["data"]), arguments["data"]["variables"].items().count());
-    let (parameters, edges) = (arguments["parameters"].matrix(), read::edges(&arguments["edges"]));
+    let edges = read::edges(&arguments["edges"]);
     let first = arguments.find("first").map_or(0, |first| first.indices()[0]);
-    let columns: Vec<usize> = (0..parameters.cols()).collect();
+    let columns: Vec<usize> = (0..arguments["parameters"].column_count()).collect();
     let one = |&j: &usize| {
-        let family = FixedFamily::from_numbers(parameters.column(j), &edges);
+        let family = read::family(arguments, j);
         let present = edges.iter().copied().filter(|edge| !family.links[edge][0].is_nan());
         let parts = Decomposition::of(&Graph::new(size, present), first)
             .expect("R passes decomposable graphs");
@@ -114,7 +114,7 @@ fn select(given: &Matrix, arguments: &Value) -> Outcome<Value> {
 
 fn stitch(arguments: &Value) -> Outcome<Value> {
     let graph = read::graph(arguments);
-    let family = FixedFamily::from_numbers(arguments["parameters"].numbers(), &graph.edges());
+    let family = read::family(arguments, 0);
     select(
         &given_blocks(&family, &graph, &Sites::new(read::points(&arguments["points"]))),
         arguments,
@@ -123,13 +123,12 @@ fn stitch(arguments: &Value) -> Outcome<Value> {
 
 /// The Matérn covariance of a variable or an edge at given lags.
 fn curves(arguments: &Value) -> Value {
-    let (parameters, edges) = (arguments["parameters"].matrix(), read::edges(&arguments["edges"]));
     let (ends, lags) = (arguments["ends"].indices(), read::points(&arguments["lags"]));
     let curve = |j: usize| {
-        let term = FixedFamily::from_numbers(parameters.column(j), &edges).term(ends[0], ends[1]);
+        let term = read::family(arguments, j).term(ends[0], ends[1]);
         term.between(&lags, &[ORIGIN]).values().to_vec()
     };
-    Value::columns(&(0..parameters.cols()).map(curve).collect::<Vec<_>>())
+    Value::columns(&(0..arguments["parameters"].column_count()).map(curve).collect::<Vec<_>>())
 }
 
 /// The stitched covariance with the first variable, summed over classes of site pairs.

@@ -81,6 +81,16 @@ impl Value {
         self.numbers().iter().map(|&position| position as usize - 1).collect()
     }
 
+    pub fn column_count(&self) -> usize {
+        let Self::Numbers(_, Some([_, cols])) = self else { panic!("expected a matrix") };
+        *cols
+    }
+
+    pub fn column(&self, j: usize) -> &[f64] {
+        let rows = self.numbers().len() / self.column_count();
+        &self.numbers()[j * rows..][..rows]
+    }
+
     pub fn matrix(&self) -> Matrix {
         let Self::Numbers(values, Some([rows, cols])) = self else { panic!("expected a matrix") };
         Matrix::from_values(*rows, *cols, values)

@@ -5,7 +5,7 @@
 //! hyperbolic tangent of its place in that interval, which is the partial correlation.
 
 use super::super::proposal::Move;
-use super::screen::{condition, Screen};
+use super::screen::Screen;
 use crate::covariance::Family;
 use crate::graph::Graph;
 use crate::linalg::*;

@@ -13,7 +13,7 @@ pub use link::LinkGuide;
 pub use screen::Screen;
 pub use walk::{Rules, Walk};
 
-use super::stage::Stage;
+use super::stage::{Place, Stage};
 use crate::control::{unless_singular, Outcome};
 use crate::graph::Graph;
 use crate::model::*;
@@ -22,13 +22,6 @@ use rand::{Rng, RngExt};
 pub struct Learner {
     pub rules: Rules,
     pub screen: Screen,
-}
-
-/// A graph with its parameters and their factorisations.
-pub struct Place {
-    pub stage: Stage,
-    pub coordinates: Vec<f64>,
-    pub conditionals: Conditionals,
 }
 
 pub enum Jump {

@@ -6,7 +6,7 @@
 use crate::control::Outcome;
 use crate::covariance::{Family, Term};
 use crate::linalg::*;
-use crate::model::{Model, Position};
+use crate::model::{Hidden, Model, Position};
 use rand::Rng;
 
 pub struct Screen {
@@ -18,25 +18,6 @@ pub struct Screen {
     pub coverage: Vec<f64>,
     /// The variables' correlations over the smooth eigenvectors, and over the rest.
     pub bands: [Matrix; 2],
-}
-
-/// The covariance of the last `kept` of `size` quantities given the others, in a lower
-/// triangle. `None` unless the others' covariance is positive definite.
-pub fn condition<const KEPT: usize>(
-    size: usize,
-    entry: impl Fn(usize, usize) -> f64,
-) -> Option<[[f64; KEPT]; KEPT]> {
-    let mut work = Matrix::from_fn(size, size, |a, b| if a >= b { entry(a, b) } else { 0.0 });
-    for pivot in 0..size - KEPT {
-        if work[(pivot, pivot)].is_nan() || work[(pivot, pivot)] <= 0.0 {
-            return None;
-        }
-        for b in pivot + 1..size {
-            let slope = work[(b, pivot)] / work[(pivot, pivot)];
-            (b..size).for_each(|a| work[(a, b)] -= slope * work[(a, pivot)]);
-        }
-    }
-    Some(std::array::from_fn(|a| std::array::from_fn(|b| work[(size - KEPT + a, size - KEPT + b)])))
 }
 
 /// One variable's residuals on the reference set, nugget included.
@@ -59,11 +40,11 @@ impl Screen {
     pub fn new(
         model: &Model,
         position: &Position,
+        hidden: &Hidden,
         basis: &Matrix,
         rng: &mut impl Rng,
     ) -> Outcome<Self> {
-        let (sites, size, scope) = (&model.data.reference, model.size(), model.whole_scope());
-        let hidden = model.posterior(position)?.draw(rng);
+        let (sites, size) = (&model.data.reference, model.size());
         let [mut values, mut spectrum, mut white] =
             [(); 3].map(|()| Matrix::zeros(basis.cols(), size));
         let mut coverage = Vec::new();
@@ -71,7 +52,7 @@ impl Screen {
             crate::control::proceed()?;
             let term = Term { nugget: 0.0, ..position.term(i, i) };
             let nugget = position.marginal(i).nugget;
-            let filled = fill_gaps(model, nugget, i, &hidden[scope.place[&i]], rng);
+            let filled = fill_gaps(model, nugget, i, &hidden[i], rng);
             values
                 .column_mut(i)
                 .copy_from_slice(product(basis.transposed(), filled.view()).values());

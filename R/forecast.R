@@ -1,0 +1,130 @@
+# Forecasts. Later steps join a fit as variables with no observations, whose
+# parameters are drawn from the pools. They are then predicted like any other.
+
+most_steps_ahead <- 1000
+
+# The `fit` and its `parameters`, extended to the last time in `newdata`.
+extend_in_time <- function(fit, parameters, newdata, seed) {
+  later <- if (!is.null(newdata)) later_times(fit$data, check_table(newdata, "newdata"))
+  if (is.null(later)) {
+    return(list(fit = fit, parameters = parameters))
+  }
+  check_forecastable(fit, later)
+  longer <- add_steps(fit, later)
+  if (is.null(seed)) {
+    seed <- fit$sampler$settings$seed
+  }
+  check_memory(8 * 4 * covariance_count(longer) * ncol(parameters), "Lower `ndraws`.")
+  list(fit = longer, parameters = carry_forward(parameters, fit, longer, seed))
+}
+
+# The `labels` and `value` of the times in `newdata` that are whole steps after
+# the last of the fit, and how many steps `ahead` they are. NULL if there are none.
+later_times <- function(md, newdata) {
+  time <- md$time
+  if (is.null(time$value) || !time$column %in% column_names(newdata)) {
+    return(NULL)
+  }
+  steps <- time_grid(md$variables, time)$steps
+  x <- variable_column(newdata, time$column, "newdata")
+  x <- unique(x[!is.na(x) & is.na(variable_index(x, steps, time))])
+  found <- if (length(x) > 0 && length(steps) > 1) steps_ahead(x, steps, time$value)
+  kept <- which(found$ahead >= 1)
+  if (length(kept) > 0) lapply(found, `[`, kept)
+}
+
+steps_ahead <- function(x, steps, value) {
+  if (inherits(x, "POSIXct") && inherits(value, "POSIXct")) {
+    attr(x, "tzone") <- attr(value, "tzone")
+    both <- c(value, x)
+    labels <- value_labels(both)[-seq_along(value)]
+  } else {
+    labels <- value_labels(x)
+    both <- label_times(c(steps, labels))
+  }
+  if (!identical(as.double(both[seq_along(steps)]), as.double(value))) {
+    # The levels of a factor are consecutive steps.
+    last <- match(steps[length(steps)], levels(x))
+    return(list(labels = labels, value = NULL, ahead = as.integer(x) - last))
+  }
+  ahead <- vapply(seq_along(x), function(k) {
+    whole_steps(both[c(seq_along(steps), length(steps) + k)])
+  }, 0)
+  list(labels = labels, value = both[-seq_along(steps)], ahead = ahead)
+}
+
+# How many steps the last time is beyond the others, or NA.
+whole_steps <- function(value) {
+  for (reading in rev(time_readings(value))) {
+    gaps <- diff(reading)
+    known <- gaps[-length(gaps)]
+    ahead <- gaps[length(gaps)] / mean(known)
+    if (max(known) <= 1.02 * min(known) && abs(ahead - round(ahead)) < 0.05) {
+      return(round(ahead))
+    }
+  }
+  NA_real_
+}
+
+check_forecastable <- function(fit, later) {
+  if (is.null(fit$lags) || fit$pool == "none" || fit$covariance$asymmetric) {
+    stop_ggp(
+      "data", "`", fit$data$time$column, "` has the value ",
+      quote_names(later$labels), " in `newdata`, which is after the last time of ",
+      "the fit. A forecast needs a model of time: fit by MCMC with `graph_ar()` ",
+      "or `graph_var()`, `priors = ggp_priors(pool = \"ar1\")`, and a covariance ",
+      "that is not asymmetric."
+    )
+  }
+  count <- length(time_grid(fit$data$variables, fit$data$time)$series)
+  most <- min(most_steps_ahead, (most_variables - nrow(fit$graph)) %/% count)
+  if (max(later$ahead) > most) {
+    stop_ggp(
+      "size", "`newdata` is ", count_of(max(later$ahead), "step"), " beyond the ",
+      "fit, and the limit is ", most, ". Check `", fit$data$time$column, "`."
+    )
+  }
+}
+
+# The model with further steps, each like the last but with no data.
+add_steps <- function(fit, later) {
+  md <- fit$data
+  grid <- time_grid(md$variables, md$time)
+  ahead <- seq_len(max(later$ahead))
+  named <- match(ahead, later$ahead)
+  labels <- paste(grid$steps[length(grid$steps)], "+", ahead)
+  steps <- c(grid$steps, ifelse(is.na(named), labels, later$labels[named]))
+  q <- length(md$variables)
+  like <- c(seq_len(q), rep(utils::tail(seq_len(q), length(grid$series)), length(ahead)))
+  md$time$value <- if (!is.null(later$value)) c(md$time$value, later$value[named])
+  md$variables <- steps
+  if (!is.null(md$time$series)) {
+    md$time$steps <- steps
+    md$variables <- grid_names(md$time)
+  }
+  md$predictor_of <- md$predictor_of[like]
+  md$design <- c(md$design, lapply(md$design[like[-seq_len(q)]], utils::head, 0))
+  by_variable <- c("sd", "between", "coefficients", "basis")
+  fit$scaling[by_variable] <- lapply(fit$scaling[by_variable], `[`, like)
+  fit$priors[names(variable_priors)] <- lapply(fit$priors[names(variable_priors)], `[`, like)
+  fit$covariance$nu <- fit$covariance$nu[like]
+  fit$data <- md
+  fit$graph <- check_edge_count(lagged_graph(fit$lags, md$variables, md$time))
+  fit$pools <- lengthen_pools(fit)
+  fit
+}
+
+# The same pools in the same order, with the members of the longer model.
+lengthen_pools <- function(fit) {
+  grid <- time_grid(fit$data$variables, fit$data$time)
+  edges <- lagged_edges(fit$lags, grid)
+  partials <- partial_members(edges)
+  lapply(fit$pools, function(pool) {
+    pool$members <- if (pool$kind %in% c("r", "r_nugget")) {
+      partials[edges$class == pool$column]
+    } else {
+      as.list(which(grid$series_of == grid$series_of[pool$members[[1]]]))
+    }
+    pool
+  })
+}

@@ -1,0 +1,56 @@
+#' A graph of unobserved factors
+#'
+#' Adds unobserved processes, named `factor1`, `factor2` and so on, which are
+#' joined to each other and to every observed variable. Given the factors the
+#' observed variables are independent. Unlike in a linear model of
+#' coregionalisation, each variable keeps a Matern covariance of its own.
+#'
+#' A variable's `r` with a factor plays the part of a loading. In the response
+#' model a factor also has a nugget, so it can carry correlated nuggets.
+#'
+#' @section Identification:
+#' Factors have `sigma2 = 1`, and are uncorrelated with each other. At the
+#' posterior mode, or the maximum likelihood estimate, they are sorted by their
+#' sums of squared `r`, and each one's strongest `r` is made positive. Every
+#' draw is then given the order and signs that best match the mode.
+#'
+#' Only their different ranges stop two or more factors from rotating into each
+#' other. So they cannot share `phi`, and if their ranges prove alike their
+#' loadings mix slowly. Predictions do not depend on the rotation.
+#'
+#' @param factors The number of factors, which is less than that of variables.
+#' @return An object of class `ggp_graph`, for [ggp()]. See [factor_surfaces()]
+#'   for the factors' values.
+#' @example inst/examples/fit.R
+#' @examples
+#' one <- ggp(cbind(a, b, c) ~ 1, sites, ~ x + y, graph_factor(1), method = "mle")
+#' coef(one)[c("r[a,factor1]", "r[b,factor1]", "r[c,factor1]")]
+#' @export
+graph_factor <- function(factors = 1) {
+  factors <- check_count(factors, "factors")
+  new_graph(
+    "factor", paste("every variable is joined to", count_of(factors, "unobserved factor")),
+    factors = factors
+  )
+}
+
+factor_graph <- function(factors, variables, covariance) {
+  q <- length(variables)
+  if (factors >= q) {
+    stop_ggp(
+      "graph", "`graph_factor(", factors, ")` needs more variables than ",
+      "factors, and the model has ", q, "."
+    )
+  }
+  if (covariance$asymmetric || (factors > 1 && "phi" %in% covariance$shared)) {
+    stop_ggp(
+      "argument", "Factors cannot be identified with `asymmetric = TRUE`, nor ",
+      "several factors with a shared `phi`. Change `covariance`."
+    )
+  }
+  names <- make.unique(c(variables, paste0("factor", seq_len(factors))))
+  is_factor <- seq_along(names) > q
+  adjacency <- outer(is_factor, is_factor, "|") & !diag(length(names))
+  dimnames(adjacency) <- list(names, names)
+  adjacency
+}

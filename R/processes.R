@@ -1,0 +1,96 @@
+# The core's processes: the observed variables, then any factors, and last the
+# site effect. `fit$graph` has the first two kinds.
+
+factor_count <- function(fit) {
+  nrow(fit$graph) - length(fit$data$variables)
+}
+
+process_names <- function(fit) {
+  c(rownames(fit$graph), if (fit$site_effect) "site effect")
+}
+
+# 1 for an observed variable, 2 for a factor and 3 for the site effect.
+process_roles <- function(fit) {
+  rep(1:3, c(length(fit$data$variables), factor_count(fit), fit$site_effect))
+}
+
+# The units of their values in the core.
+process_sd <- function(fit) {
+  sd <- fit$scaling$sd
+  c(sd, rep(1, factor_count(fit)), if (fit$site_effect) sqrt(mean(sd^2)))
+}
+
+# Their smoothness, with NA where it is estimated. Factors and the site effect
+# have the variables' mean, and the site effect's is never estimated.
+process_nu <- function(fit) {
+  nu <- fit$covariance$nu
+  typical <- if (all(nu %in% nu[1])) nu[1] else mean(nu)
+  fixed <- if (is.na(typical)) 0.5 else typical
+  c(nu, rep(typical, factor_count(fit)), if (fit$site_effect) fixed)
+}
+
+#' The surfaces of factors and of the site effect
+#'
+#' The posterior of the unobserved processes of a fit with [graph_factor()] or
+#' with `site_effect = TRUE`. Factors have unit variance, and are given without
+#' their nuggets. The site effect is in the units of the response, and includes
+#' its white noise, which belongs to the site.
+#'
+#' @param fit A fit from [ggp()].
+#' @param newdata Sites, as a data frame, matrix or sf points. The default is the
+#'   distinct sites of the data.
+#' @inheritParams predict.ggp
+#' @return A data frame with a row per process and site: `process`, `row` (of
+#'   the sites), the coordinates, `mean`, `sd`, `lower` and `upper`.
+#' @example inst/examples/fit.R
+#' @examples
+#' one <- ggp(cbind(a, b, c) ~ 1, sites, ~ x + y, graph_factor(1), method = "mle")
+#' head(factor_surfaces(one))
+#'
+#' common <- ggp(
+#'   cbind(a, b, c) ~ 1, sites, ~ x + y, graph_empty(),
+#'   site_effect = TRUE, method = "mle"
+#' )
+#' site_effects(common, data.frame(x = 0.5, y = 0.5))
+#' @export
+factor_surfaces <- function(fit, newdata = NULL, level = 0.95, ..., ndraws = 200,
+                            threads = NULL) {
+  check_no_dots(...)
+  fit <- check_fit(fit)
+  if (factor_count(fit) == 0) {
+    stop_ggp("argument", "`factor_surfaces()` needs a fit with `graph_factor()`.")
+  }
+  surfaces_of(fit, which(process_roles(fit) == 2), newdata, level, ndraws, threads)
+}
+
+#' @rdname factor_surfaces
+#' @export
+site_effects <- function(fit, newdata = NULL, level = 0.95, ..., ndraws = 200,
+                         threads = NULL) {
+  check_no_dots(...)
+  fit <- check_fit(fit)
+  if (!fit$site_effect) {
+    stop_ggp("argument", "`site_effects()` needs a fit with `site_effect = TRUE`.")
+  }
+  surfaces_of(fit, which(process_roles(fit) == 3), newdata, level, ndraws, threads)
+}
+
+surfaces_of <- function(fit, processes, newdata, level, ndraws, threads) {
+  level <- check_number(level, "level", 0, 1, open = TRUE)
+  run <- check_run(threads, NULL, FALSE)
+  md <- fit$data
+  points <- if (is.null(newdata)) md$sites else locate_reference(newdata, md, "newdata")
+  check_points(points, md$sites, "newdata")
+  cells <- expand.grid(site = seq_len(nrow(points)), variable = processes, slot = NA)
+  cells$x <- matrix(0, nrow(cells), 0)
+  plan <- plan_predictions(fit, NULL, NULL, "latent", run$threads)
+  plan[c("cells", "sites")] <- list(cells, standard_points(points, fit$scaling))
+  found <- summarise_targets(fit, plan, thinned_parameters(fit, ndraws), level, run)
+  found <- t(found) * process_sd(fit)[cells$variable]
+  colnames(found) <- c("mean", "sd", "lower", "upper")
+  data.frame(
+    process = process_names(fit)[cells$variable], row = cells$site,
+    user_points(points, md$metric)[cells$site, , drop = FALSE], found,
+    check.names = FALSE, row.names = NULL
+  )
+}

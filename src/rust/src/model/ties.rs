@@ -1,0 +1,75 @@
+//! The priors of the coefficients, as standard normal combinations of hidden values.
+
+use super::{Data, Hidden};
+use crate::covariance::Family;
+use crate::linalg::Matrix;
+
+/// A variable's place in the pools of its coefficients.
+#[derive(Clone, Copy)]
+pub struct Pooled {
+    /// The pool of its first coefficient. Those of the others follow.
+    pub first: usize,
+    /// The variables before and after it, where the pools have a memory.
+    pub previous: Option<usize>,
+    pub next: Option<usize>,
+}
+
+/// A variable, an entry of its hidden vector and that entry's weight, for each part.
+pub struct Tie(pub Vec<(usize, usize, f64)>);
+
+impl Tie {
+    pub fn value<'h>(&self, hidden: impl Fn(usize) -> &'h [f64]) -> f64 {
+        self.0.iter().map(|&(i, entry, weight)| weight * hidden(i)[entry]).sum()
+    }
+}
+
+impl Data {
+    /// The variables whose ties hold the coefficients of `variables`, increasing.
+    pub fn tie_owners(&self, variables: &[usize]) -> Vec<usize> {
+        let later = variables.iter().filter_map(|&i| self.variables[i].pooled?.next);
+        let mut owners: Vec<usize> = later.chain(variables.iter().copied()).collect();
+        owners.sort_unstable();
+        owners.dedup();
+        owners
+    }
+
+    /// Every term of the prior that holds the coefficients of `variables`.
+    pub fn ties(&self, family: &dyn Family, variables: &[usize]) -> Vec<Tie> {
+        let mut ties = Vec::new();
+        for i in self.tie_owners(variables) {
+            let variable = &self.variables[i];
+            let (cells, prior) = (variable.free.len(), &variable.prior);
+            for row in 0..prior.rows() {
+                ties.push(Tie((0..prior.cols())
+                    .map(|j| (i, cells + j, prior[(row, j)]))
+                    .collect()));
+            }
+            let Some(Pooled { first, previous, .. }) = variable.pooled else { continue };
+            for j in 0..variable.coefficients {
+                let process = family.pool(first + j);
+                let [own, earlier] = process.weights(previous.is_none());
+                let constant = (i, variable.width() - 1, -(own + earlier) * process.mean);
+                let before = previous.map(|k| (k, self.variables[k].free.len() + j, earlier));
+                ties.push(Tie([(i, cells + j, own), constant].into_iter().chain(before).collect()));
+            }
+        }
+        ties
+    }
+
+    /// The prior precision of one variable's coefficients given the others', and that
+    /// times their distance from their prior mean.
+    pub fn coefficient_prior(&self, family: &dyn Family, i: usize, hidden: &Hidden) -> [Matrix; 2] {
+        let (cells, count) = (self.variables[i].free.len(), self.variables[i].coefficients);
+        let (mut precision, mut pull) = (Matrix::zeros(count, count), Matrix::zeros(count, 1));
+        for tie in self.ties(family, &[i]) {
+            let value = tie.value(|k| &hidden[k]);
+            let own = || tie.0.iter().filter(|part| part.0 == i && part.1 < cells + count);
+            for &(_, a, weight) in own() {
+                pull[(a - cells, 0)] += weight * value;
+                own()
+                    .for_each(|&(_, b, other)| precision[(a - cells, b - cells)] += weight * other);
+            }
+        }
+        [precision, pull]
+    }
+}
