@@ -3,6 +3,8 @@
 # `variables` are the names that a failure may refer to.
 call_core <- function(task, arguments = list(), threads = 1L, progress = NULL,
                       variables = NULL) {
+  at_once <- max(1, NCOL(arguments[["parameters"]]), length(arguments[["states"]]))
+  arguments <- with_memory_share(arguments, min(threads, at_once))
   result <- run_task(task, arguments, as.integer(threads), progress)
   if (is.null(result$failure)) {
     return(result$value)
@@ -15,6 +17,12 @@ call_core <- function(task, arguments = list(), threads = 1L, progress = NULL,
       "relative error of ", signif(result$detail, 2), " remains. Raise ",
       "`max_iter` or `tol`. If the error does not fall, no positive definite ",
       "matrix has these blocks, and the correlations must be weaker."
+    ),
+    too_large = stop_ggp(
+      "size", "Integrating out the missing cells needs ",
+      if (is.finite(result$detail)) paste("about", format_bytes(result$detail)) else "more",
+      " of memory for each evaluation at once, which is not available. Lower ",
+      "`neighbors` or `threads`, or leave out the sites or variables with the most gaps."
     ),
     threads = stop_ggp(
       "size", "Could not start ", count_of(threads, "thread"),

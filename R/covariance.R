@@ -25,7 +25,9 @@
 #'   `"phi"`, `"nu"` and `"nugget"` (the nugget's share of the variance). On a
 #'   complete graph, no sharing is the multivariate Matern and `"phi"` the
 #'   parsimonious one. Sharing all three with a correlated nugget gives the
-#'   separable model, in which `r_nugget` equals `r`.
+#'   separable model, in which `r_nugget` equals `r`. One factorisation then serves
+#'   all variables, so wide cliques are cheap, unless the fit has a `reference`,
+#'   a site effect, pooling, factors, shifts or `neighbors`.
 #' @param asymmetric Whether to estimate a shift \eqn{a_i} for each variable, so
 #'   that cross-covariances are at \eqn{h = |s - s' + a_i - a_j|}. The first
 #'   variable of each connected part of the graph has no shift. This needs

@@ -10,6 +10,7 @@
 #' apart they are. It is computed exactly on the reference set and averaged over
 #' the pairs of sites at about each distance, in all directions. In the response
 #' model its value at distance 0 includes what the nuggets pass along the graph.
+#' With `neighbors`, 300 well-spread sites stand for the reference set.
 #'
 #' @param fit A fit from [ggp()].
 #' @param pairs A table with two columns of variables, or one pair as a vector,
@@ -126,7 +127,16 @@ matern_curves <- function(numbers, ends, lags, fit) {
 }
 
 stitched_curves <- function(numbers, ends, distance, fit, threads) {
-  spec <- model_spec(fit)
+  if (fit$separable) {
+    return(separable_curves(numbers, ends, distance, fit))
+  }
+  cells <- training_cells(fit)
+  if (!is.null(fit$neighbors)) {
+    fit$reference <- resolve_reference(300, fit$data$sites)
+    fit$neighbors <- NULL
+    cells$y <- NA_real_
+  }
+  spec <- model_spec(fit, cells)
   spec$data$effect <- NULL
   points <- spec$data$reference
   check_model_size(spec, "mle", threads)
@@ -146,6 +156,21 @@ stitched_curves <- function(numbers, ends, distance, fit, threads) {
     )$y
   })
   matrix(curves, length(distance))
+}
+
+# In the separable model any pair has the Matern formula, with the correlation
+# that the graph implies.
+separable_curves <- function(numbers, ends, distance, fit) {
+  edges <- edge_matrix(fit$graph)
+  links <- numbers[link_rows(fit)[edges], , drop = FALSE]
+  implied <- vapply(seq_len(ncol(numbers)), function(k) {
+    r <- set_edges(diag(nrow(fit$graph)), edges, links[, k])
+    graph <- unname(fit$graph) & !is.na(r)
+    covariance_selection(replace(r, is.na(r), 0), graph, threads = 1)[ends[1], ends[2]]
+  }, 0)
+  fit$graph <- set_edges(fit$graph & FALSE, t(ends), TRUE)
+  numbers <- rbind(numbers[seq_len(leading_count(fit)), , drop = FALSE], implied, 0)
+  matern_curves(numbers, ends, cbind(distance), fit)
 }
 
 # The estimate of `curves` and its interval, from the parameters of `variables`.

@@ -3,7 +3,8 @@
 #' Holds out each fold of the observed responses in turn, fits the model again
 #' with the same settings, and predicts the fold. Held-out cells stay in the data
 #' as missing values, so their sites stay in the default reference set. Each fold
-#' takes about as long as the fit did.
+#' takes about as long as the fit did. Under a plan of the future package, each
+#' fold is a future.
 #'
 #' @param fit A fit from [ggp()].
 #' @param folds The number of folds, or a fold label for each row of the data.
@@ -39,33 +40,64 @@ ggp_cv <- function(fit, folds = 5, by = c("cell", "site", "block"),
   # Every fold is checked before any is fitted.
   models <- lapply(labels, function(label) hold_out(fit, fold %in% label, label))
 
-  unsettled <- FALSE
-  found <- Map(function(model, label) {
-    refit <- withCallingHandlers(
-      estimate(model, replace(fit$request$settings, "seed", seed), run),
-      stitchgp_interrupted = function(w) signal_interrupt(),
-      stitchgp_convergence = function(w) {
-        unsettled <<- unsettled | labels == label
-        invokeRestart("muffleWarning")
-      },
-      stitchgp_boundary = function(w) invokeRestart("muffleWarning")
-    )
-    found <- predict.ggp(
-      refit,
-      level = level, threads = run$threads, verbose = run$verbose
-    )
-    missing <- which(is.na(refit$data$cells$y))
-    missing <- missing[order(cells$variable[missing], cells$row[missing])]
-    found <- cbind(found, fold = label, observed = cells$y[missing])
-    found[!is.na(found$observed), ]
-  }, models, labels)
+  settings <- replace(fit$request$settings, "seed", seed)
+  jobs <- lapply(seq_along(models), function(k) {
+    list(k, models[[k]], labels[k], cells$y, settings, level, run)
+  })
+  found <- if (uses_workers()) {
+    run_folds_on_workers(jobs, labels, fit, run)
+  } else {
+    lapply(jobs, function(job) do.call(predict_fold, job[-1]))
+  }
+  unsettled <- !vapply(found, `[[`, NA, "converged")
   if (any(unsettled)) {
     warn_ggp(
       "convergence", "The fit did not converge without fold ",
       list_values(labels[unsettled]), ". Start from a fit with a higher `iter`."
     )
   }
-  score_predictions(do.call(rbind, found), fit$data$variables)
+  score_predictions(found, fit$data$variables)
+}
+
+# The `predictions` of the cells that `model` lacks and `observed` has, and whether
+# its fit `converged`.
+predict_fold <- function(model, label, observed, settings, level, run) {
+  converged <- TRUE
+  refit <- withCallingHandlers(
+    estimate(model, settings, run),
+    stitchgp_interrupted = function(w) signal_interrupt(),
+    stitchgp_convergence = function(w) {
+      converged <<- FALSE
+      invokeRestart("muffleWarning")
+    },
+    stitchgp_boundary = function(w) invokeRestart("muffleWarning")
+  )
+  found <- predict.ggp(refit, level = level, threads = run$threads, verbose = run$verbose)
+  cells <- model$data$cells
+  missing <- which(is.na(cells$y))
+  missing <- missing[order(cells$variable[missing], cells$row[missing])]
+  found <- cbind(found, fold = label, observed = observed[missing])
+  list(predictions = found[!is.na(found$observed), ], converged = converged)
+}
+
+predict_fold_on_worker <- function(job, model, label, observed, settings, level, run) {
+  run <- check_run(worker_threads(run$asked), NULL, FALSE)
+  found <- predict_fold(model, label, observed, settings, level, run)
+  signal_progress(job, 1)
+  found
+}
+
+run_folds_on_workers <- function(jobs, labels, fit, run) {
+  progress <- progress_bar("Fitting folds", length(jobs), run$verbose)
+  on.exit(progress$finish())
+  found <- run_on_workers(predict_fold_on_worker, jobs, progress$after(0))
+  lost <- is_lost(found)
+  if (any(lost)) {
+    kept <- if (!all(lost)) score_predictions(found[!lost], fit$data$variables)
+    stop_workers(found, "fold", labels, kept)
+  }
+  progress$finish(complete = TRUE)
+  found
 }
 
 # A fold for each of the data's cells.
@@ -133,11 +165,14 @@ hold_out <- function(fit, held, label) {
   graph <- Find(Negate(is.null), list(fit$learning, request$graph, fit$graph))
   choices <- unclass(fit)[c("model", "method", "site_effect")]
   model <- new_fit(md, graph, request$covariance, request$priors, choices, NULL)
-  model$reference <- fit$reference
-  model
+  if (!is.null(fit$reference)) {
+    model[c("reference", "separable")] <- list(fit$reference, FALSE)
+  }
+  with_neighbors(model, fit$neighbors)
 }
 
-score_predictions <- function(found, variables) {
+score_predictions <- function(folds, variables) {
+  found <- do.call(rbind, lapply(folds, `[[`, "predictions"))
   variable <- factor(found$variable, variables)
   found <- found[order(variable, found$row), ]
   rownames(found) <- NULL

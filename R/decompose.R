@@ -8,7 +8,7 @@ edge_matrix <- function(adjacency) {
 
 # Sets both entries of each edge.
 set_edges <- function(x, edges, values) {
-  replace(x, rbind(edges, edges[, 2:1]), values)
+  replace(x, rbind(edges, edges[, 2:1, drop = FALSE]), values)
 }
 
 graph_spec <- function(adjacency) {

@@ -2,13 +2,13 @@
 
 #' @rdname ggp_process
 #' @export
-dggp <- function(y, p, coords, log = TRUE, model = "response", ...,
-                 reference = NULL, threads = NULL) {
+dggp <- function(y, p, coords, log = TRUE, model = "response", neighbors = NULL,
+                 ..., reference = NULL, threads = NULL) {
   check_no_dots(...)
   check_given(c(y = missing(y), p = missing(p), coords = missing(coords)))
   log <- check_flag(log, "log")
   threads <- check_threads(threads)
-  setting <- process_setting(p, coords, model, reference)
+  setting <- process_setting(p, coords, model, reference, neighbors)
   y <- check_values(y, p, length(setting$site))
   check_repeats_allowed(y, setting)
   density <- if (setting$dense) {
@@ -21,13 +21,13 @@ dggp <- function(y, p, coords, log = TRUE, model = "response", ...,
 
 #' @rdname ggp_process
 #' @export
-rggp <- function(p, coords, model = "response", ..., reference = NULL,
-                 nsim = 1, threads = NULL) {
+rggp <- function(p, coords, model = "response", neighbors = NULL, ...,
+                 reference = NULL, nsim = 1, threads = NULL) {
   check_no_dots(...)
   check_given(c(p = missing(p), coords = missing(coords)))
   nsim <- check_count(nsim, "nsim")
   threads <- check_threads(threads)
-  setting <- process_setting(p, coords, model, reference)
+  setting <- process_setting(p, coords, model, reference, neighbors)
   n <- length(setting$site)
   q <- nrow(p$graph)
   check_memory(8 * 5 * nsim * (n + 10) * q, "Lower `nsim`.")
@@ -50,7 +50,7 @@ rggp <- function(p, coords, model = "response", ..., reference = NULL,
 
 # The process `p` at `coords`: the distinct `sites`, each row's `site` and
 # `replicate`, and how the work is to be done.
-process_setting <- function(p, coords, model, reference) {
+process_setting <- function(p, coords, model, reference, neighbors) {
   points <- coordinate_matrix(coords)
   check_process(p, points)
   latent <- check_choice(model, c("response", "latent"), "model") == "latent"
@@ -71,6 +71,11 @@ process_setting <- function(p, coords, model, reference) {
     p = p, sites = distinct$sites, site = distinct$index, replicate = replicate,
     latent = latent, by_replicate = !latent && any(p$tau2 > 0), parts = parts,
     dense = dense,
+    neighbors = check_neighbors(neighbors, nrow(points), c(
+      "`model = \"latent\"`" = latent, "`reference`" = !is.null(reference),
+      "a graph that is not decomposable" = dense
+    )),
+    separable = !latent && is.null(reference) && is_separable_process(p),
     reference = resolve_reference(reference, distinct$sites, function(x) {
       coordinate_matrix(x, "reference")
     })
@@ -131,6 +136,7 @@ process_spec <- function(y, setting, placed = place_rows_of(setting)) {
   list(
     data = list(
       reference = placed$points, latent = setting$latent, jitter = 0,
+      neighbors = setting$neighbors, separable = setting$separable,
       variables = Map(function(v, noisy) c(v, noisy = noisy), variables, noisy)
     ),
     parts = setting$parts, edges = edge_matrix(setting$p$graph),
@@ -141,15 +147,11 @@ process_spec <- function(y, setting, placed = place_rows_of(setting)) {
 # The latent density and simulations are hardly changed by a jitter, so they
 # take one if they must. The response model's density can be, and does not.
 run_process <- function(task, spec, setting, threads) {
-  sized <- spec
   if (task == "simulate") {
-    # Simulation never forms the precision of what is unobserved.
-    sized$data$variables[] <- list(list(
-      on_reference = list(y = spec$data$reference[, 1]), noisy = FALSE,
-      prior = matrix(0, 0, 1)
-    ))
+    check_simulation_size(spec, threads)
+  } else {
+    check_model_size(spec, "density", threads)
   }
-  check_model_size(sized, "density", threads)
   run <- function(jitter) {
     spec$data$jitter <- jitter
     call_core(task, spec, threads, variables = rownames(setting$p$graph))

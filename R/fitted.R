@@ -72,14 +72,8 @@ simulate.ggp <- function(object, nsim = 1, seed = NULL, ..., threads = NULL) {
   cells <- training_cells(fit)
   cells$y <- NA_real_
   cells$slot <- place_fit_cells(fit)$slot
-  plan <- list(
-    spec = c(model_spec(bare, cells), with_nugget = TRUE), cells = cells,
-    sites = standard_points(md$sites, fit$scaling)
-  )
-  check_model_size(plan$spec, "density", threads, copies = threads)
-  values <- cells$offset + fit$scaling$sd[cells$variable] * draw_targets(
-    bare, plan, to_core_units(draws, fit), seed, check_run(threads, NULL, FALSE)
-  )
+  values <- cells$offset + fit$scaling$sd[cells$variable] *
+    draw_process(bare, cells, to_core_units(draws, fit), seed, threads)
   for (at in coefficient_rows(fit)) {
     i <- fit$parameters$variable[at[1]]
     own <- cells$variable == i
@@ -91,4 +85,18 @@ simulate.ggp <- function(object, nsim = 1, seed = NULL, ..., threads = NULL) {
   result <- result[order(cells$variable, cells$row), ]
   rownames(result) <- NULL
   result
+}
+
+# The process at `cells`, in standard units, for each column of `parameters`.
+draw_process <- function(bare, cells, parameters, seed, threads) {
+  spec <- c(model_spec(bare, cells), with_nugget = TRUE)
+  if (!bare$separable && is.null(bare$neighbors)) {
+    check_model_size(spec, "density", threads, copies = threads)
+    plan <- list(spec = spec, cells = cells, sites = standard_points(bare$data$sites, bare$scaling))
+    return(draw_targets(bare, plan, parameters, seed, check_run(threads, NULL, FALSE)))
+  }
+  check_simulation_size(spec, threads)
+  given <- c(spec, list(parameters = parameters, seed = check_seed(seed)))
+  values <- call_core("simulate", given, threads, variables = process_names(bare))
+  values[cells$slot + nrow(spec$data$reference) * (cells$variable - 1), , drop = FALSE]
 }

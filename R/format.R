@@ -5,7 +5,7 @@ fit_format <- 2L
 # Format 2 added the site effect, pools, time graphs and faster likelihoods.
 upgrade_fit <- function(fit) {
   if (fit$format == 1) {
-    fit[c("site_effect", "pool", "pools")] <- list(FALSE, "none", list())
+    fit[c("site_effect", "separable", "pool", "pools")] <- list(FALSE, FALSE, "none", list())
     fit$parameters$origin <- 0
     fit$format <- 2L
   }

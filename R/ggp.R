@@ -31,11 +31,27 @@
 #' `graph = graph_ar(1), site_effect = TRUE, priors = ggp_priors(pool = "ar1")`,
 #' which also gives [forecasts][predict.ggp]. See `vignette("time-series")`.
 #'
+#' @section Many sites:
+#' With `neighbors = m`, sites are put in max-min order, and each value is
+#' conditioned on its own variable at the `m` nearest earlier sites, and on its
+#' earlier neighbours in the graph at those sites, at its own, and at the `m / 3`
+#' nearest others. That is one proper Gaussian density, from which missing cells
+#' are integrated exactly. Its marginals are Matern only approximately, and with
+#' `m` one less than the number of sites it is the exact model. From 10 to 30 is
+#' usual. It needs the response model, with no `reference` or `site_effect`.
+#'
+#' @section Clusters:
+#' Chains run on threads, unless you have set a plan of the future package, such
+#' as `future::plan("multisession")`. Each chain is then a future, with the same
+#' draws. If a worker dies, the error keeps the finished chains. See
+#' `vignette("large-data")`.
+#'
 #' @section Limits:
-#' Time grows with the number of edges times the cube of the number of sites,
+#' Exact time grows with the number of edges times the cube of the number of sites,
 #' and with the cube of a clique's size. The reference set, and each variable
 #' away from it, may have up to 5,000 sites, and the graph up to 5,000 variables
-#' and 50,000 edges. A model that would not fit in the available memory is
+#' and 50,000 edges. With `neighbors`, which is at most 500, complete data take
+#' time and memory linear in sites and variables; many gaps in both cost more. A model that would not fit in the available memory is
 #' refused at once.
 #'
 #' @param formula A formula, or a list of them. See Data.
@@ -58,6 +74,8 @@
 #'   be in the same units. See [site_effects()].
 #' @param reference Reference sites, as a matrix, data frame or sf points; or
 #'   the number of well-spread sites to choose among those of the data.
+#' @param neighbors The number of nearest neighbours, for an approximate
+#'   likelihood that scales to many sites. See Many sites.
 #' @param chains The number of chains.
 #' @param iter The iterations of each chain, `warmup` included. For maximum
 #'   likelihood, the most iterations of the optimiser.
@@ -86,7 +104,8 @@
 ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
                 covariance = cov_matern(), priors = ggp_priors(),
                 model = c("response", "latent"), method = c("mcmc", "mle"),
-                ..., site_effect = FALSE, reference = NULL, chains = 4, iter = 750,
+                ..., site_effect = FALSE, reference = NULL,
+                neighbors = NULL, chains = 4, iter = 750,
                 warmup = min(iter %/% 2, 100 + iter %/% 15), thin = 1,
                 seed = NULL, threads = NULL, keep_latent = FALSE,
                 checkpoint = NULL, verbose = interactive()) {
@@ -106,6 +125,7 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
     model = model, method = method, site_effect = check_flag(site_effect, "site_effect")
   )
   fit <- new_fit(md, graph, covariance, priors, choices, reference)
+  fit <- with_neighbors(fit, neighbors)
   fit$call <- compact_call(match.call())
   fit$request <- list(
     covariance = covariance, priors = priors, settings = settings,
@@ -147,6 +167,7 @@ new_fit <- function(md, graph, covariance, priors, choices, reference) {
   fit["reference"] <- list(resolve_reference(reference, md$sites, function(points) {
     locate_reference(points, md)
   }))
+  fit$separable <- is_separable_fit(fit)
   fit$parameters <- parameter_table(fit)
   structure(fit, class = "ggp")
 }
@@ -215,7 +236,9 @@ check_fit_size <- function(fit, spec, settings, threads) {
   if (fit$method == "mle") {
     return(check_model_size(spec, "mle", threads, extra = 8 * 5 * count^2))
   }
-  check_model_size(spec, "mle", threads)
+  if (!fit$separable) {
+    check_model_size(spec, "mle", threads)
+  }
   spec$parts <- decompose_graph(largest_graph(fit))
   check_model_size(spec, "mcmc", threads, min(threads, settings$chains))
   cells <- settings$keep_latent * nrow(spec$data$reference) * nrow(fit$graph)

@@ -12,7 +12,8 @@
 #' `cov_matern(asymmetric = TRUE)`.
 #'
 #' @param max_clique The most variables that may all be joined to each other. At
-#'   2 the graph is a forest. Time grows with the cube of the cliques visited.
+#'   2 the graph is a forest. Time grows with the cube of the cliques visited,
+#'   but hardly at all in the separable model of [cov_matern()].
 #' @param edge_prior The probability \eqn{p} above. The default is
 #'   \eqn{2 / (q - 1)} for \eqn{q} variables, and at most 0.5, which expects
 #'   about as many edges as variables.
@@ -98,20 +99,23 @@ largest_graph <- function(fit) {
   if (is.null(fit$learning)) {
     return(fit$graph)
   }
-  resolve_graph(graph_ar(fit$learning$max_clique - 1), fit$data$variables)
+  abs(row(fit$graph) - col(fit$graph)) < fit$learning$max_clique & !diag(nrow(fit$graph))
 }
 
 # Chooses the starting graph, and sets the screen that proposes jumps. The screen
 # fills gaps in the data by a fit, so the two improve in turn: from the required
 # edges to a maximum spanning forest, and from that to the screen's best graph.
 start_learning <- function(fit, find_mode, threads) {
-  reference <- model_spec(fit)$data$reference
-  # Matern matrices of all but the shortest ranges have much the same vectors.
-  kernel <- exp(-5 * as.matrix(stats::dist(reference)))
-  given <- list(
-    basis = eigen(kernel, symmetric = TRUE)$vectors,
-    rules = rules_spec(fit$learning), seed = fit$sampler$settings$seed
-  )
+  given <- list(rules = rules_spec(fit$learning), seed = fit$sampler$settings$seed)
+  if (fit$separable) {
+    fit$sampler$learner <- given["rules"]
+    return(fit)
+  }
+  if (is.null(fit$neighbors)) {
+    # Matern matrices of all but the shortest ranges have much the same vectors.
+    kernel <- exp(-5 * as.matrix(stats::dist(model_spec(fit)$data$reference)))
+    given$basis <- eigen(kernel, symmetric = TRUE)$vectors
+  }
   screen <- function(fit, suggest) {
     asked <- list(coordinates = fit$sampler$laplace$mode, suggest = suggest)
     call_core("screen", c(fitting_spec(fit), given, asked), threads)

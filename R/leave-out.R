@@ -5,7 +5,8 @@
 #' \theta)}, which is what importance sampling for leave-one-out needs. The
 #' variable's own spatial process and coefficients are integrated out. The other
 #' variables' coefficients and unobserved values are drawn anew for each draw of
-#' the covariance parameters, and are part of \eqn{\theta}.
+#' the covariance parameters, and are part of \eqn{\theta}. So are a site effect
+#' and, with `neighbors`, the variable's own coefficients and missing values.
 #'
 #' `loo::loo()` applies Pareto-smoothed importance sampling to them. It predicts
 #' one cell from everything else, other variables at its site included. To judge
@@ -39,7 +40,11 @@ log_lik.ggp <- function(object, ..., ndraws = NULL, seed = NULL, threads = NULL,
   cells <- fit$data$cells[seen, ]
   cells <- cells[order(cells$variable, away), ]
   spec$parts <- decompose_graph(largest_graph(fit))
-  check_model_size(spec, "mcmc", run$threads, copies = 2 * run$threads)
+  held <- if (fit$separable) nrow(fit$graph) * nrow(spec$data$reference)^2 else 0
+  check_model_size(
+    spec, if (fit$separable) "density" else "mcmc", run$threads,
+    copies = 2 * run$threads, extra = 8 * run$threads * held
+  )
   count <- ncol(spec$parameters)
   check_memory(8 * 5 * count * nrow(cells), "Lower `ndraws`.")
 

@@ -14,7 +14,8 @@ check_settings <- function(chains, iter, warmup, thin, seed, keep_latent) {
 check_run <- function(threads, checkpoint, verbose) {
   list(
     threads = check_threads(threads), checkpoint = check_checkpoint(checkpoint),
-    verbose = check_flag(verbose, "verbose")
+    verbose = check_flag(verbose, "verbose"),
+    asked = if (is.null(threads)) getOption("stitchgp.threads") else threads
   )
 }
 
@@ -36,7 +37,7 @@ fit_mcmc <- function(fit, settings, run) {
     )
   }
   fit$sampler <- list(
-    settings = settings, laplace = find_mode(fit), iteration = 0L,
+    settings = settings, laplace = if (!fit$separable) find_mode(fit), iteration = 0L,
     states = lapply(seq_len(settings$chains), function(k) list(chain = k))
   )
   if (!is.null(fit$learning)) {
@@ -62,20 +63,26 @@ continue_chains <- function(fit, run) {
   saver <- checkpoint_saver(run$checkpoint)
   # One assignment per segment, so that an interrupt finds it consistent.
   done <- list(sampler = fit$sampler, segments = list())
-  span <- 1
+  # A job on a cluster may wait in a queue, so it runs until the next checkpoint.
+  remote <- uses_workers()
+  span <- if (remote && is.null(run$checkpoint)) Inf else 1
   interrupted <- tryCatch({
     while (done$sampler$iteration < settings$iter) {
       from <- done$sampler$iteration
       until <- as.integer(min(from + span, settings$iter))
       started <- elapsed_seconds()
-      results <- call_core(
-        "sample", c(spec, list(states = done$sampler$states, until = until)),
-        run$threads, progress$after((from - first) * settings$chains),
-        process_names(fit)
-      )
+      report <- progress$after((from - first) * settings$chains)
+      results <- if (remote) {
+        sample_on_workers(fit, done, spec, until, run, report)
+      } else {
+        call_core(
+          "sample", c(spec, list(states = done$sampler$states, until = until)),
+          run$threads, report, process_names(fit)
+        )
+      }
       done <- add_segment(done, results, until)
       saver$save_if_due(collect_draws(fit, done))
-      span <- next_span(span, elapsed_seconds() - started, saver$interval)
+      span <- next_span(span, elapsed_seconds() - started, saver$interval, if (remote) Inf else 3)
     }
     FALSE
   }, interrupt = function(condition) TRUE)
@@ -86,10 +93,10 @@ continue_chains <- function(fit, run) {
 }
 
 # A segment starts by factorising everything again, which costs about a third of
-# an iteration. It lasts 3 seconds, or 20 iterations if a checkpoint can wait.
-next_span <- function(span, seconds, interval) {
+# an iteration. It lasts the `usual` seconds, or 20 iterations if a checkpoint can wait.
+next_span <- function(span, seconds, interval, usual = 3) {
   each <- max(seconds, 1e-3) / span
-  wanted <- min(max(3 / each, 20), interval / each)
+  wanted <- min(max(usual / each, 20), interval / each)
   max(1, floor(min(wanted, 8 * span)))
 }
 

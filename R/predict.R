@@ -29,7 +29,7 @@
 #'
 #' @section Limits:
 #' `predict()` takes any number of sites, in chunks. Joint draws are limited to
-#' 5,000 sites per variable away from the reference set.
+#' 5,000 sites per variable away from the reference set, except with `neighbors`.
 #'
 #' @param object A fit from [ggp()].
 #' @param newdata Sites with their covariates. For long data, leave out the
@@ -42,6 +42,8 @@
 #' @param ndraws How many evenly spaced draws of the parameters to use; `NULL`
 #'   is all. After maximum likelihood, `posterior_predict()` makes this many
 #'   draws at the estimates, or 1,000.
+#' @param neighbors The number of nearest neighbours to predict with. The default
+#'   is as in the fit.
 #' @inheritParams ggp
 #' @return `predict()` gives a data frame with `row` (of `newdata`, or of the
 #'   training data), `variable`, `mean`, `sd`, `lower` and `upper`, by variable
@@ -58,9 +60,10 @@
 #' @export
 predict.ggp <- function(object, newdata = NULL, level = 0.95,
                         type = c("response", "latent"), ..., coords = NULL,
-                        ndraws = 200, threads = NULL, verbose = interactive()) {
+                        ndraws = 200, neighbors = NULL, threads = NULL,
+                        verbose = interactive()) {
   check_no_dots(...)
-  fit <- check_fit(object)
+  fit <- with_neighbors(check_fit(object), neighbors)
   level <- check_number(level, "level", 0, 1, open = TRUE)
   run <- check_run(threads, NULL, verbose)
   extended <- extend_in_time(fit, thinned_parameters(fit, ndraws), newdata, NULL)
@@ -116,9 +119,10 @@ rstantools::posterior_predict
 posterior_predict.ggp <- function(object, newdata = NULL,
                                   type = c("response", "latent"), ...,
                                   coords = NULL, ndraws = NULL, seed = NULL,
-                                  threads = NULL, verbose = interactive()) {
+                                  neighbors = NULL, threads = NULL,
+                                  verbose = interactive()) {
   check_no_dots(...)
-  fit <- check_fit(object)
+  fit <- with_neighbors(check_fit(object), neighbors)
   run <- check_run(threads, NULL, verbose)
   seed <- check_seed(seed)
   extended <- extend_in_time(fit, thinned_parameters(fit, ndraws), newdata, seed)
@@ -139,13 +143,15 @@ draw_targets <- function(fit, plan, parameters, seed, run) {
   cells <- plan$cells
   count <- ncol(parameters)
   away <- max(0, tabulate(cells$variable[is.na(cells$slot)]))
-  if (fit$site_effect) {
+  if (!is.null(fit$neighbors)) {
+    away <- 0
+  } else if (fit$site_effect) {
     away <- max(away, length(unique(cells$site)))
   }
   if (away > most_sites) {
     stop_ggp(
       "size", "Joint draws are limited to ", most_sites, " new sites per ",
-      "variable, not ", away, ". Use `predict()`, or fewer sites."
+      "variable, not ", away, ". Use `predict()`, `neighbors`, or fewer sites."
     )
   }
   check_memory(

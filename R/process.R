@@ -4,7 +4,7 @@
 #' and `rggp()` simulates it. See [cov_matern()] for the parameters.
 #'
 #' On a decomposable graph the work is done clique by clique, for up to 5,000
-#' sites. Any other graph goes through the dense matrix of [stitch()], which
+#' sites, or any number with `neighbors`. Any other graph goes through the dense matrix of [stitch()], which
 #' limits sites times variables to 5,000 and allows no `reference`.
 #'
 #' @param graph Any of the forms in [graphs].

@@ -16,8 +16,9 @@ check_site_count <- function(count, what) {
 }
 
 size_remedy <- paste(
-  "Use fewer sites, a graph with smaller cliques, or a small `reference` set",
-  "if the variables are measured at different sites."
+  "Set `neighbors = 15` in the response model. Or use fewer sites, a graph with",
+  "smaller cliques, or a small `reference` set if the variables are measured at",
+  "different sites."
 )
 
 check_variable_count <- function(count) {
@@ -105,6 +106,12 @@ check_memory <- function(bytes, remedy = size_remedy) {
 # "mcmc" or "mle"; `copies` evaluations run at once; `extra` is in bytes.
 check_model_size <- function(spec, job, threads, copies = 1, extra = 0) {
   n <- nrow(spec$data$reference)
+  if (!is.null(spec$data$neighbors)) {
+    return(check_memory(
+      nearest_bytes(spec, job, threads, copies) + extra,
+      "Lower `neighbors` or `threads`, or use a graph with smaller cliques."
+    ))
+  }
   check_site_count(n, "The reference set")
   variables <- spec$data$variables
   remote <- vapply(variables, function(v) length(v$remote$y), 0)
@@ -120,6 +127,9 @@ check_model_size <- function(spec, job, threads, copies = 1, extra = 0) {
   effect <- NROW(spec$data$effect$points)
   check_site_count(effect, "The site effect")
   hidden <- effect + vapply(spec$parts$cliques, function(set) sum(width[set]), 0)
+  if (isTRUE(spec$data$separable)) {
+    return(check_separable_size(spec, job, width, hidden, copies, extra))
+  }
   factors <- c(k * (k + 1) / 2 * n^2, remote * (remote + n))
   # Whitened designs, their cross products, and the hidden values' precision.
   designs <- sum((k + 1) / 2 * n * hidden + (k / 3 + 1.2) * hidden^2) +
@@ -134,4 +144,58 @@ check_model_size <- function(spec, job, threads, copies = 1, extra = 0) {
       threads * 4 * max(k * n * hidden, remote * width)
   )
   check_memory(8 * 1.2 * (shared + working) + extra)
+}
+
+# Each variable's number of earlier neighbours, at most.
+parent_counts <- function(parts) {
+  counts <- integer(length(parts$order))
+  for (clique in rev(parts$cliques)) {
+    counts[clique] <- seq_along(clique) - 1
+  }
+  counts
+}
+
+# Without the sparse factor of the missing cells, which the core checks.
+nearest_bytes <- function(spec, job, threads, copies) {
+  n <- nrow(spec$data$reference)
+  m <- min(spec$data$neighbors, n - 1)
+  variables <- spec$data$variables
+  missing <- 1 - mean(vapply(variables, function(v) length(v$on_reference$y), 0)) / n
+  p <- mean(vapply(variables, function(v) ncol(v$prior), 0))
+  parents <- parent_counts(spec$parts)
+  size <- m + 1 + parents * (4 * m / 3 + 2)
+  # The weights; and the rows of unknowns with their transpose, at 1.5 numbers an entry.
+  each <- n * sum(1.1 * size + 4 * (missing * size + p * (parents + 1)) + 4)
+  shared <- n * (m + 30 + length(variables) * (4 * p + 4))
+  8 * 1.2 * (shared + copies * each * (1 + (job == "mcmc")) + threads * 40 * max(size)^2)
+}
+
+most_separable_entries <- 5e6
+
+# `width` is each variable's number of hidden values, and `hidden` each clique's.
+check_separable_size <- function(spec, job, width, hidden, copies, extra) {
+  n <- nrow(spec$data$reference)
+  k <- lengths(spec$parts$cliques)
+  if (job == "mle" && max(k * (k + 1) / 2)^2 > most_separable_entries) {
+    stop_ggp(
+      "size", "The graph has a clique of ", max(k), " variables, and maximum ",
+      "likelihood takes up to 66. Use `method = \"mcmc\"`, or a sparser graph."
+    )
+  }
+  # The sampler draws one variable's cells at a time, and the other jobs all together.
+  shared <- vapply(spec$parts$separators, function(set) sum(width[set]), 0)
+  blocks <- (sum(hidden^2) - sum(shared^2)) / 2
+  joint <- if (job == "mcmc") length(width)^2 * 4 else 2.5 * blocks + n * sum(width)
+  check_memory(
+    8 * 1.2 * (n^2 + n * sum(width) + copies * (8 * n^2 + 3 * sum(width^2) + joint)) + extra,
+    "Use fewer sites, smaller cliques or fewer `threads`."
+  )
+}
+
+# Simulation on the reference set never forms the precision of what is unobserved.
+check_simulation_size <- function(spec, threads) {
+  spec$data$variables[] <- list(list(
+    on_reference = list(y = spec$data$reference[, 1]), noisy = FALSE, prior = matrix(0, 0, 1)
+  ))
+  check_model_size(spec, "density", threads)
 }

@@ -47,6 +47,7 @@ model_spec <- function(fit, cells = training_cells(fit), sites = fit$data$sites,
     data = list(
       reference = standard_points(placed$points, scaling),
       latent = has_noise(fit), jitter = fit$jitter, variables = variables,
+      neighbors = fit$neighbors, separable = fit$separable,
       effect = if (fit$site_effect) effect_spec(fit, points[used, , drop = FALSE])
     ),
     parts = decompose_graph(working_graph(fit)), edges = edge_matrix(fit$graph),

@@ -19,7 +19,9 @@ noise is \code{"independent"} or \code{"none"}.}
 \code{"phi"}, \code{"nu"} and \code{"nugget"} (the nugget's share of the variance). On a
 complete graph, no sharing is the multivariate Matern and \code{"phi"} the
 parsimonious one. Sharing all three with a correlated nugget gives the
-separable model, in which \code{r_nugget} equals \code{r}.}
+separable model, in which \code{r_nugget} equals \code{r}. One factorisation then serves
+all variables, so wide cliques are cheap, unless the fit has a \code{reference},
+a site effect, pooling, factors, shifts or \code{neighbors}.}
 
 \item{asymmetric}{Whether to estimate a shift \eqn{a_i} for each variable, so
 that cross-covariances are at \eqn{h = |s - s' + a_i - a_j|}. The first

@@ -17,6 +17,7 @@ ggp(
   ...,
   site_effect = FALSE,
   reference = NULL,
+  neighbors = NULL,
   chains = 4,
   iter = 750,
   warmup = min(iter\%/\%2, 100 + iter\%/\%15),
@@ -60,6 +61,9 @@ be in the same units. See \code{\link[=site_effects]{site_effects()}}.}
 
 \item{reference}{Reference sites, as a matrix, data frame or sf points; or
 the number of well-spread sites to choose among those of the data.}
+
+\item{neighbors}{The number of nearest neighbours, for an approximate
+likelihood that scales to many sites. See Many sites.}
 
 \item{chains}{The number of chains.}
 
@@ -127,12 +131,32 @@ For a series of maps, make each time a variable and use \code{\link[=graph_ar]{g
 which also gives \link[=predict.ggp]{forecasts}. See \code{vignette("time-series")}.
 }
 
+\section{Many sites}{
+
+With \code{neighbors = m}, sites are put in max-min order, and each value is
+conditioned on its own variable at the \code{m} nearest earlier sites, and on its
+earlier neighbours in the graph at those sites, at its own, and at the \code{m / 3}
+nearest others. That is one proper Gaussian density, from which missing cells
+are integrated exactly. Its marginals are Matern only approximately, and with
+\code{m} one less than the number of sites it is the exact model. From 10 to 30 is
+usual. It needs the response model, with no \code{reference} or \code{site_effect}.
+}
+
+\section{Clusters}{
+
+Chains run on threads, unless you have set a plan of the future package, such
+as \code{future::plan("multisession")}. Each chain is then a future, with the same
+draws. If a worker dies, the error keeps the finished chains. See
+\code{vignette("large-data")}.
+}
+
 \section{Limits}{
 
-Time grows with the number of edges times the cube of the number of sites,
+Exact time grows with the number of edges times the cube of the number of sites,
 and with the cube of a clique's size. The reference set, and each variable
 away from it, may have up to 5,000 sites, and the graph up to 5,000 variables
-and 50,000 edges. A model that would not fit in the available memory is
+and 50,000 edges. With \code{neighbors}, which is at most 500, complete data take
+time and memory linear in sites and variables; many gaps in both cost more. A model that would not fit in the available memory is
 refused at once.
 }
 

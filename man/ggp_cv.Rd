@@ -48,7 +48,8 @@ and \code{observed} value.
 Holds out each fold of the observed responses in turn, fits the model again
 with the same settings, and predicts the fold. Held-out cells stay in the data
 as missing values, so their sites stay in the default reference set. Each fold
-takes about as long as the fit did.
+takes about as long as the fit did. Under a plan of the future package, each
+fold is a future.
 }
 \examples{
 set.seed(2)

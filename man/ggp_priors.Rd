@@ -99,7 +99,7 @@ units. With a column of series, each series has pools of its own.\tabular{ll}{
 
 The draws gain \code{pool_mean[...]}, \code{pool_sd[...]} and \code{pool_ar[...]} on those
 scales. The priors above become those of each pool's centre, and \eqn{s^2} is
-the variance within variables. A standard deviation is gamma with shape 2 and a
+the variance within variables. A standard deviation is gamma with shape 3 and a
 mean of 0.5 (0.3 for correlations, and scaled to the data for coefficients).
 An autocorrelation has a density proportional to \eqn{1 - \rho^2}. Learnt edges
 and those of factors are not pooled.

@@ -12,6 +12,7 @@ dggp(
   coords,
   log = TRUE,
   model = "response",
+  neighbors = NULL,
   ...,
   reference = NULL,
   threads = NULL
@@ -21,6 +22,7 @@ rggp(
   p,
   coords,
   model = "response",
+  neighbors = NULL,
   ...,
   reference = NULL,
   nsim = 1,
@@ -53,6 +55,9 @@ repeated row is a replicate.}
 \item{model}{In the \code{"response"} model the nugget is stitched with the Matern
 term. In the \code{"latent"} model it is independent noise, and the latent
 process is integrated out of the density.}
+
+\item{neighbors}{The number of nearest neighbours, for an approximate
+likelihood that scales to many sites. See Many sites.}
 
 \item{...}{Not used: the later arguments must be named in full.}
 
@@ -88,7 +93,7 @@ and \code{rggp()} simulates it. See \code{\link[=cov_matern]{cov_matern()}} for 
 }
 \details{
 On a decomposable graph the work is done clique by clique, for up to 5,000
-sites. Any other graph goes through the dense matrix of \code{\link[=stitch]{stitch()}}, which
+sites, or any number with \code{neighbors}. Any other graph goes through the dense matrix of \code{\link[=stitch]{stitch()}}, which
 limits sites times variables to 5,000 and allows no \code{reference}.
 }
 \examples{

@@ -13,7 +13,8 @@ graph_learn(
 }
 \arguments{
 \item{max_clique}{The most variables that may all be joined to each other. At
-2 the graph is a forest. Time grows with the cube of the cliques visited.}
+2 the graph is a forest. Time grows with the cube of the cliques visited,
+but hardly at all in the separable model of \code{\link[=cov_matern]{cov_matern()}}.}
 
 \item{edge_prior}{The probability \eqn{p} above. The default is
 \eqn{2 / (q - 1)} for \eqn{q} variables, and at most 0.5, which expects

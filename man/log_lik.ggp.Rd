@@ -48,7 +48,8 @@ density of each observation given all the others, \eqn{p(y_i | y_{-i},
 \theta)}, which is what importance sampling for leave-one-out needs. The
 variable's own spatial process and coefficients are integrated out. The other
 variables' coefficients and unobserved values are drawn anew for each draw of
-the covariance parameters, and are part of \eqn{\theta}.
+the covariance parameters, and are part of \eqn{\theta}. So are a site effect
+and, with \code{neighbors}, the variable's own coefficients and missing values.
 }
 \details{
 \code{loo::loo()} applies Pareto-smoothed importance sampling to them. It predicts

@@ -13,6 +13,7 @@
   ...,
   coords = NULL,
   ndraws = 200,
+  neighbors = NULL,
   threads = NULL,
   verbose = interactive()
 )
@@ -25,6 +26,7 @@
   coords = NULL,
   ndraws = NULL,
   seed = NULL,
+  neighbors = NULL,
   threads = NULL,
   verbose = interactive()
 )
@@ -48,6 +50,9 @@ regression plus the spatial process, without the nugget.}
 \item{ndraws}{How many evenly spaced draws of the parameters to use; \code{NULL}
 is all. After maximum likelihood, \code{posterior_predict()} makes this many
 draws at the estimates, or 1,000.}
+
+\item{neighbors}{The number of nearest neighbours to predict with. The default
+is as in the fit.}
 
 \item{threads}{The number of threads. The default is
 \code{getOption("stitchgp.threads")}, or else the number of cores up to 16.}
@@ -98,7 +103,7 @@ coefficients are integrated out.
 \section{Limits}{
 
 \code{predict()} takes any number of sites, in chunks. Joint draws are limited to
-5,000 sites per variable away from the reference set.
+5,000 sites per variable away from the reference set, except with \code{neighbors}.
 }
 
 \examples{

@@ -134,6 +134,15 @@ impl Family for FixedFamily {
 }
 
 impl Term {
+    /// The nugget's place among `components()`.
+    pub const NUGGET: usize = 3;
+
+    /// The numbers in which a block of covariance is differentiated.
+    pub fn components(&self) -> [f64; 7] {
+        let [x, y, z] = self.shift;
+        [self.sill, self.decay.ln(), self.smoothness, self.nugget, x, y, z]
+    }
+
     /// `scale` times a quantity of the kernel, at given distances.
     pub fn at(&self, quantity: Quantity, scale: f64, distances: &Matrix) -> Matrix {
         let mut block = Matrix::scratch(distances.rows(), distances.cols());

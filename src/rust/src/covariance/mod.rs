@@ -3,9 +3,11 @@
 mod exponential;
 mod family;
 mod matern;
+mod neighbours;
 mod sites;
 mod table;
 
 pub use family::{Autoregression, Family, FixedFamily, Link, Marginal, Term};
 pub use matern::{Kernel, Quantity, SMOOTHNESS_RANGE};
-pub use sites::{distances, nearest_gaps, spread_subset, Point, Sites, ORIGIN};
+pub use neighbours::{nearest_gaps, Neighbours};
+pub use sites::{distances, spread_subset, Point, Sites, ORIGIN};

@@ -28,6 +28,11 @@ impl Sites {
         let distances = distances(&points, &points, &ORIGIN);
         Self { points, distances }
     }
+
+    /// For work that must form nothing of the size of all pairs.
+    pub fn without_distances(points: Vec<Point>) -> Self {
+        Self { points, distances: Matrix::zeros(0, 0) }
+    }
 }
 
 /// `count` well-spread points: the most central, then each time the one farthest
@@ -47,13 +52,4 @@ pub fn spread_subset(points: &[Point], count: usize) -> Vec<usize> {
         chosen.push(best);
     }
     chosen
-}
-
-/// Each point's distance to the nearest that differs from it.
-pub fn nearest_gaps(points: &[Point]) -> Vec<f64> {
-    let nearest = |point: &Point| {
-        let gaps = points.iter().map(|other| distance(point, other, &ORIGIN));
-        gaps.filter(|&gap| gap > 0.0).fold(f64::INFINITY, f64::min)
-    };
-    points.iter().map(nearest).collect()
 }

@@ -46,6 +46,17 @@ impl Decomposition {
         Some(Self { order, cliques, separators })
     }
 
+    /// For each vertex in order, its earlier neighbours in order and then itself.
+    pub fn families(&self, graph: &Graph) -> Vec<Vec<usize>> {
+        let mut earlier: Vec<Vec<usize>> = vec![Vec::new(); graph.size()];
+        let family = |&vertex: &usize| {
+            let set = [&earlier[vertex][..], &[vertex]].concat();
+            graph.neighbours(vertex).iter().for_each(|&other| earlier[other].push(vertex));
+            set
+        };
+        self.order.iter().map(family).collect()
+    }
+
     /// Cliques with sign +1, then separators with sign -1.
     pub fn signed_sets(&self) -> impl Iterator<Item = (&Vec<usize>, f64)> {
         let separators = self.separators.iter().map(|set| (set, -1.0));

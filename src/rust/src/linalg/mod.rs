@@ -2,10 +2,12 @@
 
 mod block_cholesky;
 mod dense;
+pub mod lanes;
 mod matrix;
 mod skyline;
 mod sparse;
 mod staircase;
+mod supernodal;
 #[cfg(target_arch = "x86_64")]
 mod tiles;
 
@@ -27,3 +29,4 @@ pub use matrix::{release_pool, Matrix};
 pub use skyline::Skyline;
 pub use sparse::SparseSymmetric;
 pub use staircase::{add_product_staircase, cross_product};
+pub use supernodal::{SparseCholesky, SparseInverse, SparseRows};

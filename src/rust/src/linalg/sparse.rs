@@ -1,6 +1,7 @@
-//! A sparse symmetric matrix, for the curvature of the parameters.
+//! A sparse symmetric matrix: the curvature of the parameters, or the variables' precision.
 
 use super::dense::{add_multiple, dot};
+use super::Matrix;
 use std::collections::BTreeMap;
 
 #[derive(Clone)]
@@ -17,6 +18,20 @@ impl SparseSymmetric {
     /// Adds to entry (i, j) alone: the caller also supplies (j, i).
     pub fn add(&mut self, i: usize, j: usize, value: f64) {
         *self.rows[i].entry(j).or_default() += value;
+    }
+
+    /// Adds `scale * block` in the rows and columns of `set`.
+    pub fn add_block(&mut self, set: &[usize], scale: f64, block: &Matrix) {
+        for (a, &i) in set.iter().enumerate() {
+            set.iter().enumerate().for_each(|(b, &j)| self.add(i, j, scale * block[(a, b)]));
+        }
+    }
+
+    /// `left` times this matrix.
+    pub fn after(&self, left: &Matrix) -> Matrix {
+        let mut result = Matrix::zeros(left.rows(), left.cols());
+        self.entries().for_each(|(i, j, x)| add_multiple(result.column_mut(i), x, left.column(j)));
+        result
     }
 
     pub fn get(&self, i: usize, j: usize) -> f64 {
@@ -36,14 +51,16 @@ impl SparseSymmetric {
         let size = target.len();
         let diagonal: Vec<f64> = (0..size).map(|i| self.get(i, i)).collect();
         let scaled = |x: &[f64]| -> Vec<f64> { (0..size).map(|i| x[i] / diagonal[i]).collect() };
+        let rows: Vec<Vec<(usize, f64)>> = (0..size).map(|i| self.row(i).collect()).collect();
         let mut solution = vec![0.0; size];
         let mut residual = target.to_vec();
         let mut direction = scaled(&residual);
         let mut remaining = dot(&residual, &direction);
         let enough = 1e-16 * remaining;
         for _ in 0..(10 * size).min(1000) {
-            let image: Vec<f64> = (0..size)
-                .map(|i| self.row(i).map(|(j, value)| value * direction[j]).sum())
+            let image: Vec<f64> = rows
+                .iter()
+                .map(|row| row.iter().map(|&(j, value)| value * direction[j]).sum())
                 .collect();
             let curvature = dot(&direction, &image);
             if !(remaining > enough && curvature > 0.0) {

@@ -147,15 +147,14 @@ impl Sampler {
             self.update_pools(&mut place, state)?;
             self.update_effect(&mut place, state, &mut tuning)?;
             state.iteration += 1;
-            let Settings { warmup, thin, keep_cells, .. } = self.settings;
-            if state.iteration > warmup && (state.iteration - warmup).is_multiple_of(thin) {
+            if self.settings.keeps(state.iteration) {
                 let matched = place.stage.layout.match_factors(&place.coordinates, &self.mode);
                 let position = place.stage.layout.at(&matched);
                 draws.record(
                     state,
                     &self.base.model.data,
                     &position,
-                    keep_cells,
+                    self.settings.keep_cells,
                     self.learner.is_some(),
                 );
             }

@@ -6,6 +6,7 @@ mod effect;
 pub mod learn;
 mod pools;
 mod proposal;
+mod separable;
 mod stage;
 mod state;
 mod update;
@@ -13,8 +14,9 @@ mod warp;
 
 pub use chain::Sampler;
 pub use proposal::Laplace;
+pub use separable::SeparableSampler;
 pub use stage::Stage;
-pub use state::{ChainState, Settings};
+pub use state::{ChainState, Draws, Settings};
 
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;

@@ -14,6 +14,13 @@ pub struct Settings {
     pub keep_cells: bool,
 }
 
+impl Settings {
+    /// Whether the state after this many iterations is a draw.
+    pub fn keeps(&self, iteration: usize) -> bool {
+        iteration > self.warmup && (iteration - self.warmup).is_multiple_of(self.thin)
+    }
+}
+
 pub struct ChainState {
     pub chain: usize,
     pub iteration: usize,

@@ -1,13 +1,16 @@
 //! Maximum likelihood, and the posterior mode from which sampling starts.
 
 mod curvature;
+mod nearest;
 mod objective;
 mod optimise;
 mod pools;
 mod score;
+mod separable;
 mod start;
 
 pub use objective::{Objective, Penalty};
+pub use start::starting_point;
 
 use crate::control::{unless_singular, Outcome};
 use crate::linalg::{Matrix, SparseSymmetric};

@@ -114,7 +114,7 @@ impl<'a> Objective<'a> {
             .iter()
             .map(|node| node.weight)
             .enumerate()
-            .filter(|&(_, weight)| weight != 0.0)
+            .filter(|&(_, weight)| weight != 0.0 && !model.data.is_separable())
             .collect();
         let of_node = |&(node, weight): &(usize, f64)| Ok((weight, scorer.of_node(node)?));
         let mut scores: Vec<(f64, Score)> =
@@ -133,6 +133,9 @@ impl<'a> Objective<'a> {
 
         let mut gradient = vec![0.0; self.layout.size()];
         let mut information = SparseSymmetric::zeros(gradient.len());
+        if model.data.is_separable() {
+            scorer.add_separable(&mut gradient, &mut information)?;
+        }
         for (weight, score) in &scores {
             for (a, &k) in score.coordinates.iter().enumerate() {
                 gradient[k] += weight * score.gradient[a];

@@ -7,7 +7,7 @@
 use crate::control::{proceed, Failure, Outcome};
 use crate::covariance::{distances, Family, Point, Quantity, Term, ORIGIN};
 use crate::linalg::*;
-use crate::model::{Collapsed, Conditionals, Model, Position, Scope};
+use crate::model::{Collapsed, Conditionals, Covariance, Model, Position, Scope};
 
 /// One term's share of the gradient and the information.
 pub struct Score {
@@ -18,11 +18,7 @@ pub struct Score {
 
 impl Score {
     pub fn add_information(&self, weight: f64, sum: &mut SparseSymmetric) {
-        for (a, &k) in self.coordinates.iter().enumerate() {
-            for (b, &l) in self.coordinates.iter().enumerate() {
-                sum.add(k, l, weight * self.information[(a, b)]);
-            }
-        }
+        sum.add_block(&self.coordinates, weight, &self.information);
     }
 }
 
@@ -34,19 +30,11 @@ pub struct Scorer<'a> {
     pub scope: &'a Scope,
     pub collapsed: &'a Collapsed,
     /// The hidden vectors' conditional covariance within cliques.
-    pub covariance: BlockSymmetric,
+    pub covariance: Covariance<'a>,
 }
 
-const NUGGET: usize = 3;
-
-/// The numbers in which a block of covariance is differentiated.
-fn components(term: Term) -> [f64; 7] {
-    let [x, y, z] = term.shift;
-    [term.sill, term.decay.ln(), term.smoothness, term.nugget, x, y, z]
-}
-
-/// The derivative of a block in one of its `components()` other than the nugget.
-fn block_derivative(
+/// The derivative of a block in one of its components other than the nugget.
+pub fn block_derivative(
     term: &Term,
     component: usize,
     gaps: &Matrix,
@@ -58,7 +46,8 @@ fn block_derivative(
         1 => term.at(Quantity::Slope, term.sill, gaps),
         2 => term.at(Quantity::BySmoothness, term.sill, gaps),
         _ => {
-            let (axis, slope) = (component - NUGGET - 1, term.at(Quantity::Slope, term.sill, gaps));
+            let (axis, slope) =
+                (component - Term::NUGGET - 1, term.at(Quantity::Slope, term.sill, gaps));
             Matrix::from_fn(rows.len(), cols.len(), |i, j| {
                 let lag = rows[i][axis] - cols[j][axis] + term.shift[axis];
                 slope[(i, j)] * lag / gaps[(i, j)].powi(2).max(f64::MIN_POSITIVE)
@@ -104,7 +93,19 @@ impl Scorer<'_> {
         Ok(root)
     }
 
+    /// By coordinate, the derivatives of the components of two pieces' covariance.
+    pub fn chains(&self, a: usize, b: usize) -> Vec<(usize, [f64; 7])> {
+        let data = &self.model.data;
+        let chain =
+            |k: usize| (k, self.position.derivative(k, |at| data.term(at, a, b).components()));
+        let variables = [a, b].map(|piece| data.pieces[piece].variable);
+        self.position.layout.of_set(&variables).into_iter().map(chain).collect()
+    }
+
     pub fn of_node(&self, node: usize) -> Outcome<Score> {
+        if let Some(sets) = self.model.data.neighbours() {
+            return self.of_nearest_node(sets, node);
+        }
         let (model, layout) = (self.model, self.position.layout);
         let (members, variables) = (&model.trie.nodes[node].members, model.variables_of(node));
         let last = members.len() - 1;
@@ -153,13 +154,8 @@ impl Scorer<'_> {
             if a == b {
                 (0..weights.rows()).for_each(|i| weights[(i, i)] /= 2.0);
             }
-            let term_at = |position: &Position| model.data.term(position, members[a], members[b]);
-            let chain = |k: usize| {
-                (k, self.position.derivative(k, |position| components(term_at(position))))
-            };
-            let chains: Vec<_> =
-                layout.of_set(&[variables[a], variables[b]]).into_iter().map(chain).collect();
-            let term = term_at(&self.position);
+            let chains = self.chains(members[a], members[b]);
+            let term = model.data.term(&self.position, members[a], members[b]);
             let [rows, cols] = [a, b].map(|k| &model.data.pieces[members[k]].sites);
             let same_sites = std::sync::Arc::ptr_eq(rows, cols);
             let shifted = (!same_sites || term.shift != ORIGIN)
@@ -167,7 +163,7 @@ impl Scorer<'_> {
             let gaps = shifted.as_ref().unwrap_or(&rows.distances);
 
             for component in (0..7).filter(|&c| chains.iter().any(|(_, chain)| chain[c] != 0.0)) {
-                let (slope, left, right) = if component != NUGGET {
+                let (slope, left, right) = if component != Term::NUGGET {
                     let block =
                         block_derivative(&term, component, gaps, &rows.points, &cols.points);
                     let left = product(block.view(), probes[b].view());

@@ -34,6 +34,13 @@ pub fn starting_point(model: &Model, layout: &Layout) -> Outcome<Vec<f64>> {
         start_shifts(model, layout, &mut start)?;
     }
     start_factors(model, layout, &mut start);
+    if model.data.is_separable() {
+        // A wide clique is a long way from no correlation.
+        let sample = correlations(model, model.size());
+        for (&edge, slots) in &layout.edges {
+            slots[0].into_iter().for_each(|k| start[k] = (0.9 * sample[edge]).atanh());
+        }
+    }
     for (prior, slots) in priors.pools.iter().zip(&layout.pools) {
         if !prior.holds_coefficients() {
             start[slots.mean] = layout.at(&start).member(&prior.members[0])[0];

@@ -3,7 +3,9 @@
 //! The integral is the integrand at its mode over the peak of the Gaussian
 //! conditional, whose precision is block sparse on the graph.
 
-use super::{Conditionals, Data, Keep, Model, Overlay, Rows};
+use super::precision::Precision;
+use super::separable::Kronecker;
+use super::{Conditionals, Data, Keep, Model, Overlay, Rows, Stencil};
 use crate::control::{proceed, Failure, Outcome};
 use crate::covariance::Family;
 use crate::linalg::*;
@@ -57,63 +59,31 @@ impl Quadratic<'_> {
     }
 }
 
-/// A term as `|innovation + design * change in the variables' coefficients|^2`.
-pub struct Regression {
-    pub variables: Vec<usize>,
-    pub design: Matrix,
-    pub innovation: Matrix,
-    pub precision: f64,
-}
-
-pub struct Collapsed {
-    pub log_density: f64,
-    /// The scope's hidden vectors at their conditional mode, in its order.
-    pub mode: Hidden,
-    /// The factor of their conditional precision.
-    pub factor: BlockCholesky,
-    pub sizes: Vec<usize>,
-}
-
-impl Collapsed {
-    /// The scope's hidden vectors, drawn from their conditional.
-    pub fn draw(&self, rng: &mut impl rand::Rng) -> Hidden {
-        let mut noise: Vec<Matrix> =
-            self.sizes.iter().map(|&size| standard_normal(size, 1, rng)).collect();
-        self.factor.solve_transposed(&mut noise);
-        let mut drawn = self.mode.clone();
-        for (values, noise) in drawn.iter_mut().zip(&noise) {
-            add_multiple(values, 1.0, noise.values());
-        }
-        drawn
-    }
-}
-
-impl Data {
-    /// In the latent model, the density of a variable's measurement errors.
-    pub fn noise_term(&self, family: &dyn Family, i: usize) -> Option<Quadratic<'_>> {
-        let (rows, nugget) = (self.variables[i].noise.as_ref()?, family.marginal(i).nugget);
-        let constant = -0.5 * rows.white.rows() as f64 * (TAU * nugget).ln();
-        let variables = self.with_effect(vec![i]);
-        Some(Quadratic { variables, rows, precision: 1.0 / nugget, constant })
-    }
-
-    /// Integrates the scope's variables out of `terms` and their priors.
-    fn collapse(
+/// A Gaussian density whose precision has a dense block for each edge.
+pub trait Terms {
+    /// Adds the precision and the gradient, in as many of each of the scope's hidden
+    /// values as `step` has rows.
+    fn assemble(
         &self,
-        family: &dyn Family,
-        terms: Vec<Quadratic>,
         scope: &Scope,
         hidden: &Hidden,
-        integrate: Integrate,
-    ) -> Outcome<Collapsed> {
-        let size = |&i: &usize| match integrate {
-            Integrate::Cells => self.variables[i].free.len(),
-            Integrate::CellsAndCoefficients => self.variables[i].width() - 1,
-        };
-        let sizes: Vec<usize> = scope.variables.iter().map(size).collect();
-        let mut precision = BlockSymmetric::zeros(&sizes);
-        let mut step: Vec<Matrix> = sizes.iter().map(|&size| Matrix::zeros(size, 1)).collect();
-        for term in &terms {
+        precision: &mut BlockSymmetric,
+        step: &mut [Matrix],
+    );
+
+    fn log_density<'h>(&self, hidden: impl Fn(usize) -> &'h [f64] + Copy) -> f64;
+}
+
+impl Terms for Vec<Quadratic<'_>> {
+    fn assemble(
+        &self,
+        scope: &Scope,
+        hidden: &Hidden,
+        precision: &mut BlockSymmetric,
+        step: &mut [Matrix],
+    ) {
+        let sizes: Vec<usize> = step.iter().map(Matrix::rows).collect();
+        for term in self.iter().filter(|_| !sizes.is_empty()) {
             let innovation = term.innovation(|i| &hidden[i]);
             let (mut start, mut earlier) = (0, Vec::new());
             for &i in &term.variables {
@@ -139,15 +109,93 @@ impl Data {
                 start += hidden[i].len();
             }
         }
+    }
+
+    fn log_density<'h>(&self, hidden: impl Fn(usize) -> &'h [f64] + Copy) -> f64 {
+        let of_term = |term: &Quadratic| {
+            let innovation = term.innovation(hidden);
+            term.constant - 0.5 * term.precision * dot(innovation.values(), innovation.values())
+        };
+        self.iter().map(of_term).sum()
+    }
+}
+
+/// A term as `|innovation + design * change in the variables' coefficients|^2`.
+pub struct Regression {
+    pub variables: Vec<usize>,
+    pub design: Matrix,
+    pub innovation: Matrix,
+    pub precision: f64,
+}
+
+pub struct Collapsed {
+    pub log_density: f64,
+    /// The scope's hidden vectors at their conditional mode, in its order.
+    pub mode: Hidden,
+    /// The factor of their conditional precision.
+    pub factor: Precision,
+    pub sizes: Vec<usize>,
+}
+
+impl Collapsed {
+    pub(super) fn checked(self, scope: &Scope) -> Outcome<Self> {
+        proceed()?;
+        if self.log_density.is_nan() {
+            return Err(Failure::Singular(scope.variables.clone()));
+        }
+        Ok(self)
+    }
+
+    /// The scope's hidden vectors, drawn from their conditional.
+    pub fn draw(&self, rng: &mut impl rand::Rng) -> Hidden {
+        let mut noise: Vec<Matrix> =
+            self.sizes.iter().map(|&size| standard_normal(size, 1, rng)).collect();
+        self.factor.colour(&mut noise);
+        let mut drawn = self.mode.clone();
+        for (values, noise) in drawn.iter_mut().zip(&noise) {
+            add_multiple(values, 1.0, noise.values());
+        }
+        drawn
+    }
+}
+
+impl Data {
+    /// In the latent model, the density of a variable's measurement errors.
+    pub fn noise_term(&self, family: &dyn Family, i: usize) -> Option<Quadratic<'_>> {
+        let (rows, nugget) = (self.variables[i].noise.as_ref()?, family.marginal(i).nugget);
+        let constant = -0.5 * rows.white.rows() as f64 * (TAU * nugget).ln();
+        let variables = self.with_effect(vec![i]);
+        Some(Quadratic { variables, rows, precision: 1.0 / nugget, constant })
+    }
+
+    /// How many of each of the scope's hidden values are integrated.
+    pub(super) fn unknowns(&self, scope: &Scope, integrate: Integrate) -> Vec<usize> {
+        let size = |&i: &usize| match integrate {
+            Integrate::Cells => self.variables[i].free.len(),
+            Integrate::CellsAndCoefficients => self.variables[i].width() - 1,
+        };
+        scope.variables.iter().map(size).collect()
+    }
+
+    /// Integrates the scope's variables out of `terms` and their priors.
+    fn collapse(
+        &self,
+        family: &dyn Family,
+        terms: impl Terms,
+        scope: &Scope,
+        hidden: &Hidden,
+        integrate: Integrate,
+    ) -> Outcome<Collapsed> {
+        let sizes = self.unknowns(scope, integrate);
+        let mut precision = BlockSymmetric::zeros(&sizes);
+        let mut step: Vec<Matrix> = sizes.iter().map(|&size| Matrix::zeros(size, 1)).collect();
+        terms.assemble(scope, hidden, &mut precision, &mut step);
         let ties = self.ties(family, &scope.variables);
         for tie in &ties {
             let value = tie.value(|i| &hidden[i]);
-            let unknown = |&(i, entry, weight): &(usize, usize, f64)| {
-                scope.place.get(&i).filter(|&&k| entry < sizes[k]).map(|&k| ((k, entry), weight))
-            };
-            for (a, weight) in tie.0.iter().filter_map(unknown) {
+            for (a, weight) in tie.unknowns(scope, &sizes) {
                 step[a.0][(a.1, 0)] -= weight * value;
-                let others = tie.0.iter().filter_map(unknown);
+                let others = tie.unknowns(scope, &sizes);
                 others.for_each(|(b, other)| precision.add_entry(a, b, weight * other));
             }
         }
@@ -164,16 +212,8 @@ impl Data {
             0.5 * sizes.iter().sum::<usize>() as f64 * TAU.ln() - factor.half_log_determinant();
         let at_mode = |i: usize| &scope.place.get(&i).map_or(&hidden[i], |&k| &mode[k])[..];
         log_density -= ties.iter().map(|tie| 0.5 * tie.value(at_mode).powi(2)).sum::<f64>();
-        for term in &terms {
-            let innovation = term.innovation(at_mode);
-            log_density += term.constant
-                - 0.5 * term.precision * dot(innovation.values(), innovation.values());
-        }
-        proceed()?;
-        if log_density.is_nan() {
-            return Err(Failure::Singular(scope.variables.clone()));
-        }
-        Ok(Collapsed { log_density, mode, factor, sizes })
+        log_density += terms.log_density(at_mode);
+        Collapsed { log_density, mode, factor: Precision::Blocks(factor), sizes }.checked(scope)
     }
 }
 
@@ -217,6 +257,24 @@ impl Model {
         hidden: &Hidden,
         integrate: Integrate,
     ) -> Outcome<Collapsed> {
+        if let Some(sets) = self.data.neighbours() {
+            return self.collapse_nearest(
+                (family, sets, conditionals),
+                scope,
+                hidden,
+                integrate,
+                &Vec::new(),
+            );
+        }
+        if self.data.is_separable() {
+            return self.data.collapse(
+                family,
+                Kronecker::new(self, family)?,
+                scope,
+                hidden,
+                integrate,
+            );
+        }
         self.data.collapse(
             family,
             self.terms(family, conditionals, scope),
@@ -233,6 +291,15 @@ impl Model {
         conditionals: &Conditionals,
         hidden: &Hidden,
     ) -> Vec<Regression> {
+        let scope = self.whole_scope();
+        if let Some(sets) = self.data.neighbours() {
+            let residuals = self.residuals_in(&scope.nodes, hidden);
+            let of_node = |&node: &usize| {
+                let stencil = Stencil { sets, weights: &conditionals[&node].rows.white };
+                self.nearest_regression(stencil, node, self.variables_of(node), &residuals)
+            };
+            return scope.nodes.iter().map(of_node).collect();
+        }
         let regression = |term: Quadratic| {
             let (mut start, mut columns) = (0, Vec::new());
             for variable in term.variables.iter().map(|&i| &self.data.variables[i]) {
@@ -247,7 +314,7 @@ impl Model {
                 variables: term.variables,
             }
         };
-        let terms = self.terms(family, Overlay::of(conditionals), &self.whole_scope());
+        let terms = self.terms(family, Overlay::of(conditionals), &scope);
         terms.into_iter().map(regression).collect()
     }
 

@@ -87,6 +87,9 @@ impl Data {
         above: &[&Conditional],
         weighted: bool,
     ) -> Outcome<Conditional> {
+        if let Some(sets) = self.neighbours() {
+            return self.nearest_conditional(family, sets, members);
+        }
         let prefix = above.last().and_then(|prefix| prefix.factor.clone());
         Ok(self.whiten(self.extend(family, members, prefix)?, members, above, weighted))
     }
@@ -101,11 +104,7 @@ impl Data {
         let above: Vec<&Matrix> = above.iter().map(|earlier| &earlier.rows.white).collect();
         let piece = &self.pieces[members[above.len()]];
         let white = factor.whiten_design(&above, piece.effect.as_ref(), &piece.design);
-        let rows = if weighted {
-            Rows::new(white)
-        } else {
-            Rows { white, gram: Matrix::zeros(0, 0), blank: 0 }
-        };
+        let rows = if weighted { Rows::new(white) } else { Rows::bare(white) };
         Conditional { log_peak: factor.log_peak(), factor: Some(factor), rows }
     }
 }
@@ -203,7 +202,9 @@ impl Model {
         for (index, node) in self.trie.nodes.iter().enumerate() {
             let serves = |twin: &&Arc<Conditional>| {
                 node.prefix.is_none_or(|prefix| kept.contains_key(&prefix))
-                    && (node.weight == 0.0 || twin.rows.gram.rows() > 0)
+                    && (node.weight == 0.0
+                        || twin.rows.gram.rows() > 0
+                        || self.data.neighbours().is_some())
                     && (node.children.is_empty() || twin.factor.is_some())
             };
             match other.trie.find(&node.members).map(|twin| &theirs[&twin]).filter(serves) {
@@ -225,7 +226,9 @@ impl Model {
         known: &Factors,
         keep: Keep,
     ) -> Outcome<Conditionals> {
-        let nodes: Vec<usize> = (0..self.trie.nodes.len()).collect();
+        // The separable form has no use for the nodes.
+        let nodes: Vec<usize> =
+            (0..self.trie.nodes.len()).filter(|_| !self.data.is_separable()).collect();
         self.build(family, &nodes, &Conditionals::new(), known, keep)
     }
 }

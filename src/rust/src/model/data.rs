@@ -6,7 +6,7 @@
 //! piece of algebra serves both models, any missingness and any reference set.
 
 use super::{Effect, Pooled};
-use crate::covariance::{Point, Sites};
+use crate::covariance::{Neighbours, Point, Sites};
 use crate::linalg::*;
 use std::sync::Arc;
 
@@ -34,11 +34,25 @@ pub struct Input {
     pub pooled: Option<Pooled>,
 }
 
+/// How the density is computed.
+#[derive(Clone)]
+pub enum Form {
+    Exact,
+    /// As a Kronecker product, which the parameters must allow. Like the next, it needs
+    /// the response model, with all data on the reference set and no site effect.
+    Separable,
+    /// With these nearest neighbours.
+    Nearest(Arc<Neighbours>),
+}
+
 /// The data as they are given.
 #[derive(Clone)]
 pub struct Source {
     pub reference: Vec<Point>,
     pub latent: bool,
+    pub form: Form,
+    /// The most bytes that a sparse factorisation may take.
+    pub memory: f64,
     /// Added to each variable's variances, as a share of them.
     pub jitter: f64,
     pub inputs: Vec<Input>,
@@ -57,6 +71,11 @@ pub struct Rows {
 }
 
 impl Rows {
+    /// Without the cross product.
+    pub fn bare(white: Matrix) -> Self {
+        Self { white, gram: Matrix::zeros(0, 0), blank: 0 }
+    }
+
     pub fn new(white: Matrix) -> Self {
         let blank =
             (0..white.cols()).take_while(|&j| white.column(j).iter().all(|&x| x == 0.0)).count();
@@ -64,7 +83,8 @@ impl Rows {
     }
 }
 
-/// One variable's process on one set of sites: `design` times its hidden vector.
+/// One variable's process on one set of sites: `design` times its hidden vector. With
+/// nearest neighbours the design lacks the columns of the free cells.
 pub struct Piece {
     pub variable: usize,
     pub sites: Arc<Sites>,
@@ -76,6 +96,8 @@ pub struct Piece {
 pub struct Variable {
     /// The reference sites of the free cells, increasing.
     pub free: Vec<usize>,
+    /// For each reference site, its place among those. Empty if none is free.
+    cells: Vec<Option<u32>>,
     /// The reference sites of the observations.
     pub slots: Vec<usize>,
     pub coefficients: usize,
@@ -90,6 +112,11 @@ pub struct Variable {
 }
 
 impl Variable {
+    #[inline(always)]
+    pub fn cell_at(&self, site: usize) -> Option<usize> {
+        self.cells.get(site).copied().flatten().map(|cell| cell as usize)
+    }
+
     /// The length of the hidden vector.
     pub fn width(&self) -> usize {
         self.free.len() + self.coefficients + 1
@@ -155,8 +182,9 @@ impl Input {
         });
         let nothing = Observations::none(seen.covariates.cols());
         let direct = if self.noisy { &nothing } else { seen };
-        let mut design = direct.residuals(size, cells, |k| self.slots[k]);
-        free.iter().enumerate().for_each(|(k, &slot)| design[(slot, k)] = 1.0);
+        let listed = if let Form::Nearest(_) = source.form { 0 } else { cells };
+        let mut design = direct.residuals(size, listed, |k| self.slots[k]);
+        free[..listed].iter().enumerate().for_each(|(k, &slot)| design[(slot, k)] = 1.0);
         let shared = effect.map(|own| own.columns(index, direct, size, |k| self.slots[k]));
         let piece = Piece { variable: index, sites: reference.clone(), design, effect: shared };
 
@@ -169,8 +197,11 @@ impl Input {
                 effect,
             }
         });
+        let mut cells = vec![None; if free.is_empty() { 0 } else { size }];
+        free.iter().enumerate().for_each(|(k, &slot)| cells[slot] = Some(k as u32));
         let variable = Variable {
             free,
+            cells,
             slots: self.slots.clone(),
             coefficients: seen.covariates.cols(),
             remote: None,
@@ -184,7 +215,10 @@ impl Input {
 
 impl Data {
     pub fn new(source: Source) -> Self {
-        let reference = Arc::new(Sites::new(source.reference.clone()));
+        let reference = Arc::new(match source.form {
+            Form::Nearest(_) => Sites::without_distances(source.reference.clone()),
+            _ => Sites::new(source.reference.clone()),
+        });
         let count = source.inputs.len() + usize::from(source.effect.is_some());
         let (mut variables, mut pieces, mut remote_pieces) = (Vec::new(), Vec::new(), Vec::new());
         for (index, input) in source.inputs.iter().enumerate() {
@@ -198,6 +232,7 @@ impl Data {
             let size = effect.points.len();
             variables.push(Variable {
                 free: (0..size).collect(),
+                cells: (0..size as u32).map(Some).collect(),
                 slots: Vec::new(),
                 coefficients: 0,
                 remote: None,
@@ -214,6 +249,26 @@ impl Data {
         }
         pieces.append(&mut remote_pieces);
         Self { reference, source, variables, pieces }
+    }
+
+    pub fn neighbours(&self) -> Option<&Neighbours> {
+        let Form::Nearest(sets) = &self.source.form else { return None };
+        Some(sets)
+    }
+
+    pub fn is_separable(&self) -> bool {
+        matches!(self.source.form, Form::Separable)
+    }
+
+    /// A variable's process on the reference set, without any site effect's part.
+    pub fn residuals(&self, i: usize, hidden: &[f64]) -> Vec<f64> {
+        let (variable, design) = (&self.variables[i], &self.pieces[i].design);
+        let mut values = vec![0.0; design.rows()];
+        for (back, &weight) in hidden[variable.free.len()..].iter().rev().enumerate() {
+            add_multiple(&mut values, weight, design.column(design.cols() - 1 - back));
+        }
+        variable.free.iter().zip(hidden).for_each(|(&slot, &value)| values[slot] = value);
+        values
     }
 
     /// Whose hidden vectors a term in `variables` reads: the site effect's, then theirs.

@@ -6,20 +6,25 @@ mod data;
 mod effect;
 mod factors;
 mod hierarchy;
+mod nearest;
 mod parameters;
 mod pool;
+mod precision;
 mod prior;
+pub mod separable;
 mod simulate;
 mod ties;
 
-pub use collapse::{Collapsed, Hidden, Integrate, Quadratic, Regression, Scope};
+pub use collapse::{Collapsed, Hidden, Integrate, Quadratic, Regression, Scope, Terms};
 pub use conditionals::{Conditional, Conditionals, Factors, Keep, Overlay};
-pub use data::{Data, Input, Observations, Rows, Source, Variable};
+pub use data::{Data, Form, Input, Observations, Rows, Source, Variable};
 pub use effect::Effect;
 pub use hierarchy::Hierarchy;
+pub use nearest::Stencil;
 pub use parameters::{Layout, Nugget, Options, Owner, Position, Role};
 pub use pool::{log_series_density, Member, Pool, PoolSlots, PoolTerm};
-pub use prior::{CorrelationSet, Prior, Priors};
+pub use precision::Covariance;
+pub use prior::{log_correlation_density, CorrelationSet, Prior, Priors};
 pub use ties::{Pooled, Tie};
 
 use crate::covariance::{Family, Term};
@@ -50,9 +55,19 @@ impl Model {
         let mut graph = Graph::new(size, []);
         let mut trie = Trie::default();
         for (set, sign) in parts.signed_sets() {
-            trie.add(set, sign);
+            if data.neighbours().is_none() {
+                trie.add(set, sign);
+            }
             for (i, j) in crate::graph::pairs(set) {
                 graph.connect(i, j);
+            }
+        }
+        if data.neighbours().is_some() {
+            for mut members in parts.families(&graph) {
+                // Sorted, so that graphs with other orderings can share the node.
+                let parents = members.len() - 1;
+                members[..parents].sort_unstable();
+                trie.add_conditional(members);
             }
         }
         for (i, variable) in data.variables.iter().enumerate() {

@@ -117,26 +117,34 @@ impl CorrelationSet {
         Some((2.0 * log_diagonal(&lower), invert_factored(lower.view())))
     }
 
-    /// The powers of `|R|` and of each diagonal entry of its inverse in the density.
     pub fn powers(&self) -> (f64, f64) {
-        let freedom = self.delta + self.size as f64 - 1.0;
-        (-(freedom + self.size as f64 + 1.0) / 2.0, -freedom / 2.0)
+        powers(self.delta, self.size)
     }
 
-    /// The normalised density of an inverse Wishart's correlations, with the
-    /// Jacobian of tanh. Over cliques less separators each edge counts once.
+    /// With the Jacobian of tanh. Over cliques less separators each edge counts once.
     pub fn log_density(&self, position: &Position) -> f64 {
         let Some((log_determinant, inverse)) = self.invert(position) else {
             return f64::NEG_INFINITY;
         };
-        let (whole, each) = self.powers();
-        let gammas: f64 =
-            (0..self.size).map(|j| ln_gamma(-each) - ln_gamma(-each - j as f64 / 2.0)).sum();
-        let constant = gammas - self.coordinates.len() as f64 / 2.0 * std::f64::consts::PI.ln();
         let jacobian: f64 =
             self.coordinates.iter().map(|&k| -2.0 * position.get(k).cosh().ln()).sum();
-        self.sign * (constant + whole * log_determinant + each * log_diagonal(&inverse) + jacobian)
+        self.sign * (log_correlation_density(self.delta, log_determinant, &inverse) + jacobian)
     }
+}
+
+/// The powers of `|R|` and of each diagonal entry of its inverse in the density.
+fn powers(delta: f64, size: usize) -> (f64, f64) {
+    let freedom = delta + size as f64 - 1.0;
+    (-(freedom + size as f64 + 1.0) / 2.0, -freedom / 2.0)
+}
+
+/// The normalised density of an inverse Wishart's correlations.
+pub fn log_correlation_density(delta: f64, log_determinant: f64, inverse: &Matrix) -> f64 {
+    let (size, (whole, each)) = (inverse.rows(), powers(delta, inverse.rows()));
+    let gammas: f64 = (0..size).map(|j| ln_gamma(-each) - ln_gamma(-each - j as f64 / 2.0)).sum();
+    gammas - (size * (size - 1)) as f64 / 4.0 * std::f64::consts::PI.ln()
+        + whole * log_determinant
+        + each * log_diagonal(inverse)
 }
 
 impl Layout {

@@ -35,6 +35,12 @@ impl Model {
 
     /// A column for each variable.
     pub fn simulate(&self, family: &dyn Family, rng: &mut impl rand::Rng) -> Outcome<Vec<Matrix>> {
+        if let Some(sets) = self.data.neighbours() {
+            return self.simulate_nearest(family, sets, rng);
+        }
+        if self.data.is_separable() {
+            return self.simulate_separable(family, rng);
+        }
         let sites = self.data.reference.points.len();
         let last = self.parts.order[self.size() - 1];
         self.generate(family, last, |_, _| standard_normal(sites, 1, rng))

@@ -1,6 +1,6 @@
 //! The priors of the coefficients, as standard normal combinations of hidden values.
 
-use super::{Data, Hidden};
+use super::{Data, Hidden, Scope};
 use crate::covariance::Family;
 use crate::linalg::Matrix;
 
@@ -18,6 +18,18 @@ pub struct Pooled {
 pub struct Tie(pub Vec<(usize, usize, f64)>);
 
 impl Tie {
+    /// The parts that are among the first `sizes` entries of the scope's variables, each as
+    /// a place in the scope and an entry, with its weight.
+    pub fn unknowns<'a>(
+        &'a self,
+        scope: &'a Scope,
+        sizes: &'a [usize],
+    ) -> impl Iterator<Item = ((usize, usize), f64)> + 'a {
+        self.0.iter().filter_map(|&(i, entry, weight)| {
+            scope.place.get(&i).filter(|&&k| entry < sizes[k]).map(|&k| ((k, entry), weight))
+        })
+    }
+
     pub fn value<'h>(&self, hidden: impl Fn(usize) -> &'h [f64]) -> f64 {
         self.0.iter().map(|&(i, entry, weight)| weight * hidden(i)[entry]).sum()
     }

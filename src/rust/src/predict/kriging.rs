@@ -2,7 +2,7 @@
 //! remote sites. The other variables inform it through the former.
 
 use crate::control::{proceed, Failure, Outcome};
-use crate::covariance::{Family, Point, Term};
+use crate::covariance::{Family, Neighbours, Point, Term};
 use crate::linalg::*;
 use crate::model::{Conditional, Model};
 
@@ -15,13 +15,15 @@ pub struct Targets {
     pub covariates: Matrix,
     /// A measurement, rather than the smooth surface.
     pub with_nugget: bool,
+    /// Under the nearest-neighbour likelihood, the neighbours of `points`.
+    pub near: Option<Neighbours>,
 }
 
 impl Targets {
     /// Points with no covariates.
     pub fn at(points: Vec<Point>) -> Self {
         let covariates = Matrix::zeros(points.len(), 0);
-        Self { slots: Vec::new(), points, covariates, with_nugget: true }
+        Self { slots: Vec::new(), points, covariates, with_nugget: true, near: None }
     }
 
     /// Where every target is.

@@ -8,7 +8,31 @@
 use crate::control::{proceed, report_step, Failure, Outcome};
 use crate::covariance::Family;
 use crate::linalg::*;
+use crate::model::separable::Kronecker;
 use crate::model::{Conditionals, Factors, Hidden, Keep, Model};
+
+/// The log density of one value given the rest, from Q_kk and (Q e)_k.
+pub fn log_density(precision: f64, pull: f64) -> f64 {
+    0.5 * ((precision / std::f64::consts::TAU).ln() - pull * pull / precision)
+}
+
+/// As `full_conditionals()`, in the separable form.
+fn separable_conditionals(
+    model: &Model,
+    family: &dyn Family,
+    hidden: &Hidden,
+) -> Outcome<Vec<(Matrix, Matrix)>> {
+    let Kronecker { lower, precision, .. } = Kronecker::new(model, family)?;
+    let inverse = invert_factored(lower.view());
+    let pull =
+        product(inverse.view(), precision.after(&model.data.all_residuals(|i| &hidden[i])).view());
+    let of_variable = |i: usize| {
+        let mut own = Matrix::zeros(inverse.rows(), inverse.rows());
+        add_multiple(own.values_mut(), precision.get(i, i), inverse.values());
+        (own, Matrix::from_column(pull.column(i)))
+    };
+    Ok((0..model.size()).map(of_variable).collect())
+}
 
 /// For each variable, the precision of its values on the reference set given the other
 /// variables', and that times their distance from their conditional mean.
@@ -117,17 +141,17 @@ fn of_variable(
 
     let precision = invert_factored(cholesky(covariance)?.view());
     let scaled = product(precision.view(), errors.view());
-    let density = |k: usize| {
-        0.5 * ((precision[(k, k)] / std::f64::consts::TAU).ln()
-            - scaled[(k, 0)].powi(2) / precision[(k, k)])
-    };
-    Some((0..count).map(density).collect())
+    Some((0..count).map(|k| log_density(precision[(k, k)], scaled[(k, 0)])).collect())
 }
 
 /// By variable, the observations on the reference set and then the remote ones.
 pub fn leave_one_out(model: &Model, family: &dyn Family, labels: &[u64]) -> Outcome<Vec<f64>> {
     let mut conditionals = model.factorise(family, Keep::All)?;
     let hidden = model.draw_hidden(family, &conditionals, &mut crate::mcmc::stream(labels))?;
+    if let Some(sets) = model.data.neighbours() {
+        report_step();
+        return Ok(super::nearest::leave_one_out(model, sets, &conditionals, &hidden));
+    }
     let given = model.given_effect(&hidden);
     if let Some(given) = &given {
         conditionals =
@@ -135,8 +159,11 @@ pub fn leave_one_out(model: &Model, family: &dyn Family, labels: &[u64]) -> Outc
     }
     let model = given.as_ref().unwrap_or(model);
     let mut densities = Vec::new();
-    for (i, conditional) in full_conditionals(model, &conditionals, &hidden).into_iter().enumerate()
-    {
+    let full = match model.data.is_separable() {
+        true => separable_conditionals(model, family, &hidden)?,
+        false => full_conditionals(model, &conditionals, &hidden),
+    };
+    for (i, conditional) in full.into_iter().enumerate() {
         let own = of_variable(model, family, i, &hidden, conditional);
         proceed()?;
         densities.extend(own.ok_or(Failure::Singular(vec![i]))?);

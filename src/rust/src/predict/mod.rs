@@ -4,6 +4,7 @@
 mod kriging;
 mod leave_out;
 mod mixture;
+mod nearest;
 
 pub use kriging::Targets;
 pub use leave_out::leave_one_out;
@@ -63,6 +64,9 @@ fn moments_of(
 
 /// The mean and standard deviation of every target, a variable after another.
 pub fn moments(model: &Model, family: &dyn Family, targets: &[Targets]) -> Outcome<Vec<[f64; 2]>> {
+    if let Some(sets) = model.data.neighbours() {
+        return nearest::moments(model, family, sets, targets).inspect(|_| report_step());
+    }
     let (posterior, scope) = (model.posterior(family)?, model.whole_scope());
     let inverse = posterior.factor.selected_inverse();
     let mut found = Vec::new();
@@ -93,6 +97,9 @@ pub fn draw(
     let mut rng = stream(labels);
     let hidden = model.draw_hidden(family, &model.factorise(family, Keep::Nothing)?, &mut rng)?;
     let mut draw_at = |i: usize, targets: &Targets| {
+        if model.data.neighbours().is_some() {
+            return nearest::draw(model, family, (i, targets), &hidden[i], &mut rng);
+        }
         let stacked = model.data.with_effect(vec![i]).into_iter().flat_map(|k| &hidden[k]);
         Kriging::new(model, family, i, targets)?
             .draw(&stacked.copied().collect::<Vec<_>>(), &mut rng)

@@ -42,6 +42,12 @@ impl Trie {
         }
     }
 
+    /// Adds the last of `members` given the others, as a node that shares nothing.
+    pub fn add_conditional(&mut self, members: Vec<usize>) {
+        self.index.insert(members.clone(), self.nodes.len());
+        self.nodes.push(Node { members, prefix: None, weight: 1.0, children: Vec::new() });
+    }
+
     pub fn find(&self, members: &[usize]) -> Option<usize> {
         self.index.get(members).copied()
     }

@@ -5,16 +5,16 @@ use super::value::{fields, Value};
 use crate::control::Outcome;
 use crate::covariance::{Family, Marginal};
 use crate::linalg::SparseSymmetric;
-use crate::mcmc::learn::{Learner, Rules, Screen, Walk};
-use crate::mcmc::{stream, ChainState, Laplace, Sampler, Settings, Stage};
+use crate::mcmc::learn::{Basis, Learner, Rules, Screen, Walk};
+use crate::mcmc::{stream, ChainState, Draws, Laplace, Sampler, SeparableSampler, Settings, Stage};
 use crate::mle::{self, Objective, Penalty};
 use crate::model::{Keep, Layout, Model, Position};
 use rayon::prelude::*;
 
-fn model_and_layout(arguments: &Value) -> (Model, Layout) {
-    let model = read::model(arguments);
+fn model_and_layout(arguments: &Value) -> Outcome<(Model, Layout)> {
+    let model = read::model(arguments)?;
     let layout = read::layout(&arguments["layout"], &model.graph.edges());
-    (model, layout)
+    Ok((model, layout))
 }
 
 /// A column per entry: its row and column as R counts them, and its value.
@@ -57,7 +57,7 @@ fn jacobian(position: &Position) -> Value {
 }
 
 pub fn optimise(arguments: &Value) -> Outcome<Value> {
-    let (model, layout) = model_and_layout(arguments);
+    let (model, layout) = model_and_layout(arguments)?;
     if arguments["penalised"].flag() {
         let mode = mle::posterior_mode(&model, &layout)?;
         return Ok(fields([
@@ -82,7 +82,7 @@ pub fn optimise(arguments: &Value) -> Outcome<Value> {
 
 /// The objective and its gradient at given coordinates.
 pub fn score(arguments: &Value) -> Outcome<Value> {
-    let (model, layout) = model_and_layout(arguments);
+    let (model, layout) = model_and_layout(arguments)?;
     let penalty = arguments
         .find("barrier")
         .map_or(Penalty::Prior, |weight| Penalty::Barrier(weight.number()));
@@ -113,13 +113,17 @@ fn read_learner(value: &Value) -> Learner {
 
 /// The screen at given coordinates, and a graph that it suggests.
 pub fn screen(arguments: &Value) -> Outcome<Value> {
-    let (model, layout) = model_and_layout(arguments);
+    let (model, layout) = model_and_layout(arguments)?;
     let position = layout.at(arguments["coordinates"].numbers());
     let (rules, mut rng) = (read_rules(&arguments["rules"]), stream(&[arguments["seed"].seed()]));
     let hidden =
         model.draw_hidden(&position, &model.factorise(&position, Keep::Nothing)?, &mut rng)?;
     let model = model.given_effect(&hidden).unwrap_or(model);
-    let screen = Screen::new(&model, &position, &hidden, &arguments["basis"].matrix(), &mut rng)?;
+    let basis = match model.data.neighbours() {
+        Some(sets) => Basis::local(sets)?,
+        None => Basis::Dense(arguments["basis"].matrix()),
+    };
+    let screen = Screen::new(&model, &position, &hidden, &basis, &mut rng)?;
     let walk = || Walk::new(&rules, &screen, model.graph.clone());
     let suggested = match arguments["suggest"].text() {
         "forest" => walk().span(),
@@ -175,31 +179,46 @@ fn write_state(state: ChainState) -> Value {
 
 /// Advances each of `states`; one that has only its chain's number is started.
 pub fn sample(arguments: &Value) -> Outcome<Value> {
-    let (model, layout) = model_and_layout(arguments);
-    let (guide, settings) = (&arguments["laplace"], &arguments["settings"]);
-    let laplace = Laplace {
-        mode: guide["mode"].numbers().to_vec(),
-        curvature: sparse(&guide["curvature"], layout.size()),
-        information: sparse(&guide["information"], layout.size()),
-    };
+    let (model, layout) = model_and_layout(arguments)?;
+    let (settings, learner) = (&arguments["settings"], arguments.find("learner"));
     let settings = Settings {
         seed: settings["seed"].seed(),
         warmup: settings["warmup"].count(),
         thin: settings["thin"].count(),
         keep_cells: settings["keep_latent"].flag(),
     };
-    let sampler = Sampler::new(
-        Stage { model: model.into(), layout: layout.into() },
-        laplace,
-        arguments.find("learner").map(read_learner),
-        settings,
-    );
+    let (base, until) =
+        (Stage { model: model.into(), layout: layout.into() }, arguments["until"].count());
+    if base.model.data.is_separable() {
+        let rules = learner.map(|learner| read_rules(&learner["rules"]));
+        let sampler = SeparableSampler { base, rules, settings };
+        return run_chains(
+            arguments,
+            |chain| sampler.start(chain),
+            |state| sampler.advance(state, until),
+        );
+    }
+    let guide = &arguments["laplace"];
+    let laplace = Laplace {
+        mode: guide["mode"].numbers().to_vec(),
+        curvature: sparse(&guide["curvature"], base.layout.size()),
+        information: sparse(&guide["information"], base.layout.size()),
+    };
+    let sampler = Sampler::new(base, laplace, learner.map(read_learner), settings);
+    run_chains(arguments, |chain| sampler.start(chain), |state| sampler.advance(state, until))
+}
+
+fn run_chains(
+    arguments: &Value,
+    start: impl Fn(usize) -> Outcome<ChainState> + Sync,
+    advance: impl Fn(&mut ChainState) -> Outcome<Draws> + Sync,
+) -> Outcome<Value> {
     let run = |saved: &&Value| {
         let mut state = match saved.find("iteration") {
             Some(_) => read_state(saved),
-            None => sampler.start(saved["chain"].count())?,
+            None => start(saved["chain"].count())?,
         };
-        let draws = sampler.advance(&mut state, arguments["until"].count())?;
+        let draws = advance(&mut state)?;
         Ok(fields([
             ("state", write_state(state)),
             ("draws", Value::columns(&draws.numbers)),

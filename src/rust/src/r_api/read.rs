@@ -1,7 +1,8 @@
 //! The model's parts, from the specification that R builds.
 
 use super::value::Value;
-use crate::covariance::{FixedFamily, Point};
+use crate::control::Outcome;
+use crate::covariance::{FixedFamily, Neighbours, Point};
 use crate::graph::{Decomposition, Graph};
 use crate::model::*;
 use std::sync::Arc;
@@ -32,7 +33,7 @@ pub fn parts(value: &Value) -> Decomposition {
     }
 }
 
-pub fn data(value: &Value) -> Arc<Data> {
+pub fn data(value: &Value) -> Outcome<Arc<Data>> {
     let observations = |value: &Value| Observations {
         values: value["y"].numbers().to_vec(),
         covariates: value["x"].matrix(),
@@ -59,14 +60,29 @@ pub fn data(value: &Value) -> Arc<Data> {
             .zip(value["intercept_loadings"].numbers().iter().copied())
             .collect(),
     };
-    Arc::new(Data::new(Source {
-        reference: points(&value["reference"]),
+    let reference = points(&value["reference"]);
+    let form = match value.find("neighbors") {
+        Some(count) => {
+            let crossed = value["variables"].items().count() > 1;
+            Form::Nearest(Arc::new(Neighbours::in_order(
+                reference.clone(),
+                count.count(),
+                crossed,
+            )?))
+        }
+        None if value.find("separable").is_some_and(Value::flag) => Form::Separable,
+        None => Form::Exact,
+    };
+    Ok(Arc::new(Data::new(Source {
+        reference,
+        form,
+        memory: value.find("memory").map_or(f64::INFINITY, Value::number),
         latent: value["latent"].flag(),
         jitter: value["jitter"].number(),
         inputs: value["variables"].items().map(input).collect(),
         effect: value.find("effect").map(effect),
         is_given_effect: false,
-    }))
+    })))
 }
 
 /// Column `j` of the parameters.
@@ -75,8 +91,8 @@ pub fn family(arguments: &Value, j: usize) -> FixedFamily {
     FixedFamily::from_numbers(arguments["parameters"].column(j), pools, &edges(&arguments["edges"]))
 }
 
-pub fn model(value: &Value) -> Model {
-    Model::new(data(&value["data"]), parts(&value["parts"]))
+pub fn model(value: &Value) -> Outcome<Model> {
+    Ok(Model::new(data(&value["data"])?, parts(&value["parts"])))
 }
 
 fn prior(value: &Value) -> Prior {

@@ -38,6 +38,7 @@ fn report(result: std::thread::Result<Outcome<Value>>) -> Value {
         Ok(Ok(value)) => fields([("value", value)]),
         Ok(Err(Failure::Singular(variables))) => failure("singular", Value::positions(variables)),
         Ok(Err(Failure::NotConverged(error))) => failure("not_converged", error.into()),
+        Ok(Err(Failure::TooLarge(bytes))) => failure("too_large", bytes.into()),
         Ok(Err(Failure::Interrupted)) => failure("interrupted", Value::list([])),
         Err(_) => failure("internal", Value::list([])),
     }

@@ -3,7 +3,9 @@
 use super::value::{fields, Value};
 use super::{inference, read};
 use crate::control::{proceed, Failure, Outcome};
-use crate::covariance::{nearest_gaps, spread_subset, Family, FixedFamily, Sites, ORIGIN};
+use crate::covariance::{
+    nearest_gaps, spread_subset, Family, FixedFamily, Neighbours, Sites, ORIGIN,
+};
 use crate::graph::{Decomposition, Graph};
 use crate::linalg::Matrix;
 use crate::mcmc::stream;
@@ -69,8 +71,8 @@ fn for_each_family<T: Send>(
     arguments: &Value,
     work: impl Fn(usize, &Model, &FixedFamily) -> Outcome<T> + Sync,
 ) -> Outcome<Vec<T>> {
-    let (data, size) =
-        (read::data(&arguments["data"]), arguments["data"]["variables"].items().count());
+    let data = read::data(&arguments["data"])?;
+    let size = data.source.inputs.len();
     let edges = read::edges(&arguments["edges"]);
     let first = arguments.find("first").map_or(0, |first| first.indices()[0]);
     let columns: Vec<usize> = (0..arguments["parameters"].column_count()).collect();
@@ -143,18 +145,28 @@ fn cross_covariance(arguments: &Value) -> Outcome<Value> {
     Ok(Value::columns(&for_each_family(arguments, work)?))
 }
 
-fn targets(arguments: &Value) -> Vec<Targets> {
-    let of_variable = |value: &Value| Targets {
-        slots: value["slots"].indices(),
-        points: read::points(&value["points"]),
-        covariates: value["x"].matrix(),
-        with_nugget: arguments["with_nugget"].flag(),
+/// With `jointly`, nearest neighbours may be among a variable's earlier targets.
+fn targets(arguments: &Value, jointly: bool) -> Outcome<Vec<Targets>> {
+    let (count, known) =
+        (arguments["data"].find("neighbors"), read::points(&arguments["data"]["reference"]));
+    let of_variable = |value: &&Value| {
+        let points = read::points(&value["points"]);
+        // One more than in the likelihood, so that all the neighbours there are all here.
+        let search =
+            |count: &Value| Neighbours::beyond(&known, &points, count.count() + 1, jointly);
+        Ok(Targets {
+            near: count.map(search).transpose()?,
+            slots: value["slots"].indices(),
+            points,
+            covariates: value["x"].matrix(),
+            with_nugget: arguments["with_nugget"].flag(),
+        })
     };
-    arguments["targets"].items().map(of_variable).collect()
+    arguments["targets"].items().collect::<Vec<_>>().par_iter().map(of_variable).collect()
 }
 
 fn summarise_predictions(arguments: &Value) -> Outcome<Value> {
-    let (targets, level) = (targets(arguments), arguments["level"].number());
+    let (targets, level) = (targets(arguments, false)?, arguments["level"].number());
     let work = |_, model: &Model, family: &FixedFamily| predict::moments(model, family, &targets);
     let moments = for_each_family(arguments, work)?;
     let summary = |t: usize| {
@@ -167,7 +179,7 @@ fn summarise_predictions(arguments: &Value) -> Outcome<Value> {
 }
 
 fn draw_predictions(arguments: &Value) -> Outcome<Value> {
-    let (targets, seed) = (targets(arguments), arguments["seed"].seed());
+    let (targets, seed) = (targets(arguments, true)?, arguments["seed"].seed());
     let work = |j: usize, model: &Model, family: &FixedFamily| {
         predict::draw(model, family, &targets, &[seed, j as u64])
     };

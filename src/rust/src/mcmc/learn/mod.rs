@@ -6,12 +6,14 @@
 //! ratio then stands for the ratio of the proposals in an exact acceptance test.
 
 mod link;
+mod moves;
 mod screen;
 mod walk;
 
 pub use link::LinkGuide;
-pub use screen::Screen;
-pub use walk::{Rules, Walk};
+pub use moves::{Change, Rules};
+pub use screen::{Basis, Screen};
+pub use walk::Walk;
 
 use super::stage::{Place, Stage};
 use crate::control::{unless_singular, Outcome};

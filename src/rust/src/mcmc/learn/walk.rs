@@ -1,34 +1,10 @@
 //! A Metropolis walk over decomposable graphs, on the screen's score.
-//!
-//! Every move is proposed symmetrically and is a short list of single changes. In a
-//! decomposable graph an edge can go if its ends' common neighbours are all joined,
-//! and can come if those neighbours separate its ends.
 
+use super::moves::Change::{self, Add, Remove};
+use super::moves::Rules;
 use super::screen::Screen;
 use crate::graph::{pairs, Graph};
 use rand::{Rng, RngExt};
-
-/// The prior on graphs: `log_odds` per edge, within these constraints.
-pub struct Rules {
-    pub max_clique: usize,
-    pub log_odds: f64,
-    pub required: Graph,
-    pub forbidden: Graph,
-}
-
-impl Rules {
-    pub fn size(&self) -> usize {
-        self.required.size()
-    }
-}
-
-#[derive(Clone, Copy)]
-enum Change {
-    Remove(usize, usize),
-    /// With the size of the largest clique that it may form.
-    Add(usize, usize, usize),
-}
-use Change::{Add, Remove};
 
 pub struct Walk<'a> {
     rules: &'a Rules,
@@ -44,78 +20,14 @@ impl<'a> Walk<'a> {
         Self { rules, screen, edges: graph.edges(), graph, likelihood: 0.0 }
     }
 
-    /// Makes a change if it is allowed, and returns the gain in the screen's likelihood.
-    /// Separation takes a search, so it is checked only if `thorough`.
-    fn apply(&mut self, change: Change, thorough: bool) -> Option<f64> {
-        let (Remove(i, j) | Add(i, j, _)) = change;
-        let common = self.graph.common_neighbours(i, j);
-        if let Add(_, _, largest) = change {
-            let allowed = common.len() + 2 <= largest && !self.rules.forbidden.adjacent(i, j);
-            let added = allowed
-                && (!thorough || self.graph.separates(&common, i, j))
-                && self.graph.connect(i, j);
-            return added.then(|| self.screen.gain(i, j, &common));
-        }
-        let is_complete = pairs(&common).all(|(a, b)| self.graph.adjacent(a, b));
-        (is_complete && !self.rules.required.adjacent(i, j)).then(|| {
-            self.graph.disconnect(i, j);
-            -self.screen.gain(i, j, &common)
-        })
-    }
-
-    fn undo(&mut self, changes: &[Change]) {
-        for change in changes.iter().rev() {
-            match *change {
-                Add(i, j, _) => self.graph.disconnect(i, j),
-                Remove(i, j) => drop(self.graph.connect(i, j)),
-            }
-        }
-    }
-
-    /// All of the changes, or none.
+    /// Makes all of the changes or none, and returns the gain in the screen's likelihood.
     fn apply_all(&mut self, changes: &[Change], thorough: bool) -> Option<f64> {
-        let mut gain = 0.0;
-        for (done, &change) in changes.iter().enumerate() {
-            let Some(own) = self.apply(change, thorough) else {
-                self.undo(&changes[..done]);
-                return None;
-            };
-            gain += own;
-        }
-        Some(gain)
-    }
-
-    fn random_move(&self, rng: &mut impl Rng) -> Option<Vec<Change>> {
-        let add = |i: usize, j: usize| Add(i, j, self.rules.max_clique);
-        let [k, l] = [(); 2].map(|()| rng.random_range(0..self.graph.size()));
-        let kind = rng.random_range(0..10);
-        if kind < 5 {
-            return Some(vec![if self.graph.adjacent(k, l) { Remove(k, l) } else { add(k, l) }]);
-        }
-        let &(i, j) = self.edges.get(rng.random_range(0..self.edges.len().max(1)))?;
-        match kind {
-            // One end of an edge moves, or both do.
-            5 | 6 => Some(vec![Remove(i, j), add(if kind == 5 { i } else { j }, k)]),
-            7 => Some(vec![Remove(i, j), add(k, l)]),
-            // Two cliques that share the edge come to share the other diagonal.
-            8 => {
-                let common = self.graph.common_neighbours(i, j);
-                let gaps: Vec<_> =
-                    pairs(&common).filter(|&(a, b)| !self.graph.adjacent(a, b)).collect();
-                let [(a, b)] = gaps[..] else { return None };
-                Some(vec![Add(a, b, usize::MAX), Remove(i, j)])
-            }
-            // The tip of a triangle moves to another edge.
-            _ => {
-                let [a, b] = self.graph.neighbours(k).iter().copied().collect::<Vec<_>>()[..]
-                else {
-                    return None;
-                };
-                self.graph
-                    .adjacent(a, b)
-                    .then(|| vec![Remove(k, a), Remove(k, b), add(k, i), add(k, j)])
-            }
-        }
+        let commons = self.rules.apply_all(&mut self.graph, changes, thorough)?;
+        let gain = |(change, common): (&Change, &Vec<usize>)| match *change {
+            Add(i, j, _) => self.screen.gain(i, j, common),
+            Remove(i, j) => -self.screen.gain(i, j, common),
+        };
+        Some(changes.iter().zip(&commons).map(gain).sum())
     }
 
     /// The score, up to a constant, with the screen's likelihood multiplied by `trust`.
@@ -125,9 +37,9 @@ impl<'a> Walk<'a> {
     }
 
     fn step(&mut self, trust: f64, rng: &mut impl Rng) -> Option<()> {
-        let changes = self.random_move(rng)?;
+        let changes = self.rules.random_move(&self.graph, &self.edges, rng)?;
         let gain = self.apply_all(&changes, false)?;
-        self.undo(&changes);
+        Change::undo_all(&changes, &mut self.graph);
         let added: f64 =
             changes.iter().map(|change| if let Add(..) = change { 1.0 } else { -1.0 }).sum();
         let rise = trust * gain + added * (self.rules.log_odds - self.screen.price());
@@ -191,7 +103,7 @@ impl<'a> Walk<'a> {
         ranked.retain(|&(gain, ..)| gain + self.rules.log_odds > self.screen.price());
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
         for (_, i, j) in ranked {
-            self.apply(Add(i, j, self.rules.max_clique.min(2)), true);
+            self.apply_all(&[Add(i, j, self.rules.max_clique.min(2))], true);
         }
         self.graph
     }
@@ -200,7 +112,7 @@ impl<'a> Walk<'a> {
     pub fn prune(mut self, rng: &mut impl Rng) -> Graph {
         for _ in 0..self.edges.len().div_ceil(3).min(4) {
             let (i, j) = self.edges.swap_remove(rng.random_range(0..self.edges.len()));
-            self.apply(Remove(i, j), true);
+            self.apply_all(&[Remove(i, j)], true);
         }
         self.graph
     }

@@ -1,0 +1,140 @@
+//! Predictions under the nearest-neighbour likelihood. A new point is kriged from its
+//! variable's values at the nearest reference sites, hidden or not.
+
+use super::Targets;
+use crate::control::{proceed, Failure, Outcome};
+use crate::covariance::{Family, Neighbours};
+use crate::linalg::*;
+use crate::model::*;
+use crate::process::Vecchia;
+
+/// A share of the sill, which lets a point with no nugget repeat another.
+const JITTER: f64 = 1e-11;
+
+/// The weights of one variable's new points, and the variance that was added to each.
+fn weights(
+    model: &Model,
+    family: &dyn Family,
+    i: usize,
+    targets: &Targets,
+    near: &Neighbours,
+) -> Outcome<(Matrix, f64)> {
+    let term = model.data.term(family, i, i);
+    let mut extra = vec![0.0; near.points.len()];
+    extra[near.known..].fill(JITTER * term.sill - term.nugget * f64::from(!targets.with_nugget));
+    let found = Vecchia::new(near, 1, |_, _| term, &extra).weights();
+    proceed()?;
+    Ok((found.map_err(|_| Failure::Singular(vec![i]))?.0, JITTER * term.sill))
+}
+
+fn searched(targets: &Targets) -> &Neighbours {
+    targets.near.as_ref().expect("targets are searched before they are predicted")
+}
+
+/// The regression at each target.
+fn trend(targets: &Targets, variable: &Variable, hidden: &[f64]) -> Matrix {
+    let coefficients = Matrix::from_column(&hidden[variable.free.len()..variable.width() - 1]);
+    product(targets.covariates.view(), coefficients.view())
+}
+
+pub fn moments(
+    model: &Model,
+    family: &dyn Family,
+    sets: &Neighbours,
+    targets: &[Targets],
+) -> Outcome<Vec<[f64; 2]>> {
+    let (data, scope, mut wanted) = (&model.data, model.whole_scope(), Vec::new());
+    for (i, near) in targets.iter().map(searched).enumerate() {
+        let free = |&site: &u32| Some((scope.place[&i], data.variables[i].cell_at(site as usize)?));
+        let cells =
+            (0..near.rows()).map(|row| near.set(row)[1..].iter().filter_map(free).collect());
+        wanted.extend(cells.filter(|cells: &Vec<_>| cells.len() > 1));
+    }
+    let conditionals = model.factorise(family, Keep::Nothing)?;
+    let (given, all) =
+        ((family, sets, Overlay::of(&conditionals)), Integrate::CellsAndCoefficients);
+    let posterior = model.collapse_nearest(given, &scope, &data.blank_hidden(), all, &wanted)?;
+    let (covariance, mut found) = (posterior.factor.selected_inverse(), Vec::new());
+    for (i, targets) in targets.iter().enumerate() {
+        let (variable, k, near) = (&data.variables[i], scope.place[&i], searched(targets));
+        let (residuals, trend) =
+            (data.residuals(i, &posterior.mode[k]), trend(targets, variable, &posterior.mode[k]));
+        // A target is its regression, a sum of residuals, and an error of variance `beyond`.
+        let summary = |t: usize, reads: &[(usize, f64)], beyond: f64| {
+            let free = |&(site, weight): &(usize, f64)| Some((variable.cell_at(site)?, weight));
+            let slope = |j: usize| {
+                let through = reads.iter().map(|&(site, x)| x * data.pieces[i].design[(site, j)]);
+                (variable.free.len() + j, targets.covariates[(t, j)] + through.sum::<f64>())
+            };
+            let parts: Vec<_> = reads
+                .iter()
+                .filter_map(free)
+                .chain((0..variable.coefficients).map(slope))
+                .collect();
+            let row = |&(a, x): &(usize, f64)| -> f64 {
+                parts.iter().map(|&(b, y)| x * y * covariance.get((k, a), (k, b))).sum()
+            };
+            let mean =
+                trend[(t, 0)] + reads.iter().map(|&(site, x)| x * residuals[site]).sum::<f64>();
+            [mean, (parts.iter().map(row).sum::<f64>() + beyond).max(0.0).sqrt()]
+        };
+        found.extend(
+            targets.slots.iter().enumerate().map(|(t, &slot)| summary(t, &[(slot, 1.0)], 0.0)),
+        );
+        let (weights, jitter) = weights(model, family, i, targets, near)?;
+        for row in 0..near.rows() {
+            let (own, reads) =
+                (weights[(0, row)], Stencil { sets: near, weights: &weights }.reads(row, 0));
+            let reads: Vec<_> = reads.skip(1).map(|(site, weight)| (site, -weight / own)).collect();
+            found.push(summary(targets.slots.len() + row, &reads, own.powi(-2) - jitter));
+        }
+    }
+    Ok(found)
+}
+
+/// One variable's targets given its hidden vector. New points are drawn in turn.
+pub fn draw(
+    model: &Model,
+    family: &dyn Family,
+    (i, targets): (usize, &Targets),
+    hidden: &[f64],
+    rng: &mut impl rand::Rng,
+) -> Outcome<Vec<f64>> {
+    let (near, mut values) = (searched(targets), model.data.residuals(i, hidden));
+    values.resize(near.points.len(), 0.0);
+    let stencil = Stencil { sets: near, weights: &weights(model, family, i, targets, near)?.0 };
+    stencil.generate(0, standard_normal(near.rows(), 1, rng).values(), &mut values);
+    let at = targets.slots.iter().copied().chain(near.known..values.len());
+    let trend = trend(targets, &model.data.variables[i], hidden);
+    Ok(at.zip(trend.values()).map(|(site, trend)| trend + values[site]).collect())
+}
+
+/// Each observation's density given the others and all that is hidden.
+pub fn leave_one_out(
+    model: &Model,
+    sets: &Neighbours,
+    conditionals: &Conditionals,
+    hidden: &Hidden,
+) -> Vec<f64> {
+    let residuals = model.data.all_residuals(|i| &hidden[i]);
+    let [mut precision, mut pull] =
+        [(); 2].map(|()| Matrix::zeros(residuals.rows(), residuals.cols()));
+    for (index, node) in model.trie.nodes.iter().enumerate() {
+        let stencil = Stencil { sets, weights: &conditionals[&index].rows.white };
+        for row in 0..sets.rows() {
+            let of = |(a, &i): (usize, &usize)| {
+                stencil.reads(row, a).map(move |(site, x)| ((site, i), x))
+            };
+            let reads = || node.members.iter().enumerate().flat_map(of);
+            let innovation: f64 = reads().map(|(at, weight)| weight * residuals[at]).sum();
+            for (at, weight) in reads() {
+                precision[at] += weight * weight;
+                pull[at] += weight * innovation;
+            }
+        }
+    }
+    let variables = model.data.variables.iter().enumerate();
+    let seen =
+        variables.flat_map(|(i, variable)| variable.slots.iter().map(move |&slot| (slot, i)));
+    seen.map(|at| super::leave_out::log_density(precision[at], pull[at])).collect()
+}
