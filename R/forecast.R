@@ -97,7 +97,7 @@ add_steps <- function(fit, later) {
   q <- length(md$variables)
   like <- c(seq_len(q), rep(utils::tail(seq_len(q), length(grid$series)), length(ahead)))
   md$time$value <- if (!is.null(later$value)) c(md$time$value, later$value[named])
-  md$variables <- steps
+  md$variables <- make.unique(steps)
   if (!is.null(md$time$series)) {
     md$time$steps <- steps
     md$variables <- grid_names(md$time)

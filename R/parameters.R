@@ -43,7 +43,7 @@ parameter_table <- function(fit) {
   })
   table <- rbind(
     rows(
-      "beta", rep(seq_len(q), lengths(terms)),
+      "beta", rep(seq_along(terms), lengths(terms)),
       covariance_count(fit) + seq_along(unlist(terms)), NA, unlist(terms)
     ),
     own("sigma2", 1, sd^2, is_observed),

@@ -82,7 +82,7 @@ surfaces_of <- function(fit, processes, newdata, level, ndraws, threads) {
   points <- if (is.null(newdata)) md$sites else locate_reference(newdata, md, "newdata")
   check_points(points, md$sites, "newdata")
   cells <- expand.grid(site = seq_len(nrow(points)), variable = processes, slot = NA)
-  cells$x <- matrix(0, nrow(cells), 0)
+  cells$x <- matrix(0, nrow(cells), max(coefficient_counts(fit)))
   plan <- plan_predictions(fit, NULL, NULL, "latent", run$threads)
   plan[c("cells", "sites")] <- list(cells, standard_points(points, fit$scaling))
   found <- summarise_targets(fit, plan, thinned_parameters(fit, ndraws), level, run)

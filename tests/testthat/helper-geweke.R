@@ -11,11 +11,14 @@ geweke_cdfs <- list(
   shift = function(x) pnorm(x, 0.05, 0.15),
   r = function(x) pbeta((1 + x) / 2, 2, 2),
   r_nugget = function(x) pbeta((1 + x) / 2, 1.5, 1.5),
-  share = function(x) pbeta(x, 3, 5)
+  share = function(x) pbeta(x, 3, 5),
+  site_sigma2 = function(x) plnorm(x, -0.4, 0.5),
+  site_phi = function(x) pgamma(x, 6, 2),
+  site_tau2 = function(x) pgamma(x, 3, 10)
 )
 
 # The priors that those distribution functions describe.
-geweke_priors <- function(covariance) {
+geweke_priors <- function(covariance, site_effect = FALSE, pool = "none") {
   shared <- "nugget" %in% covariance$shared
   has_nugget <- !identical(covariance$nugget, "none")
   ggp_priors(
@@ -24,36 +27,48 @@ geweke_priors <- function(covariance) {
     nugget_share = if (shared) prior_beta(3, 5), phi = prior_inv_gamma(5, 10),
     nu = if (anyNA(covariance$nu)) prior_uniform(0.3, 1.3),
     shift = if (covariance$asymmetric) prior_normal(0.05, 0.15),
-    delta = 4, delta_nugget = 3
+    delta = 4, delta_nugget = 3, pool = pool,
+    site_sigma2 = if (site_effect) prior_lognormal(-0.4, 0.5),
+    site_phi = if (site_effect) prior_gamma(6, 2),
+    site_tau2 = if (site_effect) prior_gamma(3, 10)
   )
 }
 
 # A short fit to pilot data, which fixes the design and the proposals.
 geweke_setup <- function(graph, covariance = cov_matern(),
-                         priors = geweke_priors(covariance), ...,
-                         fitted_graph = graph) {
-  sites <- 0.6 * random_sites(5)
-  y <- matrix(rnorm(5 * nrow(graph), 0.5, 1.3), 5, dimnames = list(NULL, NULL))
+                         priors = geweke_priors(covariance, site_effect, pool),
+                         ..., site_effect = FALSE, pool = "none",
+                         fitted_graph = graph, n = 5) {
+  sites <- 0.6 * random_sites(n)
+  y <- matrix(rnorm(n * nrow(graph), 0.5, 1.3), n, dimnames = list(NULL, NULL))
   colnames(y) <- rownames(graph)
   y[cbind(c(1, 2, 2, 4), c(1, 2, 3, 2))] <- NA
   fit <- quietly(ggp(
     responses_of(graph), data.frame(sites, y), ~ x + y, fitted_graph,
     covariance = covariance, priors = priors, chains = 1, iter = 1, warmup = 0,
-    ...
+    site_effect = site_effect, ...
   ))
+  if (factor_count(fit) > 0) {
+    # With no loadings to match, draws are not relabelled and so are the chain's states.
+    mode <- fit$sampler$laplace$mode
+    edges <- sum(!is.na(fit$parameters$other))
+    fit$sampler$laplace$mode[length(mode) + 1 - seq_len(edges)] <- 0
+    fit <- quietly(update(fit, iter = 2))
+  }
   if (is_learnt(fitted_graph)) {
     every <- t(which(upper.tri(graph), arr.ind = TRUE))
     fit <- add_visited_edges(fit, list(rbind(0, every)))
   }
   # Half of the blocks take partial steps, so that both proposals are tested.
   tuning <- fit$sampler$states[[1]]$tuning
-  for (b in seq(1, length(tuning), by = 2)) {
+  fit$sampler$states[[1]]$pool_step <- log(0.7)
+  for (b in seq(1, length(tuning), by = 2)[!fit$separable]) {
     fit$sampler$states[[1]]$tuning[[b]][1] <- log(0.8)
   }
   fit
 }
 
-# The covariance of the process on the reference set followed by the cells.
+# The covariance of the process on the reference set, the cells and any site effect.
 geweke_covariance <- function(fit, values, cliques) {
   p <- oracle_parameters(values, fit$graph)
   if (!is.null(fit$learning)) {
@@ -65,7 +80,11 @@ geweke_covariance <- function(fit, values, cliques) {
   knots <- if (is.null(fit$reference)) sites else fit$reference
   response <- fit$model == "response"
   full <- oracle_full(p, knots, response)
-  field <- oracle_select(full, p$graph, cliques)
+  field <- if (is.null(fit$neighbors)) {
+    oracle_select(full, p$graph, cliques)
+  } else {
+    oracle_vecchia(p, sites, fit$neighbors)
+  }
   n <- nrow(sites)
   weights <- diag(nrow(field))
   rest <- diag(rep(p$tau2 * !response, each = n))
@@ -81,7 +100,15 @@ geweke_covariance <- function(fit, values, cliques) {
     }
   }
   cross <- weights %*% field
-  rbind(cbind(field, t(cross)), cbind(cross, cross %*% t(weights) + rest))
+  both <- rbind(cbind(field, t(cross)), cbind(cross, cross %*% t(weights) + rest))
+  if (!fit$site_effect) {
+    return(both)
+  }
+  loadings <- rbind(
+    matrix(0, nrow(field), n), kronecker(rep(1, nrow(fit$graph) + 1), diag(n))
+  )
+  rbind(cbind(both, matrix(0, nrow(both), n)), matrix(0, n, nrow(both) + n)) +
+    loadings %*% oracle_site_effect(values, sites) %*% t(loadings)
 }
 
 # Which entries of that vector are `free` cells and which are `seen`, and the
@@ -90,10 +117,12 @@ geweke_entries <- function(fit) {
   seen <- !is.na(fit$data$cells$y)
   direct <- fit$model == "response" && is.null(fit$reference)
   size <- nrow(fit$graph) * nrow(place_fit_cells(fit)$points)
-  free <- if (direct) which(!seen) else seq_len(size)
+  free <- setdiff(seq_len(size), if (direct) which(seen))
+  n <- nrow(fit$data$sites)
+  effect <- seq_len(n * fit$site_effect)
   list(
-    free = free, seen = size + which(seen),
-    owner = ceiling(free / size * nrow(fit$graph)),
+    free = c(free, size + n * nrow(fit$graph) + effect), seen = size + which(seen),
+    owner = c(ceiling(free / size * nrow(fit$graph)), 0 * effect + nrow(fit$graph) + 1),
     variable = fit$data$cells$variable[seen]
   )
 }
@@ -107,9 +136,9 @@ geweke_run <- function(fit, steps, mutate = identity) {
   spec <- sampling_spec(fit)
   cells <- training_cells(fit)
   cells <- cells[!is.na(cells$y), ]
-  unit <- fit$scaling$sd
+  unit <- process_sd(fit)
   state <- fit$sampler$states[[1]]
-  values <- as.matrix(fit)[1, ]
+  values <- as.matrix(fit)[nrow(fit$draws), ]
   root_at <- function(values) {
     chol(geweke_covariance(fit, values, cliques)[used, used])
   }
@@ -121,8 +150,10 @@ geweke_run <- function(fit, steps, mutate = identity) {
     y <- drawn[!is_free] + mean_at(values)
     standard <- (y - cells$trend) / unit[entries$variable]
     part <- if (is.null(fit$reference)) "on_reference" else "remote"
-    for (i in seq_along(unit)) {
+    for (i in seq_along(fit$data$variables)) {
       spec$data$variables[[i]][[part]]$y <- standard[entries$variable == i]
+    }
+    for (i in seq_along(unit)) {
       own <- which(entries$owner == i)
       state$hidden[[i]][seq_along(own)] <- drawn[own] / unit[i]
     }
@@ -147,6 +178,9 @@ geweke_run <- function(fit, steps, mutate = identity) {
 }
 
 geweke_statistics <- function(values, fit) {
+  if (fit$pool != "none") {
+    return(geweke_pool_statistics(values, fit))
+  }
   kind <- fit$parameters$kind
   if ("nugget" %in% fit$covariance$shared) {
     tau2 <- values[kind == "tau2"]
@@ -156,6 +190,8 @@ geweke_statistics <- function(values, fit) {
   if (fit$covariance$nugget == "tied") {
     kind[kind == "r_nugget"] <- "r"
   }
+  of_factor <- kind == "tau2" & fit$parameters$variable > length(fit$data$variables)
+  values[of_factor] <- qgamma(pexp(values[of_factor], 3), 4, 8)
   for (each in unique(kind)) {
     values[kind == each] <- geweke_cdfs[[each]](values[kind == each])
   }
@@ -166,6 +202,43 @@ geweke_statistics <- function(values, fit) {
     values[is.na(values)] <- runif(sum(is.na(values)))
   }
   values
+}
+
+# For variables in a chain or on `graph_ar(2)`: each pool's parameters under their
+# priors, and each member given the one before.
+geweke_pool_statistics <- function(values, fit) {
+  p <- oracle_parameters(values, fit$graph)
+  q <- nrow(fit$graph)
+  lagged <- function(r) {
+    first <- r[cbind(1:(q - 1), 2:q)]
+    through <- first[-1] * first[-(q - 1)]
+    width <- sqrt((1 - first[-1]^2) * (1 - first[-(q - 1)]^2))
+    list(atanh(first), atanh((r[cbind(1:(q - 2), 3:q)] - through) / width))
+  }
+  members <- c(
+    list(values[1:q]), lapply(p[c("sigma2", "phi", "tau2")], log),
+    if (fit$graph[1, 3]) c(lagged(p$r), lagged(p$r_nugget)) else lagged(p$r)[1]
+  )
+  labels <- sub("pool_mean", "", names(values)[fit$parameters$kind == "pool_mean"])
+  found <- Map(function(z, label) {
+    own <- values[paste0(c("pool_mean", "pool_sd", "pool_ar"), label)]
+    memory <- if (fit$pool == "ar1") own[[3]] else 0
+    kind <- sub("[],].*", "", substring(label, 2))
+    z <- (z - own[[1]]) / own[[2]]
+    typical <- switch(kind,
+      beta = fit$scaling$sd[1] * max(1, fit$scaling$between[1]), r = , r_nugget = 0.3, 0.5
+    )
+    centre <- switch(kind, beta = own[[1]], r = , r_nugget = tanh(own[[1]]), exp(own[[1]]))
+    uniform <- c(
+      geweke_cdfs[[kind]](centre), pgamma(own[[2]], 3, 3 / typical),
+      if (fit$pool == "ar1") pbeta((1 + memory) / 2, 2, 2),
+      pnorm(c(z[1], (z[-1] - memory * z[-length(z)]) / sqrt(1 - memory^2)))
+    )
+    names <- c("mean", "sd", if (fit$pool == "ar1") "ar", rep(kind, length(z)))
+    setNames(uniform, paste0(names, label))
+  }, unname(members), labels)
+  site <- vapply(site_priors, function(name) geweke_cdfs[[name]](values[[name]]), 0)
+  c(unlist(found), site)
 }
 
 # The largest z score of the statistics' means and variances, each alone and

@@ -140,8 +140,51 @@ oracle_parameters <- function(values, graph, nu = 0.5) {
   }
   shift <- paste0("shift[", outer(v, c("x", "y"), paste, sep = ","), "]")
   list(
-    sigma2 = own("sigma2"), phi = own("phi"), nu = own("nu", nu),
+    sigma2 = own("sigma2", 1), phi = own("phi"), nu = own("nu", nu),
     tau2 = own("tau2", 0), r = link("r"), r_nugget = link("r_nugget"),
     shift = matrix(read(shift, 0), length(v)), graph = graph
   )
+}
+
+# The covariance of a site effect, from a named vector of a fit's parameters.
+oracle_site_effect <- function(values, sites) {
+  gaps <- unname(as.matrix(dist(sites)))
+  values[["site_sigma2"]] * exp(-values[["site_phi"]] * gaps) + values[["site_tau2"]] * (gaps == 0)
+}
+
+# Maximum cardinality search from the first variable, with ties to the earliest.
+oracle_order <- function(graph) {
+  order <- 1
+  while (length(order) < nrow(graph)) {
+    counts <- colSums(graph[order, , drop = FALSE])
+    order <- c(order, which.max(replace(counts, order, -1)))
+  }
+  unname(order)
+}
+
+# The covariance that the nearest-neighbour conditionals define, by plain searches.
+oracle_vecchia <- function(p, coords, m) {
+  n <- nrow(coords)
+  gaps <- as.matrix(dist(coords))
+  sites <- which.min(colSums((t(coords) - colMeans(coords))^2))
+  while (length(sites) < n) {
+    sites <- c(sites, which.max(apply(gaps[sites, , drop = FALSE], 2, min)))
+  }
+  nearest <- function(site, among, count) head(among[order(gaps[site, among])], count)
+  full <- oracle_full(p, coords)
+  root <- 0 * full
+  variables <- oracle_order(p$graph)
+  for (t in seq_len(n)) {
+    site <- sites[t]
+    own <- nearest(site, sites[seq_len(t - 1)], m)
+    rest <- nearest(site, setdiff(1:n, c(site, own)), m + ceiling(m / 3) - length(own))
+    for (k in seq_along(variables)) {
+      i <- variables[k]
+      parents <- intersect(variables[seq_len(k - 1)], which(p$graph[i, ]))
+      at <- c(outer(c(site, own, rest), n * (parents - 1), "+"), c(own, site) + n * (i - 1))
+      weights <- solve(full[at, at])[length(at), ]
+      root[at[length(at)], at] <- weights / sqrt(weights[length(at)])
+    }
+  }
+  solve(crossprod(root))
 }

@@ -46,10 +46,11 @@ test_that("random processes give finite results or classed errors", {
     ))
     model <- pick("response", "latent")
     reference <- pick(NULL, NULL, 3)
+    neighbors <- if (model == "response" && is.null(reference)) pick(NULL, 1, 4, 50)
     y <- with_gaps(matrix(rnorm(q * nrow(sites)), ncol = q), pick(0, 0.3, 0.9, 1))
     c(
-      expect_finite(rggp(p, sites, model, reference = reference)),
-      expect_finite(dggp(y, p, sites, model = model, reference = reference)),
+      expect_finite(rggp(p, sites, model, neighbors, reference = reference)),
+      expect_finite(dggp(y, p, sites, TRUE, model, neighbors, reference = reference)),
       expect_finite(stitch(p, sites, max_iter = 30))
     )
   })
@@ -58,23 +59,28 @@ test_that("random processes give finite results or classed errors", {
 
 test_that("random models fit and predict, or give classed errors", {
   set.seed(2)
-  succeeded <- replicate(100, {
+  succeeded <- replicate(200, {
     q <- sample(4, 1)
     n <- sample(4:16, 1)
     sites <- rough_sites(n)
     y <- (matrix(rnorm(n * q), n) + pick(0, 5) * rnorm(n)) * 10^pick(0, -9, 9)
     colnames(y) <- letters[1:q]
     table <- data.frame(with_gaps(y, pick(0, 0.2, 0.5)), u = rnorm(n))
+    method <- pick("mcmc", "mcmc", "mle")
+    pool <- if (method == "mcmc" && q > 2) pick("none", "exchangeable", "ar1") else "none"
+    plain <- runif(1) < 0.3
     fit <- attempt(ggp(
       responses_of(graph_of(q), pick("1", "u", "0")), table, sites,
-      pick(random_graph(q), random_graph(q), graph_learn()),
+      pick(random_graph(q), random_graph(q), graph_learn(), graph_ar(2), graph_factor(pick(1, 2))),
       covariance = cov_matern(
         pick(0.5, 0.5, NA, 4), pick(NULL, NULL, "independent", "none"),
         pick(NULL, NULL, "phi", "nugget", c("phi", "nu", "nugget")),
         runif(1) < 0.15
       ),
-      model = pick("response", "latent"), method = pick("mcmc", "mcmc", "mle"),
-      reference = pick(NULL, NULL, 3), chains = pick(1, 2), iter = pick(1, 12)
+      model = pick("response", if (plain) "response" else "latent"), method = method,
+      priors = ggp_priors(pool = pool), site_effect = !plain && q > 1 && runif(1) < 0.4,
+      reference = if (!plain) pick(NULL, NULL, 3), neighbors = if (plain) pick(1, 3, 30),
+      chains = pick(1, 2), iter = pick(1, 12)
     ))
     if (!is.null(fit)) {
       expect_output(print(fit), "Graphical")
@@ -86,6 +92,9 @@ test_that("random models fit and predict, or give classed errors", {
       expect_finite(posterior_predict(fit, ndraws = 2))
       expect_finite(predict(fit, table[1:2, ], coords = sites[1:2, , drop = FALSE] * 1.1))
       expect_finite(fitted(fit))
+      expect_finite(factor_surfaces(fit))
+      expect_finite(site_effects(fit))
+      expect_finite(nrow(prior_summary(fit)))
       expect_finite(simulate(fit))
       expect_finite(c(log_lik(fit, ndraws = 2)))
       expect_finite(cross_covariance(fit, c(1, q), 0)$mean)

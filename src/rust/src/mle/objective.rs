@@ -71,8 +71,10 @@ impl<'a> Objective<'a> {
         let (model, scope, position) = (self.model, &self.scope, self.layout.at(&coordinates));
         let penalty = match self.penalty {
             Penalty::Prior => {
+                // Without their Jacobians, which would draw the mode to a singular clique.
+                let terms = self.layout.pool_terms.iter().map(|term| position.pool_term(term));
                 position.log_prior(&scope.variables, &self.sets)
-                    + position.log_pooled(0..self.layout.pool_terms.len())
+                    + terms.map(|[innovation, rest, _]| rest - 0.5 * innovation.powi(2)).sum::<f64>()
             }
             Penalty::Barrier(weight) => {
                 let term = |set: &CorrelationSet| {
@@ -255,11 +257,11 @@ fn of_pool(term: &PoolTerm, position: &Position) -> Score {
     const LEAST_INFORMATION: f64 = 0.3;
     let innovation = position.pool_term(term)[0];
     let slope = |&k: &usize| position.derivative(k, |moved| moved.pool_term(term));
-    let slopes: Vec<[f64; 2]> = term.coordinates.iter().map(slope).collect();
+    let slopes: Vec<[f64; 3]> = term.coordinates.iter().map(slope).collect();
     let least = LEAST_INFORMATION * f64::from(term.place.is_none());
     Score {
         coordinates: term.coordinates.clone(),
-        gradient: slopes.iter().map(|[own, rest]| rest - innovation * own).collect(),
+        gradient: slopes.iter().map(|[own, rest, _]| rest - innovation * own).collect(),
         information: Matrix::from_fn(slopes.len(), slopes.len(), |a, b| {
             slopes[a][0] * slopes[b][0] + least
         }),

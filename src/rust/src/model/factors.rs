@@ -56,7 +56,7 @@ impl Layout {
             let best = (0..left.len())
                 .max_by(|&a, &b| likeness(a).abs().total_cmp(&likeness(b).abs()))
                 .unwrap_or(0);
-            let sign = likeness(best).signum();
+            let sign = if likeness(best) < 0.0 { -1.0 } else { 1.0 };
             sources.push((left.remove(best), sign));
         }
         self.relabel(coordinates, &sources)

@@ -175,11 +175,11 @@ impl Position<'_> {
             + memory.map_or(0.0, |(prior, k)| prior.log_density(self.get(k)))
     }
 
-    /// A term's standardised innovation, and the rest of its log density.
-    pub fn pool_term(&self, term: &PoolTerm) -> [f64; 2] {
+    /// A term's standardised innovation, the rest of its log density, and its log Jacobian.
+    pub fn pool_term(&self, term: &PoolTerm) -> [f64; 3] {
         let (prior, process) = (&self.layout.priors.pools[term.pool], self.pool(term.pool));
         let Some(place) = term.place else {
-            return [0.0, prior.mean.log_density(process.mean) + self.log_shape_prior(term.pool)];
+            return [0.0, prior.mean.log_density(process.mean) + self.log_shape_prior(term.pool), 0.0];
         };
         let [value, log_jacobian] = self.member(&prior.members[place]);
         let [own, earlier] = process.weights(place == 0);
@@ -187,14 +187,14 @@ impl Position<'_> {
         if earlier != 0.0 {
             innovation += earlier * (self.member(&prior.members[place - 1])[0] - process.mean);
         }
-        [innovation, own.ln() + log_jacobian]
+        [innovation, own.ln(), log_jacobian]
     }
 
     /// The sum of some of the layout's pool terms.
     pub fn log_pooled(&self, terms: impl IntoIterator<Item = usize>) -> f64 {
         let density = |term: usize| {
-            let [innovation, rest] = self.pool_term(&self.layout.pool_terms[term]);
-            rest - 0.5 * innovation * innovation
+            let [innovation, rest, log_jacobian] = self.pool_term(&self.layout.pool_terms[term]);
+            rest + log_jacobian - 0.5 * innovation * innovation
         };
         terms.into_iter().map(density).sum()
     }

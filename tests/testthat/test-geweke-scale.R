@@ -1,0 +1,18 @@
+test_that("the nearest-neighbour sampler passes, also when the graph is learnt", {
+  set.seed(1)
+  fit <- geweke_setup(diamond, neighbors = 1)
+  expect_lt(geweke_score(geweke_run(fit, 1250)), 4)
+  fit <- geweke_setup(graph_of(3), fitted_graph = graph_learn(), neighbors = 1)
+  expect_lt(geweke_score(geweke_run(fit, 1250)), 4)
+})
+
+test_that("the separable sampler passes on overlapping cliques, and learning them", {
+  set.seed(2)
+  separable <- cov_matern(shared = c("phi", "nu", "nugget"))
+  fit <- geweke_setup(diamond, separable, n = 6)
+  expect_true(fit$separable)
+  expect_lt(geweke_score(geweke_run(fit, 2000)), 4)
+  fit <- geweke_setup(graph_of(3), separable, fitted_graph = graph_learn(), n = 6)
+  expect_true(fit$separable)
+  expect_lt(geweke_score(geweke_run(fit, 2000)), 4)
+})

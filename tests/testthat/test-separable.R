@@ -1,0 +1,76 @@
+separable <- cov_matern(shared = c("phi", "nu", "nugget"))
+
+in_general <- function(expr) {
+  withr::with_options(list(stitchgp.separable = FALSE), expr)
+}
+
+test_that("the density and simulations are those of the general form", {
+  set.seed(1)
+  for (trial in 1:10) {
+    graph <- random_decomposable(sample(2:6, 1))
+    r <- random_correlation(nrow(graph))
+    variance <- runif(nrow(graph), 0.5, 3)
+    p <- ggp_process(graph, variance, 4, 0.8, (trial > 2) * 0.2 * variance, r, r)
+    sites <- random_sites(14)
+    expect_true(process_setting(p, sites, "response", NULL, NULL)$separable)
+    y <- withr::with_seed(trial, rggp(p, sites))
+    expect_equal(y, in_general(withr::with_seed(trial, rggp(p, sites))), tolerance = 1e-8)
+    y <- with_gaps(y, (trial %% 2) * 0.3)
+    expect_lt(abs(dggp(y, p, sites) - in_general(dggp(y, p, sites))), 1e-8)
+    expect_lt(abs(dggp(y, p, sites) - oracle_density(y, oracle_covariance(p, sites))), 1e-8)
+  }
+})
+
+test_that("estimates, predictions and densities left out are the general ones", {
+  set.seed(2)
+  table <- simulate_table(diamond, n = 40, r = 0.5, r_nugget = 0.5)
+  fit <- fit_table(table, diamond, rhs = "z", covariance = separable, method = "mle")
+  general <- in_general(
+    fit_table(table, diamond, rhs = "z", covariance = separable, method = "mle")
+  )
+  expect_identical(c(fit$separable, general$separable), c(TRUE, FALSE))
+  expect_equal(logLik(fit), logLik(general), tolerance = 1e-7)
+  expect_equal(vcov(fit), vcov(general), tolerance = 1e-2)
+
+  fit <- short_fit(table, diamond, rhs = "z", covariance = separable)
+  general <- replace(fit, "separable", FALSE)
+  new <- data.frame(random_sites(3), z = 0, a = c(2, NA, NA))
+  expect_equal(predict(fit), predict(general), tolerance = 1e-8)
+  expect_equal(predict(fit, new), predict(general, new), tolerance = 1e-8)
+  expect_equal(log_lik(fit), log_lik(general), tolerance = 1e-8)
+  p <- oracle_parameters(as.matrix(fit)[40, ], diamond)
+  expect_equal(
+    cross_covariance(fit, c("a", "d"), 0.2, ndraws = 1)$mean,
+    oracle_covariance(p, rbind(c(0, 0), c(0.2, 0)))[1, 8]
+  )
+})
+
+test_that("chains continue exactly, whatever the threads", {
+  set.seed(3)
+  table <- simulate_table(diamond, n = 20, r = 0.5)
+  run <- function(...) {
+    quietly(ggp(
+      responses_of(diamond), table, ~ x + y, graph_learn(4), covariance = separable,
+      chains = 2, warmup = 15, seed = 1, ...
+    ))
+  }
+  longer <- quietly(update(run(iter = 22, threads = 1), iter = 40))
+  expect_identical(as.matrix(longer), as.matrix(run(iter = 40, threads = 2)))
+})
+
+test_that("wide cliques are learnt", {
+  set.seed(4)
+  sites <- random_sites(250)
+  block <- rep(1:2, each = 6)
+  graph <- graph_of(12, which(outer(block, block, "==") & upper.tri(diag(12)), arr.ind = TRUE))
+  # Every pair in a block has a partial correlation of -0.45.
+  r <- cov2cor(solve(diag(12) + 0.45 * graph))
+  p <- ggp_process(graph, 1, 5, tau2 = 0.2, r = r, r_nugget = r)
+  table <- data.frame(sites, with_gaps(rggp(p, sites), 0.05))
+  fit <- quietly(ggp(
+    responses_of(graph), table, ~ x + y, graph_learn(8), covariance = separable,
+    chains = 2, iter = 150, seed = 1
+  ))
+  expect_gt(min(edge_probabilities(fit)[graph]), 0.9)
+  expect_lt(mean(edge_probabilities(fit)[!graph]), 0.05)
+})
