@@ -81,7 +81,8 @@ geweke_covariance <- function(fit, values, cliques) {
   response <- fit$model == "response"
   full <- oracle_full(p, knots, response)
   field <- if (is.null(fit$neighbors)) {
-    oracle_select(full, p$graph, cliques)
+    # These graphs are decomposable, so further sweeps could only chase rounding.
+    oracle_select(full, p$graph, cliques, sweeps = length(cliques))
   } else {
     oracle_vecchia(p, sites, fit$neighbors)
   }

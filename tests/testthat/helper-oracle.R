@@ -50,11 +50,11 @@ oracle_cliques <- function(graph) {
 }
 
 # Iterative proportional scaling of the precision.
-oracle_select <- function(full, graph, cliques = oracle_cliques(graph)) {
+oracle_select <- function(full, graph, cliques = oracle_cliques(graph), sweeps = 2000) {
   cliques <- lapply(cliques, block_rows, nrow(full) / nrow(graph))
   precision <- diag(1 / diag(full), nrow(full))
   covariance <- solve(precision)
-  for (sweep in 1:2000) {
+  for (sweep in seq_len(sweeps)) {
     for (at in cliques) {
       precision[at, at] <- precision[at, at] + solve(full[at, at]) -
         solve(covariance[at, at])

@@ -83,6 +83,8 @@ const MOST_JOINT: usize = 6;
 const MOST_FOLLOWERS: usize = 16;
 /// The most variables that can all follow one.
 const MOST_LED: usize = 12;
+/// The most coordinates for which one proposal of all is accepted often enough.
+const MOST_WHOLE: usize = 16;
 /// The most coordinates in a block of edges.
 const MOST_EDGES: usize = 6;
 
@@ -94,6 +96,8 @@ pub struct Group {
     pub followers: Vec<usize>,
     /// Whose hidden vectors are integrated out.
     integrated: Vec<usize>,
+    /// How often it moves in a sweep.
+    turns: usize,
 }
 
 /// How slowly a variable will mix: the spread of its nugget's share, whose tail is long,
@@ -136,7 +140,24 @@ pub fn make_groups(stage: &Stage, curvature: &SparseSymmetric, learnt: bool) -> 
             leaders.append(&mut followers);
         }
         followers.truncate(MOST_FOLLOWERS);
-        groups.push(Group { leaders, followers, integrated: vec![i] });
+        groups.push(Group { leaders, followers, integrated: vec![i], turns: 1 });
+    }
+    // In one clique every move factorises nearly everything, so all may as well move.
+    if !learnt
+        && model.size() > 1
+        && model.parts.cliques.len() == 1
+        && layout.size() <= MOST_WHOLE
+        && layout.variables.len() == model.size()
+        && layout.pools.is_empty()
+    {
+        groups.push(Group {
+            leaders: (0..layout.size()).collect(),
+            followers: Vec::new(),
+            integrated: all,
+            turns: 2,
+        });
+        groups.retain(|group| !group.leaders.is_empty());
+        return groups;
     }
     // A few variables usually mix far worse than the rest, so they move more often.
     // A latent move costs three times as much, and is repeated for the worst only.
@@ -151,13 +172,16 @@ pub fn make_groups(stage: &Stage, curvature: &SparseSymmetric, learnt: bool) -> 
         false => &[1.25, 1.5],
     };
     for threshold in ratios.iter().map(|ratio| ratio * sorted[sorted.len() / 2]) {
-        let hard: Vec<Group> =
-            all.iter().filter(|&&i| scores[i] > threshold).map(|&i| groups[i].clone()).collect();
-        groups.extend(hard);
+        all.iter().filter(|&&i| scores[i] > threshold).for_each(|&i| groups[i].turns += 1);
     }
     let shared: Vec<usize> = (0..layout.size()).filter(is_shared).collect();
     if !shared.is_empty() {
-        groups.push(Group { leaders: shared, followers: Vec::new(), integrated: all.clone() });
+        groups.push(Group {
+            leaders: shared,
+            followers: Vec::new(),
+            integrated: all.clone(),
+            turns: 1,
+        });
     }
     // Closely related variables drift together, which moves of one at a time follow
     // slowly. So once a sweep the best connected leads and everything else follows.
@@ -169,7 +193,7 @@ pub fn make_groups(stage: &Stage, curvature: &SparseSymmetric, learnt: bool) -> 
             owner => owner != Owner::Pool,
         };
         let followers = (0..layout.size()).filter(follows).collect();
-        groups.push(Group { leaders, followers, integrated: all });
+        groups.push(Group { leaders, followers, integrated: all.clone(), turns: 1 });
     }
     for &i in model.parts.order.iter().filter(|_| !learnt) {
         let is_left =
@@ -182,6 +206,7 @@ pub fn make_groups(stage: &Stage, curvature: &SparseSymmetric, learnt: bool) -> 
                 leaders,
                 followers: Vec::new(),
                 integrated: [ends, &[i]].concat(),
+                turns: 1,
             });
         }
     }
@@ -196,7 +221,8 @@ pub struct Schedule {
     pub blocks: Vec<Block>,
     /// Blocks with no claim in common are conditionally independent. For variables this
     /// is a colouring of the graph, and for edges one of the edge graph.
-    pub colours: Vec<Vec<usize>>,
+    /// Each member is a block, with the number of its turn in the sweep.
+    pub colours: Vec<Vec<(usize, usize)>>,
     /// Where the groups' coordinates are on this graph.
     pub places: Vec<Option<usize>>,
 }
@@ -219,7 +245,17 @@ impl Schedule {
             |&(i, j): &(usize, usize)| Block::new(model, layout, layout.of_edge(i, j), vec![i, j]);
         let edges = layout.edges.keys().filter(|_| learnt).map(of_edge);
         let blocks: Vec<Block> = groups.iter().map(of_group).chain(edges).collect();
-        let claims: Vec<_> = blocks.iter().map(|block| block.claims(model)).collect();
-        Self { colours: colour_classes(&claims), blocks, places }
+        let count = |b: usize| groups.get(b).map_or(1, |group| group.turns);
+        let rounds = 0..(0..blocks.len()).map(count).max().unwrap_or(0);
+        let turns: Vec<usize> =
+            rounds.flat_map(|round| (0..blocks.len()).filter(move |&b| round < count(b))).collect();
+        let claims: Vec<_> = turns.iter().map(|&b| blocks[b].claims(model)).collect();
+        let with_blocks =
+            |class: Vec<usize>| class.into_iter().map(|turn| (turns[turn], turn)).collect();
+        Self {
+            colours: colour_classes(&claims).into_iter().map(with_blocks).collect(),
+            blocks,
+            places,
+        }
     }
 }

@@ -245,7 +245,7 @@ impl Sampler {
 
     fn update_colour(
         &self,
-        members: &[usize],
+        members: &[(usize, usize)],
         schedule: &Schedule,
         place: &mut Place,
         state: &mut ChainState,
@@ -253,8 +253,8 @@ impl Sampler {
     ) -> Outcome<()> {
         let (current, guides) =
             (Current::at(place, &state.hidden), &self.guides[..self.groups.len()]);
-        let update = |&b: &usize| {
-            let (block, mut rng) = (&schedule.blocks[b], self.stream(state, b));
+        let update = |&(b, turn): &(usize, usize)| {
+            let (block, mut rng) = (&schedule.blocks[b], self.stream(state, turn));
             let proposal = match guides.get(b) {
                 Some(guide) => tuning[b].propose(
                     guide,
@@ -268,7 +268,7 @@ impl Sampler {
         };
         let updates: Vec<_> =
             members.par_iter().with_max_len(1).map(update).collect::<Outcome<_>>()?;
-        for (&b, (is_random_walk, update)) in members.iter().zip(updates) {
+        for (&(b, _), (is_random_walk, update)) in members.iter().zip(updates) {
             let block = &schedule.blocks[b];
             state.singular += usize::from(update.singular);
             let acceptance = update.apply(block, place, &mut state.hidden);

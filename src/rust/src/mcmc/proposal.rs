@@ -1,10 +1,11 @@
 //! Proposals that start from the Laplace approximation and adapt during warm-up.
 //!
 //! A block's conditional is approximated by a Student t whose centre follows the
-//! neighbouring coordinates. The proposal is an autoregression that preserves this
-//! t: with a full step it is an independence proposal, and where the approximation
-//! is poor the step shrinks towards a random walk. Plain random walks are mixed in,
-//! the more often the farther out in the tail the chain is.
+//! neighbouring coordinates. The proposal is an autoregression that preserves this t.
+//! A full step lands beyond the centre, which offsets the correlation that rejections
+//! and neighbours leave. Where the approximation is poor the step shrinks towards a
+//! random walk. Plain random walks are mixed in, the more often the farther out in the
+//! tail the chain is.
 
 use super::blocks::Block;
 use super::warp::Warp;
@@ -15,6 +16,8 @@ use rand_distr::{ChiSquared, Distribution};
 const FREEDOM: f64 = 4.5;
 /// The posterior is usually wider than its Laplace approximation, by about this variance.
 const WIDENING: f64 = 1.3;
+/// Minus the autocorrelation of a full step. More would slow the mixing of the tails.
+const OVERSHOOT: f64 = 0.6;
 const TARGET_ACCEPTANCE: f64 = 0.3;
 /// Bounds the variance in a direction that the data say nothing about.
 const LEAST_PRECISION: f64 = 0.05;
@@ -167,7 +170,8 @@ impl Tuning {
             (1.0, step * 2.0 / size.sqrt())
         } else {
             let mixing = ChiSquared::new(FREEDOM + size).map_or(1.0, |chi| chi.sample(rng));
-            ((1.0 - step * step).sqrt(), step * (spread(&white) / mixing).sqrt())
+            let angle = step * (-OVERSHOOT).acos();
+            (angle.cos(), angle.sin() * (spread(&white) / mixing).sqrt())
         };
         let fresh = standard_normal(white.rows(), 1, rng);
         let mut next =

@@ -74,7 +74,9 @@ impl<'a> Objective<'a> {
                 // Without their Jacobians, which would draw the mode to a singular clique.
                 let terms = self.layout.pool_terms.iter().map(|term| position.pool_term(term));
                 position.log_prior(&scope.variables, &self.sets)
-                    + terms.map(|[innovation, rest, _]| rest - 0.5 * innovation.powi(2)).sum::<f64>()
+                    + terms
+                        .map(|[innovation, rest, _]| rest - 0.5 * innovation.powi(2))
+                        .sum::<f64>()
             }
             Penalty::Barrier(weight) => {
                 let term = |set: &CorrelationSet| {

@@ -179,7 +179,11 @@ impl Position<'_> {
     pub fn pool_term(&self, term: &PoolTerm) -> [f64; 3] {
         let (prior, process) = (&self.layout.priors.pools[term.pool], self.pool(term.pool));
         let Some(place) = term.place else {
-            return [0.0, prior.mean.log_density(process.mean) + self.log_shape_prior(term.pool), 0.0];
+            return [
+                0.0,
+                prior.mean.log_density(process.mean) + self.log_shape_prior(term.pool),
+                0.0,
+            ];
         };
         let [value, log_jacobian] = self.member(&prior.members[place]);
         let [own, earlier] = process.weights(place == 0);
