@@ -11,7 +11,7 @@ library(stitchgp)
 paper_set <- function(name, seed = 1, n = 250, q = NULL,
                       missing = if (startsWith(name, "1")) 0 else 0.2,
                       nugget = if (startsWith(name, "1")) 0 else 0.05,
-                      model = "response") {
+                      model = "response", neighbors = NULL) {
   set.seed(seed)
   gem <- startsWith(name, "1")
   if (is.null(q)) {
@@ -31,21 +31,54 @@ paper_set <- function(name, seed = 1, n = 250, q = NULL,
   } else {
     r[rbind(edges, edges[, 2:1])] <-
       stats::runif(q - 1, 0.5, 0.8) * sample(c(-1, 1), q - 1, TRUE)
-    r <- covariance_selection(r, unname(graph))
+    r <- if (endsWith(name, "B")) covariance_selection(r, unname(graph)) else r
   }
   scale <- seq(1, 5, length.out = q)
   make <- function(graph) {
     ggp_process(graph, scale, phi = scale, tau2 = nugget * scale, r = r)
   }
   coords <- cbind(x = stats::runif(n), y = stats::runif(n))
-  complete <- rggp(make(graph | endsWith(name, "B")), coords, model)
-  y <- complete
-  y[sample(n * q, round(missing * n * q))] <- NA
+  complete <- rggp(make(graph | endsWith(name, "B")), coords, model, neighbors)
+  c(as_set(coords, complete, missing), list(process = make(graph), graph = graph))
+}
+
+# The data with a share of their cells missing at random, or with `hidden` ones.
+as_set <- function(coords, complete, missing = 0,
+                   hidden = sample(length(complete), round(missing * length(complete)))) {
+  y <- replace(complete, hidden, NA)
   list(
-    process = make(graph), graph = graph, coords = coords, y = y,
-    complete = complete, data = data.frame(coords, y),
-    formula = stats::as.formula(paste0("cbind(", toString(variables), ") ~ 1"))
+    coords = coords, y = y, complete = complete, data = data.frame(coords, y),
+    formula = stats::as.formula(paste0("cbind(", toString(colnames(y)), ") ~ 1"))
   )
+}
+
+load_data <- function(name, package) {
+  place <- new.env()
+  utils::data(list = name, package = package, envir = place)
+  place
+}
+
+# The logs of three metals in gstat's Jura data, with cadmium hidden at the 100
+# validation sites.
+jura_set <- function() {
+  place <- load_data("jura", "gstat")
+  soil <- rbind(place$jura.pred, place$jura.val)
+  set <- as_set(
+    cbind(x = soil$Xloc, y = soil$Yloc), log(as.matrix(soil[c("Cd", "Ni", "Zn")])),
+    hidden = nrow(place$jura.pred) + seq_len(nrow(place$jura.val))
+  )
+  c(set, list(graph = graph_complete()))
+}
+
+# The true `r` of each edge, named and ordered as in a fit.
+edge_values <- function(set) {
+  ends <- which(set$graph & lower.tri(set$graph), arr.ind = TRUE)
+  names <- rownames(set$graph)
+  stats::setNames(set$process$r[ends], paste0("r[", names[ends[, 2]], ",", names[ends[, 1]], "]"))
+}
+
+holdout_rmse <- function(fit, set, ...) {
+  sqrt(mean((predict(fit, ...)$mean - set$complete[is.na(set$y)])^2))
 }
 
 fit_set <- function(set, graph = set$graph, ...) {
@@ -66,7 +99,49 @@ race <- function(..., rounds = 9) {
 # Bulk effective draws of the covariance parameters.
 effective_draws <- function(fit) {
   table <- suppressWarnings(summary(fit))
-  table$ess_bulk[!startsWith(table$parameter, "beta")]
+  table$ess_bulk[!grepl("^beta|^pool_.*\\[beta", table$parameter)]
+}
+
+# Prints effective draws and their rate, and returns the rates.
+report_rate <- function(label, draws, time) {
+  draws <- stats::setNames(stats::quantile(draws, c(0.5, 0.05)), c("median", "5th percentile"))
+  cat(label, "\n")
+  report("  seconds" = time, "  effective draws" = draws, "  per second" = draws / time)
+  draws / time
+}
+
+has_peer <- function(package) {
+  found <- requireNamespace(package, quietly = TRUE)
+  if (!found) message(package, " is not installed, so it is left out.")
+  found
+}
+
+# Two runs of a peer at once, one on each core.
+two_chains <- function(run, seed = 1) {
+  parallel::mclapply(1:2, function(chain) {
+    set.seed(2 * seed + chain)
+    run()
+  }, mc.cores = 2)
+}
+
+report_peer <- function(label, chains) {
+  of <- function(name) lapply(chains, `[[`, name)
+  draws <- apply(simplify2array(of("parameters")), 2, posterior::ess_bulk)
+  rate <- report_rate(label, draws, mean(unlist(of("seconds"))))
+  report("  acceptance" = mean(unlist(of("acceptance"))))
+  rate
+}
+
+# The time that all chains take for one more iteration, without R's summaries.
+iteration_seconds <- function(fit, iterations) {
+  asked <- list(states = fit$sampler$states, until = fit$sampler$iteration + iterations)
+  spec <- c(stitchgp:::sampling_spec(fit), asked)
+  seconds(stitchgp:::call_core("sample", spec, threads = 2)) / iterations
+}
+
+# The script's arguments, with defaults for those that are not given.
+script_arguments <- function(...) {
+  replace(c(...), seq_along(commandArgs(TRUE)), commandArgs(TRUE))
 }
 
 # Linux only.

@@ -6,22 +6,16 @@
 
 source("inst/bench/common.R")
 
-data("jura", package = "gstat")
-soil <- rbind(jura.pred, jura.val)
-validation <- nrow(jura.pred) + seq_len(nrow(jura.val))
-soil$Cd[validation] <- NA
+set <- jura_set()
+truth <- set$complete[is.na(set$y)]
 
 for (method in c("mle", "mcmc")) {
-  time <- seconds(fit <- ggp(
-    cbind(log(Cd), log(Ni), log(Zn)) ~ 1, soil, ~ Xloc + Yloc, graph_complete(),
-    method = method, seed = 1
-  ))
+  time <- seconds(fit <- fit_set(set, method = method, seed = 1))
   found <- predict(fit)
-  error <- exp(found$mean) - jura.val$Cd
-  inside <- abs(found$mean - log(jura.val$Cd)) < (found$upper - found$lower) / 2
   cat(method, "\n")
   report(
-    "  mean absolute error" = mean(abs(error)),
-    "  coverage of 95% intervals" = mean(inside), "  seconds" = time
+    "  mean absolute error" = mean(abs(exp(found$mean) - exp(truth))),
+    "  coverage of 95% intervals" = mean(found$lower < truth & truth < found$upper),
+    "  seconds" = time
   )
 }

@@ -33,8 +33,7 @@ coregional_start <- function(covariance, nugget, decay) {
   list(A = root[lower.tri(root, TRUE)], Psi = unname(nugget), phi = unname(decay))
 }
 
-last_draw <- function(fit, q) {
-  draw <- utils::tail(as.matrix(fit$p.theta.samples), 1)[1, ]
+read_draw <- function(draw, q) {
   of <- function(name) draw[startsWith(names(draw), name)]
   covariance <- matrix(0, q, q)
   covariance[lower.tri(covariance, TRUE)] <- of("K")
@@ -42,7 +41,7 @@ last_draw <- function(fit, q) {
 }
 
 # The covariance `parameters` after warm-up, with a row per draw; and the `seconds`
-# and `acceptance` of the main run, whose `fit` is also returned.
+# and `acceptance` of the main run.
 run_coregional <- function(y, coords, iterations, warmup = iterations / 10) {
   q <- ncol(y)
   run <- coregional_runner(y, coords)
@@ -60,7 +59,7 @@ run_coregional <- function(y, coords, iterations, warmup = iterations / 10) {
     pilot <- run(start, steps, amcmc = list(n.batch = 1, batch.length = 15, accept.rate = 0.44))
     rate <- (15 * pilot$acceptance[, 1] + 2.2) / 20
     steps <- steps * (tanpi(rate / 2) / tanpi(0.22))^(1 / sqrt(round))
-    start <- last_draw(pilot, q)
+    start <- read_draw(pilot$p.theta.samples[15, ], q)
   }
   # All parameters then move together, which gives more for each factorisation.
   steps <- steps / sqrt(length(steps))
@@ -70,6 +69,25 @@ run_coregional <- function(y, coords, iterations, warmup = iterations / 10) {
   time <- seconds(fit <- run(start, steps, n.samples = iterations))
   list(
     parameters = fit$p.theta.samples[-seq_len(warmup), ], seconds = time,
-    acceptance = moves(fit), fit = fit
+    acceptance = moves(fit)
   )
+}
+
+# The kriged means of the missing cells, with a row per row of `parameters`.
+krige_coregional <- function(parameters, y, coords) {
+  q <- ncol(y)
+  gaps <- as.matrix(stats::dist(coords))
+  seen <- !is.na(as.vector(y))
+  x <- kronecker(diag(q), rep(1, nrow(y)))
+  t(apply(parameters, 1, function(draw) {
+    own <- read_draw(draw, q)
+    root <- replace(diag(q), lower.tri(diag(q), TRUE), own$A)
+    covariance <- diag(rep(own$Psi, each = nrow(y)))
+    for (k in seq_len(q)) {
+      covariance <- covariance + kronecker(tcrossprod(root[, k]), exp(-own$phi[k] * gaps))
+    }
+    solved <- solve(covariance[seen, seen], cbind(y[seen], x[seen, ]))
+    beta <- solve(crossprod(x[seen, ], solved[, -1]), crossprod(x[seen, ], solved[, 1]))
+    x[!seen, ] %*% beta + covariance[!seen, seen] %*% (solved %*% c(1, -beta))
+  }))
 }

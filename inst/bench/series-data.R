@@ -1,12 +1,6 @@
 # Daily series from real monitors, each as a long table with the coordinates `x`
 # and `y` in km, the `day` from 1, the `value`, and any covariates.
 
-load_data <- function(name, package) {
-  place <- new.env()
-  utils::data(list = name, package = package, envir = place)
-  place
-}
-
 # `values` has a row per site and a column per day.
 long_series <- function(values, coords, ...) {
   data.frame(

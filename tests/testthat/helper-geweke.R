@@ -205,7 +205,7 @@ geweke_statistics <- function(values, fit) {
   values
 }
 
-# For variables in a chain or on `graph_ar(2)`: each pool's parameters under their
+# For three variables in a chain, or any on `graph_ar(2)`: each pool's parameters under their
 # priors, and each member given the one before.
 geweke_pool_statistics <- function(values, fit) {
   p <- oracle_parameters(values, fit$graph)
@@ -218,7 +218,7 @@ geweke_pool_statistics <- function(values, fit) {
   }
   members <- c(
     list(values[1:q]), lapply(p[c("sigma2", "phi", "tau2")], log),
-    if (fit$graph[1, 3]) c(lagged(p$r), lagged(p$r_nugget)) else lagged(p$r)[1]
+    if (fit$graph[1, 3]) c(lagged(p$r), lagged(p$r_nugget)) else list(atanh(p$r[cbind(1:2, 2:3)]))
   )
   labels <- sub("pool_mean", "", names(values)[fit$parameters$kind == "pool_mean"])
   found <- Map(function(z, label) {

@@ -2,7 +2,7 @@
 
 # A row per site and day, from a matrix with a column per day.
 as_series <- function(y, sites, days = seq_len(ncol(y))) {
-  data.frame(sites, day = rep(days, each = nrow(y)), value = as.vector(y))
+  data.frame(sites, day = rep(days, each = nrow(y)), value = as.vector(y), row.names = NULL)
 }
 
 simulate_series <- function(n = 8, steps = 5, days = seq_len(steps), gaps = 0.1) {

@@ -53,8 +53,8 @@ test_that("loo agrees with refitting without each observation", {
     beta = prior_normal(3, 2), sigma2 = prior_lognormal(0.3, 0.6),
     tau2 = prior_lognormal(-1, 0.6), phi = prior_lognormal(1.4, 0.6)
   )
-  run <- function(table) {
-    short_fit(table, pair, priors = priors, iter = 1700, warmup = 200)
+  run <- function(table, iter = 1700) {
+    short_fit(table, pair, priors = priors, iter = iter, warmup = 200)
   }
   # The oracle's predictive density, averaged over the draws without the cell.
   y <- as.matrix(table[4:5]) - 3
@@ -70,7 +70,7 @@ test_that("loo agrees with refitting without each observation", {
       exp(oracle_density(y, covariance) - rest)
     })))
   })
-  found <- suppressWarnings(loo::loo(run(table)))
+  found <- suppressWarnings(loo::loo(run(table, 6200)))
   # Importance sampling is optimistic for an outlier among so few sites, which
   # its own diagnostic shows. The densities there are checked by the test above.
   reliable <- loo::pareto_k_values(found) < 0.5

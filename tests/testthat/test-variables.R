@@ -114,9 +114,9 @@ test_that("padded labels are merged and blank ones dropped", {
   expect_same_model(md, read_long(data[-2, ]))
 })
 
-test_that("`variable` names one column", {
+test_that("`variable` names one column or two", {
   read <- function(x) model_data(ozone ~ 1, long_table(), ~ x + y, x)
   expect_same_model(read(~day), read("day"))
   expect_refusal(read("date"), "data", "`date`", "`variable`")
-  expect_refusal(read(c("day", "x")), "argument", "`variable`")
+  expect_refusal(read(c("day", "x", "y")), "argument", "`variable`")
 })

@@ -1,0 +1,23 @@
+# The cost of the recipe: against the plain AR(1) fit, and against the number of days.
+#
+#   Rscript inst/bench/year.R
+
+source("inst/bench/common.R")
+source("inst/bench/series-data.R")
+
+per_iteration <- function(fitter, series) {
+  iteration_seconds(fitter(series, chains = 2, iter = 9, warmup = 8, seed = 1), 24)
+}
+
+year <- read_series("DE_RB_2005")
+for (days in c(91, 182, 365)) {
+  some <- year[year$day <= days, ]
+  time <- seconds(fit_recipe(some, chains = 2, iter = 150, seed = 1))
+  cat(days, "days\n")
+  report("  seconds for 150 iterations, with the start" = time, "  peak MB" = peak_megabytes())
+}
+for (name in c("DE_RB_2005", "air", "ozone2")) {
+  series <- hold_out_cells(read_series(name))$data
+  ratio <- per_iteration(fit_recipe, series) / per_iteration(fit_plain, series)
+  report(stats::setNames(ratio, paste("an iteration of the recipe over a plain one:", name)))
+}
