@@ -34,6 +34,7 @@ run_on_workers <- function(work, jobs, report = NULL) {
   results <- futures <- vector("list", length(jobs))
   waiting <- seq_along(jobs)
   running <- integer()
+  started <- elapsed_seconds()
   while (length(c(waiting, running)) > 0) {
     if (length(waiting) > 0 && length(running) < future::nbrOfWorkers()) {
       k <- waiting[1]
@@ -51,7 +52,8 @@ run_on_workers <- function(work, jobs, report = NULL) {
       waiting <- integer()
     }
     if (!is.null(report)) report(sum(steps))
-    Sys.sleep(0.02)
+    # Asking a scheduler is not free, so a long run asks less often.
+    Sys.sleep(min(0.02 + (elapsed_seconds() - started) / 100, 10) * (length(running) > 0))
   }
   results
 }

@@ -38,8 +38,29 @@ paper_set <- function(name, seed = 1, n = 250, q = NULL,
     ggp_process(graph, scale, phi = scale, tau2 = nugget * scale, r = r)
   }
   coords <- cbind(x = stats::runif(n), y = stats::runif(n))
-  complete <- rggp(make(graph | endsWith(name, "B")), coords, model, neighbors)
+  complete <- if (name == "3B") {
+    simulate_mixture(make(graph), r, coords)
+  } else {
+    rggp(make(graph | endsWith(name, "B")), coords, model, neighbors)
+  }
   c(as_set(coords, complete, missing), list(process = make(graph), graph = graph))
+}
+
+# The multivariate Matern with `nu = 1/2` and the correlations `r`, without its matrix
+# of all cells. It is a mixture over t of separable processes with the correlation
+# exp(-h^2 / 4t), and the trapezoidal rule in log t gives it to about 1e-8.
+simulate_mixture <- function(p, r, coords) {
+  squares <- as.matrix(stats::dist(coords))^2
+  noise <- function() matrix(stats::rnorm(nrow(coords) * nrow(r)), nrow(coords))
+  y <- t(t(noise()) * sqrt(p$tau2))
+  for (time in exp(seq(-40, 4, by = 0.5))) {
+    parts <- eigen(exp(-squares / (4 * time)), symmetric = TRUE)
+    weight <- 0.5 * p$sigma2 * p$phi * sqrt(time / pi) * exp(-p$phi^2 * time)
+    y <- y + parts$vectors %*% (sqrt(pmax(parts$values, 0)) * noise()) %*%
+      t(t(chol(r)) * sqrt(weight))
+  }
+  colnames(y) <- rownames(p$graph)
+  y
 }
 
 # The data with a share of their cells missing at random, or with `hidden` ones.

@@ -30,6 +30,12 @@ test_that("the test fails without the Jacobian of log(tau2)", {
   expect_gt(geweke_score(run), 6)
 })
 
+test_that("a lone clique, whose parameters all move together, passes", {
+  set.seed(6)
+  triangle <- graph_of(3, c(1, 2), c(1, 3), c(2, 3))
+  expect_lt(geweke_score(geweke_run(geweke_setup(triangle), geweke_steps / 2)), 4)
+})
+
 test_that("the latent sampler passes", {
   set.seed(2)
   graph <- graph_of(5, c(1, 2), c(1, 3), c(2, 3), c(3, 4), c(4, 5))
