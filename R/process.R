@@ -4,8 +4,9 @@
 #' and `rggp()` simulates it. See [cov_matern()] for the parameters.
 #'
 #' On a decomposable graph the work is done clique by clique, for up to 5,000
-#' sites, or any number with `neighbors`. Any other graph goes through the dense matrix of [stitch()], which
-#' limits sites times variables to 5,000 and allows no `reference`.
+#' sites, or any number with `neighbors`. Any other graph goes through the dense
+#' matrix of [stitch()], which limits sites times variables to 5,000 and allows no
+#' `reference`.
 #'
 #' @param graph Any of the forms in [graphs].
 #' @param sigma2,phi,nu,tau2 One value, or one per variable. The longest sets

@@ -152,12 +152,12 @@ draws. If a worker dies, the error keeps the finished chains. See
 
 \section{Limits}{
 
-Exact time grows with the number of edges times the cube of the number of sites,
-and with the cube of a clique's size. The reference set, and each variable
-away from it, may have up to 5,000 sites, and the graph up to 5,000 variables
-and 50,000 edges. With \code{neighbors}, which is at most 500, complete data take
-time and memory linear in sites and variables; many gaps in both cost more. A model that would not fit in the available memory is
-refused at once.
+Exact time grows with the number of edges times the cube of the number of
+sites, and with the cube of a clique's size. The reference set, and each
+variable away from it, may then have up to 5,000 sites. The graph may have up
+to 5,000 variables and 50,000 edges. With \code{neighbors}, which is at most 500,
+complete data take time and memory linear in sites and variables; many gaps in
+both cost more. A model that would not fit in the available memory is refused.
 }
 
 \examples{

@@ -93,8 +93,9 @@ and \code{rggp()} simulates it. See \code{\link[=cov_matern]{cov_matern()}} for 
 }
 \details{
 On a decomposable graph the work is done clique by clique, for up to 5,000
-sites, or any number with \code{neighbors}. Any other graph goes through the dense matrix of \code{\link[=stitch]{stitch()}}, which
-limits sites times variables to 5,000 and allows no \code{reference}.
+sites, or any number with \code{neighbors}. Any other graph goes through the dense
+matrix of \code{\link[=stitch]{stitch()}}, which limits sites times variables to 5,000 and allows no
+\code{reference}.
 }
 \examples{
 p <- ggp_process(graph_ar(1), sigma2 = 1:3, phi = 4, tau2 = 0.1, r = 0.7)

@@ -6,7 +6,7 @@
 \alias{stitchgp-package}
 \title{stitchgp: Graphical Gaussian Processes for Highly Multivariate Spatial Data}
 \description{
-Fits Gaussian process models to tens or hundreds of variables measured at spatial sites, with gaps. A graph states which variables depend on each other directly, and Matern processes are stitched along it, as in Dey, Datta and Banerjee (2022) \doi{10.1093/biomet/asab061}. Inference is by Markov chain Monte Carlo that needs no tuning, or by maximum likelihood, and the graph can be learnt from the data.
+Fits Gaussian process models to tens or hundreds of variables measured at spatial sites, with gaps. A graph states which variables depend on each other directly, and Matern processes are stitched along it, as in Dey, Datta and Banerjee (2022) \doi{10.1093/biomet/asab061}. Inference is by Markov chain Monte Carlo that needs no tuning, or by maximum likelihood, and the graph can be learnt from the data. It includes models for series in time with forecasts, unobserved factors, and a nearest-neighbour likelihood for many sites.
 }
 \section{Options}{
 
@@ -15,6 +15,8 @@ Fits Gaussian process models to tens or hundreds of variables measured at spatia
 \item \code{stitchgp.max_memory}: the bytes that a computation may use. The default is
 what Linux reports as available, and 8 GB on other systems.
 \item \code{stitchgp.checkpoint_seconds}: the interval between checkpoints.
+\item \code{stitchgp.separable}: \code{FALSE} makes a separable model use the general
+algebra, for comparison.
 }
 }
 
@@ -22,9 +24,9 @@ what Linux reports as available, and 8 GB on other systems.
 
 Every error has class \code{stitchgp_error}, and one of \code{stitchgp_argument},
 \code{stitchgp_data}, \code{stitchgp_graph}, \code{stitchgp_size}, \code{stitchgp_numerical},
-\code{stitchgp_not_converged}, \code{stitchgp_checkpoint}, \code{stitchgp_format} or
-\code{stitchgp_internal}. Warnings have class \code{stitchgp_warning}, and messages
-\code{stitchgp_message}.
+\code{stitchgp_not_converged}, \code{stitchgp_checkpoint}, \code{stitchgp_format},
+\code{stitchgp_worker} or \code{stitchgp_internal}. Warnings have class
+\code{stitchgp_warning}, and messages \code{stitchgp_message}.
 }
 
 \seealso{

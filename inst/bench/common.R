@@ -114,7 +114,7 @@ seconds <- function(expr) {
 race <- function(..., rounds = 9) {
   runs <- list(...)
   times <- replicate(rounds, vapply(runs, function(run) seconds(run()), 0))
-  apply(rbind(times), 1, stats::median)
+  stats::setNames(apply(rbind(times), 1, stats::median), names(runs))
 }
 
 # Bulk effective draws of the covariance parameters.

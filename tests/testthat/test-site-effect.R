@@ -71,3 +71,20 @@ test_that("a site effect and its priors need each other", {
   )
   expect_error(site_effects(short_fit(table, graph)), "site_effect = TRUE")
 })
+
+test_that("with pools and a site effect, log_lik() leaves the harmonic mean exact", {
+  set.seed(2)
+  series <- simulate_series(n = 7, steps = 4)
+  fit <- fit_series(series, site_effect = TRUE, iter = 1020, warmup = 20)
+  values <- coef(fit)
+  fit$draws[] <- rep(values, each = 2000)
+  points <- as.matrix(series[1:7, 1:2])
+  pool <- values[paste0("pool_", c("mean", "sd", "ar"), "[beta,(Intercept)]")]
+  covariance <- oracle_covariance(oracle_parameters(values, fit$graph), points) +
+    kronecker(matrix(1, 4, 4), oracle_site_effect(values, points)) +
+    kronecker(pool[2]^2 * toeplitz(pool[3]^(0:3)), matrix(1, 7, 7))
+  y <- series$value - pool[1]
+  expected <- oracle_density(y, covariance) -
+    vapply(which(!is.na(y)), function(k) oracle_density(replace(y, k, NA), covariance), 0)
+  expect_lt(mean(abs(-log(colMeans(exp(-log_lik(fit)))) - expected)), 0.04)
+})

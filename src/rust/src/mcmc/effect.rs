@@ -95,7 +95,7 @@ impl EffectMove<'_> {
         let model = Model::new(self.data.clone(), place.stage.model.parts.clone());
         let stage = Stage { model: Arc::new(model), layout: place.stage.layout.clone() };
         let position = stage.layout.at(&place.coordinates);
-        let factors = Factors::of(&place.stage.model, &place.conditionals);
+        let factors = Factors::of(&place.stage.model, &std::mem::take(&mut place.conditionals));
         let conditionals = stage.model.factorise_from(&position, &factors, Keep::Nothing)?;
         let mut block = effect_block(&stage, effect);
         let mut joint = Place { stage, coordinates: place.coordinates.clone(), conditionals };
@@ -108,6 +108,7 @@ impl EffectMove<'_> {
             self.step(&block, &mut joint, hidden, rng)?;
         }
 
+        drop(joint.conditionals);
         let stage = joint.stage.given_effect(hidden);
         let position = stage.layout.at(&joint.coordinates);
         let conditionals = stage.model.factorise_from(&position, &factors, Keep::Prefixes)?;

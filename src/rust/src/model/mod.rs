@@ -13,11 +13,13 @@ mod precision;
 mod prior;
 pub mod separable;
 mod simulate;
+mod source;
+mod terms;
 mod ties;
 
-pub use collapse::{Collapsed, Hidden, Integrate, Quadratic, Regression, Scope, Terms};
+pub use collapse::{Collapsed, Hidden, Integrate, Scope};
 pub use conditionals::{Conditional, Conditionals, Factors, Keep, Overlay};
-pub use data::{Data, Form, Input, Observations, Rows, Source, Variable};
+pub use data::{Data, Rows, Variable};
 pub use effect::Effect;
 pub use hierarchy::Hierarchy;
 pub use nearest::Stencil;
@@ -25,6 +27,8 @@ pub use parameters::{Layout, Nugget, Options, Owner, Position, Role};
 pub use pool::{log_series_density, Member, Pool, PoolSlots, PoolTerm};
 pub use precision::Covariance;
 pub use prior::{log_correlation_density, CorrelationSet, Prior, Priors};
+pub use source::{Form, Input, Observations, Source};
+pub use terms::{Quadratic, Regression, Terms};
 pub use ties::{Pooled, Tie};
 
 use crate::covariance::{Family, Term};

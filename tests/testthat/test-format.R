@@ -1,0 +1,30 @@
+test_that("fits and checkpoints of format 2 open whole and continue", {
+  for (name in c("series", "neighbors", "separable", "factor")) {
+    saved <- readRDS(test_path("fixtures", paste0("format2-", name, ".rds")))
+    expect_identical(saved$fit$format, 2L)
+    expect_identical(as.matrix(saved$fit), saved$draws)
+    expect_equal(predict(saved$fit, saved$new), saved$predicted, tolerance = 1e-6)
+    longer <- quietly(update(saved$fit, iter = 30))
+    expect_identical(longer$draws[1:10, , colnames(saved$draws)], saved$fit$draws)
+    expect_identical(nrow(longer$draws), 20L)
+  }
+})
+
+test_that("every method takes a fit of format 1", {
+  fit <- readRDS(test_path("fixtures", "format1-learnt.rds"))$fit
+  methods <- list(
+    summary, coef, vcov, confint, fitted, residuals, simulate, log_lik, posterior_predict,
+    prior_summary, edge_probabilities, chain_disagreement, graph_draws, best_graph,
+    function(fit) cross_covariance(fit, c(1, 2), 0.1), function(fit) ggp_cv(fit, 2),
+    function(fit) predict(fit, neighbors = 5), function(fit) capture.output(fit)
+  )
+  if (requireNamespace("igraph", quietly = TRUE)) {
+    methods <- c(methods, function(fit) igraph::as_data_frame(igraph::as.igraph(fit)))
+  }
+  for (method in methods) {
+    results <- lapply(list(fit, upgrade_fit(fit)), function(fit) {
+      withr::with_seed(1, quietly(method(fit)))
+    })
+    expect_identical(results[[1]], results[[2]])
+  }
+})
