@@ -20,7 +20,10 @@ table_likelihood <- function(values, table, graph, model = "response") {
 test_that("gradients agree with finite differences in every kind of model", {
   set.seed(1)
   table <- simulate_table(diamond, n = 12, r = 0.4)
-  table <- rbind(table, transform(table[1:2, ], a = a + 1, b = b - 1, c = c + 1, d = d - 1))
+  # Replicates that differ alike would make the nuggets singular, and differences inexact.
+  again <- table[1:5, ]
+  again[4:7] <- again[4:7] + rnorm(20)
+  table <- rbind(table, again)
   flexible <- cov_matern(nu = NA, asymmetric = TRUE)
   separable <- cov_matern(NA, shared = c("phi", "nu", "nugget"))
   cases <- list(
