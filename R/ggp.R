@@ -237,7 +237,7 @@ check_fit_size <- function(fit, spec, settings, threads) {
     return(check_model_size(spec, "mle", threads, extra = 8 * 5 * count^2))
   }
   if (!fit$separable) {
-    check_model_size(spec, "mle", threads)
+    check_model_size(spec, "mle", threads, extra = emulator_bytes(spec$parts))
   }
   spec$parts <- decompose_graph(largest_graph(fit))
   check_model_size(spec, "mcmc", threads, min(threads, settings$chains))

@@ -42,6 +42,8 @@ fit_mcmc <- function(fit, settings, run) {
   )
   if (!is.null(fit$learning)) {
     fit <- start_learning(fit, find_mode, run$threads)
+  } else if (!fit$separable) {
+    fit <- with_emulator(fit, run$threads, progress$update)
   }
   progress$finish()
   fit$draws <- array(
@@ -49,6 +51,13 @@ fit_mcmc <- function(fit, settings, run) {
     list(NULL, NULL, fit$parameters$name)
   )
   continue_chains(fit, run)
+}
+
+# Trains the stand-in for the likelihood that guides the proposals, where one helps.
+with_emulator <- function(fit, threads, progress = NULL, ...) {
+  found <- call_core("emulate", c(sampling_spec(fit), list(...)), threads, progress)
+  fit$sampler$emulator <- if (length(found) > 0) found
+  fit
 }
 
 # Runs to `settings$iter`. After Ctrl-C the fit has the draws so far.

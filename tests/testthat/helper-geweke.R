@@ -34,11 +34,12 @@ geweke_priors <- function(covariance, site_effect = FALSE, pool = "none") {
   )
 }
 
-# A short fit to pilot data, which fixes the design and the proposals.
+# A short fit to pilot data, which fixes the design and the proposals. With `errors`,
+# which set the patches' lengths, it has an emulator, and that is wrong for all later data.
 geweke_setup <- function(graph, covariance = cov_matern(),
                          priors = geweke_priors(covariance, site_effect, pool),
                          ..., site_effect = FALSE, pool = "none",
-                         fitted_graph = graph, n = 5) {
+                         fitted_graph = graph, n = 5, errors = NULL) {
   sites <- 0.6 * random_sites(n)
   y <- matrix(rnorm(n * nrow(graph), 0.5, 1.3), n, dimnames = list(NULL, NULL))
   colnames(y) <- rownames(graph)
@@ -58,6 +59,10 @@ geweke_setup <- function(graph, covariance = cov_matern(),
   if (is_learnt(fitted_graph)) {
     every <- t(which(upper.tri(graph), arr.ind = TRUE))
     fit <- add_visited_edges(fit, list(rbind(0, every)))
+  }
+  if (!is.null(errors)) {
+    fit <- with_emulator(fit, threads = 1, always = TRUE)
+    fit$sampler$emulator$errors[] <- errors
   }
   # Half of the blocks take partial steps, so that both proposals are tested.
   tuning <- fit$sampler$states[[1]]$tuning

@@ -45,12 +45,22 @@ fn map_with_avx2(input: &[f64], out: &mut [f64], map: impl Fn(f64, bool) -> f64)
     map_each(input, out, map, true);
 }
 
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx512f,fma")]
+fn map_with_avx512(input: &[f64], out: &mut [f64], map: impl Fn(f64, bool) -> f64) {
+    map_each(input, out, map, true);
+}
+
 /// `out[i] = map(input[i], fused)`, where `fused` tells whether this processor fuses
 /// multiplication and addition. `map` must be a `move` closure: a value behind a
 /// reference might be changed by the stores, which stops vectorisation.
 pub fn map_vectorised(input: &[f64], out: &mut [f64], map: impl Fn(f64, bool) -> f64) {
     #[cfg(target_arch = "x86_64")]
     if pulp::x86::V3::is_available() {
+        if is_x86_feature_detected!("avx512f") {
+            // SAFETY: the processor has these features.
+            return unsafe { map_with_avx512(input, out, map) };
+        }
         // SAFETY: the processor has these features.
         return unsafe { map_with_avx2(input, out, map) };
     }

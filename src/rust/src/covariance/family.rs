@@ -80,7 +80,11 @@ pub trait Family: Sync {
         let decay = a.decay.hypot(b.decay) / std::f64::consts::SQRT_2;
         let half =
             |m: &Marginal| m.smoothness * (m.decay / decay).ln() - ln_gamma(m.smoothness) / 2.0;
-        let attenuation = (half(&a) + half(&b) + ln_gamma(smoothness)).exp();
+        let attenuation = if a.smoothness == b.smoothness {
+            (a.decay / decay * (b.decay / decay)).powf(smoothness)
+        } else {
+            (half(&a) + half(&b) + ln_gamma(smoothness)).exp()
+        };
         Term {
             sill: spatial * a.variance.sqrt() * b.variance.sqrt() * attenuation,
             decay,

@@ -27,6 +27,6 @@ pub use block_cholesky::{BlockCholesky, BlockSymmetric};
 pub use dense::*;
 pub use matrix::{release_pool, Matrix};
 pub use skyline::Skyline;
-pub use sparse::SparseSymmetric;
+pub use sparse::{conjugate_gradients, SparseSymmetric};
 pub use staircase::{add_product_staircase, cross_product};
 pub use supernodal::{SparseCholesky, SparseInverse, SparseRows};

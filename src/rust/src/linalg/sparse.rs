@@ -50,29 +50,39 @@ impl SparseSymmetric {
     pub fn solve(&self, target: &[f64]) -> Vec<f64> {
         let size = target.len();
         let diagonal: Vec<f64> = (0..size).map(|i| self.get(i, i)).collect();
-        let scaled = |x: &[f64]| -> Vec<f64> { (0..size).map(|i| x[i] / diagonal[i]).collect() };
+        let scaled = |x: &[f64]| (0..size).map(|i| x[i] / diagonal[i]).collect();
         let rows: Vec<Vec<(usize, f64)>> = (0..size).map(|i| self.row(i).collect()).collect();
-        let mut solution = vec![0.0; size];
-        let mut residual = target.to_vec();
-        let mut direction = scaled(&residual);
-        let mut remaining = dot(&residual, &direction);
-        let enough = 1e-16 * remaining;
-        for _ in 0..(10 * size).min(1000) {
-            let image: Vec<f64> = rows
-                .iter()
-                .map(|row| row.iter().map(|&(j, value)| value * direction[j]).sum())
-                .collect();
-            let curvature = dot(&direction, &image);
-            if !(remaining > enough && curvature > 0.0) {
-                break;
-            }
-            add_multiple(&mut solution, remaining / curvature, &direction);
-            add_multiple(&mut residual, -remaining / curvature, &image);
-            let mut next = scaled(&residual);
-            let now = dot(&residual, &next);
-            add_multiple(&mut next, now / remaining, &direction);
-            (direction, remaining) = (next, now);
-        }
-        solution
+        let multiply = |x: &[f64]| {
+            rows.iter().map(|row| row.iter().map(|&(j, value)| value * x[j]).sum()).collect()
+        };
+        conjugate_gradients(multiply, scaled, target, (10 * size).min(1000))
     }
+}
+
+/// Solves `multiply(x) = target` in at most `steps`, where `scaled` is a rough solver.
+pub fn conjugate_gradients(
+    multiply: impl Fn(&[f64]) -> Vec<f64>,
+    scaled: impl Fn(&[f64]) -> Vec<f64>,
+    target: &[f64],
+    steps: usize,
+) -> Vec<f64> {
+    let mut solution = vec![0.0; target.len()];
+    let mut residual = target.to_vec();
+    let mut direction = scaled(&residual);
+    let mut remaining = dot(&residual, &direction);
+    let enough = 1e-16 * remaining;
+    for _ in 0..steps {
+        let image = multiply(&direction);
+        let curvature = dot(&direction, &image);
+        if !(remaining > enough && curvature > 0.0) {
+            break;
+        }
+        add_multiple(&mut solution, remaining / curvature, &direction);
+        add_multiple(&mut residual, -remaining / curvature, &image);
+        let mut next = scaled(&residual);
+        let now = dot(&residual, &next);
+        add_multiple(&mut next, now / remaining, &direction);
+        (direction, remaining) = (next, now);
+    }
+    solution
 }

@@ -69,7 +69,7 @@ impl Block {
 
     /// What no other block may use at the same time: nodes, the priors of coefficients
     /// and pools' terms, each kind numbered apart.
-    fn claims(&self, model: &Model) -> Vec<usize> {
+    pub fn claims(&self, model: &Model) -> Vec<usize> {
         let ties = model.data.tie_owners(&self.scope.variables);
         let kinds = [&self.scope.nodes, &ties, &self.pool_terms].into_iter().enumerate();
         kinds.flat_map(|(kind, items)| items.iter().map(move |item| 3 * item + kind)).collect()
@@ -98,6 +98,12 @@ pub struct Group {
     integrated: Vec<usize>,
     /// How often it moves in a sweep.
     turns: usize,
+}
+
+impl Group {
+    pub fn coordinates(&self) -> impl Iterator<Item = usize> + '_ {
+        self.leaders.iter().chain(&self.followers).copied()
+    }
 }
 
 /// How slowly a variable will mix: the spread of its nugget's share, whose tail is long,
@@ -232,8 +238,7 @@ impl Schedule {
         let Stage { model, layout } = stage;
         let places = base.places_in(stage);
         let of_group = |group: &Group| {
-            let coordinates =
-                group.leaders.iter().chain(&group.followers).filter_map(|&k| places[k]);
+            let coordinates = group.coordinates().filter_map(|k| places[k]);
             let mut integrated = group.integrated.clone();
             // Latent neighbours' values would pin down a variable's parameters.
             if let ([i], true) = (&group.integrated[..], model.data.source.latent) {

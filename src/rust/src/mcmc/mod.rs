@@ -3,6 +3,7 @@
 mod blocks;
 mod chain;
 mod effect;
+mod emulator;
 pub mod learn;
 mod pools;
 mod proposal;
@@ -13,6 +14,7 @@ mod update;
 mod warp;
 
 pub use chain::Sampler;
+pub use emulator::{train, Lessons};
 pub use proposal::Laplace;
 pub use separable::SeparableSampler;
 pub use stage::Stage;

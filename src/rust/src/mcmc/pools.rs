@@ -1,6 +1,7 @@
 //! The updates of the pools: each given its members, and all together with theirs.
 
 use super::blocks::Block;
+use super::emulator::{Emulator, Footprint, Roamer};
 use super::proposal::{Laplace, Move};
 use super::stage::{Place, Stage};
 use super::update::Current;
@@ -79,10 +80,15 @@ impl PoolMoves {
 
     /// The shapes and means move on the Gaussian approximation, and the members keep
     /// their standardised distances from where it expects them. `step` is at most 1.
-    fn propose(&self, place: &Place, step: f64, rng: &mut impl Rng) -> Option<Move> {
-        let layout = &place.stage.layout;
-        let before = self.hierarchy.solve(&layout.at(&place.coordinates))?;
-        let (mode, mut moved) = (&self.mode, layout.to_pooled_scale(&place.coordinates));
+    fn propose(
+        &self,
+        layout: &Layout,
+        from: &[f64],
+        step: f64,
+        rng: &mut impl Rng,
+    ) -> Option<Move> {
+        let before = self.hierarchy.solve(&layout.at(from))?;
+        let (mode, mut moved) = (&self.mode, layout.to_pooled_scale(from));
         let after = self.hierarchy.walk(layout, &mut moved, step, rng)?;
         let changes: Vec<f64> = self.order.iter().map(|&k| moved[k] - mode[k]).collect();
         let mut white = before.whiten(&changes);
@@ -104,18 +110,45 @@ impl PoolMoves {
         [&self.order[..], &self.hierarchy.shapes(layout)].concat()
     }
 
-    /// Moves every pool with its members, and returns the probability of acceptance.
+    /// Several such moves on the emulator, and their mean probability of acceptance.
+    fn roam(
+        &self,
+        place: &Place,
+        emulator: &Emulator,
+        step: f64,
+        rng: &mut impl Rng,
+    ) -> (Move, f64) {
+        const STEPS: usize = 8;
+        let layout = &place.stage.layout;
+        let footprint = Footprint::new(emulator, self.coordinates(layout));
+        let mut roamer = Roamer::new(emulator, &place.coordinates);
+        let (before, mut rate) = (roamer.log_density(&footprint), 0.0);
+        for _ in 0..STEPS {
+            if let Some(proposal) = self.propose(layout, roamer.coordinates(), step, rng) {
+                rate += roamer.try_move(emulator, &footprint, &proposal, rng) / STEPS as f64;
+            }
+        }
+        (roamer.as_proposal(&footprint, before), rate)
+    }
+
+    /// Moves every pool with its members, and returns the rate at which steps are accepted.
     pub fn update_jointly(
         &self,
         place: &mut Place,
         hidden: &mut Hidden,
+        emulator: Option<&Emulator>,
         step: f64,
         rng: &mut impl Rng,
     ) -> Outcome<f64> {
-        let Some(proposal) = self.propose(place, step, rng) else { return Ok(0.0) };
         let Stage { model, layout } = &place.stage;
+        let (proposal, rate) = match emulator {
+            Some(emulator) => Some(self.roam(place, emulator, step, rng)).unzip(),
+            None => (self.propose(layout, &place.coordinates, step, rng), None),
+        };
+        let Some(proposal) = proposal else { return Ok(0.0) };
         let block = Block::whole(model, layout, self.coordinates(layout));
         let update = Current::at(place, hidden).update(&block, proposal, rng)?;
-        Ok(update.apply(&block, place, hidden))
+        let acceptance = update.apply(&block, place, hidden);
+        Ok(rate.unwrap_or(acceptance))
     }
 }

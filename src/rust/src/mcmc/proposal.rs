@@ -7,11 +7,12 @@
 //! random walk. Plain random walks are mixed in, the more often the farther out in the
 //! tail the chain is.
 
-use super::blocks::Block;
+use super::blocks::{Block, Group, Schedule};
+use super::stage::Stage;
 use super::warp::Warp;
 use crate::linalg::*;
 use rand::{Rng, RngExt};
-use rand_distr::{ChiSquared, Distribution};
+use rand_distr::{ChiSquared, Distribution, StandardNormal};
 
 const FREEDOM: f64 = 4.5;
 /// The posterior is usually wider than its Laplace approximation, by about this variance.
@@ -59,6 +60,22 @@ pub struct Move {
     pub is_random_walk: bool,
 }
 
+/// A move on the warped scale.
+pub struct Step {
+    pub changes: Vec<f64>,
+    pub log_ratio: f64,
+    pub is_random_walk: bool,
+}
+
+/// A guide for each group.
+pub fn make_guides(stage: &Stage, laplace: &Laplace, groups: &[Group]) -> Vec<Guide> {
+    let (blocks, warps) =
+        (Schedule::new(stage, stage, groups, false).blocks, Warp::all(&stage.layout));
+    let guide =
+        |(group, block): (&Group, &Block)| Guide::new(laplace, block, group.leaders.len(), &warps);
+    groups.iter().zip(&blocks).map(guide).collect()
+}
+
 /// The log of a step of at most 1, moved towards the target rate of acceptance.
 pub fn adapted_step(log_step: f64, acceptance: f64, iteration: usize) -> f64 {
     let gain = 2.0 / (iteration as f64 + 10.0).powf(0.6);
@@ -101,28 +118,34 @@ impl Guide {
         self.own.iter().map(|&(k, _)| k)
     }
 
+    /// Each coordinate with its conditional standard deviation, on the warped scale.
+    pub fn deviations(&self) -> impl Iterator<Item = (usize, f64)> + '_ {
+        self.coordinates().enumerate().map(|(a, k)| (k, self.covariance[(a, a)].sqrt()))
+    }
+
     /// The block's warped coordinates less their conditional mean.
     pub fn residual(&self, coordinate: impl Fn(usize) -> f64) -> Matrix {
-        let warped = |set: &[(usize, Warp)]| {
-            Matrix::from_fn(set.len(), 1, |i, _| set[i].1.apply(coordinate(set[i].0)))
-        };
-        let mut residual = warped(&self.own);
-        add_multiple(residual.values_mut(), -1.0, self.centre.values());
-        add_product(residual.view_mut(), 1.0, self.slopes.view(), warped(&self.given).view());
-        residual
+        Matrix::from_column(
+            &self.first_residuals(self.own.len(), |k, warp| warp.apply(coordinate(k))),
+        )
+    }
+
+    fn first_residuals(&self, count: usize, warped: impl Fn(usize, Warp) -> f64) -> Vec<f64> {
+        let centred = |(&(k, warp), centre): (&(usize, Warp), &f64)| warped(k, warp) - centre;
+        let mut residuals: Vec<f64> =
+            self.own[..count].iter().zip(self.centre.values()).map(centred).collect();
+        for (j, &(k, warp)) in self.given.iter().enumerate() {
+            add_multiple(&mut residuals, warped(k, warp), self.slopes.column(j));
+        }
+        residuals
     }
 
     /// The block's coordinates after `scale * change` on the warped scale.
-    pub fn moved(
-        &self,
-        coordinate: impl Fn(usize) -> f64,
-        scale: f64,
-        change: &Matrix,
-    ) -> Vec<f64> {
+    pub fn moved(&self, coordinate: impl Fn(usize) -> f64, scale: f64, change: &[f64]) -> Vec<f64> {
         let moved = |(&(k, warp), change): (&(usize, Warp), &f64)| {
             warp.undo(warp.apply(coordinate(k)) + scale * change)
         };
-        self.own.iter().zip(change.values()).map(moved).collect()
+        self.own.iter().zip(change).map(moved).collect()
     }
 }
 
@@ -146,6 +169,50 @@ impl Tuning {
         product(self.root.view(), standard_normal(self.root.rows(), 1, rng).view())
     }
 
+    pub fn step(
+        &self,
+        guide: &Guide,
+        warped: impl Fn(usize, Warp) -> f64,
+        rng: &mut impl Rng,
+    ) -> Step {
+        // The followers' residuals given the leaders stay as they are.
+        let (size, mut white) =
+            (guide.leaders as f64, guide.first_residuals(guide.leaders, warped));
+        add_multiple(&mut white, -1.0, self.offset.values());
+        for j in 0..white.len() {
+            let value = white[j] / self.root[(j, j)];
+            add_multiple(&mut white[j..], -value, &self.root.column(j)[j..]);
+            white[j] = value;
+        }
+        let walk_share = |square: f64| {
+            let outlying = (square - size) / (2.0 * size).sqrt();
+            0.05 + 0.4 / (1.0 + (2.5 - outlying).exp())
+        };
+        let (step, before) = (self.log_step.exp(), white.iter().map(|x| x * x).sum::<f64>());
+        let share = walk_share(before);
+        let is_random_walk = rng.random::<f64>() < share;
+        let (kept, noise) = if is_random_walk {
+            (1.0, step * 2.0 / size.sqrt())
+        } else {
+            let mixing = ChiSquared::new(FREEDOM + size).map_or(1.0, |chi| chi.sample(rng));
+            let (sine, cosine) = (step * (-OVERSHOOT).acos()).sin_cos();
+            (cosine, sine * ((FREEDOM + before) / mixing).sqrt())
+        };
+        let (mut changes, mut after) = (vec![0.0; guide.own.len()], 0.0);
+        for (j, value) in white.into_iter().enumerate() {
+            let next = kept * value + noise * rng.sample::<f64, _>(StandardNormal);
+            add_multiple(&mut changes, next - value, self.root.column(j));
+            after += next * next;
+        }
+        let log_ratio = if is_random_walk {
+            (walk_share(after) / share).ln()
+        } else {
+            (FREEDOM + size) / 2.0 * ((FREEDOM + after) / (FREEDOM + before)).ln()
+                + ((1.0 - walk_share(after)) / (1.0 - share)).ln()
+        };
+        Step { changes, log_ratio, is_random_walk }
+    }
+
     pub fn propose(
         &self,
         guide: &Guide,
@@ -153,46 +220,10 @@ impl Tuning {
         is_present: impl Fn(usize) -> bool,
         rng: &mut impl Rng,
     ) -> Move {
-        let size = guide.leaders as f64;
-        let mut white = guide.residual(&coordinate);
-        add_multiple(white.values_mut(), -1.0, self.offset.values());
-        solve_lower(self.root.view(), white.view_mut());
-        // The followers' residuals given the leaders stay as they are.
-        let white = Matrix::from_column(&white.values()[..guide.leaders]);
-        let spread = |white: &Matrix| FREEDOM + dot(white.values(), white.values());
-        let step = self.log_step.exp();
-        let walk_share = |white: &Matrix| {
-            let outlying = (dot(white.values(), white.values()) - size) / (2.0 * size).sqrt();
-            0.05 + 0.4 / (1.0 + (2.5 - outlying).exp())
-        };
-        let is_random_walk = rng.random::<f64>() < walk_share(&white);
-        let (kept, noise) = if is_random_walk {
-            (1.0, step * 2.0 / size.sqrt())
-        } else {
-            let mixing = ChiSquared::new(FREEDOM + size).map_or(1.0, |chi| chi.sample(rng));
-            let angle = step * (-OVERSHOOT).acos();
-            (angle.cos(), angle.sin() * (spread(&white) / mixing).sqrt())
-        };
-        let fresh = standard_normal(white.rows(), 1, rng);
-        let mut next =
-            Matrix::from_fn(white.rows(), 1, |i, _| kept * white[(i, 0)] + noise * fresh[(i, 0)]);
-        let mut log_ratio = if is_random_walk {
-            0.0
-        } else {
-            (FREEDOM + size) / 2.0 * (spread(&next) / spread(&white)).ln()
-        };
-        let chance = |white: &Matrix| {
-            if is_random_walk {
-                walk_share(white)
-            } else {
-                1.0 - walk_share(white)
-            }
-        };
-        log_ratio += (chance(&next) / chance(&white)).ln();
-        add_multiple(next.values_mut(), -1.0, white.values());
-        let change = product(self.root.view().subcols(0, guide.leaders), next.view());
+        let Step { changes, mut log_ratio, is_random_walk } =
+            self.step(guide, |k, warp| warp.apply(coordinate(k)), rng);
         let mut values = Vec::new();
-        for (&(k, warp), value) in guide.own.iter().zip(guide.moved(&coordinate, 1.0, &change)) {
+        for (&(k, warp), value) in guide.own.iter().zip(guide.moved(&coordinate, 1.0, &changes)) {
             if is_present(k) {
                 log_ratio += (warp.slope(coordinate(k)) / warp.slope(value)).ln();
                 values.push(value);

@@ -3,7 +3,7 @@
 
 use crate::covariance::Family;
 use crate::linalg::add_multiple;
-use crate::model::{Data, Hidden, Position};
+use crate::model::{Data, Hidden, Model, Position};
 
 #[derive(Clone, Copy)]
 pub struct Settings {
@@ -40,6 +40,26 @@ pub struct ChainState {
     pub cell_sums: [Vec<f64>; 2],
 }
 
+impl ChainState {
+    /// Before the first iteration, with no tuning.
+    pub fn new(chain: usize, model: &Model, coordinates: Vec<f64>, hidden: Hidden) -> Self {
+        let zeros = vec![0.0; free_cells(&model.data, &hidden).len()];
+        Self {
+            chain,
+            iteration: 0,
+            edges: model.graph.edges(),
+            coordinates,
+            hidden,
+            tuning: Vec::new(),
+            pool_step: 0.0,
+            acceptance: Vec::new(),
+            jumps: [0; 2],
+            singular: 0,
+            cell_sums: [zeros.clone(), zeros],
+        }
+    }
+}
+
 #[derive(Default)]
 pub struct Draws {
     /// A vector per kept iteration: `Position::natural()`, the coefficients and, on
@@ -50,7 +70,7 @@ pub struct Draws {
     pub links: Vec<[f64; 5]>,
 }
 
-pub fn free_cells(data: &Data, hidden: &Hidden) -> Vec<f64> {
+fn free_cells(data: &Data, hidden: &Hidden) -> Vec<f64> {
     let variables = data.variables.iter().zip(hidden);
     variables.flat_map(|(variable, hidden)| &hidden[..variable.free.len()]).copied().collect()
 }

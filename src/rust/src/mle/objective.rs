@@ -38,6 +38,8 @@ pub struct Point {
     pub value: f64,
     pub coordinates: Vec<f64>,
     pub gradient: Vec<f64>,
+    /// The gradient without the penalty.
+    pub likelihood_gradient: Vec<f64>,
     pub information: SparseSymmetric,
     pub log_likelihood: f64,
     pub coefficients: Vec<f64>,
@@ -126,6 +128,7 @@ impl<'a> Objective<'a> {
         for i in 0..model.size() {
             scores.extend(scorer.of_noise(i)?.map(|score| (1.0, score)));
         }
+        let of_likelihood = scores.len();
         scores.extend(
             self.sets.iter().filter_map(|set| Some((1.0, self.of_correlations(set, &position)?))),
         );
@@ -140,9 +143,13 @@ impl<'a> Objective<'a> {
         if model.data.is_separable() {
             scorer.add_separable(&mut gradient, &mut information)?;
         }
-        for (weight, score) in &scores {
+        let mut likelihood_gradient = gradient.clone();
+        for (index, (weight, score)) in scores.iter().enumerate() {
             for (a, &k) in score.coordinates.iter().enumerate() {
                 gradient[k] += weight * score.gradient[a];
+                if index < of_likelihood {
+                    likelihood_gradient[k] = gradient[k];
+                }
             }
             score.add_information(weight.abs(), &mut information);
         }
@@ -162,6 +169,7 @@ impl<'a> Objective<'a> {
             value: trial.value,
             coordinates: trial.coordinates.clone(),
             gradient,
+            likelihood_gradient,
             information,
             log_likelihood,
             coefficients,

@@ -2,7 +2,7 @@
 
 use super::parameters::logistic;
 use super::{Layout, Member, Nugget, Pool, Position, Role};
-use crate::covariance::{Family, SMOOTHNESS_RANGE};
+use crate::covariance::{Family, Marginal, SMOOTHNESS_RANGE};
 use crate::graph::{pairs, Decomposition};
 use crate::linalg::*;
 use statrs::function::gamma::ln_gamma;
@@ -104,6 +104,8 @@ pub struct CorrelationSet {
     pub size: usize,
     pub sign: f64,
     pub delta: f64,
+    /// The log density of the identity.
+    log_peak: f64,
 }
 
 impl CorrelationSet {
@@ -123,12 +125,18 @@ impl CorrelationSet {
 
     /// With the Jacobian of tanh. Over cliques less separators each edge counts once.
     pub fn log_density(&self, position: &Position) -> f64 {
+        if let (2, &[k]) = (self.size, &self.coordinates[..]) {
+            let margin = Prior::Correlation { delta: self.delta };
+            return self.sign * (self.log_peak + margin.log_density(position.get(k)));
+        }
         let Some((log_determinant, inverse)) = self.invert(position) else {
             return f64::NEG_INFINITY;
         };
         let jacobian: f64 =
             self.coordinates.iter().map(|&k| -2.0 * position.get(k).cosh().ln()).sum();
-        self.sign * (log_correlation_density(self.delta, log_determinant, &inverse) + jacobian)
+        let (whole, each) = self.powers();
+        self.sign
+            * (self.log_peak + whole * log_determinant + each * log_diagonal(&inverse) + jacobian)
     }
 }
 
@@ -161,7 +169,8 @@ impl Layout {
             let free = |(edge, entry)| Some((self.edges[&edge][kind]?, entry));
             let (coordinates, entries) = pairs(set).zip(pairs(&places)).filter_map(free).unzip();
             let delta = self.priors.delta[kind];
-            CorrelationSet { coordinates, entries, size: set.len(), sign, delta }
+            let log_peak = log_correlation_density(delta, 0.0, &Matrix::identity(set.len()));
+            CorrelationSet { coordinates, entries, size: set.len(), sign, delta, log_peak }
         };
         (0..kinds).map(of_kind).collect()
     }
@@ -174,8 +183,13 @@ impl Layout {
 impl Position<'_> {
     /// The log prior of one variable's coordinates. Shared ones count for the first.
     pub fn log_prior_of(&self, i: usize) -> f64 {
+        self.log_prior_given(i, &self.marginal(i))
+    }
+
+    /// The same, where its `marginal` is at hand.
+    pub fn log_prior_given(&self, i: usize, marginal: &Marginal) -> f64 {
         let Layout { options, priors, variables, .. } = self.layout;
-        let (slots, marginal) = (&variables[i], self.marginal(i));
+        let slots = &variables[i];
         if !SMOOTHNESS_RANGE.contains(&marginal.smoothness) {
             return f64::NEG_INFINITY;
         }

@@ -6,7 +6,9 @@ use crate::control::Outcome;
 use crate::covariance::{Family, Marginal};
 use crate::linalg::SparseSymmetric;
 use crate::mcmc::learn::{Basis, Learner, Rules, Screen, Walk};
-use crate::mcmc::{stream, ChainState, Draws, Laplace, Sampler, SeparableSampler, Settings, Stage};
+use crate::mcmc::{
+    stream, train, ChainState, Draws, Laplace, Lessons, Sampler, SeparableSampler, Settings, Stage,
+};
 use crate::mle::{self, Objective, Penalty};
 use crate::model::{Keep, Layout, Model, Position};
 use rayon::prelude::*;
@@ -141,16 +143,35 @@ pub fn screen(arguments: &Value) -> Outcome<Value> {
     ]))
 }
 
+fn read_laplace(value: &Value) -> Laplace {
+    let mode = value["mode"].numbers().to_vec();
+    let [curvature, information] =
+        ["curvature", "information"].map(|name| sparse(&value[name], mode.len()));
+    Laplace { mode, curvature, information }
+}
+
+/// The emulator's weights and errors, or an empty list if the sampler is better without.
+pub fn emulate(arguments: &Value) -> Outcome<Value> {
+    let (model, layout) = model_and_layout(arguments)?;
+    let stage = Stage { model: model.into(), layout: layout.into() };
+    let always = arguments.find("always").is_some();
+    Ok(match train(&stage, &read_laplace(&arguments["laplace"]), always)? {
+        Some(Lessons { weights, errors }) => {
+            fields([("weights", weights.into()), ("errors", errors.into())])
+        }
+        None => fields([]),
+    })
+}
+
 fn read_state(value: &Value) -> ChainState {
-    let vectors = |name: &str| value[name].items().map(|item| item.numbers().to_vec()).collect();
     ChainState {
         chain: value["chain"].count(),
         iteration: value["iteration"].count(),
         coordinates: value["coordinates"].numbers().to_vec(),
         edges: read::edges(&value["edges"]),
-        hidden: vectors("hidden"),
+        hidden: value["hidden"].vectors(),
         jumps: [0, 1].map(|k| value["jumps"].numbers()[k] as usize),
-        tuning: vectors("tuning"),
+        tuning: value["tuning"].vectors(),
         pool_step: value.find("pool_step").map_or(0.0, Value::number),
         acceptance: value["acceptance"].numbers().to_vec(),
         singular: value["singular"].count(),
@@ -159,16 +180,15 @@ fn read_state(value: &Value) -> ChainState {
 }
 
 fn write_state(state: ChainState) -> Value {
-    let vectors = |vectors: Vec<Vec<f64>>| Value::list(vectors.into_iter().map(Value::from));
     let [sums, squares] = state.cell_sums;
     fields([
         ("chain", state.chain.into()),
         ("iteration", state.iteration.into()),
         ("coordinates", state.coordinates.into()),
         ("edges", Value::edges(&state.edges)),
-        ("hidden", vectors(state.hidden)),
+        ("hidden", state.hidden.into()),
         ("jumps", state.jumps.map(|count| count as f64).to_vec().into()),
-        ("tuning", vectors(state.tuning)),
+        ("tuning", state.tuning.into()),
         ("pool_step", state.pool_step.into()),
         ("acceptance", state.acceptance.into()),
         ("singular", state.singular.into()),
@@ -198,13 +218,12 @@ pub fn sample(arguments: &Value) -> Outcome<Value> {
             |state| sampler.advance(state, until),
         );
     }
-    let guide = &arguments["laplace"];
-    let laplace = Laplace {
-        mode: guide["mode"].numbers().to_vec(),
-        curvature: sparse(&guide["curvature"], base.layout.size()),
-        information: sparse(&guide["information"], base.layout.size()),
-    };
-    let sampler = Sampler::new(base, laplace, learner.map(read_learner), settings);
+    let laplace = read_laplace(&arguments["laplace"]);
+    let lessons = arguments.find("emulator").map(|saved| Lessons {
+        weights: saved["weights"].vectors(),
+        errors: saved["errors"].numbers().to_vec(),
+    });
+    let sampler = Sampler::new(base, laplace, learner.map(read_learner), lessons, settings);
     run_chains(arguments, |chain| sampler.start(chain), |state| sampler.advance(state, until))
 }
 

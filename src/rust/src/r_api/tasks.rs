@@ -38,6 +38,7 @@ pub fn run(task: &str, arguments: &Value) -> Outcome<Value> {
         "multiply" => Ok(multiply(arguments)),
         "optimise" => inference::optimise(arguments),
         "score" => inference::score(arguments),
+        "emulate" => inference::emulate(arguments),
         "sample" => inference::sample(arguments),
         other => panic!("unknown task `{other}`"),
     }

@@ -60,6 +60,11 @@ impl Value {
         values
     }
 
+    /// A list of vectors.
+    pub fn vectors(&self) -> Vec<Vec<f64>> {
+        self.items().map(|item| item.numbers().to_vec()).collect()
+    }
+
     pub fn number(&self) -> f64 {
         self.numbers()[0]
     }
@@ -108,6 +113,12 @@ impl std::ops::Index<&str> for Value {
 impl From<Vec<f64>> for Value {
     fn from(values: Vec<f64>) -> Self {
         Self::Numbers(values, None)
+    }
+}
+
+impl From<Vec<Vec<f64>>> for Value {
+    fn from(vectors: Vec<Vec<f64>>) -> Self {
+        Self::list(vectors.into_iter().map(Self::from))
     }
 }
 

@@ -10,7 +10,7 @@ mod shape;
 
 use super::learn::Rules;
 use super::stage::Stage;
-use super::state::{free_cells, ChainState, Draws, Settings};
+use super::state::{ChainState, Draws, Settings};
 use super::stream;
 use crate::control::{report_step, Outcome};
 use crate::graph::Graph;
@@ -33,21 +33,8 @@ pub struct SeparableSampler {
 impl SeparableSampler {
     pub fn start(&self, chain: usize) -> Outcome<ChainState> {
         let Stage { model, layout } = &self.base;
-        let hidden = model.data.blank_hidden();
-        let zeros = vec![0.0; free_cells(&model.data, &hidden).len()];
-        let mut state = ChainState {
-            chain,
-            iteration: 0,
-            edges: model.graph.edges(),
-            coordinates: crate::mle::starting_point(model, layout)?,
-            hidden,
-            tuning: Vec::new(),
-            pool_step: 0.0,
-            acceptance: Vec::new(),
-            jumps: [0; 2],
-            singular: 0,
-            cell_sums: [zeros.clone(), zeros],
-        };
+        let coordinates = crate::mle::starting_point(model, layout)?;
+        let mut state = ChainState::new(chain, model, coordinates, model.data.blank_hidden());
         let (mut stage, mut rng) = (self.base.clone(), stream(&[self.settings.seed, chain as u64]));
         for climb in 0..CLIMBS {
             // The strongest edges come first, since they are the hardest to move later.

@@ -1,23 +1,22 @@
-//! Starts a chain and sweeps it.
+//! Starts a chain, and takes it through the moves of each iteration.
+
+mod sweep;
 
 use super::blocks::{make_groups, Block, Group, Schedule};
 use super::effect::{effect_block, EffectMove, EFFECT_PERIOD};
-use super::learn::{Jump, Learner, LinkGuide, Walk};
+use super::emulator::{Emulator, Lessons, Patches};
+use super::learn::{Jump, Learner, Walk};
 use super::pools::PoolMoves;
-use super::proposal::{adapted_step, Guide, Laplace, Move, Tuning};
+use super::proposal::{adapted_step, make_guides, Guide, Laplace, Tuning};
 use super::stage::{Place, Stage};
-use super::state::{free_cells, ChainState, Draws, Settings};
+use super::state::{ChainState, Draws, Settings};
 use super::stream;
-use super::update::Current;
 use super::warp::Warp;
 use crate::control::{proceed, report_step, unless_singular, Failure, Outcome};
 use crate::graph::Graph;
 use crate::model::*;
 use rand::Rng;
-use rayon::prelude::*;
-
-/// How many blocks' proposals are in memory at once.
-const BLOCKS_AT_ONCE: usize = 32;
+use sweep::Sweep;
 
 pub struct Sampler {
     /// The graph of the Laplace approximation, whose coordinates the guides use.
@@ -28,6 +27,7 @@ pub struct Sampler {
     groups: Vec<Group>,
     /// One for each group, then one for the site effect.
     guides: Vec<Guide>,
+    patches: Option<Patches>,
     pools: Option<PoolMoves>,
     learner: Option<Learner>,
     settings: Settings,
@@ -38,23 +38,27 @@ impl Sampler {
         joint: Stage,
         laplace: Laplace,
         learner: Option<Learner>,
+        lessons: Option<Lessons>,
         settings: Settings,
     ) -> Self {
         let base = joint.given_effect(&joint.model.data.blank_hidden());
-        let (groups, warps) =
-            (make_groups(&base, &laplace.curvature, learner.is_some()), Warp::all(&base.layout));
-        let blocks = Schedule::new(&base, &base, &groups, false).blocks;
-        let mut guides: Vec<Guide> = groups
-            .iter()
-            .zip(&blocks)
-            .map(|(group, block)| Guide::new(&laplace, block, group.leaders.len(), &warps))
-            .collect();
+        let groups = make_groups(&base, &laplace.curvature, learner.is_some());
+        let mut guides = make_guides(&base, &laplace, &groups);
+        let patches = lessons.and_then(|Lessons { weights, errors }| {
+            let emulator = Emulator::new(&base, &laplace, &guides, weights)?;
+            Some(Patches::new(&base, emulator, &groups, &errors))
+        });
         if let Some(effect) = joint.model.data.effect() {
             let block = Block { given: Vec::new(), ..effect_block(&joint, effect) };
-            guides.push(Guide::new(&laplace, &block, block.coordinates.len(), &warps));
+            guides.push(Guide::new(
+                &laplace,
+                &block,
+                block.coordinates.len(),
+                &Warp::all(&base.layout),
+            ));
         }
         let pools = PoolMoves::new(&base.layout, &laplace, learner.is_some());
-        Self { base, joint, mode: laplace.mode, groups, guides, pools, learner, settings }
+        Self { base, joint, mode: laplace.mode, groups, guides, patches, pools, learner, settings }
     }
 
     /// A state scattered around the mode, so that R-hat has something to detect.
@@ -76,7 +80,8 @@ impl Sampler {
         for spread in [1.5, 1.0, 0.5, 0.1, 0.0] {
             let mut coordinates = self.mode.clone();
             for (guide, tuning) in self.guides.iter().zip(&tuning) {
-                let moved = guide.moved(|k| self.mode[k], spread, &tuning.scatter(&mut rng));
+                let moved =
+                    guide.moved(|k| self.mode[k], spread, tuning.scatter(&mut rng).values());
                 let inside = guide.coordinates().zip(moved).filter(|(_, t)| t.is_finite());
                 inside.for_each(|(k, value)| coordinates[k] = value);
             }
@@ -89,19 +94,9 @@ impl Sampler {
             if let Some(posterior) = unless_singular(joint.posterior(&position))? {
                 let mut hidden = joint.data.blank_hidden();
                 scope.store(posterior.draw(&mut rng), &mut hidden);
-                let zeros = vec![0.0; free_cells(&model.data, &hidden).len()];
                 return Ok(ChainState {
-                    chain,
-                    iteration: 0,
-                    edges: model.graph.edges(),
-                    coordinates,
-                    hidden,
                     tuning: tuning.iter().map(Tuning::numbers).collect(),
-                    pool_step: 0.0,
-                    acceptance: vec![0.0; self.guides.len()],
-                    jumps: [0; 2],
-                    singular: 0,
-                    cell_sums: [zeros.clone(), zeros],
+                    ..ChainState::new(chain, model, coordinates, hidden)
                 });
             }
         }
@@ -141,9 +136,14 @@ impl Sampler {
             if self.jump(&mut place, state)? {
                 schedule = self.schedule(&place.stage);
             }
-            for members in schedule.colours.iter().flat_map(|class| class.chunks(BLOCKS_AT_ONCE)) {
-                self.update_colour(members, &schedule, &mut place, state, &mut tuning)?;
+            Sweep {
+                sampler: self,
+                schedule: &schedule,
+                place: &mut place,
+                state,
+                tuning: &mut tuning,
             }
+            .run()?;
             self.update_pools(&mut place, state)?;
             self.update_effect(&mut place, state, &mut tuning)?;
             state.iteration += 1;
@@ -165,13 +165,22 @@ impl Sampler {
         Ok(draws)
     }
 
+    /// On the emulator the pools' joint move goes far, so it takes the place of the patches
+    /// in every fourth iteration.
+    fn roams_pools(&self, state: &ChainState) -> bool {
+        self.pools.is_some() && state.iteration % 4 == 2
+    }
+
     fn update_pools(&self, place: &mut Place, state: &mut ChainState) -> Outcome<()> {
         let Some(pools) = &self.pools else { return Ok(()) };
         let mut rng = self.stream(state, usize::MAX - 1);
-        let step = state.pool_step.exp();
-        let acceptance = pools.update_jointly(place, &mut state.hidden, step, &mut rng)?;
-        if state.iteration < self.settings.warmup {
-            state.pool_step = adapted_step(state.pool_step, acceptance, state.iteration);
+        if self.patches.is_none() || self.roams_pools(state) {
+            let (step, hidden) = (state.pool_step.exp(), &mut state.hidden);
+            let emulator = self.patches.as_ref().map(|patches| &patches.emulator);
+            let acceptance = pools.update_jointly(place, hidden, emulator, step, &mut rng)?;
+            if state.iteration < self.settings.warmup {
+                state.pool_step = adapted_step(state.pool_step, acceptance, state.iteration);
+            }
         }
         pools.update_cheaply(place, &mut state.hidden, &mut rng);
         Ok(())
@@ -213,80 +222,5 @@ impl Sampler {
             state.jumps = [0, 1].map(|k| state.jumps[k] + counts[k]);
         }
         Ok(counts[1] > 0)
-    }
-
-    /// A coordinate of the base as `block` sees it. What is outside the block's
-    /// conditional may be moving at the same time, so it is taken at the mode.
-    fn seen<'a>(
-        &'a self,
-        schedule: &'a Schedule,
-        block: &'a Block,
-        coordinates: &'a [f64],
-    ) -> impl Fn(usize) -> f64 + 'a {
-        let is_near =
-            |k: &usize| block.given.binary_search(k).is_ok() || block.coordinates.contains(k);
-        move |k| schedule.places[k].filter(is_near).map_or(self.mode[k], |own| coordinates[own])
-    }
-
-    fn propose_link(&self, place: &Place, block: &Block, rng: &mut impl Rng) -> Move {
-        let Stage { model, layout } = &place.stage;
-        let current: Vec<f64> = block.coordinates.iter().map(|&k| place.coordinates[k]).collect();
-        let guide = match (&self.learner, layout.owners[block.coordinates[0]]) {
-            (Some(learner), Owner::Edge(i, j)) => {
-                LinkGuide::new(&learner.screen, &layout.at(&place.coordinates), &model.graph, i, j)
-            }
-            _ => None,
-        };
-        match guide {
-            Some(guide) => guide.propose(&current, rng),
-            None => Move { values: current, log_ratio: f64::NEG_INFINITY, is_random_walk: false },
-        }
-    }
-
-    fn update_colour(
-        &self,
-        members: &[(usize, usize)],
-        schedule: &Schedule,
-        place: &mut Place,
-        state: &mut ChainState,
-        tuning: &mut [Tuning],
-    ) -> Outcome<()> {
-        let (current, guides) =
-            (Current::at(place, &state.hidden), &self.guides[..self.groups.len()]);
-        let update = |&(b, turn): &(usize, usize)| {
-            let (block, mut rng) = (&schedule.blocks[b], self.stream(state, turn));
-            let proposal = match guides.get(b) {
-                Some(guide) => tuning[b].propose(
-                    guide,
-                    self.seen(schedule, block, &place.coordinates),
-                    |k| schedule.places[k].is_some(),
-                    &mut rng,
-                ),
-                None => self.propose_link(place, block, &mut rng),
-            };
-            Ok((proposal.is_random_walk, current.update(block, proposal, &mut rng)?))
-        };
-        let updates: Vec<_> =
-            members.par_iter().with_max_len(1).map(update).collect::<Outcome<_>>()?;
-        for (&(b, _), (is_random_walk, update)) in members.iter().zip(updates) {
-            let block = &schedule.blocks[b];
-            state.singular += usize::from(update.singular);
-            let acceptance = update.apply(block, place, &mut state.hidden);
-            let Some(guide) = guides.get(b) else { continue };
-            if state.iteration >= self.settings.warmup {
-                state.acceptance[b] += acceptance;
-                continue;
-            }
-            if !is_random_walk {
-                tuning[b].adapt_step(acceptance, state.iteration);
-            }
-            if state.iteration >= self.settings.warmup / 10 {
-                tuning[b].adapt_shape(
-                    guide,
-                    &guide.residual(self.seen(schedule, block, &place.coordinates)),
-                );
-            }
-        }
-        Ok(())
     }
 }

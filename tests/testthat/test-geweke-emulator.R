@@ -1,0 +1,33 @@
+# The score of a fit that must have an emulator.
+emulated_score <- function(fit, steps) {
+  expect_gt(length(fit$sampler$emulator$weights), 0)
+  geweke_score(geweke_run(fit, steps))
+}
+
+test_that("patches of an emulator pass, on overlapping cliques", {
+  set.seed(1)
+  graph <- graph_of(5, c(1, 2), c(1, 3), c(2, 3), c(3, 4), c(4, 5))
+  expect_lt(emulated_score(geweke_setup(graph, errors = 2), 1500), 4)
+})
+
+test_that("one patch of everything passes, latent and with a shared smoothness", {
+  set.seed(2)
+  covariance <- cov_matern(nu = NA, shared = "nu")
+  fit <- geweke_setup(path_graph(3), covariance, model = "latent", errors = 0)
+  expect_lt(emulated_score(fit, 1000), 4)
+})
+
+test_that("pools that roam the emulator pass, with a site effect", {
+  set.seed(3)
+  fit <- geweke_setup(
+    diamond, fitted_graph = graph_ar(2), site_effect = TRUE, pool = "ar1", errors = 2.5
+  )
+  expect_lt(emulated_score(fit, 2000), 4)
+})
+
+test_that("patches pass with nearest neighbours, and with a factor", {
+  set.seed(4)
+  expect_lt(emulated_score(geweke_setup(diamond, neighbors = 1, errors = 2.5), 1000), 4)
+  fit <- geweke_setup(graph_of(3), fitted_graph = graph_factor(1), errors = 2.5)
+  expect_lt(emulated_score(fit, 1000), 4)
+})
