@@ -155,12 +155,12 @@ parent_counts <- function(parts) {
   counts
 }
 
-# The emulator's training keeps the slopes of 6 bands' features at 33 points. It is not
-# used with cliques of over 6, or beyond 25 million numbers.
+# The emulator's training keeps the slopes of 6 bands' features at 33 points, and its solver
+# up to as much again. It is not used with cliques of over 6, or beyond 25 million slopes.
 emulator_bytes <- function(parts) {
   k <- parent_counts(parts) + 1
   numbers <- 6 * 33 * sum(k * (k + 3) * (1 + k * (k + 1) / 2))
-  if (max(k) > 6) 0 else 8 * min(numbers, 25e6)
+  if (max(k) > 6) 0 else 8 * 2 * min(numbers, 25e6)
 }
 
 # Without the sparse factor of the missing cells, which the core checks.

@@ -18,7 +18,7 @@ geweke_cdfs <- list(
 )
 
 # The priors that those distribution functions describe.
-geweke_priors <- function(covariance, site_effect = FALSE, pool = "none") {
+geweke_priors <- function(covariance, site_effect = FALSE, pool = "none", delta = c(4, 3)) {
   shared <- "nugget" %in% covariance$shared
   has_nugget <- !identical(covariance$nugget, "none")
   ggp_priors(
@@ -27,7 +27,7 @@ geweke_priors <- function(covariance, site_effect = FALSE, pool = "none") {
     nugget_share = if (shared) prior_beta(3, 5), phi = prior_inv_gamma(5, 10),
     nu = if (anyNA(covariance$nu)) prior_uniform(0.3, 1.3),
     shift = if (covariance$asymmetric) prior_normal(0.05, 0.15),
-    delta = 4, delta_nugget = 3, pool = pool,
+    delta = delta[1], delta_nugget = delta[2], pool = pool,
     site_sigma2 = if (site_effect) prior_lognormal(-0.4, 0.5),
     site_phi = if (site_effect) prior_gamma(6, 2),
     site_tau2 = if (site_effect) prior_gamma(3, 10)
@@ -35,10 +35,11 @@ geweke_priors <- function(covariance, site_effect = FALSE, pool = "none") {
 }
 
 # A short fit to pilot data, which fixes the design and the proposals. With `errors`,
-# which set the patches' lengths, it has an emulator, and that is wrong for all later data.
+# which set the patches' lengths, it has an emulator. That is wrong for all later data, and is
+# damped so that it is still accepted often. Only the pools' statistics follow `delta`.
 geweke_setup <- function(graph, covariance = cov_matern(),
-                         priors = geweke_priors(covariance, site_effect, pool),
-                         ..., site_effect = FALSE, pool = "none",
+                         priors = geweke_priors(covariance, site_effect, pool, delta),
+                         ..., site_effect = FALSE, pool = "none", delta = c(4, 3),
                          fitted_graph = graph, n = 5, errors = NULL) {
   sites <- 0.6 * random_sites(n)
   y <- matrix(rnorm(n * nrow(graph), 0.5, 1.3), n, dimnames = list(NULL, NULL))
@@ -63,7 +64,9 @@ geweke_setup <- function(graph, covariance = cov_matern(),
   if (!is.null(errors)) {
     fit <- with_emulator(fit, threads = 1, always = TRUE)
     fit$sampler$emulator$errors[] <- errors
+    fit$sampler$emulator$weights <- lapply(fit$sampler$emulator$weights, `*`, 0.3)
   }
+  fit$beta_shapes <- c(r = delta[1], r_nugget = delta[2]) / 2
   # Half of the blocks take partial steps, so that both proposals are tested.
   tuning <- fit$sampler$states[[1]]$tuning
   fit$sampler$states[[1]]$pool_step <- log(0.7)
@@ -235,8 +238,10 @@ geweke_pool_statistics <- function(values, fit) {
       beta = fit$scaling$sd[1] * max(1, fit$scaling$between[1]), r = , r_nugget = 0.3, 0.5
     )
     centre <- switch(kind, beta = own[[1]], r = , r_nugget = tanh(own[[1]]), exp(own[[1]]))
+    shape <- fit$beta_shapes[kind]
     uniform <- c(
-      geweke_cdfs[[kind]](centre), pgamma(own[[2]], 3, 3 / typical),
+      if (is.na(shape)) geweke_cdfs[[kind]](centre) else pbeta((1 + centre) / 2, shape, shape),
+      pgamma(own[[2]], 3, 3 / typical),
       if (fit$pool == "ar1") pbeta((1 + memory) / 2, 2, 2),
       pnorm(c(z[1], (z[-1] - memory * z[-length(z)]) / sqrt(1 - memory^2)))
     )

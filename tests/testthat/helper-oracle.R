@@ -3,25 +3,29 @@
 # `graph`, and optionally `shift`. Matrices are variable-major.
 
 oracle_matern <- function(x, nu) {
-  ifelse(x == 0, 1, 2^(1 - nu) / gamma(nu) * x^nu * besselK(x, nu))
+  if (nu == 0.5) {
+    return(exp(-x))
+  }
+  replace(2^(1 - nu) / gamma(nu) * x^nu * besselK(x, nu), x == 0, 1)
 }
 
 # The Matern term of variable i at `from` with variable j at `to`.
 oracle_block <- function(p, i, j, from, to = from) {
-  lag <- if (is.null(p$shift)) 0 * from[1, ] else p$shift[i, ] - p$shift[j, ]
-  squares <- lapply(seq_len(ncol(from)), function(d) {
-    (outer(from[, d], to[, d], "-") + lag[d])^2
-  })
+  squares <- matrix(0, nrow(from), nrow(to))
+  for (d in seq_len(ncol(from))) {
+    lag <- if (is.null(p$shift)) 0 else p$shift[i, d] - p$shift[j, d]
+    squares <- squares + (from[, d] - rep(to[, d], each = nrow(from)) + lag)^2
+  }
   nu <- (p$nu[i] + p$nu[j]) / 2
   phi <- sqrt((p$phi[i]^2 + p$phi[j]^2) / 2)
   g <- p$phi[i]^p$nu[i] * p$phi[j]^p$nu[j] / phi^(2 * nu) *
     gamma(nu) / sqrt(gamma(p$nu[i]) * gamma(p$nu[j]))
   sill <- (if (i == j) 1 else p$r[i, j]) * sqrt(p$sigma2[i] * p$sigma2[j]) * g
-  sill * oracle_matern(phi * sqrt(Reduce(`+`, squares)), nu)
+  sill * oracle_matern(phi * sqrt(squares), nu)
 }
 
 block_rows <- function(variables, n) {
-  as.vector(outer(seq_len(n), (variables - 1) * n, "+"))
+  seq_len(n) + rep((variables - 1) * n, each = n)
 }
 
 # The multivariate Matern, with every pair as if it were an edge.

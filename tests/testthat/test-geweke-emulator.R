@@ -19,8 +19,11 @@ test_that("one patch of everything passes, latent and with a shared smoothness",
 
 test_that("pools that roam the emulator pass, with a site effect", {
   set.seed(3)
+  # Near a correlation of 1 the data pin a pool's mean, and the simulator itself is too
+  # slow to judge. These priors keep it away.
   fit <- geweke_setup(
-    diamond, fitted_graph = graph_ar(2), site_effect = TRUE, pool = "ar1", errors = 2.5
+    diamond, fitted_graph = graph_ar(2), site_effect = TRUE, pool = "ar1", errors = 2.5,
+    delta = c(14, 12)
   )
   expect_lt(emulated_score(fit, 2000), 4)
 })

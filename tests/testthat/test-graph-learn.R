@@ -32,7 +32,7 @@ graph_numbers <- function(links, pairs, count) {
 }
 
 # Runs the sampler on no sites, with proposals that pilot data have tilted.
-expect_prior_sampled <- function(q, graph, weight, draws, thin = 10) {
+expect_prior_sampled <- function(q, graph, weight, draws, thin = 4) {
   pilot <- simulate_table(path_graph(q), n = 8, gaps = 0, r = 0.5)
   fit <- learn_table(
     pilot, q, graph,

@@ -55,22 +55,26 @@ impl SparseSymmetric {
         let multiply = |x: &[f64]| {
             rows.iter().map(|row| row.iter().map(|&(j, value)| value * x[j]).sum()).collect()
         };
-        conjugate_gradients(multiply, scaled, target, (10 * size).min(1000))
+        conjugate_gradients(multiply, scaled, target, (10 * size).min(1000), false)
     }
 }
 
 /// Solves `multiply(x) = target` in at most `steps`, where `scaled` is a rough solver.
+/// Keeping the residuals `orthogonal` costs memory for all of them, and stops rounding
+/// errors from growing in a solution that is cut short.
 pub fn conjugate_gradients(
     multiply: impl Fn(&[f64]) -> Vec<f64>,
     scaled: impl Fn(&[f64]) -> Vec<f64>,
     target: &[f64],
     steps: usize,
+    orthogonal: bool,
 ) -> Vec<f64> {
     let mut solution = vec![0.0; target.len()];
     let mut residual = target.to_vec();
     let mut direction = scaled(&residual);
     let mut remaining = dot(&residual, &direction);
     let enough = 1e-16 * remaining;
+    let mut earlier = Vec::new();
     for _ in 0..steps {
         let image = multiply(&direction);
         let curvature = dot(&direction, &image);
@@ -78,7 +82,14 @@ pub fn conjugate_gradients(
             break;
         }
         add_multiple(&mut solution, remaining / curvature, &direction);
+        if orthogonal {
+            earlier.push((residual.clone(), remaining));
+        }
         add_multiple(&mut residual, -remaining / curvature, &image);
+        for (other, square) in &earlier {
+            let overlap = dot(&scaled(other), &residual) / square;
+            add_multiple(&mut residual, -overlap, other);
+        }
         let mut next = scaled(&residual);
         let now = dot(&residual, &next);
         add_multiple(&mut next, now / remaining, &direction);

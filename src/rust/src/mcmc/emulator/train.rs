@@ -14,7 +14,7 @@ use rayon::prelude::*;
 /// How many points each round draws.
 const ROUNDS: [usize; 4] = [4, 6, 10, 12];
 /// Of conjugate gradients, each time that the weights are improved.
-const SOLVER_STEPS: usize = 100;
+const SOLVER_STEPS: usize = 60;
 /// With fewer sites the exact density is as cheap.
 const LEAST_SITES: f64 = 16.0;
 /// The most numbers that the regression may keep. `R/size.R` allows for them.
