@@ -27,7 +27,10 @@
 #'   parsimonious one. Sharing all three with a correlated nugget gives the
 #'   separable model, in which `r_nugget` equals `r`. One factorisation then serves
 #'   all variables, so wide cliques are cheap, unless the fit has a `reference`,
-#'   a site effect, pooling, factors, shifts or `neighbors`.
+#'   a site effect, pooling, factors, shifts or `neighbors`. Maximum likelihood
+#'   then takes cliques of up to 66 variables. MCMC keeps to the general sampler if
+#'   no clique exceeds 3 and most cells are missing, where that mixes better, or
+#'   if there are hardly more sites than the widest clique has variables.
 #' @param asymmetric Whether to estimate a shift \eqn{a_i} for each variable, so
 #'   that cross-covariances are at \eqn{h = |s - s' + a_i - a_j|}. The first
 #'   variable of each connected part of the graph has no shift. This needs

@@ -10,6 +10,7 @@
 #' apart they are. It is computed exactly on the reference set and averaged over
 #' the pairs of sites at about each distance, in all directions. In the response
 #' model its value at distance 0 includes what the nuggets pass along the graph.
+#' In the separable model every pair has the Matern formula, without nuggets.
 #' With `neighbors`, 300 well-spread sites stand for the reference set.
 #'
 #' @param fit A fit from [ggp()].

@@ -59,7 +59,7 @@ whole_steps <- function(value) {
     gaps <- diff(reading)
     known <- gaps[-length(gaps)]
     ahead <- gaps[length(gaps)] / mean(known)
-    if (max(known) <= 1.02 * min(known) && abs(ahead - round(ahead)) < 0.05) {
+    if (!any(is_long_step(known)) && abs(ahead - round(ahead)) < 0.05) {
       return(round(ahead))
     }
   }

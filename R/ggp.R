@@ -34,9 +34,9 @@
 #' @section Many sites:
 #' With `neighbors = m`, sites are put in max-min order, and each value is
 #' conditioned on its own variable at the `m` nearest earlier sites, and on its
-#' earlier neighbours in the graph at those sites, at its own, and at the `m / 3`
-#' nearest others. That is one proper Gaussian density, from which missing cells
-#' are integrated exactly. Its marginals are Matern only approximately, and with
+#' earlier neighbours in the graph at those sites, at its own, and at the
+#' `ceiling(m / 3)` nearest others. That is one proper Gaussian density, from which
+#' missing cells are integrated exactly. Its marginals are Matern only approximately, and with
 #' `m` one less than the number of sites it is the exact model. From 10 to 30 is
 #' usual. It needs the response model, with no `reference` or `site_effect`.
 #'

@@ -14,10 +14,7 @@ check_time_steps <- function(time, variables) {
     )
   }
   readings <- time_readings(time$value)
-  uneven <- lapply(readings, function(x) {
-    steps <- diff(x)
-    which(steps > 1.02 * min(steps))
-  })
+  uneven <- lapply(readings, function(x) which(is_long_step(diff(x))))
   if (all(lengths(uneven) > 0)) {
     gap <- uneven[[which.min(lengths(uneven))]][1]
     stop_ggp(
@@ -28,6 +25,11 @@ check_time_steps <- function(time, variables) {
       "missing responses. Otherwise give `graph` as a table of edges."
     )
   }
+}
+
+# Up to 2% more than the shortest is taken for rounding.
+is_long_step <- function(steps) {
+  steps > 1.02 * min(steps)
 }
 
 # The increasing number lines on which the times could be evenly spaced.

@@ -54,6 +54,7 @@ stitched covariance depends on where the sites lie as well as on how far
 apart they are. It is computed exactly on the reference set and averaged over
 the pairs of sites at about each distance, in all directions. In the response
 model its value at distance 0 includes what the nuggets pass along the graph.
+In the separable model every pair has the Matern formula, without nuggets.
 With \code{neighbors}, 300 well-spread sites stand for the reference set.
 }
 \examples{

@@ -135,9 +135,9 @@ which also gives \link[=predict.ggp]{forecasts}. See \code{vignette("time-series
 
 With \code{neighbors = m}, sites are put in max-min order, and each value is
 conditioned on its own variable at the \code{m} nearest earlier sites, and on its
-earlier neighbours in the graph at those sites, at its own, and at the \code{m / 3}
-nearest others. That is one proper Gaussian density, from which missing cells
-are integrated exactly. Its marginals are Matern only approximately, and with
+earlier neighbours in the graph at those sites, at its own, and at the
+\code{ceiling(m / 3)} nearest others. That is one proper Gaussian density, from which
+missing cells are integrated exactly. Its marginals are Matern only approximately, and with
 \code{m} one less than the number of sites it is the exact model. From 10 to 30 is
 usual. It needs the response model, with no \code{reference} or \code{site_effect}.
 }

@@ -5,8 +5,9 @@
 source("inst/bench/common.R")
 source("inst/bench/series-data.R")
 
-per_iteration <- function(fitter, series) {
-  iteration_seconds(fitter(series, chains = 2, iter = 9, warmup = 8, seed = 1), 24)
+iterating <- function(fitter, series) {
+  fit <- fitter(series, chains = 2, iter = 9, warmup = 8, seed = 1)
+  function() iteration_seconds(fit, 24)
 }
 
 year <- read_series("DE_RB_2005")
@@ -18,6 +19,7 @@ for (days in c(91, 182, 365)) {
 }
 for (name in c("DE_RB_2005", "air", "ozone2")) {
   series <- hold_out_cells(read_series(name))$data
-  ratio <- per_iteration(fit_recipe, series) / per_iteration(fit_plain, series)
+  times <- race(iterating(fit_recipe, series), iterating(fit_plain, series), rounds = 5)
+  ratio <- times[1] / times[2]
   report(stats::setNames(ratio, paste("an iteration of the recipe over a plain one:", name)))
 }

@@ -13,6 +13,7 @@ use rand::seq::SliceRandom;
 use rand::Rng;
 use statrs::function::erf::erfc;
 use std::collections::BTreeSet;
+use std::sync::Mutex;
 
 /// How many ways of cutting there are.
 const CUTS: usize = 3;
@@ -33,6 +34,8 @@ pub struct Patch {
 pub struct Patches {
     pub emulator: Emulator,
     at_mode: Roamer,
+    /// Copies of it to use again, since a new one takes time in the number of variables.
+    spare: Mutex<Vec<Roamer>>,
     /// By group.
     footprints: Vec<Footprint>,
     /// For each cut, the patches by colour.
@@ -154,6 +157,7 @@ impl Patches {
         let footprint = |group: &Group| Footprint::new(&emulator, group.coordinates().collect());
         Self {
             at_mode: Roamer::new(&emulator, &emulator.mode),
+            spare: Mutex::default(),
             footprints: groups.iter().map(footprint).collect(),
             sweeps: sweep_count(stage),
             emulator,
@@ -176,7 +180,8 @@ impl Patches {
         coordinates: &[f64],
         rng: &mut impl Rng,
     ) -> (Move, Vec<Option<f64>>) {
-        let mut roamer = self.at_mode.clone();
+        let spare = self.spare.lock().ok().and_then(|mut spare| spare.pop());
+        let mut roamer = spare.unwrap_or_else(|| self.at_mode.clone());
         roamer.go_to(&self.emulator, &patch.read, coordinates);
         let before = roamer.log_density(&patch.moved);
         let mut order: Vec<usize> = (0..patch.groups.len()).collect();
@@ -193,6 +198,11 @@ impl Patches {
             }
         }
         let rates = tallies.into_iter().map(|[sum, count]| (count > 0.0).then_some(sum / count));
-        (roamer.as_proposal(&patch.moved, before), rates.collect())
+        let proposal = roamer.as_proposal(&patch.moved, before);
+        roamer.return_to(&self.at_mode, &self.emulator, &patch.read);
+        if let Ok(mut spare) = self.spare.lock() {
+            spare.push(roamer);
+        }
+        (proposal, rates.collect())
     }
 }

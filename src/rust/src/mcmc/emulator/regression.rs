@@ -204,7 +204,8 @@ impl Regression {
             [&emulator.weights, &self.means, &self.spreads].map(|all| all.concat());
         (0..target.len())
             .for_each(|f| target[f] -= (weights[f] - means[f]) / spreads[f].max(1e-100));
-        let mut improved = changes(&conjugate_gradients(normal, <[f64]>::to_vec, &target, steps, true));
+        let mut improved =
+            changes(&conjugate_gradients(normal, <[f64]>::to_vec, &target, steps, true));
         improved
             .iter_mut()
             .zip(&emulator.weights)

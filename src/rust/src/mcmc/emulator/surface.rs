@@ -166,6 +166,12 @@ impl Roamer {
         self.trial.copy_from(&self.current, emulator, footprint);
     }
 
+    /// Becomes `other`, from which it differs only in the footprint.
+    pub fn return_to(&mut self, other: &Self, emulator: &Emulator, footprint: &Footprint) {
+        self.current.copy_from(&other.current, emulator, footprint);
+        self.trial.copy_from(&other.current, emulator, footprint);
+    }
+
     /// Accepts or rejects the trial, and returns the probability of the first.
     fn decide(
         &mut self,
