@@ -5,12 +5,14 @@ call_core <- function(task, arguments = list(), threads = 1L, progress = NULL,
                       variables = NULL) {
   at_once <- max(1, NCOL(arguments[["parameters"]]), length(arguments[["states"]]))
   arguments <- with_memory_share(arguments, min(threads, at_once))
+  arguments$vectors <- getOption("stitchgp.vectors")
   result <- run_task(task, arguments, as.integer(threads), progress)
   if (is.null(result$failure)) {
     return(result$value)
   }
   switch(result$failure,
     interrupted = signal_interrupt(),
+    error = stop(result$detail),
     singular = stop_singular(variables[unique(result$detail)]),
     not_converged = stop_ggp(
       "not_converged", "Iterative proportional scaling did not converge: a ",
@@ -22,28 +24,38 @@ call_core <- function(task, arguments = list(), threads = 1L, progress = NULL,
       "size", "Integrating out the missing cells needs ",
       if (is.finite(result$detail)) paste("about", format_bytes(result$detail)) else "more",
       " of memory for each evaluation at once, which is not available. Lower ",
-      "`neighbors` or `threads`, or leave out the sites or variables with the most gaps."
+      "`neighbors` or `threads`, or leave out the sites or variables with the most gaps.",
+      if (!is.null(arguments$joined)) " At new sites, `new_sites = \"extend\"` needs less."
     ),
     threads = stop_ggp(
       "size", "Could not start ", count_of(threads, "thread"),
       ". Lower `threads`."
     ),
-    stop_ggp(
-      "internal", "An internal error occurred in the task `", task, "`. If a ",
-      "fit was changed by hand or damaged, fit it again; otherwise this is a ",
-      "bug in stitchgp."
-    )
+    stop_internal(task, result$detail)
   )
 }
 
+# The panic's text means nothing to a user, so it is in the condition and not its message.
+stop_internal <- function(task, panic) {
+  condition <- ggp_condition(
+    "internal", "error", "An internal error occurred in the task `", task, "`. If a fit was ",
+    "changed by hand or damaged, fit it again. Otherwise this is a bug in stitchgp: please ",
+    "report it, with the result of `tryCatch(<your call>, error = function(e) e$panic)`."
+  )
+  condition$panic <- panic
+  stop(condition)
+}
+
 stop_singular <- function(variables) {
-  stop_ggp(
-    "numerical", "The covariance",
+  condition <- ggp_condition(
+    "numerical", "error", "The covariance",
     if (length(variables) > 0) paste0(" of ", quote_names(variables)),
     " is not positive definite to working precision. Repeated or very close ",
     "sites, a smooth `nu` and correlations near 1 cause this. A nugget ",
     "usually cures it."
   )
+  condition$variables <- variables
+  stop(condition)
 }
 
 # What R itself does on Ctrl-C, once the workers have stopped.

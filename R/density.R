@@ -61,7 +61,7 @@ process_setting <- function(p, coords, model, reference, neighbors) {
     )
   }
   distinct <- distinct_sites(points)
-  replicate <- count_repeats(distinct$index)
+  replicate <- number_replicates(distinct$index)
   parts <- decompose_graph(p$graph)
   dense <- nrow(parts$added) > 0
   if (dense && !is.null(reference)) {

@@ -92,6 +92,7 @@ draw_process <- function(bare, cells, parameters, seed, threads) {
   spec <- c(model_spec(bare, cells), with_nugget = TRUE)
   if (!bare$separable && is.null(bare$neighbors)) {
     check_model_size(spec, "density", threads, copies = threads)
+    cells$joins <- FALSE
     plan <- list(spec = spec, cells = cells, sites = standard_points(bare$data$sites, bare$scaling))
     return(draw_targets(bare, plan, parameters, seed, check_run(threads, NULL, FALSE)))
   }

@@ -118,7 +118,7 @@ at_boundary <- function(fit, numbers) {
   table <- fit$parameters
   x <- numbers[table$index]
   kind <- table$kind
-  bounds <- mle_smoothness_bounds * c(1.01, 0.99)
+  bounds <- smoothness_range * c(1.01, 0.99)
   found <- (kind == "nu" & (x < bounds[1] | x > bounds[2])) |
     (kind %in% c("sigma2", "tau2", "site_sigma2", "site_tau2") & x < 1e-6)
   # A singular clique implicates the edges in its null vector.

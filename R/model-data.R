@@ -126,22 +126,21 @@ place_rows <- function(points, designs) {
 # of its design, and `replicate`. Wide data have a pick per design, and a row
 # has one replicate number for all of them, so that its nuggets stay paired.
 pick_wide <- function(designs, site) {
-  replicate <- count_repeats(site)
+  replicate <- number_replicates(site)
   lapply(designs, function(design) {
     at <- order(site[design$rows], method = "radix")
     list(at = at, replicate = replicate[design$rows[at]])
   })
 }
 
-# Long data have a pick per variable, with observed cells numbered first.
+# Long data have a pick per variable.
 pick_long <- function(rows, site, long, unobserved) {
   site <- site[rows]
   variable <- long$index[rows]
-  sorted <- order(variable, site, unobserved, method = "radix")
+  replicate <- number_replicates(site, variable, !unobserved)
+  sorted <- order(variable, site, replicate, method = "radix")
   groups <- split_by_variable(sorted, variable[sorted], long$variables)
-  lapply(groups, function(at) {
-    list(at = at, replicate = sequence(rle(site[at])$lengths))
-  })
+  lapply(groups, function(at) list(at = at, replicate = replicate[at]))
 }
 
 # An unnamed list with the values of `x` for each variable, even if none.

@@ -14,11 +14,23 @@
 #' again. A value that repeats one in the training data, at the same site, is
 #' taken to be that measurement. At a site where a variable is missing in the
 #' training data the prediction is of that cell, and where it is observed, of a
-#' new replicate.
+#' new replicate. Rows of `newdata` at one site are replicates, as in [ggp()]: a value
+#' informs the other variables of its own row most.
 #'
-#' Away from the reference set, other variables inform a prediction only through
-#' the predicted variable's values on the reference set. So for cokriging, put
-#' the other variables' values in `newdata`, or the rows in `data`.
+#' @section New sites:
+#' A new site joins the reference set. The variables there are correlated, as they
+#' are at the sites of the data, and each is informed by the others' values nearby:
+#' on a complete graph that is ordinary cokriging. `predict()` joins each site
+#' alone, so its result for a row does not depend on the other rows to be predicted.
+#' `posterior_predict()` joins them all at once, so use it for sums, means and
+#' ratios over variables or sites. With `neighbors`, a site's nearest sites stand
+#' for the reference set. See `vignette("model")` for the formula.
+#'
+#' `new_sites = "extend"` gives the method of Dey, Datta and Banerjee instead, which
+#' extends each variable alone. It is several times faster, and each variable's
+#' intervals are valid. But it loses most of the correlation between variables at
+#' a new site, so intervals for a sum of them are too narrow. A fit with its own
+#' `reference` is always extended in this way.
 #'
 #' @section Forecasts:
 #' In long data, `newdata` may hold times up to 1,000 steps after the last, at
@@ -28,8 +40,11 @@
 #' coefficients are integrated out.
 #'
 #' @section Limits:
-#' `predict()` takes any number of sites, in chunks. Joint draws are limited to
-#' 5,000 sites per variable away from the reference set, except with `neighbors`.
+#' `predict()` takes any number of sites, in chunks. Rows with a missing covariate or
+#' coordinate are left out, with a message, even if that leaves none. Joint draws are
+#' limited to 5,000 new sites, except with `neighbors`. Where the new sites times the
+#' variables of a clique exceed 6,000, or the graph is too large for so many sites, they
+#' are drawn in turn from their 30 nearest neighbours, with a message.
 #'
 #' @param object A fit from [ggp()].
 #' @param newdata Sites with their covariates. For long data, leave out the
@@ -44,6 +59,8 @@
 #'   draws at the estimates, or 1,000.
 #' @param neighbors The number of nearest neighbours to predict with. The default
 #'   is as in the fit.
+#' @param new_sites Whether new sites `"join"` the reference set, or each variable is to
+#'   `"extend"` to them alone. See New sites.
 #' @inheritParams ggp
 #' @return `predict()` gives a data frame with `row` (of `newdata`, or of the
 #'   training data), `variable`, `mean`, `sd`, `lower` and `upper`, by variable
@@ -61,14 +78,14 @@
 predict.ggp <- function(object, newdata = NULL, level = 0.95,
                         type = c("response", "latent"), ..., coords = NULL,
                         ndraws = 200, neighbors = NULL, threads = NULL,
-                        verbose = interactive()) {
+                        verbose = interactive(), new_sites = c("join", "extend")) {
   check_no_dots(...)
   fit <- with_neighbors(check_fit(object), neighbors)
   level <- check_number(level, "level", 0, 1, open = TRUE)
   run <- check_run(threads, NULL, verbose)
   extended <- extend_in_time(fit, thinned_parameters(fit, ndraws), newdata, NULL)
   fit <- extended$fit
-  plan <- plan_predictions(fit, newdata, coords, type, run$threads)
+  plan <- plan_predictions(fit, newdata, coords, type, run$threads, new_sites = new_sites)
   cells <- plan$cells
   found <- summarise_targets(fit, plan, extended$parameters, level, run)
   found <- found * rep(fit$scaling$sd[cells$variable], each = 4)
@@ -85,7 +102,7 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
 }
 
 geometry_of <- function(data) {
-  if (inherits(data, "sf")) sf::st_geometry(data)
+  if (is_sf(data)) sf::st_geometry(data)
 }
 
 # A column per cell: mean, standard deviation and interval, in standard units.
@@ -98,9 +115,12 @@ summarise_targets <- function(fit, plan, parameters, level, run,
     "Predicting", length(chunks) * ncol(parameters), run$verbose
   )
   on.exit(progress$finish())
+  check_joining_size(fit, plan, min(run$threads, ncol(parameters)), run$threads)
   found <- matrix(0, 4, count)
+  # The variables at a site that joins share their work, so they share a chunk.
+  sorted <- order(plan$cells$site * plan$cells$joins, method = "radix")
   for (k in chunks) {
-    chunk <- target_spec(fit, plan, seq((k - 1) * size + 1, min(k * size, count)))
+    chunk <- target_spec(fit, plan, sorted[seq((k - 1) * size + 1, min(k * size, count))])
     found[, chunk$order] <- call_core(
       "predict", c(chunk$spec, list(parameters = parameters, level = level)),
       run$threads, progress$after((k - 1) * ncol(parameters)),
@@ -108,6 +128,13 @@ summarise_targets <- function(fit, plan, parameters, level, run,
     )
   }
   found
+}
+
+# Sites that join keep the factors of every clique, as the sampler does.
+check_joining_size <- function(fit, plan, copies, threads) {
+  if (any(plan$cells$joins) && !fit$separable && is.null(fit$neighbors)) {
+    check_model_size(plan$spec, "mcmc", threads, copies)
+  }
 }
 
 #' @importFrom rstantools posterior_predict
@@ -120,7 +147,7 @@ posterior_predict.ggp <- function(object, newdata = NULL,
                                   type = c("response", "latent"), ...,
                                   coords = NULL, ndraws = NULL, seed = NULL,
                                   neighbors = NULL, threads = NULL,
-                                  verbose = interactive()) {
+                                  verbose = interactive(), new_sites = c("join", "extend")) {
   check_no_dots(...)
   fit <- with_neighbors(check_fit(object), neighbors)
   run <- check_run(threads, NULL, verbose)
@@ -128,7 +155,7 @@ posterior_predict.ggp <- function(object, newdata = NULL,
   extended <- extend_in_time(fit, thinned_parameters(fit, ndraws), newdata, seed)
   fit <- extended$fit
   parameters <- extended$parameters
-  plan <- plan_predictions(fit, newdata, coords, type, run$threads)
+  plan <- plan_predictions(fit, newdata, coords, type, run$threads, new_sites = new_sites)
   if (fit$method == "mle") {
     count <- if (is.null(ndraws)) 1000 else ndraws
     check_memory(8 * count * nrow(parameters), "Lower `ndraws`.")
@@ -136,37 +163,6 @@ posterior_predict.ggp <- function(object, newdata = NULL,
   }
   draws <- draw_targets(fit, plan, parameters, seed, run)
   t(plan$cells$trend + draws * fit$scaling$sd[plan$cells$variable])
-}
-
-# A row per cell and a column per column of `parameters`, in standard units.
-draw_targets <- function(fit, plan, parameters, seed, run) {
-  cells <- plan$cells
-  count <- ncol(parameters)
-  away <- max(0, tabulate(cells$variable[is.na(cells$slot)]))
-  if (!is.null(fit$neighbors)) {
-    away <- 0
-  } else if (fit$site_effect) {
-    away <- max(away, length(unique(cells$site)))
-  }
-  if (away > most_sites) {
-    stop_ggp(
-      "size", "Joint draws are limited to ", most_sites, " new sites per ",
-      "variable, not ", away, ". Use `predict()`, `neighbors`, or fewer sites."
-    )
-  }
-  check_memory(
-    8 * (5 * count * nrow(cells) + 3 * run$threads * away^2),
-    "Use `predict()`, fewer sites, or a lower `ndraws`."
-  )
-  draws <- matrix(0, nrow(cells), count)
-  all <- target_spec(fit, plan, seq_len(nrow(cells)))
-  given <- c(all$spec, list(seed = check_seed(seed), parameters = parameters))
-  progress <- progress_bar("Drawing", count, run$verbose)
-  on.exit(progress$finish())
-  draws[all$order, ] <- call_core(
-    "predict_draws", given, run$threads, progress$after(0), process_names(fit)
-  )
-  draws
 }
 
 cell_labels <- function(cells, fit) {

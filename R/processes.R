@@ -81,16 +81,19 @@ surfaces_of <- function(fit, processes, newdata, level, ndraws, threads) {
   md <- fit$data
   points <- if (is.null(newdata)) md$sites else locate_reference(newdata, md, "newdata")
   check_points(points, md$sites, "newdata")
-  cells <- expand.grid(site = seq_len(nrow(points)), variable = processes, slot = NA)
+  located <- add_sites(points, md$sites)
+  cells <- expand.grid(row = seq_len(nrow(points)), variable = processes, slot = NA)
+  cells$site <- located$index[cells$row]
   cells$x <- matrix(0, nrow(cells), max(coefficient_counts(fit)))
   plan <- plan_predictions(fit, NULL, NULL, "latent", run$threads)
-  plan[c("cells", "sites")] <- list(cells, standard_points(points, fit$scaling))
+  plan[c("cells", "sites")] <- list(cells, standard_points(located$sites, fit$scaling))
+  plan <- mark_joining(plan, fit)
   found <- summarise_targets(fit, plan, thinned_parameters(fit, ndraws), level, run)
   found <- t(found) * process_sd(fit)[cells$variable]
   colnames(found) <- c("mean", "sd", "lower", "upper")
   data.frame(
-    process = process_names(fit)[cells$variable], row = cells$site,
-    user_points(points, md$metric)[cells$site, , drop = FALSE], found,
+    process = process_names(fit)[cells$variable], row = cells$row,
+    user_points(points, md$metric)[cells$row, , drop = FALSE], found,
     check.names = FALSE, row.names = NULL
   )
 }

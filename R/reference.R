@@ -49,20 +49,22 @@ locate_reference <- function(reference, md, name = "reference") {
   locate_in_metric(read_points(reference, name), md$metric)$points
 }
 
-# The reference `points`, and each cell's `slot` among them or NA. With
-# `by_replicate` every replicate at a site has a slot, since the nugget is
+# The reference `points` with their `replicate`, and each cell's `slot` among them or
+# NA. With `by_replicate` every replicate at a site has a slot, since the nugget is
 # stitched too; otherwise replicates share one.
 place_cells <- function(cells, sites, reference, by_replicate) {
   replicate <- if (by_replicate) cells$replicate else 1
   if (!is.null(reference)) {
     slot <- match_points(sites, reference)[cells$site]
     slot[replicate > 1] <- NA
-    return(list(points = reference, slot = slot))
+    return(list(points = reference, slot = slot, replicate = 1))
   }
-  key <- cells$site + (replicate - 1) * nrow(sites)
+  key <- replicate_keys(list(site = cells$site, replicate = replicate), nrow(sites))
   keys <- sort(unique(key))
-  site <- (keys - 1) %% nrow(sites) + 1
-  list(points = sites[site, , drop = FALSE], slot = match(key, keys))
+  list(
+    points = sites[(keys - 1) %% nrow(sites) + 1, , drop = FALSE], slot = match(key, keys),
+    replicate = (keys - 1) %/% nrow(sites) + 1
+  )
 }
 
 # For each variable, the rows of `cells` that hold an observation.

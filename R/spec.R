@@ -82,8 +82,6 @@ without_regression <- function(fit) {
   fit
 }
 
-mle_smoothness_bounds <- c(0.05, 10)
-
 # Which parameters are free, and their priors. Maximum likelihood reads only
 # the bounds of those.
 layout_spec <- function(fit) {
@@ -92,8 +90,7 @@ layout_spec <- function(fit) {
   priors <- fit$priors
   scaling <- fit$scaling
   if (fit$method == "mle") {
-    bounds <- mle_smoothness_bounds
-    priors$nu[] <- list(prior_uniform(bounds[1], bounds[2]))
+    priors$nu[] <- list(prior_uniform(smoothness_range[1], smoothness_range[2]))
   }
   own <- function(kind, site, units) {
     Map(rescale_prior, c(priors[[kind]], if (fit$site_effect) list(site)), units)

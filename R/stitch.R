@@ -90,16 +90,16 @@ read_blocks <- function(sigma, adjacency, block_size) {
 # Selection starts by factorising the cliques, so no sweeps are needed.
 check_cliques_definite <- function(x, adjacency, name) {
   given <- c(graph_spec(adjacency), list(sigma = x, tolerance = 0, sweeps = 0))
-  result <- run_task("select", given, 1L, NULL)
-  if (identical(result$failure, "interrupted")) {
-    signal_interrupt()
-  }
-  if (identical(result$failure, "singular")) {
-    stop_ggp(
-      "argument", "`", name, "` is not positive definite on the clique of ",
-      quote_names(rownames(adjacency)[sort(result$detail)]), "."
-    )
-  }
+  tryCatch(call_core("select", given, variables = rownames(adjacency)),
+    stitchgp_numerical = function(e) {
+      stop_ggp(
+        "argument", "`", name, "` is not positive definite on the clique of ",
+        quote_names(intersect(rownames(adjacency), e$variables)), "."
+      )
+    },
+    stitchgp_not_converged = function(e) NULL
+  )
+  invisible()
 }
 
 run_selection <- function(task, given, adjacency, tol, max_iter, threads) {

@@ -1,69 +1,68 @@
 # What to predict, and what to condition on.
 
-# The `spec` of the data to condition on; the `cells` to predict, each with its
-# `slot` if it is a free cell of the reference set; and the `sites` they index.
-# With `every`, the observed training cells are predicted too.
-plan_predictions <- function(fit, newdata, coords, type, threads,
-                             every = FALSE) {
+# The `spec` of the data to condition on; the `cells` to predict; and the `sites` they index.
+# A cell has its `slot` if it is a free cell of the reference set. Otherwise it `joins` that
+# set, or its variable is extended to it alone. With `every`, the observed training cells are
+# predicted too.
+plan_predictions <- function(fit, newdata, coords, type, threads, every = FALSE,
+                             new_sites = "join") {
   type <- check_choice(type, c("response", "latent"), "type")
-  given <- training_cells(fit)
-  sites <- fit$data$sites
+  new_sites <- check_choice(new_sites, c("join", "extend"), "new_sites")
+  found <- if (is.null(newdata)) {
+    training_targets(fit, coords, every)
+  } else {
+    new_targets(fit, newdata, coords)
+  }
+  cells <- found$cells
+  placed <- place_fit_cells(fit, found$given, found$sites)
+  cells$slot <- find_slots(cells, placed, found$sites, stitches_nugget(fit))
+  # Without noise to leave out, a cell that is observed has nothing hidden; and
+  # where the nugget is stitched, a free cell includes it.
+  if (!has_noise(fit)) {
+    taken <- cell_keys(found$given$variable, placed$slot, fit)[!is.na(found$given$y)]
+    known <- cell_keys(cells$variable, cells$slot, fit) %in% taken
+    cells$slot[known | (type == "latent" && stitches_nugget(fit))] <- NA
+  }
+  spec <- model_spec(fit, found$given, found$sites, placed)
+  spec$parts <- decompose_graph(largest_graph(fit))
+  check_model_size(spec, "density", threads, copies = 2 * threads)
+  plan <- list(
+    spec = c(spec, with_nugget = type == "response"), cells = cells,
+    sites = standard_points(found$sites, fit$scaling), used = unique(found$given$site)
+  )
+  mark_joining(plan, fit, new_sites)
+}
+
+# These two give the `cells` to predict, those `given`, and their `sites`.
+training_targets <- function(fit, coords, every) {
+  if (!is.null(coords)) {
+    stop_ggp("argument", "`coords` locates `newdata`, which is not given.")
+  }
+  cells <- given <- training_cells(fit)
+  if (!every) {
+    cells <- cells[is.na(cells$y), ]
+    cells <- cells[order(cells$variable, cells$row), ]
+  }
+  list(cells = cells, given = given, sites = fit$data$sites)
+}
+
+new_targets <- function(fit, newdata, coords) {
   if (is_sf(newdata) && is.null(coords) && !is.null(fit$data$locator)) {
     wanted <- recipe_columns(fit$data$locator)
     coords <- if (!all(wanted %in% names(newdata))) newdata
   }
-  if (is.null(newdata)) {
-    if (!is.null(coords)) {
-      stop_ggp("argument", "`coords` locates `newdata`, which is not given.")
-    }
-    placed <- place_fit_cells(fit)
-    cells <- given
-    cells$slot <- placed$slot
-    if (!every) {
-      cells <- cells[is.na(cells$y), ]
-      cells <- cells[order(cells$variable, cells$row), ]
-    }
-  } else {
-    new <- read_new_cells(fit, newdata, coords)
-    sites <- new$sites
-    given <- add_observations(given, new$cells[!is.na(new$cells$y), ], fit)
-    placed <- place_fit_cells(fit, given, sites)
-    cells <- new$cells[is.na(new$cells$y), ]
-    cells$slot <- match_free_slots(cells, given, placed, sites, fit)
-    if (nrow(cells) == 0) {
-      warn_ggp(
-        "nothing_to_predict", "Every response is present in `newdata`, so ",
-        "there is nothing to predict. Remove the responses, or set them to NA."
-      )
-    }
+  given <- training_cells(fit)
+  new <- read_new_cells(fit, newdata, coords)
+  if (nrow(new$cells) > 0 && !anyNA(new$cells$y)) {
+    warn_ggp(
+      "nothing_to_predict", "Every response is present in `newdata`, so ",
+      "there is nothing to predict. Remove the responses, or set them to NA."
+    )
   }
-  # Without noise to leave out, a cell that is observed has nothing hidden; and
-  # where the nugget is stitched, a free cell includes it.
-  if (!has_noise(fit)) {
-    taken <- cell_keys(given$variable, placed$slot, fit)[!is.na(given$y)]
-    known <- cell_keys(cells$variable, cells$slot, fit) %in% taken
-    cells$slot[known | (type == "latent" && stitches_nugget(fit))] <- NA
-  }
-  spec <- model_spec(fit, given, sites, placed)
-  spec$parts <- decompose_graph(largest_graph(fit))
-  check_model_size(spec, "density", threads, copies = 2 * threads)
-  list(
-    spec = c(spec, with_nugget = type == "response"), cells = cells,
-    sites = standard_points(sites, fit$scaling)
-  )
-}
-
-# One number for each pair of a variable and a site or slot.
-cell_keys <- function(variable, place, fit) {
-  variable + nrow(fit$graph) * (as.double(place) - 1)
-}
-
-# Numbers the repeats of each key 1, 2, ...
-count_repeats <- function(key) {
-  sorted <- order(key, na.last = NA, method = "radix")
-  count <- integer(length(key))
-  count[sorted] <- sequence(rle(key[sorted])$lengths)
-  count
+  cells <- place_replicates(new$cells, given, fit)
+  added <- cells[!is.na(cells$y), names(given)]
+  check_new_replicates(added, given, fit)
+  list(cells = cells[is.na(cells$y), ], given = rbind(given, added), sites = new$sites)
 }
 
 # The `cells` of `newdata` in standard units, and the training `sites` followed
@@ -72,75 +71,93 @@ read_new_cells <- function(fit, newdata, coords) {
   md <- fit$data
   new <- new_data(md, newdata, coords)
   rows <- unique(new$cells$row)
-  distinct <- distinct_sites(new$coords[rows, , drop = FALSE])
-  site <- match_points(distinct$sites, md$sites)
-  fresh <- which(is.na(site))
-  site[fresh] <- nrow(md$sites) + seq_along(fresh)
+  located <- add_sites(new$coords[rows, , drop = FALSE], md$sites)
   cells <- standard_cells(new$cells, new$design, fit$scaling)
-  cells$site <- site[distinct$index][match(cells$row, rows)]
-  list(
-    cells = cells,
-    sites = rbind(md$sites, distinct$sites[fresh, , drop = FALSE])
-  )
+  cells$site <- located$index[match(cells$row, rows)]
+  list(cells = cells, sites = located$sites)
 }
 
-# Adds new observations as further replicates, apart from those that repeat a
-# training value.
-add_observations <- function(given, new, fit) {
-  if (nrow(new) == 0) {
-    return(given)
+# The `sites` followed by the distinct `points` that they lack, and each point's `index` there.
+add_sites <- function(points, sites) {
+  all <- distinct_sites(rbind(sites, points))
+  old <- seq_len(nrow(sites))
+  kept <- union(all$index[old], sort(all$index))
+  list(sites = all$sites[kept, , drop = FALSE], index = match(all$index[-old], kept))
+}
+
+check_new_replicates <- function(added, given, fit) {
+  if (fit$covariance$nugget != "none") {
+    return(invisible())
   }
-  seen <- given[!is.na(given$y), ]
-  place <- function(cells) cell_keys(cells$variable, cells$site, fit)
-  record <- function(cells) paste(place(cells), sprintf("%a", cells$value))
-  new <- new[!record(new) %in% record(seen), ]
-  highest <- seen[order(-seen$replicate), ]
-  before <- highest$replicate[match(place(new), place(highest))]
-  new$replicate <- replace(before, is.na(before), 0L) + count_repeats(place(new))
-  repeated <- new$replicate > 1
-  if (fit$covariance$nugget == "none" && any(repeated)) {
+  keys <- function(cells) cell_keys(cells$variable, cells$site, fit)
+  repeated <- keys(added) %in% keys(given[!is.na(given$y), ]) | duplicated(keys(added))
+  if (any(repeated)) {
     stop_ggp(
       "data", "Without a nugget a variable has one value per site, but ",
-      "`newdata` gives another in ", list_rows(new$row[repeated]), "."
+      "`newdata` gives another in ", list_rows(added$row[repeated]), "."
     )
   }
-  rbind(given, new[names(given)])
 }
 
-# The slot of each cell to predict. Where replicates have slots of their own, the
-# k-th cell at a site takes the k-th one at which its variable is not observed.
-match_free_slots <- function(cells, given, placed, sites, fit) {
-  slot_site <- match_points(placed$points, sites)
-  if (!stitches_nugget(fit)) {
-    return(match(cells$site, slot_site))
+# Each cell's place among the `placed` points, or NA.
+find_slots <- function(cells, placed, sites, by_replicate) {
+  site <- match_points(placed$points, sites)
+  if (!by_replicate) {
+    return(match(cells$site, site))
   }
-  slots <- which(slot_site %in% cells$site)
-  free <- expand.grid(slot = slots, variable = seq_len(nrow(fit$graph)))
-  taken <- cell_keys(given$variable, placed$slot, fit)[!is.na(given$y)]
-  free <- free[!cell_keys(free$variable, free$slot, fit) %in% taken, ]
-  numbered <- function(key) paste(key, count_repeats(key))
-  slot <- rep(NA_integer_, nrow(cells))
-  near <- which(cells$site %in% slot_site)
-  slot[near] <- free$slot[match(
-    numbered(cell_keys(cells$variable[near], cells$site[near], fit)),
-    numbered(cell_keys(free$variable, slot_site[free$slot], fit))
-  )]
-  slot
+  slots <- list(site = site, replicate = placed$replicate)
+  match(replicate_keys(cells, nrow(sites)), replicate_keys(slots, nrow(sites)))
+}
+
+# Whether a measurement has a value of its own, beside any other at its site.
+has_own_nugget <- function(plan, fit) {
+  plan$spec$with_nugget && stitches_nugget(fit)
+}
+
+# The plan with its cells' `joins`. A site that the reference set already has joins it again
+# only for a further measurement.
+mark_joining <- function(plan, fit, new_sites = "join") {
+  cells <- plan$cells
+  plan$cells$joins <- new_sites == "join" & is.null(fit$reference) & is.na(cells$slot) &
+    process_roles(fit)[cells$variable] != 3 &
+    (has_own_nugget(plan, fit) | !cells$site %in% plan$used)
+  plan
+}
+
+# One number for each of the values that a variable has at the sites of some `cells`.
+joined_places <- function(cells, plan, fit) {
+  if (has_own_nugget(plan, fit)) replicate_keys(cells, nrow(plan$sites)) else cells$site
 }
 
 # The `spec` for predicting the given rows of the plan's cells, and those rows in
-# the `order` of the core's results.
-target_spec <- function(fit, plan, rows) {
+# the `order` of the core's results. Unless `jointly`, replicates need not be told apart.
+target_spec <- function(fit, plan, rows, jointly = FALSE) {
   cells <- plan$cells
+  by_variable <- function(rows) split_by_variable(rows, cells$variable[rows], process_names(fit))
+  covariates <- function(at, width) cells$x[at, seq_len(width), drop = FALSE]
+  joined <- rows[cells$joins[rows]]
+  rows <- rows[!cells$joins[rows]]
   rows <- rows[order(cells$variable[rows], is.na(cells$slot[rows]))]
-  by_variable <- split_by_variable(rows, cells$variable[rows], process_names(fit))
-  targets <- Map(function(at, width) {
+  spec <- plan$spec
+  spec$targets <- Map(function(at, width) {
     away <- is.na(cells$slot[at])
     list(
       slots = cells$slot[at[!away]],
-      points = plan$sites[cells$site[at[away]], , drop = FALSE],
-      x = cells$x[at, seq_len(width), drop = FALSE]
+      points = plan$sites[cells$site[at[away]], , drop = FALSE], x = covariates(at, width)
     )
-  }, by_variable, coefficient_counts(fit))
-  list(spec = c(plan$spec, list(targets = targets)), order = rows)
+  }, by_variable(rows), coefficient_counts(fit))
+  if (length(joined) > 0) {
+    joined <- joined[order(cells$variable[joined], cells$site[joined])]
+    key <- if (jointly) joined_places(cells[joined, ], plan, fit) else cells$site[joined]
+    places <- sort(unique(key))
+    place <- replace(integer(nrow(cells)), joined, match(key, places))
+    spec$joined <- list(
+      points = plan$sites[cells$site[joined[match(places, key)]], , drop = FALSE],
+      neighbors = if (is.null(plan$neighbors)) fit$neighbors else plan$neighbors,
+      cells = Map(function(at, width) {
+        list(sites = place[at], x = covariates(at, width))
+      }, by_variable(joined), coefficient_counts(fit))[seq_len(nrow(fit$graph))]
+    )
+  }
+  list(spec = spec, order = c(rows, joined))
 }

@@ -99,6 +99,23 @@ oracle_covariance <- function(p, coords, model = "response", reference = NULL,
   weights %*% stitched %*% t(weights) + noise
 }
 
+# The same when the last `new` rows of `coords` join the others, which keep their own
+# stitching. Without `with_nugget` the new rows are the smooth surface.
+oracle_joined <- function(p, coords, new, model = "response", with_nugget = TRUE) {
+  is_new <- rep(seq_len(nrow(coords)) > nrow(coords) - new, length(p$sigma2))
+  full <- oracle_full(p, coords, model == "response")
+  if (!with_nugget) {
+    full[is_new, is_new] <- oracle_full(p, coords, FALSE)[is_new, is_new]
+  }
+  precision <- solve(oracle_select(full, p$graph))[is_new, ]
+  left <- solve(precision[, is_new])
+  map <- diag(length(is_new))[, !is_new]
+  map[is_new, ] <- -left %*% precision[, !is_new]
+  joined <- map %*% oracle_select(full[!is_new, !is_new], p$graph) %*% t(map)
+  joined[is_new, is_new] <- joined[is_new, is_new] + left
+  joined + diag(rep(p$tau2, each = nrow(coords)) * (model == "latent") * (with_nugget | !is_new))
+}
+
 oracle_density <- function(y, covariance) {
   seen <- !is.na(as.vector(y))
   upper <- chol(covariance[seen, seen])

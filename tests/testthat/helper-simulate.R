@@ -90,3 +90,25 @@ short_fit <- function(table, graph, ..., chains = 2, iter = 40, warmup = 20,
     chains = chains, iter = iter, warmup = warmup, seed = seed
   )
 }
+
+# Draws, a row each, have the `mean` and `covariance` that are `expected`.
+expect_draws <- function(draws, expected) {
+  white <- backsolve(chol(expected$covariance), t(draws) - expected$mean, transpose = TRUE)
+  error <- 1 / sqrt(nrow(draws))
+  testthat::expect_lt(max(abs(rowMeans(white))), 4 * error)
+  testthat::expect_lt(max(abs(tcrossprod(white) / nrow(draws) - diag(nrow(white)))), 5.5 * error)
+}
+
+# A fit by maximum likelihood whose parameters are those of the process `p`.
+fit_at <- function(p, table, ..., rhs = "1") {
+  fit <- fit_table(table, p$graph, rhs = rhs, method = "mle", iter = 1, ...)
+  own <- fit$parameters
+  for (kind in c("sigma2", "phi", "tau2", "r", "r_nugget", "shift")) {
+    at <- own$kind == kind
+    fit$draws[, , at] <- switch(kind,
+      r = , r_nugget = p[[kind]][cbind(own$variable, own$other)[at, , drop = FALSE]],
+      shift = c(p$shift[-1, ]), p[[kind]]
+    )
+  }
+  fit
+}

@@ -12,7 +12,7 @@ test_that("forecasts are the oracle's, given the parameters carried forward", {
 
   pool <- values[paste0("pool_", c("mean", "sd", "ar"), "[beta,(Intercept)]")]
   p <- oracle_parameters(values, longer$fit$graph)
-  covariance <- oracle_covariance(p, sites, reference = sites[1:6, ]) +
+  covariance <- oracle_joined(p, sites, 1) +
     kronecker(matrix(1, 6, 6), oracle_site_effect(values, sites)) +
     kronecker(pool[2]^2 * toeplitz(pool[3]^(0:5)), matrix(1, 7, 7))
   y <- c(rbind(matrix(series$value, 6), NA), rep(NA, 14)) - pool[1]
@@ -23,6 +23,13 @@ test_that("forecasts are the oracle's, given the parameters carried forward", {
   expect_equal(found$mean, pool[[1]] + drop(weights %*% y[seen]), tolerance = 1e-7)
   variance <- diag(covariance[29:42, 29:42] - weights %*% covariance[seen, 29:42])
   expect_equal(found$sd, sqrt(variance), tolerance = 1e-7)
+
+  plan <- plan_predictions(longer$fit, new, NULL, "response", 1)
+  run <- check_run(1, NULL, FALSE)
+  draws <- draw_targets(longer$fit, plan, longer$parameters[, rep(1, 4000)], 1, run)
+  expect_draws(t(plan$cells$trend + draws * fit$scaling$sd[1]), list(
+    mean = found$mean, covariance = covariance[29:42, 29:42] - weights %*% covariance[seen, 29:42]
+  ))
 })
 
 test_that("parameters are carried forward as their pools' autoregressions", {

@@ -46,23 +46,24 @@ test_that("predictions are universal kriging under the stitched covariance", {
       expect_identical(found$variable, letters[col(y)[is.na(y)]])
 
       stitched_on <- if (is.null(reference)) sites else knots
-      expect_kriging(predict(fit, new), krige_new(fit, new, stitched_on))
+      expect_kriging(predict(fit, new, new_sites = "extend"), krige_new(fit, new, stitched_on))
 
       # The sites of new responses join the default reference set.
       partial <- cbind(new, b = c(4, NA, 2, NA), d = c(NA, NA, 3, NA))
       if (is.null(reference)) {
         stitched_on <- rbind(sites, as.matrix(new[c(1, 3), 1:2]))
       }
-      expect_kriging(predict(fit, partial), krige_new(fit, partial, stitched_on))
+      found <- predict(fit, partial, new_sites = if (is.null(reference)) "extend" else "join")
+      expect_kriging(found, krige_new(fit, partial, stitched_on))
     }
   }
 })
 
-test_that("latent predictions leave out the nugget alone", {
+test_that("latent predictions of extended variables leave out the nugget alone", {
   for (model in c("response", "latent")) {
     fit <- rough_fit(rhs = "z", model = model)
-    noisy <- predict(fit, new)
-    smooth <- predict(fit, new, type = "latent")
+    noisy <- predict(fit, new, new_sites = "extend")
+    smooth <- predict(fit, new, type = "latent", new_sites = "extend")
     expect_equal(smooth$mean, noisy$mean)
     tau2 <- unname(coef(fit)[paste0("tau2[", noisy$variable, "]")])
     expect_equal(noisy$sd^2 - smooth$sd^2, tau2, tolerance = 1e-6)
@@ -75,14 +76,8 @@ test_that("joint draws have the kriging mean and covariance", {
   reference <- as.matrix(rbind(table[1:2], new[c(1, 3), 1:2]))
   for (model in c("response", "latent")) {
     fit <- rough_fit(rhs = "z", model = model)
-    draws <- posterior_predict(fit, partial, ndraws = 3000, seed = 1)
-    expected <- krige_new(fit, partial, reference)
-    white <- backsolve(
-      chol(expected$covariance), t(draws) - expected$mean,
-      transpose = TRUE
-    )
-    expect_lt(max(abs(rowMeans(white))), 4 / sqrt(3000))
-    expect_lt(max(abs(tcrossprod(white) / 3000 - diag(14))), 5.5 / sqrt(3000))
+    draws <- posterior_predict(fit, partial, ndraws = 3000, seed = 1, new_sites = "extend")
+    expect_draws(draws, krige_new(fit, partial, reference))
   }
 })
 

@@ -23,7 +23,7 @@ test_that("the likelihood and predictions are the dense oracle's", {
 
       expected <- oracle_krige(padded, x, covariance)
       is_new <- row(padded)[is.na(padded)] > 30
-      found <- rbind(predict(fit), predict(fit, new))[order(order(is_new)), ]
+      found <- rbind(predict(fit), predict(fit, new, new_sites = "extend"))[order(order(is_new)), ]
       expect_equal(found$mean, expected$mean, tolerance = 1e-6)
       expect_equal(found$sd, sqrt(diag(expected$covariance)), tolerance = 1e-6)
 

@@ -56,13 +56,14 @@ fn map_with_avx512(input: &[f64], out: &mut [f64], map: impl Fn(f64, bool) -> f6
 /// reference might be changed by the stores, which stops vectorisation.
 pub fn map_vectorised(input: &[f64], out: &mut [f64], map: impl Fn(f64, bool) -> f64) {
     #[cfg(target_arch = "x86_64")]
-    if pulp::x86::V3::is_available() {
-        if is_x86_feature_detected!("avx512f") {
-            // SAFETY: the processor has these features.
-            return unsafe { map_with_avx512(input, out, map) };
+    {
+        use crate::linalg::Vectors;
+        // SAFETY: only features that the processor has are in use.
+        match Vectors::in_use() {
+            Vectors::Avx512 => return unsafe { map_with_avx512(input, out, map) },
+            Vectors::Avx2 => return unsafe { map_with_avx2(input, out, map) },
+            Vectors::Portable => {}
         }
-        // SAFETY: the processor has these features.
-        return unsafe { map_with_avx2(input, out, map) };
     }
     map_each(input, out, map, cfg!(target_arch = "aarch64"));
 }

@@ -9,5 +9,5 @@ mod table;
 
 pub use family::{Autoregression, Family, FixedFamily, Link, Marginal, Term};
 pub use matern::{Kernel, Quantity, SMOOTHNESS_RANGE};
-pub use neighbours::{nearest_gaps, Neighbours};
+pub use neighbours::{nearest_gaps, spread_order, Neighbours};
 pub use sites::{distances, spread_subset, Point, Sites, ORIGIN};

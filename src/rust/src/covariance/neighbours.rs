@@ -64,6 +64,11 @@ fn max_min_order(points: &[Point], tree: &Tree) -> Outcome<Vec<usize>> {
     Ok(order)
 }
 
+/// The points' positions in max-min order.
+pub fn spread_order(points: &[Point]) -> Outcome<Vec<usize>> {
+    max_min_order(points, &Tree::of(points))
+}
+
 /// Each point's distance to the nearest that differs from it.
 pub fn nearest_gaps(points: &[Point]) -> Vec<f64> {
     let tree = Tree::of(points);

@@ -81,6 +81,11 @@ impl BlockSymmetric {
 pub struct BlockCholesky(BlockSymmetric);
 
 impl BlockCholesky {
+    /// Block column `j`: its triangle, and the blocks below by their rows.
+    pub fn column(&self, j: usize) -> (&Matrix, &BTreeMap<usize, Matrix>) {
+        (&self.0.diagonal[j], &self.0.below[j])
+    }
+
     pub fn half_log_determinant(&self) -> f64 {
         self.0.diagonal.iter().map(log_diagonal).sum()
     }

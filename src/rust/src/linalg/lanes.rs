@@ -42,7 +42,7 @@ pub fn inner(a: &[Lanes], b: &[Lanes]) -> Lanes {
 #[inline(always)]
 pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
     #[cfg(target_arch = "x86_64")]
-    if pulp::x86::V3::is_available() {
+    if super::Vectors::in_use() >= super::Vectors::Avx2 {
         #[target_feature(enable = "avx2,fma")]
         fn wide<T>(work: impl FnOnce() -> T) -> T {
             work()

@@ -81,6 +81,23 @@ impl Matrix {
         matrix
     }
 
+    /// Matrices with equally many columns, one above another.
+    pub fn stack(parts: &[Self]) -> Self {
+        let cols = parts.first().map_or(0, Self::cols);
+        let (mut whole, mut first) = (Self::scratch(parts.iter().map(Self::rows).sum(), cols), 0);
+        for part in parts {
+            whole.view_mut().subrows_mut(first, part.rows).copy_from(part.view());
+            first += part.rows;
+        }
+        whole
+    }
+
+    /// From one or more columns of equal length.
+    pub fn from_columns(columns: impl IntoIterator<Item = Vec<f64>>) -> Self {
+        let columns = Vec::from_iter(columns);
+        Self::from_values(columns[0].len(), columns.len(), &columns.concat())
+    }
+
     pub fn rows(&self) -> usize {
         self.rows
     }

@@ -10,6 +10,7 @@ mod staircase;
 mod supernodal;
 #[cfg(target_arch = "x86_64")]
 mod tiles;
+mod vectors;
 
 /// Other processors use faer throughout.
 #[cfg(not(target_arch = "x86_64"))]
@@ -30,3 +31,4 @@ pub use skyline::Skyline;
 pub use sparse::{conjugate_gradients, SparseSymmetric};
 pub use staircase::{add_product_staircase, cross_product};
 pub use supernodal::{SparseCholesky, SparseInverse, SparseRows};
+pub use vectors::Vectors;

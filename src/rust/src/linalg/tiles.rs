@@ -4,7 +4,7 @@
 //! eight right-hand sides stay in the first-level cache while four unknowns at a time
 //! are eliminated in registers, which runs at nearly the rate of a matrix product.
 
-use super::Matrix;
+use super::{Matrix, Vectors};
 use faer::{MatMut, MatRef};
 use pulp::x86::V3;
 use pulp::{cast, f64x4};
@@ -16,6 +16,10 @@ const STEP: usize = 4;
 /// One unknown's value for each right-hand side.
 type Line = [f64; TILE];
 type Registers = [[f64x4; VECTORS]; STEP];
+
+fn avx2() -> Option<V3> {
+    V3::try_new().filter(|_| Vectors::in_use() >= Vectors::Avx2)
+}
 
 /// A lower factor in panels of four rows, padded with the identity, and with the
 /// reciprocals of its diagonal.
@@ -114,7 +118,7 @@ fn store(lines: &[Line], mut target: MatMut<f64>) {
 /// `target = lower^-1 target`; `None`, with nothing done, if the processor lacks AVX2.
 pub fn solve_lower(lower: MatRef<f64>, target: MatMut<f64>) -> Option<()> {
     // SAFETY: `V3` exists only where the processor has these features.
-    V3::try_new().map(|simd| unsafe { solve_lower_with(simd, lower, target) })
+    avx2().map(|simd| unsafe { solve_lower_with(simd, lower, target) })
 }
 
 #[target_feature(enable = "avx2,fma")]
@@ -179,7 +183,7 @@ fn factor_corner(sums: &Registers, offset: usize, rows: usize, corner: &mut [[f6
 /// nothing done, if the processor lacks AVX2.
 pub fn factor(matrix: MatMut<f64>) -> Option<bool> {
     // SAFETY: `V3` exists only where the processor has these features.
-    V3::try_new().map(|simd| unsafe { factor_with(simd, matrix) })
+    avx2().map(|simd| unsafe { factor_with(simd, matrix) })
 }
 
 #[target_feature(enable = "avx2,fma")]

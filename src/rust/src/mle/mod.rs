@@ -87,6 +87,7 @@ pub fn maximum_likelihood(
     model: &Model,
     layout: &Layout,
     most_iterations: usize,
+    reach: Option<usize>,
 ) -> Outcome<Estimate> {
     let start = start::starting_point(model, layout)?;
     let others = start::other_starts(model, layout, &start);
@@ -101,7 +102,10 @@ pub fn maximum_likelihood(
     }
     let anything_free = model.data.variables.iter().any(|variable| !variable.free.is_empty());
     let objective = Objective::new(model, layout, Penalty::Barrier(BARRIERS[3]));
-    objective.estimate(with_ordered_factors(&objective, best)?, usize::from(anything_free))
+    objective.estimate(
+        with_ordered_factors(&objective, best)?,
+        reach.unwrap_or(usize::from(anything_free)),
+    )
 }
 
 /// The covariance of all coefficients given the parameters: `(X' C^-1 X)^-1`.

@@ -234,7 +234,12 @@ impl Model {
         terms.into_iter().map(regression).collect()
     }
 
-    fn collapse_all(&self, family: &dyn Family, conditionals: &Conditionals) -> Outcome<Collapsed> {
+    /// As `posterior()`, where the conditionals are at hand.
+    pub fn collapse_all(
+        &self,
+        family: &dyn Family,
+        conditionals: &Conditionals,
+    ) -> Outcome<Collapsed> {
         let (scope, hidden) = (self.whole_scope(), self.data.blank_hidden());
         let conditionals = Overlay::of(conditionals);
         self.collapse(family, conditionals, &scope, &hidden, Integrate::CellsAndCoefficients)

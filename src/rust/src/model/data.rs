@@ -220,6 +220,16 @@ impl Data {
         values
     }
 
+    /// The same, less the site effect's part.
+    pub fn process(&self, i: usize, hidden: &[Vec<f64>]) -> Vec<f64> {
+        let mut values = self.residuals(i, &hidden[i]);
+        if let Some((columns, effect)) = self.pieces[i].effect.as_ref().zip(self.effect()) {
+            let part = product(columns.view(), Matrix::from_column(&hidden[effect]).view());
+            add_multiple(&mut values, 1.0, part.values());
+        }
+        values
+    }
+
     /// Whose hidden vectors a term in `variables` reads: the site effect's, then theirs.
     pub fn with_effect(&self, variables: Vec<usize>) -> Vec<usize> {
         let effect = self.effect().filter(|effect| !variables.contains(effect));

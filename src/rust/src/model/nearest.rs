@@ -50,7 +50,7 @@ impl Data {
         sets: &'a Neighbours,
         members: &[usize],
     ) -> Vecchia<'a> {
-        Vecchia::new(sets, members.len(), |a, b| self.term(family, members[a], members[b]), &[])
+        Vecchia::new(sets, members.len(), |a, b| self.term(family, members[a], members[b]), None)
     }
 
     pub(super) fn nearest_conditional(

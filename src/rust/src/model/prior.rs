@@ -54,7 +54,7 @@ impl Prior {
 
     /// The coordinate of `value`, moved well inside any bounds.
     pub fn coordinate_near(&self, value: f64) -> f64 {
-        let logit = |p: f64| -(1.0 / p.clamp(0.1, 0.9) - 1.0).ln();
+        let logit = |p: f64| -(1.0 / p.clamp(0.02, 0.9) - 1.0).ln();
         match *self {
             Self::Normal { .. } => value,
             Self::Uniform { lower, upper } => logit((value - lower) / (upper - lower)),

@@ -167,6 +167,11 @@ impl Model {
     ) -> Outcome<Vec<Matrix>> {
         let lower = site_factor(&self.data, family)?;
         let fields = product(lower.view(), standard_normal(lower.rows(), self.size(), rng).view());
+        self.mix_fields(family, &fields)
+    }
+
+    /// Gives independent fields, a column each, the covariance between the variables.
+    pub fn mix_fields(&self, family: &dyn Family, fields: &Matrix) -> Outcome<Vec<Matrix>> {
         let mut values = vec![Matrix::zeros(0, 0); self.size()];
         for set in self.parts.families(&self.graph) {
             let (&i, parents) = set.split_last().expect("a family has its child");
@@ -175,7 +180,7 @@ impl Model {
             solve_lower_transposed(own.view(), weights.view_mut());
             let scale = 1.0 / weights[(parents.len(), 0)];
             let mut found =
-                Matrix::from_fn(lower.rows(), 1, |site, _| scale * fields[(site, self.rank[i])]);
+                Matrix::from_fn(fields.rows(), 1, |site, _| scale * fields[(site, self.rank[i])]);
             for (&j, weight) in parents.iter().zip(weights.values()) {
                 add_multiple(found.values_mut(), -scale * weight, values[j].values());
             }

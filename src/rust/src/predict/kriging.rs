@@ -1,6 +1,7 @@
 //! One variable at new sites, given its own values on the reference set and at its
 //! remote sites. The other variables inform it through the former.
 
+use super::Streams;
 use crate::control::{proceed, Failure, Outcome};
 use crate::covariance::{Family, Neighbours, Point, Term};
 use crate::linalg::*;
@@ -36,6 +37,15 @@ impl Targets {
 pub struct Projection {
     pub map: Matrix,
     pub beyond: Vec<f64>,
+}
+
+/// The site effect's white noise belongs to the site, not to a measurement. So it is in the
+/// covariance of the effect's `own` points with any that repeat them.
+pub fn add_site_noise(block: &mut Matrix, noise: f64, own: &[Point], points: &[Point]) {
+    for (j, point) in points.iter().enumerate() {
+        let same = own.iter().position(|other| other == point);
+        same.into_iter().for_each(|i| block[(i, j)] += noise);
+    }
 }
 
 pub struct Kriging<'a> {
@@ -98,12 +108,8 @@ impl<'a> Kriging<'a> {
         let with = |(piece, _): &(usize, Conditional)| {
             let own = &self.model.data.pieces[*piece].sites.points;
             let mut block = self.term.between(own, points);
-            // The site effect's white noise belongs to the site, not to a measurement.
             if self.model.data.effect() == Some(self.variable) {
-                for (j, point) in points.iter().enumerate() {
-                    let same = own.iter().position(|other| other == point);
-                    same.into_iter().for_each(|i| block[(i, j)] += self.term.nugget);
-                }
+                add_site_noise(&mut block, self.term.nugget, own, points);
             }
             block
         };
@@ -138,16 +144,11 @@ impl<'a> Kriging<'a> {
         Projection { map, beyond: (0..count).map(left).collect() }
     }
 
-    /// A joint draw given the hidden vector.
-    pub fn draw(&self, hidden: &[f64], rng: &mut impl rand::Rng) -> Outcome<Vec<f64>> {
-        let hidden = Matrix::from_column(hidden);
+    /// A joint draw given each column of `hidden`.
+    pub fn draw(&self, hidden: &Matrix, streams: &mut Streams) -> Outcome<Matrix> {
         let (map, beyond) = self.cells();
         let mut cells = product(map.transposed(), hidden.view());
-        add_multiple(
-            cells.values_mut(),
-            beyond.sqrt(),
-            standard_normal(map.cols(), 1, rng).values(),
-        );
+        add_multiple(cells.values_mut(), beyond.sqrt(), streams.normals(map.cols()).values());
 
         let points = &self.targets.points;
         let (map, white) = self.points(0, points);
@@ -164,12 +165,7 @@ impl<'a> Kriging<'a> {
         proceed()?;
         let lower = factor.ok_or(Failure::Singular(vec![self.variable]))?;
         let mut values = product(map.transposed(), hidden.view());
-        add_product(
-            values.view_mut(),
-            1.0,
-            lower.view(),
-            standard_normal(points.len(), 1, rng).view(),
-        );
-        proceed().map(|()| [cells.values(), values.values()].concat())
+        add_product(values.view_mut(), 1.0, lower.view(), streams.normals(points.len()).view());
+        proceed().map(|()| Matrix::stack(&[cells, values]))
     }
 }

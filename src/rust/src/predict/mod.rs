@@ -1,11 +1,13 @@
 //! Predictions. Given one draw of the parameters they are exactly Gaussian, so
 //! their distribution is a mixture of normals with a component per draw.
 
+mod join;
 mod kriging;
 mod leave_out;
 mod mixture;
 mod nearest;
 
+pub use join::{NewCells, NewSites};
 pub use kriging::Targets;
 pub use leave_out::leave_one_out;
 pub use mixture::summarise;
@@ -13,14 +15,31 @@ pub use mixture::summarise;
 use crate::control::{proceed, report_step, Outcome};
 use crate::covariance::{Family, Point};
 use crate::linalg::*;
-use crate::mcmc::stream;
-use crate::model::{Keep, Model};
+use crate::model::{Hidden, Keep, Model, Variable};
 use kriging::{Kriging, Projection};
+use rand_pcg::Pcg64;
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 
 /// How many targets are kriged at once.
 const BATCH: usize = 256;
+
+/// The random streams of draws that have the same parameters, and so share their algebra.
+pub struct Streams(pub Vec<Pcg64>);
+
+impl Streams {
+    /// A column from each.
+    fn normals(&mut self, rows: usize) -> Matrix {
+        let column = |rng: &mut Pcg64| standard_normal(rows, 1, rng).values().to_vec();
+        Matrix::from_columns(self.0.iter_mut().map(column))
+    }
+}
+
+/// The regression at each row of `covariates`.
+fn trend(covariates: &Matrix, variable: &Variable, hidden: &[f64]) -> Matrix {
+    let coefficients = Matrix::from_column(&hidden[variable.free.len()..variable.width() - 1]);
+    product(covariates.view(), coefficients.view())
+}
 
 /// The site effect's variable and its loading in variable `i`, unless that is zero.
 fn effect_in(model: &Model, i: usize) -> Option<(usize, f64)> {
@@ -62,15 +81,27 @@ fn moments_of(
     proceed().map(|()| found)
 }
 
-/// The mean and standard deviation of every target, a variable after another.
-pub fn moments(model: &Model, family: &dyn Family, targets: &[Targets]) -> Outcome<Vec<[f64; 2]>> {
+/// The mean and standard deviation of every target, a variable after another; and then
+/// likewise of the cells at `new` sites.
+pub fn moments(
+    model: &Model,
+    family: &dyn Family,
+    targets: &[Targets],
+    new: &NewSites,
+) -> Outcome<Vec<[f64; 2]>> {
     if let Some(sets) = model.data.neighbours() {
-        return nearest::moments(model, family, sets, targets).inspect(|_| report_step());
+        return nearest::moments(model, family, sets, targets, new).inspect(|_| report_step());
     }
-    let (posterior, scope) = (model.posterior(family)?, model.whole_scope());
+    // In these two cases the other variables tell no more than each one's own values do.
+    let alone = model.data.is_separable() || model.graph.edges().is_empty();
+    let joins = !alone && !new.points.is_empty();
+    let conditionals = model.factorise(family, if joins { Keep::All } else { Keep::Nothing })?;
+    let (posterior, scope) = (model.collapse_all(family, &conditionals)?, model.whole_scope());
     let inverse = posterior.factor.selected_inverse();
+    let extended = if alone { new.as_targets() } else { Vec::new() };
+    let all = targets.iter().enumerate().chain(extended.iter().enumerate());
     let mut found = Vec::new();
-    for (i, targets) in targets.iter().enumerate().filter(|pair| pair.1.covariates.rows() > 0) {
+    for (i, targets) in all.filter(|pair| pair.1.covariates.rows() > 0) {
         let places: Vec<usize> =
             model.data.with_effect(vec![i]).iter().map(|k| scope.place[k]).collect();
         let mean: Vec<f64> = places.iter().flat_map(|&k| &posterior.mode[k]).copied().collect();
@@ -83,44 +114,82 @@ pub fn moments(model: &Model, family: &dyn Family, targets: &[Targets]) -> Outco
         }
         found.extend(moments_of(model, family, (i, targets), (mean, covariance))?);
     }
+    if joins {
+        found.extend(join::exact::moments(
+            model,
+            family,
+            &conditionals,
+            (&posterior, &inverse),
+            new,
+        )?);
+    }
     report_step();
     Ok(found)
 }
 
-/// One joint draw of every target.
+/// A joint draw from each stream, with rows in the order of `moments()`.
 pub fn draw(
     model: &Model,
     family: &dyn Family,
     targets: &[Targets],
-    labels: &[u64],
-) -> Outcome<Vec<f64>> {
-    let mut rng = stream(labels);
-    let hidden = model.draw_hidden(family, &model.factorise(family, Keep::Nothing)?, &mut rng)?;
-    let mut draw_at = |i: usize, targets: &Targets| {
-        if model.data.neighbours().is_some() {
-            return nearest::draw(model, family, (i, targets), &hidden[i], &mut rng);
-        }
-        let stacked = model.data.with_effect(vec![i]).into_iter().flat_map(|k| &hidden[k]);
-        Kriging::new(model, family, i, targets)?
-            .draw(&stacked.copied().collect::<Vec<_>>(), &mut rng)
+    new: &NewSites,
+    mut streams: Streams,
+) -> Outcome<Matrix> {
+    let (posterior, scope) = (model.posterior(family)?, model.whole_scope());
+    let draw_hidden = |rng: &mut Pcg64| {
+        let mut hidden = model.data.blank_hidden();
+        scope.store(posterior.draw(rng), &mut hidden);
+        hidden
     };
-    // Where the site effect is added: the target, the loading and the distinct point.
-    let (mut found, mut added, mut places) = (Vec::new(), Vec::new(), BTreeMap::new());
-    let mut points = Vec::new();
+    let hidden: Vec<Hidden> = streams.0.iter_mut().map(draw_hidden).collect();
+    drop(posterior);
+    let draw_at = |i: usize, targets: &Targets, streams: &mut Streams| {
+        if model.data.neighbours().is_some() {
+            return nearest::draw(model, family, (i, targets), &hidden, streams);
+        }
+        let stack = |hidden: &Hidden| {
+            model.data.with_effect(vec![i]).into_iter().flat_map(|k| &hidden[k]).copied().collect()
+        };
+        let stacked = Matrix::from_columns(hidden.iter().map(stack));
+        Kriging::new(model, family, i, targets)?.draw(&stacked, streams)
+    };
+    let mut parts = Vec::new();
     for (i, targets) in targets.iter().enumerate() {
+        parts.push(draw_at(i, targets, &mut streams)?);
+    }
+    parts.extend(join::draw(model, family, new, &hidden, &mut streams)?);
+    let mut found = Matrix::stack(&parts);
+    if let Some(effect) = model.data.effect() {
+        let (points, added) = effect_places(model, targets, new);
+        let values = draw_at(effect, &Targets::at(points), &mut streams)?;
+        for j in 0..found.cols() {
+            added
+                .iter()
+                .for_each(|&(k, loading, place)| found[(k, j)] += loading * values[(place, j)]);
+        }
+    }
+    hidden.iter().for_each(|_| report_step());
+    Ok(found)
+}
+
+/// The distinct points at which the site effect is added, and for each result that has it,
+/// its row, its loading and its place among those points.
+fn effect_places(
+    model: &Model,
+    targets: &[Targets],
+    new: &NewSites,
+) -> (Vec<Point>, Vec<(usize, f64, usize)>) {
+    let (mut points, mut added, mut places) = (Vec::new(), Vec::new(), BTreeMap::new());
+    let (extended, mut first) = (new.as_targets(), 0);
+    for (i, targets) in targets.iter().enumerate().chain(extended.iter().enumerate()) {
         if let Some((_, loading)) = effect_in(model, i) {
             for (k, point) in targets.locate(&model.data.reference.points).into_iter().enumerate() {
                 let place = *places.entry(point.map(f64::to_bits)).or_insert(points.len());
                 points.extend((place == points.len()).then_some(point));
-                added.push((found.len() + k, loading, place));
+                added.push((first + k, loading, place));
             }
         }
-        found.extend(draw_at(i, targets)?);
+        first += targets.covariates.rows();
     }
-    if let Some(effect) = model.data.effect() {
-        let values = draw_at(effect, &Targets::at(points))?;
-        added.into_iter().for_each(|(k, loading, place)| found[k] += loading * values[place]);
-    }
-    report_step();
-    Ok(found)
+    (points, added)
 }

@@ -1,15 +1,16 @@
 //! Predictions under the nearest-neighbour likelihood. A new point is kriged from its
 //! variable's values at the nearest reference sites, hidden or not.
 
-use super::Targets;
+use super::join::{local, NewSites};
+use super::{trend, Streams, Targets};
 use crate::control::{proceed, Failure, Outcome};
 use crate::covariance::{Family, Neighbours};
 use crate::linalg::*;
 use crate::model::*;
-use crate::process::Vecchia;
+use crate::process::{Beyond, Vecchia};
 
 /// A share of the sill, which lets a point with no nugget repeat another.
-const JITTER: f64 = 1e-11;
+pub const JITTER: f64 = 1e-11;
 
 /// The weights of one variable's new points, and the variance that was added to each.
 fn weights(
@@ -20,9 +21,8 @@ fn weights(
     near: &Neighbours,
 ) -> Outcome<(Matrix, f64)> {
     let term = model.data.term(family, i, i);
-    let mut extra = vec![0.0; near.points.len()];
-    extra[near.known..].fill(JITTER * term.sill - term.nugget * f64::from(!targets.with_nugget));
-    let found = Vecchia::new(near, 1, |_, _| term, &extra).weights();
+    let beyond = Beyond { with_nugget: targets.with_nugget, jitter: JITTER };
+    let found = Vecchia::new(near, 1, |_, _| term, Some(beyond)).weights();
     proceed()?;
     Ok((found.map_err(|_| Failure::Singular(vec![i]))?.0, JITTER * term.sill))
 }
@@ -31,19 +31,15 @@ fn searched(targets: &Targets) -> &Neighbours {
     targets.near.as_ref().expect("targets are searched before they are predicted")
 }
 
-/// The regression at each target.
-fn trend(targets: &Targets, variable: &Variable, hidden: &[f64]) -> Matrix {
-    let coefficients = Matrix::from_column(&hidden[variable.free.len()..variable.width() - 1]);
-    product(targets.covariates.view(), coefficients.view())
-}
-
 pub fn moments(
     model: &Model,
     family: &dyn Family,
     sets: &Neighbours,
     targets: &[Targets],
+    new: &NewSites,
 ) -> Outcome<Vec<[f64; 2]>> {
-    let (data, scope, mut wanted) = (&model.data, model.whole_scope(), Vec::new());
+    let (data, scope) = (&model.data, model.whole_scope());
+    let mut wanted = local::wanted(model, &scope, new);
     for (i, near) in targets.iter().map(searched).enumerate() {
         let free = |&site: &u32| Some((scope.place[&i], data.variables[i].cell_at(site as usize)?));
         let cells =
@@ -57,8 +53,10 @@ pub fn moments(
     let (covariance, mut found) = (posterior.factor.selected_inverse(), Vec::new());
     for (i, targets) in targets.iter().enumerate() {
         let (variable, k, near) = (&data.variables[i], scope.place[&i], searched(targets));
-        let (residuals, trend) =
-            (data.residuals(i, &posterior.mode[k]), trend(targets, variable, &posterior.mode[k]));
+        let (residuals, trend) = (
+            data.residuals(i, &posterior.mode[k]),
+            trend(&targets.covariates, variable, &posterior.mode[k]),
+        );
         // A target is its regression, a sum of residuals, and an error of variance `beyond`.
         let summary = |t: usize, reads: &[(usize, f64)], beyond: f64| {
             let free = |&(site, weight): &(usize, f64)| Some((variable.cell_at(site)?, weight));
@@ -89,24 +87,30 @@ pub fn moments(
             found.push(summary(targets.slots.len() + row, &reads, own.powi(-2) - jitter));
         }
     }
+    found.extend(local::moments(model, family, (&scope, &posterior.mode, &covariance), new)?);
     Ok(found)
 }
 
-/// One variable's targets given its hidden vector. New points are drawn in turn.
+/// One variable's targets given each of `hidden`. New points are drawn in turn.
 pub fn draw(
     model: &Model,
     family: &dyn Family,
     (i, targets): (usize, &Targets),
-    hidden: &[f64],
-    rng: &mut impl rand::Rng,
-) -> Outcome<Vec<f64>> {
-    let (near, mut values) = (searched(targets), model.data.residuals(i, hidden));
-    values.resize(near.points.len(), 0.0);
+    hidden: &[Hidden],
+    streams: &mut Streams,
+) -> Outcome<Matrix> {
+    let near = searched(targets);
     let stencil = Stencil { sets: near, weights: &weights(model, family, i, targets, near)?.0 };
-    stencil.generate(0, standard_normal(near.rows(), 1, rng).values(), &mut values);
-    let at = targets.slots.iter().copied().chain(near.known..values.len());
-    let trend = trend(targets, &model.data.variables[i], hidden);
-    Ok(at.zip(trend.values()).map(|(site, trend)| trend + values[site]).collect())
+    let noise = streams.normals(near.rows());
+    let one = |(k, hidden): (usize, &Hidden)| {
+        let mut values = model.data.residuals(i, &hidden[i]);
+        values.resize(near.points.len(), 0.0);
+        stencil.generate(0, noise.column(k), &mut values);
+        let at = targets.slots.iter().copied().chain(near.known..values.len());
+        let trend = trend(&targets.covariates, &model.data.variables[i], &hidden[i]);
+        at.zip(trend.values()).map(|(site, trend)| trend + values[site]).collect()
+    };
+    Ok(Matrix::from_columns(hidden.iter().enumerate().map(one)))
 }
 
 /// Each observation's density given the others and all that is hidden.

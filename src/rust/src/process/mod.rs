@@ -9,4 +9,4 @@ mod vecchia_score;
 pub use factor::Factor;
 pub use selection::{given_blocks, select_covariance};
 pub use trie::{Node, Trie};
-pub use vecchia::Vecchia;
+pub use vecchia::{Beyond, Vecchia};

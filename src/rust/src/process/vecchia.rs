@@ -14,9 +14,19 @@ use std::ops::Range;
 /// The rows that one thread takes at a time.
 pub(super) const CHUNK: usize = 128 * LANES;
 
+/// How the points that follow the known ones differ from those.
+#[derive(Clone, Copy)]
+pub struct Beyond {
+    pub with_nugget: bool,
+    /// This share of the sill is added to their variances.
+    pub jitter: f64,
+}
+
 /// The covariance of two members, as a table over pairs of places in a set.
 pub(super) struct Table {
     pub term: Term,
+    /// Whether the two are one.
+    is_own: bool,
     pub kernel: Kernel,
     pub range: Range<usize>,
     /// The two places of each entry. Unless there is a shift, only the lower triangle.
@@ -31,8 +41,7 @@ pub struct Vecchia<'a> {
     pub(super) size: usize,
     /// Where each entry of the lower triangle is in the tables.
     pub(super) index: Vec<u32>,
-    /// For a lone variable, what is added to its variance at each point.
-    extra: &'a [f64],
+    beyond: Option<Beyond>,
 }
 
 /// The work space for as many rows as there are lanes.
@@ -54,7 +63,7 @@ impl<'a> Vecchia<'a> {
         sets: &'a Neighbours,
         members: usize,
         term: impl Fn(usize, usize) -> Term,
-        extra: &'a [f64],
+        beyond: Option<Beyond>,
     ) -> Self {
         let length = |a: usize| if a + 1 == members { sets.own + 1 } else { sets.width };
         let mut tables: Vec<Table> = Vec::new();
@@ -66,10 +75,16 @@ impl<'a> Vecchia<'a> {
                 (0..length(a)).flat_map(|p| (0..length(b)).map(move |q| (p, q))).collect()
             };
             let kernel = Kernel::new(term.smoothness, Quantity::Value);
-            tables.push(Table { term, kernel, range: start..start + pairs.len(), pairs });
+            tables.push(Table {
+                term,
+                is_own: a == b,
+                kernel,
+                range: start..start + pairs.len(),
+                pairs,
+            });
         }
         let size = (members - 1) * sets.width + sets.own + 1;
-        let mut found = Self { sets, tables, size, index: vec![0; size * size], extra };
+        let mut found = Self { sets, tables, size, index: vec![0; size * size], beyond };
         for (i, j) in (0..size).flat_map(|i| (0..=i).map(move |j| (i, j))) {
             let [(a, p), (b, q)] = [i, j].map(|k| {
                 let stored = found.stored(k);
@@ -126,7 +141,7 @@ impl<'a> Vecchia<'a> {
                 (place[0][lane], place[1][lane], place[2][lane]) = (x, y, z);
             }
         }
-        for Table { term, kernel, range, pairs } in &self.tables {
+        for Table { term, kernel, range, pairs, .. } in &self.tables {
             if range.start > 0 && term.shift == ORIGIN {
                 batch.distances.copy_within(..range.len(), range.start);
             } else {
@@ -150,9 +165,16 @@ impl<'a> Vecchia<'a> {
                 *out = fused([nugget; LANES], correlation, [term.sill; LANES]);
             }
         }
-        for lane in (0..LANES).filter(|_| !self.extra.is_empty()) {
-            for (p, &site) in self.sets.set(self.row(first, lane)).iter().enumerate() {
-                batch.covariances[p * (p + 3) / 2][lane] += self.extra[site as usize];
+        let Some(Beyond { with_nugget, jitter }) = self.beyond else { return };
+        for Table { term, is_own, range, pairs, .. } in &self.tables {
+            let change =
+                jitter * term.sill * f64::from(*is_own) - term.nugget * f64::from(!with_nugget);
+            let entries = batch.covariances[range.clone()].iter_mut().zip(pairs);
+            for (entry, &(p, _)) in entries.filter(|(_, (p, q))| p == q) {
+                for (lane, value) in entry.iter_mut().enumerate() {
+                    let site = self.sets.set(self.row(first, lane))[p] as usize;
+                    *value += change * f64::from(site >= self.sets.known);
+                }
             }
         }
     }
@@ -211,6 +233,36 @@ impl<'a> Vecchia<'a> {
         let peaks: Vec<f64> = parts.map(chunk).collect::<Outcome<_>>()?;
         let constant = -0.5 * self.sets.rows() as f64 * std::f64::consts::TAU.ln();
         Ok((weights, constant + peaks.iter().sum::<f64>()))
+    }
+
+    /// For each member, its row of the precision of all members on a set, at the set's own
+    /// point. There is a column for each of `rows`. Every neighbour must be an earlier one.
+    pub fn precision_rows(&self, rows: Range<usize>) -> Outcome<Vec<Matrix>> {
+        let (size, width) = (self.size, self.sets.width);
+        let mut found = vec![Matrix::scratch(size, rows.len()); size / width];
+        let (mut batch, mut solved) = (self.batch(), vec![[0.0; LANES]; size]);
+        for first in rows.clone().step_by(LANES) {
+            proceed()?;
+            vectorised(
+                #[inline(always)]
+                || {
+                    self.solve(&mut batch, first)?;
+                    for (member, out) in found.iter_mut().enumerate() {
+                        let is_last = (member + 1) * width == size;
+                        solved.fill([0.0; LANES]);
+                        solved[if is_last { size - 1 } else { member * width }] = [1.0; LANES];
+                        batch.factor.solve(&mut solved);
+                        batch.factor.solve_transposed(&mut solved);
+                        let columns = out.values_mut().chunks_mut(size).skip(first - rows.start);
+                        for (lane, column) in columns.take(LANES).enumerate() {
+                            (0..size).for_each(|k| column[self.stored(k)] = solved[k][lane]);
+                        }
+                    }
+                    Ok(())
+                },
+            )?;
+        }
+        Ok(found)
     }
 }
 

@@ -68,7 +68,9 @@ pub fn optimise(arguments: &Value) -> Outcome<Value> {
             ("information", triplets(mode.information.entries())),
         ]));
     }
-    let estimate = mle::maximum_likelihood(&model, &layout, arguments["iterations"].count())?;
+    let reach = arguments.find("reach").map(Value::count);
+    let estimate =
+        mle::maximum_likelihood(&model, &layout, arguments["iterations"].count(), reach)?;
     let position = layout.at(&estimate.coordinates);
     Ok(fields([
         ("estimate", [position.natural(), estimate.coefficients].concat().into()),

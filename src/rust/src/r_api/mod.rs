@@ -1,8 +1,10 @@
-//! The boundary with R. Only this file and `session` know extendr: arguments are
-//! copied into plain values, a named task runs on worker threads, and its result or
+//! The boundary with R. Only this file, `session` and `guard` know extendr: arguments
+//! are copied into plain values, a named task runs on worker threads, and its result or
 //! failure returns as a value for R to raise.
 
+mod guard;
 mod inference;
+mod prediction;
 mod read;
 mod session;
 mod tasks;
@@ -54,7 +56,10 @@ fn to_r(value: Value) -> Robj {
 fn run_task(task: &str, arguments: Robj, threads: i32, progress: Robj) -> Robj {
     let arguments = from_r(&arguments);
     let work = || tasks::run(task, &arguments);
-    to_r(session::supervise(threads.max(1) as usize, progress.as_function(), work))
+    match session::supervise(threads.max(1) as usize, progress.as_function(), work) {
+        Ok(value) => to_r(value),
+        Err(condition) => list!(failure = "error", detail = condition).into(),
+    }
 }
 
 extendr_module! {

@@ -1,73 +1,80 @@
 //! Runs work on a private pool while R's thread watches for interrupts.
 //!
 //! The pool lives for one call, because a pool made before `fork` hangs in the child.
-//! R never jumps over Rust frames: the interrupt check has a top level of its own.
 
+use super::guard::{Guard, Stop};
 use super::value::{fields, Value};
 use crate::control::{attach, Control, Failure, Outcome};
 use extendr_api::prelude::*;
-use std::ffi::{c_int, c_void};
 use std::panic::{catch_unwind, AssertUnwindSafe};
 use std::sync::atomic::Ordering;
-use std::sync::{mpsc, Arc};
+use std::sync::{mpsc, Arc, Mutex, Once, PoisonError};
 use std::time::{Duration, Instant};
 
 const POLL: Duration = Duration::from_millis(50);
 const REDRAW: Duration = Duration::from_millis(500);
 
-extern "C" {
-    fn R_CheckUserInterrupt();
-    fn R_ToplevelExec(function: extern "C" fn(*mut c_void), data: *mut c_void) -> c_int;
+/// Where the first panic of a call was, and what it said.
+static PANIC: Mutex<Option<String>> = Mutex::new(None);
+
+fn take_panic() -> Option<String> {
+    PANIC.lock().unwrap_or_else(PoisonError::into_inner).take()
 }
 
-fn interrupted() -> bool {
-    extern "C" fn check(_: *mut c_void) {
-        // SAFETY: called on R's thread; a jump skips only this frame, which owns nothing.
-        unsafe { R_CheckUserInterrupt() }
-    }
-    // SAFETY: called on R's thread, and `check` ignores its argument.
-    unsafe { R_ToplevelExec(check, std::ptr::null_mut()) == 0 }
+fn record_panics() {
+    static INSTALLED: Once = Once::new();
+    INSTALLED.call_once(|| {
+        let earlier = std::panic::take_hook();
+        std::panic::set_hook(Box::new(move |info| {
+            PANIC.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(info.to_string());
+            earlier(info);
+        }));
+    });
+    take_panic();
 }
 
 fn failure(kind: &str, detail: Value) -> Value {
     fields([("failure", Value::Text(kind.into())), ("detail", detail)])
 }
 
-fn report(result: std::thread::Result<Outcome<Value>>) -> Value {
+/// `None` stands for a panic.
+fn report(result: Option<Outcome<Value>>) -> Value {
     match result {
-        Ok(Ok(value)) => fields([("value", value)]),
-        Ok(Err(Failure::Singular(variables))) => failure("singular", Value::positions(variables)),
-        Ok(Err(Failure::NotConverged(error))) => failure("not_converged", error.into()),
-        Ok(Err(Failure::TooLarge(bytes))) => failure("too_large", bytes.into()),
-        Ok(Err(Failure::Interrupted)) => failure("interrupted", Value::list([])),
-        Err(_) => failure("internal", Value::list([])),
+        Some(Ok(value)) => fields([("value", value)]),
+        Some(Err(Failure::Singular(variables))) => failure("singular", Value::positions(variables)),
+        Some(Err(Failure::NotConverged(error))) => failure("not_converged", error.into()),
+        Some(Err(Failure::TooLarge(bytes))) => failure("too_large", bytes.into()),
+        Some(Err(Failure::Interrupted)) => failure("interrupted", Value::list([])),
+        None => failure("internal", Value::Text(take_panic().unwrap_or_default())),
     }
 }
 
+/// The result or failure of `work`; or the error that R raised meanwhile, which stopped it.
 pub fn supervise(
     threads: usize,
     progress: Option<Function>,
     work: impl FnOnce() -> Outcome<Value> + Send,
-) -> Value {
-    let control = Arc::new(Control::default());
+) -> std::result::Result<Value, Robj> {
+    record_panics();
+    let (control, guard, mut stop) = (Arc::new(Control::default()), Guard::new(), None);
     let (sender, receiver) = mpsc::channel();
-    let watch = || {
+    let mut watch = || {
         let mut drawn = Instant::now();
         loop {
             match receiver.recv_timeout(POLL) {
-                Ok(result) => return Some(result),
+                Ok(result) => return result,
                 Err(mpsc::RecvTimeoutError::Disconnected) => return None,
+                Err(mpsc::RecvTimeoutError::Timeout) if stop.is_some() => continue,
                 Err(mpsc::RecvTimeoutError::Timeout) => {}
             }
-            let mut stop = interrupted();
+            let mut call = Robj::from(());
             if let Some(progress) = progress.as_ref().filter(|_| drawn.elapsed() > REDRAW) {
-                // An interrupt that arrives during the call shows as its failure.
-                stop |= progress
-                    .call(pairlist!(control.steps_done.load(Ordering::Relaxed) as f64))
-                    .is_err();
+                let steps = control.steps_done.load(Ordering::Relaxed) as f64;
+                call = Language::from_values([progress.as_robj().clone(), steps.into()]).into();
                 drawn = Instant::now();
             }
-            control.stop.fetch_or(stop, Ordering::Relaxed);
+            stop = guard.run(&call);
+            control.stop.store(stop.is_some(), Ordering::Relaxed);
         }
     };
     let worker = |thread: rayon::ThreadBuilder| {
@@ -79,15 +86,15 @@ pub fn supervise(
         .stack_size(16 << 20)
         .build_scoped(worker, |pool| {
             pool.in_place_scope(|scope| {
-                scope.spawn(move |_| drop(sender.send(catch_unwind(AssertUnwindSafe(work)))));
+                scope.spawn(move |_| drop(sender.send(catch_unwind(AssertUnwindSafe(work)).ok())));
                 watch()
             })
         });
     crate::linalg::release_pool();
-    match result {
-        _ if control.stop.load(Ordering::Relaxed) => report(Ok(Err(Failure::Interrupted))),
-        Ok(Some(result)) => report(result),
-        Ok(None) => failure("internal", Value::list([])),
-        Err(_) => failure("threads", Value::list([])),
+    match (stop, result) {
+        (Some(Stop::Error(condition)), _) => Err(condition),
+        (Some(Stop::Interrupt), _) => Ok(report(Some(Err(Failure::Interrupted)))),
+        (None, Ok(result)) => Ok(report(result)),
+        (None, Err(_)) => Ok(failure("threads", Value::list([]))),
     }
 }

@@ -1,22 +1,24 @@
-//! The tasks that R can ask for, other than fitting.
+//! The tasks that R can ask for, other than fitting and prediction.
 
 use super::value::{fields, Value};
-use super::{inference, read};
-use crate::control::{proceed, Failure, Outcome};
-use crate::covariance::{
-    nearest_gaps, spread_subset, Family, FixedFamily, Neighbours, Sites, ORIGIN,
-};
+use super::{inference, prediction, read};
+use crate::control::Outcome;
+use crate::covariance::{nearest_gaps, spread_subset, Family, FixedFamily, Sites, ORIGIN};
 use crate::graph::{Decomposition, Graph};
-use crate::linalg::Matrix;
+use crate::linalg::{Matrix, Vectors};
 use crate::mcmc::stream;
 use crate::model::Model;
-use crate::predict::{self, Targets};
+
 use crate::process::{given_blocks, select_covariance};
 use rand::RngExt;
 use rayon::prelude::*;
 
 pub fn run(task: &str, arguments: &Value) -> Outcome<Value> {
+    let asked = arguments.find("vectors").map(Value::text);
+    let allowed = Vectors::ALL.into_iter().find(|(_, name)| Some(*name) == asked);
+    allowed.map_or(Vectors::Avx512, |(vectors, _)| vectors).allow();
     match task {
+        "vectors" => Ok(Value::Text(Vectors::ALL[Vectors::in_use() as usize].1.into())),
         "cores" => Ok(std::thread::available_parallelism().map_or(1, usize::from).into()),
         "spread" => Ok(Value::positions(spread_subset(
             &read::points(&arguments["points"]),
@@ -31,9 +33,9 @@ pub fn run(task: &str, arguments: &Value) -> Outcome<Value> {
         "select" => select(&arguments["sigma"].matrix(), arguments),
         "curves" => Ok(curves(arguments)),
         "cross_covariance" => cross_covariance(arguments),
-        "predict" => summarise_predictions(arguments),
-        "predict_draws" => draw_predictions(arguments),
-        "leave_one_out" => leave_one_out(arguments),
+        "predict" => prediction::summarise(arguments),
+        "predict_draws" => prediction::draw(arguments),
+        "leave_one_out" => prediction::leave_one_out(arguments),
         "screen" => inference::screen(arguments),
         "multiply" => Ok(multiply(arguments)),
         "optimise" => inference::optimise(arguments),
@@ -66,17 +68,17 @@ fn decompose(arguments: &Value) -> Outcome<Value> {
     ]))
 }
 
-/// Calls `work` with each column of `parameters`, a thread's worth at a time. A column
+/// Calls `work` with each of `columns` of `parameters`, a thread's worth at a time. A column
 /// lists the links of `edges`, with NaN for one that its graph lacks.
-fn for_each_family<T: Send>(
+pub fn for_families<T: Send>(
     arguments: &Value,
+    columns: &[usize],
     work: impl Fn(usize, &Model, &FixedFamily) -> Outcome<T> + Sync,
 ) -> Outcome<Vec<T>> {
     let data = read::data(&arguments["data"])?;
     let size = data.source.inputs.len();
     let edges = read::edges(&arguments["edges"]);
     let first = arguments.find("first").map_or(0, |first| first.indices()[0]);
-    let columns: Vec<usize> = (0..arguments["parameters"].column_count()).collect();
     let one = |&j: &usize| {
         let family = read::family(arguments, j);
         let present = edges.iter().copied().filter(|edge| !family.links[edge][0].is_nan());
@@ -89,6 +91,14 @@ fn for_each_family<T: Send>(
         results.append(&mut batch.par_iter().map(one).collect::<Outcome<_>>()?);
     }
     Ok(results)
+}
+
+/// The same for every column.
+pub fn for_each_family<T: Send>(
+    arguments: &Value,
+    work: impl Fn(usize, &Model, &FixedFamily) -> Outcome<T> + Sync,
+) -> Outcome<Vec<T>> {
+    for_families(arguments, &Vec::from_iter(0..arguments["parameters"].column_count()), work)
 }
 
 fn density(arguments: &Value) -> Outcome<Value> {
@@ -142,55 +152,6 @@ fn cross_covariance(arguments: &Value) -> Outcome<Value> {
         let mut sums = vec![0.0; arguments["count"].count()];
         classes.iter().zip(block.values()).for_each(|(&class, value)| sums[class] += value);
         Ok(sums)
-    };
-    Ok(Value::columns(&for_each_family(arguments, work)?))
-}
-
-/// With `jointly`, nearest neighbours may be among a variable's earlier targets.
-fn targets(arguments: &Value, jointly: bool) -> Outcome<Vec<Targets>> {
-    let (count, known) =
-        (arguments["data"].find("neighbors"), read::points(&arguments["data"]["reference"]));
-    let of_variable = |value: &&Value| {
-        let points = read::points(&value["points"]);
-        // One more than in the likelihood, so that all the neighbours there are all here.
-        let search =
-            |count: &Value| Neighbours::beyond(&known, &points, count.count() + 1, jointly);
-        Ok(Targets {
-            near: count.map(search).transpose()?,
-            slots: value["slots"].indices(),
-            points,
-            covariates: value["x"].matrix(),
-            with_nugget: arguments["with_nugget"].flag(),
-        })
-    };
-    arguments["targets"].items().collect::<Vec<_>>().par_iter().map(of_variable).collect()
-}
-
-fn summarise_predictions(arguments: &Value) -> Outcome<Value> {
-    let (targets, level) = (targets(arguments, false)?, arguments["level"].number());
-    let work = |_, model: &Model, family: &FixedFamily| predict::moments(model, family, &targets);
-    let moments = for_each_family(arguments, work)?;
-    let summary = |t: usize| {
-        proceed()?;
-        Ok(predict::summarise(&moments.iter().map(|draw| draw[t]).collect::<Vec<_>>(), level))
-    };
-    let summaries: Vec<[f64; 4]> =
-        (0..moments[0].len()).into_par_iter().map(summary).collect::<Result<_, Failure>>()?;
-    Ok(Value::columns(&summaries))
-}
-
-fn draw_predictions(arguments: &Value) -> Outcome<Value> {
-    let (targets, seed) = (targets(arguments, true)?, arguments["seed"].seed());
-    let work = |j: usize, model: &Model, family: &FixedFamily| {
-        predict::draw(model, family, &targets, &[seed, j as u64])
-    };
-    Ok(Value::columns(&for_each_family(arguments, work)?))
-}
-
-fn leave_one_out(arguments: &Value) -> Outcome<Value> {
-    let seed = arguments["seed"].seed();
-    let work = |j: usize, model: &Model, family: &FixedFamily| {
-        predict::leave_one_out(model, family, &[seed, j as u64])
     };
     Ok(Value::columns(&for_each_family(arguments, work)?))
 }

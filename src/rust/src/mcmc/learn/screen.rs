@@ -47,7 +47,7 @@ pub enum Basis<'a> {
 impl<'a> Basis<'a> {
     pub fn local(sets: &'a Neighbours) -> Outcome<Self> {
         let typical = Term { sill: 1.0, decay: 5.0, smoothness: 0.5, nugget: 0.01, shift: ORIGIN };
-        let (mut weights, _) = Vecchia::new(sets, 1, |_, _| typical, &[]).weights()?;
+        let (mut weights, _) = Vecchia::new(sets, 1, |_, _| typical, None).weights()?;
         for row in 0..sets.rows() {
             let length = dot(weights.column(row), weights.column(row)).sqrt();
             weights.column_mut(row).iter_mut().for_each(|weight| *weight /= length);

@@ -1,0 +1,37 @@
+//! Which vector instructions our own kernels use. faer chooses for itself.
+
+use std::sync::atomic::{AtomicU8, Ordering};
+
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub enum Vectors {
+    /// Whatever the compiler may assume of every processor of the target.
+    Portable,
+    Avx2,
+    Avx512,
+}
+
+static WIDEST: AtomicU8 = AtomicU8::new(Vectors::Avx512 as u8);
+
+impl Vectors {
+    pub const ALL: [(Self, &str); 3] =
+        [(Self::Portable, "portable"), (Self::Avx2, "avx2"), (Self::Avx512, "avx512")];
+
+    /// Keeps the kernels from anything wider, so that one machine can test every path.
+    pub fn allow(self) {
+        WIDEST.store(self as u8, Ordering::Relaxed);
+    }
+
+    /// The widest that the processor has and that are allowed.
+    #[inline]
+    pub fn in_use() -> Self {
+        #[cfg(target_arch = "x86_64")]
+        {
+            let widest = WIDEST.load(Ordering::Relaxed);
+            if widest >= Self::Avx2 as u8 && pulp::x86::V3::is_available() {
+                let is_wider = widest >= Self::Avx512 as u8 && is_x86_feature_detected!("avx512f");
+                return if is_wider { Self::Avx512 } else { Self::Avx2 };
+            }
+        }
+        Self::Portable
+    }
+}
