@@ -57,17 +57,26 @@ check_number <- function(x, name, lower = -Inf, upper = Inf, open = FALSE) {
   as.double(x)
 }
 
-# Refuses whatever fell into a method's `...`, without evaluating it.
+# Refuses whatever fell into a method's `...`, without evaluating it, and an
+# abbreviation that could stand for several of the method's arguments.
 check_no_dots <- function(...) {
+  caller <- sys.parent()
+  formals <- as.character(names(formals(sys.function(caller))))
+  call <- match.call(function(...) NULL, sys.call(caller), envir = parent.frame(2))
+  check_abbreviations(names(call), formals)
   if (...length() == 0) {
     return(invisible())
   }
   given <- as.list(substitute(list(...)))[-1]
   named <- names(given)[nzchar(names(given))]
   if (length(named) > 0) {
+    advice <- foreign_advice(named, formals)
+    if (length(advice) == 0) {
+      advice <- " Check the spelling against the help page."
+    }
     stop_ggp(
       "argument", "Unknown argument", if (length(named) > 1) "s", " ",
-      quote_names(named), ". Check the spelling against the help page."
+      quote_names(named), ".", paste(advice, collapse = "")
     )
   }
   shown <- vapply(given, function(x) deparse(x, nlines = 1), "")
