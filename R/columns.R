@@ -1,13 +1,18 @@
 # Any kind of table as a plain list of columns, and the values found in them.
 
+# Only `newdata` may be empty, as one block of a grid can be.
 check_table <- function(data, name) {
+  if (inherits(data, "sfc")) {
+    geometry <- sf_geometry(data, name)
+    data <- sf::st_sf(geometry = geometry)
+  }
   if (is.matrix(data) && !is.null(colnames(data))) {
     data <- as.data.frame(data)
   }
   if (!is.data.frame(data)) {
     stop_must_be(data, name, "a data frame or sf points")
   }
-  if (nrow(data) == 0) {
+  if (nrow(data) == 0 && name != "newdata") {
     stop_ggp("data", "`", name, "` has no rows.")
   }
   data
@@ -33,9 +38,16 @@ read_columns <- function(data, wanted, name) {
 }
 
 # Readers differ over the spaces around text, and over whether an empty cell is
-# NA or "". The spaces go, and empty cells become NA.
+# NA or "". The spaces go, and empty cells become NA, as do the values
+# that a column declares missing.
 tidy_column <- function(x) {
-  if (is.factor(x)) {
+  load_methods(x)
+  if (inherits(x, "haven_labelled_spss")) {
+    x <- blank_declared(x)
+  }
+  if (is.data.frame(x)) {
+    x <- map_columns(x, tidy_column)
+  } else if (is.factor(x)) {
     x <- tidy_factor(x)
   } else if (is.character(x)) {
     values <- unique(as.vector(x))
@@ -46,6 +58,13 @@ tidy_column <- function(x) {
     x <- as.double(x)
   }
   x
+}
+
+# Map() over the columns of any kind of table, which keeps its kind.
+map_columns <- function(table, f, ...) {
+  columns <- Map(f, .subset(table, seq_along(table)), ...)
+  attributes(columns) <- attributes(table)
+  columns
 }
 
 tidy_factor <- function(x) {
@@ -134,7 +153,10 @@ as_numbers <- function(x, what, rows = seq_len(NROW(x)), class = "data") {
     stop_text(x, what, rows, class)
   }
   if (!is.numeric(x)) {
-    stop_ggp(class, what, " must be numeric, not of class `", class(x)[1], "`.")
+    stop_ggp(
+      class, what, " must be numeric, not of class `", class(x)[1], "`.",
+      if (is_duration(x)) " Choose its units, as in `as.numeric(x, units = \"hours\")`."
+    )
   }
   as.double(x)
 }
@@ -176,14 +198,15 @@ inform_dropped <- function(missing, name, variables = NULL) {
   )
 }
 
-# The rows left once those in `missing` (as above) are dropped.
+# The rows left once those in `missing` (as above) are dropped. Only `newdata`
+# may lose them all.
 drop_rows <- function(rows, missing, name, variables = NULL) {
   lost <- unlist(missing, use.names = FALSE)
   if (length(lost) == 0) {
     return(rows)
   }
   rows <- rows[!rows %in% lost]
-  if (length(rows) == 0) {
+  if (length(rows) == 0 && name != "newdata") {
     stop_ggp(
       "data", "Every row of `", name, "` has a missing value in ",
       quote_names(unique(names(missing)[lengths(missing) > 0])),

@@ -7,8 +7,8 @@
 read_design <- function(formula, columns, rows, variables = NULL) {
   env <- environment(formula)
   terms <- formula_terms(one_sided(formula[[3]], env), "formula")
+  check_terms_offered(term_variables(terms), columns, env, "group")
   recipes <- lapply(term_variables(terms), new_recipe, env, names(columns))
-  columns <- columns[recipe_columns(recipes)]
   missing <- missing_covariates(recipes, columns, rows)
   rows <- drop_rows(rows, missing, "data", variables)
 
@@ -18,12 +18,13 @@ read_design <- function(formula, columns, rows, variables = NULL) {
     check_not_numbers(frame[[j]], recipes[[j]], rows)
     frame[[j]] <- training_factor(frame[[j]], recipes[[j]]$label)
   }
+  Map(warn_labelled_codes, frame, names(frame))
   design <- design_from_frame(frame, rows, NULL)
   recipes <- lapply(recipes, freeze_recipe, columns, rows, anchored = TRUE)
   design$predictor <- list(
     terms = terms, recipes = recipes, xlevels = lapply(frame, levels),
     contrasts = design$contrasts,
-    prototypes = lapply(columns, take_rows, integer()),
+    prototypes = lapply(columns[recipe_columns(recipes)], take_rows, integer()),
     names = colnames(design$x)
   )
   design$frame <- frame
@@ -32,14 +33,17 @@ read_design <- function(formula, columns, rows, variables = NULL) {
 
 # The design of a fitted `predictor` on the complete ones among `rows`.
 new_design <- function(predictor, newdata, rows, variables = NULL) {
-  wanted <- names(predictor$prototypes)
-  require_columns(wanted, column_names(newdata), "newdata", "the covariates")
-  recipes <- predictor$recipes
+  recipes <- lapply(predictor$recipes, function(recipe) {
+    replace(recipe, "prototypes", list(predictor$prototypes[recipe$columns]))
+  })
+  columns <- new_columns(recipes, newdata, "the covariates")
   check_recipes_reusable(recipes)
-  columns <- read_columns(newdata, wanted, "newdata")
-  columns <- Map(conform_column, columns, predictor$prototypes, wanted)
+  columns <- Map(conform_column, columns, predictor$prototypes[names(columns)], names(columns))
   missing <- missing_covariates(recipes, columns, rows)
   rows <- drop_rows(rows, missing, "newdata", variables)
+  if (length(rows) == 0) {
+    return(empty_design(predictor))
+  }
 
   frame <- covariate_frame(predictor$terms, recipes, columns, rows, "newdata")
   for (j in which(lengths(predictor$xlevels) > 0)) {
@@ -58,6 +62,11 @@ new_design <- function(predictor, newdata, rows, variables = NULL) {
   design
 }
 
+empty_design <- function(predictor) {
+  x <- matrix(0, 0, length(predictor$names), dimnames = list(NULL, predictor$names))
+  list(rows = integer(), x = x, offset = double())
+}
+
 # The rows without a value of each covariate, by column. A missing input counts
 # unless the term fills it in, as addNA(f) does.
 missing_covariates <- function(recipes, columns, rows) {
@@ -69,7 +78,9 @@ missing_covariates <- function(recipes, columns, rows) {
       return(holes)
     }
     value <- suppressWarnings(try_recipe(recipe, columns, rows))
-    if (!is.atomic(value) || NROW(value) != length(rows) || all(is.na(value))) {
+    # A term with no value at all is a mistake, unless it had some in the fit.
+    if (!is.atomic(value) || NROW(value) != length(rows) ||
+          (is.null(recipe$anchor) && all(is.na(value)))) {
       return(holes)
     }
     lost <- rows[any_in_row(is.na(value))]

@@ -53,10 +53,14 @@ expand_dot <- function(formula, others) {
 }
 
 # The columns that `formulas` use. As in lm(), an object with a value per row
-# may come from the formula's environment; it is a column from here on.
+# may come from the formula's environment; it is a column from here on, as is a
+# selection such as `d$a`. The attribute `sources` is that of column_sources().
 formula_columns <- function(formulas, data, name) {
   used <- lapply(formulas, all.vars)
   columns <- read_columns(data, unlist(used), name)
+  for (geometry in intersect(attr(data, "sf_column"), unlist(used))) {
+    columns[[geometry]] <- sf_geometry(data, name)
+  }
   outside <- setdiff(unlist(used), names(columns))
   for (i in seq_along(formulas)) {
     for (symbol in intersect(used[[i]], outside)) {
@@ -66,7 +70,13 @@ formula_columns <- function(formulas, data, name) {
       }
     }
   }
-  columns
+  selections <- do.call(c, lapply(unname(formulas), function(f) {
+    read_selections(f, columns, environment(f), nrow(data))
+  }))
+  columns[names(selections)] <- lapply(selections, `[[`, "value")
+  read <- unlist(lapply(formulas, function(f) free_variables(name_selections(f, names(columns)))))
+  sources <- column_sources(columns[intersect(read, names(columns))], selections, data)
+  structure(columns, sources = sources)
 }
 
 has_value_per_row <- function(x, n) {
@@ -75,12 +85,13 @@ has_value_per_row <- function(x, n) {
 
 # A recipe for each argument of cbind(), or for the whole left-hand side. The
 # arguments are kept apart because cbind() would turn a factor into its codes.
-response_recipes <- function(formula, name, available) {
+response_recipes <- function(formula, name, columns) {
   parts <- response_parts(formula[[2]])
+  check_terms_offered(parts, columns, environment(formula), "response")
   if (length(parts) == 1 && nzchar(name)) {
     names(parts) <- name
   }
-  recipes <- lapply(parts, new_recipe, environment(formula), available)
+  recipes <- lapply(parts, new_recipe, environment(formula), names(columns))
   for (i in which(nzchar(names(parts)))) {
     recipes[[i]]$label <- names(parts)[i]
   }

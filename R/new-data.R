@@ -2,21 +2,32 @@
 
 # Returns `cells` (`row`, `variable`, `y` and `offset`, by variable and row),
 # `coords` (a row per row of `newdata`, NA where it has no site) and `design`
-# (a matrix per variable, matching its rows of `cells`).
+# (a matrix per variable, matching its rows of `cells`). There may be no cells.
 new_data <- function(md, newdata, coords = NULL) {
   newdata <- check_table(newdata, "newdata")
-  located <- locate_new_rows(md, newdata, coords)
+  if (nrow(newdata) == 0) {
+    inform_ggp("dropped", "`newdata` has no rows.")
+    return(no_new_cells(md, matrix(0, 0, ncol(md$sites))))
+  }
+  sites <- if (is.null(coords)) with_locator_columns(newdata, md$locator) else newdata
+  located <- locate_new_rows(md, sites, coords)
   missing <- located$missing
   index <- new_variable_index(md, newdata)
   for (column in names(index)) {
     missing <- c(missing, named_list(which(is.na(index[[column]])), column))
   }
   rows <- drop_rows(seq_len(nrow(newdata)), missing, "newdata")
+  if (length(rows) == 0) {
+    return(no_new_cells(md, located$points))
+  }
 
   designs <- lapply(seq_along(md$predictors), function(k) {
     users <- if (length(md$predictors) > 1) md$variables[md$predictor_of == k]
     new_design(md$predictors[[k]], newdata, rows, users)
   })
+  if (all(vapply(designs, function(design) length(design$rows) == 0, NA))) {
+    return(no_new_cells(md, located$points))
+  }
   at <- lapply(designs, function(design) seq_along(design$rows))
   at <- if (is.null(index)) {
     at[md$predictor_of]
@@ -25,13 +36,35 @@ new_data <- function(md, newdata, coords = NULL) {
   }
   picks <- lapply(at, function(at) list(at = at))
 
-  values <- new_responses(md$responses, newdata, rows)
+  covariates <- do.call(c, lapply(md$predictors, `[[`, "recipes"))
+  taken <- c(input_names(c(covariates, md$locator)), md$metric$names, names(index))
+  values <- new_responses(md$responses, newdata, rows, taken)
   check_responses_assigned(md, values, names(index))
   cells <- bind_cells(picks, designs[md$predictor_of], values, rows)
   check_finite_responses(cells, md$variables, "newdata")
   list(
     cells = cells, coords = located$points,
     design = pick_designs(picks, designs, md$predictor_of, is.null(index))
+  )
+}
+
+no_new_cells <- function(md, points) {
+  list(
+    cells = data.frame(row = integer(), variable = integer(), y = double(), offset = double()),
+    coords = points,
+    design = lapply(md$predictors, function(p) empty_design(p)$x)[md$predictor_of]
+  )
+}
+
+# `newdata`, or if the `coords` formula read a selection, a matrix or the geometry,
+# a table of just those.
+with_locator_columns <- function(newdata, locator) {
+  if (all(recipe_columns(locator) %in% column_names(newdata))) {
+    return(newdata)
+  }
+  structure(
+    new_columns(locator, newdata, "the coordinates"),
+    class = "data.frame", row.names = .set_row_names(nrow(newdata))
   )
 }
 

@@ -2,8 +2,10 @@
 # in a form that gives the same quantity on new data and in a new R process.
 
 new_recipe <- function(expr, env, available) {
+  label <- expression_label(expr)
+  expr <- name_selections(expr, available)
   list(
-    expr = expr, env = env, label = expression_label(expr),
+    expr = expr, env = env, label = label,
     columns = intersect(all.vars(expr), available), reusable = TRUE
   )
 }
@@ -69,7 +71,12 @@ small_function <- function(f, seen) {
 # The value on `rows`, or the error that computing it raised.
 try_recipe <- function(recipe, columns, rows) {
   frame <- lapply(columns[recipe$columns], take_rows, rows)
-  evaluate <- function(frame) eval(recipe$expr, frame, recipe$env)
+  evaluate <- function(frame) {
+    if (!any(period_functions %in% all.names(recipe$expr))) {
+      frame <- lapply(frame, flatten_period)
+    }
+    flatten_period(eval(recipe$expr, frame, recipe$env))
+  }
   anchor <- recipe$anchor
   tryCatch(
     if (is.null(anchor)) {
@@ -116,9 +123,13 @@ same_values <- function(x, y) {
   ))
 }
 
-# The value on `rows`. R's warning about NaN is dropped: an error that names
-# the rows follows.
+# The value on `rows`, from columns put in the units of the fit. R's warning about
+# NaN is dropped: an error that names the rows follows.
 run_recipe <- function(recipe, columns, rows, name) {
+  for (column in names(recipe$prototypes)) {
+    prototype <- recipe$prototypes[[column]]
+    columns[[column]] <- conform_meaning(columns[[column]], prototype, column, name)
+  }
   value <- withCallingHandlers(
     try_recipe(recipe, columns, rows),
     warning = function(w) {
@@ -166,69 +177,6 @@ check_no_text <- function(recipe, columns, rows, numeric_look = FALSE) {
     pattern <- if (numeric_look) "[0-9]" else "."
     if (is_text(x) && any(grepl(pattern, x, useBytes = TRUE))) {
       stop_text(x, paste0("The column `", column, "`"), rows)
-    }
-  }
-}
-
-# Fixes whatever the recipe learns from the training rows. If a few rows alone
-# still give other values, as with rank(), it cannot serve for new data.
-freeze_recipe <- function(recipe, columns, rows, anchored = FALSE) {
-  if (!is.call(recipe$expr)) {
-    return(recipe)
-  }
-  suppressWarnings({
-    whole <- try_recipe(recipe, columns, rows)
-    recipe$expr <- freeze_call(recipe$expr, recipe, columns, rows)
-    if (anchored && is.atomic(whole) && length(recipe$columns) > 0) {
-      recipe$anchor <- new_anchor(whole, columns[recipe$columns], rows)
-    }
-    probe <- unique(ceiling(length(rows) * c(0.8, 0.3, 0.55)))
-    part <- try_recipe(recipe, columns, rows[probe])
-  })
-  if (is.atomic(whole) && (anchored || is.atomic(part))) {
-    recipe$reusable <- same_values(take_rows(whole, probe), part)
-  }
-  recipe
-}
-
-# Replaces summaries such as mean(x) by their values, and applies
-# makepredictcall() at every depth, where lm() does so only at the top.
-freeze_call <- function(expr, recipe, columns, rows) {
-  opaque <- deparse1(expr[[1]]) %in% c("function", "~", "{", "$", "with")
-  if (opaque || !any(all.vars(expr) %in% recipe$columns)) {
-    return(expr)
-  }
-  recipe$expr <- expr
-  value <- try_recipe(recipe, columns, rows)
-  if (inherits(value, "error") || is.null(value)) {
-    return(expr)
-  }
-  if (is.atomic(value) && NROW(value) != length(rows)) {
-    return(value)
-  }
-  for (i in setdiff(which(vapply(as.list(expr), is.call, NA)), 1)) {
-    expr[[i]] <- freeze_call(expr[[i]], recipe, columns, rows)
-  }
-  predict_call(value, expr)
-}
-
-# makepredictcall() knows scale() only by that name, with its arguments named.
-predict_call <- function(value, expr) {
-  if (deparse1(expr[[1]]) %in% c("scale", "base::scale")) {
-    expr <- match.call(scale, expr)
-    expr[[1]] <- as.name("scale")
-  }
-  stats::makepredictcall(value, expr)
-}
-
-check_recipes_reusable <- function(recipes) {
-  for (recipe in recipes) {
-    if (!recipe$reusable) {
-      stop_ggp(
-        "data", "`", recipe$label, "` depends on the other rows of the data, ",
-        "so it cannot be computed for `newdata`. Store it as a column of ",
-        "both tables and fit again."
-      )
     }
   }
 }

@@ -9,15 +9,33 @@ response_values <- function(recipe, columns, rows, name) {
       check_no_text(recipe, columns, rows)
     }
   }
+  check_no_codes(recipe$expr, columns[recipe$columns], rows)
   value <- run_recipe(recipe, columns, rows, name)
   values <- split_columns(value, recipe$label)
   if (length(values) == 0) {
     stop_ggp("data", "The response `", recipe$label, "` has no columns.")
   }
-  if (length(values) == 1 && !identical(recipe$label, recipe$columns)) {
+  selected <- !is.null(attr(columns, "sources")[[recipe$label]]$expr)
+  if (length(values) == 1 && (selected || !identical(recipe$label, recipe$columns))) {
     names(values) <- recipe$label
   }
   Map(response_numbers, values, names(values), list(rows))
+}
+
+# cbind() and data.matrix() would turn text that was read as a factor into its codes.
+check_no_codes <- function(expr, columns, rows) {
+  if (!is.call(expr) || !any(c("cbind", "data.matrix") %in% all.names(expr))) {
+    return(invisible())
+  }
+  if (call_name(expr) %in% c("cbind", "data.matrix")) {
+    bare <- Filter(function(part) all(all.names(part) %in% c("(", all.vars(part))), as.list(expr))
+    bound <- columns[intersect(unlist(lapply(bare, all.vars)), names(columns))]
+    bound <- do.call(c, unname(Map(split_columns, bound, names(bound))))
+    text <- names(Filter(is_text, bound))
+    check_no_text(list(columns = text), bound, rows)
+  }
+  lapply(as.list(expr)[inner_calls(expr)], check_no_codes, columns, rows)
+  invisible()
 }
 
 # Reads every response on `rows`. Returns `values` (a named list), the `formula`
@@ -27,7 +45,8 @@ read_responses <- function(formulas, columns, rows) {
   if (is.null(labels)) {
     labels <- character(length(formulas))
   }
-  recipes <- Map(response_recipes, formulas, labels, list(names(columns)))
+  recipes <- Map(response_recipes, formulas, labels, list(columns))
+  Map(check_offset_units, formulas, recipes, list(columns), list(rows))
   owner <- rep(seq_along(formulas), lengths(recipes))
   recipes <- do.call(c, unname(recipes))
   values <- lapply(recipes, response_values, columns, rows, "data")
@@ -47,38 +66,25 @@ read_responses <- function(formulas, columns, rows) {
   list(values = values, formula = owner, recipes = recipes)
 }
 
-# The responses on `rows` of new data: NA for those whose columns it lacks.
-new_responses <- function(recipes, newdata, rows) {
-  columns <- read_columns(newdata, recipe_columns(recipes), "newdata")
-  values <- lapply(recipes, function(recipe) {
-    wanted <- recipe$variables
-    present <- all(recipe$columns %in% names(columns)) &&
-      !all(vapply(columns[recipe$columns], function(x) all(is.na(x)), NA))
-    if (!present) {
-      return(lapply(wanted, absent_response, recipe, newdata, rows))
-    }
-    check_recipes_reusable(list(recipe))
-    found <- response_values(recipe, columns, rows, "newdata")
-    if (length(found) != length(wanted)) {
-      stop_ggp(
-        "data", "The response `", recipe$label, "` has ",
-        count_of(length(found), "column"), " in `newdata`, but had ",
-        length(wanted), " in the fit."
-      )
-    }
-    if (setequal(names(found), wanted)) found[wanted] else found
-  })
-  unname(do.call(c, values))
-}
-
-# NA, unless the response was a matrix and `newdata` has this column of it.
-absent_response <- function(variable, recipe, newdata, rows) {
-  is_matrix <- is.name(recipe$expr) && length(recipe$variables) > 1
-  if (!is_matrix || !variable %in% column_names(newdata)) {
-    return(rep(NA_real_, length(rows)))
+# Refuses an offset in other units than a response or another offset of `formula`.
+check_offset_units <- function(formula, recipes, columns, rows) {
+  if (!"offset" %in% all.names(formula[[3]]) || !any(vapply(columns, has_units, NA))) {
+    return(invisible())
   }
-  x <- take_rows(read_columns(newdata, variable, "newdata")[[1]], rows)
-  response_numbers(x, variable, rows)
+  env <- environment(formula)
+  terms <- formula_terms(one_sided(formula[[3]], env), "formula")
+  offsets <- lapply(term_variables(terms)[attr(terms, "offset")], new_recipe, env, names(columns))
+  quantities <- function(recipe) {
+    value <- suppressWarnings(try_recipe(recipe, columns, rows))
+    split_columns(value, recipe$label)
+  }
+  offsets <- do.call(c, lapply(offsets, quantities))
+  values <- c(do.call(c, lapply(recipes, quantities)), offsets)
+  for (i in seq_along(values)) {
+    for (j in seq_along(offsets)) {
+      check_same_units(c(values[i], offsets[j]))
+    }
+  }
 }
 
 response_numbers <- function(x, label, rows) {

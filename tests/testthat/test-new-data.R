@@ -116,7 +116,6 @@ test_that("unseen levels, absent columns and changed types are named", {
   expect_refusal(
     new_data(md, with_cells(newdata, "depth", 2, "1,5")), "data", "1,5"
   )
-  expect_refusal(new_data(md, newdata[0, ]), "data", "no rows")
 })
 
 test_that("incomplete rows are dropped and the rest keep their numbers", {
@@ -187,4 +186,54 @@ test_that("a fit to plain columns takes sf points only when told to", {
   degrees <- as_points(wide_table(), 4326)
   expect_refusal(new_data(md, points, degrees), "data", "CRS")
   expect_refusal(new_data(md, as_points(wide_table())), "data", "`x`")
+})
+
+test_that("new data that lose every row give no cells, in the usual shapes", {
+  data <- transform(wide_table(), date = as.Date("2024-01-01") + (1:12)^2)
+  expect_no_cells <- function(md, newdata, pattern, whole = data) {
+    new <- expect_dropped(new_data(md, newdata), pattern)
+    usual <- new_data(md, whole)
+    expect_identical(new$cells, usual$cells[0, ])
+    expect_identical(new$design, lapply(usual$design, take_rows, integer()))
+    expect_identical(dim(new$coords), c(nrow(newdata), ncol(usual$coords)))
+  }
+  terms <- list(
+    depth = ~depth, depth = ~ poly(depth, 2), depth = ~ splines::ns(depth, 2),
+    depth = ~ offset(log(depth)), rock = ~rock, rock = ~ factor(rock), date = ~date, x = ~1
+  )
+  for (i in seq_along(terms)) {
+    md <- read_wide(data, update(terms[[i]], cbind(Cd, Ni) ~ .))
+    for (blank in list(NA, NA_real_, NA_character_, factor(NA))) {
+      expect_no_cells(md, replace(data, names(terms)[i], list(blank)), names(terms)[i])
+    }
+    expect_no_cells(md, data[0, ], "no rows")
+  }
+  md <- read_wide(data, Cd ~ cut(depth, c(0, 5, 10)))
+  expect_no_cells(md, transform(data, depth = 11), "cut")
+  long <- long_table()
+  md <- read_long(long, ozone ~ wind)
+  expect_no_cells(md, transform(long, day = NA), "`day`", long)
+  expect_no_cells(md, transform(long, wind = NA), "`wind`", long)
+  skip_if_not_installed("sf")
+  points <- as_points(data, 4326)
+  md <- read_wide(points, Cd ~ 1, NULL)
+  expect_no_cells(md, points[0, ], "no rows", points)
+  empty <- sf::st_sf(geometry = sf::st_sfc(sf::st_point(), crs = 4326))
+  expect_no_cells(md, empty, "geometry", points)
+})
+
+test_that("a variable keeps its cells when another loses all of its own", {
+  md <- read_wide(formula = list(Cd ~ depth, Ni ~ 1))
+  new <- expect_dropped(new_data(md, data.frame(x = 1:2, y = 0, depth = NA)), "for `Cd`")
+  expect_identical(new$cells$variable, c(2L, 2L))
+  expect_identical(lapply(new$design, dim), list(c(0L, 2L), c(2L, 1L)))
+})
+
+test_that("bare points are new data", {
+  skip_if_not_installed("sf")
+  points <- as_points(wide_table())
+  grid <- sf::st_make_grid(points, n = 3, what = "centers")
+  new <- new_data(read_wide(points, Cd ~ 1, NULL), grid)
+  expect_equal(new$coords, unname(sf::st_coordinates(grid)))
+  expect_identical(new$cells$row, 1:9)
 })
