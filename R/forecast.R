@@ -6,7 +6,10 @@ most_steps_ahead <- 1000
 # The `fit` and its `parameters`, extended to the last time in `newdata`.
 extend_in_time <- function(fit, parameters, newdata, seed) {
   later <- if (!is.null(newdata)) later_times(fit$data, check_table(newdata, "newdata"))
-  if (is.null(later)) {
+  # Without a time graph, a further level such as a metal is only an unknown variable.
+  time <- fit$data$time
+  plain_levels <- is.null(fit$lags) && !is.null(time$levels) && is.null(time$layout)
+  if (is.null(later) || plain_levels) {
     return(list(fit = fit, parameters = parameters))
   }
   check_forecastable(fit, later)
@@ -18,52 +21,28 @@ extend_in_time <- function(fit, parameters, newdata, seed) {
   list(fit = longer, parameters = carry_forward(parameters, fit, longer, seed))
 }
 
-# The `labels` and `value` of the times in `newdata` that are whole steps after
-# the last of the fit, and how many steps `ahead` they are. NULL if there are none.
+# The `labels` of the times in `newdata` that are whole steps after the last of the
+# fit, and how many steps `ahead` they are. NULL if there are none.
 later_times <- function(md, newdata) {
   time <- md$time
   if (is.null(time$value) || !time$column %in% column_names(newdata)) {
     return(NULL)
   }
   steps <- time_grid(md$variables, time)$steps
-  x <- variable_column(newdata, time$column, "newdata")
-  x <- unique(x[!is.na(x) & is.na(variable_index(x, steps, time))])
-  found <- if (length(x) > 0 && length(steps) > 1) steps_ahead(x, steps, time$value)
-  kept <- which(found$ahead >= 1)
-  if (length(kept) > 0) lapply(found, `[`, kept)
+  x <- in_time_unit(variable_column(newdata, time$column, "newdata"), time)
+  x <- x[!duplicated(value_keys(x)) & !is.na(x)]
+  ahead <- place_times(x, steps, time) - length(steps)
+  kept <- which(ahead >= 1)
+  if (length(kept) > 0) list(labels = later_labels(x[kept], time), ahead = ahead[kept])
 }
 
-steps_ahead <- function(x, steps, value) {
-  if (inherits(x, "POSIXct") && inherits(value, "POSIXct")) {
-    attr(x, "tzone") <- attr(value, "tzone")
-    both <- c(value, x)
-    labels <- value_labels(both)[-seq_along(value)]
-  } else {
-    labels <- value_labels(x)
-    both <- label_times(c(steps, labels))
+# Date-times are named in the zone of the fit's, and in as much detail.
+later_labels <- function(x, time) {
+  if (!inherits(x, "POSIXct") || !inherits(time$value, "POSIXct") || !is.null(time$layout)) {
+    return(value_labels(x))
   }
-  if (!identical(as.double(both[seq_along(steps)]), as.double(value))) {
-    # The levels of a factor are consecutive steps.
-    last <- match(steps[length(steps)], levels(x))
-    return(list(labels = labels, value = NULL, ahead = as.integer(x) - last))
-  }
-  ahead <- vapply(seq_along(x), function(k) {
-    whole_steps(both[c(seq_along(steps), length(steps) + k)])
-  }, 0)
-  list(labels = labels, value = both[-seq_along(steps)], ahead = ahead)
-}
-
-# How many steps the last time is beyond the others, or NA.
-whole_steps <- function(value) {
-  for (reading in rev(time_readings(value))) {
-    gaps <- diff(reading)
-    known <- gaps[-length(gaps)]
-    ahead <- gaps[length(gaps)] / mean(known)
-    if (!any(is_long_step(known)) && abs(ahead - round(ahead)) < 0.05) {
-      return(round(ahead))
-    }
-  }
-  NA_real_
+  attr(x, "tzone") <- attr(time$value, "tzone")
+  value_labels(c(time$value, x))[-seq_along(time$value)]
 }
 
 check_forecastable <- function(fit, later) {
@@ -96,7 +75,7 @@ add_steps <- function(fit, later) {
   steps <- c(grid$steps, ifelse(is.na(named), labels, later$labels[named]))
   q <- length(md$variables)
   like <- c(seq_len(q), rep(utils::tail(seq_len(q), length(grid$series)), length(ahead)))
-  md$time$value <- if (!is.null(later$value)) c(md$time$value, later$value[named])
+  md$time$fitted <- grid$steps
   md$variables <- make.unique(steps)
   if (!is.null(md$time$series)) {
     md$time$steps <- steps

@@ -14,10 +14,35 @@
 #'
 #' @section Time order:
 #' In wide data, time runs in the order of the responses in the formula. In long
-#' data it is read from the `variable` column: numbers, dates, date-times, text
-#' such as `"day2"` or `"2024-03-01"`, or the levels of a factor. The steps must
-#' be even, and calendar months and years count as even. To take uneven times as
-#' consecutive steps, make the column an ordered factor with [ordered()].
+#' data it is read from the `variable` column, which may hold:
+#'
+#' * Numbers, or a count within fixed text, such as `"day2"`.
+#' * Dates, date-times or durations, including the classes of zoo, hms, lubridate,
+#'   data.table and units.
+#' * Dates as text, with the year, the day or the month first: `"2024-01-31"`,
+#'   `"31/01/2024"`, `"1/31/24"` or `"31-Jan-24"`. Month names are in English. A
+#'   clock time may follow, as in `"11:00 PM"` or `"T23:00:00+01:00"`, or stand alone.
+#' * Longer periods as text: `"2024-W05"`, `"Jan 2024"`, `"01/2024"`, `"2024 Q1"`,
+#'   `"Spring 2024"`, `"2007-2008"` or `"2007/08"`.
+#' * A factor. If you chose the order of its levels, that order is used. If they are
+#'   in alphabetical order, which [factor()] and [ordered()] give by default, they are
+#'   read as text. Other labels, such as `"a"`, `"b"` and `"c"`, stay in that order
+#'   unless they look like times.
+#'
+#' Some text can be read in several ways: `"01/02/2024"` is in February or in January.
+#' The reading that fits every label is used or, of several, the one that gives even
+#' steps. If the order is still in doubt, a time graph stops with an error. So it
+#' does for the names of months, weekdays or seasons alone, which do not say where
+#' the series starts. Convert the column with [as.Date()], or give the levels in order.
+#'
+#' The steps must be even, and calendar months and years count as even. To take
+#' uneven times as consecutive steps, make the column an ordered factor with
+#' [ordered()].
+#'
+#' Times in the `newdata` of [predict.ggp()] may be spelt as in the fit, or be of an
+#' equivalent class, such as dates for day-first text or hours for days. A time with
+#' no zone is read on the clock of those that have one. To forecast from uneven times,
+#' give `newdata` a factor whose levels run on from the last time of the fit.
 #'
 #' @section Other graphs:
 #' Wherever a graph is expected you can also give a symmetric adjacency matrix

@@ -20,7 +20,8 @@ resolve_lags <- function(graph, variables, time) {
     return(NULL)
   }
   grid <- time_grid(variables, time)
-  check_time_steps(time, grid$steps)
+  given <- graph$arrows
+  check_time_steps(time, grid$steps, directed = any(given$lag > 0 & given$from != given$to))
   count <- length(grid$series)
   longest <- length(grid$steps) - 1
   order <- min(graph$order, longest)
@@ -28,7 +29,7 @@ resolve_lags <- function(graph, variables, time) {
   arrows <- expand.grid(child = seq_len(count), lag = seq_len(order))
   arrows$parent <- arrows$child
   if (graph$kind == "var") {
-    arrows <- rbind(arrows, given_arrows(graph$arrows, time, longest))
+    arrows <- rbind(arrows, given_arrows(given, time, longest))
   }
   joined <- array(FALSE, c(count, count, max(arrows$lag, 0) + 1))
   joined[cbind(arrows$child, arrows$parent, arrows$lag + 1)] <- TRUE

@@ -1,22 +1,23 @@
 # Whether the variables are consecutive, evenly spaced steps in time.
 
 # `time` is that of model_data(): NULL when the order of `variables` is all
-# there is to know.
-check_time_steps <- function(time, variables) {
-  if (is.null(time) || length(variables) < 3) {
+# there is to know. The order of two steps matters only if the graph is `directed`.
+check_time_steps <- function(time, variables, directed = FALSE) {
+  if (is.null(time) || length(variables) < 3 - directed) {
     return(invisible())
   }
+  doubt <- if (!is.null(time$doubt)) paste0("`", time$column, "` ", time$doubt)
   if (is.null(time$value)) {
     stop_ggp(
       "graph", "A time graph cannot tell the order of ", quote_names(variables),
-      " in `", time$column, "`. Convert the column to dates, to numbers, or ",
-      "to an ordered factor with its levels in time order."
+      " in `", time$column, "`. Convert the column to dates, as with ",
+      "as.Date(x, \"%d/%m/%Y\"), to numbers, or to a factor with its levels in time ",
+      "order, as with ordered(x, levels = ...). Levels in alphabetical order do not ",
+      "count, because that is the default.", if (!is.null(doubt)) paste0(" ", doubt)
     )
   }
-  readings <- time_readings(time$value)
-  uneven <- lapply(readings, function(x) which(is_long_step(diff(x))))
-  if (all(lengths(uneven) > 0)) {
-    gap <- uneven[[which.min(lengths(uneven))]][1]
+  gap <- first_gap(time$value)
+  if (!is.null(gap)) {
     stop_ggp(
       "graph", "The time steps of `", time$column, "` are uneven: there is a ",
       "gap between `", variables[gap], "` and `", variables[gap + 1], "`. To ",
@@ -24,6 +25,17 @@ check_time_steps <- function(time, variables) {
       "with ordered(). With pooled priors, a step may instead have only ",
       "missing responses. Otherwise give `graph` as a table of edges."
     )
+  }
+  if (!is.null(doubt)) {
+    warn_ggp("time_order", doubt)
+  }
+}
+
+# Which of the increasing times is the first with a gap after it, or NULL.
+first_gap <- function(value) {
+  if (length(value) > 2) {
+    uneven <- lapply(time_readings(value), function(x) which(is_long_step(diff(x))))
+    if (all(lengths(uneven) > 0)) unlist(uneven[which.min(lengths(uneven))])[1]
   }
 }
 
@@ -38,7 +50,7 @@ time_readings <- function(value) {
   if (is.numeric(value)) {
     value <- compact_dates(value)
   }
-  if (!is.null(value)) {
+  if (inherits(value, c("Date", "POSIXct"))) {
     date <- as.POSIXlt(value)
     # Clock time keeps days equal across a change to or from summer time.
     clock <- as.double(as.Date(date)) +

@@ -14,18 +14,6 @@ check_variable_column <- function(variable, data) {
   variable
 }
 
-variable_column <- function(variable, data) {
-  if (inherits(variable, "formula") && is.name(variable[[2]]) &&
-        length(variable) == 2) {
-    variable <- as.character(variable[[2]])
-  }
-  if (!is.character(variable) || length(variable) != 1 || is.na(variable)) {
-    stop_must_be(variable, "variable", "the name of one column")
-  }
-  require_columns(variable, column_names(data), "data", "`variable`")
-  variable
-}
-
 variable_column <- function(data, column, name) {
   x <- read_columns(data, column, name)[[1]]
   if (!is.atomic(x) || NCOL(x) != 1) {
@@ -37,12 +25,17 @@ variable_column <- function(data, column, name) {
   if (is_text(x)) {
     check_encoding(x, column)
   }
+  if (inherits(x, "Interval")) {
+    x <- x@start
+  }
   if (is.factor(x) && anyNA(levels(x))) factor(x) else x
 }
 
 # Returns the `variables` in order, each row's `index` among them, and `time`:
-# the `column`'s name and each variable's `value` as a number, Date or POSIXct,
-# which is NULL if the labels do not tell the order.
+# the `column`'s name and each variable's `value` as a number, Date, POSIXct or
+# difftime, which is NULL if the labels do not tell the order. Where they apply, it
+# also has the `layout` of text, the `unit`, and the `levels` and `doubt` of
+# order_levels().
 read_variables <- function(x, column) {
   found <- if (is.factor(x)) {
     order_levels(x)
@@ -52,6 +45,7 @@ read_variables <- function(x, column) {
     order_values(x)
   }
   time <- list(column = column, value = found$value)
+  time <- c(time, Filter(Negate(is.null), found[!names(found) %in% c("labels", "value")]))
   list(
     variables = found$labels, time = time,
     index = variable_index(x, found$labels, time)
@@ -66,10 +60,7 @@ read_variable_columns <- function(columns) {
   if (length(found) == 1) {
     return(found[[1]])
   }
-  is_time <- vapply(columns, inherits, NA, c("Date", "POSIXct", "numeric", "integer"))
-  if (is_time[1] && !is_time[2]) {
-    found <- rev(found)
-  }
+  found <- series_then_times(found, columns)
   time <- c(found[[2]]$time, list(
     series_column = found[[1]]$time$column, series = found[[1]]$variables,
     steps = found[[2]]$variables
@@ -81,26 +72,44 @@ read_variable_columns <- function(columns) {
   )
 }
 
+# The times come second, unless the classes of the `columns` show otherwise.
+series_then_times <- function(found, columns) {
+  has_class <- vapply(columns, function(x) !is.null(class_times(x[1])), NA)
+  is_time <- has_class | vapply(columns, inherits, NA, c("numeric", "integer"))
+  layouts <- lapply(found, function(x) x$time$layout)
+  if (is_time[2]) {
+    return(found)
+  }
+  if (has_class[1] || (is_time[1] && !is_calendar(layouts[[2]]))) {
+    return(rev(found))
+  }
+  if (all(is_calendar(layouts[[1]]), is.null(layouts[[2]]), !is.ordered(columns[[2]]))) {
+    found[[2]]$time$doubt <- paste0(
+      "is taken for the times, because it comes second in `variable`. If `",
+      names(columns)[1], "` holds them, swap the two."
+    )
+  }
+  found
+}
+
 grid_names <- function(time) {
   make.unique(c(outer(time$series, time$steps, paste, sep = ":")))
 }
 
-# The position of each value of `x` among `variables`, or NA.
+# The position of each value of `x` among `variables`, or NA. After add_steps(), times
+# are still counted from the `fitted` steps.
 variable_index <- function(x, variables, time) {
-  if (inherits(x, "POSIXct") && inherits(time$value, "POSIXct")) {
-    index <- match(as.double(x), as.double(time$value))
-    if (!anyNA(index[!is.na(x)])) {
-      return(index)
-    }
-    attr(x, "tzone") <- attr(time$value, "tzone")
-  }
-  first <- which(!duplicated(x) & !is.na(x))
-  index <- match_labels(value_labels(x[first]), variables)
-  if (inherits(x, "POSIXct") && inherits(time$value, "POSIXct")) {
-    exact <- match(as.double(x[first]), as.double(time$value))
-    index[!is.na(exact)] <- exact[!is.na(exact)]
-  }
-  index[match(unclass(x), unclass(x)[first])]
+  x <- in_time_unit(x, time)
+  key <- value_keys(x)
+  first <- which(!duplicated(key) & !is.na(key))
+  index <- place_times(x[first], if (is.null(time$fitted)) variables else time$fitted, time)
+  index[index > length(variables)] <- NA
+  as.integer(index)[match(key, key[first])]
+}
+
+# Plain values that are equal where those of `x` are, whatever its class.
+value_keys <- function(x) {
+  if (is.character(x)) as.vector(x) else as.double(x)
 }
 
 # As match(), but a number is found however it is spelt: "01", "1" or "1e+00".
@@ -131,81 +140,6 @@ value_labels <- function(x) {
   as.character(x)
 }
 
-order_values <- function(x) {
-  value <- unname(sort(x[!duplicated(x)]))
-  labels <- value_labels(value)
-  value <- value[!duplicated(labels)]
-  if (!inherits(value, c("Date", "POSIXct"))) {
-    value <- as.double(value)
-  }
-  list(labels = unique(labels), value = value)
-}
-
-order_labels <- function(labels) {
-  value <- label_times(labels)
-  sorted <- if (is.null(value)) natural_order(labels) else order(value)
-  list(labels = labels[sorted], value = value[sorted])
-}
-
-# Levels are in the user's order, except that factor() puts "day10" before
-# "day2" and "Feb" before "Jan" without being asked.
-order_levels <- function(x) {
-  position <- which(tabulate(x, nlevels(x)) > 0)
-  labels <- levels(x)[position]
-  alphabetical <- !is.unsorted(labels) ||
-    identical(labels, sort(enc2utf8(labels), method = "radix"))
-  natural <- order_labels(labels)
-  in_order <- identical(natural$labels, labels)
-  if (is.null(natural$value) || !(in_order || alphabetical)) {
-    value <- as.double(position)
-    if (!is.ordered(x)) {
-      value <- level_times(labels, value, alphabetical)
-    }
-    return(list(labels = labels, value = value))
-  }
-  if (is.ordered(x)) {
-    steps <- if (in_order) levels(x) else order_labels(levels(x))$labels
-    natural$value <- as.double(match(natural$labels, steps))
-  }
-  natural
-}
-
-# The English names of the months and of the days of the week, long and short.
-calendar_cycles <- function() {
-  days <- c("Mon", "Tues", "Wednes", "Thurs", "Fri", "Satur", "Sun")
-  cycles <- list(month.name, month.abb, paste0(days, "day"), substr(days, 1, 3))
-  lapply(cycles, fold_case)
-}
-
-# The times of the levels of an unordered factor: their `position`, unless they
-# are months or days of the week, or NULL if their order looks accidental.
-level_times <- function(labels, position, alphabetical) {
-  if (alphabetical && sorted_by_accident(labels)) {
-    return(NULL)
-  }
-  for (cycle in calendar_cycles()) {
-    at <- match(fold_case(enc2utf8(labels)), cycle)
-    if (!anyNA(at) && !anyDuplicated(at)) {
-      return(cumsum(c(0, diff(at) %% length(cycle))))
-    }
-  }
-  position
-}
-
-# Whether alphabetical order is unlikely to be the time order of `labels`.
-sorted_by_accident <- function(labels) {
-  seasons <- c("spring", "summer", "autumn", "fall", "winter")
-  calendar <- c(unlist(calendar_cycles()), seasons)
-  pattern <- paste0("(^|[^a-z])(", paste(calendar, collapse = "|"), ")")
-  pattern <- paste0(pattern, "($|[^a-z])|^[0-9]+[/.-][0-9]+[/.-][0-9]{4}$")
-  if (all(grepl(pattern, labels, ignore.case = TRUE, useBytes = TRUE))) {
-    return(TRUE)
-  }
-  key <- enc2utf8(labels)
-  any(grepl("[0-9]", key)) &&
-    !identical(natural_order(labels), order(fold_case(key), method = "radix"))
-}
-
 fold_case <- function(x) {
   chartr(paste(LETTERS, collapse = ""), paste(letters, collapse = ""), x)
 }
@@ -221,27 +155,4 @@ natural_order <- function(labels) {
     paste0(strrep("0", width - nchar(run)), run)
   })
   order(key, labels, method = "radix")
-}
-
-# The times that labels spell: numbers, year-first dates, or one count within
-# fixed text ("day2", "day10"). NULL for anything else.
-label_times <- function(labels) {
-  labels <- enc2utf8(labels)
-  all_match <- function(pattern) all(grepl(pattern, labels))
-  date <- "^[0-9]{4}[-/][0-9]{1,2}[-/][0-9]{1,2}"
-  dashed <- chartr("/T", "- ", labels)
-  value <- if (all_match("^[-+]?[0-9]*[.]?[0-9]+([eE][-+]?[0-9]+)?$")) {
-    as.numeric(labels)
-  } else if (all_match(paste0(date, "$"))) {
-    as.Date(dashed, "%Y-%m-%d")
-  } else if (all_match("^[0-9]{4}[-/](0?[1-9]|1[0-2])$")) {
-    as.Date(paste0(dashed, "-1"), "%Y-%m-%d")
-  } else if (all_match(paste0(date, "[ T][0-9]{2}:[0-9]{2}(:[0-9]{2})?Z?$"))) {
-    seconds <- paste0(sub("Z", "", dashed), ":00")
-    as.POSIXct(seconds, tz = "UTC", format = "%Y-%m-%d %H:%M:%S")
-  } else if (all_match("^[^0-9]*[0-9]+[^0-9]*$") &&
-               length(unique(sub("[0-9]+", "0", labels))) == 1) {
-    as.numeric(gsub("[^0-9]", "", labels))
-  }
-  if (!anyNA(value) && !anyDuplicated(value)) value
 }

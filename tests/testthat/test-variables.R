@@ -1,10 +1,3 @@
-# The variables of long data, which must pass as the steps of a time graph.
-time_steps <- function(days) {
-  md <- read_long(long_table(days))
-  resolve_graph(graph_ar(1), md$variables, md$time)
-  md$variables
-}
-
 test_that("times are in their natural order, whatever their type", {
   kinds <- list(
     9:11, c(0.1, 0.2, 0.3), c("9", "10", "11"), paste0("day", 9:11),
@@ -36,8 +29,8 @@ test_that("a time graph refuses labels that do not tell the order", {
   kinds <- list(
     c("spring", "summer", "autumn"), month.abb[1:3], factor(month.abb[1:3]),
     factor(c("spring", "summer", "autumn")),
-    c("01/02/2024", "02/02/2024", "03/02/2024"),
-    factor(c("31/01/2024", "01/02/2024", "02/02/2024"))
+    c("01/02/2024", "02/01/2024", "05/07/2024"),
+    factor(c("01/02/2024", "02/01/2024", "05/07/2024"))
   )
   for (days in kinds) {
     expect_refusal(time_steps(days), "graph", "order", "`day`")
