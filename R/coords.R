@@ -5,7 +5,7 @@ earth_radius_km <- 6371
 
 # A finite matrix with a row per site.
 coordinate_matrix <- function(x, name = "coords") {
-  located <- read_points(x, name)
+  located <- in_common_units(read_points(x, name))
   missing <- unlist(located$missing)
   if (length(missing) > 0) {
     stop_ggp(
@@ -21,7 +21,8 @@ is_sf <- function(x) {
 }
 
 # Reads an object that holds nothing but coordinates. Returns `points`, their
-# `metric`, and `missing`: the rows with NA, by coordinate.
+# `metric`, and `missing`: the rows with NA, by coordinate. Each coordinate is
+# still in its `given_units`.
 read_points <- function(x, name) {
   if (is_sf(x)) {
     return(read_sf_points(x, name))
@@ -61,6 +62,7 @@ bind_points <- function(columns, name) {
       length(columns), ". Give a row per site and a column per dimension."
     )
   }
+  units <- coordinate_units(columns)
   columns <- Map(check_coordinate, columns, names(columns))
   if (length(columns[[1]]) == 0) {
     stop_ggp("data", "`", name, "` has no rows.")
@@ -70,7 +72,7 @@ bind_points <- function(columns, name) {
     points = do.call(cbind, unname(columns)) + 0,
     metric = list(
       kind = "euclidean", units = NA_character_, names = names(columns),
-      crs = NULL
+      crs = NULL, given_units = units
     ),
     missing = lapply(columns, function(x) which(is.na(x)))
   )
@@ -106,11 +108,27 @@ read_sf_points <- function(x, name) {
   located$metric$crs <- crs$wkt
   located$metric$units <- c(crs$units, crs$units_gdal, NA_character_)[1]
   if (isTRUE(sf::st_is_longlat(crs))) {
-    degrees <- if (identical(crs$units_gdal, "grad")) 0.9 else 1
-    located$points <- to_sphere(located$points * degrees, name)
-    located$metric[c("kind", "units", "names")] <-
-      list("chordal", "km", c("longitude", "latitude"))
+    located <- on_sphere(located, if (identical(crs$units_gdal, "grad")) 0.9 else 1, name)
   }
+  located
+}
+
+# Points in longitude and latitude, whose unit is so many `degrees`. The metric's
+# `west` is where the user's longitudes start.
+on_sphere <- function(located, degrees, name) {
+  if (ncol(located$points) == 3 && length(distinct_values(located$points[, 3])) > 1) {
+    inform_ggp(
+      "height", "The Z coordinate of `", name, "` is ignored, since longitude and latitude ",
+      "give distances at sea level. To use it, make it a covariate, or project the points ",
+      "of the data with sf::st_transform()."
+    )
+  }
+  located <- keep_coordinates(located, 1:2)
+  points <- located$points * degrees
+  west <- if (any(points[, 1] > 180, na.rm = TRUE)) 0 else -180
+  located$points <- to_sphere(points, name)
+  located$metric[c("kind", "units", "names", "west")] <-
+    list("chordal", "km", c("longitude", "latitude"), west)
   located
 }
 
@@ -136,14 +154,19 @@ sf_matrix <- function(geometry, name) {
   points[, colnames(points) %in% c("X", "Y", "Z"), drop = FALSE]
 }
 
-# Longitude and latitude in degrees to Cartesian km; any height is ignored.
+is_impossible_degrees <- function(points) {
+  abs(points[, 2]) > 90 | abs(points[, 1]) > 360
+}
+
+# Longitude and latitude in degrees to Cartesian km.
 # cospi() and sinpi() make 180 E and 180 W, and each pole, exactly one site.
 to_sphere <- function(points, name) {
-  outside <- which(abs(points[, 2]) > 90 | abs(points[, 1]) > 360)
+  outside <- which(is_impossible_degrees(points))
   if (length(outside) > 0) {
     stop_ggp(
       "data", "`", name, "` has an impossible longitude or latitude in ",
-      list_rows(outside), ". Check the CRS, and that longitude comes first."
+      list_rows(outside), ", such as (", toString(signif(points[outside[1], ], 7)),
+      "). Check the CRS, that longitude comes first, and for codes for missing values."
     )
   }
   # Longitudes from 0 to 360 give the same sites as those from -180 to 180.

@@ -1,7 +1,8 @@
 # Whether the observed values can support a model.
 
-# `designs` and `picks` are those from which model_data() built `md`.
-check_model_data <- function(md, designs, picks) {
+# `designs` and `picks` are those from which model_data() built `md`, and
+# `codes` are values that stand for missing ones.
+check_model_data <- function(md, designs, picks, codes) {
   cells <- md$cells
   variables <- md$variables
   check_finite_responses(cells, variables, "data")
@@ -24,7 +25,7 @@ check_model_data <- function(md, designs, picks) {
     }
     check_residual(decomposition, centred[[i]], variables[i])
   }
-  warn_detection_limit(y, variables)
+  report_tied_values(lapply(y, function(x) x[!x %in% codes]), variables)
 }
 
 check_variation <- function(y, variables) {
@@ -124,20 +125,6 @@ check_residual <- function(decomposition, y, variable) {
       "data", "The right-hand side of the formula fits the ", length(y),
       " values of `", variable, "` exactly, which leaves no variation to ",
       "model. Remove terms, or leave the variable out."
-    )
-  }
-}
-
-# A value that more than half of the data share is their median.
-warn_detection_limit <- function(y, variables) {
-  tied <- vapply(y, function(values) sum(values == stats::median(values)), 0)
-  piled <- tied > lengths(y) / 2 & tied >= 3
-  if (any(piled)) {
-    warn_ggp(
-      "detection_limit", "Most observed values of ",
-      quote_names(variables[piled]), " are the same, as at a detection limit. ",
-      "The model treats them as exact measurements, so its intervals may ",
-      "mislead. Consider leaving such variables out."
     )
   }
 }

@@ -54,7 +54,11 @@ user_points <- function(points, metric) {
     across <- sqrt(points[, 1]^2 + points[, 2]^2)
     points <- 180 / pi *
       cbind(atan2(points[, 2], points[, 1]), atan2(points[, 3], across))
+    if (identical(metric$west, 0)) {
+      points[, 1] <- points[, 1] %% 360
+    }
   }
+  points <- scale_columns(points, 1 / metric$factors)
   colnames(points) <- metric$names
   points
 }

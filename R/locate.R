@@ -64,33 +64,40 @@ run_locator <- function(locator, columns, rows, name) {
 # The rows of `newdata` in the space of `md$sites`.
 locate_new_rows <- function(md, newdata, coords) {
   located <- if (is_sf(coords)) {
-    read_in_crs(coords, md$metric, "coords")
+    read_in_crs(coords, md, "coords")
   } else if (!is.null(coords)) {
-    locate_in_metric(locate_rows(newdata, coords, "newdata"), md$metric)
+    locate_in_metric(locate_rows(newdata, coords, "newdata"), md, "coords")
   } else {
     locate_as_fitted(md, newdata)
   }
-  check_dimensions(ncol(located$points), ncol(md$sites), md$metric)
   if (nrow(located$points) != nrow(newdata)) {
     stop_ggp("argument", "`coords` must have a point per row of `newdata`.")
   }
+  warn_new_codes(md, newdata, located$points)
+  warn_far_sites(located$points, md, "newdata")
   located
 }
 
 locate_as_fitted <- function(md, newdata) {
   available <- column_names(newdata)
+  level <- md$metric$level
   if (!is.null(md$locator)) {
     wanted <- recipe_columns(md$locator)
     require_columns(wanted, available, "newdata", "the coordinates")
     columns <- read_columns(newdata, wanted, "newdata")
     check_recipes_reusable(md$locator)
-    return(run_locator(md$locator, columns, seq_len(nrow(newdata)), "newdata"))
+    for (column in setdiff(intersect(level$name, available), wanted)) {
+      inform_level_ignored(as.vector(newdata[[column]]), column, level, "newdata")
+    }
+    located <- run_locator(md$locator, columns, seq_len(nrow(newdata)), "newdata")
+    return(locate_in_metric(located, md, "newdata"))
   }
   if (is_sf(newdata)) {
-    return(read_in_crs(newdata, md$metric, "newdata"))
+    return(read_in_crs(newdata, md, "newdata"))
   }
   if (is.null(md$metric$crs) && all(md$metric$names %in% available)) {
-    return(locate_rows(newdata, md$metric$names, "newdata"))
+    located <- locate_rows(newdata, c(md$metric$names, intersect(level$name, available)), "newdata")
+    return(locate_in_metric(located, md, "newdata"))
   }
   stop_ggp(
     "argument", "The sites of `newdata` are unknown, because the fit did not ",
@@ -100,19 +107,22 @@ locate_as_fitted <- function(md, newdata) {
 }
 
 # Plain numbers are taken to be in the fit's own coordinate system.
-locate_in_metric <- function(located, metric) {
+locate_in_metric <- function(located, md, name) {
+  metric <- md$metric
+  located <- in_fitted_dimensions(located, md, name)
   given <- located$metric$names
-  check_dimensions(length(given), length(metric$names), metric)
   if (setequal(given, metric$names) && !anyDuplicated(given)) {
-    located$points <- located$points[, match(metric$names, given), drop = FALSE]
+    located <- keep_coordinates(located, match(metric$names, given))
   }
+  located <- in_fitted_units(located, metric)
   if (metric$kind == "chordal") {
-    located$points <- to_sphere(located$points, "coords")
+    located$points <- to_sphere(located$points, name)
   }
   located
 }
 
-read_in_crs <- function(x, metric, name) {
+read_in_crs <- function(x, md, name) {
+  metric <- md$metric
   geometry <- sf_geometry(x, name)
   crs <- sf::st_crs(geometry)
   if (is.null(metric$crs)) {
@@ -130,14 +140,12 @@ read_in_crs <- function(x, metric, name) {
   } else if (crs != sf::st_crs(metric$crs)) {
     geometry <- sf::st_transform(geometry, sf::st_crs(metric$crs))
   }
-  read_points(geometry, name)
-}
-
-check_dimensions <- function(given, expected, metric) {
-  if (given != expected) {
-    stop_ggp(
-      "data", "The new sites have ", count_of(given, "coordinate"),
-      ", but the fit has ", quote_names(metric$names), ". Give the same ones."
-    )
+  located <- in_fitted_dimensions(read_points(geometry, name), md, name)
+  if (is.null(metric$factors)) {
+    return(located)
   }
+  if (!is.na(crs)) {
+    located$metric$given_units[] <- crs_units(crs)
+  }
+  in_fitted_units(located, metric)
 }

@@ -6,12 +6,13 @@
 # - `cells`, a row per data row and variable, by variable, site and replicate;
 # - `design`, a model matrix per variable, matching its rows of `cells`;
 # - `formula`, and for new_data() the `locator`, `responses` and `predictors`,
-#   with `predictor_of` giving each variable's predictor.
+#   with `predictor_of` giving each variable's predictor, and the `ranges` of
+#   the columns that they read.
 model_data <- function(formula, data, coords = NULL, variable = NULL,
                        pool = "none") {
   formulas <- as_formula_list(formula)
   data <- check_table(data, "data")
-  located <- locate_rows(data, coords, "data")
+  located <- in_common_units(without_level(locate_rows(data, coords, "data")))
   missing <- located$missing
   long <- NULL
   if (!is.null(variable)) {
@@ -26,7 +27,8 @@ model_data <- function(formula, data, coords = NULL, variable = NULL,
 
   others <- setdiff(column_names(data), c(
     unlist(lapply(formulas, function(f) all.vars(f[[2]]))), variable,
-    recipe_columns(located$locator), if (!is.null(coords)) located$metric$names
+    recipe_columns(located$locator),
+    if (!is.null(coords)) c(located$metric$names, located$metric$level$name)
   ))
   formulas <- lapply(formulas, expand_dot, others)
   columns <- formula_columns(formulas, data, "data")
@@ -34,6 +36,11 @@ model_data <- function(formula, data, coords = NULL, variable = NULL,
     environment(f) <- small_environment(f, environment(f), names(columns))
     f
   })
+  inputs <- c(
+    formula_inputs(formulas, columns, nrow(data)),
+    coordinate_inputs(located$points, located$metric)
+  )
+  codes <- warn_missing_codes(inputs, rows, "data", group = long$index)
   responses <- read_responses(formulas, columns, rows)
   variables <- model_variables(responses, long)
 
@@ -43,6 +50,12 @@ model_data <- function(formula, data, coords = NULL, variable = NULL,
     users <- if (max(side) > 1) variables[predictor_of == k]
     read_design(formulas[[match(k, side)]], columns, rows, users)
   })
+
+  measured <- formula_inputs(lapply(formulas, `[[`, 2), columns, nrow(data))
+  rounded <- length(measured) == 0 || any(vapply(measured, is_rounded, NA))
+  once <- without_copies(responses$values, designs, rows, located$points, long$index, rounded)
+  responses$values <- once$values
+  designs <- once$designs
 
   placed <- place_rows(located$points, designs)
   picks <- if (is.null(long)) {
@@ -62,17 +75,27 @@ model_data <- function(formula, data, coords = NULL, variable = NULL,
     design = pick_designs(picks, designs, predictor_of, is.null(long)),
     formula = if (is.list(formula)) formulas else formulas[[1]],
     locator = located$locator, responses = responses$recipes,
-    predictors = lapply(designs, `[[`, "predictor"), predictor_of = predictor_of
+    predictors = lapply(designs, `[[`, "predictor"), predictor_of = predictor_of,
+    ranges = input_ranges(inputs, rows)
   )
+  review_model_data(md, designs, picks, pool, codes)
+  md
+}
+
+# Refuses data that cannot support a model, and reports what is doubtful in the
+# rest. `codes` is the result of warn_missing_codes().
+review_model_data <- function(md, designs, picks, pool, codes) {
   series <- pooled_series(md, pool)
   if (is.null(series)) {
-    check_model_data(md, designs, picks)
+    check_model_data(md, designs, picks, codes$values)
   } else {
     # Pooled variables borrow from each other, so only a series must stand alone.
     picks <- lapply(split(picks, series), function(own) list(at = unlist(lapply(own, `[[`, "at"))))
-    check_model_data(merge_series(md, series), designs, picks)
+    check_model_data(merge_series(md, series), designs, picks, codes$values)
   }
-  md
+  warn_dependent_variables(md, codes$values)
+  warn_stray_sites(md, unlist(codes$rows[md$metric$names]))
+  inform_plain_degrees(md)
 }
 
 # The data with each of `series`, which has an entry per variable, as one variable.

@@ -39,14 +39,18 @@ check_points <- function(points, sites, name) {
 
 # Reads reference sites as new data would be, or as bare coordinates.
 locate_reference <- function(reference, md, name = "reference") {
-  if (is_sf(reference)) {
-    return(read_in_crs(reference, md$metric, name)$points)
-  }
   wanted <- recipe_columns(md$locator)
-  if (length(wanted) > 0 && all(wanted %in% colnames(reference))) {
-    return(locate_as_fitted(md, check_table(reference, name))$points)
+  located <- if (is_sf(reference)) {
+    read_in_crs(reference, md, name)
+  } else if (length(wanted) > 0 && all(wanted %in% colnames(reference))) {
+    locate_as_fitted(md, check_table(reference, name))
+  } else {
+    locate_in_metric(read_points(reference, name), md, name)
   }
-  locate_in_metric(read_points(reference, name), md$metric)$points
+  inputs <- coordinate_inputs(located$points, md$metric)
+  warn_missing_codes(inputs, seq_len(nrow(located$points)), name, md$ranges)
+  warn_far_sites(located$points, md, name)
+  located$points
 }
 
 # The reference `points`, and each cell's `slot` among them or NA. With

@@ -80,3 +80,88 @@ test_that("empty points are dropped and other geometries refused", {
   }
   expect_refusal(read(sf::st_linestring(diag(2))), "data", "row 3")
 })
+
+with_third <- function(data, z, dim = "XYZ", crs = NA_integer_) {
+  sf::st_as_sf(cbind(data, z), coords = c("x", "y", "z"), dim = dim, crs = crs, na.fail = FALSE)
+}
+
+test_that("a constant third column is ignored, in the data and in new data", {
+  data <- transform(wide_table(), height = replace(rep(2, 12), 5, NA))
+  plane <- read_wide()
+  for (coords in list(~ x + y + height, data[c("x", "y", "height")])) {
+    md <- expect_silent(read_wide(data, coords = coords))
+    expect_same_model(md, plane)
+    for (new in list(data, wide_table())) {
+      expect_identical(expect_silent(new_data(md, new))$coords, plane$sites)
+    }
+    new <- expect_notice(new_data(md, transform(data, height = 3)), "height", "`height`")
+    expect_identical(new$coords, plane$sites)
+    expect_identical(new_data(md, data, cbind(data$x, data$y, 2))$coords, plane$sites)
+  }
+  expect_same_model(read_wide(data, Cd ~ ., ~ x + y + height), read_wide(formula = Cd ~ .))
+})
+
+test_that("Z counts only if it varies in the data, and M never does", {
+  skip_if_not_installed("sf")
+  data <- wide_table()
+  for (crs in c(NA, 32631, 4326)) {
+    forms <- list(
+      as_points(data, crs), with_third(data, 7, crs = crs), with_third(data, 1:12, "XYM", crs)
+    )
+    plane <- read_wide(forms[[1]], coords = NULL)
+    for (fitted in forms) {
+      md <- expect_silent(read_wide(fitted, coords = NULL))
+      expect_same_model(md, plane)
+      for (new in forms) {
+        expect_identical(expect_silent(new_data(md, new))$coords, new_data(plane, new)$coords)
+      }
+    }
+    expect_notice(new_data(plane, with_third(data, 1:12, crs = crs)), "height", "`newdata`")
+  }
+  hilly <- with_third(data, c(NA, 2:12), crs = 4326)
+  expect_same_model(expect_notice(read_wide(hilly, coords = NULL), "height", "Z"), plane)
+  solid <- read_wide(with_third(data, 1:12), coords = NULL)
+  expect_identical(solid$sites, cbind(data$x, data$y, 1:12))
+  expect_refusal(new_data(solid, as_points(data)), "data", "2 coordinates", "`Z`")
+})
+
+test_that("new points with M or Z are transformed to the fit's CRS", {
+  skip_if_not_installed("sf")
+  md <- read_wide(sf::st_transform(as_points(wide_table(), 4326), 32631), coords = NULL)
+  for (dim in c("XYZ", "XYM")) {
+    expect_equal(new_data(md, with_third(wide_table(), 5, dim, 4326))$coords, md$sites)
+  }
+})
+
+test_that("an earlier fit that kept a constant Z takes points with or without it", {
+  skip_if_not_installed("sf")
+  data <- wide_table()
+  md <- read_wide(with_third(data, 1:12), coords = NULL)
+  md$sites[, 3] <- 7
+  md$metric$given_units <- md$ranges <- NULL
+  expect_identical(new_data(md, as_points(data))$coords, md$sites)
+  expect_identical(new_data(md, with_third(data, 8))$coords[, 3], rep(8, 12))
+})
+
+test_that("coordinates in different units are converted to the first's", {
+  skip_if_not_installed("units")
+  measure <- function(x, unit) units::set_units(x, unit, mode = "standard")
+  data <- survey_table(20)
+  mixed <- transform(data, x = measure(x, "km"), y = measure(1000 * y, "m"))
+  other <- transform(data, x = measure(1000 * x, "m"), y = measure(y, "km"))
+  expected <- cbind(data$x, data$y)
+  expect_equal(coordinate_matrix(mixed[1:2]), expected)
+  for (coords in list(~ x + y, mixed[1:2])) {
+    md <- read_wide(mixed, coords = coords)
+    expect_equal(md$sites, read_wide(data)$sites)
+    expect_equal(new_data(md, other)$coords, expected)
+    expect_equal(new_data(md, data, other[2:1])$coords, expected)
+    expect_equal(new_data(md, data, cbind(data$x, 1000 * data$y))$coords, expected)
+  }
+  expect_equal(user_points(expected, md$metric)[, "y"], 1000 * data$y)
+  expect_output(print(fit_survey(mixed)), "Euclidean, in km")
+  expect_refusal(read_wide(transform(mixed, y = measure(data$y, "s"))), "data", "`y`", "km")
+  skip_if_not_installed("sf")
+  md <- read_wide(as_points(transform(data, x = 1000 * x, y = 1000 * y), 32631), coords = NULL)
+  expect_equal(new_data(md, data, mixed[1:2])$coords, 1000 * expected)
+})

@@ -45,7 +45,9 @@ test_that("a data.table is read as a data frame", {
 test_that("a sheet from readxl is read as a data frame", {
   skip_if_not_installed("readxl")
   path <- readxl::readxl_example("datasets.xlsx")
-  read <- function(data) model_data(cbind(mag, depth) ~ 1, data, ~ long + lat)
+  read <- function(data) {
+    suppressMessages(model_data(cbind(mag, depth) ~ 1, data, ~ long + lat))
+  }
   sheet <- readxl::read_excel(path, "quakes")
   expect_same_model(read(sheet), read(datasets::quakes))
 })

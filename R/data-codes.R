@@ -1,0 +1,150 @@
+# Numbers that stand for a missing value, such as -999.
+
+# Runs of nines and their kin, the ends of the integer types, and fill values of
+# raster formats. Seven digits find them after storage in single precision too.
+usual_codes <- local({
+  nines <- c(outer(10^(2:9) - 1, c(0, 0.9, 0.99, 0.999), `+`))
+  either <- c(
+    nines, 999.25, 888, 8888, 7777, 9998, 32767, 32768, 2^31, 9.99e8, 1e10, 1e15, 1e20, 9.999e20
+  )
+  signif(c(either, -either, -9, -9.9, -9.99, -88, -777, -998, 255, 65535, 2^32), 7)
+})
+
+looks_like_code <- function(x) {
+  is.finite(x) & (abs(x) >= 1e30 | signif(x, 7) %in% usual_codes)
+}
+
+# The numeric columns that `formulas` read, before any transformation, as a
+# named list of vectors with `n` values.
+formula_inputs <- function(formulas, columns, n) {
+  parts <- unique(do.call(c, lapply(unname(formulas), input_parts)))
+  env <- list2env(columns, parent = baseenv())
+  inputs <- lapply(parts, function(part) {
+    value <- tryCatch(eval(part, env), error = function(e) NULL)
+    if (NROW(value) == n && length(dim(value)) <= 2) {
+      Filter(is.numeric, split_columns(value, expression_label(part)))
+    }
+  })
+  lapply(do.call(c, inputs), as.double)
+}
+
+# The names and extractions in `expr`, apart from those that it makes into
+# categories or recodes, where a code is meant.
+input_parts <- function(expr) {
+  if (!is.call(expr)) {
+    return(if (is.name(expr)) list(expr))
+  }
+  called <- sub(".*::", "", deparse1(expr[[1]], backtick = FALSE))
+  if (called %in% c("$", "[[", "[")) {
+    return(list(expr))
+  }
+  recodes <- c("factor", "as.factor", "ordered", "ifelse", "if_else", "replace", "na_if", "==")
+  if (!called %in% recodes) {
+    do.call(c, lapply(unname(as.list(expr)[-1]), input_parts))
+  }
+}
+
+# The range of each input's ordinary values, by which new data are judged.
+input_ranges <- function(inputs, rows) {
+  lapply(inputs, function(x) {
+    x <- x[rows]
+    x <- x[is.finite(x) & !looks_like_code(x)]
+    if (length(x) > 0) range(x)
+  })
+}
+
+# Whether the `code` that `count` values have is out of place among `others`.
+# One of under three digits is often a measurement, so it needs more evidence.
+is_stray_code <- function(code, count, others) {
+  if (length(others) < 2) {
+    return(code <= -999 || code >= 1e20)
+  }
+  if (is_lone_negative(code, count, others)) {
+    return(TRUE)
+  }
+  ends <- range(others)
+  gap <- max(ends[1] - code, code - ends[2], 0)
+  if (abs(code) < 500) {
+    return(abs(code) > max(abs(ends)) && gap > max(2 * diff(ends), abs(code) / 2))
+  }
+  commonest <- max(tabulate(match(others, others)))
+  usual_count <- if (gap > abs(code) / 10) commonest else 3 * commonest + 1
+  gap > max(diff(ends), abs(code) / 3) || count > usual_count
+}
+
+# One -9 among whole numbers may be a cold day.
+is_lone_negative <- function(code, count, others) {
+  code < 0 && all(others >= 0) && (code < -10 || count > 1 || any(others != round(others)))
+}
+
+# The positions of the codes in `x`. `known` is the range of earlier data. Long
+# data mix scales, so each `group` of them is also judged alone.
+find_codes <- function(x, known = NULL, group = NULL) {
+  suspect <- looks_like_code(x)
+  if (!any(suspect)) {
+    return(integer())
+  }
+  others <- c(x[is.finite(x) & !suspect], known)
+  values <- unique(x[suspect])
+  # So many different ones are measurements on a vast scale.
+  if (length(values) > 20) {
+    return(integer())
+  }
+  counts <- tabulate(match(x[suspect], values))
+  found <- which(x %in% values[mapply(is_stray_code, values, counts, list(others))])
+  if (is.null(group)) {
+    return(found)
+  }
+  open <- group %in% group[setdiff(which(suspect & abs(x) >= 500), found)]
+  within <- lapply(split(which(open), group[open]), function(at) {
+    if (length(at) >= 8) at[find_codes(x[at])]
+  })
+  within <- as.integer(unlist(within))
+  union(found, within[abs(x[within]) >= 500])
+}
+
+# Warns of the codes on `rows` of `inputs`, and returns their `values`, and their
+# `rows` by input.
+warn_missing_codes <- function(inputs, rows, name, ranges = NULL, group = NULL) {
+  inputs <- inputs[!duplicated(names(inputs))]
+  known <- if (is.null(ranges)) list(NULL) else ranges[names(inputs)]
+  found <- Map(function(x, known) rows[find_codes(x[rows], known, group[rows])], inputs, known)
+  coded <- lengths(found) > 0
+  values <- Map(function(x, at) unique(x[at]), inputs[coded], found[coded])
+  if (any(coded)) {
+    places <- paste0(
+      "`", names(values), "` is ", vapply(values, function(x) list_values(signif(x, 10)), ""),
+      " in ", vapply(found[coded], list_rows, "")
+    )
+    warn_ggp(
+      "missing_code", "Some numbers in `", name, "` look like codes for a missing value: ",
+      list_values(places), ". They are used as they stand. If they are codes, set them to NA."
+    )
+  }
+  list(values = unlist(values, use.names = FALSE), rows = found)
+}
+
+# Planar coordinates as inputs. A code for a longitude or latitude is either
+# impossible or a stray site.
+coordinate_inputs <- function(points, metric) {
+  if (metric$kind != "chordal") split_columns(user_points(points, metric), metric$names[1])
+}
+
+# `points` are the sites of `newdata`.
+warn_new_codes <- function(md, newdata, points) {
+  formulas <- as_formula_list(md$formula)
+  columns <- read_columns(newdata, unlist(lapply(formulas, all.vars)), "newdata")
+  inputs <- c(
+    formula_inputs(formulas, columns, nrow(newdata)), coordinate_inputs(points, md$metric)
+  )
+  warn_missing_codes(inputs, seq_len(nrow(newdata)), "newdata", md$ranges)
+}
+
+#' @name ggp_data
+#' @section Codes for missing values:
+#' Only `NA` means missing. A number such as -999, 9999, -32768 or 1e20 that is
+#' out of place in a response, covariate or coordinate is used as it stands, with
+#' a warning that names it and its rows. Set such values to `NA`, for example with
+#' `read.csv(na.strings = c("NA", "-999"))`. A code that could well be a
+#' measurement, such as 0, or 99 among percentages, cannot be detected.
+NULL
