@@ -8,7 +8,9 @@ plot_map <- function(fit, shown, newdata, what) {
   grid <- is.null(newdata)
   coords <- NULL
   if (grid) {
-    newdata <- coords <- map_grid(fit)
+    newdata <- pixels <- map_grid(fit)
+    newdata[[1]] <- user_easting(pixels[[1]], md$metric)
+    coords <- newdata
   }
   run <- check_run(NULL, NULL, FALSE)
   plan <- plan_predictions(fit, newdata, coords, "response", run$threads)
@@ -25,12 +27,19 @@ plot_map <- function(fit, shown, newdata, what) {
   panel <- paste0(
     md$variables[cells$variable], ": ", signif(low, 3), " to ", signif(high, 3)
   )
-  located <- function(points) {
-    stats::setNames(as.data.frame(user_points(points, md$metric)), c("x", "y"))
-  }
   points <- t(t(plan$sites) * fit$scaling$size + fit$scaling$centre)
+  cut <- map_cut(rbind(md$sites, if (!grid) points), md$metric)
+  located <- function(points) {
+    stats::setNames(as.data.frame(map_points(points, md$metric, cut)), c("x", "y"))
+  }
+  # A raster needs the grid's own even spacing, free of rounding error.
+  places <- if (grid) {
+    data.frame(x = pixels[[1]][cells$row], y = pixels[[2]][cells$row])
+  } else {
+    located(points[cells$site, , drop = FALSE])
+  }
   data <- data.frame(
-    located(points[cells$site, , drop = FALSE]),
+    places,
     panel = in_order(panel), level = (value - low) / pmax(high - low, 1e-300)
   )
   seen <- md$cells[!is.na(md$cells$y) & md$cells$variable %in% cells$variable, ]
@@ -49,16 +58,53 @@ plot_map <- function(fit, shown, newdata, what) {
       aesthetics = c("fill", "colour")
     ) +
     ggplot2::facet_wrap("panel") +
-    ggplot2::scale_x_continuous(n.breaks = 4) +
+    ggplot2::scale_x_continuous(n.breaks = 4, labels = map_labels(cut, md$metric)) +
     ggplot2::coord_fixed(map_aspect(sites$y, md$metric)) +
     ggplot2::labs(x = md$metric$names[1], y = md$metric$names[2])
 }
 
 map_aspect <- function(latitude, metric) {
-  if (metric$kind == "chordal") 1 / cospi(mean(latitude) / 180) else 1
+  if (metric$kind == "chordal") {
+    return(1 / cospi(mean(latitude) / 180))
+  }
+  if (is.null(metric$factors)) 1 else metric$factors[2] / metric$factors[1]
 }
 
-# The coordinates of a grid over the sites.
+# The longitude at which a map of `points` cuts the globe open, or -Inf if the
+# date line will do.
+map_cut <- function(points, metric) {
+  if (metric$kind != "chordal") {
+    return(-Inf)
+  }
+  metric$west <- NULL
+  longitude_cut(user_points(points, metric)[, 1])
+}
+
+# Coordinates in which the region is in one piece: longitudes west of `cut` go on
+# beyond 180.
+map_points <- function(points, metric, cut) {
+  metric$west <- NULL
+  points <- user_points(points, metric)
+  points[, 1] <- points[, 1] + 360 * (points[, 1] < cut)
+  points
+}
+
+# From a map's first coordinate back to the user's.
+user_easting <- function(x, metric) {
+  if (metric$kind != "chordal") {
+    return(x)
+  }
+  if (identical(metric$west, 0)) x %% 360 else x - 360 * (x > 180)
+}
+
+map_labels <- function(cut, metric) {
+  if (!is.finite(cut) && !identical(metric$west, 0)) {
+    return(ggplot2::waiver())
+  }
+  function(x) format(user_easting(x, metric), trim = TRUE)
+}
+
+# The map coordinates of a grid over the sites.
 map_grid <- function(fit) {
   md <- fit$data
   needed <- unlist(lapply(md$predictors, function(p) names(p$prototypes)))
@@ -69,7 +115,7 @@ map_grid <- function(fit) {
       quote_names(lacking), "."
     )
   }
-  points <- user_points(md$sites, md$metric)
+  points <- map_points(md$sites, md$metric, map_cut(md$sites, md$metric))
   along <- lapply(1:2, function(d) {
     unique(seq(min(points[, d]), max(points[, d]), length.out = 60))
   })

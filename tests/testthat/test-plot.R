@@ -53,3 +53,21 @@ test_that("the other plots hold the fit's numbers", {
   expect_lt(layer_of(covariances, 4)$y[layer_of(covariances, 4)$PANEL == 3][2], 0)
   expect_error(plot(fit, "map", variables = "NO2"), "`NO2`")
 })
+
+test_that("a map covers the region wherever longitudes start again", {
+  skip_if_not_installed("sf")
+  data <- survey_table(20)
+  map_at <- function(longitude) {
+    data$x <- longitude
+    plot(fit_survey(as_points(data, 4326), NULL), "map")
+  }
+  expected <- map_at(data$x)$data
+  for (longitude in list((data$x + 357) %% 360 - 180, data$x + 177, (data$x - 3) %% 360)) {
+    map <- map_at(longitude)
+    expect_equal(map$data$x - min(map$data$x), expected$x - min(expected$x))
+    expect_equal(map$data$level, expected$level, tolerance = 1e-3)
+    axis <- ggplot2::ggplot_build(map)$layout$panel_params[[1]]$x
+    labels <- as.numeric(axis$get_labels()[!is.na(axis$get_breaks())])
+    expect_lt(max(vapply(labels, function(x) min(abs(x - longitude) %% 359), 0)), 1)
+  }
+})
