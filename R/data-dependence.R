@@ -1,7 +1,7 @@
 # Variables of which one is a linear function of the others, as parts of 100 are.
 # The likelihood then grows without bound as their correlations become singular.
 
-# `codes` are values that stand for missing ones.
+# Tells whether there are any. `codes` are values that stand for missing ones.
 warn_dependent_variables <- function(md, codes) {
   cells <- md$cells[!is.na(md$cells$y) & !md$cells$y %in% codes, ]
   place <- cells$site + nrow(md$sites) * (cells$replicate - 1)
@@ -26,6 +26,15 @@ warn_dependent_variables <- function(md, codes) {
       "parts of a whole, you can instead model the logs of their ratios to one part."
     )
   }
+  length(sets) > 0
+}
+
+# The `advice` for a fit that has not converged, unless this is the cause.
+convergence_advice <- function(fit, advice) {
+  if (isTRUE(fit$data$dependent)) {
+    return("Some variables are linearly dependent: leave one of them out.")
+  }
+  advice
 }
 
 # A matrix with a column per variable, and a row for each of the `most` fullest places.

@@ -11,7 +11,8 @@
 #' data have a row per site and variable, and `variable` names the column that
 #' tells them apart. Rows with a missing covariate or coordinate are dropped,
 #' with a message. Rows at one site are replicates: they share the spatial
-#' process, and each has its own nugget.
+#' process, and each has its own nugget. See [ggp_data] for what else is read, and
+#' what is reported as doubtful.
 #'
 #' @section The two models:
 #' The response model stitches the Matern term and the nugget together, and its
@@ -19,11 +20,12 @@
 #' alone and adds independent noise. The response model is several times faster.
 #'
 #' @section The reference set:
-#' Variables are stitched on a set of sites, by default every site of the data.
-#' Away from it each variable is extended alone, keeping its Matern covariance.
-#' When variables are measured at different sites, their union can be much
-#' larger than any one variable's sites; a smaller `reference` then saves time,
-#' at the price of cross-covariances that are weaker away from it.
+#' Variables are stitched on a set of sites. By default that is every site of the
+#' data, and sites at which you [predict][predict.ggp] join it. When variables are
+#' measured at different sites, their union can be much larger than any one
+#' variable's sites, and a smaller `reference` saves time. Away from such a set each
+#' variable is extended alone: it keeps its Matern covariance, but its
+#' cross-covariances are weaker.
 #'
 #' @section Series in time:
 #' For a series of maps, make each time a variable and use [graph_ar()], or
@@ -84,7 +86,8 @@
 #' @param seed An integer. The default is drawn from R's generator, so
 #'   [set.seed()] works. Draws do not depend on `threads`.
 #' @param threads The number of threads. The default is
-#'   `getOption("stitchgp.threads")`, or else the number of cores up to 16.
+#'   `getOption("stitchgp.threads")`, or else the cores that R may use, up to 16.
+#'   See [stitchgp-package].
 #' @param keep_latent Whether the latent model keeps every draw of `w`, rather
 #'   than its mean and standard deviation. See [latent_field()].
 #' @param checkpoint A file to save the run in as it goes. See [ggp_resume()].
@@ -120,6 +123,7 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
   run <- check_run(threads, checkpoint, verbose)
   check_options_apply(model, method, priors, settings, run)
 
+  data <- check_table(data, "data")
   md <- model_data(formula, data, coords, variable, pool_of(priors))
   choices <- list(
     model = model, method = method, site_effect = check_flag(site_effect, "site_effect")

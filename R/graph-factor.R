@@ -18,6 +18,17 @@
 #' other. So they cannot share `phi`, and if their ranges prove alike their
 #' loadings mix slowly. Predictions do not depend on the rotation.
 #'
+#' @section Priors:
+#' With one factor, a variable's `r` has the prior of any edge, which by default is
+#' uniform. With \eqn{k} factors the squares of its correlations \eqn{r_1, \ldots, r_k}
+#' must sum to less than 1, so they have less room. Their prior is that of
+#' [ggp_priors()] given that the factors are uncorrelated. With
+#' \eqn{D = 1 - \sum_j r_j^2} and \eqn{v} = `delta` + \eqn{k}, it is proportional to
+#' \deqn{D^{(kv - k - 2)/2} \prod_j (D + r_j^2)^{-v/2}.}
+#' At the default this is flat near zero, and vanishes where the factors together would
+#' explain all of a variable. For two factors each `r` then has a standard deviation of
+#' 0.46, where a uniform one has 0.58. The same holds for `r_nugget` with `delta_nugget`.
+#'
 #' @param factors The number of factors, which is less than that of variables.
 #' @return An object of class `ggp_graph`, for [ggp()]. See [factor_surfaces()]
 #'   for the factors' values.

@@ -3,16 +3,19 @@
 fit_mle <- function(fit, iter, run) {
   progress <- progress_counter("Maximising the likelihood", run$verbose)
   on.exit(progress$finish())
-  found <- call_core(
-    "optimise", c(fitting_spec(fit), penalised = FALSE, iterations = iter),
-    run$threads, progress$update, process_names(fit)
-  )
+  spec <- fitting_spec(fit)
+  ask <- function(task, ...) {
+    call_core(task, c(spec, list(...)), run$threads, progress$update, process_names(fit))
+  }
+  found <- ask("optimise", penalised = FALSE, iterations = iter)
+  uncertainty <- settled_covariance(fit, found, function(reach) {
+    ask("curvature", coordinates = found$coordinates, reach = reach)
+  })
   progress$finish()
   estimate <- to_user_units(matrix(found$estimate), fit)
   fit$draws <- array(
     estimate, c(1, 1, length(estimate)), list(NULL, NULL, colnames(estimate))
   )
-  uncertainty <- estimate_covariance(fit, found)
   seen <- fit$data$cells$variable[!is.na(fit$data$cells$y)]
   fit$mle <- list(
     log_likelihood = found$log_likelihood - sum(log(fit$scaling$sd[seen])),
@@ -84,6 +87,23 @@ invert_curvature <- function(curvature) {
   )
 }
 
+# As estimate_covariance(). In a large model the curvature is measured only between parameters
+# within some reach along the graph. That is doubled until no standard error changes by over 3%,
+# which leaves an error smaller than the last change.
+settled_covariance <- function(fit, found, curvature_within) {
+  uncertainty <- estimate_covariance(fit, found)
+  reach <- found$reach
+  while (reach > 0 && ncol(found$curvature) < length(found$remaining)^2) {
+    before <- sqrt(diag(uncertainty$vcov))
+    reach <- 2 * reach
+    found$curvature <- curvature_within(reach)
+    uncertainty <- estimate_covariance(fit, found)
+    after <- sqrt(diag(uncertainty$vcov))
+    if (all(is.na(before) == is.na(after), abs(before - after) <= 0.03 * after, na.rm = TRUE)) break
+  }
+  uncertainty
+}
+
 # The covariance of the estimates in the user's units, and the names of those at
 # a `boundary`, for which it is NA. Coefficients and covariance parameters are
 # asymptotically independent.
@@ -148,7 +168,7 @@ warn_mle <- function(fit, found) {
       "convergence", "The optimiser stopped after ",
       count_of(found$iterations, "iteration"), " without converging in ",
       quote_names(fit$parameters$name[fit$parameters$index %in% moving]),
-      ". Raise `iter`, simplify the model, or use `method = \"mcmc\"`."
+      ". ", convergence_advice(fit, "Raise `iter`, simplify the model, or use `method = \"mcmc\"`.")
     )
   }
   if (length(fit$mle$boundary) > 0) {

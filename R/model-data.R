@@ -79,11 +79,11 @@ model_data <- function(formula, data, coords = NULL, variable = NULL,
     ranges = input_ranges(inputs, rows)
   )
   review_model_data(md, designs, picks, pool, codes)
-  md
 }
 
 # Refuses data that cannot support a model, and reports what is doubtful in the
-# rest. `codes` is the result of warn_missing_codes().
+# rest. `codes` is the result of warn_missing_codes(). The data gain whether some
+# variables are `dependent`.
 review_model_data <- function(md, designs, picks, pool, codes) {
   series <- pooled_series(md, pool)
   if (is.null(series)) {
@@ -93,9 +93,10 @@ review_model_data <- function(md, designs, picks, pool, codes) {
     picks <- lapply(split(picks, series), function(own) list(at = unlist(lapply(own, `[[`, "at"))))
     check_model_data(merge_series(md, series), designs, picks, codes$values)
   }
-  warn_dependent_variables(md, codes$values)
+  md$dependent <- warn_dependent_variables(md, codes$values)
   warn_stray_sites(md, unlist(codes$rows[md$metric$names]))
   inform_plain_degrees(md)
+  md
 }
 
 # The data with each of `series`, which has an entry per variable, as one variable.

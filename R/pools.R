@@ -18,7 +18,7 @@ resolve_pools <- function(fit) {
   if (length(grid$steps) < 3) {
     stop_ggp("argument", "Pooling needs at least 3 variables in a series.")
   }
-  if (fit$pool == "ar1") {
+  if (fit$pool == "ar1" && is.null(fit$lags)) {
     check_time_steps(md$time, grid$steps)
   }
   pools <- lapply(seq_along(grid$series), function(k) {

@@ -31,7 +31,8 @@
 #' normalised density on every decomposable graph.
 #'
 #' Factors take the defaults with \eqn{s = 1}, unless they are named in a list or
-#' the prior is for `phi` or `nu`.
+#' the prior is for `phi` or `nu`. With two or more factors, correlations are not
+#' uniform: see [graph_factor()].
 #'
 #' @section Pooling:
 #' With `pool`, each kind of parameter has a normal distribution across the
@@ -63,7 +64,8 @@
 #'   nugget is shared.
 #' @param shift Each coordinate of the shifts of an asymmetric model.
 #' @param delta,delta_nugget The concentration of `r` and of `r_nugget`. At 2
-#'   each correlation is uniform on (-1, 1); larger values shrink it towards 0.
+#'   each correlation is uniform on (-1, 1), unless it is pooled or there are several
+#'   factors. Larger values shrink it towards 0.
 #'   The data say nothing about `r_nugget` where a nugget is small, so its
 #'   default keeps it from -1 and 1, with a density proportional to `1 - r^2`.
 #' @param site_sigma2,site_phi,site_tau2 The variance, decay and white noise of

@@ -85,8 +85,10 @@ warn_unconverged <- function(fit) {
       "convergence", "The chains have not converged: ", sum(poor), " of ",
       length(poor), " parameters have an R-hat above 1.05 or under 100 ",
       "effective draws (", quote_names(names(which(always))[worst], 3),
-      "). Run them for longer with `update(fit, iter = ",
-      format(3 * fit$sampler$iteration, scientific = FALSE), ")`."
+      "). ", convergence_advice(fit, paste0(
+        "Run them for longer with `update(fit, iter = ",
+        format(3 * fit$sampler$iteration, scientific = FALSE), ")`."
+      ))
     )
   }
 }

@@ -47,6 +47,7 @@ training_targets <- function(fit, coords, every) {
 }
 
 new_targets <- function(fit, newdata, coords) {
+  newdata <- check_table(newdata, "newdata")
   if (is_sf(newdata) && is.null(coords) && !is.null(fit$data$locator)) {
     wanted <- recipe_columns(fit$data$locator)
     coords <- if (!all(wanted %in% names(newdata))) newdata

@@ -1,6 +1,8 @@
 test_that("pools along time pass with a site effect, on cliques of three", {
   set.seed(1)
   fit <- geweke_setup(diamond, fitted_graph = graph_ar(2), site_effect = TRUE, pool = "ar1")
+  # The correlation two steps apart is pooled given the step between.
+  expect_equal(fit$pools[[6]]$members, list(c(2, 1, 3), c(3, 2, 4)))
   expect_lt(geweke_score(geweke_run(fit, 3000)), 4)
 })
 

@@ -156,11 +156,11 @@ test_that("a fit from a coordinate matrix needs the new sites", {
   data <- wide_table()
   md <- read_wide(coords = cbind(data$x, data$y))
   expect_refusal(new_data(md, data), "argument", "`coords`")
-  expect_identical(new_data(md, data[1, ], cbind(4, 5))$coords, cbind(4, 5))
+  expect_identical(new_data(md, data[1, ], cbind(2, 0.5))$coords, cbind(2, 0.5))
   expect_refusal(new_data(md, data[1, ], cbind(4, 5, 6)), "data", "3 coord")
   expect_refusal(new_data(md, data, cbind(4, 5)), "argument", "`coords`")
-  swapped <- new_data(read_wide(), data[1, ], cbind(y = 5, x = 4))
-  expect_identical(swapped$coords, cbind(4, 5))
+  swapped <- new_data(read_wide(), data[1, ], cbind(y = 0.5, x = 2))
+  expect_identical(swapped$coords, cbind(2, 0.5))
 })
 
 test_that("sf new data are brought into the CRS of the fit", {

@@ -139,3 +139,25 @@ test_that("bad arguments to predict() are errors", {
     class = "stitchgp_size"
   )
 })
+
+test_that("blocks with no complete row give no rows, and a loop over blocks goes on", {
+  fit <- short_fit(table, graph, rhs = "z")
+  for (block in list(transform(new, z = NA_real_), transform(new, z = NA), new[0, ])) {
+    expect_message(found <- predict(fit, block), class = "stitchgp_dropped")
+    expect_identical(found, predict(fit, new)[0, ])
+    expect_message(draws <- posterior_predict(fit, block), class = "stitchgp_dropped")
+    expect_identical(dim(draws), c(40L, 0L))
+  }
+  expect_message(found <- predict(fit, transform(new, z = c(NA, z[-1]))), "row 1")
+  expect_equal(found, subset(predict(fit, new), row > 1), ignore_attr = TRUE)
+})
+
+test_that("a bare geometry is new data, and the result has its points", {
+  skip_if_not_installed("sf")
+  fit <- quietly(ggp(a ~ 1, as_points(table), graph = graph_empty(), method = "mle"))
+  grid <- sf::st_make_grid(as_points(table), n = 3, what = "centers")
+  found <- predict(fit, grid)
+  expect_identical(sf::st_coordinates(found), sf::st_coordinates(grid))
+  expect_identical(found$mean, predict(fit, sf::st_sf(geometry = grid))$mean)
+  expect_identical(nrow(suppressMessages(predict(fit, grid[0]))), 0L)
+})

@@ -87,7 +87,6 @@ pub fn maximum_likelihood(
     model: &Model,
     layout: &Layout,
     most_iterations: usize,
-    reach: Option<usize>,
 ) -> Outcome<Estimate> {
     let start = start::starting_point(model, layout)?;
     let others = start::other_starts(model, layout, &start);
@@ -100,12 +99,25 @@ pub fn maximum_likelihood(
             best = found;
         }
     }
-    let anything_free = model.data.variables.iter().any(|variable| !variable.free.is_empty());
     let objective = Objective::new(model, layout, Penalty::Barrier(BARRIERS[3]));
-    objective.estimate(
-        with_ordered_factors(&objective, best)?,
-        reach.unwrap_or(usize::from(anything_free)),
-    )
+    objective.estimate(with_ordered_factors(&objective, best)?, least_reach(model))
+}
+
+/// Missing values carry a parameter's effect beyond its cliques. Without them, only the
+/// coefficients do, by a negligible amount.
+pub fn least_reach(model: &Model) -> usize {
+    usize::from(model.data.variables.iter().any(|variable| !variable.free.is_empty()))
+}
+
+/// The likelihood's negative Hessian, between coordinates up to `reach` edges apart.
+pub fn curvature_at(
+    model: &Model,
+    layout: &Layout,
+    coordinates: Vec<f64>,
+    reach: usize,
+) -> Outcome<SparseSymmetric> {
+    let objective = Objective::new(model, layout, Penalty::Barrier(BARRIERS[3]));
+    curvature::curvature(&objective, &objective.at(coordinates)?, reach)
 }
 
 /// The covariance of all coefficients given the parameters: `(X' C^-1 X)^-1`.

@@ -53,7 +53,9 @@ impl Layout {
         for factor in self.with_role(Role::Factor) {
             let target = self.loadings(pivot, factor);
             let likeness = |k: usize| dot(&self.loadings(coordinates, left[k]), &target);
+            // Reversed, so that a tie keeps the order.
             let best = (0..left.len())
+                .rev()
                 .max_by(|&a, &b| likeness(a).abs().total_cmp(&likeness(b).abs()))
                 .unwrap_or(0);
             let sign = if likeness(best) < 0.0 { -1.0 } else { 1.0 };

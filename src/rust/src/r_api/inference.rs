@@ -68,13 +68,14 @@ pub fn optimise(arguments: &Value) -> Outcome<Value> {
             ("information", triplets(mode.information.entries())),
         ]));
     }
-    let reach = arguments.find("reach").map(Value::count);
-    let estimate =
-        mle::maximum_likelihood(&model, &layout, arguments["iterations"].count(), reach)?;
+
+    let estimate = mle::maximum_likelihood(&model, &layout, arguments["iterations"].count())?;
     let position = layout.at(&estimate.coordinates);
     Ok(fields([
         ("estimate", [position.natural(), estimate.coefficients].concat().into()),
         ("jacobian", jacobian(&position)),
+        ("coordinates", estimate.coordinates.clone().into()),
+        ("reach", mle::least_reach(&model).into()),
         ("curvature", triplets(estimate.curvature.entries())),
         ("coefficient_covariance", mle::coefficient_covariance(&model, &position)?.into()),
         ("log_likelihood", estimate.log_likelihood.into()),
@@ -82,6 +83,12 @@ pub fn optimise(arguments: &Value) -> Outcome<Value> {
         ("converged", f64::from(estimate.converged).into()),
         ("iterations", estimate.iterations.into()),
     ]))
+}
+
+pub fn curvature(arguments: &Value) -> Outcome<Value> {
+    let (model, layout) = model_and_layout(arguments)?;
+    let (coordinates, reach) = (arguments["coordinates"].numbers(), arguments["reach"].count());
+    Ok(triplets(mle::curvature_at(&model, &layout, coordinates.to_vec(), reach)?.entries()))
 }
 
 /// The objective and its gradient at given coordinates.

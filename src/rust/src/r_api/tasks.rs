@@ -39,6 +39,7 @@ pub fn run(task: &str, arguments: &Value) -> Outcome<Value> {
         "screen" => inference::screen(arguments),
         "multiply" => Ok(multiply(arguments)),
         "optimise" => inference::optimise(arguments),
+        "curvature" => inference::curvature(arguments),
         "score" => inference::score(arguments),
         "emulate" => inference::emulate(arguments),
         "sample" => inference::sample(arguments),

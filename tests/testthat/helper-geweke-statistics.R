@@ -1,0 +1,150 @@
+# The priors of Geweke's test, and the statistics that are uniform under them.
+
+geweke_cdfs <- list(
+  beta = function(x) pnorm(x, 0.5, 0.4),
+  sigma2 = function(x) plnorm(x, 0.3, 0.5),
+  tau2 = function(x) pgamma(x, 4, 8),
+  phi = function(x) pgamma(1 / x, 5, 10, lower.tail = FALSE),
+  nu = function(x) punif(x, 0.3, 1.3),
+  shift = function(x) pnorm(x, 0.05, 0.15),
+  r = function(x) pbeta((1 + x) / 2, 2, 2),
+  r_nugget = function(x) pbeta((1 + x) / 2, 1.5, 1.5),
+  share = function(x) pbeta(x, 3, 5),
+  site_sigma2 = function(x) plnorm(x, -0.4, 0.5),
+  site_phi = function(x) pgamma(x, 6, 2),
+  site_tau2 = function(x) pgamma(x, 3, 10)
+)
+
+# The priors that those distribution functions describe.
+geweke_priors <- function(covariance, site_effect = FALSE, pool = "none", delta = c(4, 3)) {
+  shared <- "nugget" %in% covariance$shared
+  has_nugget <- !identical(covariance$nugget, "none")
+  ggp_priors(
+    beta = prior_normal(0.5, 0.4), sigma2 = prior_lognormal(0.3, 0.5),
+    tau2 = if (has_nugget && !shared) prior_gamma(4, 8),
+    nugget_share = if (shared) prior_beta(3, 5), phi = prior_inv_gamma(5, 10),
+    nu = if (anyNA(covariance$nu)) prior_uniform(0.3, 1.3),
+    shift = if (covariance$asymmetric) prior_normal(0.05, 0.15),
+    delta = delta[1], delta_nugget = delta[2], pool = pool,
+    site_sigma2 = if (site_effect) prior_lognormal(-0.4, 0.5),
+    site_phi = if (site_effect) prior_gamma(6, 2),
+    site_tau2 = if (site_effect) prior_gamma(3, 10)
+  )
+}
+
+# The distribution function of a correlation with one of two factors, from the density in
+# ?graph_factor.
+two_factor_cdf <- function(delta) {
+  r <- seq(-0.999, 0.999, by = 0.002)
+  left <- pmax(1 - outer(r^2, r^2, "+"), 0)
+  margin <- rowSums(left^delta / tcrossprod(1 - r^2)^(delta / 2 + 1))
+  stats::approxfun(c(-1, r + 0.001), c(0, cumsum(margin)) / sum(margin))
+}
+two_factor_cdfs <- list(r = two_factor_cdf(4), r_nugget = two_factor_cdf(3))
+
+# The decomposable graphs on up to four variables with cliques of at most three: a row each,
+# with a column per edge. Only the cycles of four are not decomposable.
+geweke_graphs <- function(q) {
+  edges <- t(combn(q, 2))
+  all <- as.matrix(expand.grid(rep(list(0:1), nrow(edges))))
+  is_allowed <- function(present) {
+    degrees <- tabulate(edges[present == 1, ], q)
+    q < 4 || !(all(degrees == 2) || all(degrees == 3))
+  }
+  all[apply(all, 1, is_allowed), ]
+}
+
+# A uniform statistic of `value`, if that is drawn from `possible`.
+randomised_rank <- function(value, possible) {
+  mean(possible < value) + runif(1) * mean(possible == value)
+}
+
+geweke_statistics <- function(values, fit) {
+  if (fit$pool != "none") {
+    return(geweke_pool_statistics(values, fit))
+  }
+  kind <- fit$parameters$kind
+  if ("nugget" %in% fit$covariance$shared) {
+    tau2 <- values[kind == "tau2"]
+    values[kind == "tau2"] <- tau2 / (tau2 + values[kind == "sigma2"])
+    kind[kind == "tau2"] <- "share"
+  }
+  if (fit$covariance$nugget == "tied") {
+    kind[kind == "r_nugget"] <- "r"
+  }
+  of_factor <- kind == "tau2" & fit$parameters$variable > length(fit$data$variables)
+  values[of_factor] <- qgamma(pexp(values[of_factor], 3), 4, 8)
+  cdfs <- c(if (factor_count(fit) == 2) two_factor_cdfs, geweke_cdfs)
+  for (each in unique(kind)) {
+    values[kind == each] <- cdfs[[each]](values[kind == each])
+  }
+  if (!is.null(fit$learning)) {
+    # The prior is uniform on the graphs that are allowed.
+    present <- unname(!is.na(values[fit$parameters$kind == "r"]))
+    edges <- vapply(present, randomised_rank, 0, fit$allowed[, 1])
+    values[is.na(values)] <- runif(sum(is.na(values)))
+    values <- c(
+      values, setNames(edges, paste0("edge[", seq_along(edges), "]")),
+      edges = randomised_rank(sum(present), rowSums(fit$allowed))
+    )
+  }
+  values
+}
+
+# The `values` of a pool's members on its scale, and the `typical` spread of its prior.
+geweke_members <- function(pool, p, beta, fit) {
+  if (pool$kind %in% c("r", "r_nugget")) {
+    partial <- function(set) -cov2cor(solve(p[[pool$kind]][rev(set), rev(set)]))[1, 2]
+    return(list(values = atanh(vapply(pool$members, partial, 0)), typical = 0.3))
+  }
+  i <- unlist(pool$members)
+  if (pool$kind != "beta") {
+    return(list(values = log(p[[pool$kind]][i]), typical = 0.5))
+  }
+  x <- do.call(rbind, fit$data$design[i])
+  x <- x[!is.na(fit$data$cells$y[fit$data$cells$variable %in% i]), , drop = FALSE]
+  sd <- fit$scaling$sd[i[1]]
+  if (pool$column == 1) {
+    level <- drop(beta[i, , drop = FALSE] %*% colMeans(x))
+    return(list(values = level, typical = sd * max(1, fit$scaling$between[i[1]])))
+  }
+  list(values = beta[i, 2], typical = 0.5 * sd / sqrt(mean((x[, 2] - mean(x[, 2]))^2)))
+}
+
+# Each pool's parameters under their priors, and each member given the one before.
+geweke_pool_statistics <- function(values, fit) {
+  p <- oracle_parameters(values, fit$graph)
+  beta <- matrix(values[fit$parameters$kind == "beta"], nrow(fit$graph), byrow = TRUE)
+  labels <- sub("pool_mean", "", names(values)[fit$parameters$kind == "pool_mean"])
+  found <- Map(function(pool, label) {
+    own <- values[paste0(c("pool_mean", "pool_sd", "pool_ar"), label)]
+    memory <- if (fit$pool == "ar1") own[[3]] else 0
+    kind <- pool$kind
+    members <- geweke_members(pool, p, beta, fit)
+    z <- (members$values - own[[1]]) / own[[2]]
+    centre <- switch(kind, beta = own[[1]], r = , r_nugget = tanh(own[[1]]), exp(own[[1]]))
+    shape <- fit$beta_shapes[kind]
+    uniform <- c(
+      if (is.na(shape)) geweke_cdfs[[kind]](centre) else pbeta((1 + centre) / 2, shape, shape),
+      pgamma(own[[2]], 3, 3 / members$typical),
+      if (fit$pool == "ar1") pbeta((1 + memory) / 2, 2, 2),
+      pnorm(c(z[1], (z[-1] - memory * z[-length(z)]) / sqrt(1 - memory^2)))
+    )
+    names <- c("mean", "sd", if (fit$pool == "ar1") "ar", rep(kind, length(z)))
+    setNames(uniform, paste0(names, label))
+  }, fit$pools, labels)
+  site <- vapply(site_priors[fit$site_effect], function(name) geweke_cdfs[[name]](values[[name]]), 0)
+  c(unlist(found), site)
+}
+
+# The largest z score of the statistics' means and variances, each alone and averaged over
+# its kind. One that never moves, or is ever undefined, has no error and scores infinity.
+geweke_score <- function(uniform) {
+  centred <- cbind(uniform - 0.5, (uniform - 0.5)^2 - 1 / 12)
+  kind <- sub("\\[.*", "", colnames(uniform))
+  kind <- c(kind, paste(kind, "squared"))
+  centred <- cbind(centred, t(rowsum(t(centred), kind)))
+  errors <- suppressWarnings(apply(centred, 2, posterior::mcse_mean))
+  scores <- abs(colMeans(centred) / errors)
+  max(replace(scores, is.na(scores), Inf))
+}
