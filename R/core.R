@@ -52,17 +52,6 @@ signal_interrupt <- function() {
   invokeRestart("abort")
 }
 
-check_threads <- function(threads) {
-  if (is.null(threads)) {
-    threads <- getOption("stitchgp.threads")
-  }
-  if (!is.null(threads)) {
-    return(check_count(threads, "threads", max = 1024))
-  }
-  limited <- !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
-  as.integer(min(call_core("cores"), if (limited) 2 else 16))
-}
-
 check_seed <- function(seed) {
   if (is.null(seed)) {
     return(sample.int(.Machine$integer.max, 1))

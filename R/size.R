@@ -62,31 +62,6 @@ format_bytes <- function(bytes) {
   paste(format(signif(bytes / 1e9, 2), scientific = FALSE), "GB")
 }
 
-# The first number on the line of `path` that starts with `label`, or NA.
-read_system_number <- function(path, label = "") {
-  lines <- tryCatch(suppressWarnings(readLines(path)), error = function(e) "")
-  line <- trimws(substring(lines[startsWith(lines, label)], nchar(label) + 1))
-  suppressWarnings(as.numeric(sub("[ \t].*", "", line[1])))
-}
-
-# In bytes. Only Linux tells; elsewhere 8 GB are assumed.
-available_memory <- function() {
-  chosen <- getOption("stitchgp.max_memory")
-  if (!is.null(chosen)) {
-    return(check_positive(chosen, "options(stitchgp.max_memory)"))
-  }
-  held <- function(label) 1024 * read_system_number("/proc/self/status", label)
-  limits <- c(
-    1024 * read_system_number("/proc/meminfo", "MemAvailable:"),
-    read_system_number("/sys/fs/cgroup/memory.max") - held("VmRSS:"),
-    read_system_number("/sys/fs/cgroup/memory/memory.limit_in_bytes") -
-      held("VmRSS:"),
-    read_system_number("/proc/self/limits", "Max address space") -
-      held("VmSize:")
-  )
-  if (all(is.na(limits))) 8e9 else max(0, min(limits, na.rm = TRUE))
-}
-
 check_memory <- function(bytes, remedy = size_remedy) {
   # Small jobs skip the cost of asking the system.
   if (bytes < 5e7 && is.null(getOption("stitchgp.max_memory"))) {

@@ -1,10 +1,21 @@
 #' @section Options:
-#' * `stitchgp.threads`: the default number of threads.
-#' * `stitchgp.max_memory`: the bytes that a computation may use. The default is
-#'   what Linux reports as available, and 8 GB on other systems.
+#' * `stitchgp.threads`: the default number of threads. See Cores and memory.
+#' * `stitchgp.max_memory`: the bytes that a computation may use.
 #' * `stitchgp.checkpoint_seconds`: the interval between checkpoints.
 #' * `stitchgp.separable`: `FALSE` makes a separable model use the general
 #'   algebra, for comparison.
+#'
+#' @section Cores and memory:
+#' Unless you give `threads` or set its option, a computation uses the cores that
+#' the process may run on, up to 16. That respects `options(mc.cores = )`, a
+#' container's quota, and the allocation of Slurm or another scheduler that
+#' [parallelly::availableCores()] knows. Inside `parallel::mclapply()`, or on a
+#' worker of the future package's multisession or multicore plan, it is one thread.
+#'
+#' A computation is refused if it needs more memory than is available. On Linux that
+#' is the least of what the system has free, what a container or scheduler has left
+#' (the process's control group and those above it), Slurm's allocation, and
+#' `ulimit -v`. On other systems 8 GB are assumed.
 #'
 #' @section Conditions:
 #' Every error has class `stitchgp_error`, and one of `stitchgp_argument`,
