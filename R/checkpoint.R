@@ -7,7 +7,15 @@
 #' With `ggp(checkpoint = )` the run is saved about once a minute, and at its
 #' end or on Ctrl-C. Set `options(stitchgp.checkpoint_seconds = )` for another
 #' interval. The file is replaced atomically, so a run that is killed leaves the
-#' last complete one. Ctrl-C after warm-up also returns the draws so far.
+#' last complete one. If it cannot be saved, because the disk is full or the
+#' folder is gone, there is a warning: the run goes on, the last complete file
+#' stays as it is, and saving is tried again at each interval.
+#'
+#' Ctrl-C after warm-up returns the draws so far. If a limit from
+#' [setTimeLimit()] expires while the chains run, the checkpoint is saved, and the
+#' error's `result` is the fit so far, which `update()` continues. Under a plan of
+#' the future package, either also stops the workers on this machine; those on
+#' other machines finish the job that they have.
 #'
 #' @param object A fit from [ggp()] with `method = "mcmc"`.
 #' @param checkpoint The file of a checkpoint. `ggp_resume()` reads it and goes
@@ -46,6 +54,7 @@ update.ggp <- function(object, ..., iter = NULL, threads = NULL,
   if (!is.null(iter)) {
     least <- with(fit$sampler, max(iteration, settings$warmup + settings$thin))
     fit$sampler$settings$iter <- check_count(iter, "iter", min = least)
+    fit$call[c("iter", "warmup")] <- fit$sampler$settings[c("iter", "warmup")]
   }
   check_fit_size(fit, model_spec(fit), fit$sampler$settings, run$threads)
   continue_chains(fit, run)
@@ -80,7 +89,7 @@ check_checkpoint <- function(path) {
 
 # A damaged stream fails gzip's checksum, which R reports as a warning.
 try_read <- function(path) {
-  tryCatch(readRDS(path), error = function(e) NULL, warning = function(w) NULL)
+  attempt(readRDS(path))
 }
 
 read_checkpoint <- function(path) {
@@ -97,40 +106,68 @@ read_checkpoint <- function(path) {
   fit
 }
 
-# A failure to save must not cost the run, so it is a warning.
-write_checkpoint <- function(fit, path) {
-  partial <- tempfile(paste0(basename(path), "-"), dirname(path))
+# Replaces the file `path` with all of `object`, or leaves it alone. Gives NULL, or what failed.
+save_whole <- function(object, path) {
+  partial <- tempfile(paste0(substr(basename(path), 1, 50), "-"), dirname(path))
   on.exit(unlink(partial))
-  fail <- function(condition) {
-    warn_ggp(
-      "checkpoint", "The checkpoint `", path, "` could not be saved (",
-      conditionMessage(condition), "). The run goes on."
-    )
+  problem <- attempt({
+    saveRDS(object, partial)
+    if (!is_whole_gzip(partial)) "only a part was written; the disk may be full"
+  }, conditionMessage)
+  if (is.null(problem)) {
+    problem <- attempt(if (!file.rename(partial, path)) "it was not renamed", conditionMessage)
   }
-  problem <- tryCatch({
-    saveRDS(fit, partial)
-    file.rename(partial, path)
-  }, error = identity, warning = identity)
-  if (inherits(problem, "condition")) {
-    fail(problem)
-  }
+  problem
 }
 
-# `save_if_due()` evaluates its argument only when it saves.
+# R does not report a failure to write the last block, and reads a file that lacks its last
+# bytes without complaint. The last four are the length of the contents, modulo 2^32.
+is_whole_gzip <- function(path) {
+  contents <- gzfile(path, "rb")
+  on.exit(close(contents))
+  count <- 0
+  while (length(block <- readBin(contents, "raw", 2^20)) > 0) {
+    count <- count + length(block)
+  }
+  bytes <- file(path, "rb")
+  on.exit(close(bytes), add = TRUE)
+  seek(bytes, max(0, file.size(path) - 4))
+  count > 0 && identical(readBin(bytes, "raw", 4), as.raw(count %/% 256^(0:3) %% 256))
+}
+
+# `save_if_due()` evaluates its argument only when it saves. A failure must not cost the run,
+# so it is a warning: at the first, and at the `last` save if saving had resumed meanwhile.
 checkpoint_saver <- function(path) {
   interval <- getOption("stitchgp.checkpoint_seconds", 60)
   interval <- check_number(interval, "options(stitchgp.checkpoint_seconds)", 0)
-  saved <- -Inf
-  save <- function(fit) {
-    if (!is.null(path)) {
-      write_checkpoint(fit, path)
-      saved <<- elapsed_seconds()
+  tried <- -Inf
+  warned <- resumed <- FALSE
+  save <- function(fit, last = TRUE) {
+    if (is.null(path)) {
+      return(invisible())
+    }
+    problem <- save_whole(fit, path)
+    tried <<- elapsed_seconds()
+    if (is.null(problem)) {
+      resumed <<- warned
+    } else if (!warned || (last && resumed)) {
+      warned <<- TRUE
+      warn_unsaved(path, problem, last)
     }
   }
   list(
     interval = if (is.null(path)) Inf else interval, save = save,
     save_if_due = function(fit) {
-      if (elapsed_seconds() - saved >= interval) save(fit)
+      if (elapsed_seconds() - tried >= interval) save(fit, last = FALSE)
     }
+  )
+}
+
+warn_unsaved <- function(path, problem, last) {
+  warn_ggp(
+    "checkpoint", "The checkpoint `", path, "` could not be saved (", problem, "). ",
+    if (file.exists(path)) "The earlier one is untouched. ",
+    if (!last) "The run goes on, and saving resumes when it can. ",
+    "Check the folder and its free space, and keep the fit with `saveRDS()`."
   )
 }

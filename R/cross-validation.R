@@ -1,7 +1,8 @@
 #' Cross-validation
 #'
 #' Holds out each fold of the observed responses in turn, fits the model again
-#' with the same settings, and predicts the fold. Held-out cells stay in the data
+#' with the same settings, and predicts the fold. Chains that [update()] or
+#' [ggp_resume()] lengthened have their new length. Held-out cells stay in the data
 #' as missing values, so their sites stay in the default reference set. Each fold
 #' takes about as long as the fit did. Under a plan of the future package, each
 #' fold is a future.
@@ -40,14 +41,21 @@ ggp_cv <- function(fit, folds = 5, by = c("cell", "site", "block"),
   # Every fold is checked before any is fitted.
   models <- lapply(labels, function(label) hold_out(fit, fold %in% label, label))
 
-  settings <- replace(fit$request$settings, "seed", seed)
+  # The request has the settings that the run began with.
+  settings <- if (fit$method == "mcmc") fit$sampler$settings else fit$request$settings
+  settings$seed <- seed
   jobs <- lapply(seq_along(models), function(k) {
     list(k, models[[k]], labels[k], cells$y, settings, level, run)
   })
-  found <- if (uses_workers()) {
+  found <- catch_time_limit(if (uses_workers()) {
     run_folds_on_workers(jobs, labels, fit, run)
   } else {
     lapply(jobs, function(job) do.call(predict_fold, job[-1]))
+  })
+  if (inherits(found, "error")) {
+    # The fit of one fold could be mistaken for one of all the data.
+    found$result <- NULL
+    stop(found)
   }
   unsettled <- !vapply(found, `[[`, NA, "converged")
   if (any(unsettled)) {
@@ -81,7 +89,7 @@ predict_fold <- function(model, label, observed, settings, level, run) {
 }
 
 predict_fold_on_worker <- function(job, model, label, observed, settings, level, run) {
-  run <- check_run(worker_threads(run$asked), NULL, FALSE)
+  run <- check_run(run$asked, NULL, FALSE)
   found <- predict_fold(model, label, observed, settings, level, run)
   signal_progress(job, 1)
   found

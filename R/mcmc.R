@@ -60,7 +60,8 @@ with_emulator <- function(fit, threads, progress = NULL, ...) {
   fit
 }
 
-# Runs to `settings$iter`. After Ctrl-C the fit has the draws so far.
+# Runs to `settings$iter`. After Ctrl-C the fit has the draws so far, and after a time
+# limit that fit is the error's `result`.
 continue_chains <- function(fit, run) {
   settings <- fit$sampler$settings
   spec <- sampling_spec(fit)
@@ -72,10 +73,12 @@ continue_chains <- function(fit, run) {
   saver <- checkpoint_saver(run$checkpoint)
   # One assignment per segment, so that an interrupt finds it consistent.
   done <- list(sampler = fit$sampler, segments = list())
-  # A job on a cluster may wait in a queue, so it runs until the next checkpoint.
   remote <- uses_workers()
-  span <- if (remote && is.null(run$checkpoint)) Inf else 1
-  interrupted <- tryCatch({
+  # A job that may wait in a queue runs until the next checkpoint.
+  queued <- remote && !has_ready_workers()
+  span <- if (queued && is.null(run$checkpoint)) Inf else 1
+  begun <- elapsed_seconds()
+  outcome <- tryCatch(catch_time_limit({
     while (done$sampler$iteration < settings$iter) {
       from <- done$sampler$iteration
       until <- as.integer(min(from + span, settings$iter))
@@ -91,14 +94,26 @@ continue_chains <- function(fit, run) {
       }
       done <- add_segment(done, results, until)
       saver$save_if_due(collect_draws(fit, done))
-      span <- next_span(span, elapsed_seconds() - started, saver$interval, if (remote) Inf else 3)
+      # Workers wait for each other between segments, so theirs grow with the run.
+      usual <- if (queued) Inf else max(3, remote * (started - begun) / 20)
+      span <- next_span(span, elapsed_seconds() - started, saver$interval, usual)
     }
-    FALSE
-  }, interrupt = function(condition) TRUE)
-  progress$finish(complete = !interrupted)
+    progress$finish(complete = TRUE)
+    whole <- collect_draws(fit, done)
+    saver$save(whole)
+    finish_chains(whole)
+  }), interrupt = identity)
+  if (!inherits(outcome, "condition")) {
+    return(outcome)
+  }
+  progress$finish()
   fit <- collect_draws(fit, done)
   saver$save(fit)
-  if (interrupted) finish_interrupted(fit) else finish_chains(fit)
+  if (inherits(outcome, "error")) {
+    outcome$result <- fit
+    stop(outcome)
+  }
+  finish_interrupted(fit)
 }
 
 # A segment starts by factorising everything again, which costs about a third of
@@ -112,7 +127,7 @@ next_span <- function(span, seconds, interval, usual = 3) {
 add_segment <- function(done, results, until) {
   done$sampler$states <- lapply(results, `[[`, "state")
   done$sampler$iteration <- until
-  if (length(results[[1]]$draws) > 0) {
+  if (length(results) > 0 && length(results[[1]]$draws) > 0) {
     done$segments <- c(done$segments, list(lapply(results, `[`, -1)))
   }
   done

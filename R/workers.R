@@ -4,9 +4,9 @@ uses_workers <- function() {
   isNamespaceLoaded("future") && !inherits(future::plan(), "uniprocess")
 }
 
-# On a worker, the threads that were asked for or else its own share of the cores.
-worker_threads <- function(asked) {
-  if (is.null(asked)) min(future::availableCores(), 16L) else asked
+# Whether the plan's workers stand ready. Otherwise each job may wait in a scheduler's queue.
+has_ready_workers <- function() {
+  inherits(future::plan(), c("multicore", "multisession", "cluster"))
 }
 
 # A worker's count of its steps, which backends that can do so relay at once.
@@ -18,49 +18,8 @@ signal_progress <- function(job, steps) {
   withRestarts(signalCondition(condition), muffleCondition = function() NULL)
 }
 
-# Calls `work` with each of `jobs`, which are lists of arguments. A job whose worker
-# died gives its error, and one that was not started because of that gives NULL.
-# `report` is called with the steps that all jobs have signalled.
-run_on_workers <- function(work, jobs, report = NULL) {
-  old <- options(future.globals.maxSize = Inf)
-  on.exit(options(old))
-  steps <- numeric(length(jobs))
-  count_steps <- function(condition) {
-    steps[condition$job] <<- max(steps[condition$job], condition$steps)
-  }
-  guarded <- function(expr) {
-    tryCatch(withCallingHandlers(expr, stitchgp_progress = count_steps), FutureError = identity)
-  }
-  results <- futures <- vector("list", length(jobs))
-  waiting <- seq_along(jobs)
-  running <- integer()
-  started <- elapsed_seconds()
-  while (length(c(waiting, running)) > 0) {
-    if (length(waiting) > 0 && length(running) < future::nbrOfWorkers()) {
-      k <- waiting[1]
-      futures[[k]] <- guarded(future::futureCall(
-        work, jobs[[k]], globals = FALSE, packages = "stitchgp"
-      ))
-      waiting <- waiting[-1]
-      running <- c(running, k)
-      next
-    }
-    results[running] <- lapply(futures[running], function(one) guarded(collect_future(one)))
-    running <- running[vapply(results[running], is.null, NA)]
-    # The plan still counts a dead worker, and would wait for it.
-    if (any(vapply(results, inherits, NA, "error"))) {
-      waiting <- integer()
-    }
-    if (!is.null(report)) report(sum(steps))
-    # Asking a scheduler is not free, so a long run asks less often.
-    Sys.sleep(min(0.02 + (elapsed_seconds() - started) / 100, 10) * (length(running) > 0))
-  }
-  results
-}
-
-# Its value, or NULL while it runs.
-collect_future <- function(one) {
-  if (inherits(one, "error")) one else if (future::resolved(one)) future::value(one)
+count_deaths <- function(results) {
+  sum(vapply(results, inherits, NA, "error"))
 }
 
 is_lost <- function(results) {
@@ -71,15 +30,18 @@ is_lost <- function(results) {
 # `kept`: it is saved to a file, and is the condition's `result`.
 stop_workers <- function(results, noun, labels, kept, more = NULL) {
   lost <- is_lost(results)
-  file <- if (!is.null(kept)) tempfile("stitchgp-", fileext = ".rds")
-  if (!is.null(kept)) saveRDS(kept, file)
+  file <- tempfile("stitchgp-", fileext = ".rds")
+  saved <- !is.null(kept) && is.null(save_whole(kept, file))
+  finished <- count_of(sum(!lost), paste("finished", noun))
   cause <- Find(function(x) inherits(x, "error"), results)
   condition <- ggp_condition(
     "worker", "error", "A worker died, so ", noun, " ", list_values(labels[lost]),
     " did not finish. It may have run out of memory or time. ",
-    if (!is.null(kept)) {
-      paste0("The ", count_of(sum(!lost), paste("finished", noun)), " can be read with `readRDS(",
-             encodeString(file, quote = "\""), ")`. ")
+    if (saved) {
+      paste0("The ", finished, " can be read with `readRDS(", encodeString(file, quote = "\""),
+             ")`. ")
+    } else if (!is.null(kept)) {
+      paste0("No file could be written, but this error's `result` has the ", finished, ". ")
     },
     more, "Set the plan again before another run. The future package reported: ",
     conditionMessage(cause)
@@ -94,10 +56,11 @@ advance_on_worker <- function(job, spec, state, from, until, threads, variables)
   at <- from
   span <- 1
   while (at < until) {
+    check_not_halted()
     at <- min(at + span, until)
     started <- elapsed_seconds()
     part <- call_core(
-      "sample", c(spec, list(states = list(state), until = at)), worker_threads(threads),
+      "sample", c(spec, list(states = list(state), until = at)), check_threads(threads),
       variables = variables
     )[[1]]
     state <- part$state
@@ -113,25 +76,39 @@ advance_on_worker <- function(job, spec, state, from, until, threads, variables)
 
 # As the task "sample", with a job for each chain.
 sample_on_workers <- function(fit, done, spec, until, run, report) {
-  states <- done$sampler$states
-  results <- run_on_workers(advance_on_worker, lapply(seq_along(states), function(k) {
-    list(k, spec, states[[k]], done$sampler$iteration, until, run$asked, process_names(fit))
-  }), report)
+  advance <- function(states, from, until, ...) {
+    run_on_workers(advance_on_worker, lapply(seq_along(states), function(k) {
+      list(k, spec, states[[k]], from, until, run$asked, process_names(fit))
+    }), ...)
+  }
+  results <- advance(done$sampler$states, done$sampler$iteration, until, report)
   finished <- !is_lost(results)
   if (all(finished)) {
     return(results)
   }
-  kept <- NULL
-  if (any(finished)) {
-    fit$draws <- fit$draws[, finished, , drop = FALSE]
-    fit$latent_draws <- fit$latent_draws[, finished, , drop = FALSE]
-    done$segments <- lapply(done$segments, `[`, finished)
-    done$sampler$settings$chains <- sum(finished)
-    kept <- collect_draws(fit, add_segment(done, results[finished], until))
-  }
   saved <- !is.null(run$checkpoint) && done$sampler$iteration > 0
+  done <- add_segment(only_chains(done, finished), results[finished], until)
+  # With no checkpoint to go back to, the other chains go on to the end.
+  iter <- done$sampler$settings$iter
+  left <- future::nbrOfWorkers() - count_deaths(results)
+  if (all(is.null(run$checkpoint), until < iter, any(finished), left > 0)) {
+    rest <- advance(done$sampler$states, until, iter, workers = left)
+    if (!all(is_lost(rest))) {
+      results[finished] <- rest
+      finished <- !is_lost(results)
+      done <- add_segment(only_chains(done, !is_lost(rest)), results[finished], iter)
+    }
+  }
+  fit$draws <- fit$draws[, finished, , drop = FALSE]
+  fit$latent_draws <- fit$latent_draws[, finished, , drop = FALSE]
   stop_workers(
-    results, "chain", seq_along(states), kept,
+    results, "chain", seq_along(results), if (any(finished)) collect_draws(fit, done),
     if (saved) "`ggp_resume()` continues all chains from the checkpoint. "
   )
+}
+
+only_chains <- function(done, kept) {
+  done$segments <- lapply(done$segments, `[`, kept)
+  done$sampler$settings$chains <- sum(kept)
+  done
 }

@@ -52,3 +52,19 @@ test_that("impossible folds are refused before any fit", {
     class = "stitchgp_data"
   )
 })
+
+test_that("folds are refitted with the length that the chains have now", {
+  scores <- function(fit) quietly(ggp_cv(fit, 2, seed = 1))
+  file <- withr::local_tempfile()
+  short <- short_fit(table, graph, iter = 25, checkpoint = file)
+  expected <- scores(short_fit(table, graph, iter = 60))
+  longer <- quietly(update(short, iter = 60))
+  expect_identical(scores(longer), expected)
+  expect_identical(scores(quietly(ggp_resume(file, iter = 60))), expected)
+  expect_false(identical(scores(short), expected))
+  expect_identical(as.list(getCall(longer))[c("iter", "warmup")], list(iter = 60L, warmup = 20L))
+
+  saved <- readRDS(test_path("fixtures", "format1-checkpoint.rds"))$fit
+  lengthened <- function(iter) scores(quietly(update(saved, iter = iter)))
+  expect_false(identical(lengthened(40), lengthened(50)))
+})
