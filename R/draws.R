@@ -9,10 +9,14 @@
 #' `pool_mean[...]`, `pool_sd[...]` and `pool_ar[...]`.
 #'
 #' @param x A fit from [ggp()].
+#' @param row.names,optional,stringsAsFactors As for [as.data.frame()].
 #' @param ... Not used.
-#' @return `as.matrix()` gives a row per draw with the chains stacked, or one
-#'   row of estimates after maximum likelihood. The other methods keep the
-#'   chains apart, in the classes of the posterior and coda packages.
+#' @return `as.matrix()`, `as.data.frame()` and `coda::as.mcmc()` give a row per
+#'   draw with the chains stacked. `as.array()` gives iterations by chains by
+#'   parameters, which is how the `mcmc_` functions of bayesplot read a fit. It,
+#'   `coda::as.mcmc.list()` and the `as_draws` functions of posterior keep the
+#'   chains apart, as diagnostics of convergence need. After maximum likelihood
+#'   the one draw is the estimates, which the methods for coda refuse.
 #' @example inst/examples/fit.R
 #' @examples
 #' as.matrix(fit)
@@ -23,6 +27,25 @@ as.matrix.ggp <- function(x, ...) {
   draws <- check_fit(x)$draws
   names <- dimnames(draws)[[3]]
   matrix(draws, ncol = length(names), dimnames = list(NULL, names))
+}
+
+#' @rdname as.matrix.ggp
+#' @export
+as.array.ggp <- function(x, ...) {
+  check_no_dots(...)
+  draws <- check_fit(x)$draws
+  names(dimnames(draws)) <- c("iteration", "chain", "variable")
+  draws
+}
+
+# `data.frame()` passes `stringsAsFactors`, which means nothing for numbers.
+#' @rdname as.matrix.ggp
+#' @export
+as.data.frame.ggp <- function(x, row.names = NULL, # nolint: object_name_linter.
+                              optional = FALSE, ...,
+                              stringsAsFactors = FALSE) { # nolint: object_name_linter.
+  check_no_dots(...)
+  as.data.frame(as.matrix(x), row.names, optional)
 }
 
 #' @importFrom posterior as_draws_array
@@ -57,4 +80,18 @@ as.mcmc.list.ggp <- function(x, ...) { # nolint: object_name_linter.
       start = settings$warmup + settings$thin, thin = settings$thin
     )
   }))
+}
+
+#' @rdname as.matrix.ggp
+#' @exportS3Method coda::as.mcmc
+as.mcmc.ggp <- function(x, ...) { # nolint: object_name_linter.
+  check_no_dots(...)
+  fit <- check_fit(x, "mcmc", "as.mcmc()")
+  if (ncol(fit$draws) == 1) as.mcmc.list.ggp(fit)[[1]] else coda::mcmc(as.matrix(fit))
+}
+
+# `count` rows of the draws, in an order that `seed` sets. None repeats until all are used.
+sampled_rows <- function(fit, count, seed) {
+  noise <- call_core("uniform", list(count = prod(dim(fit$draws)[1:2]), seed = seed))
+  rep_len(order(noise), count)
 }

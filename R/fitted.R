@@ -6,7 +6,8 @@
 #'
 #' `simulate()` gives new data at the same sites and covariates: a draw of the
 #' parameters, then a fresh process and nugget. Unlike [posterior_predict()] it
-#' does not condition on the observed values.
+#' does not condition on the observed values. The seed chooses the draws, and none
+#' is used twice until all have been used.
 #'
 #' @inheritParams predict.ggp
 #' @param nsim The number of data sets.
@@ -64,8 +65,8 @@ simulate.ggp <- function(object, nsim = 1, seed = NULL, ..., threads = NULL) {
   threads <- check_threads(threads)
   md <- fit$data
   check_memory(8 * 5 * nsim * nrow(md$cells), "Lower `nsim`.")
-  draws <- as.matrix(fit)
-  draws <- draws[ceiling(seq_len(nsim) * nrow(draws) / nsim), , drop = FALSE]
+  seed <- check_seed(seed)
+  draws <- as.matrix(fit)[sampled_rows(fit, nsim, seed), , drop = FALSE]
 
   # With nothing observed and no coefficients, predictions are of the process.
   bare <- without_regression(fit)

@@ -15,10 +15,16 @@
 #' @param object,x A fit from [ggp()] with `method = "mcmc"`.
 #' @param ndraws How many evenly spaced draws to use; `NULL` is all.
 #' @param seed An integer. The default is the fit's own.
+#' @param r_eff The relative efficiency of the draws: one number, one per observed
+#'   response, or `NA` for none. The default is estimated from the chains.
+#' @param save_psis,is_method As for `loo::loo()`: whether to keep the importance
+#'   weights, and how to stabilise them.
+#' @param cores The number of processes that loo uses. If given, it is also the
+#'   default of `threads`.
 #' @inheritParams ggp
 #' @return `log_lik()` gives a matrix with a row per draw and a column per
 #'   observed response, by variable and then row of the data; its attribute
-#'   `"cells"` names them. `loo()` gives an object of class `psis_loo`.
+#'   `"cells"` names them. `loo()` gives an object of class `loo`.
 #' @example inst/examples/fit.R
 #' @examples
 #' bayes <- ggp(cbind(a, b) ~ 1, sites, ~ x + y, graph_ar(1))
@@ -67,18 +73,48 @@ rstantools::log_lik
 #' @rdname log_lik.ggp
 #' @exportS3Method loo::loo
 loo.ggp <- function(x, ..., ndraws = NULL, # nolint: object_name_linter.
-                    seed = NULL, threads = NULL, verbose = interactive()) {
+                    seed = NULL, threads = NULL, verbose = interactive(), r_eff = NULL,
+                    save_psis = FALSE, cores = getOption("mc.cores", 1),
+                    is_method = c("psis", "tis", "sis")) {
   check_no_dots(...)
+  fit <- check_fit(x, "mcmc", "loo()")
+  r_eff <- check_efficiency(r_eff, nobs.ggp(fit))
+  save_psis <- check_flag(save_psis, "save_psis")
+  is_method <- check_choice(is_method, c("psis", "tis", "sis"), "is_method")
+  if (!missing(cores)) {
+    cores <- check_count(cores, "cores", max = 1024)
+    if (is.null(threads)) threads <- cores
+  }
   found <- log_lik.ggp(
-    x,
+    fit,
     ndraws = ndraws, seed = seed, threads = threads, verbose = verbose
   )
-  chain <- chain_of_draws(x)[thinned_rows(x, ndraws)]
+  attr(found, "cells") <- NULL
+  if (is.null(r_eff)) {
+    r_eff <- estimate_efficiency(found, chain_of_draws(fit)[thinned_rows(fit, ndraws)], cores)
+  }
+  loo::loo(found, r_eff = r_eff, save_psis = save_psis, cores = cores, is_method = is_method)
+}
+
+check_efficiency <- function(r_eff, count) {
+  if (is.null(r_eff)) {
+    return(NULL)
+  }
+  valid <- is.atomic(r_eff) && length(r_eff) %in% c(1, count) &&
+    (all(is.na(r_eff)) || is.numeric(r_eff) && all(is.finite(r_eff) & r_eff > 0))
+  if (!valid) {
+    stop_must_be(
+      r_eff, "r_eff", "`NA`, a positive number, or one for each of the ", count, " observations"
+    )
+  }
+  rep_len(r_eff, count)
+}
+
+estimate_efficiency <- function(log_lik, chain, cores) {
   if (length(unique(tabulate(chain))) > 1) {
     chain[] <- 1L
   }
-  attr(found, "cells") <- NULL
   # Centring keeps densities in any units within the range of doubles.
-  relative <- exp(t(t(found) - colMeans(found)))
-  loo::loo(found, r_eff = loo::relative_eff(relative, chain_id = chain))
+  relative <- exp(t(t(log_lik) - colMeans(log_lik)))
+  loo::relative_eff(relative, chain_id = chain, cores = cores)
 }

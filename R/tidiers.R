@@ -5,7 +5,19 @@
 #'
 #' @param x,object A fit from [ggp()].
 #' @param conf.level The probability of the intervals.
+#' @param conf.int Whether `tidy()` gives intervals.
+#' @param exponentiate Whether `tidy()` gives the exponential of the regression
+#'   coefficients and of their intervals, as suits a response in logarithms. Standard
+#'   errors and other parameters stay as they are.
 #' @param newdata New data, as for [predict.ggp()].
+#' @param data The data that the model was fitted to, with its rows in the same
+#'   order, for `augment()` to keep its columns. Ignored with `newdata`.
+#' @param se_fit Whether `augment()` gives `.se.fit`. By default it does with
+#'   `newdata` only.
+#' @param interval `"confidence"` gives `.lower` and `.upper` for the regression
+#'   plus the spatial process, `"prediction"` gives them for a measurement, and
+#'   `"none"` omits them. The default is `"prediction"` with `newdata`, and
+#'   otherwise `"none"`.
 #' @param ... For `augment()` with `newdata`, passed to [predict.ggp()].
 #' @return Data frames.
 #' * `tidy()`: a row per parameter, with its `term`, `kind`, `variable` and for
@@ -14,8 +26,10 @@
 #' * `glance()`: one row, with the model's size and either its likelihood or its
 #'   worst diagnostics.
 #' * `augment()`: a row per row of the data and variable, with the coordinates,
-#'   `.observed`, and `.fitted` and `.resid` from [fitted.ggp()]. With `newdata`,
-#'   its rows with `.variable`, `.fitted`, `.se.fit`, `.lower` and `.upper`.
+#'   `.observed`, and `.fitted` and `.resid` from [fitted.ggp()]. With `data`, its
+#'   columns replace the row number and coordinates, and `.variable` is added. With
+#'   `newdata`, its rows with `.variable`, `.fitted`, `.se.fit`, `.lower` and
+#'   `.upper`. There `.se.fit` includes the nugget, unless `interval = "confidence"`.
 #' * `prior_summary()`: the prior of each kind of parameter for each variable, in
 #'   the units of the data.
 #' @example inst/examples/fit.R
@@ -29,17 +43,24 @@
 #' @name tidiers
 NULL
 
-# The generics fix these names. broom's callers pass `conf.int`, so the dots are
-# not checked.
+# The generics fix these names.
 # nolint start: object_name_linter.
 
 #' @rdname tidiers
 #' @exportS3Method generics::tidy
-tidy.ggp <- function(x, conf.level = 0.95, ...) {
+tidy.ggp <- function(x, conf.level = 0.95, ..., conf.int = TRUE, exponentiate = FALSE) {
+  check_no_dots(...)
   fit <- check_fit(x)
-  table <- parameter_summary(fit, conf.level)
+  table <- parameter_summary(fit, check_number(conf.level, "conf.level", 0, 1, open = TRUE))
   names(table)[1:5] <- c("term", "estimate", "std.error", "conf.low", "conf.high")
   own <- fit$parameters
+  if (check_flag(exponentiate, "exponentiate")) {
+    scaled <- c("estimate", "conf.low", "conf.high")
+    table[scaled] <- lapply(table[scaled], function(x) ifelse(own$kind == "beta", exp(x), x))
+  }
+  if (!check_flag(conf.int, "conf.int")) {
+    table[c("conf.low", "conf.high")] <- NULL
+  }
   variables <- rownames(fit$graph)
   cbind(
     table[1],
@@ -75,37 +96,26 @@ glance.ggp <- function(x, ...) {
 
 #' @rdname tidiers
 #' @exportS3Method generics::augment
-augment.ggp <- function(x, newdata = NULL, ...) {
+augment.ggp <- function(x, newdata = NULL, ..., data = NULL, se_fit = !is.null(newdata),
+                        interval = NULL, conf.level = 0.95) {
   fit <- check_fit(x)
+  se_fit <- check_flag(se_fit, "se_fit")
+  level <- check_number(conf.level, "conf.level", 0, 1, open = TRUE)
+  if (!is.null(interval)) {
+    interval <- check_choice(interval, c("none", names(interval_types)), "interval")
+  }
   if (is.null(newdata)) {
     check_no_dots(...)
-    return(fitted_table(fit))
+    return(fitted_table(fit, data, se_fit, c(interval, "none")[1], level))
   }
-  found <- as.data.frame(predict.ggp(fit, newdata, ...))
-  result <- check_table(newdata, "newdata")[found$row, , drop = FALSE]
-  added <- c(".variable", ".fitted", ".se.fit", ".lower", ".upper")
-  for (k in seq_along(added)) {
-    result[[added[k]]] <- found[[k + 1]]
-  }
-  rownames(result) <- NULL
+  asked <- list(level = level, type = unname(interval_types[interval]))
+  asked <- asked[c(!missing(conf.level), isTRUE(interval != "none"))]
+  result <- predicted_table(fit, newdata, asked, ...)
+  result[c(if (!se_fit) ".se.fit", if (identical(interval, "none")) c(".lower", ".upper"))] <- NULL
   result
 }
 
 # nolint end
-
-fitted_table <- function(fit) {
-  md <- fit$data
-  cells <- md$cells
-  fitted <- fitted_cells(fit, 200, NULL)
-  table <- data.frame(
-    cell_labels(cells, fit),
-    user_points(md$sites, md$metric)[cells$site, , drop = FALSE],
-    .observed = cells$y, .fitted = fitted, .resid = cells$y - fitted,
-    check.names = FALSE
-  )[order(cells$variable, cells$row), ]
-  rownames(table) <- NULL
-  table
-}
 
 #' @importFrom rstantools prior_summary
 #' @export

@@ -1,0 +1,72 @@
+# The tables that `augment()` returns.
+
+# The `type` of prediction that each of broom's intervals is of.
+interval_types <- c(confidence = "latent", prediction = "response")
+
+# `asked` are the arguments of `predict()` that were given under broom's names.
+predicted_table <- function(fit, newdata, asked, ...) {
+  twice <- intersect(names(asked), ...names())
+  if (length(twice) > 0) {
+    alias <- c(level = "conf.level", type = "interval")[[twice[1]]]
+    stop_ggp("argument", "Give `", alias, "` or `", twice[1], "`, not both.")
+  }
+  predict_with <- function(...) predict.ggp(fit, newdata, ...)
+  found <- as.data.frame(do.call(predict_with, c(asked, list(...))))
+  added <- c(".variable", ".fitted", ".se.fit", ".lower", ".upper")
+  with_columns(check_table(newdata, "newdata"), found$row, stats::setNames(found[2:6], added))
+}
+
+# The `rows` of the user's table, which keeps its class, with the list `columns` added.
+with_columns <- function(table, rows, columns) {
+  result <- table[rows, , drop = FALSE]
+  for (name in names(columns)) {
+    result[[name]] <- columns[[name]]
+  }
+  rownames(result) <- NULL
+  result
+}
+
+fitted_table <- function(fit, data, se_fit, interval, level) {
+  md <- fit$data
+  cells <- md$cells
+  rows <- fit$request$rows
+  if (!is.null(data) && nrow(data <- check_table(data, "data")) != rows) {
+    stop_ggp(
+      "argument", "`data` has ", count_of(nrow(data), "row"), ", but the model was fitted to ",
+      rows, ". Give the same table, or use `newdata` for other rows."
+    )
+  }
+  columns <- fitted_columns(fit, se_fit, interval, level)
+  labels <- cell_labels(cells, fit)
+  if (!is.null(data)) {
+    # Rows that were dropped stay, with NA.
+    at <- c(as_data_shape(seq_len(nrow(cells)), fit))
+    variable <- if (is.null(md$time)) rep(md$variables, each = rows) else labels$variable[at]
+    columns <- c(list(.variable = variable), lapply(columns, `[`, at))
+    return(with_columns(data, rep_len(seq_len(rows), length(at)), columns))
+  }
+  table <- data.frame(
+    labels, user_points(md$sites, md$metric)[cells$site, , drop = FALSE], columns,
+    check.names = FALSE
+  )[order(cells$variable, cells$row), ]
+  rownames(table) <- NULL
+  table
+}
+
+# Each has a value for each of the data's cells.
+fitted_columns <- function(fit, se_fit, interval, level) {
+  run <- check_run(NULL, NULL, FALSE)
+  summarise <- function(type) {
+    plan <- plan_predictions(fit, NULL, NULL, type, run$threads, every = TRUE)
+    found <- t(summarise_targets(fit, plan, thinned_parameters(fit, 200), level, run))
+    found * fit$scaling$sd[plan$cells$variable] + outer(plan$cells$trend, c(1, 0, 1, 1))
+  }
+  latent <- summarise("latent")
+  bounds <- if (interval == "prediction") summarise("response") else latent
+  y <- fit$data$cells$y
+  c(
+    list(.observed = y, .fitted = latent[, 1], .resid = y - latent[, 1]),
+    if (se_fit) list(.se.fit = latent[, 2]),
+    if (interval != "none") list(.lower = bounds[, 3], .upper = bounds[, 4])
+  )
+}
