@@ -6,7 +6,7 @@ call_core <- function(task, arguments = list(), threads = 1L, progress = NULL,
   at_once <- max(1, NCOL(arguments[["parameters"]]), length(arguments[["states"]]))
   arguments <- with_memory_share(arguments, min(threads, at_once))
   arguments$vectors <- getOption("stitchgp.vectors")
-  result <- run_task(task, arguments, as.integer(threads), progress)
+  result <- run_task(task, arguments, as.integer(threads), watch_for_halt(progress))
   if (is.null(result$failure)) {
     return(result$value)
   }

@@ -96,7 +96,7 @@ convert_units <- function(x, prototype) {
     x <- units::set_units(seconds(x), "s", mode = "standard")
   }
   target <- if (is_duration(prototype)) "s" else units(prototype)
-  x <- tryCatch(units::set_units(x, target, mode = "standard"), error = function(e) NULL)
+  x <- unless_error(units::set_units(x, target, mode = "standard"))
   if (!is.null(x)) {
     as.double(x) / if (is_duration(prototype)) seconds(with_units_of(1, prototype)) else 1
   }

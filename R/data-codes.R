@@ -20,7 +20,7 @@ formula_inputs <- function(formulas, columns, n) {
   parts <- unique(do.call(c, lapply(unname(formulas), input_parts)))
   env <- list2env(columns, parent = baseenv())
   inputs <- lapply(parts, function(part) {
-    value <- tryCatch(eval(part, env), error = function(e) NULL)
+    value <- unless_error(eval(part, env))
     if (NROW(value) == n && length(dim(value)) <= 2) {
       Filter(is.numeric, split_columns(value, expression_label(part)))
     }

@@ -60,7 +60,7 @@ read_selections <- function(expr, columns, env, n) {
   if (!may_select(expr)) {
     return(list())
   }
-  evaluate <- function(expr) tryCatch(eval(expr, columns, env), error = function(e) NULL)
+  evaluate <- function(expr) unless_error(eval(expr, columns, env))
   value <- if (is_fixed_selection(expr, columns)) evaluate(expr)
   if (has_value_per_row(value, n)) {
     found <- list(expr = expr, value = tidy_column(value), name = selected_name(expr, evaluate))

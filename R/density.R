@@ -214,7 +214,7 @@ dense_covariance <- function(setting, threads) {
 }
 
 dense_root <- function(covariance) {
-  tryCatch(chol(covariance), error = function(e) stop_singular(NULL))
+  unless_error(chol(covariance), function(e) stop_singular(NULL))
 }
 
 dense_density <- function(y, setting, threads) {

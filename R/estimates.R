@@ -5,6 +5,11 @@
 #' information, and Wald intervals on the log scale (Fisher's z for
 #' correlations). A parameter at a boundary has `NA` for its uncertainty.
 #'
+#' With over 60 covariance parameters, the information between those far apart in the graph
+#' is left out, as far as that changes no standard error by more than about 3%. With a site
+#' effect none can be left out, and for a long series the standard errors then take
+#' several times as long as the estimates.
+#'
 #' `logLik()`, and so [AIC()] and [BIC()], need maximum likelihood. It is the
 #' log density of the observed responses, constants included.
 #'

@@ -11,6 +11,11 @@ time_limit_text <- function(error) {
   Find(function(x) any(grepl(x, conditionMessage(error), fixed = TRUE, useBytes = TRUE)), texts)
 }
 
+# The value of `expr`, or else `otherwise` of its error.
+unless_error <- function(expr, otherwise = function(error) NULL) {
+  tryCatch(expr, error = function(e) if (is_time_limit(e)) stop(e) else otherwise(e))
+}
+
 # The value of `expr`, or else `otherwise` of its first warning or error. A warning does not
 # end `expr`, because leaving `file()` at its warning would leak the connection.
 attempt <- function(expr, otherwise = function(problem) NULL) {

@@ -89,7 +89,7 @@ foreign_term <- function(term, columns, env, bar) {
 # Whether `term` is `a | b` where that is not the "or" of two yes-or-no columns.
 is_grouping_bar <- function(term, columns, env) {
   is_yes_no <- function(side) {
-    value <- tryCatch(suppressWarnings(eval(side, columns, env)), error = function(e) NULL)
+    value <- unless_error(suppressWarnings(eval(side, columns, env)))
     length(value) > 1 && (is.logical(value) || is.numeric(value)) && all(value %in% c(0, 1, NA))
   }
   call_name(term) == "||" ||

@@ -23,7 +23,7 @@ sum_of <- function(parts) {
 }
 
 formula_terms <- function(formula, name, ...) {
-  tryCatch(stats::terms(formula, ...), error = function(e) {
+  unless_error(stats::terms(formula, ...), function(e) {
     stop_ggp(
       "argument", "`", name, "` cannot be read (", conditionMessage(e),
       "). Wrap arithmetic in I()."

@@ -74,7 +74,7 @@ invert_curvature <- function(curvature) {
     whole[kept, ] <- columns
     whole
   }
-  upper <- tryCatch(chol(inner), error = function(e) NULL)
+  upper <- unless_error(chol(inner))
   if (!is.null(upper) && min(diag(upper))^2 > least_curvature) {
     return(list(root = embed(backsolve(upper, diag(sum(kept)))), flat = flat))
   }

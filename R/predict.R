@@ -55,8 +55,8 @@
 #'   regression plus the spatial process, without the nugget.
 #' @param coords The sites of `newdata`, if the fit was given a matrix of them.
 #' @param ndraws How many evenly spaced draws of the parameters to use; `NULL`
-#'   is all. After maximum likelihood, `posterior_predict()` makes this many
-#'   draws at the estimates, or 1,000.
+#'   is all. For one draw, `posterior_predict()` chooses it by the seed. After maximum
+#'   likelihood, it makes this many draws at the estimates, or 1,000.
 #' @param neighbors The number of nearest neighbours to predict with. The default
 #'   is as in the fit.
 #' @param new_sites Whether new sites `"join"` the reference set, or each variable is to
@@ -152,7 +152,12 @@ posterior_predict.ggp <- function(object, newdata = NULL,
   fit <- with_neighbors(check_fit(object), neighbors)
   run <- check_run(threads, NULL, verbose)
   seed <- check_seed(seed)
-  extended <- extend_in_time(fit, thinned_parameters(fit, ndraws), newdata, seed)
+  rows <- thinned_rows(fit, ndraws)
+  if (length(rows) == 1) {
+    rows <- sampled_rows(fit, 1, seed)
+  }
+  parameters <- to_core_units(as.matrix(fit)[rows, , drop = FALSE], fit)
+  extended <- extend_in_time(fit, parameters, newdata, seed)
   fit <- extended$fit
   parameters <- extended$parameters
   plan <- plan_predictions(fit, newdata, coords, type, run$threads, new_sites = new_sites)

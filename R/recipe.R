@@ -18,7 +18,7 @@ find_object <- function(symbol, env, mode = "any") {
   if (is.null(env)) {
     env <- globalenv()
   }
-  tryCatch(get0(symbol, env, mode), error = function(e) NULL)
+  unless_error(get0(symbol, env, mode))
 }
 
 # An environment with only the constants and functions that `expr` takes from
@@ -78,13 +78,13 @@ try_recipe <- function(recipe, columns, rows) {
     flatten_period(eval(recipe$expr, frame, recipe$env))
   }
   anchor <- recipe$anchor
-  tryCatch(
+  unless_error(
     if (is.null(anchor)) {
       evaluate(frame)
     } else {
       remove_anchor(evaluate(Map(stack_rows, anchor$columns, frame)), anchor)
     },
-    error = identity
+    identity
   )
 }
 

@@ -40,7 +40,7 @@ place_replicates <- function(new, given, fit) {
   new$at <- match(new$row, rows$row)
   seen <- given[!is.na(given$y), ]
   is_repeat <- !is.na(new$y)
-  is_repeat[is_repeat] <- value_keys(new[is_repeat, ], fit) %in% value_keys(seen, fit)
+  is_repeat[is_repeat] <- measurement_keys(new[is_repeat, ], fit) %in% measurement_keys(seen, fit)
   has_values <- seq_len(nrow(rows)) %in% new$at[!is.na(new$y)]
   counts <- highest_replicates(given, max(new$site, given$site))
   for (is_due in list(has_values, !has_values)) {
@@ -57,7 +57,7 @@ place_replicates <- function(new, given, fit) {
   new[!is_repeat, names(new) != "at"]
 }
 
-value_keys <- function(cells, fit) {
+measurement_keys <- function(cells, fit) {
   complex(real = cell_keys(cells$variable, cells$site, fit), imaginary = cells$value)
 }
 

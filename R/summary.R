@@ -64,7 +64,7 @@ parameter_summary <- function(fit, level) {
 chain_diagnostics <- function(draws) {
   measure <- function(f) {
     # Very short chains make posterior warn or fail; the result is then NA.
-    one <- function(x) tryCatch(f(x), error = function(e) NA_real_)
+    one <- function(x) unless_error(f(x), function(e) NA_real_)
     unname(suppressWarnings(apply(draws, 3, one)))
   }
   data.frame(

@@ -2,28 +2,48 @@
 % Please edit documentation in R/draws.R
 \name{as.matrix.ggp}
 \alias{as.matrix.ggp}
+\alias{as.array.ggp}
+\alias{as.data.frame.ggp}
 \alias{as_draws_array.ggp}
 \alias{as_draws.ggp}
 \alias{as.mcmc.list.ggp}
+\alias{as.mcmc.ggp}
 \title{The draws of a fit}
 \usage{
 \method{as.matrix}{ggp}(x, ...)
+
+\method{as.array}{ggp}(x, ...)
+
+\method{as.data.frame}{ggp}(
+  x,
+  row.names = NULL,
+  optional = FALSE,
+  ...,
+  stringsAsFactors = FALSE
+)
 
 \method{as_draws_array}{ggp}(x, ...)
 
 \method{as_draws}{ggp}(x, ...)
 
 as.mcmc.list.ggp(x, ...)
+
+as.mcmc.ggp(x, ...)
 }
 \arguments{
 \item{x}{A fit from \code{\link[=ggp]{ggp()}}.}
 
 \item{...}{Not used.}
+
+\item{row.names, optional, stringsAsFactors}{As for \code{\link[=as.data.frame]{as.data.frame()}}.}
 }
 \value{
-\code{as.matrix()} gives a row per draw with the chains stacked, or one
-row of estimates after maximum likelihood. The other methods keep the
-chains apart, in the classes of the posterior and coda packages.
+\code{as.matrix()}, \code{as.data.frame()} and \code{coda::as.mcmc()} give a row per
+draw with the chains stacked. \code{as.array()} gives iterations by chains by
+parameters, which is how the \code{mcmc_} functions of bayesplot read a fit. It,
+\code{coda::as.mcmc.list()} and the \code{as_draws} functions of posterior keep the
+chains apart, as diagnostics of convergence need. After maximum likelihood
+the one draw is the estimates, which the methods for coda refuse.
 }
 \description{
 The columns are \code{beta[variable,term]}, \code{sigma2[variable]}, \code{phi[variable]},

@@ -35,7 +35,8 @@ variable's site to the first's. The default is along the first coordinate.}
 \item{ndraws}{How many evenly spaced draws to use; \code{NULL} is all.}
 
 \item{threads}{The number of threads. The default is
-\code{getOption("stitchgp.threads")}, or else the number of cores up to 16.}
+\code{getOption("stitchgp.threads")}, or else the cores that R may use, up to 16.
+See \link{stitchgp-package}.}
 }
 \value{
 A data frame with \code{variable}, \code{other}, \code{distance}, \code{mean}, \code{lower}

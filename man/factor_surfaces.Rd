@@ -34,11 +34,12 @@ distinct sites of the data.}
 \item{...}{Not used: the later arguments must be named in full.}
 
 \item{ndraws}{How many evenly spaced draws of the parameters to use; \code{NULL}
-is all. After maximum likelihood, \code{posterior_predict()} makes this many
-draws at the estimates, or 1,000.}
+is all. For one draw, \code{posterior_predict()} chooses it by the seed. After maximum
+likelihood, it makes this many draws at the estimates, or 1,000.}
 
 \item{threads}{The number of threads. The default is
-\code{getOption("stitchgp.threads")}, or else the number of cores up to 16.}
+\code{getOption("stitchgp.threads")}, or else the cores that R may use, up to 16.
+See \link{stitchgp-package}.}
 }
 \value{
 A data frame with a row per process and site: \code{process}, \code{row} (of

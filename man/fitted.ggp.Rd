@@ -18,11 +18,12 @@
 \item{...}{Not used: the later arguments must be named in full.}
 
 \item{ndraws}{How many evenly spaced draws of the parameters to use; \code{NULL}
-is all. After maximum likelihood, \code{posterior_predict()} makes this many
-draws at the estimates, or 1,000.}
+is all. For one draw, \code{posterior_predict()} chooses it by the seed. After maximum
+likelihood, it makes this many draws at the estimates, or 1,000.}
 
 \item{threads}{The number of threads. The default is
-\code{getOption("stitchgp.threads")}, or else the number of cores up to 16.}
+\code{getOption("stitchgp.threads")}, or else the cores that R may use, up to 16.
+See \link{stitchgp-package}.}
 
 \item{nsim}{The number of data sets.}
 
@@ -42,7 +43,8 @@ the responses less that, and so estimates the nuggets.
 \details{
 \code{simulate()} gives new data at the same sites and covariates: a draw of the
 parameters, then a fresh process and nugget. Unlike \code{\link[=posterior_predict]{posterior_predict()}} it
-does not condition on the observed values.
+does not condition on the observed values. The seed chooses the draws, and none
+is used twice until all have been used.
 }
 \examples{
 set.seed(2)

@@ -78,7 +78,8 @@ likelihood, the most iterations of the optimiser.}
 \code{\link[=set.seed]{set.seed()}} works. Draws do not depend on \code{threads}.}
 
 \item{threads}{The number of threads. The default is
-\code{getOption("stitchgp.threads")}, or else the number of cores up to 16.}
+\code{getOption("stitchgp.threads")}, or else the cores that R may use, up to 16.
+See \link{stitchgp-package}.}
 
 \item{keep_latent}{Whether the latent model keeps every draw of \code{w}, rather
 than its mean and standard deviation. See \code{\link[=latent_field]{latent_field()}}.}
@@ -104,7 +105,8 @@ use \code{cbind(a, b) ~ x}, or a list of formulas for covariates that differ. Lo
 data have a row per site and variable, and \code{variable} names the column that
 tells them apart. Rows with a missing covariate or coordinate are dropped,
 with a message. Rows at one site are replicates: they share the spatial
-process, and each has its own nugget.
+process, and each has its own nugget. See \link{ggp_data} for what else is read, and
+what is reported as doubtful.
 }
 
 \section{The two models}{
@@ -116,11 +118,12 @@ alone and adds independent noise. The response model is several times faster.
 
 \section{The reference set}{
 
-Variables are stitched on a set of sites, by default every site of the data.
-Away from it each variable is extended alone, keeping its Matern covariance.
-When variables are measured at different sites, their union can be much
-larger than any one variable's sites; a smaller \code{reference} then saves time,
-at the price of cross-covariances that are weaker away from it.
+Variables are stitched on a set of sites. By default that is every site of the
+data, and sites at which you \link[=predict.ggp]{predict} join it. When variables are
+measured at different sites, their union can be much larger than any one
+variable's sites, and a smaller \code{reference} saves time. Away from such a set each
+variable is extended alone: it keeps its Matern covariance, but its
+cross-covariances are weaker.
 }
 
 \section{Series in time}{

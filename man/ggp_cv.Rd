@@ -33,7 +33,8 @@ keeps a site's observations together, which measures interpolation.
 drawn from R's generator.}
 
 \item{threads}{The number of threads. The default is
-\code{getOption("stitchgp.threads")}, or else the number of cores up to 16.}
+\code{getOption("stitchgp.threads")}, or else the cores that R may use, up to 16.
+See \link{stitchgp-package}.}
 
 \item{verbose}{Whether to show progress.}
 }
@@ -46,7 +47,8 @@ and \code{observed} value.
 }
 \description{
 Holds out each fold of the observed responses in turn, fits the model again
-with the same settings, and predicts the fold. Held-out cells stay in the data
+with the same settings, and predicts the fold. Chains that \code{\link[=update]{update()}} or
+\code{\link[=ggp_resume]{ggp_resume()}} lengthened have their new length. Held-out cells stay in the data
 as missing values, so their sites stay in the default reference set. Each fold
 takes about as long as the fit did. Under a plan of the future package, each
 fold is a future.

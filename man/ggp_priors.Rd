@@ -36,7 +36,8 @@ nugget is shared.}
 \item{shift}{Each coordinate of the shifts of an asymmetric model.}
 
 \item{delta, delta_nugget}{The concentration of \code{r} and of \code{r_nugget}. At 2
-each correlation is uniform on (-1, 1); larger values shrink it towards 0.
+each correlation is uniform on (-1, 1), unless it is pooled or there are several
+factors. Larger values shrink it towards 0.
 The data say nothing about \code{r_nugget} where a nugget is small, so its
 default keeps it from -1 and 1, with a density proportional to \code{1 - r^2}.}
 
@@ -81,7 +82,8 @@ variables. Their product over cliques divided by that over separators is a
 normalised density on every decomposable graph.
 
 Factors take the defaults with \eqn{s = 1}, unless they are named in a list or
-the prior is for \code{phi} or \code{nu}.
+the prior is for \code{phi} or \code{nu}. With two or more factors, correlations are not
+uniform: see \code{\link[=graph_factor]{graph_factor()}}.
 }
 \section{Pooling}{
 

@@ -65,7 +65,8 @@ likelihood that scales to many sites. See Many sites.}
 The default is all of \code{coords}.}
 
 \item{threads}{The number of threads. The default is
-\code{getOption("stitchgp.threads")}, or else the number of cores up to 16.}
+\code{getOption("stitchgp.threads")}, or else the cores that R may use, up to 16.
+See \link{stitchgp-package}.}
 
 \item{nsim}{The number of independent realisations.}
 

@@ -33,7 +33,8 @@ no other file.}
 default is what the run was started with.}
 
 \item{threads}{The number of threads. The default is
-\code{getOption("stitchgp.threads")}, or else the number of cores up to 16.}
+\code{getOption("stitchgp.threads")}, or else the cores that R may use, up to 16.
+See \link{stitchgp-package}.}
 
 \item{verbose}{Whether to show progress.}
 
@@ -51,7 +52,15 @@ the same \code{warmup}, on the same kind of processor.
 With \code{ggp(checkpoint = )} the run is saved about once a minute, and at its
 end or on Ctrl-C. Set \code{options(stitchgp.checkpoint_seconds = )} for another
 interval. The file is replaced atomically, so a run that is killed leaves the
-last complete one. Ctrl-C after warm-up also returns the draws so far.
+last complete one. If it cannot be saved, because the disk is full or the
+folder is gone, there is a warning: the run goes on, the last complete file
+stays as it is, and saving is tried again at each interval.
+
+Ctrl-C after warm-up returns the draws so far. If a limit from
+\code{\link[=setTimeLimit]{setTimeLimit()}} expires while the chains run, the checkpoint is saved, and the
+error's \code{result} is the fit so far, which \code{update()} continues. Under a plan of
+the future package, either also stops the workers on this machine; those on
+other machines finish the job that they have.
 }
 \examples{
 set.seed(2)

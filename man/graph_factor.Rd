@@ -35,6 +35,19 @@ other. So they cannot share \code{phi}, and if their ranges prove alike their
 loadings mix slowly. Predictions do not depend on the rotation.
 }
 
+\section{Priors}{
+
+With one factor, a variable's \code{r} has the prior of any edge, which by default is
+uniform. With \eqn{k} factors the squares of its correlations \eqn{r_1, \ldots, r_k}
+must sum to less than 1, so they have less room. Their prior is that of
+\code{\link[=ggp_priors]{ggp_priors()}} given that the factors are uncorrelated. With
+\eqn{D = 1 - \sum_j r_j^2} and \eqn{v} = \code{delta} + \eqn{k}, it is proportional to
+\deqn{D^{(kv - k - 2)/2} \prod_j (D + r_j^2)^{-v/2}.}
+At the default this is flat near zero, and vanishes where the factors together would
+explain all of a variable. For two factors each \code{r} then has a standard deviation of
+0.46, where a uniform one has 0.58. The same holds for \code{r_nugget} with \code{delta_nugget}.
+}
+
 \examples{
 set.seed(2)
 sites <- data.frame(x = runif(60), y = runif(60))

@@ -20,7 +20,11 @@ loo.ggp(
   ndraws = NULL,
   seed = NULL,
   threads = NULL,
-  verbose = interactive()
+  verbose = interactive(),
+  r_eff = NULL,
+  save_psis = FALSE,
+  cores = getOption("mc.cores", 1),
+  is_method = c("psis", "tis", "sis")
 )
 }
 \arguments{
@@ -33,14 +37,24 @@ loo.ggp(
 \item{seed}{An integer. The default is the fit's own.}
 
 \item{threads}{The number of threads. The default is
-\code{getOption("stitchgp.threads")}, or else the number of cores up to 16.}
+\code{getOption("stitchgp.threads")}, or else the cores that R may use, up to 16.
+See \link{stitchgp-package}.}
 
 \item{verbose}{Whether to show progress.}
+
+\item{r_eff}{The relative efficiency of the draws: one number, one per observed
+response, or \code{NA} for none. The default is estimated from the chains.}
+
+\item{save_psis, is_method}{As for \code{loo::loo()}: whether to keep the importance
+weights, and how to stabilise them.}
+
+\item{cores}{The number of processes that loo uses. If given, it is also the
+default of \code{threads}.}
 }
 \value{
 \code{log_lik()} gives a matrix with a row per draw and a column per
 observed response, by variable and then row of the data; its attribute
-\code{"cells"} names them. \code{loo()} gives an object of class \code{psis_loo}.
+\code{"cells"} names them. \code{loo()} gives an object of class \code{loo}.
 }
 \description{
 Correlated data have no likelihood per observation, so \code{log_lik()} gives the

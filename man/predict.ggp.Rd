@@ -15,7 +15,8 @@
   ndraws = 200,
   neighbors = NULL,
   threads = NULL,
-  verbose = interactive()
+  verbose = interactive(),
+  new_sites = c("join", "extend")
 )
 
 \method{posterior_predict}{ggp}(
@@ -28,7 +29,8 @@
   seed = NULL,
   neighbors = NULL,
   threads = NULL,
-  verbose = interactive()
+  verbose = interactive(),
+  new_sites = c("join", "extend")
 )
 }
 \arguments{
@@ -48,16 +50,20 @@ regression plus the spatial process, without the nugget.}
 \item{coords}{The sites of \code{newdata}, if the fit was given a matrix of them.}
 
 \item{ndraws}{How many evenly spaced draws of the parameters to use; \code{NULL}
-is all. After maximum likelihood, \code{posterior_predict()} makes this many
-draws at the estimates, or 1,000.}
+is all. For one draw, \code{posterior_predict()} chooses it by the seed. After maximum
+likelihood, it makes this many draws at the estimates, or 1,000.}
 
 \item{neighbors}{The number of nearest neighbours to predict with. The default
 is as in the fit.}
 
 \item{threads}{The number of threads. The default is
-\code{getOption("stitchgp.threads")}, or else the number of cores up to 16.}
+\code{getOption("stitchgp.threads")}, or else the cores that R may use, up to 16.
+See \link{stitchgp-package}.}
 
 \item{verbose}{Whether to show progress.}
+
+\item{new_sites}{Whether new sites \code{"join"} the reference set, or each variable is to
+\code{"extend"} to them alone. See New sites.}
 
 \item{seed}{An integer. The default is drawn from R's generator, so
 \code{\link[=set.seed]{set.seed()}} works. Draws do not depend on \code{threads}.}
@@ -85,12 +91,26 @@ Their sites join the default reference set; the parameters are not estimated
 again. A value that repeats one in the training data, at the same site, is
 taken to be that measurement. At a site where a variable is missing in the
 training data the prediction is of that cell, and where it is observed, of a
-new replicate.
-
-Away from the reference set, other variables inform a prediction only through
-the predicted variable's values on the reference set. So for cokriging, put
-the other variables' values in \code{newdata}, or the rows in \code{data}.
+new replicate. Rows of \code{newdata} at one site are replicates, as in \code{\link[=ggp]{ggp()}}: a value
+informs the other variables of its own row most.
 }
+\section{New sites}{
+
+A new site joins the reference set. The variables there are correlated, as they
+are at the sites of the data, and each is informed by the others' values nearby:
+on a complete graph that is ordinary cokriging. \code{predict()} joins each site
+alone, so its result for a row does not depend on the other rows to be predicted.
+\code{posterior_predict()} joins them all at once, so use it for sums, means and
+ratios over variables or sites. With \code{neighbors}, a site's nearest sites stand
+for the reference set. See \code{vignette("model")} for the formula.
+
+\code{new_sites = "extend"} gives the method of Dey, Datta and Banerjee instead, which
+extends each variable alone. It is several times faster, and each variable's
+intervals are valid. But it loses most of the correlation between variables at
+a new site, so intervals for a sum of them are too narrow. A fit with its own
+\code{reference} is always extended in this way.
+}
+
 \section{Forecasts}{
 
 In long data, \code{newdata} may hold times up to 1,000 steps after the last, at
@@ -102,8 +122,11 @@ coefficients are integrated out.
 
 \section{Limits}{
 
-\code{predict()} takes any number of sites, in chunks. Joint draws are limited to
-5,000 sites per variable away from the reference set, except with \code{neighbors}.
+\code{predict()} takes any number of sites, in chunks. Rows with a missing covariate or
+coordinate are left out, with a message, even if that leaves none. Joint draws are
+limited to 5,000 new sites, except with \code{neighbors}. Where the new sites times the
+variables of a clique exceed 6,000, or the graph is too large for so many sites, they
+are drawn in turn from their 30 nearest neighbours, with a message.
 }
 
 \examples{

@@ -30,7 +30,8 @@ repeated row is a replicate.}
 \item{max_iter}{The most sweeps over the cliques.}
 
 \item{threads}{The number of threads. The default is
-\code{getOption("stitchgp.threads")}, or else the number of cores up to 16.}
+\code{getOption("stitchgp.threads")}, or else the cores that R may use, up to 16.
+See \link{stitchgp-package}.}
 
 \item{sigma}{A symmetric matrix, with the rows of each variable together.
 Blocks that are not on an edge or the diagonal are not read.}

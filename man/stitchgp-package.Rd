@@ -11,13 +11,26 @@ Fits Gaussian process models to tens or hundreds of variables measured at spatia
 \section{Options}{
 
 \itemize{
-\item \code{stitchgp.threads}: the default number of threads.
-\item \code{stitchgp.max_memory}: the bytes that a computation may use. The default is
-what Linux reports as available, and 8 GB on other systems.
+\item \code{stitchgp.threads}: the default number of threads. See Cores and memory.
+\item \code{stitchgp.max_memory}: the bytes that a computation may use.
 \item \code{stitchgp.checkpoint_seconds}: the interval between checkpoints.
 \item \code{stitchgp.separable}: \code{FALSE} makes a separable model use the general
 algebra, for comparison.
 }
+}
+
+\section{Cores and memory}{
+
+Unless you give \code{threads} or set its option, a computation uses the cores that
+the process may run on, up to 16. That respects \code{options(mc.cores = )}, a
+container's quota, and the allocation of Slurm or another scheduler that
+\code{\link[parallelly:availableCores]{parallelly::availableCores()}} knows. Inside \code{parallel::mclapply()}, or on a
+worker of the future package's multisession or multicore plan, it is one thread.
+
+A computation is refused if it needs more memory than is available. On Linux that
+is the least of what the system has free, what a container or scheduler has left
+(the process's control group and those above it), Slurm's allocation, and
+\code{ulimit -v}. On other systems 8 GB are assumed.
 }
 
 \section{Conditions}{

@@ -8,11 +8,19 @@
 \alias{prior_summary.ggp}
 \title{Tidy tables of a fit}
 \usage{
-tidy.ggp(x, conf.level = 0.95, ...)
+tidy.ggp(x, conf.level = 0.95, ..., conf.int = TRUE, exponentiate = FALSE)
 
 glance.ggp(x, ...)
 
-augment.ggp(x, newdata = NULL, ...)
+augment.ggp(
+  x,
+  newdata = NULL,
+  ...,
+  data = NULL,
+  se_fit = !is.null(newdata),
+  interval = NULL,
+  conf.level = 0.95
+)
 
 \method{prior_summary}{ggp}(object, ...)
 }
@@ -23,7 +31,24 @@ augment.ggp(x, newdata = NULL, ...)
 
 \item{...}{For \code{augment()} with \code{newdata}, passed to \code{\link[=predict.ggp]{predict.ggp()}}.}
 
+\item{conf.int}{Whether \code{tidy()} gives intervals.}
+
+\item{exponentiate}{Whether \code{tidy()} gives the exponential of the regression
+coefficients and of their intervals, as suits a response in logarithms. Standard
+errors and other parameters stay as they are.}
+
 \item{newdata}{New data, as for \code{\link[=predict.ggp]{predict.ggp()}}.}
+
+\item{data}{The data that the model was fitted to, with its rows in the same
+order, for \code{augment()} to keep its columns. Ignored with \code{newdata}.}
+
+\item{se_fit}{Whether \code{augment()} gives \code{.se.fit}. By default it does with
+\code{newdata} only.}
+
+\item{interval}{\code{"confidence"} gives \code{.lower} and \code{.upper} for the regression
+plus the spatial process, \code{"prediction"} gives them for a measurement, and
+\code{"none"} omits them. The default is \code{"prediction"} with \code{newdata}, and
+otherwise \code{"none"}.}
 }
 \value{
 Data frames.
@@ -34,8 +59,10 @@ and any diagnostics of \code{\link[=summary.ggp]{summary.ggp()}}.
 \item \code{glance()}: one row, with the model's size and either its likelihood or its
 worst diagnostics.
 \item \code{augment()}: a row per row of the data and variable, with the coordinates,
-\code{.observed}, and \code{.fitted} and \code{.resid} from \code{\link[=fitted.ggp]{fitted.ggp()}}. With \code{newdata},
-its rows with \code{.variable}, \code{.fitted}, \code{.se.fit}, \code{.lower} and \code{.upper}.
+\code{.observed}, and \code{.fitted} and \code{.resid} from \code{\link[=fitted.ggp]{fitted.ggp()}}. With \code{data}, its
+columns replace the row number and coordinates, and \code{.variable} is added. With
+\code{newdata}, its rows with \code{.variable}, \code{.fitted}, \code{.se.fit}, \code{.lower} and
+\code{.upper}. There \code{.se.fit} includes the nugget, unless \code{interval = "confidence"}.
 \item \code{prior_summary()}: the prior of each kind of parameter for each variable, in
 the units of the data.
 }

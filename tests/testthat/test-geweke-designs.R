@@ -3,7 +3,7 @@ test_that("covariates and replicates pass in both models", {
   for (model in c("response", "latent")) {
     fit <- geweke_setup(path_graph(3), model = model, rhs = "z", repeats = c(1, 1, 2))
     expect_identical(max(fit$data$cells$replicate), 3L)
-    expect_lt(geweke_score(geweke_run(fit, 1500)), 4)
+    expect_lt(geweke_score(geweke_run(fit, 3000)), 4)
   }
 })
 

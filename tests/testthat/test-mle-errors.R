@@ -23,7 +23,7 @@ test_that("standard errors of large models are within 5% of those from the whole
   nearest <- vapply(cases, function(case) {
     fit <- do.call(fit_table, c(case[1], list(graph, method = "mle"), case[-1]))
     expect_gt(fit$mle$df - 16, 60)
-    errors <- errors_within(fit, c(1, 16))
+    errors <- errors_within(fit, c(1, 17))
     found <- sqrt(diag(vcov(fit)))
     expect_identical(is.na(found), is.na(errors[[2]]))
     expect_lt(max(abs(found / errors[[2]] - 1), na.rm = TRUE), 0.05)

@@ -161,3 +161,12 @@ test_that("a bare geometry is new data, and the result has its points", {
   expect_identical(found$mean, predict(fit, sf::st_sf(geometry = grid))$mean)
   expect_identical(nrow(suppressMessages(predict(fit, grid[0]))), 0L)
 })
+
+test_that("a single joint draw takes its parameters from anywhere in the chains", {
+  fit <- short_fit(table, graph)
+  fit$draws[, 1, "tau2[a]"] <- 1e6
+  far <- vapply(1:20, function(seed) {
+    abs(posterior_predict(fit, new[1, ], ndraws = 1, seed = seed)[1]) > 20
+  }, NA)
+  expect_true(sum(far) > 3 && sum(far) < 17)
+})

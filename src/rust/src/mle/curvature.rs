@@ -19,7 +19,7 @@ fn interacting(model: &Model, layout: &Layout, owner: Owner, reach: usize) -> Ve
         return Vec::new();
     }
     let is_global = owner == Owner::All || model.data.effect().map(Owner::Variable) == Some(owner);
-    if is_global || layout.size() <= MOST_DENSE {
+    if is_global || reach >= model.size() || layout.size() <= MOST_DENSE {
         return (0..layout.size()).filter(|&k| layout.owners[k] != Owner::Pool).collect();
     }
     let members: Vec<usize> =

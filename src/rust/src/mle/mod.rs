@@ -104,8 +104,11 @@ pub fn maximum_likelihood(
 }
 
 /// Missing values carry a parameter's effect beyond its cliques. Without them, only the
-/// coefficients do, by a negligible amount.
+/// coefficients do, by a negligible amount. A site effect carries it everywhere.
 pub fn least_reach(model: &Model) -> usize {
+    if model.data.effect().is_some() {
+        return model.size();
+    }
     usize::from(model.data.variables.iter().any(|variable| !variable.free.is_empty()))
 }
 
