@@ -145,10 +145,13 @@ two_chains <- function(run, seed = 1) {
   }, mc.cores = 2)
 }
 
+peer_draws <- function(chains) {
+  apply(simplify2array(lapply(chains, `[[`, "parameters")), 2, posterior::ess_bulk)
+}
+
 report_peer <- function(label, chains) {
   of <- function(name) lapply(chains, `[[`, name)
-  draws <- apply(simplify2array(of("parameters")), 2, posterior::ess_bulk)
-  rate <- report_rate(label, draws, mean(unlist(of("seconds"))))
+  rate <- report_rate(label, peer_draws(chains), mean(unlist(of("seconds"))))
   report("  acceptance" = mean(unlist(of("acceptance"))))
   rate
 }

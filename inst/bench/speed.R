@@ -3,14 +3,15 @@
 #   OPENBLAS_NUM_THREADS=1 Rscript inst/bench/speed.R gem    # set 1A with a nugget: spMvLM()
 #   OPENBLAS_NUM_THREADS=1 Rscript inst/bench/speed.R jura   # Cd, Ni and Zn: spMisalignLM()
 #
-# series.R has the comparison with spDynLM(). A second argument is spBayes's iterations.
+# series.R has the comparison with spDynLM(). A second argument is spBayes's iterations,
+# which should give it 100 effective draws or more, and a third is the sites of the gem set.
 
 source("inst/bench/common.R")
 source("inst/bench/peer-multivariate.R")
 
-arguments <- script_arguments("jura", "2000")
+arguments <- script_arguments("jura", "8000", "60")
 set <- switch(arguments[1],
-  gem = paper_set("1A", nugget = 0.05),
+  gem = paper_set("1A", n = as.integer(arguments[3]), nugget = 0.05),
   jura = jura_set(),
   stop("Choose gem or jura.")
 )
