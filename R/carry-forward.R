@@ -5,45 +5,43 @@ carry_forward <- function(numbers, fit, longer, seed) {
   q <- nrow(fit$graph)
   added <- seq(q + 1, nrow(longer$graph))
   count <- length(time_grid(fit$data$variables, fit$data$time)$series)
-  own_rows <- function(i) c(outer(1:numbers_per_variable, numbers_per_variable * (i - 1), "+"))
-  rest <- seq_len(leading_count(fit))[-own_rows(1:q)]
-  link_row <- link_rows(longer)
-  old <- link_row[edge_matrix(fit$graph)]
-  result <- matrix(0, covariance_count(longer), ncol(numbers))
-  result[c(seq_len(leading_count(longer)), rbind(old, old + 1)), ] <- numbers[c(
-    own_rows(c(1:q, rep_len(q - count + 1:count, length(added)))), rest,
-    leading_count(fit) + seq_len(2 * length(old))
+  before <- holder_counts(fit)
+  counts <- holder_counts(longer)
+  # Each later step starts as a copy of the last, and any site effect stays at the end.
+  like <- c(1:q, rep_len(q - count + 1:count, length(added)), seq_len(before[["process"]])[-(1:q)])
+  edges <- edge_matrix(longer$graph)
+  old <- which(edges[, 2] <= q)
+  result <- matrix(0, number_count(longer), ncol(numbers))
+  result[c(seq_len(leading_count(longer)), number_rows(counts, "edge", old)), ] <- numbers[c(
+    number_rows(before, "process", like), number_rows(before, "pool"), number_rows(before, "edge")
   ), ]
-  variances <- numbers_per_variable * (added - 1) + 1
-  share <- result[variances + 3, ] / result[variances, ]
+  variances <- process_rows(longer, "sigma2", added)
+  nuggets <- process_rows(longer, "tau2", added)
+  share <- result[nuggets, ] / result[variances, ]
 
+  rows <- c(
+    sapply(c("r", "r_nugget"), edge_rows, fit = longer, simplify = FALSE),
+    sapply(c("sigma2", "phi", "nu", "tau2"), process_rows, fit = longer, simplify = FALSE)
+  )
   steps <- pool_steps(fit, longer)
   noise <- call_core("uniform", list(count = nrow(steps) * ncol(numbers), seed = seed))
   noise <- matrix(stats::qnorm(pmax(noise, 1e-300)), nrow(steps))
-  first <- numbers_per_variable * length(process_names(longer))
   for (k in seq_len(nrow(steps))) {
     pool <- longer$pools[[steps$pool[k]]]
-    process <- result[first + 3 * steps$pool[k] - 2:0, , drop = FALSE]
-    last <- member_scale(pool, steps$place[k] - 1, result, link_row)
-    value <- process[1, ] + process[3, ] * (last$to(result[last$row, ]) - process[1, ]) +
-      process[2, ] * sqrt(1 - process[3, ]^2) * noise[k, ]
-    new <- member_scale(pool, steps$place[k], result, link_row)
+    own <- function(kind) result[c(number_rows(counts, "pool", steps$pool[k], kind)), ]
+    last <- member_scale(pool, steps$place[k] - 1, result, longer, rows)
+    value <- own("pool_mean") + own("pool_ar") * (last$to(result[last$row, ]) - own("pool_mean")) +
+      own("pool_sd") * sqrt(1 - own("pool_ar")^2) * noise[k, ]
+    new <- member_scale(pool, steps$place[k], result, longer, rows)
     result[new$row, ] <- new$from(value)
   }
   if ("nugget" %in% fit$covariance$shared) {
-    result[variances + 3, ] <- share * result[variances, ]
+    result[nuggets, ] <- share * result[variances, ]
   }
   if (fit$covariance$nugget == "tied") {
-    at <- link_row[edge_matrix(longer$graph)]
-    result[at + 1, ] <- result[at, ]
+    result[rows$r_nugget[edges], ] <- result[rows$r[edges], ]
   }
   result
-}
-
-# For each edge, the row of its `r` among the core's numbers.
-link_rows <- function(fit) {
-  edges <- edge_matrix(fit$graph)
-  set_edges(fit$graph + 0, edges, leading_count(fit) + 2 * seq_len(nrow(edges)) - 1)
 }
 
 # The `pool` and `place` of each new member that is not a coefficient, in an order
@@ -56,18 +54,17 @@ pool_steps <- function(fit, longer) {
   steps[order(steps$ahead, steps$pool), ]
 }
 
-# A member's `row` among the numbers, and the maps `to` and `from` its pool's scale.
-member_scale <- function(pool, place, numbers, link_row) {
+# A member's `row` among the numbers, and the maps `to` and `from` its pool's scale. `rows` are
+# those of each kind, by edge or by process.
+member_scale <- function(pool, place, numbers, fit, rows) {
   variables <- pool$members[[place]]
-  if (pool$kind %in% c("r", "r_nugget")) {
-    rows <- link_row[variables, variables] + (pool$kind == "r_nugget")
-    return(partial_scale(rows, numbers))
+  if (length(variables) > 1) {
+    return(partial_scale(rows[[pool$kind]][variables, variables], numbers))
   }
-  row <- numbers_per_variable * (variables - 1) +
-    match(pool$kind, c("sigma2", "phi", "nu", "tau2"))
+  row <- rows[[pool$kind]][variables]
   prior <- pool$mean
   if (prior$family != "uniform") {
-    range <- if (pool$kind == "nu") smoothness_range else c(0, Inf)
+    range <- if (pool$kind == "nu") smoothness_range(fit$covariance$kernel) else c(0, Inf)
     return(list(row = row, to = log, from = function(z) pmin(pmax(exp(z), range[1]), range[2])))
   }
   width <- prior$second - prior$first

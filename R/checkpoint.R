@@ -56,7 +56,7 @@ update.ggp <- function(object, ..., iter = NULL, threads = NULL,
     fit$sampler$settings$iter <- check_count(iter, "iter", min = least)
     fit$call[c("iter", "warmup")] <- fit$sampler$settings[c("iter", "warmup")]
   }
-  check_fit_size(fit, model_spec(fit), fit$sampler$settings, run$threads)
+  run$at_once <- plan_fit(fit, model_spec(fit), fit$sampler$settings, run$threads)$at_once
   continue_chains(fit, run)
 }
 

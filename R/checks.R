@@ -10,6 +10,12 @@ stop_must_be <- function(x, name, ...) {
   )
 }
 
+check_given <- function(absent) {
+  if (any(absent)) {
+    stop_ggp("argument", "Give ", quote_names(names(absent)[absent]), ".")
+  }
+}
+
 check_count <- function(x, name, min = 1, max = .Machine$integer.max) {
   max <- base::min(max, .Machine$integer.max)
   if (!is_number(x) || x != round(x) || x < min) {

@@ -3,8 +3,11 @@
 # `variables` are the names that a failure may refer to.
 call_core <- function(task, arguments = list(), threads = 1L, progress = NULL,
                       variables = NULL) {
-  at_once <- max(1, NCOL(arguments[["parameters"]]), length(arguments[["states"]]))
-  arguments <- with_memory_share(arguments, min(threads, at_once))
+  if (!is.null(arguments[["data"]]) && task != "cost") {
+    count <- max(1, NCOL(arguments[["parameters"]]), length(arguments[["states"]]))
+    copies <- min(threads, count, arguments[["at_once"]])
+    arguments$data <- backend_of(arguments$data)$before_call(arguments$data, copies)
+  }
   arguments$vectors <- getOption("stitchgp.vectors")
   result <- run_task(task, arguments, as.integer(threads), watch_for_halt(progress))
   if (is.null(result$failure)) {

@@ -15,6 +15,13 @@
 #'   \frac{\Gamma(\nu_{ij})}{\sqrt{\Gamma(\nu_i) \Gamma(\nu_j)}}}
 #' is at most 1, with equality when the two variables have the same shape.
 #'
+#' @section Speed of the separable model:
+#' One factorisation serves all variables, unless the fit has one of the options listed in
+#' [ggp()] under "Which options combine". Maximum likelihood then takes cliques of up to 66
+#' variables. MCMC keeps to the general sampler where that mixes better: if no clique exceeds 3
+#' and most cells are missing, or if there are hardly more sites than the widest clique has
+#' variables.
+#'
 #' @param nu The smoothness, from 0.05 to 30: one value, or one per variable by
 #'   position or name. `NA` estimates it.
 #' @param nugget `"correlated"` lets the nuggets of joined variables be
@@ -25,12 +32,7 @@
 #'   `"phi"`, `"nu"` and `"nugget"` (the nugget's share of the variance). On a
 #'   complete graph, no sharing is the multivariate Matern and `"phi"` the
 #'   parsimonious one. Sharing all three with a correlated nugget gives the
-#'   separable model, in which `r_nugget` equals `r`. One factorisation then serves
-#'   all variables, so wide cliques are cheap, unless the fit has a `reference`,
-#'   a site effect, pooling, factors, shifts or `neighbors`. Maximum likelihood
-#'   then takes cliques of up to 66 variables. MCMC keeps to the general sampler if
-#'   no clique exceeds 3 and most cells are missing, where that mixes better, or
-#'   if there are hardly more sites than the widest clique has variables.
+#'   separable model, in which `r_nugget` equals `r` and large cliques are cheap.
 #' @param asymmetric Whether to estimate a shift \eqn{a_i} for each variable, so
 #'   that cross-covariances are at \eqn{h = |s - s' + a_i - a_j|}. The first
 #'   variable of each connected part of the graph has no shift. This needs
@@ -49,27 +51,40 @@ cov_matern <- function(nu = 0.5, nugget = NULL, shared = NULL,
   for (name in as.list(shared)) {
     check_choice(name, c("phi", "nu", "nugget"), "shared")
   }
-  check_smoothness(nu, allow_na = TRUE)
+  check_smoothness(nu, "matern", allow_na = TRUE)
   if ("nu" %in% shared && length(unique(nu)) > 1) {
     stop_ggp("argument", "With `shared = \"nu\"`, give one value of `nu`.")
   }
   structure(
     list(
-      nu = nu, nugget = nugget, shared = unique(as.character(shared)),
-      asymmetric = check_flag(asymmetric, "asymmetric")
+      kernel = "matern", nu = nu, nugget = nugget,
+      shared = unique(as.character(shared)), asymmetric = check_flag(asymmetric, "asymmetric")
     ),
     class = "ggp_covariance"
   )
 }
 
-smoothness_range <- c(0.05, 30)
+# The core's name for the kernel of a covariance or a process. Earlier ones have none.
+kernel_of <- function(x) {
+  if (is.null(x[["kernel"]])) "matern" else x[["kernel"]]
+}
 
-check_smoothness <- function(nu, allow_na = FALSE) {
+smoothness_range <- function(kernel) {
+  call_core("kernel", list(kernel = kernel, nu = numeric()))$smoothness
+}
+
+# The distance at which the correlation is about 0.13, for a decay of 1.
+unit_range <- function(kernel, nu) {
+  call_core("kernel", list(kernel = kernel, nu = nu))$range
+}
+
+check_smoothness <- function(nu, kernel, allow_na = FALSE) {
   if (!is.atomic(nu) || length(nu) == 0) {
     stop_must_be(nu, "nu", "one number or one per variable")
   }
+  bounds <- smoothness_range(kernel)
   for (value in if (allow_na) nu[!is.na(nu) | is.nan(nu)] else nu) {
-    check_number(value, "nu", smoothness_range[1], smoothness_range[2])
+    check_number(value, "nu", bounds[1], bounds[2])
   }
 }
 
@@ -82,7 +97,7 @@ describe_covariance <- function(x) {
   shared <- if (length(x$shared) > 0) paste("shared", list_values(x$shared))
   paste(
     c(
-      "Matern", paste("nu", list_values(nu)), nugget[x$nugget], shared,
+      capitalise(kernel_of(x)), paste("nu", list_values(nu)), nugget[x$nugget], shared,
       if (x$asymmetric) "asymmetric"
     ),
     collapse = ", "
@@ -103,18 +118,7 @@ resolve_covariance <- function(covariance, model, md) {
   if (is.null(covariance$nugget)) {
     covariance$nugget <- if (model == "latent") "independent" else "correlated"
   }
-  if (model == "latent" && covariance$nugget == "correlated") {
-    stop_ggp(
-      "argument", "The latent model's noise is independent, so `nugget` ",
-      "cannot be \"correlated\". Use `model = \"response\"` for that."
-    )
-  }
-  if (covariance$asymmetric && md$metric$kind == "chordal") {
-    stop_ggp(
-      "argument", "`asymmetric = TRUE` needs projected coordinates, not ",
-      "longitude and latitude. Project them with sf::st_transform()."
-    )
-  }
+  covariance$kernel <- kernel_of(covariance)
   if (covariance$nugget == "correlated" && length(covariance$shared) == 3) {
     covariance$nugget <- "tied"
   }

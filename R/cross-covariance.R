@@ -53,11 +53,11 @@ cross_covariance <- function(fit, pairs = NULL, distance = NULL, level = 0.95,
       # The formula gives NA in a draw that lacks a learnt edge.
       values <- matrix(NA_real_, nrow(lags), ncol(numbers))
       if (direct) {
-        values <- matern_curves(numbers, ends, lags, fit)
+        values <- edge_curves(numbers, ends, lags, fit)
       }
       apart <- is.na(values[1, ])
       if (any(apart)) {
-        values[, apart] <- stitched_curves(
+        values[, apart] <- backend_of(fit)$stitched_curves(
           numbers[, apart, drop = FALSE], ends, sqrt(rowSums(lags^2)), fit,
           threads
         )
@@ -120,27 +120,20 @@ read_direction <- function(direction, fit) {
 }
 
 # These two return a row per distance and a column per column of `numbers`.
-matern_curves <- function(numbers, ends, lags, fit) {
-  call_core("curves", c(
-    graph_spec(fit$graph),
-    list(parameters = numbers, ends = ends, lags = lags, pools = length(fit$pools))
-  ))
+edge_curves <- function(numbers, ends, lags, fit) {
+  call_core("curves", c(graph_spec(fit$graph), list(
+    parameters = numbers, ends = ends, lags = lags, pools = length(fit$pools),
+    kernel = fit$covariance$kernel
+  )))
 }
 
-stitched_curves <- function(numbers, ends, distance, fit, threads) {
-  if (fit$separable) {
-    return(separable_curves(numbers, ends, distance, fit))
-  }
-  cells <- training_cells(fit)
-  if (!is.null(fit$neighbors)) {
-    fit$reference <- resolve_reference(300, fit$data$sites)
-    fit$neighbors <- NULL
-    cells$y <- NA_real_
-  }
+# The stitched covariance on the reference set of `cells`, averaged at each distance.
+averaged_curves <- function(numbers, ends, distance, fit, cells, threads) {
   spec <- model_spec(fit, cells)
   spec$data$effect <- NULL
+  spec$parts <- decompose_graph(largest_graph(fit))
+  spec <- with_room(spec, job("covariance"), threads, ncol(numbers))
   points <- spec$data$reference
-  check_model_size(spec, "mle", threads)
   gaps <- as.vector(as.matrix(stats::dist(points)))
   # Distance 0, then classes that are narrow where the covariance changes fast.
   class <- ceiling(40 * sqrt(gaps / max(gaps, 1e-12)))
@@ -157,21 +150,6 @@ stitched_curves <- function(numbers, ends, distance, fit, threads) {
     )$y
   })
   matrix(curves, length(distance))
-}
-
-# In the separable model any pair has the Matern formula, with the correlation
-# that the graph implies.
-separable_curves <- function(numbers, ends, distance, fit) {
-  edges <- edge_matrix(fit$graph)
-  links <- numbers[link_rows(fit)[edges], , drop = FALSE]
-  implied <- vapply(seq_len(ncol(numbers)), function(k) {
-    r <- set_edges(diag(nrow(fit$graph)), edges, links[, k])
-    graph <- unname(fit$graph) & !is.na(r)
-    covariance_selection(replace(r, is.na(r), 0), graph, threads = 1)[ends[1], ends[2]]
-  }, 0)
-  fit$graph <- set_edges(fit$graph & FALSE, t(ends), TRUE)
-  numbers <- rbind(numbers[seq_len(leading_count(fit)), , drop = FALSE], implied, 0)
-  matern_curves(numbers, ends, cbind(distance), fit)
 }
 
 # The estimate of `curves` and its interval, from the parameters of `variables`.

@@ -171,12 +171,11 @@ hold_out <- function(fit, held, label) {
   }
   request <- fit$request
   graph <- Find(Negate(is.null), list(fit$learning, request$graph, fit$graph))
-  choices <- unclass(fit)[c("model", "method", "site_effect")]
-  model <- new_fit(md, graph, request$covariance, request$priors, choices, NULL)
-  if (!is.null(fit$reference)) {
-    model[c("reference", "separable")] <- list(fit$reference, FALSE)
-  }
-  with_neighbors(model, fit$neighbors)
+  choices <- lapply(
+    stats::setNames(nm = c("model", "method", "site_effect", "neighbors", "reference")),
+    function(name) fit[[name]]
+  )
+  new_fit(md, graph, request$covariance, request$priors, choices)
 }
 
 score_predictions <- function(folds, variables) {

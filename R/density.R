@@ -64,22 +64,18 @@ process_setting <- function(p, coords, model, reference, neighbors) {
   replicate <- number_replicates(distinct$index)
   parts <- decompose_graph(p$graph)
   dense <- nrow(parts$added) > 0
-  if (dense && !is.null(reference)) {
-    stop_ggp("graph", "`reference` needs a decomposable graph.")
-  }
-  list(
+  setting <- list(
     p = p, sites = distinct$sites, site = distinct$index, replicate = replicate,
     latent = latent, by_replicate = !latent && any(p$tau2 > 0), parts = parts,
-    dense = dense,
-    neighbors = check_neighbors(neighbors, nrow(points), c(
-      "`model = \"latent\"`" = latent, "`reference`" = !is.null(reference),
-      "a graph that is not decomposable" = dense
-    )),
-    separable = !latent && is.null(reference) && is_separable_process(p),
+    dense = dense, neighbors = check_neighbors(neighbors, nrow(points)),
     reference = resolve_reference(reference, distinct$sites, function(x) {
       coordinate_matrix(x, "reference")
     })
   )
+  options <- c(
+    noise = latent, reference = !is.null(reference), cycles = dense, asymmetric = !is.null(p$shift)
+  )
+  choose_backend(setting, options, "suits_process")
 }
 
 check_values <- function(y, p, n) {
@@ -134,24 +130,19 @@ process_spec <- function(y, setting, placed = place_rows_of(setting)) {
   )
   noisy <- setting$latent & setting$p$tau2 > 0
   list(
-    data = list(
+    data = c(backend_spec(setting), list(
       reference = placed$points, latent = setting$latent, jitter = 0,
-      neighbors = setting$neighbors, separable = setting$separable,
       variables = Map(function(v, noisy) c(v, noisy = noisy), variables, noisy)
-    ),
+    )),
     parts = setting$parts, edges = edge_matrix(setting$p$graph),
-    parameters = process_numbers(setting$p)
+    parameters = process_numbers(setting$p), kernel = kernel_of(setting$p)
   )
 }
 
 # The latent density and simulations are hardly changed by a jitter, so they
 # take one if they must. The response model's density can be, and does not.
-run_process <- function(task, spec, setting, threads) {
-  if (task == "simulate") {
-    check_simulation_size(spec, threads)
-  } else {
-    check_model_size(spec, "density", threads)
-  }
+run_process <- function(task, spec, setting, threads, work = job(task)) {
+  spec <- with_room(spec, work, threads, ncol(spec$parameters))
   run <- function(jitter) {
     spec$data$jitter <- jitter
     call_core(task, spec, threads, variables = rownames(setting$p$graph))
@@ -187,17 +178,18 @@ simulate_on_reference <- function(setting, nsim, threads) {
 simulate_extended <- function(setting, nsim, threads) {
   slot <- place_rows_of(setting)$slot
   away <- which(is.na(slot))
-  check_site_count(length(away), "Away from the reference set, `coords`")
   target <- list(
     slots = slot[!is.na(slot)], x = matrix(0, length(slot), 0),
     points = setting$sites[setting$site[away], , drop = FALSE]
   )
   q <- nrow(setting$p$graph)
+  together <- min(nsim, most_together)
   spec <- c(
     simulation_spec(setting, nsim),
-    list(targets = rep(list(target), q), with_nugget = !setting$latent)
+    list(targets = rep(list(target), q), with_nugget = !setting$latent, together = together)
   )
-  values <- run_process("predict_draws", spec, setting, threads)
+  drawing <- job("draw", away = length(away), joined = 0, together = together)
+  values <- run_process("predict_draws", spec, setting, threads, drawing)
   values[slot_rows(order(c(which(!is.na(slot)), away)), q), ]
 }
 

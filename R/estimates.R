@@ -86,10 +86,10 @@ match_parameters <- function(parm, fit) {
 wald_intervals <- function(fit, tails) {
   estimate <- coef.ggp(fit)
   kind <- fit$parameters$kind
-  error <- sqrt(diag(fit$mle$vcov)) / apply_link(estimate, kind, "slope")
-  centre <- apply_link(estimate, kind, "to")
+  error <- sqrt(diag(fit$mle$vcov)) / apply_transform(estimate, kind, "slope")
+  centre <- apply_transform(estimate, kind, "to")
   bound <- function(tail) {
-    apply_link(centre + stats::qnorm(tail) * error, kind, "from")
+    apply_transform(centre + stats::qnorm(tail) * error, kind, "from")
   }
   cbind(bound(tails[1]), bound(tails[2]))
 }

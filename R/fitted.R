@@ -39,9 +39,8 @@ residuals.ggp <- function(object, ..., ndraws = 200, threads = NULL) {
 # A value for each of the data's cells.
 fitted_cells <- function(fit, ndraws, threads) {
   run <- check_run(threads, NULL, FALSE)
-  plan <- plan_predictions(fit, NULL, NULL, "latent", run$threads, every = TRUE)
-  found <- summarise_targets(fit, plan, thinned_parameters(fit, ndraws), 0.5, run)
-  plan$cells$trend + found[1, ] * fit$scaling$sd[plan$cells$variable]
+  plan <- plan_predictions(fit, NULL, NULL, "latent", every = TRUE)
+  summarise_targets(fit, plan, thinned_parameters(fit, ndraws), 0.5, run)[, "mean"]
 }
 
 as_data_shape <- function(values, fit) {
@@ -68,19 +67,20 @@ simulate.ggp <- function(object, nsim = 1, seed = NULL, ..., threads = NULL) {
   seed <- check_seed(seed)
   draws <- as.matrix(fit)[sampled_rows(fit, nsim, seed), , drop = FALSE]
 
-  # With nothing observed and no coefficients, predictions are of the process.
+  
   bare <- without_regression(fit)
   cells <- training_cells(fit)
   cells$y <- NA_real_
   cells$slot <- place_fit_cells(fit)$slot
   values <- cells$offset + fit$scaling$sd[cells$variable] *
-    draw_process(bare, cells, to_core_units(draws, fit), seed, threads)
+    backend_of(fit)$simulate(bare, cells, to_core_units(draws, fit), seed, threads)
   for (at in coefficient_rows(fit)) {
     i <- fit$parameters$variable[at[1]]
     own <- cells$variable == i
     values[own, ] <- values[own, ] +
       md$design[[i]] %*% t(draws[, at, drop = FALSE])
   }
+  values <- draw_observations(values, cells, fit, seed)
   colnames(values) <- paste0("sim_", seq_len(nsim))
   result <- cbind(cell_labels(cells, fit), values)
   result <- result[order(cells$variable, cells$row), ]
@@ -88,16 +88,9 @@ simulate.ggp <- function(object, nsim = 1, seed = NULL, ..., threads = NULL) {
   result
 }
 
-# The process at `cells`, in standard units, for each column of `parameters`.
-draw_process <- function(bare, cells, parameters, seed, threads) {
-  spec <- c(model_spec(bare, cells), with_nugget = TRUE)
-  if (!bare$separable && is.null(bare$neighbors)) {
-    check_model_size(spec, "density", threads, copies = threads)
-    cells$joins <- FALSE
-    plan <- list(spec = spec, cells = cells, sites = standard_points(bare$data$sites, bare$scaling))
-    return(draw_targets(bare, plan, parameters, seed, check_run(threads, NULL, FALSE)))
-  }
-  check_simulation_size(spec, threads)
+# A back end's `simulate`, where every cell is on the reference set and is the process itself.
+simulate_slots <- function(bare, cells, parameters, seed, threads) {
+  spec <- with_room(model_spec(bare, cells), job("simulate"), threads, ncol(parameters))
   given <- c(spec, list(parameters = parameters, seed = check_seed(seed)))
   values <- call_core("simulate", given, threads, variables = process_names(bare))
   values[cells$slot + nrow(spec$data$reference) * (cells$variable - 1), , drop = FALSE]

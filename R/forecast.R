@@ -17,7 +17,7 @@ extend_in_time <- function(fit, parameters, newdata, seed) {
   if (is.null(seed)) {
     seed <- fit$sampler$settings$seed
   }
-  check_memory(8 * 4 * covariance_count(longer) * ncol(parameters), "Lower `ndraws`.")
+  check_memory(8 * 4 * number_count(longer) * ncol(parameters), "Lower `ndraws`.")
   list(fit = longer, parameters = carry_forward(parameters, fit, longer, seed))
 }
 
@@ -46,15 +46,10 @@ later_labels <- function(x, time) {
 }
 
 check_forecastable <- function(fit, later) {
-  if (is.null(fit$lags) || fit$pool == "none" || fit$covariance$asymmetric) {
-    stop_ggp(
-      "data", "`", fit$data$time$column, "` has the value ",
-      quote_names(later$labels), " in `newdata`, which is after the last time of ",
-      "the fit. A forecast needs a model of time: fit by MCMC with `graph_ar()` ",
-      "or `graph_var()`, `priors = ggp_priors(pool = \"ar1\")`, and a covariance ",
-      "that is not asymmetric."
-    )
-  }
+  check_options(c(fit_options(fit), forecast = TRUE), paste0(
+    "`", fit$data$time$column, "` has the value ", quote_names(later$labels),
+    " in `newdata`, which is after the last time of the fit. "
+  ))
   count <- length(time_grid(fit$data$variables, fit$data$time)$series)
   most <- min(most_steps_ahead, (most_variables - nrow(fit$graph)) %/% count)
   if (max(later$ahead) > most) {
@@ -87,6 +82,7 @@ add_steps <- function(fit, later) {
   fit$scaling[by_variable] <- lapply(fit$scaling[by_variable], `[`, like)
   fit$priors[names(variable_priors)] <- lapply(fit$priors[names(variable_priors)], `[`, like)
   fit$covariance$nu <- fit$covariance$nu[like]
+  fit$families <- fit$families[like]
   fit$data <- md
   fit$graph <- check_edge_count(lagged_graph(fit$lags, md$variables, md$time))
   fit$pools <- lengthen_pools(fit)

@@ -1,14 +1,33 @@
 # The layout of fits and checkpoints, and how earlier ones are read.
 
-fit_format <- 2L
+fit_format <- 3L
 
 # Format 2 added the site effect, pools, time graphs and faster likelihoods.
-upgrade_fit <- function(fit) {
-  if (fit$format == 1) {
-    fit[c("site_effect", "separable", "pool", "pools")] <- list(FALSE, FALSE, "none", list())
-    fit$parameters$origin <- 0
-    fit$format <- 2L
+to_format_2 <- function(fit) {
+  fit[c("site_effect", "separable", "pool", "pools")] <- list(FALSE, FALSE, "none", list())
+  fit$parameters$origin <- 0
+  fit
+}
+
+# Format 3 names its back end, kernel and families, and has two other words.
+to_format_3 <- function(fit) {
+  fit$backend <- c("exact", "separable", "vecchia")[1 + fit$separable + 2 * !is.null(fit$neighbors)]
+  fit$separable <- NULL
+  fit$covariance$kernel <- "matern"
+  fit$families <- rep("gaussian", length(fit$data$variables))
+  rename <- function(x, from, to) stats::setNames(x, replace(names(x), names(x) == from, to))
+  fit$pools <- lapply(fit$pools, rename, "memory", "autocorrelation")
+  if (!is.null(fit$sampler)) {
+    fit$sampler <- rename(fit$sampler, "emulator", "surrogate")
   }
+  fit
+}
+
+upgrade_fit <- function(fit) {
+  for (migrate in list(to_format_2, to_format_3)[seq_len(fit_format - 1) >= fit$format]) {
+    fit <- migrate(fit)
+  }
+  fit$format <- fit_format
   fit
 }
 

@@ -40,7 +40,9 @@
 #' `ceiling(m / 3)` nearest others. That is one proper Gaussian density, from which
 #' missing cells are integrated exactly. Its marginals are Matern only approximately, and with
 #' `m` one less than the number of sites it is the exact model. From 10 to 30 is
-#' usual. It needs the response model, with no `reference` or `site_effect`.
+#' usual.
+#'
+#' @eval options_section()
 #'
 #' @section Clusters:
 #' Chains run on threads, unless you have set a plan of the future package, such
@@ -54,7 +56,12 @@
 #' variable away from it, may then have up to 5,000 sites. The graph may have up
 #' to 5,000 variables and 50,000 edges. With `neighbors`, which is at most 500,
 #' complete data take time and memory linear in sites and variables; many gaps in
-#' both cost more. A model that would not fit in the available memory is refused.
+#' both cost more.
+#'
+#' A model is refused if the available memory is too little to fit it, or afterwards to
+#' predict from it, plot it or cross-validate it in five folds. Where there is room for
+#' only some chains or draws at once, the others wait. With `neighbors`, the memory that
+#' gaps take is known only once the work has begun, and it may be refused then.
 #'
 #' @param formula A formula, or a list of them. See Data.
 #' @param data A data frame or sf points.
@@ -91,7 +98,7 @@
 #' @param keep_latent Whether the latent model keeps every draw of `w`, rather
 #'   than its mean and standard deviation. See [latent_field()].
 #' @param checkpoint A file to save the run in as it goes. See [ggp_resume()].
-#' @param verbose Whether to show progress.
+#' @param verbose Whether to show progress, and a rough time for a long fit.
 #' @return A plain list of class `ggp`, which can be saved with [saveRDS()]. See
 #'   [summary.ggp()], [as.matrix.ggp()], [predict.ggp()] and [coef.ggp()].
 #' @references Dey, D., Datta, A. and Banerjee, S. (2022). Graphical Gaussian
@@ -121,103 +128,27 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
   iter <- check_count(iter, "iter")
   settings <- check_settings(chains, iter, warmup, thin, seed, keep_latent)
   run <- check_run(threads, checkpoint, verbose)
-  check_options_apply(model, method, priors, settings, run)
+  asked <- c(
+    priors = has_own_priors(priors), keep_latent = settings$keep_latent,
+    checkpoint = !is.null(run$checkpoint)
+  )
+  check_options(c(asked, mle = method == "mle", response = model == "response"))
 
   data <- check_table(data, "data")
   md <- model_data(formula, data, coords, variable, pool_of(priors))
   choices <- list(
-    model = model, method = method, site_effect = check_flag(site_effect, "site_effect")
+    model = model, method = method, site_effect = check_flag(site_effect, "site_effect"),
+    neighbors = check_neighbors(neighbors, nrow(md$sites)),
+    reference = resolve_reference(reference, md$sites, function(x) locate_reference(x, md))
   )
-  fit <- new_fit(md, graph, covariance, priors, choices, reference)
-  fit <- with_neighbors(fit, neighbors)
+  fit <- new_fit(md, graph, covariance, priors, choices)
   fit$call <- compact_call(match.call())
   fit$request <- list(
     covariance = covariance, priors = priors, settings = settings,
     rows = nrow(data), geometry = geometry_of(data),
     graph = if (inherits(graph, "ggp_graph") && !is_learnt(graph)) graph
   )
-  estimate(fit, settings, run)
-}
-
-estimate <- function(fit, settings, run) {
-  spec <- model_spec(fit)
-  check_fit_size(fit, spec, settings, run$threads)
-  warn_uninformed_edges(fit)
-  fit <- measure_sites(fit, spec)
-  if (fit$method == "mle") {
-    return(fit_mle(fit, settings$iter, run))
-  }
-  fit_mcmc(fit, settings, run)
-}
-
-# A model that is ready to be fitted. `choices` has the `model`, the `method` and
-# the `site_effect`.
-new_fit <- function(md, graph, covariance, priors, choices, reference) {
-  covariance <- resolve_covariance(covariance, choices$model, md)
-  if (covariance$nugget == "none") {
-    check_no_replicates(md)
-  }
-  check_variable_count(length(md$variables))
-  if (choices$site_effect && length(md$variables) < 2) {
-    stop_ggp("argument", "A site effect needs at least two variables to share it.")
-  }
-  fit <- c(list(format = fit_format), choices, list(
-    data = md, covariance = covariance, pool = pool_of(priors), jitter = 0,
-    scaling = learn_scaling(md, pooled_series(md, pool_of(priors)))
-  ))
-  fit <- c(fit, resolve_structure(graph, fit))
-  fit$priors <- resolve_priors(priors, fit)
-  fit$pools <- resolve_pools(fit)
-  fit["reference"] <- list(resolve_reference(reference, md$sites, function(points) {
-    locate_reference(points, md)
-  }))
-  fit$separable <- is_separable_fit(fit)
-  fit$parameters <- parameter_table(fit)
-  structure(fit, class = "ggp")
-}
-
-# The `graph` as an adjacency matrix, with the `lags` of a time graph, or the
-# `learning` and `start` of one that is learnt.
-resolve_structure <- function(graph, fit) {
-  md <- fit$data
-  learning <- if (is_learnt(graph)) resolve_learning(graph, md, fit$covariance, fit$method)
-  lags <- resolve_lags(graph, md$variables, md$time)
-  adjacency <- if (!is.null(learning)) {
-    learning$required
-  } else if (!is.null(lags)) {
-    lagged_graph(lags, md$variables, md$time)
-  } else if (inherits(graph, "ggp_graph") && graph$kind == "factor") {
-    factor_graph(graph$factors, md$variables, fit$covariance)
-  } else {
-    resolve_graph(graph, md$variables, md$time)
-  }
-  list(
-    graph = make_decomposable(adjacency), lags = lags, learning = learning,
-    start = learning$required
-  )
-}
-
-check_given <- function(absent) {
-  if (any(absent)) {
-    stop_ggp("argument", "Give ", quote_names(names(absent)[absent]), ".")
-  }
-}
-
-check_options_apply <- function(model, method, priors, settings, run) {
-  for_mcmc <- c(
-    priors = pool_of(priors) != "none" || !identical(priors$delta, ggp_priors()$delta) ||
-      !all(vapply(priors[names(prior_choices)], is.null, NA)),
-    keep_latent = settings$keep_latent, checkpoint = !is.null(run$checkpoint)
-  )
-  if (method == "mle" && any(for_mcmc)) {
-    stop_ggp(
-      "argument", "Only `method = \"mcmc\"` takes ",
-      quote_names(names(for_mcmc)[for_mcmc]), "."
-    )
-  }
-  if (settings$keep_latent && model != "latent") {
-    stop_ggp("argument", "`keep_latent` needs `model = \"latent\"`.")
-  }
+  estimate(fit, settings, run, uses = TRUE)
 }
 
 # Through do.call() a call holds whole objects, and formulas hold their
@@ -233,22 +164,4 @@ compact_call <- function(call) {
     }
   }
   call
-}
-
-check_fit_size <- function(fit, spec, settings, threads) {
-  count <- nrow(fit$parameters)
-  if (fit$method == "mle") {
-    return(check_model_size(spec, "mle", threads, extra = 8 * 5 * count^2))
-  }
-  if (!fit$separable) {
-    check_model_size(spec, "mle", threads, extra = emulator_bytes(spec$parts))
-  }
-  spec$parts <- decompose_graph(largest_graph(fit))
-  check_model_size(spec, "mcmc", threads, min(threads, settings$chains))
-  cells <- settings$keep_latent * nrow(spec$data$reference) * nrow(fit$graph)
-  kept <- (settings$iter - settings$warmup) / settings$thin * settings$chains
-  check_memory(
-    8 * 4 * kept * (count + cells),
-    "The draws take most of it: raise `thin`, or lower `iter` or `chains`."
-  )
 }

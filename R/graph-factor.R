@@ -45,18 +45,12 @@ graph_factor <- function(factors = 1) {
   )
 }
 
-factor_graph <- function(factors, variables, covariance) {
+factor_graph <- function(factors, variables) {
   q <- length(variables)
   if (factors >= q) {
     stop_ggp(
       "graph", "`graph_factor(", factors, ")` needs more variables than ",
       "factors, and the model has ", q, "."
-    )
-  }
-  if (covariance$asymmetric || (factors > 1 && "phi" %in% covariance$shared)) {
-    stop_ggp(
-      "argument", "Factors cannot be identified with `asymmetric = TRUE`, nor ",
-      "several factors with a shared `phi`. Change `covariance`."
     )
   }
   names <- make.unique(c(variables, paste0("factor", seq_len(factors))))

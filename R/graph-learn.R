@@ -43,14 +43,7 @@ is_learnt <- function(graph) {
 }
 
 # The same description with its defaults filled in and adjacency matrices.
-resolve_learning <- function(graph, md, covariance, method) {
-  if (method != "mcmc" || covariance$asymmetric) {
-    stop_ggp(
-      "argument", "`graph_learn()` needs `method = \"mcmc\"` and a covariance ",
-      "that is not asymmetric. Learn the graph so, and then fit ",
-      "`best_graph()` of the result in any way."
-    )
-  }
+resolve_learning <- function(graph, md) {
   for (name in c("required", "forbidden")) {
     edges <- if (is.null(graph[[name]])) graph_empty() else graph[[name]]
     graph[[name]] <- resolve_graph(edges, md$variables, md$time)
@@ -105,17 +98,14 @@ largest_graph <- function(fit) {
 # Chooses the starting graph, and sets the screen that proposes jumps. The screen
 # fills gaps in the data by a fit, so the two improve in turn: from the required
 # edges to a maximum spanning forest, and from that to the screen's best graph.
+# A sampler that needs no mode needs no screen either.
 start_learning <- function(fit, find_mode, threads) {
   given <- list(rules = rules_spec(fit$learning), seed = fit$sampler$settings$seed)
-  if (fit$separable) {
+  if (is.null(fit$sampler$laplace)) {
     fit$sampler$learner <- given["rules"]
     return(fit)
   }
-  if (is.null(fit$neighbors)) {
-    # Matern matrices of all but the shortest ranges have much the same vectors.
-    kernel <- exp(-5 * as.matrix(stats::dist(model_spec(fit)$data$reference)))
-    given$basis <- eigen(kernel, symmetric = TRUE)$vectors
-  }
+  given$basis <- backend_of(fit)$screen_basis(model_spec(fit)$data$reference)
   screen <- function(fit, suggest) {
     asked <- list(coordinates = fit$sampler$laplace$mode, suggest = suggest)
     call_core("screen", c(fitting_spec(fit), given, asked), threads)
@@ -131,10 +121,9 @@ start_learning <- function(fit, find_mode, threads) {
   fit
 }
 
-# Gives the fit a column for every edge in `links`, which holds the core's list
-# of them for each chain.
-add_visited_edges <- function(fit, links) {
-  ends <- t(do.call(cbind, links)[2:3, , drop = FALSE])
+# Gives the fit a column for every edge in `visits`, which has bind_visits() for each chain.
+add_visited_edges <- function(fit, visits) {
+  ends <- t(do.call(cbind, visits)[2:3, , drop = FALSE])
   fit$graph <- set_edges(fit$graph, ends, TRUE)
   key <- function(table) {
     paste(table$kind, table$variable, table$other, table$name)
@@ -146,24 +135,25 @@ add_visited_edges <- function(fit, links) {
   fit
 }
 
-# One chain's numbers with the `links` in their places, and NA for absent edges.
-insert_links <- function(numbers, links, fit) {
+# One chain's numbers with its `visits` in their places, and NA for absent edges.
+insert_visits <- function(numbers, visits, fit) {
   edges <- edge_matrix(fit$graph)
-  edge <- match(
-    cell_keys(links[2, ], links[3, ], fit),
-    cell_keys(edges[, 1], edges[, 2], fit)
-  )
-  filled <- matrix(NA_real_, 2 * nrow(edges), ncol(numbers))
-  filled[cbind(2 * edge - 1, links[1, ])] <- links[4, ]
-  filled[cbind(2 * edge, links[1, ])] <- links[5, ]
+  edge <- match(cell_keys(visits[2, ], visits[3, ], fit), cell_keys(edges[, 1], edges[, 2], fit))
   first <- seq_len(leading_count(fit))
-  rbind(numbers[first, , drop = FALSE], filled, numbers[-first, , drop = FALSE])
+  filled <- matrix(NA_real_, number_count(fit), ncol(numbers))
+  filled[first, ] <- numbers[first, ]
+  rows <- number_rows(holder_counts(fit), "edge", edge)
+  filled[cbind(c(rows), rep(visits[1, ], each = nrow(rows)))] <- visits[-(1:3), ]
+  rbind(filled, numbers[-first, , drop = FALSE])
 }
 
-# One chain's links over several segments, with the draws numbered throughout.
-bind_links <- function(results) {
+# One chain's visits to edges over several segments. Each is a column with the draw, numbered
+# throughout, the edge's two ends, and its numbers.
+bind_visits <- function(results) {
   before <- cumsum(c(0, vapply(results, function(x) ncol(x$draws), 0)))
   do.call(cbind, lapply(seq_along(results), function(k) {
-    matrix(results[[k]]$links, 5) + c(before[k], 0, 0, 0, 0)
+    visits <- matrix(results[[k]]$edges, 3 + holder_widths()[["edge"]])
+    visits[1, ] <- visits[1, ] + before[k]
+    visits
   }))
 }

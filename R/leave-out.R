@@ -38,27 +38,24 @@ log_lik.ggp <- function(object, ..., ndraws = NULL, seed = NULL, threads = NULL,
   check_no_dots(...)
   fit <- check_fit(object, "mcmc", "log_lik()")
   run <- check_run(threads, NULL, verbose)
-  spec <- model_spec(fit)
+  cells <- training_cells(fit)
+  spec <- model_spec(fit, cells)
   spec$parameters <- thinned_parameters(fit, ndraws)
   spec$seed <- if (is.null(seed)) fit$sampler$settings$seed else check_seed(seed)
   seen <- !is.na(fit$data$cells$y)
   away <- is.na(place_fit_cells(fit)$slot[seen])
-  cells <- fit$data$cells[seen, ]
+  cells <- cells[seen, ]
   cells <- cells[order(cells$variable, away), ]
   spec$parts <- decompose_graph(largest_graph(fit))
-  held <- if (fit$separable) nrow(fit$graph) * nrow(spec$data$reference)^2 else 0
-  check_model_size(
-    spec, if (fit$separable) "density" else "mcmc", run$threads,
-    copies = 2 * run$threads, extra = 8 * run$threads * held
-  )
   count <- ncol(spec$parameters)
+  spec <- with_room(spec, job("leave_out"), run$threads, count)
   check_memory(8 * 5 * count * nrow(cells), "Lower `ndraws`.")
 
   progress <- progress_bar("Leaving out", count, run$verbose)
   on.exit(progress$finish())
   found <- call_core(
     "leave_one_out", spec, run$threads, progress$after(0), process_names(fit)
-  ) - log(fit$scaling$sd[cells$variable])
+  ) + log_jacobians(cells, fit)
   sorted <- order(cells$variable, cells$row)
   structure(
     t(found[sorted, , drop = FALSE]),

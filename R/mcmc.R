@@ -31,19 +31,17 @@ fit_mcmc <- function(fit, settings, run) {
   progress <- progress_counter("Finding the posterior mode", run$verbose)
   on.exit(progress$finish())
   find_mode <- function(fit) {
-    call_core(
-      "optimise", c(fitting_spec(fit), penalised = TRUE), run$threads,
-      progress$update, process_names(fit)
-    )
+    found <- call_core("mode", fitting_spec(fit), run$threads, progress$update, process_names(fit))
+    if (length(found) > 0) found
   }
   fit$sampler <- list(
-    settings = settings, laplace = if (!fit$separable) find_mode(fit), iteration = 0L,
+    settings = settings, laplace = find_mode(fit), iteration = 0L,
     states = lapply(seq_len(settings$chains), function(k) list(chain = k))
   )
   if (!is.null(fit$learning)) {
     fit <- start_learning(fit, find_mode, run$threads)
-  } else if (!fit$separable) {
-    fit <- with_emulator(fit, run$threads, progress$update)
+  } else if (!is.null(fit$sampler$laplace)) {
+    fit <- with_surrogate(fit, run$threads, progress$update)
   }
   progress$finish()
   fit$draws <- array(
@@ -53,10 +51,10 @@ fit_mcmc <- function(fit, settings, run) {
   continue_chains(fit, run)
 }
 
-# Trains the stand-in for the likelihood that guides the proposals, where one helps.
-with_emulator <- function(fit, threads, progress = NULL, ...) {
-  found <- call_core("emulate", c(sampling_spec(fit), list(...)), threads, progress)
-  fit$sampler$emulator <- if (length(found) > 0) found
+# Trains the surrogate of the posterior that guides the proposals, where one helps.
+with_surrogate <- function(fit, threads, progress = NULL, ...) {
+  found <- call_core("surrogate", c(sampling_spec(fit), list(...)), threads, progress)
+  fit$sampler$surrogate <- if (length(found) > 0) found
   fit
 }
 
@@ -64,7 +62,7 @@ with_emulator <- function(fit, threads, progress = NULL, ...) {
 # limit that fit is the error's `result`.
 continue_chains <- function(fit, run) {
   settings <- fit$sampler$settings
-  spec <- sampling_spec(fit)
+  spec <- c(sampling_spec(fit), at_once = run$at_once)
   first <- fit$sampler$iteration
   progress <- progress_bar(
     "Sampling", (settings$iter - first) * settings$chains, run$verbose
@@ -76,28 +74,21 @@ continue_chains <- function(fit, run) {
   remote <- uses_workers()
   # A job that may wait in a queue runs until the next checkpoint.
   queued <- remote && !has_ready_workers()
-  span <- if (queued && is.null(run$checkpoint)) Inf else 1
-  begun <- elapsed_seconds()
-  outcome <- tryCatch(catch_time_limit({
-    while (done$sampler$iteration < settings$iter) {
-      from <- done$sampler$iteration
-      until <- as.integer(min(from + span, settings$iter))
-      started <- elapsed_seconds()
-      report <- progress$after((from - first) * settings$chains)
-      results <- if (remote) {
-        sample_on_workers(fit, done, spec, until, run, report)
-      } else {
-        call_core(
-          "sample", c(spec, list(states = done$sampler$states, until = until)),
-          run$threads, report, process_names(fit)
-        )
-      }
-      done <- add_segment(done, results, until)
-      saver$save_if_due(collect_draws(fit, done))
-      # Workers wait for each other between segments, so theirs grow with the run.
-      usual <- if (queued) Inf else max(3, remote * (started - begun) / 20)
-      span <- next_span(span, elapsed_seconds() - started, saver$interval, usual)
+  advance <- function(from, until) {
+    report <- progress$after((from - first) * settings$chains)
+    results <- if (remote) {
+      sample_on_workers(fit, done, spec, until, run, report)
+    } else {
+      call_core(
+        "sample", c(spec, list(states = done$sampler$states, until = until)),
+        run$threads, report, process_names(fit)
+      )
     }
+    done <<- add_segment(done, results, until)
+    saver$save_if_due(collect_draws(fit, done))
+  }
+  outcome <- tryCatch(catch_time_limit({
+    run_segments(first, settings$iter, advance, saver$interval, queued)
     progress$finish(complete = TRUE)
     whole <- collect_draws(fit, done)
     saver$save(whole)
@@ -116,12 +107,22 @@ continue_chains <- function(fit, run) {
   finish_interrupted(fit)
 }
 
-# A segment starts by factorising everything again, which costs about a third of
-# an iteration. It lasts the `usual` seconds, or 20 iterations if a checkpoint can wait.
-next_span <- function(span, seconds, interval, usual = 3) {
-  each <- max(seconds, 1e-3) / span
-  wanted <- min(max(usual / each, 20), interval / each)
-  max(1, floor(min(wanted, 8 * span)))
+# Calls `advance(from, until)` for segments that cover the iterations from `from` to `last`.
+# A segment starts by building and factorising everything again, so it lasts 3 seconds, 20
+# iterations or a twentieth of the run so far, unless the `interval` of a checkpoint is shorter.
+# If `queued`, it lasts all of that interval.
+run_segments <- function(from, last, advance, interval = Inf, queued = FALSE) {
+  span <- if (queued && is.infinite(interval)) Inf else 1
+  begun <- elapsed_seconds()
+  while (from < last) {
+    until <- as.integer(min(from + span, last))
+    started <- elapsed_seconds()
+    advance(from, until)
+    each <- max(elapsed_seconds() - started, 1e-3) / (until - from)
+    usual <- if (queued) Inf else max(3, (started - begun) / 20)
+    span <- max(1, floor(min(max(usual / each, 20), interval / each, 8 * span)))
+    from <- until
+  }
 }
 
 add_segment <- function(done, results, until) {
@@ -144,13 +145,13 @@ collect_draws <- function(fit, done) {
   })
   chains <- lapply(results, function(x) do.call(cbind, lapply(x, `[[`, "draws")))
   if (!is.null(fit$learning)) {
-    links <- lapply(results, bind_links)
-    fit <- add_visited_edges(fit, links)
-    chains <- Map(insert_links, chains, links, list(fit))
+    visits <- lapply(results, bind_visits)
+    fit <- add_visited_edges(fit, visits)
+    chains <- Map(insert_visits, chains, visits, list(fit))
   }
   fit$draws <- append_draws(fit$draws, lapply(chains, to_user_units, fit))
   if (fit$sampler$settings$keep_latent) {
-    listed <- covariance_count(fit) + sum(fit$parameters$kind == "beta")
+    listed <- number_count(fit) + sum(fit$parameters$kind == "beta")
     cells <- lapply(chains, function(x) t(x[-seq_len(listed), , drop = FALSE]))
     fit$latent_draws <- append_draws(fit$latent_draws, cells)
   }

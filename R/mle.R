@@ -7,7 +7,7 @@ fit_mle <- function(fit, iter, run) {
   ask <- function(task, ...) {
     call_core(task, c(spec, list(...)), run$threads, progress$update, process_names(fit))
   }
-  found <- ask("optimise", penalised = FALSE, iterations = iter)
+  found <- ask("optimise", iterations = iter)
   uncertainty <- settled_covariance(fit, found, function(reach) {
     ask("curvature", coordinates = found$coordinates, reach = reach)
   })
@@ -16,34 +16,15 @@ fit_mle <- function(fit, iter, run) {
   fit$draws <- array(
     estimate, c(1, 1, length(estimate)), list(NULL, NULL, colnames(estimate))
   )
-  seen <- fit$data$cells$variable[!is.na(fit$data$cells$y)]
+  cells <- training_cells(fit)
   fit$mle <- list(
-    log_likelihood = found$log_likelihood - sum(log(fit$scaling$sd[seen])),
+    log_likelihood = found$log_likelihood + sum(log_jacobians(cells, fit)[!is.na(cells$y)]),
     df = length(found$remaining) + sum(fit$parameters$kind == "beta"),
     vcov = uncertainty$vcov, boundary = uncertainty$boundary,
     converged = found$converged == 1, iterations = found$iterations
   )
   warn_mle(fit, found)
   fit
-}
-
-# The scale on which each kind of parameter is unbounded, and the derivative of
-# the parameter on it.
-link_of <- function(kind) {
-  switch(kind,
-    beta = ,
-    shift = list(to = identity, from = identity, slope = function(x) 1 + 0 * x),
-    r = ,
-    r_nugget = list(to = atanh, from = tanh, slope = function(x) 1 - x^2),
-    list(to = log, from = exp, slope = identity)
-  )
-}
-
-apply_link <- function(x, kind, part) {
-  for (each in unique(kind)) {
-    x[kind == each] <- link_of(each)[[part]](x[kind == each])
-  }
-  x
 }
 
 # The given rows of a matrix that the core lists by entries.
@@ -114,7 +95,7 @@ estimate_covariance <- function(fit, found) {
   own <- table[!is_beta, ]
   jacobian <- from_triplets(found$jacobian, own$index, size)
   inverse <- invert_curvature(from_triplets(found$curvature, 1:size, size))
-  slope <- apply_link(found$estimate[own$index], own$kind, "slope")
+  slope <- apply_transform(found$estimate[own$index], own$kind, "slope")
   drift <- sqrt(rowSums((jacobian %*% inverse$flat)^2))
   lost <- drift > 0.2 * slope | at_boundary(fit, found$estimate)[!is_beta]
 
@@ -138,7 +119,7 @@ at_boundary <- function(fit, numbers) {
   table <- fit$parameters
   x <- numbers[table$index]
   kind <- table$kind
-  bounds <- smoothness_range * c(1.01, 0.99)
+  bounds <- smoothness_range(fit$covariance$kernel) * c(1.01, 0.99)
   found <- (kind == "nu" & (x < bounds[1] | x > bounds[2])) |
     (kind %in% c("sigma2", "tau2", "site_sigma2", "site_tau2") & x < 1e-6)
   # A singular clique implicates the edges in its null vector.

@@ -1,85 +1,59 @@
-# The parameters' names, and their values between the core's units and the
-# user's.
-#
-# The core lists seven numbers per process (sigma2, phi, nu, tau2 and three
-# coordinates of a shift), three per pool, two per edge, then the coefficients.
-
-numbers_per_variable <- 7
+# The parameters' names, and their values between the core's units and the user's.
 
 # A row per parameter that is reported: its `name` and `kind`, its `variable`
-# and for an edge the `other`, its `index` in the core's list, and the `unit`
+# and for an edge the `other`, its `index` in the core's draws, and the `unit`
 # that the core's value is multiplied by before the `origin` is added.
 parameter_table <- function(fit) {
-  variables <- rownames(fit$graph)
-  q <- length(variables)
-  scaling <- fit$scaling
-  covariance <- fit$covariance
-  edges <- free_edges(fit)
-  sd <- process_sd(fit)
-  is_observed <- process_roles(fit)[1:q] == 1
-  rows <- function(kind, variable, index, unit = 1, label = NULL, other = NA) {
-    if (length(variable) == 0) {
-      return(NULL)
-    }
-    inside <- variables[variable]
-    if (!is.null(label)) {
-      inside <- paste0(inside, ",", label)
-    }
-    name <- paste0(kind, "[", inside, "]")
-    data.frame(name, kind, variable, other, index, unit, origin = 0, row.names = NULL)
-  }
-  own <- function(kind, place, unit, used = TRUE, label = NULL) {
-    i <- which(rep_len(used, q))
-    index <- numbers_per_variable * (i - 1) + place
-    rows(kind, i, index, rep_len(unit, q)[i], label)
-  }
-  link <- function(kind, place) {
-    index <- leading_count(fit) + 2 * seq_len(nrow(edges)) - 2 + place
-    rows(kind, edges[, 1], index, 1, variables[edges[, 2]], edges[, 2])
-  }
-  terms <- lapply(fit$data$design, colnames)
-  shifts <- lapply(seq_len(ncol(fit$data$sites)), function(d) {
-    own("shift", 4 + d, scaling$size, has_shift(fit), fit$data$metric$names[d])
-  })
-  table <- rbind(
-    rows(
-      "beta", rep(seq_along(terms), lengths(terms)),
-      covariance_count(fit) + seq_along(unlist(terms)), NA, unlist(terms)
-    ),
-    own("sigma2", 1, sd^2, is_observed),
-    own("phi", 2, 1 / scaling$size),
-    own("nu", 3, 1, is.na(process_nu(fit))),
-    own("tau2", 4, sd^2, stitches_nugget(fit) | has_noise(fit) & is_observed),
-    link("r", 1),
-    if (covariance$nugget %in% c("correlated", "tied")) link("r_nugget", 2),
-    do.call(rbind, shifts),
-    if (fit$site_effect) {
-      data.frame(
-        name = site_priors, kind = site_priors, variable = NA, other = NA,
-        index = numbers_per_variable * q + c(1, 2, 4),
-        unit = c(sd[q + 1]^2, 1 / scaling$size, sd[q + 1]^2), origin = 0
-      )
-    },
-    pool_rows(fit$pools, numbers_per_variable * length(sd))
+  edges <- edge_matrix(fit$graph)
+  free <- call_core("free_numbers", list(layout = layout_spec(fit), edges = edges))
+  own <- cbind(parameter_schema()[free$kind, ], item = as.integer(free$item), index = free$number)
+  rows <- list(
+    process = process_parameters, pool = pool_parameters,
+    edge = function(own, fit) parameter_rows(own, edges[own$item, 1], fit, edges[own$item, 2])
   )
+  parts <- lapply(split(own, own$holder, drop = TRUE), function(own) {
+    rows[[as.character(own$holder[1])]](own, fit)
+  })
+  table <- do.call(rbind, unname(parts))
+  table <- rbind(coefficient_parameters(fit), table[match(own$index, table$index), ])
   table$name <- make.unique(table$name)
+  rownames(table) <- NULL
   table
+}
+
+# The rows for the kinds and indices in `own`. A name has the variable and then any `label`.
+parameter_rows <- function(own, variable, fit, other = NA, label = rownames(fit$graph)[other],
+                           unit = 1) {
+  inside <- paste0(rownames(fit$graph)[variable], ifelse(is.na(label), "", paste0(",", label)))
+  data.frame(
+    name = paste0(own$kind, "[", inside, "]"), kind = own$kind, variable, other,
+    index = own$index, unit, origin = 0
+  )
+}
+
+coefficient_parameters <- function(fit) {
+  terms <- lapply(fit$data$design, colnames)
+  if (length(unlist(terms)) > 0) {
+    own <- list(kind = "beta", index = number_count(fit) + seq_along(unlist(terms)))
+    parameter_rows(own, rep(seq_along(terms), lengths(terms)), fit, NA, unlist(terms), NA)
+  }
+}
+
+process_parameters <- function(own, fit) {
+  size <- fit$scaling$size
+  unit <- unname(c(none = 1, length = size, rate = 1 / size)[own$unit])
+  unit[own$unit == "variance"] <- process_sd(fit)[own$item[own$unit == "variance"]]^2
+  rows <- parameter_rows(own, own$item, fit, NA, fit$data$metric$names[own$axis], unit)
+  is_effect <- process_roles(fit)[own$item] == "effect"
+  rows$name[is_effect] <- rows$kind[is_effect] <- paste0("site_", own$kind[is_effect])
+  rows$variable[is_effect] <- NA
+  rows
 }
 
 # The edges that have parameters: all but those between factors, which come last.
 free_edges <- function(fit) {
   edges <- edge_matrix(fit$graph)
   edges[edges[, 1] <= length(fit$data$variables), , drop = FALSE]
-}
-
-# How many of the core's numbers come before the edges'.
-leading_count <- function(fit) {
-  numbers_per_variable * length(process_names(fit)) + 3 * length(fit$pools)
-}
-
-# How many come before the coefficients.
-covariance_count <- function(fit) {
-  leading_count(fit) + sum(fit$graph)
 }
 
 # From the core's numbers, a column per draw, to a row per draw in the user's
@@ -106,10 +80,9 @@ coefficient_rows <- function(fit) {
 
 # The reverse, for the covariance parameters only.
 to_core_units <- function(draws, fit) {
-  numbers <- matrix(0, covariance_count(fit), nrow(draws))
-  first <- numbers_per_variable * (seq_along(process_roles(fit)) - 1)
-  numbers[first + 1, ] <- 1
-  numbers[first + 3, ] <- process_nu(fit)
+  numbers <- matrix(0, number_count(fit), nrow(draws))
+  numbers[process_rows(fit, "sigma2"), ] <- 1
+  numbers[process_rows(fit, "nu"), ] <- process_nu(fit)
   at <- which(fit$parameters$kind != "beta")
   table <- fit$parameters[at, ]
   numbers[table$index, ] <- (t(draws[, at, drop = FALSE]) - table$origin) / table$unit

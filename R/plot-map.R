@@ -13,15 +13,13 @@ plot_map <- function(fit, shown, newdata, what) {
     coords <- newdata
   }
   run <- check_run(NULL, NULL, FALSE)
-  plan <- plan_predictions(fit, newdata, coords, "response", run$threads)
+  plan <- plan_predictions(fit, newdata, coords, "response")
   plan$cells <- plan$cells[plan$cells$variable %in% shown, ]
   cells <- plan$cells
   if (nrow(cells) == 0) {
     stop_ggp("data", "`newdata` has nothing to predict of these `variables`.")
   }
-  found <- summarise_targets(fit, plan, thinned_parameters(fit, 30), 0.5, run)
-  unit <- fit$scaling$sd[cells$variable]
-  value <- if (what == "sd") unit * found[2, ] else cells$trend + unit * found[1, ]
+  value <- summarise_targets(fit, plan, thinned_parameters(fit, 30), 0.5, run)[, what]
   low <- stats::ave(value, cells$variable, FUN = min)
   high <- stats::ave(value, cells$variable, FUN = max)
   panel <- paste0(

@@ -7,7 +7,8 @@ plotted_estimates <- function(fit) {
   nu <- process_nu(fit)[seq_len(nrow(fit$graph))]
   nu[is.na(nu)] <- bounds[kind == "nu", 1]
   bounds[kind == "phi", 1] <- apply(as.matrix(fit)[, kind == "phi", drop = FALSE], 2, stats::median)
-  bounds[kind == "phi", ] <- sqrt(8 * nu) / bounds[kind == "phi", c(1, 3, 2)]
+  range <- unit_range(fit$covariance$kernel, nu)
+  bounds[kind == "phi", ] <- range / bounds[kind == "phi", c(1, 3, 2)]
   data.frame(estimate = bounds[, 1], lower = bounds[, 2], upper = bounds[, 3])
 }
 

@@ -7,8 +7,8 @@ pooled_series <- function(md, pool) {
 }
 
 # A list of pools, each with its `kind`, `label` and `members`; the priors of its
-# `mean`, `spread` and `memory` in standard units; and the `origin` and `unit`
-# that take its mean to the user's units.
+# `mean`, `spread` and `autocorrelation` in standard units; and the `origin` and
+# `unit` that take its mean to the user's units.
 resolve_pools <- function(fit) {
   if (fit$pool == "none") {
     return(list())
@@ -37,7 +37,7 @@ new_pool <- function(fit, kind, members, mean, label = NULL, origin = 0, unit = 
   list(
     kind = kind, label = label, members = as.list(members), column = column,
     mean = mean, spread = prior_gamma(3, 3 / typical),
-    memory = if (fit$pool == "ar1") new_prior("correlation", 4, 0),
+    autocorrelation = if (fit$pool == "ar1") new_prior("correlation", 4, 0),
     origin = origin, unit = unit
   )
 }
@@ -152,15 +152,13 @@ pooled_spec <- function(fit) {
   places
 }
 
-# The rows of parameter_table() for the pools, whose numbers follow `before`.
-pool_rows <- function(pools, before) {
-  do.call(rbind, lapply(seq_along(pools), function(k) {
-    pool <- pools[[k]]
-    kind <- c("pool_mean", "pool_sd", "pool_ar")
-    data.frame(
-      name = paste0(kind, "[", paste(c(pool$kind, pool$label), collapse = ","), "]"),
-      kind, variable = NA, other = NA, index = before + 3 * k - 2:0,
-      unit = c(pool$unit, pool$unit, 1), origin = c(pool$origin, 0, 0)
-    )[seq_len(3 - is.null(pool$memory)), ]
-  }))
+# The rows of parameter_table() for the pools' numbers in `own`.
+pool_parameters <- function(own, fit) {
+  each <- function(of, type) vapply(fit$pools, of, type)[own$item]
+  label <- each(function(pool) paste(c(pool$kind, pool$label), collapse = ","), "")
+  data.frame(
+    name = paste0(own$kind, "[", label, "]"), kind = own$kind, variable = NA, other = NA,
+    index = own$index, unit = ifelse(own$unit == "none", 1, each(function(pool) pool$unit, 0)),
+    origin = ifelse(own$unit == "level", each(function(pool) pool$origin, 0), 0)
+  )
 }

@@ -85,15 +85,9 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
   run <- check_run(threads, NULL, verbose)
   extended <- extend_in_time(fit, thinned_parameters(fit, ndraws), newdata, NULL)
   fit <- extended$fit
-  plan <- plan_predictions(fit, newdata, coords, type, run$threads, new_sites = new_sites)
-  cells <- plan$cells
+  plan <- plan_predictions(fit, newdata, coords, type, new_sites = new_sites)
   found <- summarise_targets(fit, plan, extended$parameters, level, run)
-  found <- found * rep(fit$scaling$sd[cells$variable], each = 4)
-  result <- data.frame(
-    cell_labels(cells, fit),
-    mean = cells$trend + found[1, ], sd = found[2, ],
-    lower = cells$trend + found[3, ], upper = cells$trend + found[4, ]
-  )
+  result <- data.frame(cell_labels(plan$cells, fit), found)
   geometry <- if (is.null(newdata)) fit$request$geometry else geometry_of(newdata)
   if (is.null(geometry) || !requireNamespace("sf", quietly = TRUE)) {
     return(result)
@@ -105,7 +99,7 @@ geometry_of <- function(data) {
   if (is_sf(data)) sf::st_geometry(data)
 }
 
-# A column per cell: mean, standard deviation and interval, in standard units.
+# A row per cell, with its `mean`, `sd`, `lower` and `upper` in the user's units.
 # A chunk of `size` cells holds two numbers per draw for each, in 100 MB.
 summarise_targets <- function(fit, plan, parameters, level, run,
                               size = ceiling(6e6 / max(ncol(parameters), 30))) {
@@ -115,26 +109,24 @@ summarise_targets <- function(fit, plan, parameters, level, run,
     "Predicting", length(chunks) * ncol(parameters), run$verbose
   )
   on.exit(progress$finish())
-  check_joining_size(fit, plan, min(run$threads, ncol(parameters)), run$threads)
-  found <- matrix(0, 4, count)
+  predicting <- job("predict", joins = any(plan$cells$joins))
+  plan$spec <- with_room(plan$spec, predicting, run$threads, ncol(parameters))
+  found <- matrix(0, count, 4, dimnames = list(NULL, c("mean", "sd", "lower", "upper")))
   # The variables at a site that joins share their work, so they share a chunk.
   sorted <- order(plan$cells$site * plan$cells$joins, method = "radix")
   for (k in chunks) {
     chunk <- target_spec(fit, plan, sorted[seq((k - 1) * size + 1, min(k * size, count))])
-    found[, chunk$order] <- call_core(
-      "predict", c(chunk$spec, list(parameters = parameters, level = level)),
-      run$threads, progress$after((k - 1) * ncol(parameters)),
-      process_names(fit)
+    cells <- lapply(plan$cells[c("variable", "trend")], `[`, chunk$order)
+    results <- c(
+      family_spec(cells, fit$families, plan$spec$with_nugget),
+      list(centre = cells$trend, scale = process_sd(fit)[cells$variable])
     )
+    found[chunk$order, ] <- t(call_core(
+      "predict", c(chunk$spec, list(parameters = parameters, level = level, results = results)),
+      run$threads, progress$after((k - 1) * ncol(parameters)), process_names(fit)
+    ))
   }
   found
-}
-
-# Sites that join keep the factors of every clique, as the sampler does.
-check_joining_size <- function(fit, plan, copies, threads) {
-  if (any(plan$cells$joins) && !fit$separable && is.null(fit$neighbors)) {
-    check_model_size(plan$spec, "mcmc", threads, copies)
-  }
 }
 
 #' @importFrom rstantools posterior_predict
@@ -160,14 +152,16 @@ posterior_predict.ggp <- function(object, newdata = NULL,
   extended <- extend_in_time(fit, parameters, newdata, seed)
   fit <- extended$fit
   parameters <- extended$parameters
-  plan <- plan_predictions(fit, newdata, coords, type, run$threads, new_sites = new_sites)
+  plan <- plan_predictions(fit, newdata, coords, type, new_sites = new_sites)
   if (fit$method == "mle") {
     count <- if (is.null(ndraws)) 1000 else ndraws
     check_memory(8 * count * nrow(parameters), "Lower `ndraws`.")
     parameters <- parameters[, rep(1, count), drop = FALSE]
   }
-  draws <- draw_targets(fit, plan, parameters, seed, run)
-  t(plan$cells$trend + draws * fit$scaling$sd[plan$cells$variable])
+  cells <- plan$cells
+  draws <- cells$trend +
+    draw_targets(fit, plan, parameters, seed, run) * fit$scaling$sd[cells$variable]
+  t(if (plan$spec$with_nugget) draw_observations(draws, cells, fit, seed) else draws)
 }
 
 cell_labels <- function(cells, fit) {

@@ -138,7 +138,7 @@ check_prior_family <- function(prior, name) {
     stop_ggp("argument", "The prior of `", name, "` takes single numbers.")
   }
   if (name == "nu" && prior$family == "uniform") {
-    check_smoothness(c(max(prior$first, smoothness_range[1]), prior$second))
+    check_smoothness(c(max(prior$first, smoothness_range("matern")[1]), prior$second), "matern")
   }
 }
 
@@ -161,6 +161,12 @@ print.ggp_priors <- function(x, ...) {
   invisible(x)
 }
 
+# Whether anything is not at its default.
+has_own_priors <- function(priors) {
+  pool_of(priors) != "none" || !identical(priors$delta, ggp_priors()$delta) ||
+    !all(vapply(priors[names(prior_choices)], is.null, NA))
+}
+
 # Priors from before pooling was offered have no `pool`.
 pool_of <- function(priors) {
   if (!inherits(priors, "ggp_priors")) {
@@ -180,12 +186,14 @@ resolve_priors <- function(priors, fit) {
   if ("phi" %in% fit$covariance$shared) {
     nu[seq_along(variables)] <- mean(nu[seq_along(variables)])
   }
+  range <- unit_range(fit$covariance$kernel, nu)
+  roles <- process_roles(fit)
   for_all <- function(prior) rep(list(prior), length(sd))
   defaults <- list(
     beta = for_all(NULL),
-    sigma2 = lapply(log(sd^2 / c(1, 1, 5)[process_roles(fit)]), prior_lognormal, 1.5),
+    sigma2 = lapply(log(sd^2 / ifelse(roles == "effect", 5, 1)), prior_lognormal, 1.5),
     tau2 = lapply(3 / sd^2, prior_gamma, shape = 1),
-    phi = lapply(log(4 * sqrt(8 * nu) / fit$scaling$size), prior_lognormal, 1.5),
+    phi = lapply(log(4 * range / fit$scaling$size), prior_lognormal, 1.5),
     nu = for_all(prior_uniform(0.1, 2.5)),
     nugget_share = for_all(prior_beta(1, 2)),
     shift = for_all(prior_normal(0, fit$scaling$size / 10))
@@ -198,7 +206,7 @@ resolve_priors <- function(priors, fit) {
     given <- priors[[name]]
     has_units <- name %in% c("beta", "sigma2", "tau2")
     if (inherits(given, "ggp_prior")) {
-      default[process_roles(fit) == 1 | !has_units] <- list(given)
+      default[roles == "observed" | !has_units] <- list(given)
     } else if (!is.null(given)) {
       check_known_variables(names(given), variables, name, "argument")
       default[match(names(given), variables)] <- given

@@ -49,7 +49,7 @@ ggp_process <- function(graph, sigma2, phi, nu = 0.5, tau2 = 0, r,
   check_each(sigma2, check_positive, "sigma2")
   check_each(phi, check_positive, "phi")
   check_each(tau2, check_number, "tau2", lower = 0)
-  check_smoothness(nu)
+  check_smoothness(nu, "matern")
   marginals <- list(sigma2 = sigma2, phi = phi, nu = nu, tau2 = tau2)
   matrices <- list(if (!missing(r)) r, r_nugget, shift)
   variables <- process_variables(graph, marginals, matrices)
@@ -154,17 +154,22 @@ check_process <- function(p, sites) {
   }
 }
 
-# The parameters as one column in the core's order.
+# The parameters as one column of the core's numbers.
 process_numbers <- function(p) {
-  shift <- matrix(0, length(p$phi), 3)
-  if (!is.null(p$shift)) {
-    shift[, seq_len(ncol(p$shift))] <- p$shift
-  }
   edges <- edge_matrix(p$graph)
-  matrix(c(
-    rbind(p$sigma2, p$phi, p$nu, p$tau2, t(shift)),
-    rbind(p$r[edges], p$r_nugget[edges])
-  ))
+  counts <- c(process = nrow(p$graph), pool = 0, edge = nrow(edges))
+  numbers <- matrix(0, sum(holder_sizes(counts)))
+  for (kind in c("sigma2", "phi", "nu", "tau2")) {
+    numbers[c(number_rows(counts, "process", kind = kind))] <- p[[kind]]
+  }
+  for (kind in c("r", "r_nugget")) {
+    numbers[c(number_rows(counts, "edge", kind = kind))] <- p[[kind]][edges]
+  }
+  if (!is.null(p$shift)) {
+    rows <- number_rows(counts, "process", kind = "shift")
+    numbers[c(rows[seq_len(ncol(p$shift)), ])] <- t(p$shift)
+  }
+  numbers
 }
 
 #' @export

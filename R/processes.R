@@ -9,9 +9,9 @@ process_names <- function(fit) {
   c(rownames(fit$graph), if (fit$site_effect) "site effect")
 }
 
-# 1 for an observed variable, 2 for a factor and 3 for the site effect.
 process_roles <- function(fit) {
-  rep(1:3, c(length(fit$data$variables), factor_count(fit), fit$site_effect))
+  counts <- c(length(fit$data$variables), factor_count(fit), fit$site_effect)
+  rep(c("observed", "factor", "effect"), counts)
 }
 
 # The units of their values in the core.
@@ -60,7 +60,7 @@ factor_surfaces <- function(fit, newdata = NULL, level = 0.95, ..., ndraws = 200
   if (factor_count(fit) == 0) {
     stop_ggp("argument", "`factor_surfaces()` needs a fit with `graph_factor()`.")
   }
-  surfaces_of(fit, which(process_roles(fit) == 2), newdata, level, ndraws, threads)
+  surfaces_of(fit, which(process_roles(fit) == "factor"), newdata, level, ndraws, threads)
 }
 
 #' @rdname factor_surfaces
@@ -72,7 +72,7 @@ site_effects <- function(fit, newdata = NULL, level = 0.95, ..., ndraws = 200,
   if (!fit$site_effect) {
     stop_ggp("argument", "`site_effects()` needs a fit with `site_effect = TRUE`.")
   }
-  surfaces_of(fit, which(process_roles(fit) == 3), newdata, level, ndraws, threads)
+  surfaces_of(fit, which(process_roles(fit) == "effect"), newdata, level, ndraws, threads)
 }
 
 surfaces_of <- function(fit, processes, newdata, level, ndraws, threads) {
@@ -82,15 +82,13 @@ surfaces_of <- function(fit, processes, newdata, level, ndraws, threads) {
   points <- if (is.null(newdata)) md$sites else locate_reference(newdata, md, "newdata")
   check_points(points, md$sites, "newdata")
   located <- add_sites(points, md$sites)
-  cells <- expand.grid(row = seq_len(nrow(points)), variable = processes, slot = NA)
+  cells <- expand.grid(row = seq_len(nrow(points)), variable = processes, slot = NA, trend = 0)
   cells$site <- located$index[cells$row]
   cells$x <- matrix(0, nrow(cells), max(coefficient_counts(fit)))
-  plan <- plan_predictions(fit, NULL, NULL, "latent", run$threads)
+  plan <- plan_predictions(fit, NULL, NULL, "latent")
   plan[c("cells", "sites")] <- list(cells, standard_points(located$sites, fit$scaling))
   plan <- mark_joining(plan, fit)
   found <- summarise_targets(fit, plan, thinned_parameters(fit, ndraws), level, run)
-  found <- t(found) * process_sd(fit)[cells$variable]
-  colnames(found) <- c("mean", "sd", "lower", "upper")
   data.frame(
     process = process_names(fit)[cells$variable], row = cells$row,
     user_points(points, md$metric)[cells$row, , drop = FALSE], found,

@@ -14,7 +14,6 @@ resolve_reference <- function(reference, sites, locate) {
   }
   if (is.atomic(reference) && length(reference) == 1 && !is.matrix(reference)) {
     count <- check_count(reference, "reference")
-    check_site_count(min(count, nrow(sites)), "The reference set")
     chosen <- call_core("spread", list(points = sites, count = count))
     return(sites[sort(chosen), , drop = FALSE])
   }
@@ -84,8 +83,12 @@ observation_spec <- function(cells, sites, slot, variables, widths) {
   x <- cells$x
   site <- cells$site
   effect <- cells[["effect"]]
+  variance <- cells[["variance"]]
   part <- function(at, width) {
-    list(y = y[at], x = x[at, seq_len(width), drop = FALSE], sites = effect[at])
+    list(
+      y = y[at], x = x[at, seq_len(width), drop = FALSE], sites = effect[at],
+      variances = if (any(variance[at] > 0)) variance[at]
+    )
   }
   Map(function(at, width) {
     away <- is.na(slot[at])

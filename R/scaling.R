@@ -5,7 +5,7 @@
 # The sites' `centre` and `size`; and by variable the least squares
 # `coefficients`, the residual `sd`, and the `basis` that multiplies the design.
 # Pooled variables have those of their `series`, and see series_squares().
-learn_scaling <- function(md, series = NULL) {
+learn_scaling <- function(md, families, series = NULL) {
   if (nrow(md$sites) < 3) {
     stop_ggp(
       "data", "The data have ", count_of(nrow(md$sites), "distinct site"),
@@ -14,9 +14,8 @@ learn_scaling <- function(md, series = NULL) {
   }
   centre <- colMeans(md$sites)
   size <- 2 * sqrt(max(colSums((t(md$sites) - centre)^2)))
-  y <- split_by_variable(
-    md$cells$y - md$cells$offset, md$cells$variable, md$variables
-  )
+  cells <- working_cells(md$cells, families)
+  y <- split_by_variable(cells$y - cells$offset, cells$variable, md$variables)
   fits <- if (is.null(series)) {
     Map(least_squares, md$design, y)
   } else {
@@ -81,10 +80,12 @@ standard_points <- function(points, scaling) {
   unname(t((t(points) - scaling$centre) / scaling$size))
 }
 
-# Puts `cells`, which are in order of variable, in standard units. They gain
-# `trend`, what was subtracted, and `x`, their design in the basis, padded with
-# zeros to the widest.
-standard_cells <- function(cells, design, scaling) {
+# Puts `cells`, which are in order of variable, in standard units. They gain the
+# columns of working_cells(); `trend`, what was subtracted; and `x`, their design in
+# the basis, padded with zeros to the widest.
+standard_cells <- function(cells, design, fit) {
+  scaling <- fit$scaling
+  cells <- working_cells(cells, fit$families)
   x <- matrix(0, nrow(cells), max(lengths(scaling$coefficients)))
   trend <- cells$offset
   rows <- split_by_variable(
@@ -96,7 +97,7 @@ standard_cells <- function(cells, design, scaling) {
     x[at, seq_len(ncol(design[[i]]))] <- design[[i]] %*% scaling$basis[[i]]
   }
   cells$trend <- trend
-  cells$value <- cells$y
+  cells$variance <- cells$variance / scaling$sd[cells$variable]^2
   cells$y <- (cells$y - trend) / scaling$sd[cells$variable]
   cells$x <- x
   cells

@@ -11,7 +11,7 @@ stitches_nugget <- function(fit) {
 }
 
 training_cells <- function(fit) {
-  standard_cells(fit$data$cells, fit$data$design, fit$scaling)
+  standard_cells(fit$data$cells, fit$data$design, fit)
 }
 
 place_fit_cells <- function(fit, cells = fit$data$cells,
@@ -35,7 +35,8 @@ model_spec <- function(fit, cells = training_cells(fit), sites = fit$data$sites,
   pooled <- pooled_spec(fit)
   for (i in seq_along(variables)) {
     is_observed <- i <= length(pooled)
-    variables[[i]]$noisy <- has_noise(fit) && is_observed
+    variables[[i]]$noisy <- has_noise(fit) && is_observed ||
+      !is.null(variables[[i]]$on_reference$variances)
     if (fit$method == "mcmc" && is_observed) {
       variables[[i]]$pooled <- pooled[[i]]
       if (fit$pool == "none") {
@@ -44,14 +45,13 @@ model_spec <- function(fit, cells = training_cells(fit), sites = fit$data$sites,
     }
   }
   list(
-    data = list(
+    data = c(backend_spec(fit), list(
       reference = standard_points(placed$points, scaling),
       latent = has_noise(fit), jitter = fit$jitter, variables = variables,
-      neighbors = fit$neighbors, separable = fit$separable,
       effect = if (fit$site_effect) effect_spec(fit, points[used, , drop = FALSE])
-    ),
+    )),
     parts = decompose_graph(working_graph(fit)), edges = edge_matrix(fit$graph),
-    pools = length(fit$pools)
+    pools = length(fit$pools), kernel = fit$covariance$kernel
   )
 }
 
@@ -62,7 +62,7 @@ coefficient_counts <- function(fit) {
 
 effect_spec <- function(fit, points) {
   sd <- process_sd(fit)
-  loadings <- (process_roles(fit) == 1) * sd[length(sd)] / sd
+  loadings <- (process_roles(fit) == "observed") * sd[length(sd)] / sd
   is_level <- function(pool) pool$kind == "beta" && pool$label[1] == "(Intercept)"
   intercepts <- which(vapply(fit$pools, is_level, NA))
   if (!all(vapply(fit$data$design, function(x) "(Intercept)" %in% colnames(x)[1], NA))) {
@@ -83,22 +83,23 @@ without_regression <- function(fit) {
 }
 
 # Which parameters are free, and their priors. Maximum likelihood reads only
-# the bounds of those.
+# the bounds of those. The `spacing` is not known until measure_sites().
 layout_spec <- function(fit) {
   covariance <- fit$covariance
   shared <- covariance$shared
   priors <- fit$priors
   scaling <- fit$scaling
   if (fit$method == "mle") {
-    priors$nu[] <- list(prior_uniform(smoothness_range[1], smoothness_range[2]))
+    bounds <- smoothness_range(covariance$kernel)
+    priors$nu[] <- list(prior_uniform(bounds[1], bounds[2]))
   }
   own <- function(kind, site, units) {
     Map(rescale_prior, c(priors[[kind]], if (fit$site_effect) list(site)), units)
   }
   nugget <- if ("nugget" %in% shared) "nugget_share" else "tau2"
   list(
-    nugget = covariance$nugget, nu = process_nu(fit), spacing = fit$spacing,
-    roles = process_roles(fit), latent = has_noise(fit),
+    nugget = covariance$nugget, nu = process_nu(fit), spacing = c(fit$spacing, NA)[1],
+    kernel = covariance$kernel, roles = as.list(process_roles(fit)), latent = has_noise(fit),
     shared_phi = "phi" %in% shared, shared_nu = "nu" %in% shared,
     shared_nugget = "nugget" %in% shared,
     shift_dimensions = ncol(fit$data$sites) * c(has_shift(fit), FALSE),

@@ -33,7 +33,7 @@ stitch <- function(p, coords, ..., tol = 1e-12, max_iter = 2000,
   points <- coordinate_matrix(coords)
   check_process(p, points)
   check_dense_size(as.double(nrow(points)) * nrow(p$graph), "`stitch()`")
-  given <- list(points = points, parameters = process_numbers(p))
+  given <- list(points = points, parameters = process_numbers(p), kernel = kernel_of(p))
   run_selection("stitch", given, p$graph, tol, max_iter, threads)
 }
 
@@ -87,17 +87,16 @@ read_blocks <- function(sigma, adjacency, block_size) {
   (sigma + t(sigma)) / 2
 }
 
-# Selection starts by factorising the cliques, so no sweeps are needed.
+
 check_cliques_definite <- function(x, adjacency, name) {
-  given <- c(graph_spec(adjacency), list(sigma = x, tolerance = 0, sweeps = 0))
-  tryCatch(call_core("select", given, variables = rownames(adjacency)),
+  given <- c(graph_spec(adjacency), list(sigma = x))
+  tryCatch(call_core("check_cliques", given, variables = rownames(adjacency)),
     stitchgp_numerical = function(e) {
       stop_ggp(
         "argument", "`", name, "` is not positive definite on the clique of ",
         quote_names(intersect(rownames(adjacency), e$variables)), "."
       )
-    },
-    stitchgp_not_converged = function(e) NULL
+    }
   )
   invisible()
 }

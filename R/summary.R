@@ -179,7 +179,7 @@ describe_fit <- function(fit) {
       describe_covariance(fit$covariance),
       if (fit$jitter > 0) paste0(", jitter ", fit$jitter)
     ),
-    Likelihood = if (!is.null(fit$neighbors)) count_of(fit$neighbors, "nearest neighbour"),
+    Likelihood = backend_of(fit)$describe(fit),
     `Site effect` = if (fit$site_effect) "Matern plus white noise",
     Pooling = if (fit$pool != "none") fit$pool,
     if (fit$method == "mle") describe_mle(fit) else describe_chains(fit)

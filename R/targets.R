@@ -4,8 +4,7 @@
 # A cell has its `slot` if it is a free cell of the reference set. Otherwise it `joins` that
 # set, or its variable is extended to it alone. With `every`, the observed training cells are
 # predicted too.
-plan_predictions <- function(fit, newdata, coords, type, threads, every = FALSE,
-                             new_sites = "join") {
+plan_predictions <- function(fit, newdata, coords, type, every = FALSE, new_sites = "join") {
   type <- check_choice(type, c("response", "latent"), "type")
   new_sites <- check_choice(new_sites, c("join", "extend"), "new_sites")
   found <- if (is.null(newdata)) {
@@ -25,7 +24,6 @@ plan_predictions <- function(fit, newdata, coords, type, threads, every = FALSE,
   }
   spec <- model_spec(fit, found$given, found$sites, placed)
   spec$parts <- decompose_graph(largest_graph(fit))
-  check_model_size(spec, "density", threads, copies = 2 * threads)
   plan <- list(
     spec = c(spec, with_nugget = type == "response"), cells = cells,
     sites = standard_points(found$sites, fit$scaling), used = unique(found$given$site)
@@ -73,7 +71,7 @@ read_new_cells <- function(fit, newdata, coords) {
   new <- new_data(md, newdata, coords)
   rows <- unique(new$cells$row)
   located <- add_sites(new$coords[rows, , drop = FALSE], md$sites)
-  cells <- standard_cells(new$cells, new$design, fit$scaling)
+  cells <- standard_cells(new$cells, new$design, fit)
   cells$site <- located$index[match(cells$row, rows)]
   list(cells = cells, sites = located$sites)
 }
@@ -120,7 +118,7 @@ has_own_nugget <- function(plan, fit) {
 mark_joining <- function(plan, fit, new_sites = "join") {
   cells <- plan$cells
   plan$cells$joins <- new_sites == "join" & is.null(fit$reference) & is.na(cells$slot) &
-    process_roles(fit)[cells$variable] != 3 &
+    process_roles(fit)[cells$variable] != "effect" &
     (has_own_nugget(plan, fit) | !cells$site %in% plan$used)
   plan
 }
@@ -154,7 +152,7 @@ target_spec <- function(fit, plan, rows, jointly = FALSE) {
     place <- replace(integer(nrow(cells)), joined, match(key, places))
     spec$joined <- list(
       points = plan$sites[cells$site[joined[match(places, key)]], , drop = FALSE],
-      neighbors = if (is.null(plan$neighbors)) fit$neighbors else plan$neighbors,
+      neighbors = plan$in_turn,
       cells = Map(function(at, width) {
         list(sites = place[at], x = covariates(at, width))
       }, by_variable(joined), coefficient_counts(fit))[seq_len(nrow(fit$graph))]

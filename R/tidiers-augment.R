@@ -57,9 +57,8 @@ fitted_table <- function(fit, data, se_fit, interval, level) {
 fitted_columns <- function(fit, se_fit, interval, level) {
   run <- check_run(NULL, NULL, FALSE)
   summarise <- function(type) {
-    plan <- plan_predictions(fit, NULL, NULL, type, run$threads, every = TRUE)
-    found <- t(summarise_targets(fit, plan, thinned_parameters(fit, 200), level, run))
-    found * fit$scaling$sd[plan$cells$variable] + outer(plan$cells$trend, c(1, 0, 1, 1))
+    plan <- plan_predictions(fit, NULL, NULL, type, every = TRUE)
+    summarise_targets(fit, plan, thinned_parameters(fit, 200), level, run)
   }
   latent <- summarise("latent")
   bounds <- if (interval == "prediction") summarise("response") else latent

@@ -53,24 +53,19 @@ stop_workers <- function(results, noun, labels, kept, more = NULL) {
 # One chain as far as `until`, as one result of the task "sample".
 advance_on_worker <- function(job, spec, state, from, until, threads, variables) {
   parts <- list()
-  at <- from
-  span <- 1
-  while (at < until) {
+  run_segments(from, until, function(before, at) {
     check_not_halted()
-    at <- min(at + span, until)
-    started <- elapsed_seconds()
     part <- call_core(
       "sample", c(spec, list(states = list(state), until = at)), check_threads(threads),
       variables = variables
     )[[1]]
-    state <- part$state
-    parts <- c(parts, if (length(part$draws) > 0) list(part[-1]))
+    state <<- part$state
+    parts <<- c(parts, if (length(part$draws) > 0) list(part[-1]))
     signal_progress(job, at - from)
-    span <- next_span(span, elapsed_seconds() - started, Inf)
-  }
+  })
   list(
     state = state, draws = do.call(cbind, lapply(parts, `[[`, "draws")),
-    links = bind_links(parts)
+    edges = bind_visits(parts)
   )
 }
 

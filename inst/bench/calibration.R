@@ -64,7 +64,7 @@ ranks <- function(seed, model) {
   c(
     colSums(draws < rep(truth, each = 39)),
     likelihood = sum(apply(draws, 1, likelihood) < likelihood(truth)),
-    surrogate = !is.null(fit$sampler$emulator)
+    surrogate = !is.null(fit$sampler$surrogate)
   )
 }
 

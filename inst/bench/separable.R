@@ -31,7 +31,7 @@ report(
 narrow <- local(envir = list2env(list(set = set), parent = asNamespace("stitchgp")), {
   choices <- list(model = "response", method = "mcmc", site_effect = FALSE)
   md <- model_data(set$formula, set$data, ~ x + y)
-  fit <- new_fit(md, graph_ar(2), cov_matern(), ggp_priors(), choices, NULL)
+  fit <- new_fit(md, graph_ar(2), cov_matern(), ggp_priors(), choices)
   fit <- measure_sites(fit, model_spec(fit))
   size <- sum(fit$parameters$kind != "beta")
   curvature <- rbind(1:size, 1:size, 300)

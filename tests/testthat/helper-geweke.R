@@ -12,7 +12,7 @@ geweke_table <- function(graph, n, repeats) {
 }
 
 # A short fit to pilot data, which fixes the design and the proposals. With `errors`,
-# which set the patches' lengths, it has an emulator. That is wrong for all later data, and is
+# which set the patches' lengths, it has a surrogate. That is wrong for all later data, and is
 # damped so that it is still accepted often. Only the pools' statistics follow `delta`.
 # With `series`, the variables are so many series in time, in long data.
 geweke_setup <- function(graph, covariance = cov_matern(),
@@ -48,15 +48,15 @@ geweke_setup <- function(graph, covariance = cov_matern(),
     fit$allowed <- geweke_graphs(nrow(graph))
   }
   if (!is.null(errors)) {
-    fit <- with_emulator(fit, threads = 1, always = TRUE)
-    fit$sampler$emulator$errors[] <- errors
-    fit$sampler$emulator$weights <- lapply(fit$sampler$emulator$weights, `*`, 0.3)
+    fit <- with_surrogate(fit, threads = 1, always = TRUE)
+    fit$sampler$surrogate$errors[] <- errors
+    fit$sampler$surrogate$weights <- lapply(fit$sampler$surrogate$weights, `*`, 0.3)
   }
   fit$beta_shapes <- c(r = delta[1], r_nugget = delta[2]) / 2
   # Half of the blocks take partial steps, so that both proposals are tested.
   tuning <- fit$sampler$states[[1]]$tuning
   fit$sampler$states[[1]]$pool_step <- log(0.7)
-  for (b in seq(1, length(tuning), by = 2)[!fit$separable]) {
+  for (b in seq(1, length(tuning), by = 2)[fit$backend != "separable"]) {
     fit$sampler$states[[1]]$tuning[[b]][1] <- log(0.8)
   }
   fit
@@ -166,7 +166,7 @@ geweke_run <- function(fit, steps, mutate = identity) {
     result <- call_core("sample", c(mutate(spec), until))[[1]]
     state <- result$state
     if (!is.null(fit$learning)) {
-      result$draws <- insert_links(result$draws, bind_links(list(result)), fit)
+      result$draws <- insert_visits(result$draws, bind_visits(list(result)), fit)
     }
     values <- to_user_units(result$draws[, 4, drop = FALSE], fit)[1, ]
     root <- root_at(values)

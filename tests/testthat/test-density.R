@@ -92,7 +92,7 @@ test_that("the tabulated kernel is within 1e-9 of the Bessel function", {
   for (nu in c(0.05, 0.21, 0.5, 0.77, 1, 1.5, 2, 2.5, 3.3, 10, 30)) {
     p <- ggp_process(graph_empty(), sigma2 = 1, phi = 1, nu = nu)
     found <- call_core("curves", c(graph_spec(p$graph), list(
-      parameters = process_numbers(p), ends = c(1, 1), lags = matrix(x)
+      parameters = process_numbers(p), ends = c(1, 1), lags = matrix(x), kernel = "matern"
     )))
     expect_lt(max(abs(found - oracle_matern(x, nu))), 1e-9)
   }

@@ -24,7 +24,7 @@ test_that("forecasts are the oracle's, given the parameters carried forward", {
   variance <- diag(covariance[29:42, 29:42] - weights %*% covariance[seen, 29:42])
   expect_equal(found$sd, sqrt(variance), tolerance = 1e-7)
 
-  plan <- plan_predictions(longer$fit, new, NULL, "response", 1)
+  plan <- plan_predictions(longer$fit, new, NULL, "response")
   run <- check_run(1, NULL, FALSE)
   draws <- draw_targets(longer$fit, plan, longer$parameters[, rep(1, 4000)], 1, run)
   expect_draws(t(plan$cells$trend + draws * fit$scaling$sd[1]), list(

@@ -24,10 +24,10 @@ all_graphs <- function(q) {
   list(pairs = pairs, edges = edges, widest = widest)
 }
 
-# The row of all_graphs() for each draw in the core's list of links.
-graph_numbers <- function(links, pairs, count) {
-  edge <- match(paste(links[2, ], links[3, ]), paste(pairs[, 1], pairs[, 2]))
-  draw <- factor(links[1, ], seq_len(count))
+# The row of all_graphs() for each draw in the core's list of edges.
+graph_numbers <- function(edges, pairs, count) {
+  edge <- match(paste(edges[2, ], edges[3, ]), paste(pairs[, 1], pairs[, 2]))
+  draw <- factor(edges[1, ], seq_len(count))
   1 + as.vector(tapply(2^(edge - 1), draw, sum, default = 0))
 }
 
@@ -46,10 +46,10 @@ expect_prior_sampled <- function(q, graph, weight, draws, thin = 4) {
   }
   run <- list(states = fit$sampler$states, until = thin * (draws / 2 + 1))
   results <- call_core("sample", c(spec, run), threads = 2)
-  links <- bind_links(results)
+  edges <- bind_visits(results)
   graphs <- all_graphs(q)
   weights <- weight(graphs)
-  counts <- tabulate(graph_numbers(links, graphs$pairs, draws), length(weights))
+  counts <- tabulate(graph_numbers(edges, graphs$pairs, draws), length(weights))
   expect_identical(sum(counts[weights == 0]), 0L)
   allowed <- weights > 0
   # Rare graphs have small expected counts, so the p-value is simulated.
@@ -58,7 +58,7 @@ expect_prior_sampled <- function(q, graph, weight, draws, thin = 4) {
     p = weights[allowed] / sum(weights), simulate.p.value = TRUE, B = 4000
   ))
   expect_gt(test$p.value, 0.001)
-  expect_lt(abs(mean(links[4, ]^2) - 1 / 3), 0.025)
+  expect_lt(abs(mean(edges[4, ]^2) - 1 / 3), 0.025)
   sum(allowed)
 }
 

@@ -105,5 +105,5 @@ test_that("Slurm's allocation limits the memory, and an unknown system has 8 GB"
   expect_equal(under(SLURM_MEM_PER_NODE = 0), 1000)
   expect_identical(available_memory(withr::local_tempdir()), 8e9)
   withr::local_envvar(SLURM_MEM_PER_NODE = 1)
-  expect_error(check_memory(1e8), class = "stitchgp_size")
+  expect_error(check_memory(1e8, "Use less."), class = "stitchgp_size")
 })

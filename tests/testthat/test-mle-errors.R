@@ -1,7 +1,7 @@
 # The standard errors of a fit from the curvature between parameters within `reach`.
 errors_within <- function(fit, reach) {
   spec <- fitting_spec(fit)
-  found <- call_core("optimise", c(spec, penalised = FALSE, iterations = 750), 2)
+  found <- call_core("optimise", c(spec, iterations = 750), 2)
   lapply(reach, function(reach) {
     asked <- list(coordinates = found$coordinates, reach = reach)
     found$curvature <- call_core("curvature", c(spec, asked), 2)

@@ -121,12 +121,12 @@ test_that("chunks, and the order of new rows, change nothing", {
   many <- data.frame(random_sites(300))
   whole <- predict(fit, many)
   expect_equal(predict(fit, many[300:1, ])$mean[300:1], whole$mean[1:300])
-  plan <- plan_predictions(fit, many, NULL, "response", 1)
+  plan <- plan_predictions(fit, many, NULL, "response")
   chunked <- summarise_targets(
     fit, plan, thinned_parameters(fit, 200), 0.95, check_run(1, NULL, FALSE),
     size = 170
   )
-  expect_equal(chunked[2, ] * rep(fit$scaling$sd, each = 300), whole$sd)
+  expect_equal(chunked[, "sd"], whole$sd)
 })
 
 test_that("bad arguments to predict() are errors", {

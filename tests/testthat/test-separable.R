@@ -12,7 +12,7 @@ test_that("the density and simulations are those of the general form", {
     variance <- runif(nrow(graph), 0.5, 3)
     p <- ggp_process(graph, variance, 4, 0.8, (trial > 2) * 0.2 * variance, r, r)
     sites <- random_sites(14)
-    expect_true(process_setting(p, sites, "response", NULL, NULL)$separable)
+    expect_identical(process_setting(p, sites, "response", NULL, NULL)$backend, "separable")
     y <- withr::with_seed(trial, rggp(p, sites))
     expect_equal(y, in_general(withr::with_seed(trial, rggp(p, sites))), tolerance = 1e-8)
     y <- with_gaps(y, (trial %% 2) * 0.3)
@@ -28,12 +28,12 @@ test_that("estimates, predictions and densities left out are the general ones", 
   general <- in_general(
     fit_table(table, diamond, rhs = "z", covariance = separable, method = "mle")
   )
-  expect_identical(c(fit$separable, general$separable), c(TRUE, FALSE))
+  expect_identical(c(fit$backend, general$backend), c("separable", "exact"))
   expect_equal(logLik(fit), logLik(general), tolerance = 1e-7)
   expect_equal(vcov(fit), vcov(general), tolerance = 1e-2)
 
   fit <- short_fit(table, diamond, rhs = "z", covariance = separable)
-  general <- replace(fit, "separable", FALSE)
+  general <- replace(fit, "backend", "exact")
   new <- data.frame(random_sites(3), z = 0, a = c(2, NA, NA))
   expect_equal(predict(fit), predict(general), tolerance = 1e-8)
   expect_equal(predict(fit, new), predict(general, new), tolerance = 1e-8)

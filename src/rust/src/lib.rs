@@ -2,11 +2,17 @@
 
 pub mod control;
 
+pub mod random;
+
 pub mod linalg;
 
 pub mod graph;
 
-pub mod covariance;
+pub mod kernel;
+
+pub mod observation;
+
+pub mod parameters;
 
 pub mod process;
 
@@ -18,4 +24,10 @@ pub mod mcmc;
 
 pub mod predict;
 
+pub mod backend;
+
+#[cfg(feature = "r")]
 mod r_api;
+
+#[cfg(test)]
+mod tests;

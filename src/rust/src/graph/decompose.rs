@@ -47,14 +47,14 @@ impl Decomposition {
     }
 
     /// For each vertex in order, its earlier neighbours in order and then itself.
-    pub fn families(&self, graph: &Graph) -> Vec<Vec<usize>> {
+    pub fn with_parents(&self, graph: &Graph) -> Vec<Vec<usize>> {
         let mut earlier: Vec<Vec<usize>> = vec![Vec::new(); graph.size()];
-        let family = |&vertex: &usize| {
+        let with_parents = |&vertex: &usize| {
             let set = [&earlier[vertex][..], &[vertex]].concat();
             graph.neighbours(vertex).iter().for_each(|&other| earlier[other].push(vertex));
             set
         };
-        self.order.iter().map(family).collect()
+        self.order.iter().map(with_parents).collect()
     }
 
     /// Cliques with sign +1, then separators with sign -1.
@@ -65,6 +65,10 @@ impl Decomposition {
 }
 
 impl Graph {
+    pub fn of_cliques(parts: &Decomposition) -> Self {
+        Self::new(parts.order.len(), parts.cliques.iter().flat_map(|clique| super::pairs(clique)))
+    }
+
     /// The pairs among a vertex's neighbours that have no edge.
     fn gaps(&self, vertex: usize) -> impl Iterator<Item = (usize, usize)> + '_ {
         let around = self.neighbours(vertex);

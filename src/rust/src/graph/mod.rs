@@ -2,10 +2,12 @@
 
 mod colouring;
 mod decompose;
+mod trie;
 
 pub use colouring::colour_classes;
 pub use decompose::Decomposition;
 use std::collections::BTreeSet;
+pub use trie::{Node, Trie};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Graph {

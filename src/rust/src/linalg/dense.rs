@@ -184,7 +184,15 @@ pub fn add_multiple(target: &mut [f64], scale: f64, source: &[f64]) {
     }
 }
 
-pub fn standard_normal(rows: usize, cols: usize, rng: &mut impl rand::Rng) -> Matrix {
+/// Takes `pull` to a draw with the precision `lower lower'`, which times the mean is `pull`.
+pub fn draw_from_precision(lower: MatRef<f64>, pull: &mut Matrix, rng: &mut impl rand::Rng) {
+    solve_lower(lower, pull.view_mut());
+    let noise = standard_normal(pull.rows(), pull.cols(), rng);
+    add_multiple(pull.values_mut(), 1.0, noise.values());
+    solve_lower_transposed(lower, pull.view_mut());
+}
+
+pub fn standard_normal(rows: usize, cols: usize, rng: &mut (impl rand::Rng + ?Sized)) -> Matrix {
     use rand_distr::Distribution;
     Matrix::from_fn(rows, cols, |_, _| rand_distr::StandardNormal.sample(rng))
 }

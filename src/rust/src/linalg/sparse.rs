@@ -60,7 +60,7 @@ impl SparseSymmetric {
 }
 
 /// Solves `multiply(x) = target` in at most `steps`, where `scaled` is a rough solver.
-/// Keeping the residuals `orthogonal` costs memory for all of them, and stops rounding
+/// Keeping the residuals `orthogonal` costs twice the memory of all of them, and stops rounding
 /// errors from growing in a solution that is cut short.
 pub fn conjugate_gradients(
     multiply: impl Fn(&[f64]) -> Vec<f64>,
@@ -71,7 +71,8 @@ pub fn conjugate_gradients(
 ) -> Vec<f64> {
     let mut solution = vec![0.0; target.len()];
     let mut residual = target.to_vec();
-    let mut direction = scaled(&residual);
+    let mut rough = scaled(&residual);
+    let mut direction = rough.clone();
     let mut remaining = dot(&residual, &direction);
     let enough = 1e-16 * remaining;
     let mut earlier = Vec::new();
@@ -83,14 +84,15 @@ pub fn conjugate_gradients(
         }
         add_multiple(&mut solution, remaining / curvature, &direction);
         if orthogonal {
-            earlier.push((residual.clone(), remaining));
+            earlier.push((residual.clone(), rough, remaining));
         }
         add_multiple(&mut residual, -remaining / curvature, &image);
-        for (other, square) in &earlier {
-            let overlap = dot(&scaled(other), &residual) / square;
+        for (other, scaled, square) in &earlier {
+            let overlap = dot(scaled, &residual) / square;
             add_multiple(&mut residual, -overlap, other);
         }
-        let mut next = scaled(&residual);
+        rough = scaled(&residual);
+        let mut next = rough.clone();
         let now = dot(&residual, &next);
         add_multiple(&mut next, now / remaining, &direction);
         (direction, remaining) = (next, now);

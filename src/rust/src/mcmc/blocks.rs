@@ -3,7 +3,8 @@
 use super::stage::Stage;
 use crate::graph::colour_classes;
 use crate::linalg::{cholesky, invert_factored, Matrix, SparseSymmetric};
-use crate::model::{CorrelationSet, Layout, Model, Owner, Role, Scope};
+use crate::model::{Model, Scope};
+use crate::parameters::{CorrelationSet, Layout, Owner, Role};
 use std::collections::BTreeSet;
 
 /// Coordinates that are proposed together, with some hidden vectors integrated out.
@@ -70,8 +71,8 @@ impl Block {
     /// What no other block may use at the same time: nodes, the priors of coefficients
     /// and pools' terms, each kind numbered apart.
     pub fn claims(&self, model: &Model) -> Vec<usize> {
-        let ties = model.data.tie_owners(&self.scope.variables);
-        let kinds = [&self.scope.nodes, &ties, &self.pool_terms].into_iter().enumerate();
+        let priors = model.data.prior_owners(&self.scope.variables);
+        let kinds = [&self.scope.nodes, &priors, &self.pool_terms].into_iter().enumerate();
         kinds.flat_map(|(kind, items)| items.iter().map(move |item| 3 * item + kind)).collect()
     }
 }

@@ -232,12 +232,25 @@ impl Tuning {
         Move { values, log_ratio, is_random_walk }
     }
 
-    pub fn adapt_step(&mut self, acceptance: f64, iteration: usize) {
-        self.log_step = adapted_step(self.log_step, acceptance, iteration);
+    /// Learns from the `rate` at which steps were accepted, and from the `residual` of where the
+    /// chain now is, as far as either is given.
+    pub fn adapt(
+        &mut self,
+        guide: &Guide,
+        rate: Option<f64>,
+        residual: Option<Matrix>,
+        iteration: usize,
+    ) {
+        if let Some(rate) = rate {
+            self.log_step = adapted_step(self.log_step, rate, iteration);
+        }
+        if let Some(residual) = residual {
+            self.adapt_shape(guide, &residual);
+        }
     }
 
     /// Moves the t towards the residuals seen. The guide counts as some draws of its own.
-    pub fn adapt_shape(&mut self, guide: &Guide, residual: &Matrix) {
+    fn adapt_shape(&mut self, guide: &Guide, residual: &Matrix) {
         self.count += 1.0;
         add_multiple(self.sum.values_mut(), 1.0, residual.values());
         add_product(self.squares.view_mut(), 1.0, residual.view(), residual.transposed());

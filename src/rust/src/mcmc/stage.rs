@@ -1,7 +1,8 @@
 //! A model and its coordinates on one graph.
 
 use crate::graph::{Decomposition, Graph};
-use crate::model::{Conditionals, Hidden, Layout, Model};
+use crate::model::{Conditionals, Hidden, Model};
+use crate::parameters::Layout;
 use std::sync::Arc;
 
 #[derive(Clone)]
@@ -31,10 +32,7 @@ impl Stage {
         parts.cliques.iter_mut().chain(&mut parts.separators).for_each(|set| set.sort_unstable());
         let layout =
             Layout::new(self.layout.options.clone(), self.layout.priors.clone(), &graph.edges());
-        Self {
-            model: Arc::new(Model::new(self.model.data.clone(), parts)),
-            layout: Arc::new(layout),
-        }
+        Self { model: Arc::new(self.model.on(parts)), layout: Arc::new(layout) }
     }
 
     /// Where each coordinate is on `other`, unless its edge is missing there.

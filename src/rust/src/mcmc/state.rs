@@ -1,9 +1,9 @@
 //! A chain's state and its draws. The state is plain numbers, and everything else is
 //! rebuilt from them, so a chain stopped and continued gives the same draws.
 
-use crate::covariance::Family;
 use crate::linalg::add_multiple;
-use crate::model::{Data, Hidden, Model, Position};
+use crate::model::{Data, Hidden, Model};
+use crate::parameters::{Parameters, Position};
 
 #[derive(Clone, Copy)]
 pub struct Settings {
@@ -12,6 +12,7 @@ pub struct Settings {
     pub thin: usize,
     /// Whether draws include the free cells.
     pub keep_cells: bool,
+    pub learns_graph: bool,
 }
 
 impl Settings {
@@ -41,6 +42,13 @@ pub struct ChainState {
 }
 
 impl ChainState {
+    /// Tallies jumps that were tested and accepted, after warm-up.
+    pub fn count_jumps(&mut self, counts: [usize; 2], settings: &Settings) {
+        if self.iteration >= settings.warmup {
+            self.jumps = [0, 1].map(|k| self.jumps[k] + counts[k]);
+        }
+    }
+
     /// Before the first iteration, with no tuning.
     pub fn new(chain: usize, model: &Model, coordinates: Vec<f64>, hidden: Hidden) -> Self {
         let zeros = vec![0.0; free_cells(&model.data, &hidden).len()];
@@ -62,12 +70,12 @@ impl ChainState {
 
 #[derive(Default)]
 pub struct Draws {
-    /// A vector per kept iteration: `Position::natural()`, the coefficients and, on
+    /// A vector per kept iteration: the numbers of the schema, the coefficients and, on
     /// request, the free cells.
     pub numbers: Vec<Vec<f64>>,
-    /// When the graph is learnt the links are here instead: the draw and the two ends,
-    /// counted from 1, then the two correlations.
-    pub links: Vec<[f64; 5]>,
+    /// When the graph is learnt the edges' numbers are here instead, each edge's after its draw
+    /// and its two ends, counted from 1.
+    pub edges: Vec<Vec<f64>>,
 }
 
 fn free_cells(data: &Data, hidden: &Hidden) -> Vec<f64> {
@@ -76,29 +84,30 @@ fn free_cells(data: &Data, hidden: &Hidden) -> Vec<f64> {
 }
 
 impl Draws {
+    /// The cells are those of `data`, which leave out any site effect.
     pub fn record(
         &mut self,
         state: &mut ChainState,
         data: &Data,
         position: &Position,
-        keep_cells: bool,
-        list_links: bool,
+        settings: &Settings,
     ) {
         let cells = free_cells(data, &state.hidden);
         let squares: Vec<f64> = cells.iter().map(|x| x * x).collect();
         add_multiple(&mut state.cell_sums[0], 1.0, &cells);
         add_multiple(&mut state.cell_sums[1], 1.0, &squares);
-        let mut draw = position.natural();
-        if list_links {
-            draw.truncate(draw.len() - 2 * position.layout.edges.len());
-            for &(i, j) in position.layout.edges.keys() {
-                let ([r, r_nugget], [draw, from, to]) =
-                    (position.link(i, j), [self.numbers.len(), i, j].map(|k| k as f64 + 1.0));
-                self.links.push([draw, from, to, r, r_nugget]);
+        let mut draw = position.leading_numbers();
+        for &(i, j) in position.layout.edges.keys() {
+            let correlations = position.correlations(i, j);
+            if settings.learns_graph {
+                let labels = [self.numbers.len(), i, j].map(|k| k as f64 + 1.0);
+                self.edges.push([&labels[..], &correlations].concat());
+            } else {
+                draw.extend(correlations);
             }
         }
         draw.extend(data.coefficients(|i| &state.hidden[i]));
-        if keep_cells {
+        if settings.keep_cells {
             draw.extend(cells);
         }
         self.numbers.push(draw);

@@ -4,7 +4,7 @@
 //! so on the unbounded coordinates the posterior has long tails. There a linear
 //! approximation fails and a chain sticks. Angles and roots are closer to normal.
 
-use crate::model::{Layout, Prior};
+use crate::parameters::{Layout, Prior};
 
 #[derive(Clone, Copy)]
 pub enum Warp {

@@ -6,7 +6,8 @@ use super::objective::{Objective, Point};
 use crate::control::{unless_singular, Outcome};
 use crate::graph::colour_classes;
 use crate::linalg::SparseSymmetric;
-use crate::model::{Layout, Model, Owner};
+use crate::model::Model;
+use crate::parameters::{Layout, Owner};
 use std::collections::BTreeMap;
 
 /// Up to this many coordinates, every entry is computed.

@@ -1,154 +1,16 @@
 //! Maximum likelihood, and the posterior mode from which sampling starts.
 
 mod curvature;
-mod nearest;
+mod estimate;
 mod objective;
 mod optimise;
+mod penalty;
 mod pools;
-mod score;
-mod separable;
 mod start;
 
-pub use objective::{Objective, Penalty};
+pub use estimate::{
+    coefficient_covariance, curvature_at, least_reach, maximum_likelihood, posterior_mode, Estimate,
+};
+pub use objective::Objective;
+pub use penalty::Penalty;
 pub use start::starting_point;
-
-use crate::control::{unless_singular, Outcome};
-use crate::linalg::{Matrix, SparseSymmetric};
-use crate::model::{Layout, Model};
-use optimise::Found;
-use rayon::prelude::*;
-
-pub struct Estimate {
-    pub coordinates: Vec<f64>,
-    /// The negative Hessian.
-    pub curvature: SparseSymmetric,
-    /// A positive definite stand-in for it.
-    pub information: SparseSymmetric,
-    pub log_likelihood: f64,
-    pub coefficients: Vec<f64>,
-    /// What each coordinate could still add to the objective; all tiny on convergence.
-    pub remaining: Vec<f64>,
-    pub converged: bool,
-    pub iterations: usize,
-}
-
-/// The mode of the parameters' posterior, with everything hidden integrated out.
-pub fn posterior_mode(model: &Model, layout: &Layout) -> Outcome<Estimate> {
-    let objective = Objective::new(model, layout, Penalty::Prior);
-    let tolerance = 1e-3 * layout.size() as f64;
-    let mut start = start::starting_point(model, layout)?;
-    for _ in 0..if layout.pools.is_empty() { 0 } else { 2 } {
-        let rough = optimise::maximise(&objective, start, 30.0 * tolerance, 30)?;
-        start = pools::settle_pools(&objective, &rough.point)?;
-    }
-    let found = optimise::maximise(&objective, start, tolerance, 60)?;
-    objective.estimate(with_ordered_factors(&objective, found)?, 0)
-}
-
-fn with_ordered_factors(objective: &Objective, mut found: Found) -> Outcome<Found> {
-    let ordered = objective.layout.order_factors(&found.point.coordinates);
-    if ordered != found.point.coordinates {
-        found.point = objective.at(ordered)?;
-    }
-    Ok(found)
-}
-
-/// Correlations on a clique of three or more can reach a singular matrix at finite
-/// coordinates. A vanishing barrier lets the search follow that boundary.
-const BARRIERS: [f64; 4] = [1e-1, 1e-3, 1e-5, 1e-7];
-
-fn climb(
-    model: &Model,
-    layout: &Layout,
-    mut start: Vec<f64>,
-    most_iterations: usize,
-) -> Outcome<Found> {
-    let tolerance = 2e-8 * (layout.size() as f64).powi(2);
-    let mut iterations = 0;
-    if model.parts.cliques.iter().any(|clique| clique.len() > 2) {
-        for &barrier in &BARRIERS[..3] {
-            let objective = Objective::new(model, layout, Penalty::Barrier(barrier));
-            let found = optimise::maximise(
-                &objective,
-                start,
-                tolerance.max(barrier / 10.0),
-                most_iterations / 4,
-            )?;
-            (start, iterations) = (found.point.coordinates, iterations + found.iterations);
-        }
-    }
-    let objective = Objective::new(model, layout, Penalty::Barrier(BARRIERS[3]));
-    let found = optimise::maximise(&objective, start, tolerance, most_iterations - iterations)?;
-    Ok(Found { iterations: iterations + found.iterations, ..found })
-}
-
-/// The best of the climbs from each starting point.
-pub fn maximum_likelihood(
-    model: &Model,
-    layout: &Layout,
-    most_iterations: usize,
-) -> Outcome<Estimate> {
-    let start = start::starting_point(model, layout)?;
-    let others = start::other_starts(model, layout, &start);
-    let mut best = climb(model, layout, start, most_iterations)?;
-    let from = |start| unless_singular(climb(model, layout, start, most_iterations));
-    let climbs: Vec<_> = others.into_par_iter().map(from).collect::<Outcome<_>>()?;
-    for found in climbs.into_iter().flatten() {
-        // A tie keeps the first, so that rounding does not choose among equals.
-        if found.point.value > best.point.value + 2e-5 {
-            best = found;
-        }
-    }
-    let objective = Objective::new(model, layout, Penalty::Barrier(BARRIERS[3]));
-    objective.estimate(with_ordered_factors(&objective, best)?, least_reach(model))
-}
-
-/// Missing values carry a parameter's effect beyond its cliques. Without them, only the
-/// coefficients do, by a negligible amount. A site effect carries it everywhere.
-pub fn least_reach(model: &Model) -> usize {
-    if model.data.effect().is_some() {
-        return model.size();
-    }
-    usize::from(model.data.variables.iter().any(|variable| !variable.free.is_empty()))
-}
-
-/// The likelihood's negative Hessian, between coordinates up to `reach` edges apart.
-pub fn curvature_at(
-    model: &Model,
-    layout: &Layout,
-    coordinates: Vec<f64>,
-    reach: usize,
-) -> Outcome<SparseSymmetric> {
-    let objective = Objective::new(model, layout, Penalty::Barrier(BARRIERS[3]));
-    curvature::curvature(&objective, &objective.at(coordinates)?, reach)
-}
-
-/// The covariance of all coefficients given the parameters: `(X' C^-1 X)^-1`.
-pub fn coefficient_covariance(
-    model: &Model,
-    family: &dyn crate::covariance::Family,
-) -> Outcome<Matrix> {
-    let (posterior, scope) = (model.posterior(family)?, model.whole_scope());
-    let of_variable = |(i, variable): (usize, &crate::model::Variable)| {
-        let (block, first) = (scope.place[&i], variable.free.len());
-        (first..first + variable.coefficients).map(move |row| (block, row))
-    };
-    let entries: Vec<(usize, usize)> =
-        model.data.variables.iter().enumerate().flat_map(of_variable).collect();
-    let mut covariance = Matrix::zeros(entries.len(), entries.len());
-    const BATCH: usize = 64;
-    for (batch, chosen) in entries.chunks(BATCH).enumerate() {
-        let mut units: Vec<Matrix> =
-            posterior.sizes.iter().map(|&size| Matrix::zeros(size, chosen.len())).collect();
-        for (j, &(block, row)) in chosen.iter().enumerate() {
-            units[block][(row, j)] = 1.0;
-        }
-        posterior.factor.solve(&mut units);
-        for j in 0..chosen.len() {
-            for (i, &(block, row)) in entries.iter().enumerate() {
-                covariance[(i, batch * BATCH + j)] = units[block][(row, j)];
-            }
-        }
-    }
-    crate::control::proceed().map(|()| covariance)
-}

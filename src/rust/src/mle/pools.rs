@@ -3,7 +3,8 @@
 
 use super::objective::{Objective, Point};
 use crate::control::{proceed, Outcome};
-use crate::model::*;
+use crate::model::Keep;
+use crate::parameters::Hierarchy;
 use rand::SeedableRng;
 
 const STEPS: usize = 100;
@@ -16,15 +17,18 @@ pub fn settle_pools(objective: &Objective, point: &Point) -> Outcome<Vec<f64>> {
     let hierarchy =
         Hierarchy::of_parameters(layout, &point.coordinates, &point.information, &order);
     let conditionals = model.factorise(&mode, Keep::Nothing)?;
-    let mut hidden = model.draw_hidden(&mode, &conditionals, &mut rng)?;
+    let at = model.at(&mode, &conditionals);
+    let mut hidden = at.draw_hidden(&mut rng)?;
 
     let fixed: Vec<usize> = (0..layout.size()).filter(|&k| !layout.is_optimised(k)).collect();
     let (mut moving, mut settled) = (point.coordinates.clone(), point.coordinates.clone());
     fixed.iter().for_each(|&k| settled[k] = 0.0);
     for step in 0..STEPS {
         proceed()?;
-        hierarchy.walk(layout, &mut moving, 1.0, &mut rng);
-        let regressions = model.regressions(&mode, &conditionals, &hidden);
+        if let Some(start) = hierarchy.solve(&layout.at(&moving)) {
+            hierarchy.walk(layout, &mut moving, start, 1.0, &mut rng);
+        }
+        let regressions = model.likelihood.regressions(at, &hidden)?;
         model.draw_coefficient_pools(layout, &mut moving, &regressions, &mut hidden, &mut rng);
         if step >= STEPS / 4 {
             fixed.iter().for_each(|&k| settled[k] += moving[k] / (STEPS - STEPS / 4) as f64);

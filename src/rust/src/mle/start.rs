@@ -1,9 +1,10 @@
 //! Starting values, for data of unit variance on a region of unit diameter.
 
 use crate::control::{proceed, Outcome};
-use crate::covariance::{Family, Point, Term, ORIGIN};
+use crate::kernel::{Point, Term, ORIGIN};
 use crate::linalg::*;
-use crate::model::{Layout, Model, Nugget, Position, Role};
+use crate::model::Model;
+use crate::parameters::{Layout, Nugget, Parameters, Position, Role};
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 
@@ -18,9 +19,10 @@ pub fn starting_point(model: &Model, layout: &Layout) -> Outcome<Vec<f64>> {
         // Without a nugget, only a short range is sure to be well conditioned.
         let bare = options.nugget == Nugget::None && slots.share.is_none();
         let range = if bare { (4.0 * options.spacing).min(0.3) } else { 0.3 };
-        start[slots.decay] = priors.decay[i].coordinate_near((8.0 * smoothness).sqrt() / range);
+        start[slots.decay] =
+            priors.decay[i].coordinate_near(options.kernel.range(smoothness) / range);
         let marginal = layout.at(&start).marginal(i);
-        let short = 0.8 * layout.short_range_share(marginal.decay, marginal.smoothness);
+        let short = 0.8 * layout.short_range_share(marginal.shape());
         let nugget = if bare { 0.0 } else { 0.2 };
         if let Some(k) = slots.scale {
             let part = if options.roles[i] == Role::Effect { 0.2 } else { 1.0 };
@@ -34,13 +36,7 @@ pub fn starting_point(model: &Model, layout: &Layout) -> Outcome<Vec<f64>> {
         start_shifts(model, layout, &mut start)?;
     }
     start_factors(model, layout, &mut start);
-    if model.data.is_separable() {
-        // A wide clique is a long way from no correlation.
-        let sample = correlations(model, model.size());
-        for (&edge, slots) in &layout.edges {
-            slots[0].into_iter().for_each(|k| start[k] = (0.9 * sample[edge]).atanh());
-        }
-    }
+    model.likelihood.refine_start(model, layout, &mut start);
     for (prior, slots) in priors.pools.iter().zip(&layout.pools) {
         if !prior.holds_coefficients() {
             start[slots.mean] = layout.at(&start).member(&prior.members[0])[0];
@@ -50,17 +46,6 @@ pub fn starting_point(model: &Model, layout: &Layout) -> Outcome<Vec<f64>> {
     Ok(start)
 }
 
-/// The correlations of the observed variables on the reference set, with gaps as zeros.
-fn correlations(model: &Model, count: usize) -> Matrix {
-    let mut values = Matrix::zeros(model.data.reference.points.len(), count);
-    for (i, input) in model.data.source.inputs[..count].iter().enumerate() {
-        let seen = &input.on_reference.values;
-        let length = dot(seen, seen).sqrt().max(1e-100);
-        input.slots.iter().zip(seen).for_each(|(&slot, value)| values[(slot, i)] = value / length);
-    }
-    product(values.transposed(), values.view())
-}
-
 /// Factors with no correlations are at a saddle point, so they start from the
 /// principal components.
 fn start_factors(model: &Model, layout: &Layout, start: &mut [f64]) {
@@ -68,7 +53,8 @@ fn start_factors(model: &Model, layout: &Layout, start: &mut [f64]) {
     if factors.is_empty() {
         return;
     }
-    let (mut rest, mut rng) = (correlations(model, count), rand_pcg::Pcg64::seed_from_u64(0));
+    let (mut rest, mut rng) =
+        (model.data.sample_correlations(count), rand_pcg::Pcg64::seed_from_u64(0));
     rest.add_to_diagonal(0.1);
     for factor in factors {
         let mut loadings = standard_normal(count, 1, &mut rng);
@@ -87,7 +73,10 @@ fn start_factors(model: &Model, layout: &Layout, start: &mut [f64]) {
 /// With few sites the likelihood often has several maxima, and a climb is cheap. So
 /// small problems get up to 24 more starts, scattered around the first.
 pub fn other_starts(model: &Model, layout: &Layout, first: &[f64]) -> Vec<Vec<f64>> {
-    let sites = model.data.pieces.iter().map(|piece| piece.sites.points.len()).max().unwrap_or(0);
+    let source = &model.data.source;
+    let away = source.inputs.iter().map(|input| input.remote_points.len());
+    let others = away.chain(source.effect.iter().map(|effect| effect.points.len()));
+    let sites = others.fold(source.reference.len(), usize::max);
     let work = |clique: &Vec<usize>| ((clique.len() * sites) as f64).powi(3).max(1e6);
     let count = (1e8 / model.parts.cliques.iter().map(work).sum::<f64>()).min(24.0) as usize;
     // Correlations this small are positive definite on every clique.

@@ -3,10 +3,8 @@
 //! It is a last variable with no edges and no observations, whose hidden vector stands
 //! first in every other term. Given its values, the rest is a model without it.
 
-use super::{Data, Model, Observations, Source};
-use crate::covariance::Point;
-use crate::linalg::Matrix;
-use std::sync::Arc;
+use super::{Data, Source};
+use crate::kernel::Point;
 
 #[derive(Clone)]
 pub struct Effect {
@@ -17,27 +15,16 @@ pub struct Effect {
     pub intercepts: Vec<(usize, f64)>,
 }
 
-impl Effect {
-    /// Its part in a variable's residuals. Observation `k` goes in row `row_of(k)`.
-    pub(super) fn columns(
-        &self,
-        variable: usize,
-        seen: &Observations,
-        rows: usize,
-        row_of: impl Fn(usize) -> usize,
-    ) -> Matrix {
-        let mut columns = Matrix::zeros(rows, self.points.len() + 1);
-        for (k, &site) in seen.sites.iter().enumerate() {
-            columns[(row_of(k), site)] = -self.loadings[variable];
-        }
-        columns
-    }
-}
-
 impl Data {
     /// The site effect's variable.
     pub fn effect(&self) -> Option<usize> {
         self.source.effect.as_ref().map(|_| self.source.inputs.len())
+    }
+
+    /// The site effect's variable and its loading in variable `i`, unless that is zero.
+    pub fn effect_in(&self, i: usize) -> Option<(usize, f64)> {
+        let loading = *self.source.effect.as_ref()?.loadings.get(i)?;
+        self.effect().filter(|_| loading != 0.0).map(|effect| (effect, loading))
     }
 
     /// The data less a site effect with these values.
@@ -52,16 +39,5 @@ impl Data {
             }
         }
         Self::new(source)
-    }
-}
-
-impl Model {
-    /// The same graph, given the site effect among `hidden`. `None` if there is none.
-    pub fn given_effect(&self, hidden: &[Vec<f64>]) -> Option<Self> {
-        let data = Arc::new(self.data.given_effect(&hidden[self.data.effect()?]));
-        let mut parts = self.parts.clone();
-        parts.order.remove(0);
-        parts.cliques.remove(0);
-        Some(Self::new(data, parts))
     }
 }

@@ -1,9 +1,8 @@
 //! The data as R gives them.
 
 use super::{Effect, Pooled};
-use crate::covariance::{Neighbours, Point};
+use crate::kernel::Point;
 use crate::linalg::Matrix;
-use std::sync::Arc;
 
 #[derive(Clone)]
 pub struct Observations {
@@ -24,20 +23,12 @@ pub struct Input {
     pub remote: Observations,
     /// Whether the observations on the reference set are the process plus noise.
     pub noisy: bool,
+    /// For each of those, the variance of its noise apart from any nugget: that of its working
+    /// observation. Empty if there is none.
+    pub variances: Vec<f64>,
     /// `prior * (coefficients, 1)` is standard normal. No rows is a flat prior.
     pub prior: Matrix,
     pub pooled: Option<Pooled>,
-}
-
-/// How the density is computed.
-#[derive(Clone)]
-pub enum Form {
-    Exact,
-    /// As a Kronecker product, which the parameters must allow. Like the next, it needs
-    /// the response model, with all data on the reference set and no site effect.
-    Separable,
-    /// With these nearest neighbours.
-    Nearest(Arc<Neighbours>),
 }
 
 /// The data as they are given.
@@ -45,9 +36,6 @@ pub enum Form {
 pub struct Source {
     pub reference: Vec<Point>,
     pub latent: bool,
-    pub form: Form,
-    /// The most bytes that a sparse factorisation may take.
-    pub memory: f64,
     /// Added to each variable's variances, as a share of them.
     pub jitter: f64,
     pub inputs: Vec<Input>,

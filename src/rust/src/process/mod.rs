@@ -1,12 +1,14 @@
-//! Stitching: the factorised density of a graphical process, and its dense form.
+//! Stitching: dense and nearest-neighbour factors of a set of variables, and the whole matrix.
 
-mod factor;
+mod cholesky;
+mod generate;
 mod selection;
-mod trie;
+mod stencil;
 mod vecchia;
 mod vecchia_score;
 
-pub use factor::Factor;
-pub use selection::{given_blocks, select_covariance};
-pub use trie::{Node, Trie};
+pub use cholesky::SetCholesky;
+pub use generate::Stitched;
+pub use selection::{check_cliques, given_blocks, select_covariance};
+pub use stencil::Stencil;
 pub use vecchia::{Beyond, Vecchia};

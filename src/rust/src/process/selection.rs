@@ -1,9 +1,10 @@
 //! Covariance selection on a dense matrix of equal blocks, one per variable.
 
 use crate::control::{proceed, Failure, Outcome};
-use crate::covariance::{Family, Sites};
 use crate::graph::{Decomposition, Graph};
+use crate::kernel::Sites;
 use crate::linalg::*;
+use crate::parameters::Parameters;
 
 fn cells(variables: &[usize], block: usize) -> Vec<usize> {
     variables.iter().flat_map(|&v| v * block..(v + 1) * block).collect()
@@ -21,15 +22,24 @@ fn factor_of(matrix: &Matrix, variables: &[usize], block: usize) -> Outcome<Matr
 }
 
 /// The blocks of the variables and edges, with zeros for stitching to fill.
-pub fn given_blocks(family: &dyn Family, graph: &Graph, sites: &Sites) -> Matrix {
+pub fn given_blocks(parameters: &dyn Parameters, graph: &Graph, sites: &Sites) -> Matrix {
     let block = sites.points.len();
     let mut given = Matrix::zeros(block * graph.size(), block * graph.size());
     for (j, i) in (0..graph.size()).map(|i| (i, i)).chain(graph.edges()) {
         let mut target = given.view_mut().submatrix_mut(i * block, j * block, block, block);
-        target.copy_from(family.term(i, j).block(sites, sites).view());
+        target.copy_from(parameters.term(i, j).block(sites, sites).view());
     }
     given.mirror_lower();
     given
+}
+
+/// Cliques that cover the graph, unless `given` is not positive definite on one of them.
+pub fn check_cliques(given: &Matrix, graph: &Graph) -> Outcome<Vec<Vec<usize>>> {
+    let cliques = graph.clique_cover();
+    for clique in &cliques {
+        factor_of(given, clique, given.rows() / graph.size())?;
+    }
+    Ok(cliques)
 }
 
 /// The positive definite matrix that equals `given` on the diagonal blocks and
@@ -41,10 +51,7 @@ pub fn select_covariance(
     most_sweeps: usize,
 ) -> Outcome<Matrix> {
     let block = given.rows() / graph.size();
-    let cliques = graph.clique_cover();
-    for clique in &cliques {
-        factor_of(given, clique, block)?;
-    }
+    let cliques = check_cliques(given, graph)?;
     let Some(parts) = Decomposition::of(graph, 0) else {
         return scale_proportionally(given, &cliques, block, tolerance, most_sweeps);
     };

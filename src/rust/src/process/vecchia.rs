@@ -5,7 +5,7 @@
 //! factor is a normalised density, so their product is one, whatever the sets.
 
 use crate::control::{proceed, Failure, Outcome};
-use crate::covariance::{Kernel, Neighbours, Quantity, Term, ORIGIN};
+use crate::kernel::{Neighbours, Profile, Quantity, Term, ORIGIN};
 use crate::linalg::lanes::*;
 use crate::linalg::Matrix;
 use rayon::prelude::*;
@@ -27,7 +27,7 @@ pub(super) struct Table {
     pub term: Term,
     /// Whether the two are one.
     is_own: bool,
-    pub kernel: Kernel,
+    pub profile: Box<dyn Profile>,
     pub range: Range<usize>,
     /// The two places of each entry. Unless there is a shift, only the lower triangle.
     pub pairs: Vec<(usize, usize)>,
@@ -74,11 +74,11 @@ impl<'a> Vecchia<'a> {
             } else {
                 (0..length(a)).flat_map(|p| (0..length(b)).map(move |q| (p, q))).collect()
             };
-            let kernel = Kernel::new(term.smoothness, Quantity::Value);
+            let profile = term.kernel.profile(term.smoothness, Quantity::Value);
             tables.push(Table {
                 term,
                 is_own: a == b,
-                kernel,
+                profile,
                 range: start..start + pairs.len(),
                 pairs,
             });
@@ -141,7 +141,7 @@ impl<'a> Vecchia<'a> {
                 (place[0][lane], place[1][lane], place[2][lane]) = (x, y, z);
             }
         }
-        for Table { term, kernel, range, pairs, .. } in &self.tables {
+        for Table { term, profile, range, pairs, .. } in &self.tables {
             if range.start > 0 && term.shift == ORIGIN {
                 batch.distances.copy_within(..range.len(), range.start);
             } else {
@@ -158,7 +158,7 @@ impl<'a> Vecchia<'a> {
             }
             let correlations = &mut batch.correlations[range.clone()];
             let distances = batch.distances[range.clone()].as_flattened();
-            kernel.fill(1.0, term.decay, distances, correlations.as_flattened_mut());
+            profile.fill(1.0, term.decay, distances, correlations.as_flattened_mut());
             let covariances = batch.covariances[range.clone()].iter_mut();
             for ((out, &correlation), &(p, q)) in covariances.zip(&*correlations).zip(pairs) {
                 let nugget = if p == q { term.nugget } else { 0.0 };

@@ -6,7 +6,7 @@
 
 use super::vecchia::{lag, Batch, Table, Vecchia, CHUNK};
 use crate::control::{proceed, Outcome};
-use crate::covariance::{Kernel, Quantity, Term};
+use crate::kernel::{Profile, Quantity, Term};
 use crate::linalg::lanes::*;
 use crate::linalg::{add_multiple, Matrix};
 use rayon::prelude::*;
@@ -35,14 +35,14 @@ fn differentiate(
     table: &Table,
     batch: &Batch,
     component: usize,
-    kernel: &Kernel,
+    profile: &dyn Profile,
     out: &mut [Lanes],
 ) {
     let (term, range) = (&table.term, table.range.clone());
     let (distances, correlations) = (&batch.distances[range.clone()], &batch.correlations[range]);
     match component {
-        0 => out.copy_from_slice(correlations),
-        1 if term.smoothness == 0.5 => {
+        Term::SILL => out.copy_from_slice(correlations),
+        Term::DECAY if term.kernel.is_exponential(term.smoothness) => {
             for ((out, &h), &value) in out.iter_mut().zip(distances).zip(correlations) {
                 *out = times(times(h, value), [-term.sill * term.decay; LANES]);
             }
@@ -52,7 +52,7 @@ fn differentiate(
                 *out = [f64::from(p == q); LANES];
             }
         }
-        _ => kernel.fill(term.sill, term.decay, distances.as_flattened(), out.as_flattened_mut()),
+        _ => profile.fill(term.sill, term.decay, distances.as_flattened(), out.as_flattened_mut()),
     }
     if let Some(axis) = component.checked_sub(Term::NUGGET + 1) {
         for ((out, h), &(p, q)) in out.iter_mut().zip(distances).zip(&table.pairs) {
@@ -69,7 +69,7 @@ impl Vecchia<'_> {
     fn add_gradient(
         &self,
         batch: &Batch,
-        wanted: &[(Component, Kernel)],
+        wanted: &[(Component, Box<dyn Profile>)],
         counted: Lanes,
         sums: &mut Sums,
     ) {
@@ -92,9 +92,9 @@ impl Vecchia<'_> {
             }
             sums.entries[self.index[i * size + i] as usize] = times(a[i], u[i]);
         }
-        for (k, ((table, component), kernel)) in wanted.iter().enumerate() {
+        for (k, ((table, component), profile)) in wanted.iter().enumerate() {
             let (table, slopes) = (&self.tables[*table], &mut sums.slopes[k]);
-            differentiate(table, batch, *component, kernel, slopes);
+            differentiate(table, batch, *component, &**profile, slopes);
             let slope = inner(slopes, &sums.entries[table.range.clone()]);
             sums.gradient[k] = fused(sums.gradient[k], slope, [1.0; LANES]);
         }
@@ -104,7 +104,7 @@ impl Vecchia<'_> {
     fn add_information(
         &self,
         batch: &Batch,
-        wanted: &[(Component, Kernel)],
+        wanted: &[(Component, Box<dyn Profile>)],
         weight: Lanes,
         sums: &mut Sums,
     ) {
@@ -139,11 +139,16 @@ impl Vecchia<'_> {
         wanted: &[Component],
         moment: &(impl Fn(usize, &mut [f64]) + Sync),
     ) -> Outcome<(Vec<f64>, Matrix)> {
-        let with_kernel = |&(table, component): &Component| {
-            let quantity = if component == 2 { Quantity::BySmoothness } else { Quantity::Slope };
-            ((table, component), Kernel::new(self.tables[table].term.smoothness, quantity))
+        let with_profile = |&(table, component): &Component| {
+            let quantity = if component == Term::SMOOTHNESS {
+                Quantity::BySmoothness
+            } else {
+                Quantity::Slope
+            };
+            let term = &self.tables[table].term;
+            ((table, component), term.kernel.profile(term.smoothness, quantity))
         };
-        let wanted: Vec<_> = wanted.iter().map(with_kernel).collect();
+        let wanted: Vec<_> = wanted.iter().map(with_profile).collect();
         let (count, rows) = (wanted.len(), self.sets.rows());
         let chunk = |index: usize| {
             let (mut batch, mut column) = (self.batch(), vec![0.0; self.size]);

@@ -2,21 +2,23 @@
 
 use super::read;
 use super::value::{fields, Value};
+use crate::backend::Backend;
 use crate::control::Outcome;
-use crate::covariance::{Family, Marginal};
 use crate::linalg::SparseSymmetric;
-use crate::mcmc::learn::{Basis, Learner, Rules, Screen, Walk};
+use crate::mcmc::learn::{Rules, Screen, Walk};
 use crate::mcmc::{
-    stream, train, ChainState, Draws, Laplace, Lessons, Sampler, SeparableSampler, Settings, Stage,
+    train, ChainState, Draws, Laplace, Plan, Run, Settings, Stage, Start, SurrogateFit,
 };
 use crate::mle::{self, Objective, Penalty};
-use crate::model::{Keep, Layout, Model, Position};
-use rayon::prelude::*;
+use crate::model::{Keep, Model};
+use crate::random::stream;
+use std::sync::Arc;
 
-fn model_and_layout(arguments: &Value) -> Outcome<(Model, Layout)> {
-    let model = read::model(arguments)?;
+fn read_stage(arguments: &Value) -> Outcome<(Stage, Arc<dyn Backend>)> {
+    let (data, backend) = read::data(&arguments["data"])?;
+    let model = Model::new(data, backend.clone(), read::parts(&arguments["parts"]));
     let layout = read::layout(&arguments["layout"], &model.graph.edges());
-    Ok((model, layout))
+    Ok((Stage { model: model.into(), layout: layout.into() }, backend))
 }
 
 /// A column per entry: its row and column as R counts them, and its value.
@@ -34,46 +36,27 @@ fn sparse(value: &Value, size: usize) -> SparseSymmetric {
     matrix
 }
 
-/// The derivatives of `Position::natural()` in the coordinates.
-fn jacobian(position: &Position) -> Value {
-    let (layout, mut entries) = (position.layout, Vec::new());
-    for (i, slots) in layout.variables.iter().enumerate() {
-        for k in slots.all() {
-            let slopes = position.derivative(k, |moved| moved.marginal(i).numbers());
-            entries.extend(
-                slopes
-                    .into_iter()
-                    .enumerate()
-                    .map(|(d, slope)| (Marginal::NUMBERS * i + d, k, slope)),
-            );
-        }
+/// The posterior mode, or an empty list if the back end's sampler needs none.
+pub fn mode(arguments: &Value) -> Outcome<Value> {
+    let (Stage { model, layout }, backend) = read_stage(arguments)?;
+    if !backend.needs_mode() {
+        return Ok(fields([]));
     }
-    for (e, &(i, j)) in layout.edges.keys().enumerate() {
-        let first = Marginal::NUMBERS * layout.variables.len() + 2 * e;
-        for k in layout.of_edge(i, j) {
-            let slopes = position.derivative(k, |moved| moved.link(i, j));
-            entries.extend(slopes.into_iter().enumerate().map(|(d, slope)| (first + d, k, slope)));
-        }
-    }
-    triplets(entries.into_iter().filter(|entry| entry.2 != 0.0))
+    let mode = mle::posterior_mode(&model, &layout)?;
+    Ok(fields([
+        ("mode", mode.coordinates.into()),
+        ("curvature", triplets(mode.curvature.entries())),
+        ("information", triplets(mode.information.entries())),
+    ]))
 }
 
 pub fn optimise(arguments: &Value) -> Outcome<Value> {
-    let (model, layout) = model_and_layout(arguments)?;
-    if arguments["penalised"].flag() {
-        let mode = mle::posterior_mode(&model, &layout)?;
-        return Ok(fields([
-            ("mode", mode.coordinates.into()),
-            ("curvature", triplets(mode.curvature.entries())),
-            ("information", triplets(mode.information.entries())),
-        ]));
-    }
-
+    let (Stage { model, layout }, _) = read_stage(arguments)?;
     let estimate = mle::maximum_likelihood(&model, &layout, arguments["iterations"].count())?;
     let position = layout.at(&estimate.coordinates);
     Ok(fields([
-        ("estimate", [position.natural(), estimate.coefficients].concat().into()),
-        ("jacobian", jacobian(&position)),
+        ("estimate", [position.numbers(), estimate.coefficients].concat().into()),
+        ("jacobian", triplets(position.jacobian().into_iter())),
         ("coordinates", estimate.coordinates.clone().into()),
         ("reach", mle::least_reach(&model).into()),
         ("curvature", triplets(estimate.curvature.entries())),
@@ -86,14 +69,14 @@ pub fn optimise(arguments: &Value) -> Outcome<Value> {
 }
 
 pub fn curvature(arguments: &Value) -> Outcome<Value> {
-    let (model, layout) = model_and_layout(arguments)?;
+    let (Stage { model, layout }, _) = read_stage(arguments)?;
     let (coordinates, reach) = (arguments["coordinates"].numbers(), arguments["reach"].count());
     Ok(triplets(mle::curvature_at(&model, &layout, coordinates.to_vec(), reach)?.entries()))
 }
 
 /// The objective and its gradient at given coordinates.
 pub fn score(arguments: &Value) -> Outcome<Value> {
-    let (model, layout) = model_and_layout(arguments)?;
+    let (Stage { model, layout }, _) = read_stage(arguments)?;
     let penalty = arguments
         .find("barrier")
         .map_or(Penalty::Prior, |weight| Penalty::Barrier(weight.number()));
@@ -111,30 +94,25 @@ fn read_rules(value: &Value) -> Rules {
     }
 }
 
-fn read_learner(value: &Value) -> Learner {
-    let saved = &value["screen"];
-    let screen = Screen {
+fn read_screen(saved: &Value) -> Screen {
+    Screen {
         values: saved["values"].matrix(),
         spectrum: saved["spectrum"].matrix(),
         coverage: saved["coverage"].numbers().to_vec(),
         bands: ["smooth", "rough"].map(|name| saved[name].matrix()),
-    };
-    Learner { rules: read_rules(&value["rules"]), screen }
+    }
 }
 
 /// The screen at given coordinates, and a graph that it suggests.
 pub fn screen(arguments: &Value) -> Outcome<Value> {
-    let (model, layout) = model_and_layout(arguments)?;
+    let (Stage { model, layout }, backend) = read_stage(arguments)?;
     let position = layout.at(arguments["coordinates"].numbers());
     let (rules, mut rng) = (read_rules(&arguments["rules"]), stream(&[arguments["seed"].seed()]));
     let hidden =
-        model.draw_hidden(&position, &model.factorise(&position, Keep::Nothing)?, &mut rng)?;
-    let model = model.given_effect(&hidden).unwrap_or(model);
-    let basis = match model.data.neighbours() {
-        Some(sets) => Basis::local(sets)?,
-        None => Basis::Dense(arguments["basis"].matrix()),
-    };
-    let screen = Screen::new(&model, &position, &hidden, &basis, &mut rng)?;
+        model.at(&position, &model.factorise(&position, Keep::Nothing)?).draw_hidden(&mut rng)?;
+    let model = model.given_effect(&hidden).map_or(model, Arc::new);
+    let contrasts = backend.contrasts(&model.data, arguments.find("basis").map(Value::matrix))?;
+    let screen = Screen::new(&model, &position, &hidden, &*contrasts, &mut rng)?;
     let walk = || Walk::new(&rules, &screen, model.graph.clone());
     let suggested = match arguments["suggest"].text() {
         "forest" => walk().span(),
@@ -159,13 +137,12 @@ fn read_laplace(value: &Value) -> Laplace {
     Laplace { mode, curvature, information }
 }
 
-/// The emulator's weights and errors, or an empty list if the sampler is better without.
-pub fn emulate(arguments: &Value) -> Outcome<Value> {
-    let (model, layout) = model_and_layout(arguments)?;
-    let stage = Stage { model: model.into(), layout: layout.into() };
+/// The surrogate's weights and errors, or an empty list if the sampler is better without.
+pub fn surrogate(arguments: &Value) -> Outcome<Value> {
+    let (stage, _) = read_stage(arguments)?;
     let always = arguments.find("always").is_some();
     Ok(match train(&stage, &read_laplace(&arguments["laplace"]), always)? {
-        Some(Lessons { weights, errors }) => {
+        Some(SurrogateFit { weights, errors }) => {
             fields([("weights", weights.into()), ("errors", errors.into())])
         }
         None => fields([]),
@@ -208,55 +185,40 @@ fn write_state(state: ChainState) -> Value {
 
 /// Advances each of `states`; one that has only its chain's number is started.
 pub fn sample(arguments: &Value) -> Outcome<Value> {
-    let (model, layout) = model_and_layout(arguments)?;
+    let (stage, backend) = read_stage(arguments)?;
     let (settings, learner) = (&arguments["settings"], arguments.find("learner"));
-    let settings = Settings {
-        seed: settings["seed"].seed(),
-        warmup: settings["warmup"].count(),
-        thin: settings["thin"].count(),
-        keep_cells: settings["keep_latent"].flag(),
+    let plan = Plan {
+        stage,
+        laplace: arguments.find("laplace").map(read_laplace),
+        surrogate: arguments.find("surrogate").map(|saved| SurrogateFit {
+            weights: saved["weights"].vectors(),
+            errors: saved["errors"].numbers().to_vec(),
+        }),
+        rules: learner.map(|learner| read_rules(&learner["rules"])),
+        screen: learner.and_then(|learner| learner.find("screen")).map(read_screen),
     };
-    let (base, until) =
-        (Stage { model: model.into(), layout: layout.into() }, arguments["until"].count());
-    if base.model.data.is_separable() {
-        let rules = learner.map(|learner| read_rules(&learner["rules"]));
-        let sampler = SeparableSampler { base, rules, settings };
-        return run_chains(
-            arguments,
-            |chain| sampler.start(chain),
-            |state| sampler.advance(state, until),
-        );
-    }
-    let laplace = read_laplace(&arguments["laplace"]);
-    let lessons = arguments.find("emulator").map(|saved| Lessons {
-        weights: saved["weights"].vectors(),
-        errors: saved["errors"].numbers().to_vec(),
-    });
-    let sampler = Sampler::new(base, laplace, learner.map(read_learner), lessons, settings);
-    run_chains(arguments, |chain| sampler.start(chain), |state| sampler.advance(state, until))
-}
-
-fn run_chains(
-    arguments: &Value,
-    start: impl Fn(usize) -> Outcome<ChainState> + Sync,
-    advance: impl Fn(&mut ChainState) -> Outcome<Draws> + Sync,
-) -> Outcome<Value> {
-    let run = |saved: &&Value| {
-        let mut state = match saved.find("iteration") {
-            Some(_) => read_state(saved),
-            None => start(saved["chain"].count())?,
-        };
-        let draws = advance(&mut state)?;
-        Ok(fields([
+    let start = |saved: &Value| match saved.find("iteration") {
+        Some(_) => Start::From(Box::new(read_state(saved))),
+        None => Start::Afresh(saved["chain"].count()),
+    };
+    let run = Run {
+        settings: Settings {
+            seed: settings["seed"].seed(),
+            warmup: settings["warmup"].count(),
+            thin: settings["thin"].count(),
+            keep_cells: settings["keep_latent"].flag(),
+            learns_graph: learner.is_some(),
+        },
+        chains: arguments["states"].items().map(start).collect(),
+        until: arguments["until"].count(),
+        at_once: read::at_once(arguments),
+    };
+    let write = |(state, draws): (ChainState, Draws)| {
+        fields([
             ("state", write_state(state)),
             ("draws", Value::columns(&draws.numbers)),
-            ("links", Value::columns(&draws.links)),
-        ]))
+            ("edges", Value::columns(&draws.edges)),
+        ])
     };
-    // Chains beyond the number of threads wait, so that their factors are not in memory.
-    let (states, mut results) = (arguments["states"].items().collect::<Vec<_>>(), Vec::new());
-    for wave in states.chunks(rayon::current_num_threads()) {
-        results.append(&mut wave.par_iter().map(run).collect::<Outcome<_>>()?);
-    }
-    Ok(Value::list(results))
+    Ok(Value::list(backend.sample(plan, run)?.into_iter().map(write)))
 }

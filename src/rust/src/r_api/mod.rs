@@ -2,6 +2,8 @@
 //! are copied into plain values, a named task runs on worker threads, and its result or
 //! failure returns as a value for R to raise.
 
+mod columns;
+mod description;
 mod guard;
 mod inference;
 mod prediction;

@@ -1,93 +1,128 @@
-//! The tasks that predict from a fit.
+//! The tasks that predict from a fit, and that pass between observations and Gaussian values.
 
+use super::columns::Columns;
 use super::read;
-use super::tasks::{for_each_family, for_families};
 use super::value::Value;
-use crate::control::{proceed, Failure, Outcome};
-use crate::covariance::{FixedFamily, Neighbours};
-use crate::mcmc::stream;
+use crate::control::{proceed, report_step, Failure, Outcome};
 use crate::model::Model;
-use crate::predict::{self, NewCells, NewSites, Streams, Targets};
+use crate::observation::{Family, Mixture, Summary, Working};
+use crate::parameters::FixedParameters;
+use crate::predict::{self, NewCells, NewSites, Request, Streams, Targets};
+use crate::random::stream;
 use rayon::prelude::*;
 
-/// How many draws with the same parameters are made at once. `R/predict-draws.R` allows for them.
-const DRAWS_AT_ONCE: usize = 50;
-
-/// One more than in the likelihood, so that all the neighbours there are all here.
-fn neighbour_count(value: &Value) -> Option<usize> {
-    value.find("neighbors").map(|count| count.count() + 1)
-}
-
-/// With `jointly`, nearest neighbours may be among a variable's earlier targets.
-fn targets(arguments: &Value, jointly: bool) -> Outcome<Vec<Targets>> {
-    let data = &arguments["data"];
-    let known = read::points(&data["reference"]);
-    let of_variable = |value: &&Value| {
-        let points = read::points(&value["points"]);
-        let search = |count: usize| Neighbours::beyond(&known, &points, count, jointly);
-        Ok(Targets {
-            near: neighbour_count(data).map(search).transpose()?,
-            slots: value["slots"].indices(),
-            points,
-            covariates: value["x"].matrix(),
-            with_nugget: arguments["with_nugget"].flag(),
-        })
-    };
-    arguments["targets"].items().collect::<Vec<_>>().par_iter().map(of_variable).collect()
-}
-
-fn new_sites(arguments: &Value, jointly: bool) -> Outcome<NewSites> {
-    let Some(value) = arguments.find("joined") else { return Ok(NewSites::default()) };
-    let cells =
-        |own: &Value| NewCells { sites: own["sites"].indices(), covariates: own["x"].matrix() };
-    let mut new = NewSites {
+/// With `jointly`, it is for draws.
+fn request(arguments: &Value, columns: &Columns, jointly: bool) -> Outcome<Request> {
+    let (known, with_nugget) = (columns.data.reference(), arguments["with_nugget"].flag());
+    let targets = |value: &Value| Targets {
+        slots: value["slots"].indices(),
         points: read::points(&value["points"]),
-        cells: value["cells"].items().map(cells).collect(),
-        with_nugget: arguments["with_nugget"].flag(),
+        covariates: value["x"].matrix(),
+        with_nugget,
         near: None,
     };
-    if let Some(count) = neighbour_count(value) {
-        new.search(&read::points(&arguments["data"]["reference"]), count, jointly)?;
+    let mut new = NewSites { with_nugget, ..NewSites::default() };
+    if let Some(value) = arguments.find("joined") {
+        let cells =
+            |own: &Value| NewCells { sites: own["sites"].indices(), covariates: own["x"].matrix() };
+        (new.points, new.cells) =
+            (read::points(&value["points"]), value["cells"].items().map(cells).collect());
+        if let Some(count) = value.find("neighbors") {
+            new.search(known, count.count() + 1, jointly)?;
+        }
     }
-    Ok(new)
+    let mut request = Request { targets: arguments["targets"].items().map(targets).collect(), new };
+    columns.backend.prepare(known, &mut request, jointly)?;
+    Ok(request)
 }
 
+/// The family of each of some cells, from their `variable`.
+fn families_of(cells: &Value) -> Vec<&'static dyn Family> {
+    let families = read::families(cells);
+    cells["variable"].indices().into_iter().map(|i| families[i]).collect()
+}
+
+/// A column for each observation: its working value, that one's variance, and the log Jacobian.
+pub fn working(arguments: &Value) -> Value {
+    let one = |(family, &observed): (&dyn Family, &f64)| {
+        let Working { value, variance, log_jacobian } = family.working(observed);
+        [value, variance, log_jacobian]
+    };
+    Value::columns(
+        &families_of(arguments)
+            .into_iter()
+            .zip(arguments["y"].numbers())
+            .map(one)
+            .collect::<Vec<_>>(),
+    )
+}
+
+/// Observations from Gaussian `values`, which have a row for each cell and a column for each
+/// of `draws`.
+pub fn observe(arguments: &Value) -> Value {
+    let (families, seed) = (families_of(arguments), arguments["seed"].seed());
+    let of_draw = |(j, draw): (usize, usize)| {
+        let (mut rng, values) = (stream(&[seed, draw as u64, 0]), arguments["values"].column(j));
+        families.iter().zip(values).map(|(family, &value)| family.draw(value, &mut rng)).collect()
+    };
+    Value::columns(
+        &arguments["draws"]
+            .indices()
+            .into_iter()
+            .enumerate()
+            .map(of_draw)
+            .collect::<Vec<Vec<f64>>>(),
+    )
+}
+
+/// `results` has each one's `variable`, and the `centre` and `scale` that take its Gaussian value
+/// out of standard units.
 pub fn summarise(arguments: &Value) -> Outcome<Value> {
-    let (targets, new) = (targets(arguments, false)?, new_sites(arguments, false)?);
-    let level = arguments["level"].number();
-    let work =
-        |_, model: &Model, family: &FixedFamily| predict::moments(model, family, &targets, &new);
-    let moments = for_each_family(arguments, work)?;
+    let (columns, results) = (Columns::read(arguments)?, &arguments["results"]);
+    let request = request(arguments, &columns, false)?;
+    let work = |_, model: &Model, parameters: &FixedParameters| {
+        columns.backend.moments(model, parameters, &request).inspect(|_| report_step())
+    };
+    let moments = columns.map(&columns.all(), work)?;
+    let (families, level) = (families_of(results), arguments["level"].number());
+    let [centres, scales] = ["centre", "scale"].map(|name| results[name].numbers());
     let summary = |t: usize| {
         proceed()?;
-        Ok(predict::summarise(&moments.iter().map(|draw| draw[t]).collect::<Vec<_>>(), level))
+        let components: &Vec<_> = &moments.iter().map(|draw| draw[t]).collect();
+        Ok(families[t]
+            .summarise(&Mixture { components, centre: centres[t], scale: scales[t] }, level))
     };
-    let summaries: Vec<[f64; 4]> =
-        (0..moments[0].len()).into_par_iter().map(summary).collect::<Result<_, Failure>>()?;
+    let summaries: Vec<Summary> =
+        (0..families.len()).into_par_iter().map(summary).collect::<Result<_, Failure>>()?;
     Ok(Value::columns(&summaries))
 }
 
+/// Gaussian values in standard units. Up to `together` draws with the same parameters share
+/// their algebra.
 pub fn draw(arguments: &Value) -> Outcome<Value> {
-    let (targets, new) = (targets(arguments, true)?, new_sites(arguments, true)?);
+    let columns = Columns::read(arguments)?;
+    let (request, all) = (request(arguments, &columns, true)?, columns.all());
     let (parameters, seed) = (&arguments["parameters"], arguments["seed"].seed());
-    let columns = Vec::from_iter(0..parameters.column_count());
-    let runs = columns.chunk_by(|&a, &b| parameters.column(a) == parameters.column(b));
-    let runs: Vec<&[usize]> = runs.flat_map(|run| run.chunks(DRAWS_AT_ONCE)).collect();
+    let runs = all.chunk_by(|&a, &b| parameters.column(a) == parameters.column(b));
+    let runs: Vec<&[usize]> =
+        runs.flat_map(|run| run.chunks(arguments["together"].count())).collect();
     let firsts: Vec<usize> = runs.iter().map(|run| run[0]).collect();
-    let work = |first: usize, model: &Model, family: &FixedFamily| {
+    let work = |first: usize, model: &Model, parameters: &FixedParameters| {
         let run = runs[firsts.partition_point(|&other| other < first)];
         let streams = Streams(run.iter().map(|&j| stream(&[seed, j as u64])).collect());
-        predict::draw(model, family, &targets, &new, streams)
+        predict::draw(&*columns.backend, (model, parameters), &request, streams)
     };
-    let parts = for_families(arguments, &firsts, work)?;
+    let parts = columns.map(&firsts, work)?;
     let draws = parts.iter().flat_map(|part| (0..part.cols()).map(|j| part.column(j)));
     Ok(Value::columns(&draws.collect::<Vec<_>>()))
 }
 
 pub fn leave_one_out(arguments: &Value) -> Outcome<Value> {
-    let seed = arguments["seed"].seed();
-    let work = |j: usize, model: &Model, family: &FixedFamily| {
-        predict::leave_one_out(model, family, &[seed, j as u64])
+    let (columns, seed) = (Columns::read(arguments)?, arguments["seed"].seed());
+    let work = |j: usize, model: &Model, parameters: &FixedParameters| {
+        let found =
+            columns.backend.leave_one_out(model, parameters, &mut stream(&[seed, j as u64]));
+        found.inspect(|_| report_step())
     };
-    Ok(Value::columns(&for_each_family(arguments, work)?))
+    Ok(Value::columns(&columns.map(&columns.all(), work)?))
 }

@@ -1,11 +1,42 @@
 //! The model's parts, from the specification that R builds.
 
 use super::value::Value;
+use crate::backend::{Backend, Entry, Settings, BACKENDS};
 use crate::control::Outcome;
-use crate::covariance::{FixedFamily, Neighbours, Point};
 use crate::graph::{Decomposition, Graph};
+use crate::kernel::{Kernel, Point, KERNELS};
 use crate::model::*;
+use crate::observation::{Family, FAMILIES};
+use crate::parameters::*;
 use std::sync::Arc;
+
+/// What a list has under a name.
+fn named<T: Copy>(list: &[(&str, T)], name: &str) -> T {
+    let found = list.iter().find(|(own, _)| *own == name);
+    found.unwrap_or_else(|| panic!("nothing is called `{name}`")).1
+}
+
+pub fn kernel(value: &Value) -> &'static dyn Kernel {
+    named(KERNELS, value["kernel"].text())
+}
+
+pub fn families(value: &Value) -> Vec<&'static dyn Family> {
+    value["families"].items().map(|name| named(FAMILIES, name.text())).collect()
+}
+
+/// How many evaluations or chains may run at once.
+pub fn at_once(value: &Value) -> usize {
+    let threads = rayon::current_num_threads();
+    value.find("at_once").map_or(threads, Value::count).clamp(1, threads)
+}
+
+pub fn backend(data: &Value) -> (Entry, Settings) {
+    let settings = Settings {
+        neighbours: data.find("neighbors").map_or(0, Value::count),
+        memory: data.find("memory").map_or(f64::INFINITY, Value::number),
+    };
+    (named(BACKENDS, data["backend"].text()), settings)
+}
 
 pub fn points(value: &Value) -> Vec<Point> {
     let matrix = value.matrix();
@@ -33,7 +64,7 @@ pub fn parts(value: &Value) -> Decomposition {
     }
 }
 
-pub fn data(value: &Value) -> Outcome<Arc<Data>> {
+pub fn source(value: &Value) -> Source {
     let observations = |value: &Value| Observations {
         values: value["y"].numbers().to_vec(),
         covariates: value["x"].matrix(),
@@ -44,12 +75,17 @@ pub fn data(value: &Value) -> Outcome<Arc<Data>> {
             ["first", "previous", "following"].map(|name| value[name].indices().first().copied());
         Some(Pooled { first: first?, previous, next })
     };
+    let variances = |value: &Value| {
+        assert!(value["remote"].find("variances").is_none(), "noise must be on the reference set");
+        value["on_reference"].find("variances").map_or_else(Vec::new, |own| own.numbers().to_vec())
+    };
     let input = |value: &Value| Input {
         slots: value["on_reference"]["slots"].indices(),
         on_reference: observations(&value["on_reference"]),
         remote_points: points(&value["remote"]["points"]),
         remote: observations(&value["remote"]),
         noisy: value["noisy"].flag(),
+        variances: variances(value),
         prior: value["prior"].matrix(),
         pooled: value.find("pooled").and_then(pooled),
     };
@@ -60,39 +96,33 @@ pub fn data(value: &Value) -> Outcome<Arc<Data>> {
             .zip(value["intercept_loadings"].numbers().iter().copied())
             .collect(),
     };
-    let reference = points(&value["reference"]);
-    let form = match value.find("neighbors") {
-        Some(count) => {
-            let crossed = value["variables"].items().count() > 1;
-            Form::Nearest(Arc::new(Neighbours::in_order(
-                reference.clone(),
-                count.count(),
-                crossed,
-            )?))
-        }
-        None if value.find("separable").is_some_and(Value::flag) => Form::Separable,
-        None => Form::Exact,
-    };
-    Ok(Arc::new(Data::new(Source {
-        reference,
-        form,
-        memory: value.find("memory").map_or(f64::INFINITY, Value::number),
+    Source {
+        reference: points(&value["reference"]),
         latent: value["latent"].flag(),
         jitter: value["jitter"].number(),
         inputs: value["variables"].items().map(input).collect(),
         effect: value.find("effect").map(effect),
         is_given_effect: false,
-    })))
+    }
+}
+
+/// The data with their back end.
+pub fn data(value: &Value) -> Outcome<(Arc<Data>, Arc<dyn Backend>)> {
+    let (data, (entry, settings)) = (Data::new(source(value)), backend(value));
+    let backend = (entry.build)(&data, settings)?;
+    Ok((Arc::new(data), backend))
 }
 
 /// Column `j` of the parameters.
-pub fn family(arguments: &Value, j: usize) -> FixedFamily {
-    let pools = arguments.find("pools").map_or(0, Value::count);
-    FixedFamily::from_numbers(arguments["parameters"].column(j), pools, &edges(&arguments["edges"]))
-}
-
-pub fn model(value: &Value) -> Outcome<Model> {
-    Ok(Model::new(data(&value["data"])?, parts(&value["parts"])))
+pub fn parameters(arguments: &Value, j: usize) -> FixedParameters {
+    let (pools, edges) =
+        (arguments.find("pools").map_or(0, Value::count), edges(&arguments["edges"]));
+    FixedParameters::from_numbers(
+        kernel(arguments),
+        arguments["parameters"].column(j),
+        pools,
+        &edges,
+    )
 }
 
 fn prior(value: &Value) -> Prior {
@@ -127,7 +157,7 @@ fn pool(value: &Value) -> Pool {
         members: value["members"].items().map(member).collect(),
         mean: prior(&value["mean"]),
         spread: prior(&value["spread"]),
-        memory: value.find("memory").map(prior),
+        autocorrelation: value.find("autocorrelation").map(prior),
     }
 }
 
@@ -143,9 +173,10 @@ pub fn layout(value: &Value, edges: &[(usize, usize)]) -> Layout {
         delta: [delta[0], delta[1]],
         pools: Arc::new(value["priors"]["pools"].items().map(pool).collect()),
     };
-    let role = |index: usize| [Role::Observed, Role::Factor, Role::Effect][index];
+    let roles = [("observed", Role::Observed), ("factor", Role::Factor), ("effect", Role::Effect)];
     let options = Options {
-        roles: value["roles"].indices().into_iter().map(role).collect(),
+        kernel: kernel(value),
+        roles: value["roles"].items().map(|role| named(&roles, role.text())).collect(),
         latent: value["latent"].flag(),
         nugget: match value["nugget"].text() {
             "none" => Nugget::None,

@@ -1,17 +1,17 @@
 //! The tasks that R can ask for, other than fitting and prediction.
 
+use super::columns::Columns;
 use super::value::{fields, Value};
-use super::{inference, prediction, read};
+use super::{description, inference, prediction, read};
 use crate::control::Outcome;
-use crate::covariance::{nearest_gaps, spread_subset, Family, FixedFamily, Sites, ORIGIN};
-use crate::graph::{Decomposition, Graph};
+use crate::graph::Decomposition;
+use crate::kernel::{nearest_gaps, spread_subset, Sites, ORIGIN};
 use crate::linalg::{Matrix, Vectors};
-use crate::mcmc::stream;
 use crate::model::Model;
-
-use crate::process::{given_blocks, select_covariance};
+use crate::parameters::{FixedParameters, Parameters};
+use crate::process::{check_cliques, given_blocks, select_covariance, Stitched};
+use crate::random::stream;
 use rand::RngExt;
-use rayon::prelude::*;
 
 pub fn run(task: &str, arguments: &Value) -> Outcome<Value> {
     let asked = arguments.find("vectors").map(Value::text);
@@ -41,7 +41,17 @@ pub fn run(task: &str, arguments: &Value) -> Outcome<Value> {
         "optimise" => inference::optimise(arguments),
         "curvature" => inference::curvature(arguments),
         "score" => inference::score(arguments),
-        "emulate" => inference::emulate(arguments),
+        "mode" => inference::mode(arguments),
+        "surrogate" => inference::surrogate(arguments),
+        "schema" => Ok(description::schema()),
+        "free_numbers" => Ok(description::free_numbers(arguments)),
+        "kernel" => Ok(description::kernel(arguments)),
+        "cost" => Ok(description::cost(arguments)),
+        "working" => Ok(prediction::working(arguments)),
+        "observe" => Ok(prediction::observe(arguments)),
+        "check_cliques" => {
+            check_cliques(&arguments["sigma"].matrix(), &read::graph(arguments)).map(|_| fields([]))
+        }
         "sample" => inference::sample(arguments),
         other => panic!("unknown task `{other}`"),
     }
@@ -69,50 +79,23 @@ fn decompose(arguments: &Value) -> Outcome<Value> {
     ]))
 }
 
-/// Calls `work` with each of `columns` of `parameters`, a thread's worth at a time. A column
-/// lists the links of `edges`, with NaN for one that its graph lacks.
-pub fn for_families<T: Send>(
-    arguments: &Value,
-    columns: &[usize],
-    work: impl Fn(usize, &Model, &FixedFamily) -> Outcome<T> + Sync,
-) -> Outcome<Vec<T>> {
-    let data = read::data(&arguments["data"])?;
-    let size = data.source.inputs.len();
-    let edges = read::edges(&arguments["edges"]);
-    let first = arguments.find("first").map_or(0, |first| first.indices()[0]);
-    let one = |&j: &usize| {
-        let family = read::family(arguments, j);
-        let present = edges.iter().copied().filter(|edge| !family.links[edge][0].is_nan());
-        let parts = Decomposition::of(&Graph::new(size, present), first)
-            .expect("R passes decomposable graphs");
-        work(j, &Model::new(data.clone(), parts), &family)
-    };
-    let mut results = Vec::new();
-    for batch in columns.chunks(rayon::current_num_threads()) {
-        results.append(&mut batch.par_iter().map(one).collect::<Outcome<_>>()?);
-    }
-    Ok(results)
-}
-
-/// The same for every column.
-pub fn for_each_family<T: Send>(
-    arguments: &Value,
-    work: impl Fn(usize, &Model, &FixedFamily) -> Outcome<T> + Sync,
-) -> Outcome<Vec<T>> {
-    for_families(arguments, &Vec::from_iter(0..arguments["parameters"].column_count()), work)
-}
-
 fn density(arguments: &Value) -> Outcome<Value> {
-    let work = |_, model: &Model, family: &FixedFamily| Ok(model.posterior(family)?.log_density);
-    Ok(for_each_family(arguments, work)?.into())
+    let work = |_, model: &Model, parameters: &FixedParameters| {
+        Ok(model.posterior(parameters)?.log_density)
+    };
+    Ok(Columns::each(arguments, work)?.into())
 }
 
 fn simulate(arguments: &Value) -> Outcome<Value> {
-    let work = |j: usize, model: &Model, family: &FixedFamily| {
-        let values = model.simulate(family, &mut stream(&[arguments["seed"].seed(), j as u64]))?;
+    let work = |j: usize, model: &Model, parameters: &FixedParameters| {
+        let values = model.likelihood.simulate(
+            model,
+            parameters,
+            &mut stream(&[arguments["seed"].seed(), j as u64]),
+        )?;
         Ok(values.iter().flat_map(Matrix::values).copied().collect::<Vec<f64>>())
     };
-    Ok(Value::columns(&for_each_family(arguments, work)?))
+    Ok(Value::columns(&Columns::each(arguments, work)?))
 }
 
 fn select(given: &Matrix, arguments: &Value) -> Outcome<Value> {
@@ -128,18 +111,18 @@ fn select(given: &Matrix, arguments: &Value) -> Outcome<Value> {
 
 fn stitch(arguments: &Value) -> Outcome<Value> {
     let graph = read::graph(arguments);
-    let family = read::family(arguments, 0);
+    let parameters = read::parameters(arguments, 0);
     select(
-        &given_blocks(&family, &graph, &Sites::new(read::points(&arguments["points"]))),
+        &given_blocks(&parameters, &graph, &Sites::new(read::points(&arguments["points"]))),
         arguments,
     )
 }
 
-/// The Matérn covariance of a variable or an edge at given lags.
+/// The spatial covariance of a variable or an edge at given lags.
 fn curves(arguments: &Value) -> Value {
     let (ends, lags) = (arguments["ends"].indices(), read::points(&arguments["lags"]));
     let curve = |j: usize| {
-        let term = read::family(arguments, j).term(ends[0], ends[1]);
+        let term = read::parameters(arguments, j).term(ends[0], ends[1]);
         term.between(&lags, &[ORIGIN]).values().to_vec()
     };
     Value::columns(&(0..arguments["parameters"].column_count()).map(curve).collect::<Vec<_>>())
@@ -148,13 +131,16 @@ fn curves(arguments: &Value) -> Value {
 /// The stitched covariance with the first variable, summed over classes of site pairs.
 fn cross_covariance(arguments: &Value) -> Outcome<Value> {
     let classes = arguments["classes"].indices();
-    let work = |_, model: &Model, family: &FixedFamily| {
-        let block = model.covariance_with_first(family, arguments["variable"].indices()[0])?;
+    let sites = &Sites::new(read::points(&arguments["data"]["reference"]));
+    let work = |_, model: &Model, parameters: &FixedParameters| {
+        let term = &|i, j| model.data.term(parameters, i, j);
+        let block = Stitched { parts: &model.parts, sites, term }
+            .covariance_with_first(arguments["variable"].indices()[0])?;
         let mut sums = vec![0.0; arguments["count"].count()];
         classes.iter().zip(block.values()).for_each(|(&class, value)| sums[class] += value);
         Ok(sums)
     };
-    Ok(Value::columns(&for_each_family(arguments, work)?))
+    Ok(Value::columns(&Columns::each(arguments, work)?))
 }
 
 /// Repeats a product of square matrices: the yardstick of the benchmarks.

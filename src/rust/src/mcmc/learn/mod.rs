@@ -5,20 +5,21 @@
 //! of births, deaths and swaps at once. The walk is reversible for the score, whose
 //! ratio then stands for the ratio of the proposals in an exact acceptance test.
 
-mod link;
+mod edge;
 mod moves;
 mod screen;
 mod walk;
 
-pub use link::LinkGuide;
+pub use edge::EdgeGuide;
 pub use moves::{Change, Rules};
-pub use screen::{Basis, Screen};
+pub use screen::{Contrasts, Eigenvectors, Screen};
 pub use walk::Walk;
 
 use super::stage::{Place, Stage};
 use crate::control::{unless_singular, Outcome};
 use crate::graph::Graph;
 use crate::model::*;
+use crate::parameters::Position;
 use rand::{Rng, RngExt};
 
 pub struct Learner {
@@ -59,18 +60,18 @@ impl Learner {
 
     /// Visits `edges` in order, each with the guide that the others so far give it, and
     /// stores the values that `choose` returns. The result is their log density.
-    fn propose_links(
+    fn propose_edges(
         &self,
         stage: &Stage,
         coordinates: &mut [f64],
         edges: &[(usize, usize)],
-        mut choose: impl FnMut(&LinkGuide, Vec<f64>) -> Vec<f64>,
+        mut choose: impl FnMut(&EdgeGuide, Vec<f64>) -> Vec<f64>,
     ) -> Option<f64> {
         let mut known = stage.model.graph.clone();
         edges.iter().for_each(|&(i, j)| known.disconnect(i, j));
         let mut log_density = 0.0;
         for &(i, j) in edges {
-            let guide = LinkGuide::new(&self.screen, &stage.layout.at(coordinates), &known, i, j)?;
+            let guide = EdgeGuide::new(&self.screen, &stage.layout.at(coordinates), &known, i, j)?;
             let slots = stage.layout.of_edge(i, j);
             let values = choose(&guide, slots.iter().map(|&k| coordinates[k]).collect());
             log_density += guide.log_density(&values);
@@ -98,9 +99,9 @@ impl Learner {
         }
         let new = old.on(&proposed);
         let mut coordinates = new.carry(old, &place.coordinates);
-        let forward = self.propose_links(&new, &mut coordinates, &born, |guide, _| guide.draw(rng));
+        let forward = self.propose_edges(&new, &mut coordinates, &born, |guide, _| guide.draw(rng));
         let reverse =
-            self.propose_links(old, &mut place.coordinates.clone(), &dead, |_, current| current);
+            self.propose_edges(old, &mut place.coordinates.clone(), &dead, |_, current| current);
         let (before, after) = (old.layout.at(&place.coordinates), new.layout.at(&coordinates));
         let log_prior = |stage: &Stage, position: &Position| {
             position.log_prior(&[], &stage.layout.correlation_sets(&stage.model.parts))
@@ -119,9 +120,7 @@ impl Learner {
             |stage: &Stage, other: &Stage, position: &Position, conditionals: &Conditionals| {
                 let scope =
                     stage.model.scope(ends.clone(), &reweighted(&stage.model, &other.model));
-                let collapsed = stage.model.collapse(
-                    position,
-                    Overlay::of(conditionals),
+                let collapsed = stage.model.at(position, conditionals).collapse(
                     &scope,
                     hidden,
                     Integrate::CellsAndCoefficients,

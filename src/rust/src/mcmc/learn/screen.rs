@@ -1,14 +1,13 @@
-//! A cheap stand-in for the likelihood, used only to propose.
+//! A cheap approximation of the likelihood, used only to propose.
 //!
 //! In the eigenvectors of a typical Matérn matrix every variable's covariance is nearly
 //! diagonal. The data then become one small, nearly independent, vector per eigenvector.
-//! With many sites, that matrix's nearest-neighbour innovations stand in for those.
 
 use crate::control::Outcome;
-use crate::covariance::{Family, Neighbours, Sites, Term, ORIGIN};
+use crate::kernel::{Point, Sites, Term};
 use crate::linalg::*;
-use crate::model::{Hidden, Model, Position, Stencil};
-use crate::process::Vecchia;
+use crate::model::{Hidden, Model};
+use crate::parameters::{Parameters, Position};
 use rand::Rng;
 
 pub struct Screen {
@@ -25,11 +24,10 @@ pub struct Screen {
 /// One variable's residuals on the reference set, nugget included.
 fn fill_gaps(model: &Model, nugget: f64, i: usize, hidden: &[f64], rng: &mut impl Rng) -> Matrix {
     let mut values = Matrix::from_column(&model.data.residuals(i, hidden));
-    let (variable, hidden) = (&model.data.variables[i], Matrix::from_column(hidden));
-    if let Some(noise) = &variable.noise {
-        let seen = product(noise.white.view(), hidden.view());
+    let input = &model.data.source.inputs[i];
+    if input.noisy && model.data.source.latent {
         let mut errors = standard_normal(values.rows(), 1, rng);
-        for (&slot, error) in variable.slots.iter().zip(seen.values()) {
+        for (&slot, error) in input.slots.iter().zip(model.data.errors(i, hidden)) {
             errors[(slot, 0)] = error / nugget.sqrt();
         }
         add_multiple(values.values_mut(), nugget.sqrt(), errors.values());
@@ -38,46 +36,33 @@ fn fill_gaps(model: &Model, nugget: f64, i: usize, hidden: &[f64], rng: &mut imp
 }
 
 /// Contrasts of the sites, of unit length, the smoothest first.
-pub enum Basis<'a> {
-    /// A column for each.
-    Dense(Matrix),
-    Local(&'a Neighbours, Matrix),
+pub trait Contrasts {
+    fn project(&self, values: &Matrix) -> Vec<f64>;
+
+    /// Their variances under a covariance.
+    fn variances(&self, term: &Term) -> Vec<f64>;
 }
 
-impl<'a> Basis<'a> {
-    pub fn local(sets: &'a Neighbours) -> Outcome<Self> {
-        let typical = Term { sill: 1.0, decay: 5.0, smoothness: 0.5, nugget: 0.01, shift: ORIGIN };
-        let (mut weights, _) = Vecchia::new(sets, 1, |_, _| typical, None).weights()?;
-        for row in 0..sets.rows() {
-            let length = dot(weights.column(row), weights.column(row)).sqrt();
-            weights.column_mut(row).iter_mut().for_each(|weight| *weight /= length);
-        }
-        Ok(Self::Local(sets, weights))
-    }
+pub struct Eigenvectors {
+    sites: Sites,
+    /// A column for each.
+    basis: Matrix,
+}
 
+impl Eigenvectors {
+    pub fn new(points: &[Point], basis: Matrix) -> Self {
+        Self { sites: Sites::new(points.to_vec()), basis }
+    }
+}
+
+impl Contrasts for Eigenvectors {
     fn project(&self, values: &Matrix) -> Vec<f64> {
-        match self {
-            Self::Dense(basis) => product(basis.transposed(), values.view()).values().to_vec(),
-            Self::Local(sets, weights) => Stencil { sets, weights }.contrast(0, values.values()),
-        }
+        product(self.basis.transposed(), values.view()).values().to_vec()
     }
 
-    fn variances(&self, term: &Term, sites: &Sites) -> Vec<f64> {
-        match self {
-            Self::Dense(basis) => {
-                let image = product(term.block(sites, sites).view(), basis.view());
-                (0..basis.cols()).map(|k| dot(basis.column(k), image.column(k))).collect()
-            }
-            Self::Local(sets, weights) => {
-                let variance = |row: usize| {
-                    let set = sets.set(row)[..=sets.own].iter();
-                    let points: Vec<_> = set.map(|&site| sites.points[site as usize]).collect();
-                    let (block, own) = (term.between(&points, &points), weights.column(row));
-                    (0..own.len()).map(|k| own[k] * dot(block.column(k), own)).sum()
-                };
-                (0..sets.rows()).map(variance).collect()
-            }
-        }
+    fn variances(&self, term: &Term) -> Vec<f64> {
+        let image = product(term.block(&self.sites, &self.sites).view(), self.basis.view());
+        (0..image.cols()).map(|k| dot(self.basis.column(k), image.column(k))).collect()
     }
 }
 
@@ -86,12 +71,12 @@ impl Screen {
         model: &Model,
         position: &Position,
         hidden: &Hidden,
-        basis: &Basis,
+        basis: &dyn Contrasts,
         rng: &mut impl Rng,
     ) -> Outcome<Self> {
-        let (sites, size) = (&model.data.reference, model.size());
+        let (sites, size) = (model.data.reference(), model.size());
         let [mut values, mut spectrum, mut white] =
-            [(); 3].map(|()| Matrix::zeros(sites.points.len(), size));
+            [(); 3].map(|()| Matrix::zeros(sites.len(), size));
         let mut coverage = Vec::new();
         for i in 0..size {
             crate::control::proceed()?;
@@ -99,8 +84,8 @@ impl Screen {
             let nugget = position.marginal(i).nugget;
             let filled = fill_gaps(model, nugget, i, &hidden[i], rng);
             values.column_mut(i).copy_from_slice(&basis.project(&filled));
-            let short = term.sill * position.layout.short_range_share(term.decay, term.smoothness);
-            for (k, variance) in basis.variances(&term, sites).into_iter().enumerate() {
+            let short = term.sill * position.layout.short_range_share(term.shape());
+            for (k, variance) in basis.variances(&term).into_iter().enumerate() {
                 let signal = variance.max(1e-10 * term.sill);
                 spectrum[(k, i)] = signal / short;
                 white[(k, i)] = values[(k, i)] / (signal + nugget).sqrt();

@@ -1,0 +1,38 @@
+# The nearest-neighbour (Vecchia) back end.
+
+most_neighbors <- 500
+
+check_neighbors <- function(neighbors, sites) {
+  if (is.null(neighbors)) {
+    return(NULL)
+  }
+  neighbors <- check_count(neighbors, "neighbors")
+  if (min(neighbors, sites - 1) > most_neighbors) {
+    stop_ggp(
+      "size", "`neighbors` is ", neighbors, ", and the limit is ", most_neighbors,
+      ". From 10 to 30 are usually enough."
+    )
+  }
+  neighbors
+}
+
+vecchia_backend <- list(
+  suits_fit = function(fit) !is.null(fit$neighbors),
+  suits_process = function(setting) !is.null(setting$neighbors),
+  describe = function(fit) count_of(fit$neighbors, "nearest neighbour"),
+  remedy = "Lower `neighbors` or `threads`, or use a graph with smaller cliques.",
+
+  # The core checks the sparse factor of the missing cells against each evaluation's share.
+  before_call = function(data, copies) c(data, memory = available_memory() / copies),
+  screen_basis = function(points) NULL,
+  simulate = function(...) simulate_slots(...),
+
+  # 300 well-spread sites stand for the reference set.
+  stitched_curves = function(numbers, ends, distance, fit, threads) {
+    cells <- training_cells(fit)
+    cells$y <- NA_real_
+    fit$reference <- resolve_reference(300, fit$data$sites)
+    fit$neighbors <- NULL
+    averaged_curves(numbers, ends, distance, choose_backend(fit, fit_options(fit)), cells, threads)
+  }
+)

@@ -1,0 +1,37 @@
+# The back ends, and the one place that chooses between them. The core computes; a record here
+# has only what R must do differently, and leaves out what is as in `exact_backend`.
+
+# In order of preference.
+backend_records <- function() {
+  list(vecchia = vecchia_backend, separable = separable_backend, exact = exact_backend)
+}
+
+# The record for a fit, a process setting or the data of a specification.
+backend_of <- function(x) {
+  utils::modifyList(exact_backend, backend_records()[[x$backend]])
+}
+
+# `x` with the name of the first back end that takes its `options`, and whose function `test`
+# says that it suits.
+choose_backend <- function(x, options, test = "suits_fit") {
+  options <- c(options, neighbors = !is.null(x$neighbors))
+  check_options(options)
+  records <- backend_records()
+  suits <- function(name) is_compatible(name, options) && records[[name]][[test]](x)
+  x$backend <- Find(suits, names(records))
+  x
+}
+
+# The fit with this number of `neighbors`, unless that is NULL.
+with_neighbors <- function(fit, neighbors) {
+  if (is.null(neighbors)) {
+    return(fit)
+  }
+  fit$neighbors <- check_neighbors(neighbors, nrow(fit$data$sites))
+  choose_backend(fit, fit_options(fit))
+}
+
+# What the core needs to know of that choice.
+backend_spec <- function(x) {
+  list(backend = x$backend, neighbors = x$neighbors)
+}

@@ -1,0 +1,132 @@
+# Which options combine. The errors, the choice of a back end and the table in ?ggp all come
+# from here.
+
+# Each option as a user would write or say it.
+option_labels <- c(
+  mle = "`method = \"mle\"`", response = "`model = \"response\"`",
+  latent = "`model = \"latent\"`", noise = "`model = \"latent\"` with a nugget",
+  correlated = "`nugget = \"correlated\"`", asymmetric = "`asymmetric = TRUE`",
+  shared_phi = "a shared `phi`", longlat = "longitude and latitude", priors = "`priors`",
+  pooled = "pooled priors", unpooled = "priors that are not pooled",
+  site_effect = "`site_effect`", reference = "`reference`", neighbors = "`neighbors`",
+  keep_latent = "`keep_latent`", checkpoint = "`checkpoint`", learnt = "`graph_learn()`",
+  factors = "`graph_factor()`", several_factors = "more than one factor",
+  timeless = "a graph that is not one of time", cycles = "a graph that is not decomposable",
+  forecast = "a forecast", separable = "the separable model's fast algebra"
+)
+
+# `option` cannot be combined with any of `others`. The error has this `class` and `advice`.
+# An `option` that is a back end's name raises none: another back end is chosen.
+excludes <- function(option, others, advice, class = "argument") {
+  list(option = option, others = others, advice = advice, class = class)
+}
+
+exclusions <- list(
+  excludes(
+    "mle", c("priors", "keep_latent", "checkpoint"),
+    "Only `method = \"mcmc\"` takes such options."
+  ),
+  excludes("keep_latent", "response", "It needs `model = \"latent\"`."),
+  excludes(
+    "correlated", "latent",
+    "The latent model's noise is independent. Use `model = \"response\"` for correlated nuggets."
+  ),
+  excludes(
+    "asymmetric", "longlat",
+    "It needs projected coordinates. Project them with `sf::st_transform()`."
+  ),
+  excludes(
+    "learnt", c("mle", "asymmetric"),
+    paste(
+      "Learn the graph with `method = \"mcmc\"` and a covariance that is not asymmetric, and",
+      "then fit `best_graph()` of the result in any way."
+    )
+  ),
+  excludes("factors", "asymmetric", "The factors could not be identified. Change `covariance`."),
+  excludes(
+    "several_factors", "shared_phi", "The factors could not be identified. Change `covariance`."
+  ),
+  excludes("neighbors", c("noise", "site_effect", "reference", "cycles"), "Leave one of them out."),
+  excludes(
+    "reference", "cycles", "It needs a decomposable graph, which `ggp()` makes by itself.", "graph"
+  ),
+  excludes(
+    "forecast", c("timeless", "unpooled", "asymmetric"),
+    paste(
+      "It needs a model of time: fit by MCMC with `graph_ar()` or `graph_var()`,",
+      "`priors = ggp_priors(pool = \"ar1\")`, and a covariance that is not asymmetric."
+    ),
+    "data"
+  ),
+  excludes(
+    "separable",
+    c("noise", "asymmetric", "reference", "neighbors", "site_effect", "pooled", "factors"),
+    "The same model is fitted with the general algebra, in which wide cliques are slow."
+  )
+)
+
+# The options that a model has. `graph` and `reference` may be as the user gave them.
+model_options <- function(model, graph = NULL, reference = NULL) {
+  covariance <- model$covariance
+  factors <- if (inherits(graph, "ggp_graph") && graph$kind == "factor") graph$factors else 0
+  c(
+    mle = model$method == "mle", response = model$model == "response",
+    latent = model$model == "latent", noise = has_noise(model),
+    correlated = covariance$nugget %in% c("correlated", "tied"),
+    asymmetric = covariance$asymmetric, shared_phi = "phi" %in% covariance$shared,
+    longlat = model$data$metric$kind == "chordal", pooled = model$pool != "none",
+    unpooled = model$pool == "none", site_effect = model$site_effect,
+    reference = !is.null(reference), learnt = is_learnt(graph), factors = factors > 0,
+    several_factors = factors > 1
+  )
+}
+
+# The same for a model that is ready to be fitted.
+fit_options <- function(fit) {
+  graph <- if (factor_count(fit) > 0) graph_factor(factor_count(fit)) else fit$learning
+  c(model_options(fit, graph, fit$reference), timeless = is.null(fit$lags))
+}
+
+# The labels of those of `options`, a named logical vector, that an exclusion forbids.
+clashing <- function(exclusion, options) {
+  option_labels[intersect(exclusion$others, names(which(options)))]
+}
+
+# Whether `option` could be added to `options`.
+is_compatible <- function(option, options) {
+  own <- Filter(function(exclusion) exclusion$option == option, exclusions)
+  all(lengths(lapply(own, clashing, options)) == 0)
+}
+
+# Refuses `options` that do not combine. The message starts with any `context`.
+check_options <- function(options, context = NULL) {
+  for (exclusion in exclusions) {
+    others <- if (isTRUE(options[exclusion$option])) clashing(exclusion, options)
+    if (length(others) > 0) {
+      stop_ggp(
+        exclusion$class, context, capitalise(option_labels[[exclusion$option]]),
+        " cannot be combined with ", list_values(others), ". ", exclusion$advice
+      )
+    }
+  }
+}
+
+capitalise <- function(text) {
+  paste0(toupper(substring(text, 1, 1)), substring(text, 2))
+}
+
+# The section of ?ggp, as roxygen lines.
+options_section <- function() {
+  rows <- vapply(exclusions, function(exclusion) {
+    cells <- c(
+      capitalise(option_labels[[exclusion$option]]), toString(option_labels[exclusion$others]),
+      exclusion$advice
+    )
+    paste("|", paste(cells, collapse = " | "), "|")
+  }, "")
+  c(
+    "@section Which options combine:",
+    "All do, apart from these. Each but the last is an error.", "",
+    "| Option | Does not combine with | Remedy |", "|---|---|---|", rows
+  )
+}

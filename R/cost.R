@@ -1,0 +1,95 @@
+# The memory and time of the core's work, as its back ends estimate them.
+
+# A kind of work: see `Job` in the core.
+job <- function(name, ...) {
+  list(name = name, ...)
+}
+
+# For each of `jobs`: the bytes that are `shared` and for `each` copy that runs at once, the
+# `seconds` of one on one core, and any `neighbors` that its draws must use.
+job_costs <- function(spec, jobs, threads) {
+  costs <- call_core("cost", c(spec[c("data", "parts")], list(jobs = jobs, threads = threads)))
+  for (cost in costs) {
+    if (!is.null(cost[["limit"]])) stop_limit(cost)
+  }
+  costs
+}
+
+stop_limit <- function(cost) {
+  switch(cost$limit,
+    clique = stop_ggp(
+      "size", "The graph has a clique of ", cost$count, " variables, and maximum ",
+      "likelihood takes up to ", cost$most, ". Use `method = \"mcmc\"`, or a sparser graph."
+    ),
+    away = stop_ggp(
+      "size", "Joint draws are limited to ", cost$most, " new sites per ",
+      "variable, not ", cost$count, ". Use `predict()`, `neighbors`, or fewer sites."
+    ),
+    stop_ggp(
+      "size", c(
+        reference = "The reference set", effect = "The site effect",
+        remote = "Away from the reference set, a variable"
+      )[[cost$limit]], " has ", count_of(cost$count, "site"), ", and the limit is ", cost$most,
+      ": one covariance block alone would take ", format_bytes(8 * cost$count^2), ". ",
+      exact_backend$remedy
+    )
+  )
+}
+
+# How many of `copies` of a job fit in memory at once, beside `extra` bytes. It is an error,
+# with the `remedy`, if not even one does.
+copies_at_once <- function(cost, copies, remedy, extra = 0) {
+  room <- check_memory(cost$shared + extra + copies * cost$each, remedy, (copies - 1) * cost$each)
+  if (room >= 0) copies else copies - ceiling(-room / cost$each)
+}
+
+# The `spec` with how many evaluations of a job, out of `count`, may run at once.
+with_room <- function(spec, job, threads, count = 1, extra = 0) {
+  cost <- job_costs(spec, list(job), threads)[[1]]
+  spec$at_once <- copies_at_once(cost, min(threads, count), backend_of(spec$data)$remedy, extra)
+  spec
+}
+
+# How many chains of a fit may run `at_once`, and about how many `seconds` it will take. With
+# `uses`, there must also be room to predict from it, plot it and cross-validate it in five folds.
+plan_fit <- function(fit, spec, settings, threads, uses = FALSE) {
+  spec$parts <- decompose_graph(largest_graph(fit))
+  is_mcmc <- fit$method == "mcmc"
+  jobs <- list(job("optimise"))
+  if (is_mcmc) {
+    jobs <- list(job("prepare", surrogate = is.null(fit$learning)), job("sample"))
+  }
+  costs <- job_costs(spec, c(jobs, if (uses) later_jobs(fit, jobs)), threads)
+  remedy <- backend_of(fit)$remedy
+  count <- nrow(fit$parameters)
+  copies_at_once(costs[[1]], 1, remedy, extra = 8 * 5 * count^2 * !is_mcmc)
+  plan <- list(at_once = 1, seconds = costs[[1]]$seconds / min(threads, nrow(fit$graph)))
+  if (is_mcmc) {
+    plan$at_once <- copies_at_once(costs[[2]], min(threads, settings$chains), remedy)
+    waves <- ceiling(settings$chains / plan$at_once)
+    plan$seconds <- plan$seconds + costs[[2]]$seconds * settings$iter * waves
+    cells <- settings$keep_latent * nrow(spec$data$reference) * nrow(fit$graph)
+    kept <- (settings$iter - settings$warmup) / settings$thin * settings$chains
+    check_memory(
+      8 * 4 * kept * (count + cells),
+      "The draws take most of it: raise `thin`, or lower `iter` or `chains`."
+    )
+  }
+  for (cost in costs[-seq_along(jobs)]) {
+    copies_at_once(cost, 1, paste("That is to predict from the fit or cross-validate it.", remedy))
+  }
+  plan
+}
+
+later_jobs <- function(fit, fitting) {
+  folds <- lapply(c(fitting, list(job("predict", joins = FALSE))), c, held_out = 0.2)
+  c(folds, list(job("predict", joins = is.null(fit$reference)), job("covariance")))
+}
+
+inform_duration <- function(seconds) {
+  if (seconds >= 60) {
+    inform_ggp(
+      "duration", "The fit should take roughly ", format_duration(60 * signif(seconds / 60, 1)), "."
+    )
+  }
+}

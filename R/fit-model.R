@@ -1,0 +1,64 @@
+# From data and choices to a model, and from that to a fit.
+
+# With `uses`, the fit is refused unless there is also room to use it: see plan_fit().
+estimate <- function(fit, settings, run, uses = FALSE) {
+  spec <- model_spec(fit)
+  plan <- plan_fit(fit, spec, settings, run$threads, uses)
+  run$at_once <- plan$at_once
+  if (run$verbose) {
+    inform_duration(plan$seconds)
+  }
+  warn_uninformed_edges(fit)
+  fit <- measure_sites(fit, spec)
+  if (fit$method == "mle") {
+    return(fit_mle(fit, settings$iter, run))
+  }
+  fit_mcmc(fit, settings, run)
+}
+
+# A model that is ready to be fitted. `choices` has the `model`, `method`, `site_effect`,
+# `neighbors` and the points of the `reference`.
+new_fit <- function(md, graph, covariance, priors, choices) {
+  covariance <- resolve_covariance(covariance, choices$model, md)
+  if (covariance$nugget == "none") {
+    check_no_replicates(md)
+  }
+  check_variable_count(length(md$variables))
+  if (choices$site_effect && length(md$variables) < 2) {
+    stop_ggp("argument", "A site effect needs at least two variables to share it.")
+  }
+  fit <- c(list(format = fit_format), choices, list(
+    data = md, covariance = covariance, families = rep("gaussian", length(md$variables)),
+    pool = pool_of(priors), jitter = 0
+  ))
+  options <- model_options(fit, graph, choices$reference)
+  check_options(options)
+  fit$scaling <- learn_scaling(md, fit$families, pooled_series(md, fit$pool))
+  fit <- c(fit, resolve_structure(graph, fit))
+  fit$priors <- resolve_priors(priors, fit)
+  fit$pools <- resolve_pools(fit)
+  fit <- choose_backend(fit, options)
+  fit$parameters <- parameter_table(fit)
+  structure(fit, class = "ggp")
+}
+
+# The `graph` as an adjacency matrix, with the `lags` of a time graph, or the
+# `learning` and `start` of one that is learnt.
+resolve_structure <- function(graph, fit) {
+  md <- fit$data
+  learning <- if (is_learnt(graph)) resolve_learning(graph, md)
+  lags <- resolve_lags(graph, md$variables, md$time)
+  adjacency <- if (!is.null(learning)) {
+    learning$required
+  } else if (!is.null(lags)) {
+    lagged_graph(lags, md$variables, md$time)
+  } else if (inherits(graph, "ggp_graph") && graph$kind == "factor") {
+    factor_graph(graph$factors, md$variables)
+  } else {
+    resolve_graph(graph, md$variables, md$time)
+  }
+  list(
+    graph = make_decomposable(adjacency), lags = lags, learning = learning,
+    start = learning$required
+  )
+}

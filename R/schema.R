@@ -1,0 +1,81 @@
+# The core's list of a model's parameters, its *numbers*. The core owns their kinds and order.
+
+# A row per kind: its `kind`, `holder` (process, pool or edge), `transform`, `unit` and `axis`.
+# The levels of `holder` are in the order of the numbers.
+parameter_schema <- local({
+  known <- NULL
+  function() {
+    if (is.null(known)) {
+      found <- lapply(call_core("schema"), unlist)
+      found$holder <- factor(found$holders[found$holder], found$holders)
+      known <<- data.frame(found[c("kind", "holder", "transform", "unit", "axis")])
+    }
+    known
+  }
+})
+
+# How many processes, pools and edges a fit has.
+holder_counts <- function(fit) {
+  c(process = length(process_names(fit)), pool = length(fit$pools), edge = sum(fit$graph) / 2)
+}
+
+# By holder, how many numbers one item has; and all items, given their `counts`.
+holder_widths <- function() {
+  c(table(parameter_schema()$holder))
+}
+
+holder_sizes <- function(counts) {
+  widths <- holder_widths()
+  widths * counts[names(widths)]
+}
+
+# The rows among the numbers of some `items` of a holder: a column for each, and a row for
+# each of its numbers or for those of one `kind`.
+number_rows <- function(counts, holder, items = seq_len(counts[[holder]]), kind = NULL) {
+  schema <- parameter_schema()
+  kinds <- schema$kind[schema$holder == holder]
+  places <- if (is.null(kind)) seq_along(kinds) else which(kinds == kind)
+  sizes <- holder_sizes(counts)
+  before <- (cumsum(sizes) - sizes)[[holder]]
+  outer(places, before + length(kinds) * (items - 1), "+")
+}
+
+# The rows of one kind for some processes of a fit, or for all.
+process_rows <- function(fit, kind, processes = seq_along(process_names(fit))) {
+  as.vector(number_rows(holder_counts(fit), "process", processes, kind))
+}
+
+# The same for its edges, as a matrix like the graph's.
+edge_rows <- function(fit, kind) {
+  rows <- number_rows(holder_counts(fit), "edge", kind = kind)
+  set_edges(fit$graph + 0, edge_matrix(fit$graph), as.vector(rows))
+}
+
+# How many numbers a fit has, which in a draw come before its coefficients.
+number_count <- function(fit) {
+  sum(holder_sizes(holder_counts(fit)))
+}
+
+# How many of them come before the edges'.
+leading_count <- function(fit) {
+  sum(holder_sizes(replace(holder_counts(fit), "edge", 0)))
+}
+
+# The scale on which a kind of parameter is unbounded, and the derivative of the parameter
+# on it.
+transform_of <- function(kind) {
+  schema <- parameter_schema()
+  name <- schema$transform[match(sub("^site_", "", kind), schema$kind)]
+  switch(if (is.na(name)) "identity" else name,
+    identity = list(to = identity, from = identity, slope = function(x) 1 + 0 * x),
+    atanh = list(to = atanh, from = tanh, slope = function(x) 1 - x^2),
+    log = list(to = log, from = exp, slope = identity)
+  )
+}
+
+apply_transform <- function(x, kind, part) {
+  for (each in unique(kind)) {
+    x[kind == each] <- transform_of(each)[[part]](x[kind == each])
+  }
+  x
+}

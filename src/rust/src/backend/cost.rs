@@ -1,0 +1,156 @@
+//! The terms in which a back end estimates its memory and time.
+
+use super::interface::Settings;
+use crate::graph::{Decomposition, Graph};
+use crate::mcmc::surrogate_numbers;
+use crate::model::Source;
+
+/// Estimates allow this much for the allocator and for what they leave out.
+const MARGIN: f64 = 1.2;
+/// Of the dense kernels on one core, in operations a second, with their overheads.
+const SPEED: f64 = 1.6e10;
+/// The most sites of which any dense matrix is formed.
+pub const MOST_SITES: usize = 5000;
+
+/// A kind of work. Its unit is one evaluation unless it says otherwise.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Job {
+    Density,
+    Simulate,
+    /// The whole search for maximum likelihood.
+    Optimise,
+    /// All that is done before the chains start, with or without training a surrogate.
+    Prepare {
+        surrogate: bool,
+    },
+    /// One iteration of one chain.
+    Sample,
+    /// Summaries for one draw of the parameters, with or without new sites that join.
+    Predict {
+        joins: bool,
+    },
+    /// Joint draws, `together` of which have the same parameters. One process has up to
+    /// `away` targets off the reference set, and `joined` new sites join it.
+    Draw {
+        away: usize,
+        joined: usize,
+        together: usize,
+    },
+    LeaveOut,
+    /// The stitched covariance of two variables.
+    Covariance,
+}
+
+#[derive(Default)]
+pub struct Cost {
+    /// Bytes in all, and for each evaluation or chain that runs at once.
+    pub shared: f64,
+    pub each: f64,
+    /// For the job's unit on one core. Expect it to be within a factor of three.
+    pub seconds: f64,
+    /// If new sites are too many to draw at once, from how many neighbours each is to be.
+    pub neighbours: Option<usize>,
+}
+
+/// A size that no amount of memory allows.
+pub struct Limit {
+    /// "reference", "remote", "effect", "away" or "clique".
+    pub what: &'static str,
+    pub count: usize,
+    pub most: usize,
+}
+
+impl Cost {
+    /// From numbers held and operations done.
+    pub fn of(shared: f64, each: f64, operations: f64) -> Self {
+        let bytes = |numbers: f64| MARGIN * 8.0 * numbers;
+        Self {
+            shared: bytes(shared),
+            each: bytes(each),
+            seconds: operations / SPEED,
+            neighbours: None,
+        }
+    }
+}
+
+impl Limit {
+    pub fn check(what: &'static str, count: usize, most: usize) -> Result<(), Self> {
+        if count > most {
+            return Err(Self { what, count, most });
+        }
+        Ok(())
+    }
+}
+
+/// How much one variable has of each thing.
+pub struct Counts {
+    /// Free cells, and observations that have noise or are away from the reference set.
+    pub free: f64,
+    pub noisy: f64,
+    pub remote: f64,
+    /// The length of its hidden vector.
+    pub width: f64,
+}
+
+/// The sizes of a model.
+pub struct Problem {
+    pub sites: usize,
+    pub variables: Vec<Counts>,
+    /// The sites of the site effect, or zero.
+    pub effect: usize,
+    pub parts: Decomposition,
+    pub settings: Settings,
+    pub threads: usize,
+}
+
+impl Problem {
+    /// For data of which the share `held_out` is taken to be missing too.
+    pub fn new(
+        source: &Source,
+        parts: Decomposition,
+        settings: Settings,
+        threads: usize,
+        held_out: f64,
+    ) -> Self {
+        let sites = source.reference.len();
+        let counts = source.inputs.iter().map(|input| {
+            let seen = (1.0 - held_out) * input.slots.len() as f64;
+            let noisy = if input.noisy { seen } else { 0.0 };
+            let free = sites as f64 - seen + noisy;
+            let (remote, width) =
+                (input.remote_points.len() as f64, free + input.prior.cols() as f64);
+            Counts { free, noisy, remote, width }
+        });
+        let effect = source.effect.as_ref().map_or(0, |effect| effect.points.len());
+        Self { sites, variables: counts.collect(), effect, parts, settings, threads }
+    }
+
+    pub fn sum(&self, of: impl Fn(&Counts) -> f64) -> f64 {
+        self.variables.iter().map(of).sum()
+    }
+
+    /// The summed length of some variables' hidden vectors.
+    pub fn width(&self, set: &[usize]) -> f64 {
+        set.iter().map(|&i| self.variables[i].width).sum()
+    }
+
+    pub fn widest(&self) -> usize {
+        self.parts.cliques.iter().map(Vec::len).max().unwrap_or(1)
+    }
+
+    /// For each variable, how many it is with its earlier neighbours.
+    pub fn with_parents(&self) -> Vec<usize> {
+        let sets = self.parts.with_parents(&Graph::of_cliques(&self.parts));
+        sets.iter().map(Vec::len).collect()
+    }
+
+    /// The numbers that training holds, if it is `wanted`.
+    pub fn surrogate(&self, wanted: bool) -> f64 {
+        f64::from(wanted) * surrogate_numbers(&self.with_parents())
+    }
+
+    /// The numbers that the values of `together` joint draws take, with `joined` new sites.
+    pub fn drawn(&self, joined: usize, together: usize) -> f64 {
+        3.0 * (together * self.variables.len() * (self.sites + joined)) as f64
+    }
+}

@@ -1,0 +1,180 @@
+//! The covariance between variables, as each one's regression on its earlier neighbours.
+//! The likelihood makes those independent and conjugate, so it serves as the proposal
+//! and only the prior is left to the acceptance test.
+
+use super::super::kronecker::{set_factor, variable_covariance};
+use crate::control::{proceed, Outcome};
+use crate::linalg::*;
+use crate::mcmc::Stage;
+use crate::model::Model;
+use crate::parameters::{log_correlation_density, Layout, Parameters, Position};
+use rand::{Rng, RngExt};
+use rand_distr::{ChiSquared, Distribution};
+
+/// Only the diagonal and the edges are meaningful.
+pub struct Between {
+    pub covariance: Matrix,
+}
+
+/// What stays fixed while the covariance and the graph move.
+pub struct Given<'a> {
+    pub position: Position<'a>,
+    /// The cross products of the residuals, whitened over the sites.
+    pub squares: &'a Matrix,
+    pub model: &'a Model,
+    pub sites: usize,
+}
+
+/// A variable's slopes on its earlier neighbours, and its variance given them.
+struct Regression {
+    slopes: Vec<f64>,
+    variance: f64,
+}
+
+/// From the factor of the covariance of the neighbours and then the variable.
+fn regression(lower: &Matrix) -> Regression {
+    let last = lower.rows() - 1;
+    let mut slopes = Matrix::copy_of(lower.transposed().submatrix(0, last, last, 1));
+    solve_lower_transposed(lower.view().submatrix(0, 0, last, last), slopes.view_mut());
+    Regression { slopes: slopes.values().to_vec(), variance: lower[(last, last)].powi(2) }
+}
+
+impl Between {
+    pub fn at(stage: &Stage, coordinates: &[f64]) -> Self {
+        let (position, size) = (stage.layout.at(coordinates), stage.model.size());
+        let mut between = Self { covariance: Matrix::zeros(size, size) };
+        for (i, j) in (0..size).map(|i| (i, i)).chain(stage.layout.edges.keys().copied()) {
+            between.set(i, j, variable_covariance(&position, i, j));
+        }
+        between
+    }
+
+    pub fn set(&mut self, i: usize, j: usize, value: f64) {
+        (self.covariance[(i, j)], self.covariance[(j, i)]) = (value, value);
+    }
+
+    pub fn correlation(&self, i: usize, j: usize) -> f64 {
+        self.covariance[(i, j)] / (self.covariance[(i, i)] * self.covariance[(j, j)]).sqrt()
+    }
+
+    /// Sets the scales so that each variable has this total variance.
+    pub fn with_variances(
+        layout: &Layout,
+        mut coordinates: Vec<f64>,
+        variance: impl Fn(usize) -> f64,
+    ) -> Vec<f64> {
+        for (i, slots) in layout.variables.iter().enumerate() {
+            let ratio = variance(i) / variable_covariance(&layout.at(&coordinates), i, i);
+            slots.scale.into_iter().for_each(|k| coordinates[k] += ratio.ln());
+        }
+        coordinates
+    }
+
+    /// Puts it in `coordinates`, whose shared ones stay.
+    pub fn to_coordinates(&self, layout: &Layout, mut coordinates: Vec<f64>) -> Vec<f64> {
+        for (&(i, j), slots) in &layout.edges {
+            slots[0].into_iter().for_each(|k| coordinates[k] = self.correlation(i, j).atanh());
+        }
+        Self::with_variances(layout, coordinates, |i| self.covariance[(i, i)])
+    }
+
+    /// The prior density of a complete set's correlations.
+    pub fn log_set_prior(&self, set: &[usize], delta: f64) -> Option<f64> {
+        if set.len() < 2 {
+            return Some(0.0);
+        }
+        let lower = set_factor(set, |i, j| self.correlation(i, j)).ok()?;
+        Some(log_correlation_density(
+            delta,
+            2.0 * log_diagonal(&lower),
+            &invert_factored(lower.view()),
+        ))
+    }
+
+    /// Fills in the entries of the variable that ends each set, from its regression.
+    fn fill_all(&mut self, sets: &[Vec<usize>], regressions: &[Regression]) {
+        for (set, regression) in sets.iter().zip(regressions) {
+            let (parents, i) = (&set[..set.len() - 1], set[set.len() - 1]);
+            let mut variance = regression.variance;
+            for (&j, slope) in parents.iter().zip(&regression.slopes) {
+                let through = parents.iter().zip(&regression.slopes);
+                self.set(i, j, through.map(|(&k, slope)| slope * self.covariance[(k, j)]).sum());
+                variance += slope * self.covariance[(i, j)];
+            }
+            self.covariance[(i, i)] = variance;
+        }
+    }
+
+    /// The prior density of the regressions. The Jacobian from them to the covariance is
+    /// the product of the determinants of each variable's earlier neighbours.
+    fn log_prior(
+        &self,
+        given: &Given,
+        sets: &[Vec<usize>],
+        regressions: &[Regression],
+    ) -> Option<f64> {
+        let (priors, own) = (&given.position.layout.priors, given.position.marginal(0));
+        let (spatial, mut sum) = (own.variance / (own.variance + own.nugget), 0.0);
+        let mut log_determinant = 0.0;
+        for (k, set) in sets.iter().enumerate() {
+            let (parents, i) = (&set[..set.len() - 1], set[set.len() - 1]);
+            // Within a clique, a variable's neighbours are the last one's and that one.
+            log_determinant = match k.checked_sub(1).filter(|&last| sets[last] == parents) {
+                Some(last) => log_determinant + regressions[last].variance.ln(),
+                None => {
+                    2.0 * log_diagonal(&set_factor(parents, |a, b| self.covariance[(a, b)]).ok()?)
+                }
+            };
+            let (variance, power) =
+                (self.covariance[(i, i)], 1.0 + given.model.graph.neighbours(i).len() as f64 / 2.0);
+            sum += priors.variance[i].log_density((spatial * variance).ln())
+                - power * variance.ln()
+                + log_determinant;
+        }
+        for (set, sign) in given.model.parts.signed_sets() {
+            sum += sign * self.log_set_prior(set, priors.delta[0])?;
+        }
+        Some(sum)
+    }
+
+    /// Updates each regression in turn. With `always` the prior is ignored, to leave a poor start.
+    pub fn update(&mut self, given: &Given, always: bool, rng: &mut impl Rng) -> Outcome<()> {
+        let sets = given.model.parts.with_parents(&given.model.graph);
+        let current =
+            |set: &Vec<usize>| Ok(regression(&set_factor(set, |i, j| self.covariance[(i, j)])?));
+        let mut regressions: Vec<Regression> = sets.iter().map(current).collect::<Outcome<_>>()?;
+        let mut log_prior = self.log_prior(given, &sets, &regressions).unwrap_or(f64::NEG_INFINITY);
+        for (k, set) in sets.iter().enumerate() {
+            proceed()?;
+            let Ok(lower) = set_factor(set, |i, j| given.squares[(i, j)]) else { continue };
+            // The proposal is the likelihood times variance^-(parents / 2 + 1).
+            let (mut drawn, parents) = (regression(&lower), set.len() - 1);
+            drawn.variance /=
+                ChiSquared::new(given.sites as f64).map_or(1.0, |chi| chi.sample(rng));
+            let mut noise = standard_normal(parents, 1, rng);
+            solve_lower_transposed(
+                lower.view().submatrix(0, 0, parents, parents),
+                noise.view_mut(),
+            );
+            add_multiple(&mut drawn.slopes, drawn.variance.sqrt(), noise.values());
+            let log_ratio =
+                (parents as f64 / 2.0 + 1.0) * (drawn.variance / regressions[k].variance).ln();
+
+            let before = std::mem::replace(&mut regressions[k], drawn);
+            self.fill_all(&sets[k..], &regressions[k..]);
+            let least = if always {
+                f64::NEG_INFINITY
+            } else {
+                log_prior - log_ratio + rng.random::<f64>().ln()
+            };
+            match self.log_prior(given, &sets, &regressions).filter(|&prior| prior > least) {
+                Some(prior) => log_prior = prior,
+                None => {
+                    regressions[k] = before;
+                    self.fill_all(&sets[k..], &regressions[k..]);
+                }
+            }
+        }
+        Ok(())
+    }
+}

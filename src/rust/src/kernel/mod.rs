@@ -1,0 +1,18 @@
+//! Distances, and covariances as functions of them.
+
+mod exponential;
+mod interface;
+mod matern;
+mod neighbours;
+mod sites;
+mod table;
+mod term;
+
+pub use interface::{Kernel, Profile, Quantity, Shape};
+pub use matern::Matern;
+pub use neighbours::{nearest_gaps, spread_order, Neighbours};
+pub use sites::{distances, spread_subset, Point, Sites, ORIGIN};
+pub use term::Term;
+
+/// Every kernel, under the name by which R asks for it.
+pub const KERNELS: &[(&str, &dyn Kernel)] = &[("matern", &Matern)];

@@ -1,0 +1,101 @@
+//! What the updates of the general sampler share.
+
+use super::blocks::{Group, Schedule};
+use super::learn::Learner;
+use super::proposal::{Guide, Tuning};
+use super::stage::{Place, Stage};
+use super::state::{ChainState, Settings};
+use super::surrogate::Patches;
+use crate::random::stream;
+use rand::Rng;
+
+/// What is the same for all chains.
+pub struct Design {
+    /// The graph of the Laplace approximation, whose coordinates the guides use.
+    pub base: Stage,
+    /// `base` is given the site effect, and this has it.
+    pub joint: Stage,
+    pub mode: Vec<f64>,
+    pub groups: Vec<Group>,
+    /// One for each group, then one for the site effect.
+    pub guides: Vec<Guide>,
+    pub patches: Option<Patches>,
+    pub learner: Option<Learner>,
+    pub settings: Settings,
+}
+
+pub struct Chain {
+    pub place: Place,
+    pub schedule: Schedule,
+    /// One for each guide.
+    pub tuning: Vec<Tuning>,
+}
+
+/// What a random stream of one iteration is for.
+pub enum Purpose {
+    /// A block's turn in the sweep.
+    Turn(usize),
+    /// The patch that starts with this group.
+    Patch(usize),
+    Effect,
+    Pools,
+    Jumps,
+}
+
+impl Design {
+    pub fn schedule(&self, stage: &Stage) -> Schedule {
+        Schedule::new(stage, &self.base, &self.groups, self.learner.is_some())
+    }
+
+    pub fn stream(&self, state: &ChainState, purpose: Purpose) -> impl Rng {
+        let label = match purpose {
+            Purpose::Turn(turn) => turn as u64,
+            Purpose::Patch(group) => u64::MAX / 2 + group as u64,
+            Purpose::Effect => u64::MAX - 2,
+            Purpose::Pools => u64::MAX - 1,
+            Purpose::Jumps => u64::MAX,
+        };
+        stream(&[self.settings.seed, state.chain as u64, state.iteration as u64, label])
+    }
+
+    pub fn is_adapting(&self, state: &ChainState) -> bool {
+        state.iteration < self.settings.warmup
+    }
+
+    /// On the surrogate the pools' joint move goes far, so it takes the place of the patches
+    /// in every fourth iteration.
+    pub fn is_turn_of_pools(&self, state: &ChainState) -> bool {
+        !self.base.layout.pools.is_empty() && state.iteration % 4 == 2
+    }
+
+    /// A coordinate of the base as block `b` sees it. What is outside the block's
+    /// conditional may be moving at the same time, so it is taken at the mode.
+    pub fn seen<'a>(&'a self, chain: &'a Chain, b: usize) -> impl Fn(usize) -> f64 + 'a {
+        let block = &chain.schedule.blocks[b];
+        let is_near =
+            |k: &usize| block.given.binary_search(k).is_ok() || block.coordinates.contains(k);
+        move |k| {
+            let own = chain.schedule.places[k].filter(is_near);
+            own.map_or(self.mode[k], |own| chain.place.coordinates[own])
+        }
+    }
+
+    /// Tunes group `b`'s proposal to the `rate` at which its steps were accepted, or after
+    /// warm-up tallies the `acceptance` of the exact test.
+    pub fn learn(
+        &self,
+        chain: &mut Chain,
+        state: &mut ChainState,
+        b: usize,
+        rate: Option<f64>,
+        acceptance: f64,
+    ) {
+        if !self.is_adapting(state) {
+            state.acceptance[b] += acceptance;
+            return;
+        }
+        let is_settled = state.iteration >= self.settings.warmup / 10;
+        let residual = is_settled.then(|| self.guides[b].residual(self.seen(chain, b)));
+        chain.tuning[b].adapt(&self.guides[b], rate, residual, state.iteration);
+    }
+}

@@ -1,0 +1,197 @@
+//! A surrogate of the posterior that costs a microsecond a variable.
+//!
+//! A surrogate transition is a reversible chain on it, whose end one exact evaluation accepts
+//! or rejects. So its errors cost time and never accuracy. It has the exact prior,
+//! and a likelihood of terms whose weights are fitted to exact gradients: one term for
+//! each variable alone, and one for each given its earlier neighbours.
+
+mod bands;
+mod patches;
+mod regression;
+mod surface;
+mod train;
+
+pub use patches::{Patch, Patches};
+pub use surface::{Footprint, SurrogateChain};
+pub use train::{surrogate_numbers, train, SurrogateFit};
+
+use super::proposal::{Guide, Laplace};
+use super::stage::Stage;
+use super::warp::Warp;
+use crate::parameters::{CorrelationSet, Layout, Parameters};
+use bands::{Bands, Lanes, Triangle, BANDS, MOST_MEMBERS};
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+/// A coordinate in standard deviations from the mode, on its warped scale.
+#[derive(Clone, Copy)]
+struct Axis {
+    warp: Warp,
+    centre: f64,
+    scale: f64,
+}
+
+impl Axis {
+    /// It levels off, so that far out only the bands and the prior shape the tails.
+    fn standard(&self, warped: f64) -> f64 {
+        const MOST: f64 = 6.0;
+        let distance = (warped - self.centre) / self.scale;
+        distance / (1.0 + (distance / MOST).powi(2)).sqrt()
+    }
+}
+
+/// The last of `variables` given the others. Its weights are those of the bands' features,
+/// and then the vector and the matrix of a quadratic in its standard coordinates.
+struct Term {
+    variables: Vec<usize>,
+    coordinates: Vec<usize>,
+    /// The lower triangle of its covariance, by rows, as places among the pairs.
+    pairs: Vec<usize>,
+    /// The factor of that covariance at the mode.
+    usual: Vec<[Lanes; MOST_MEMBERS]>,
+}
+
+impl Term {
+    fn band_weights(&self) -> usize {
+        BANDS * bands::feature_count(self.variables.len())
+    }
+
+    fn weight_count(&self) -> usize {
+        self.band_weights() + self.coordinates.len() * (self.coordinates.len() + 1)
+    }
+
+    #[inline(always)]
+    fn features(&self, covariances: &[Lanes], room: &mut Triangle, visit: impl FnMut(Lanes)) {
+        let lower = &mut room[..self.usual.len()];
+        bands::factorise(self.pairs.iter().map(|&pair| &covariances[pair]), lower);
+        bands::features(lower, &self.usual, visit);
+    }
+
+    fn value(
+        &self,
+        weights: &[f64],
+        covariances: &[Lanes],
+        standard: &[f64],
+        room: &mut Triangle,
+    ) -> f64 {
+        let (of_bands, rest) = weights.split_at(self.band_weights());
+        let (mut rows, mut sums) = (of_bands.as_chunks::<BANDS>().0.iter(), [0.0; BANDS]);
+        self.features(covariances, room, |lanes| {
+            rows.next()
+                .into_iter()
+                .for_each(|row| (0..BANDS).for_each(|b| sums[b] += row[b] * lanes[b]))
+        });
+        let (linear, square) = rest.split_at(self.coordinates.len());
+        let mut total: f64 = sums.iter().sum();
+        for (a, (&k, row)) in self.coordinates.iter().zip(square.chunks(linear.len())).enumerate() {
+            let earlier = self.coordinates[..a].iter().zip(row).map(|(&l, x)| x * standard[l]);
+            total += standard[k] * (linear[a] + 0.5 * row[a] * standard[k] + earlier.sum::<f64>());
+        }
+        total
+    }
+}
+
+/// A summand of the log density.
+enum Part {
+    Term(usize),
+    Prior(usize),
+    Correlations(CorrelationSet),
+    Pool(usize),
+}
+
+pub struct Surrogate {
+    layout: Arc<Layout>,
+    mode: Vec<f64>,
+    axes: Vec<Axis>,
+    bands: Bands,
+    /// Each variable with itself, and then the edges.
+    pairs: Vec<(usize, usize)>,
+    terms: Vec<Term>,
+    parts: Vec<Part>,
+    /// By coordinate, the pairs and the parts that it changes.
+    pairs_of: Vec<Vec<usize>>,
+    parts_of: Vec<Vec<usize>>,
+    /// By term.
+    weights: Vec<Vec<f64>>,
+}
+
+/// How many observations each variable has.
+fn counts(stage: &Stage) -> Vec<f64> {
+    (0..stage.model.size()).map(|i| stage.model.data.observed(i).1.len() as f64).collect()
+}
+
+fn typical_count(stage: &Stage) -> f64 {
+    counts(stage).iter().sum::<f64>() / stage.model.size() as f64
+}
+
+/// For each of `size` coordinates, the items that list it.
+fn users(size: usize, items: impl Iterator<Item = Vec<usize>>) -> Vec<Vec<usize>> {
+    let mut found = vec![Vec::new(); size];
+    items.enumerate().for_each(|(item, used)| used.into_iter().for_each(|k| found[k].push(item)));
+    found
+}
+
+impl Surrogate {
+    /// With no weights yet.
+    fn blank(stage: &Stage, laplace: &Laplace, guides: &[Guide]) -> Self {
+        let (Stage { model, layout }, mode) = (stage, laplace.mode.clone());
+        let axis = |(warp, &t): (Warp, &f64)| Axis { warp, centre: warp.apply(t), scale: 1e-100 };
+        let mut axes: Vec<Axis> = Warp::all(layout).into_iter().zip(&mode).map(axis).collect();
+        for (k, deviation) in guides.iter().flat_map(Guide::deviations) {
+            // Given its neighbours a coordinate varies less than it does in all.
+            axes[k].scale = axes[k].scale.max(1.3 * deviation);
+        }
+        let bands = Bands::new(&model.data, typical_count(stage), layout.options.spacing);
+        let alone = (0..model.size()).map(|i| (i, i));
+        let pairs: Vec<_> = alone.chain(layout.edges.keys().copied()).collect();
+        let places: BTreeMap<_, _> = pairs.iter().copied().zip(0..).collect();
+        let covariance = |&(i, j): &(usize, usize)| bands.covariance(&layout.at(&mode).term(i, j));
+        let covariances: Vec<Lanes> = pairs.iter().map(covariance).collect();
+        let term = |variables: Vec<usize>| {
+            let row = |a: usize| {
+                let (i, places) = (variables[a], &places);
+                variables[..=a].iter().map(move |&j| places[&(i.min(j), i.max(j))])
+            };
+            let pairs: Vec<usize> = (0..variables.len()).flat_map(row).collect();
+            let mut usual = Triangle::default()[..variables.len()].to_vec();
+            bands::factorise(pairs.iter().map(|&pair| &covariances[pair]), &mut usual);
+            Term { coordinates: layout.of_set(&variables), variables, pairs, usual }
+        };
+        let with_parents =
+            model.parts.with_parents(&model.graph).into_iter().filter(|set| set.len() > 1);
+        let terms: Vec<Term> =
+            (0..model.size()).map(|i| vec![i]).chain(with_parents).map(term).collect();
+        let parts: Vec<Part> = (0..terms.len())
+            .map(Part::Term)
+            .chain((0..model.size()).map(Part::Prior))
+            .chain(layout.correlation_sets(&model.parts).into_iter().map(Part::Correlations))
+            .chain((0..layout.pool_terms.len()).map(Part::Pool))
+            .collect();
+        let inputs = |part: &Part| match part {
+            Part::Term(t) => terms[*t].coordinates.clone(),
+            Part::Prior(i) => layout.variables[*i].all(),
+            Part::Correlations(set) => set.coordinates.clone(),
+            Part::Pool(t) => {
+                let term = &layout.pool_terms[*t];
+                term.coordinates.iter().copied().chain(layout.pools[term.pool].shape()).collect()
+            }
+        };
+        let parts_of = users(layout.size(), parts.iter().map(inputs));
+        let pairs_of = users(layout.size(), pairs.iter().map(|&(i, j)| layout.of_set(&[i, j])));
+        let weights = terms.iter().map(|term| vec![0.0; term.weight_count()]).collect();
+        let layout = layout.clone();
+        Self { layout, mode, axes, bands, pairs, terms, parts, pairs_of, parts_of, weights }
+    }
+
+    /// `None` if the weights were fitted to other terms.
+    pub fn new(
+        stage: &Stage,
+        laplace: &Laplace,
+        guides: &[Guide],
+        weights: Vec<Vec<f64>>,
+    ) -> Option<Self> {
+        let blank = Self::blank(stage, laplace, guides);
+        let fits = blank.weights.iter().map(Vec::len).eq(weights.iter().map(Vec::len));
+        fits.then_some(Self { weights, ..blank })
+    }
+}

@@ -1,0 +1,142 @@
+//! Trains the surrogate in rounds: it draws points, and learns the exact gradient at each.
+
+use super::bands::{feature_count, BANDS, MOST_MEMBERS};
+use super::regression::Regression;
+use super::{typical_count, Footprint, Surrogate, SurrogateChain};
+use crate::control::{proceed, unless_singular, Outcome};
+use crate::mcmc::blocks::make_groups;
+use crate::mcmc::proposal::{make_guides, Guide, Laplace, Tuning};
+use crate::mcmc::Stage;
+use crate::mle::{Objective, Penalty};
+use crate::parameters::Owner;
+use crate::random::stream;
+use rayon::prelude::*;
+
+/// How many points each round draws.
+const ROUNDS: [usize; 4] = [4, 6, 10, 12];
+/// Of conjugate gradients, each time that the weights are improved.
+const SOLVER_STEPS: usize = 60;
+/// With fewer sites the exact density is as cheap.
+const LEAST_SITES: f64 = 16.0;
+/// The most numbers that the regression may keep.
+const MOST_NUMBERS: usize = 25_000_000;
+/// Beyond this error a typical variable's moves are rejected too often to be of use.
+const MOST_ERROR: f64 = 2.0;
+
+/// What training found.
+pub struct SurrogateFit {
+    pub weights: Vec<Vec<f64>>,
+    /// By variable, the squared errors of the gradient at new points, summed over its
+    /// coordinates and its edges to earlier ones. That is about the variance of the error in
+    /// the log density.
+    pub errors: Vec<f64>,
+}
+
+/// The slopes that the regression keeps of one term.
+fn kept_numbers(members: usize, coordinates: usize) -> usize {
+    coordinates * BANDS * feature_count(members) * ROUNDS.iter().sum::<usize>()
+}
+
+/// At most how many numbers training holds, where each variable with its earlier neighbours
+/// makes a set of one of these `sizes`. Its solver holds up to twice as many as it keeps.
+pub fn surrogate_numbers(sizes: &[usize]) -> f64 {
+    if sizes.iter().any(|&size| size > MOST_MEMBERS) {
+        return 0.0;
+    }
+    let kept: usize = sizes.iter().map(|&size| kept_numbers(size, size * (size + 3))).sum();
+    3.0 * kept.min(MOST_NUMBERS) as f64
+}
+
+fn is_suited(stage: &Stage) -> bool {
+    let Stage { model, layout } = stage;
+    let sets = model.parts.with_parents(&model.graph);
+    let numbers = |set: &Vec<usize>| kept_numbers(set.len(), layout.of_set(set).len());
+    sets.iter().all(|set| set.len() <= MOST_MEMBERS)
+        && layout.variables.iter().all(|slots| slots.shift.is_empty())
+        && sets.iter().map(numbers).sum::<usize>() <= MOST_NUMBERS
+}
+
+/// Points of independent chains from the mode.
+fn draw_points(surrogate: &Surrogate, guides: &[Guide], round: usize) -> Outcome<Vec<Vec<f64>>> {
+    const SWEEPS: usize = 40;
+    let block = |guide: &Guide| {
+        (Tuning::new(guide), Footprint::new(surrogate, guide.coordinates().collect()))
+    };
+    let blocks: Vec<_> = guides.iter().map(block).collect();
+    let draw = |point: usize| {
+        let (mut chain, mut rng) = (
+            SurrogateChain::new(surrogate, &surrogate.mode),
+            stream(&[round as u64, point as u64]),
+        );
+        let mut blocks: Vec<_> =
+            blocks.iter().map(|(tuning, footprint)| (tuning.clone(), footprint)).collect();
+        for sweep in 0..SWEEPS {
+            proceed()?;
+            for (guide, (tuning, footprint)) in guides.iter().zip(&mut blocks) {
+                if let Some(acceptance) =
+                    chain.step(surrogate, (guide, tuning), footprint, &mut rng)
+                {
+                    tuning.adapt(guide, Some(acceptance), None, sweep);
+                }
+            }
+        }
+        Ok(chain.coordinates().to_vec())
+    };
+    (0..ROUNDS[round]).into_par_iter().map(draw).collect()
+}
+
+fn errors_by_variable(stage: &Stage, errors: &[Vec<f64>]) -> Vec<f64> {
+    let Stage { model, layout } = stage;
+    let mut sums = vec![0.0; model.size()];
+    for (k, owner) in layout.owners.iter().enumerate() {
+        let variable = match *owner {
+            Owner::Variable(i) if i < model.size() => i,
+            Owner::Edge(i, j) => model.later_end(i, j),
+            _ => continue,
+        };
+        // A rare point far off costs one rejection, however far it is.
+        let squares = errors.iter().map(|point| point[k].powi(2).min(1.0));
+        sums[variable] += squares.sum::<f64>() / errors.len() as f64;
+    }
+    sums
+}
+
+/// `None` where a surrogate would not help. `always` overrules that, where one is possible.
+pub fn train(joint: &Stage, laplace: &Laplace, always: bool) -> Outcome<Option<SurrogateFit>> {
+    let base = joint.given_effect(&joint.model.data.blank_hidden());
+    if !is_suited(&base) || !(always || typical_count(&base) >= LEAST_SITES) {
+        return Ok(None);
+    }
+    let guides = make_guides(&base, laplace, &make_groups(&base, &laplace.curvature, false));
+    let mut surrogate = Surrogate::blank(&base, laplace, &guides);
+    let mut regression = Regression::new(&surrogate, &base);
+    surrogate.weights = regression.prior_weights();
+    let objective = Objective::new(&joint.model, &joint.layout, Penalty::Prior);
+    let (mut points, mut errors) = (vec![laplace.mode.clone()], Vec::new());
+    for round in 0..=ROUNDS.len() {
+        errors.clear();
+        for coordinates in points {
+            if let Some(point) = unless_singular(objective.at(coordinates))? {
+                errors.push(regression.add(
+                    &surrogate,
+                    &point.coordinates,
+                    point.likelihood_gradient,
+                ));
+            }
+        }
+        for usual in [1.0, 0.3] {
+            proceed()?;
+            surrogate.weights = regression.improve(&surrogate, usual, SOLVER_STEPS);
+        }
+        points = if round < ROUNDS.len() {
+            draw_points(&surrogate, &guides, round)?
+        } else {
+            Vec::new()
+        };
+    }
+    let errors = errors_by_variable(&base, &errors);
+    let is_sound = errors.iter().chain(surrogate.weights.iter().flatten()).all(|x| x.is_finite());
+    let is_close = errors.iter().sum::<f64>() < MOST_ERROR * errors.len() as f64;
+    Ok((is_sound && (always || is_close))
+        .then_some(SurrogateFit { weights: surrogate.weights, errors }))
+}

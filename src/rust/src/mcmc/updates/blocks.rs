@@ -1,0 +1,94 @@
+//! Exact moves of the covariance parameters, a colour of blocks at a time.
+
+use crate::control::Outcome;
+use crate::mcmc::blocks::Block;
+use crate::mcmc::chain::{Chain, Design, Purpose};
+use crate::mcmc::driver::Update;
+use crate::mcmc::learn::EdgeGuide;
+use crate::mcmc::metropolis::Current;
+use crate::mcmc::proposal::Move;
+use crate::mcmc::stage::{Place, Stage};
+use crate::mcmc::state::ChainState;
+use crate::parameters::Owner;
+use rand::Rng;
+use rayon::prelude::*;
+use std::sync::Arc;
+
+/// How many proposals are in memory at once.
+const AT_ONCE: usize = 32;
+/// Beside the patches each block moves exactly once in this many sweeps, which frees a
+/// chain from places that the surrogate underrates.
+const EXACT_PERIOD: usize = 24;
+
+pub struct Blocks(pub Arc<Design>);
+
+impl Blocks {
+    fn propose_edge(&self, place: &Place, block: &Block, rng: &mut impl Rng) -> Move {
+        let Place { stage: Stage { model, layout }, coordinates, .. } = place;
+        let current: Vec<f64> = block.coordinates.iter().map(|&k| coordinates[k]).collect();
+        let guide = match (&self.0.learner, layout.owners[block.coordinates[0]]) {
+            (Some(learner), Owner::Edge(i, j)) => {
+                EdgeGuide::new(&learner.screen, &layout.at(coordinates), &model.graph, i, j)
+            }
+            _ => None,
+        };
+        match guide {
+            Some(guide) => guide.propose(&current, rng),
+            None => Move { values: current, log_ratio: f64::NEG_INFINITY, is_random_walk: false },
+        }
+    }
+
+    /// Each member is a block with its turn.
+    fn update_together(
+        &self,
+        chain: &mut Chain,
+        state: &mut ChainState,
+        members: &[(usize, usize)],
+    ) -> Outcome<()> {
+        let (design, current) = (&self.0, Current::at(&chain.place, &state.hidden));
+        let test = |&(b, turn): &(usize, usize)| {
+            let (block, mut rng) =
+                (&chain.schedule.blocks[b], design.stream(state, Purpose::Turn(turn)));
+            let proposal = if b < design.groups.len() {
+                let is_present = |k: usize| chain.schedule.places[k].is_some();
+                chain.tuning[b].propose(
+                    &design.guides[b],
+                    design.seen(chain, b),
+                    is_present,
+                    &mut rng,
+                )
+            } else {
+                self.propose_edge(&chain.place, block, &mut rng)
+            };
+            Ok((proposal.is_random_walk, current.test(block, proposal, &mut rng)?))
+        };
+        let verdicts: Vec<_> =
+            members.par_iter().with_max_len(1).map(test).collect::<Outcome<_>>()?;
+        for (&(b, _), (is_random_walk, verdict)) in members.iter().zip(verdicts) {
+            state.singular += usize::from(verdict.singular);
+            let acceptance =
+                verdict.apply(&chain.schedule.blocks[b], &mut chain.place, &mut state.hidden);
+            if b < design.groups.len() {
+                design.learn(chain, state, b, (!is_random_walk).then_some(acceptance), acceptance);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Update<Chain> for Blocks {
+    fn update(&self, chain: &mut Chain, state: &mut ChainState) -> Outcome<()> {
+        let (patches, iteration) = (self.0.patches.as_ref(), state.iteration);
+        let is_due = |(b, turn): &(usize, usize)| {
+            let is_its_turn = b == turn && (b + iteration).is_multiple_of(EXACT_PERIOD);
+            is_its_turn || patches.is_none_or(|patches| patches.left_out.contains(b))
+        };
+        for colour in 0..chain.schedule.colours.len() {
+            let due: Vec<_> =
+                chain.schedule.colours[colour].iter().copied().filter(is_due).collect();
+            due.chunks(AT_ONCE)
+                .try_for_each(|members| self.update_together(chain, state, members))?;
+        }
+        Ok(())
+    }
+}

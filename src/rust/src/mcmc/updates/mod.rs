@@ -1,0 +1,32 @@
+//! The updates of the general sampler.
+
+mod blocks;
+mod effect;
+mod jumps;
+mod patches;
+mod pools;
+
+pub use effect::effect_block;
+
+use super::chain::{Chain, Design};
+use super::driver::Update;
+use super::proposal::Laplace;
+use std::sync::Arc;
+
+type Listed = Option<Box<dyn Update<Chain>>>;
+
+fn listed(update: Option<impl Update<Chain> + 'static>) -> Listed {
+    update.map(|update| Box::new(update) as _)
+}
+
+/// Those that a model has, in the order of an iteration.
+pub fn all(design: &Arc<Design>, laplace: &Laplace) -> Vec<Box<dyn Update<Chain>>> {
+    let all = [
+        listed(jumps::Jumps::new(design)),
+        listed(Some(blocks::Blocks(design.clone()))),
+        listed(patches::Transitions::new(design)),
+        listed(pools::Pools::new(design, laplace)),
+        listed(effect::SiteEffect::new(design)),
+    ];
+    all.into_iter().flatten().collect()
+}

@@ -1,0 +1,106 @@
+//! The hidden vectors, and what remains when some are integrated out.
+//!
+//! The integral is the integrand at its mode over the peak of their Gaussian conditional.
+
+use super::Data;
+use crate::control::{proceed, Failure, Outcome};
+use crate::linalg::*;
+use std::any::Any;
+use std::collections::BTreeMap;
+
+/// Each variable's hidden vector.
+pub type Hidden = Vec<Vec<f64>>;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Integrate {
+    /// The free cells, at the current coefficients.
+    Cells,
+    CellsAndCoefficients,
+}
+
+/// The variables to integrate, and the nodes whose densities are summed.
+pub struct Scope {
+    /// In an order of elimination that causes no fill.
+    pub variables: Vec<usize>,
+    pub place: BTreeMap<usize, usize>,
+    pub nodes: Vec<usize>,
+}
+
+impl Scope {
+    pub fn new(variables: Vec<usize>, nodes: Vec<usize>) -> Self {
+        let place = variables.iter().enumerate().map(|(k, &variable)| (variable, k)).collect();
+        Self { variables, place, nodes }
+    }
+
+    /// Puts hidden vectors in the scope's order among those of all variables.
+    pub fn store(&self, values: Hidden, hidden: &mut Hidden) {
+        for (&variable, values) in self.variables.iter().zip(values) {
+            hidden[variable] = values;
+        }
+    }
+}
+
+/// A factorised precision of hidden values. Its vectors have a block for each variable of a scope.
+pub trait Precision: Any + Send + Sync {
+    fn solve(&self, x: &mut [Matrix]);
+
+    /// Gives white noise the inverse of this precision as its covariance.
+    fn colour(&self, x: &mut [Matrix]);
+}
+
+impl Precision for BlockCholesky {
+    fn solve(&self, x: &mut [Matrix]) {
+        BlockCholesky::solve(self, x);
+    }
+
+    fn colour(&self, x: &mut [Matrix]) {
+        self.solve_transposed(x);
+    }
+}
+
+pub struct Collapsed {
+    pub log_density: f64,
+    /// The scope's hidden vectors at their conditional mode, in its order.
+    pub mode: Hidden,
+    /// The factor of their conditional precision.
+    pub factor: Box<dyn Precision>,
+    pub sizes: Vec<usize>,
+}
+
+impl Collapsed {
+    /// The factor, for the back end that made it.
+    pub fn own_factor<T: Precision>(&self) -> &T {
+        (&*self.factor as &dyn Any).downcast_ref().expect("a back end reads only its own factors")
+    }
+
+    pub fn checked(self, scope: &Scope) -> Outcome<Self> {
+        proceed()?;
+        if self.log_density.is_nan() {
+            return Err(Failure::Singular(scope.variables.clone()));
+        }
+        Ok(self)
+    }
+
+    /// The scope's hidden vectors, drawn from their conditional.
+    pub fn draw(&self, rng: &mut impl rand::Rng) -> Hidden {
+        let mut noise: Vec<Matrix> =
+            self.sizes.iter().map(|&size| standard_normal(size, 1, rng)).collect();
+        self.factor.colour(&mut noise);
+        let mut drawn = self.mode.clone();
+        for (values, noise) in drawn.iter_mut().zip(&noise) {
+            add_multiple(values, 1.0, noise.values());
+        }
+        drawn
+    }
+}
+
+impl Data {
+    /// How many of each of the scope's hidden values are integrated.
+    pub fn unknowns(&self, scope: &Scope, integrate: Integrate) -> Vec<usize> {
+        let size = |&i: &usize| match integrate {
+            Integrate::Cells => self.variables[i].free.len(),
+            Integrate::CellsAndCoefficients => self.variables[i].width() - 1,
+        };
+        scope.variables.iter().map(size).collect()
+    }
+}

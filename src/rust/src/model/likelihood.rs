@@ -1,0 +1,219 @@
+//! A model, and the likelihood that a back end gives it.
+//!
+//! The density is a weighted sum of *nodes*, each of some variables. A back end turns each node
+//! into a *conditional* of its own type, which samplers keep until one of its parameters moves.
+
+use super::data::Data;
+use super::hidden::{Collapsed, Hidden, Integrate, Scope};
+use super::score::Gradient;
+use crate::control::Outcome;
+use crate::graph::{Decomposition, Graph, Trie};
+use crate::linalg::Matrix;
+use crate::parameters::{Layout, Owner, Parameters, Position};
+use std::any::Any;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+/// By node.
+pub type Conditionals = BTreeMap<usize, Arc<dyn Any + Send + Sync>>;
+
+/// What a back end keeps of some conditionals for other data at the same sites and parameters.
+pub type Reusable = Box<dyn Any + Send + Sync>;
+
+/// A proposal's conditionals in front of the current ones.
+#[derive(Clone, Copy)]
+pub struct Overlay<'a>(pub &'a Conditionals, pub &'a Conditionals);
+
+impl<'a> Overlay<'a> {
+    pub fn of(conditionals: &'a Conditionals) -> Self {
+        Self(conditionals, conditionals)
+    }
+
+    pub fn get<T: Any>(&self, node: usize) -> &'a T {
+        let own = self.0.get(&node).unwrap_or_else(|| &self.1[&node]);
+        own.downcast_ref().expect("a back end reads only its own conditionals")
+    }
+}
+
+/// What conditionals must still serve for. Their factors are most of the memory.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Keep {
+    /// Only integration.
+    Nothing,
+    /// Rebuilding any node, or following a change in the site effect.
+    Prefixes,
+    /// Scores and predictions too.
+    All,
+}
+
+/// A model at some parameters, with its conditionals there.
+#[derive(Clone, Copy)]
+pub struct Evaluation<'a> {
+    pub model: &'a Model,
+    pub parameters: &'a dyn Parameters,
+    pub conditionals: Overlay<'a>,
+}
+
+/// A term as `precision * |innovation + design * change in the variables' coefficients|^2`.
+pub struct Regression {
+    pub variables: Vec<usize>,
+    pub design: Matrix,
+    pub innovation: Matrix,
+    pub precision: f64,
+}
+
+/// A way to compute the density of one set of data, on any graph.
+pub trait Likelihood: Any + Send + Sync {
+    /// The same for other values at the same sites.
+    fn for_data(&self, data: &Data) -> Arc<dyn Likelihood>;
+
+    /// The nodes on a graph.
+    fn nodes(&self, _graph: &Graph, parts: &Decomposition) -> Trie {
+        Trie::of_sets(parts)
+    }
+
+    /// The conditionals of `nodes`, which increase and include every node that extends one
+    /// of them. Those of their other prefixes are in `at`.
+    fn factorise(
+        &self,
+        at: Evaluation,
+        nodes: &[usize],
+        known: Option<&Reusable>,
+        keep: Keep,
+    ) -> Outcome<Conditionals>;
+
+    /// Integrates the scope's hidden vectors out of its nodes and their priors.
+    fn integrate(
+        &self,
+        at: Evaluation,
+        scope: &Scope,
+        hidden: &Hidden,
+        integrate: Integrate,
+    ) -> Outcome<Collapsed>;
+
+    /// Adds the gradient of the density that `collapsed` has on the whole scope, and an
+    /// approximate information.
+    fn score(
+        &self,
+        at: Evaluation,
+        position: &Position,
+        integrated: (&Scope, &Collapsed),
+        sum: &mut Gradient,
+    ) -> Outcome<()>;
+
+    /// The whole density as a function of the coefficients.
+    fn regressions(&self, at: Evaluation, hidden: &Hidden) -> Outcome<Vec<Regression>>;
+
+    /// The process on the reference set, with a column for each variable.
+    fn simulate(
+        &self,
+        model: &Model,
+        parameters: &dyn Parameters,
+        rng: &mut dyn rand::Rng,
+    ) -> Outcome<Vec<Matrix>>;
+
+    /// Whether the conditional of a node on another graph serves for this one of `model`.
+    fn serves(&self, _model: &Model, _node: usize, _conditional: &dyn Any) -> bool {
+        true
+    }
+
+    fn reusable(&self, _model: &Model, _conditionals: Conditionals) -> Reusable {
+        Box::new(())
+    }
+
+    /// Improves the optimiser's starting point.
+    fn refine_start(&self, _model: &Model, _layout: &Layout, _start: &mut [f64]) {}
+}
+
+/// Data on a decomposable graph.
+pub struct Model {
+    pub data: Arc<Data>,
+    pub likelihood: Arc<dyn Likelihood>,
+    pub graph: Graph,
+    pub parts: Decomposition,
+    pub trie: Trie,
+    /// Each variable's place in the perfect ordering.
+    pub rank: Vec<usize>,
+    /// The nodes that hold each variable.
+    pub nodes_of: Vec<Vec<usize>>,
+}
+
+impl Model {
+    /// `parts` leave out the site effect, which comes first and is eliminated last.
+    pub fn new(data: Arc<Data>, likelihood: Arc<dyn Likelihood>, mut parts: Decomposition) -> Self {
+        if let Some(effect) = data.effect() {
+            parts.order.insert(0, effect);
+            parts.cliques.insert(0, vec![effect]);
+        }
+        let size = data.variables.len();
+        let graph = Graph::of_cliques(&parts);
+        let trie = likelihood.nodes(&graph, &parts);
+        let mut rank = vec![0; size];
+        for (place, &variable) in parts.order.iter().enumerate() {
+            rank[variable] = place;
+        }
+        let mut nodes_of = vec![Vec::new(); size];
+        for (index, node) in trie.nodes.iter().enumerate() {
+            for &variable in &node.variables {
+                if nodes_of[variable].last() != Some(&index) {
+                    nodes_of[variable].push(index);
+                }
+            }
+        }
+        Self { data, likelihood, graph, parts, trie, rank, nodes_of }
+    }
+
+    /// The same data on another graph.
+    pub fn on(&self, parts: Decomposition) -> Self {
+        Self::new(self.data.clone(), self.likelihood.clone(), parts)
+    }
+
+    /// The same graph, given the site effect among `hidden`. `None` if there is none.
+    pub fn given_effect(&self, hidden: &[Vec<f64>]) -> Option<Self> {
+        let data = Arc::new(self.data.given_effect(&hidden[self.data.effect()?]));
+        let (likelihood, mut parts) = (self.likelihood.for_data(&data), self.parts.clone());
+        parts.order.remove(0);
+        parts.cliques.remove(0);
+        Some(Self::new(data, likelihood, parts))
+    }
+
+    pub fn size(&self) -> usize {
+        self.graph.size()
+    }
+
+    /// The variable of each of a node's members.
+    pub fn variables_of(&self, node: usize) -> Vec<usize> {
+        self.trie.nodes[node].variables.clone()
+    }
+
+    /// The end of an edge that comes later in the perfect ordering.
+    pub fn later_end(&self, i: usize, j: usize) -> usize {
+        std::cmp::max_by_key(i, j, |&end| self.rank[end])
+    }
+
+    /// The nodes whose covariance depends on a parameter.
+    pub fn nodes_under(&self, owner: Owner) -> Vec<usize> {
+        match owner {
+            Owner::Variable(i) => self.nodes_of[i].clone(),
+            Owner::Edge(i, j) => {
+                let holds_both = |node: &usize| self.trie.nodes[*node].variables.contains(&j);
+                self.nodes_of[i].iter().copied().filter(holds_both).collect()
+            }
+            Owner::All => (0..self.trie.nodes.len()).collect(),
+            Owner::Pool => Vec::new(),
+        }
+    }
+
+    /// Covers `nodes`, and every node that holds one of `variables`.
+    pub fn scope(&self, mut variables: Vec<usize>, nodes: &[usize]) -> Scope {
+        variables.sort_by_key(|&i| std::cmp::Reverse(self.rank[i]));
+        variables.dedup();
+        let holding = variables.iter().flat_map(|&i| &self.nodes_of[i]);
+        let nodes: BTreeSet<usize> = holding.chain(nodes).copied().collect();
+        Scope::new(variables, nodes.into_iter().collect())
+    }
+
+    pub fn whole_scope(&self) -> Scope {
+        self.scope((0..self.size()).collect(), &[])
+    }
+}

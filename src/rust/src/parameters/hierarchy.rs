@@ -1,0 +1,228 @@
+//! Pools under a Gaussian likelihood, with their members and means integrated out.
+//!
+//! Where data say little of each member, a pool's spread and its members hold each
+//! other in place. Integrating the members out frees it. That is exact for coefficients;
+//! for covariance parameters it uses their Laplace approximation, and only proposes.
+
+use super::{Autoregression, Layout, Member, Owner, Parameters, Position, Role};
+use crate::linalg::*;
+use rand::{Rng, RngExt};
+use rand_distr::StandardNormal;
+use std::collections::BTreeMap;
+
+/// A member less its pool's mean, as a function of the unknowns.
+pub struct Deviation {
+    pub offset: f64,
+    pub slopes: Vec<(usize, f64)>,
+}
+
+/// The log density `linear' x - x' precision x / 2`.
+#[derive(Clone)]
+struct Gaussian {
+    precision: Skyline,
+    linear: Vec<f64>,
+}
+
+/// The unknowns are changes from the point at which it was made.
+pub struct Hierarchy {
+    likelihood: Gaussian,
+    pools: Vec<(usize, Vec<Deviation>)>,
+}
+
+/// The unknowns given the pools' shapes.
+pub struct Solved {
+    pub factor: Skyline,
+    /// The factor's transpose times their mean.
+    white_mean: Vec<f64>,
+    pub log_marginal: f64,
+}
+
+impl Solved {
+    pub fn size(&self) -> usize {
+        self.white_mean.len()
+    }
+
+    pub fn whiten(&self, x: &[f64]) -> Vec<f64> {
+        let mut white = self.factor.multiply_transposed(x);
+        add_multiple(&mut white, -1.0, &self.white_mean);
+        white
+    }
+
+    pub fn colour(&self, mut white: Vec<f64>) -> Vec<f64> {
+        add_multiple(&mut white, 1.0, &self.white_mean);
+        self.factor.solve_transposed(&mut white);
+        white
+    }
+}
+
+impl Gaussian {
+    /// Adds `sign` times a pool's density, and returns that at zero.
+    fn add_pool(&mut self, members: &[Deviation], process: Autoregression, sign: f64) -> f64 {
+        let (mut constant, mut slopes) = (0.0, Vec::new());
+        for place in 0..members.len() {
+            let weights = process.weights(place == 0);
+            let mut offset = 0.0;
+            slopes.clear();
+            for (lag, weight) in weights.into_iter().enumerate().filter(|pair| pair.1 != 0.0) {
+                offset += weight * members[place - lag].offset;
+                slopes.extend(members[place - lag].slopes.iter().map(|&(k, x)| (k, weight * x)));
+            }
+            for &(k, slope) in &slopes {
+                self.linear[k] -= sign * slope * offset;
+                slopes.iter().for_each(|&(l, x)| self.precision.add(k, l, sign * slope * x));
+            }
+            constant += weights[0].ln() - 0.5 * offset * offset;
+        }
+        constant
+    }
+}
+
+impl Hierarchy {
+    /// From the lower triangle of a precision, the linear term, and each pool with its members.
+    pub fn new(
+        entries: &[(usize, usize, f64)],
+        linear: Vec<f64>,
+        pools: Vec<(usize, Vec<Deviation>)>,
+    ) -> Self {
+        let mut first: Vec<usize> = (0..linear.len()).collect();
+        entries.iter().for_each(|&(i, j, _)| first[i] = first[i].min(j));
+        for (_, members) in &pools {
+            for place in 0..members.len() {
+                let pair = &members[place.saturating_sub(1)..=place];
+                let used = || pair.iter().flat_map(|member| &member.slopes).map(|slope| slope.0);
+                let least = used().min().unwrap_or(0);
+                used().for_each(|k| first[k] = first[k].min(least));
+            }
+        }
+        let mut precision = Skyline::zeros(&first);
+        entries.iter().for_each(|&(i, j, value)| precision.add(i, j, value));
+        Self { likelihood: Gaussian { precision, linear }, pools }
+    }
+
+    /// The coordinates that are its unknowns, the pools' means last.
+    pub fn coordinates(layout: &Layout, with_edges: bool) -> Vec<usize> {
+        let last = layout.variables.len();
+        let key = |k: usize| match layout.owners[k] {
+            Owner::Variable(i) if layout.options.roles[i] == Role::Observed => Some((i, k)),
+            Owner::Edge(i, j) if with_edges => Some((i.max(j), k)),
+            Owner::All => Some((last, k)),
+            Owner::Pool if layout.is_optimised(k) => Some((last + 1, k)),
+            _ => None,
+        };
+        let mut keys: Vec<(usize, usize)> = (0..layout.size()).filter_map(key).collect();
+        keys.sort_unstable();
+        keys.into_iter().map(|(_, k)| k).collect()
+    }
+
+    /// For the covariance parameters on the pooled scale, from the posterior's `information`
+    /// at its `mode`.
+    pub fn of_parameters(
+        layout: &Layout,
+        mode: &[f64],
+        information: &SparseSymmetric,
+        order: &[usize],
+    ) -> Self {
+        // Beyond this band a factorisation would rival the likelihood in cost.
+        const WIDEST: usize = 150;
+        let pooled = layout.to_pooled_scale(mode);
+        let (mode, pooled) = (layout.at(mode), layout.at(&pooled));
+        let places: BTreeMap<usize, usize> = order.iter().copied().zip(0..).collect();
+        let deviation = |member: &Member, mean: usize| {
+            let slope = |k: usize| {
+                Some((*places.get(&k)?, mode.derivative(k, |moved| moved.member(member))[0]))
+            };
+            let own = |slot: Option<usize>| slot.map(|k| (places[&k], 1.0)).into_iter().collect();
+            let slopes: Vec<_> = match *member {
+                Member::Variance(i) => own(layout.variables[i].scale),
+                Member::Nugget(i) => own(layout.variables[i].share),
+                _ => layout.of_member(member).into_iter().filter_map(slope).collect(),
+            };
+            Deviation {
+                offset: mode.member(member)[0] - mode.get(mean),
+                slopes: [slopes, vec![(places[&mean], -1.0)]].concat(),
+            }
+        };
+        let mut pools = Vec::new();
+        for (pool, prior) in layout.priors.pools.iter().enumerate() {
+            if !prior.holds_coefficients() {
+                let own = prior.members.iter().map(|one| deviation(one, layout.pools[pool].mean));
+                pools.push((pool, own.collect()));
+            }
+        }
+        let is_global = |a: usize| matches!(layout.owners[order[a]], Owner::All | Owner::Pool);
+        // Each coordinate's derivatives in the unknowns.
+        let mut chains: Vec<Vec<(usize, f64)>> = vec![Vec::new(); layout.size()];
+        places.iter().for_each(|(&k, &a)| chains[k].push((a, 1.0)));
+        for i in layout.with_role(Role::Observed) {
+            let slots = &layout.variables[i];
+            for (part, slot) in [slots.scale, slots.share].into_iter().enumerate() {
+                let slope =
+                    |l: usize| (places[&l], pooled.derivative(l, |at| at.scale_and_share(i))[part]);
+                let own = slot.filter(|_| !layout.is_shared(slot));
+                own.into_iter()
+                    .for_each(|k| chains[k] = slots.all().into_iter().map(slope).collect());
+            }
+        }
+        let mut entries = Vec::new();
+        for (k, l, value) in information.entries() {
+            for (&(a, left), &(b, right)) in
+                chains[k].iter().flat_map(|a| chains[l].iter().map(move |b| (a, b)))
+            {
+                // What is dropped goes on the diagonal, which keeps the matrix definite.
+                let (value, is_kept) =
+                    (left * value * right, a.abs_diff(b) <= WIDEST || is_global(a.max(b)));
+                entries.push(if is_kept { (a, b, value) } else { (a, a, value.abs()) });
+            }
+        }
+        let mut hierarchy = Self::new(&entries, vec![0.0; order.len()], pools);
+        for (pool, members) in &hierarchy.pools {
+            hierarchy.likelihood.add_pool(members, mode.pool(*pool), -1.0);
+        }
+        hierarchy
+    }
+
+    pub fn pools(&self) -> impl Iterator<Item = usize> + '_ {
+        self.pools.iter().map(|(pool, _)| *pool)
+    }
+
+    /// The coordinates of its pools' spreads and autocorrelations.
+    pub fn shapes(&self, layout: &Layout) -> Vec<usize> {
+        self.pools().flat_map(|pool| layout.pools[pool].shape()).collect()
+    }
+
+    pub fn solve(&self, position: &Position) -> Option<Solved> {
+        let (mut whole, mut log_marginal) = (self.likelihood.clone(), 0.0);
+        for (pool, members) in &self.pools {
+            log_marginal += whole.add_pool(members, position.pool(*pool), 1.0)
+                + position.log_shape_prior(*pool);
+        }
+        let (factor, mut white_mean) = (whole.precision.factorise()?, whole.linear);
+        factor.solve(&mut white_mean);
+        log_marginal += 0.5 * dot(&white_mean, &white_mean) - factor.log_diagonal();
+        Some(Solved { factor, white_mean, log_marginal })
+    }
+
+    /// Metropolis steps of up to `reach` on the shapes, reversible for their marginal. `current`
+    /// is the solution at `coordinates`, and the result that where they end.
+    pub fn walk(
+        &self,
+        layout: &Layout,
+        coordinates: &mut [f64],
+        mut current: Solved,
+        reach: f64,
+        rng: &mut impl Rng,
+    ) -> Solved {
+        let shapes = self.shapes(layout);
+        for _ in 0..shapes.len() {
+            let k = shapes[rng.random_range(0..shapes.len())];
+            let length = reach * rng.random_range(-1.5..0.0f64).exp();
+            let value = coordinates[k] + length * rng.sample::<f64, _>(StandardNormal);
+            let least = current.log_marginal + rng.random::<f64>().ln();
+            let moved = self.solve(&layout.at(coordinates).with([(k, value)]));
+            if let Some(moved) = moved.filter(|moved| moved.log_marginal > least) {
+                (coordinates[k], current) = (value, moved);
+            }
+        }
+        current
+    }
+}

@@ -1,0 +1,15 @@
+//! The parameters: their schema, their coordinates, and their priors.
+
+mod factors;
+mod hierarchy;
+mod layout;
+mod pool;
+mod prior;
+pub mod schema;
+mod source;
+
+pub use hierarchy::{Deviation, Hierarchy, Solved};
+pub use layout::{Layout, Nugget, Options, Owner, Position, Role};
+pub use pool::{log_series_density, Member, Pool, PoolSlots, PoolTerm};
+pub use prior::{log_correlation_density, CorrelationSet, Prior, Priors};
+pub use source::{Autoregression, Correlations, FixedParameters, Marginal, Parameters};

@@ -1,0 +1,4 @@
+//! Tests of the architecture. Those of the numbers are beside their code, and in R.
+
+mod layers;
+mod seams;

@@ -1,0 +1,203 @@
+//! A kernel that the crate does not have, and noise that differs between observations, go
+//! through fitting and prediction with no change to any other file.
+
+use crate::backend::{Backend, Settings as Options, BACKENDS};
+use crate::graph::{Decomposition, Graph};
+use crate::kernel::*;
+use crate::linalg::*;
+use crate::mcmc::{self, Laplace, Plan, Run, Stage, Start};
+use crate::mle::{self, Objective, Penalty};
+use crate::model::*;
+use crate::parameters::{self, Layout, Nugget, Prior, Priors, Role};
+use crate::process::{given_blocks, select_covariance};
+use crate::random::stream;
+use rand::RngExt;
+use std::sync::Arc;
+
+/// H(x) = exp(-x^2), which has no smoothness.
+struct SquaredExponential;
+
+struct Bell(Quantity);
+
+impl Profile for Bell {
+    fn fill(&self, scale: f64, decay: f64, distances: &[f64], out: &mut [f64]) {
+        for (to, square) in out.iter_mut().zip(distances.iter().map(|h| (decay * h).powi(2))) {
+            let factor = match self.0 {
+                Quantity::Value => 1.0,
+                Quantity::Slope => -2.0 * square,
+                Quantity::BySmoothness => 0.0,
+            };
+            *to = scale * factor * (-square).exp();
+        }
+    }
+}
+
+impl Kernel for SquaredExponential {
+    fn smoothness_range(&self) -> std::ops::RangeInclusive<f64> {
+        0.5..=0.5
+    }
+
+    fn profile(&self, _: f64, quantity: Quantity) -> Box<dyn Profile> {
+        Box::new(Bell(quantity))
+    }
+
+    /// Convolutions of one noise in the plane.
+    fn cross(&self, a: Shape, b: Shape) -> (Shape, f64) {
+        let decay = (2.0 / (a.decay.powi(-2) + b.decay.powi(-2))).sqrt();
+        (Shape { decay, ..a }, decay * decay / (a.decay * b.decay))
+    }
+
+    fn range(&self, _: f64) -> f64 {
+        2f64.sqrt()
+    }
+
+    fn spectrum(&self, shape: Shape, frequencies: &mut [f64]) {
+        let square = 4.0 * shape.decay.powi(2);
+        frequencies.iter_mut().for_each(|value| *value = (square / (square + *value)).powi(2));
+    }
+}
+
+const SITES: usize = 24;
+const EDGES: [(usize, usize); 2] = [(0, 1), (1, 2)];
+
+struct Case {
+    stage: Stage,
+    backend: Arc<dyn Backend>,
+}
+
+/// Three variables on a path, of which each lacks a value at one site. With `known`, each
+/// observation has noise of its own.
+fn case(backend: &str, latent: bool, known: bool) -> Case {
+    let mut rng = stream(&[1]);
+    let reference: Vec<Point> = (0..SITES).map(|_| [rng.random(), rng.random(), 0.0]).collect();
+    let observations = |values: Vec<f64>| Observations {
+        covariates: Matrix::zeros(values.len(), 0),
+        values,
+        sites: Vec::new(),
+    };
+    let input = |i: usize| {
+        let slots: Vec<usize> = (0..SITES).filter(|&slot| slot != i).collect();
+        let value = |&slot: &usize| (4.0 * reference[slot][0]).sin() + rng.random_range(-0.6..0.6);
+        Input {
+            on_reference: observations(slots.iter().map(value).collect()),
+            variances: slots
+                .iter()
+                .filter(|_| known)
+                .map(|&slot| 0.05 + 0.02 * slot as f64)
+                .collect(),
+            slots,
+            remote_points: Vec::new(),
+            remote: observations(Vec::new()),
+            noisy: latent || known,
+            prior: Matrix::zeros(0, 1),
+            pooled: None,
+        }
+    };
+    let inputs = (0..3).map(input).collect();
+    let source =
+        Source { reference, latent, jitter: 1e-6, inputs, effect: None, is_given_effect: false };
+    let (data, shared) = (Arc::new(Data::new(source)), backend == "separable");
+    let entry = BACKENDS.iter().find(|(name, _)| *name == backend).unwrap().1;
+    let backend = (entry.build)(&data, Options { neighbours: SITES, memory: 1e9 }).unwrap();
+    let options = parameters::Options {
+        kernel: &SquaredExponential,
+        roles: vec![Role::Observed; 3],
+        latent,
+        nugget: if shared { Nugget::Tied } else { Nugget::Independent },
+        smoothness: vec![Some(0.5); 3],
+        shared_decay: shared,
+        shared_smoothness: shared,
+        shared_nugget: shared,
+        shift_dimensions: vec![0; 3],
+        spacing: 0.1,
+    };
+    let about = |mean: f64| vec![Prior::LogNormal { mean, sd: 0.5 }; 3];
+    let priors = Priors {
+        variance: about(0.0),
+        nugget: about(-1.5),
+        decay: about(1.5),
+        smoothness: about(0.0),
+        shift: about(0.0),
+        delta: [4.0; 2],
+        pools: Arc::default(),
+    };
+    let parts = Decomposition::of(&Graph::new(3, EDGES), 0).unwrap();
+    let model = Arc::new(Model::new(data, backend.clone(), parts));
+    Case { stage: Stage { model, layout: Arc::new(Layout::new(options, priors, &EDGES)) }, backend }
+}
+
+fn cases() -> impl Iterator<Item = Case> {
+    let plain = BACKENDS.iter().map(|(name, _)| case(name, false, false));
+    plain.chain([case("exact", true, true), case("exact", false, true)])
+}
+
+/// From the whole stitched matrix.
+fn dense_density(Stage { model, layout }: &Stage, coordinates: &[f64]) -> f64 {
+    let (data, position, sites) =
+        (&model.data, layout.at(coordinates), Sites::new(model.data.reference().to_vec()));
+    let mut given = given_blocks(&position, &model.graph, &sites);
+    for i in 0..3 {
+        let own = data.term(&position, i, i).block(&sites, &sites);
+        given.view_mut().submatrix_mut(i * SITES, i * SITES, SITES, SITES).copy_from(own.view());
+    }
+    let stitched = select_covariance(&given, &model.graph, 0.0, 0).unwrap();
+    let (mut rows, mut values, mut noise) = (Vec::new(), Vec::new(), Vec::new());
+    for (i, input) in data.source.inputs.iter().enumerate() {
+        rows.extend(input.slots.iter().map(|slot| i * SITES + slot));
+        values.extend(&input.on_reference.values);
+        noise.extend(data.noise(&position, i).1);
+    }
+    let entry = |a: usize, b: usize| stitched[(rows[a], rows[b])] + f64::from(a == b) * noise[a];
+    let lower = cholesky(Matrix::from_fn(rows.len(), rows.len(), entry)).unwrap();
+    let mut white = Matrix::from_column(&values);
+    solve_lower(lower.view(), white.view_mut());
+    let constant = rows.len() as f64 * std::f64::consts::TAU.ln();
+    -0.5 * (constant + dot(white.values(), white.values())) - log_diagonal(&lower)
+}
+
+#[test]
+fn every_back_end_has_the_dense_density_and_its_gradient() {
+    for Case { stage, .. } in cases() {
+        let start = mle::starting_point(&stage.model, &stage.layout).unwrap();
+        let at: Vec<f64> =
+            start.iter().enumerate().map(|(k, x)| x + 0.3 * (k as f64).sin()).collect();
+        let point =
+            Objective::new(&stage.model, &stage.layout, Penalty::Prior).at(at.clone()).unwrap();
+        assert!((point.log_likelihood - dense_density(&stage, &at)).abs() < 1e-4);
+        for (k, slope) in point.likelihood_gradient.iter().enumerate() {
+            let [down, up] = [-1e-4, 1e-4].map(|step| {
+                let mut moved = at.clone();
+                moved[k] += step;
+                dense_density(&stage, &moved)
+            });
+            assert!((slope - (up - down) / 2e-4).abs() < 1e-3, "{k}: {slope}");
+        }
+    }
+}
+
+#[test]
+fn every_back_end_samples_near_the_mode() {
+    for Case { stage, backend } in cases() {
+        let mode = mle::posterior_mode(&stage.model, &stage.layout).unwrap();
+        let expected = stage.layout.at(&mode.coordinates).numbers();
+        let laplace = Laplace {
+            mode: mode.coordinates,
+            curvature: mode.curvature,
+            information: mode.information,
+        };
+        let surrogate = mcmc::train(&stage, &laplace, true).unwrap();
+        assert!(surrogate.is_some());
+        let plan = Plan { stage, laplace: Some(laplace), surrogate, rules: None, screen: None };
+        let settings =
+            mcmc::Settings { seed: 1, warmup: 50, thin: 1, keep_cells: false, learns_graph: false };
+        let run = Run { settings, chains: vec![Start::Afresh(1)], until: 250, at_once: 1 };
+        let (_, draws) = &backend.sample(plan, run).unwrap()[0];
+        // The first variable's variance, decay and nugget.
+        for k in [0, 1, 3] {
+            let logs = draws.numbers.iter().map(|draw| (draw[k] / expected[k]).ln());
+            let (sum, squares) =
+                logs.fold((0.0, 0.0), |(a, b), x| (a + x / 200.0, b + x * x / 200.0));
+            assert!(sum.abs() < 0.3 && squares - sum * sum > 0.01, "{k}: {sum} {squares}");
+        }
+    }
+}
