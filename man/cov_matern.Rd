@@ -19,12 +19,7 @@ noise is \code{"independent"} or \code{"none"}.}
 \code{"phi"}, \code{"nu"} and \code{"nugget"} (the nugget's share of the variance). On a
 complete graph, no sharing is the multivariate Matern and \code{"phi"} the
 parsimonious one. Sharing all three with a correlated nugget gives the
-separable model, in which \code{r_nugget} equals \code{r}. One factorisation then serves
-all variables, so wide cliques are cheap, unless the fit has a \code{reference},
-a site effect, pooling, factors, shifts or \code{neighbors}. Maximum likelihood
-then takes cliques of up to 66 variables. MCMC keeps to the general sampler if
-no clique exceeds 3 and most cells are missing, where that mixes better, or
-if there are hardly more sites than the widest clique has variables.}
+separable model, in which \code{r_nugget} equals \code{r} and large cliques are cheap.}
 
 \item{asymmetric}{Whether to estimate a shift \eqn{a_i} for each variable, so
 that cross-covariances are at \eqn{h = |s - s' + a_i - a_j|}. The first
@@ -51,6 +46,15 @@ the mean of the two squared decays, and
   \frac{\Gamma(\nu_{ij})}{\sqrt{\Gamma(\nu_i) \Gamma(\nu_j)}}}
 is at most 1, with equality when the two variables have the same shape.
 }
+\section{Speed of the separable model}{
+
+One factorisation serves all variables, unless the fit has one of the options listed in
+\code{\link[=ggp]{ggp()}} under "Which options combine". Maximum likelihood then takes cliques of up to 66
+variables. MCMC keeps to the general sampler where that mixes better: if no clique exceeds 3
+and most cells are missing, or if there are hardly more sites than the widest clique has
+variables.
+}
+
 \examples{
 cov_matern(nu = 1.5)
 cov_matern(nu = NA, shared = c("phi", "nu"))

@@ -86,7 +86,7 @@ than its mean and standard deviation. See \code{\link[=latent_field]{latent_fiel
 
 \item{checkpoint}{A file to save the run in as it goes. See \code{\link[=ggp_resume]{ggp_resume()}}.}
 
-\item{verbose}{Whether to show progress.}
+\item{verbose}{Whether to show progress, and a rough time for a long fit.}
 }
 \value{
 A plain list of class \code{ggp}, which can be saved with \code{\link[=saveRDS]{saveRDS()}}. See
@@ -142,7 +142,25 @@ earlier neighbours in the graph at those sites, at its own, and at the
 \code{ceiling(m / 3)} nearest others. That is one proper Gaussian density, from which
 missing cells are integrated exactly. Its marginals are Matern only approximately, and with
 \code{m} one less than the number of sites it is the exact model. From 10 to 30 is
-usual. It needs the response model, with no \code{reference} or \code{site_effect}.
+usual.
+}
+
+\section{Which options combine}{
+
+All do, apart from these. Each but the last is an error.\tabular{lll}{
+   Option \tab Does not combine with \tab Remedy \cr
+   \code{method = "mle"} \tab \code{priors}, \code{keep_latent}, \code{checkpoint} \tab Only \code{method = "mcmc"} takes such options. \cr
+   \code{keep_latent} \tab \code{model = "response"} \tab It needs \code{model = "latent"}. \cr
+   \code{nugget = "correlated"} \tab \code{model = "latent"} \tab The latent model's noise is independent. Use \code{model = "response"} for correlated nuggets. \cr
+   \code{asymmetric = TRUE} \tab longitude and latitude \tab It needs projected coordinates. Project them with \code{sf::st_transform()}. \cr
+   \code{graph_learn()} \tab \code{method = "mle"}, \code{asymmetric = TRUE} \tab Learn the graph with \code{method = "mcmc"} and a covariance that is not asymmetric, and then fit \code{best_graph()} of the result in any way. \cr
+   \code{graph_factor()} \tab \code{asymmetric = TRUE} \tab The factors could not be identified. Change \code{covariance}. \cr
+   More than one factor \tab a shared \code{phi} \tab The factors could not be identified. Change \code{covariance}. \cr
+   \code{neighbors} \tab \code{model = "latent"} with a nugget, \code{site_effect}, \code{reference}, a graph that is not decomposable \tab Leave one of them out. \cr
+   \code{reference} \tab a graph that is not decomposable \tab It needs a decomposable graph, which \code{ggp()} makes by itself. \cr
+   A forecast \tab a graph that is not one of time, priors that are not pooled, \code{asymmetric = TRUE} \tab It needs a model of time: fit by MCMC with \code{graph_ar()} or \code{graph_var()}, \code{priors = ggp_priors(pool = "ar1")}, and a covariance that is not asymmetric. \cr
+   The separable model's fast algebra \tab \code{model = "latent"} with a nugget, \code{asymmetric = TRUE}, \code{reference}, \code{neighbors}, \code{site_effect}, pooled priors, \code{graph_factor()} \tab The same model is fitted with the general algebra, in which wide cliques are slow. \cr
+}
 }
 
 \section{Clusters}{
@@ -160,7 +178,12 @@ sites, and with the cube of a clique's size. The reference set, and each
 variable away from it, may then have up to 5,000 sites. The graph may have up
 to 5,000 variables and 50,000 edges. With \code{neighbors}, which is at most 500,
 complete data take time and memory linear in sites and variables; many gaps in
-both cost more. A model that would not fit in the available memory is refused.
+both cost more.
+
+A model is refused if the available memory is too little to fit it, or afterwards to
+predict from it, plot it or cross-validate it in five folds. Where there is room for
+only some chains or draws at once, the others wait. With \code{neighbors}, the memory that
+gaps take is known only once the work has begun, and it may be refused then.
 }
 
 \examples{

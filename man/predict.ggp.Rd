@@ -60,7 +60,7 @@ is as in the fit.}
 \code{getOption("stitchgp.threads")}, or else the cores that R may use, up to 16.
 See \link{stitchgp-package}.}
 
-\item{verbose}{Whether to show progress.}
+\item{verbose}{Whether to show progress, and a rough time for a long fit.}
 
 \item{new_sites}{Whether new sites \code{"join"} the reference set, or each variable is to
 \code{"extend"} to them alone. See New sites.}

@@ -9,7 +9,7 @@ source("inst/bench/series-data.R")
 series <- read_series("ozone2")
 found <- do.call(rbind, lapply(seq(34, 89, by = 5), function(day) {
   past <- series[series$day < day & series$day >= day - 28, ]
-  fit <- fit_recipe(past, chains = 2, iter = 130, seed = day)
+  fit <- fit_pooled(past, chains = 2, iter = 130, seed = day)
   today <- series[series$day == day, ]
   forecast <- predict(fit, today[c("x", "y", "day")], ndraws = 130)
   cbind(forecast, truth = today$value, yesterday = past$value[past$day == day - 1])

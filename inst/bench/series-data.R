@@ -64,7 +64,7 @@ fit_plain <- function(series, ...) {
   )
 }
 
-fit_recipe <- function(series, ...) {
+fit_pooled <- function(series, ...) {
   fit_plain(series, site_effect = TRUE, priors = ggp_priors(pool = "ar1"), ...)
 }
 

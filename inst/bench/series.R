@@ -27,7 +27,7 @@ one_split <- function(seed) {
     draws <- posterior_predict(fit, ndraws = 600, seed = seed)[, order]
     measures(draws, held$truth, effective_draws(fit), time)
   }
-  scores <- rbind(plain = ours(fit_plain), `site effect, pooled` = ours(fit_recipe))
+  scores <- rbind(plain = ours(fit_plain), `site effect, pooled` = ours(fit_pooled))
   if (has_peer("spBayes")) {
     chains <- two_chains(function() run_dynamic(held$data), seed)
     of <- function(name) lapply(chains, `[[`, name)

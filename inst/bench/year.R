@@ -13,13 +13,13 @@ iterating <- function(fitter, series) {
 year <- read_series("DE_RB_2005")
 for (days in c(91, 182, 365)) {
   some <- year[year$day <= days, ]
-  time <- seconds(fit_recipe(some, chains = 2, iter = 150, seed = 1))
+  time <- seconds(fit_pooled(some, chains = 2, iter = 150, seed = 1))
   cat(days, "days\n")
   report("  seconds for 150 iterations, with the start" = time, "  peak MB" = peak_megabytes())
 }
 for (name in c("DE_RB_2005", "air", "ozone2")) {
   series <- hold_out_cells(read_series(name))$data
-  times <- race(iterating(fit_recipe, series), iterating(fit_plain, series), rounds = 5)
+  times <- race(iterating(fit_pooled, series), iterating(fit_plain, series), rounds = 5)
   ratio <- times[1] / times[2]
   report(stats::setNames(ratio, paste("an iteration of the recipe over a plain one:", name)))
 }

@@ -125,7 +125,8 @@ test_that("fits and checkpoints of format 1 open whole and continue", {
     saved <- readRDS(test_path("fixtures", paste0("format1-", name, ".rds")))
     expect_identical(saved$fit$format, 1L)
     expect_identical(as.matrix(saved$fit), saved$draws)
-    expect_equal(predict(saved$fit, saved$new), saved$predicted, tolerance = 1e-6)
+    found <- predict(saved$fit, saved$new, new_sites = "extend")
+    expect_equal(found, saved$predicted, tolerance = 1e-6)
     expect_identical(quietly(summary(saved$fit))$parameter, colnames(saved$draws))
     if (name != "mle") {
       file <- withr::local_tempfile()
