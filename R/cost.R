@@ -6,7 +6,8 @@ job <- function(name, ...) {
 }
 
 # For each of `jobs`: the bytes that are `shared` and for `each` copy that runs at once, the
-# `seconds` of one on one core, and any `neighbors` that its draws must use.
+# `seconds` of one on one core, any `neighbors` that its draws must use, and whether it is to be
+# `iterative`, which it may be if the data have `probes`.
 job_costs <- function(spec, jobs, threads) {
   costs <- call_core("cost", c(spec[c("data", "parts")], list(jobs = jobs, threads = threads)))
   for (cost in costs) {
@@ -43,17 +44,27 @@ copies_at_once <- function(cost, copies, remedy, extra = 0) {
   if (room >= 0) copies else copies - ceiling(-room / cost$each)
 }
 
-# The `spec` with how many evaluations of a job, out of `count`, may run at once.
-with_room <- function(spec, job, threads, count = 1, extra = 0) {
-  cost <- job_costs(spec, list(job), threads)[[1]]
-  spec$at_once <- copies_at_once(cost, min(threads, count), backend_of(spec$data)$remedy, extra)
+# The `spec` with a job's `cost`, and how many of its `count` evaluations may run `at_once`.
+with_room <- function(spec, job, threads, count = 1, extra = 0,
+                      remedy = backend_of(spec$data)$remedy) {
+  spec$cost <- job_costs(spec, list(job), threads)[[1]]
+  spec$at_once <- copies_at_once(spec$cost, min(threads, count), remedy, extra)
+  spec$data$probes <- if (spec$cost$iterative) max(4, ceiling(200 / count))
+  spec
+}
+
+# The `spec` for work with any of a fit's draws. What maximum likelihood has factorised need not
+# be solved for iteratively.
+with_draws <- function(spec, fit) {
+  spec$parts <- decompose_graph(largest_graph(fit))
+  spec$data$probes <- as.integer(fit$method == "mcmc")
   spec
 }
 
 # How many chains of a fit may run `at_once`, and about how many `seconds` it will take. With
 # `uses`, there must also be room to predict from it, plot it and cross-validate it in five folds.
 plan_fit <- function(fit, spec, settings, threads, uses = FALSE) {
-  spec$parts <- decompose_graph(largest_graph(fit))
+  spec <- with_draws(spec, fit)
   is_mcmc <- fit$method == "mcmc"
   jobs <- list(job("optimise"))
   if (is_mcmc) {

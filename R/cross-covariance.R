@@ -131,8 +131,7 @@ edge_curves <- function(numbers, ends, lags, fit) {
 averaged_curves <- function(numbers, ends, distance, fit, cells, threads) {
   spec <- model_spec(fit, cells)
   spec$data$effect <- NULL
-  spec$parts <- decompose_graph(largest_graph(fit))
-  spec <- with_room(spec, job("covariance"), threads, ncol(numbers))
+  spec <- with_room(with_draws(spec, fit), job("covariance"), threads, ncol(numbers))
   points <- spec$data$reference
   gaps <- as.vector(as.matrix(stats::dist(points)))
   # Distance 0, then classes that are narrow where the covariance changes fast.

@@ -98,7 +98,7 @@
 #' @param keep_latent Whether the latent model keeps every draw of `w`, rather
 #'   than its mean and standard deviation. See [latent_field()].
 #' @param checkpoint A file to save the run in as it goes. See [ggp_resume()].
-#' @param verbose Whether to show progress, and a rough time for a long fit.
+#' @param verbose Whether to show progress. A long fit first says roughly how long it will take.
 #' @return A plain list of class `ggp`, which can be saved with [saveRDS()]. See
 #'   [summary.ggp()], [as.matrix.ggp()], [predict.ggp()] and [coef.ggp()].
 #' @references Dey, D., Datta, A. and Banerjee, S. (2022). Graphical Gaussian

@@ -46,9 +46,8 @@ log_lik.ggp <- function(object, ..., ndraws = NULL, seed = NULL, threads = NULL,
   away <- is.na(place_fit_cells(fit)$slot[seen])
   cells <- cells[seen, ]
   cells <- cells[order(cells$variable, away), ]
-  spec$parts <- decompose_graph(largest_graph(fit))
   count <- ncol(spec$parameters)
-  spec <- with_room(spec, job("leave_out"), run$threads, count)
+  spec <- with_room(with_draws(spec, fit), job("leave_out"), run$threads, count)
   check_memory(8 * 5 * count * nrow(cells), "Lower `ndraws`.")
 
   progress <- progress_bar("Leaving out", count, run$verbose)

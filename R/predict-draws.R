@@ -33,11 +33,11 @@ plan_draws <- function(fit, plan, count, together, threads) {
     tabulate(cells$variable[is.na(cells$slot)]), fit$site_effect * length(unique(cells$site))
   )
   drawing <- job("draw", away = away, joined = joined, together = together)
-  cost <- job_costs(plan$spec, list(drawing), threads)[[1]]
-  plan$spec$at_once <- copies_at_once(
-    cost, min(threads, ceiling(count / together)),
-    "Use `predict()`, fewer sites, or a lower `ndraws`.", extra = 8 * 5 * count * nrow(cells)
+  plan$spec <- with_room(
+    plan$spec, drawing, threads, ceiling(count / together), 8 * 5 * count * nrow(cells),
+    "Use `predict()`, fewer sites, or a lower `ndraws`."
   )
+  cost <- plan$spec$cost
   if (cost$neighbors > 0) {
     plan$in_turn <- cost$neighbors
     inform_ggp(

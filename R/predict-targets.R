@@ -22,8 +22,7 @@ plan_predictions <- function(fit, newdata, coords, type, every = FALSE, new_site
     known <- cell_keys(cells$variable, cells$slot, fit) %in% taken
     cells$slot[known | (type == "latent" && stitches_nugget(fit))] <- NA
   }
-  spec <- model_spec(fit, found$given, found$sites, placed)
-  spec$parts <- decompose_graph(largest_graph(fit))
+  spec <- with_draws(model_spec(fit, found$given, found$sites, placed), fit)
   plan <- list(
     spec = c(spec, with_nugget = type == "response"), cells = cells,
     sites = standard_points(found$sites, fit$scaling), used = unique(found$given$site)

@@ -46,6 +46,11 @@
 #' variables of a clique exceed 6,000, or the graph is too large for so many sites, they
 #' are drawn in turn from their 30 nearest neighbours, with a message.
 #'
+#' After MCMC, a separable model with more than about 7,000 missing cells in a clique is solved
+#' iteratively. Means and joint draws are as exact as ever. Variances are estimated by a
+#' simulation that is the same each time, and at the default `ndraws` the error of `sd` is
+#' typically under 2%.
+#'
 #' @param object A fit from [ggp()].
 #' @param newdata Sites with their covariates. For long data, leave out the
 #'   column of variables to predict every variable. The default is every missing

@@ -66,7 +66,9 @@ test_that("no function but the chooser and the migration names a back end or rea
   asks <- Filter(function(name) {
     is.function(package[[name]]) && any(grepl(pattern, deparse(package[[name]])))
   }, ls(package))
-  expect_setequal(
-    asks, c("backend_of", "backend_spec", "choose_backend", "to_format_2", "to_format_3")
-  )
+  # describe_covariance() has the word for the model, whichever back end computes it.
+  expect_setequal(asks, c(
+    "backend_of", "backend_spec", "choose_backend", "to_format_2", "to_format_3",
+    "describe_covariance"
+  ))
 })

@@ -74,3 +74,53 @@ test_that("wide cliques are learnt", {
   expect_gt(min(edge_probabilities(fit)[graph]), 0.9)
   expect_lt(mean(edge_probabilities(fit)[!graph]), 0.05)
 })
+
+test_that("iterative solutions have the factorised means, variances and joint distribution", {
+  set.seed(4)
+  table <- simulate_table(diamond, n = 12, gaps = 0.35, r = 0.8, r_nugget = 0.8)
+  priors <- ggp_priors(beta = prior_normal(1, 0.5))
+  fit <- short_fit(table, diamond, rhs = "z", covariance = separable, priors = priors)
+  parameters <- thinned_parameters(fit, 1)
+  run <- check_run(2, NULL, FALSE)
+  results <- function(newdata, count, probes = NULL) {
+    plan <- plan_predictions(fit, newdata, NULL, "response")
+    # The package's functions, with the choice of method taken from them.
+    forced <- new.env(parent = asNamespace("stitchgp"))
+    forced$with_room <- function(...) {
+      utils::modifyList(with_room(...), list(data = list(probes = probes)))
+    }
+    for (name in c("summarise_targets", "draw_targets", "plan_draws")) {
+      forced[[name]] <- `environment<-`(get(name), forced)
+    }
+    list(
+      moments = forced$summarise_targets(fit, plan, parameters, 0.95, run),
+      draws = t(forced$draw_targets(fit, plan, parameters[, rep(1, count)], 1, run))
+    )
+  }
+  for (newdata in list(NULL, data.frame(random_sites(2), z = c(0, 3)))) {
+    exact <- results(newdata, 1e5)
+    found <- results(newdata, 4000, probes = 20000)
+    expect_equal(found$moments[, "mean"], exact$moments[, "mean"], tolerance = 1e-6)
+    errors <- abs(found$moments[, "sd"] / exact$moments[, "sd"] - 1)
+    expect_true(max(errors) > 1e-6 && max(errors) < 0.015)
+    expect_draws(found$draws, list(mean = colMeans(exact$draws), covariance = cov(exact$draws)))
+  }
+})
+
+test_that("a clique with 8,000 gaps is predicted and left out in 300 MB, with honest intervals", {
+  set.seed(5)
+  sites <- random_sites(800)
+  p <- ggp_process(graph_complete(), rep(1, 30), 4, tau2 = 0.3, r = 0.6, r_nugget = 0.6)
+  complete <- as_series(rggp(p, sites), sites)
+  series <- transform(complete, value = with_gaps(value, 1 / 3))
+  withr::local_options(stitchgp.max_memory = 3e8)
+  fit <- quietly(ggp(
+    value ~ 1, series, ~ x + y, graph_complete(), "day", separable, chains = 1, iter = 120, seed = 1
+  ))
+  found <- predict(fit, ndraws = 10)
+  truth <- complete$value[found$row]
+  expect_equal(mean(found$lower < truth & truth < found$upper), 0.95, tolerance = 0.03)
+  draws <- posterior_predict(fit, ndraws = 10, seed = 1)
+  expect_equal(mean(((t(draws) - found$mean) / found$sd)^2), 1, tolerance = 0.05)
+  expect_true(all(is.finite(log_lik(fit, ndraws = 2))))
+})

@@ -50,6 +50,8 @@ pub struct Cost {
     pub seconds: f64,
     /// If new sites are too many to draw at once, from how many neighbours each is to be.
     pub neighbours: Option<usize>,
+    /// Whether the cost is that with `Settings::probes`.
+    pub is_iterative: bool,
 }
 
 /// A size that no amount of memory allows.
@@ -68,7 +70,7 @@ impl Cost {
             shared: bytes(shared),
             each: bytes(each),
             seconds: operations / SPEED,
-            neighbours: None,
+            ..Self::default()
         }
     }
 }

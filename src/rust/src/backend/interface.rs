@@ -18,6 +18,9 @@ pub struct Settings {
     pub neighbours: usize,
     /// The bytes that one evaluation may take for what cannot be estimated in advance.
     pub memory: f64,
+    /// If not zero, predictions are to solve for the hidden values iteratively, and estimate their
+    /// variances from this many draws. For a cost it says only that they may.
+    pub probes: usize,
 }
 
 #[derive(Clone, Copy)]

@@ -88,6 +88,16 @@ impl Model {
         Ok(kept)
     }
 
+    /// A draw of all that is hidden from each stream, by variable.
+    pub fn draw_hidden(
+        &self,
+        parameters: &dyn Parameters,
+        streams: &mut [impl rand::Rng],
+    ) -> Outcome<Vec<Hidden>> {
+        let posterior = self.posterior(parameters)?;
+        Ok(streams.iter_mut().map(|rng| self.by_variable(posterior.draw(rng))).collect())
+    }
+
     /// As `Evaluation::posterior()`, for one use.
     pub fn posterior(&self, parameters: &dyn Parameters) -> Outcome<Collapsed> {
         self.at(parameters, &self.factorise(parameters, Keep::Nothing)?).posterior()

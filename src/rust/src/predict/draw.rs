@@ -17,10 +17,8 @@ pub fn draw(
     request: &Request,
     mut streams: Streams,
 ) -> Outcome<Matrix> {
-    let (at, posterior) = ((model, parameters), model.posterior(parameters)?);
-    let hidden: Vec<Hidden> =
-        streams.0.iter_mut().map(|rng| model.by_variable(posterior.draw(rng))).collect();
-    drop(posterior);
+    let (at, hidden) =
+        ((model, parameters), predictor.draw_hidden(model, parameters, &mut streams.0)?);
     let mut parts = Vec::new();
     for targets in request.targets.iter().enumerate() {
         parts.push(predictor.draw_extended(at, targets, &hidden, &mut streams)?);

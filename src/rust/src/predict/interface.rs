@@ -7,6 +7,7 @@ use crate::kernel::Point;
 use crate::linalg::Matrix;
 use crate::model::{Hidden, Model};
 use crate::parameters::Parameters;
+use rand_pcg::Pcg64;
 
 /// What to predict. Results list each process's targets, and then each one's cells at new sites.
 pub struct Request {
@@ -27,6 +28,16 @@ pub trait Predictor {
         parameters: &dyn Parameters,
         request: &Request,
     ) -> Outcome<Vec<[f64; 2]>>;
+
+    /// As `Model::draw_hidden()`.
+    fn draw_hidden(
+        &self,
+        model: &Model,
+        parameters: &dyn Parameters,
+        streams: &mut [Pcg64],
+    ) -> Outcome<Vec<Hidden>> {
+        model.draw_hidden(parameters, streams)
+    }
 
     /// One process's targets without any site effect, with a column for each of `hidden`.
     fn draw_extended(
@@ -53,7 +64,7 @@ pub trait Predictor {
         &self,
         model: &Model,
         parameters: &dyn Parameters,
-        rng: &mut rand_pcg::Pcg64,
+        rng: &mut Pcg64,
     ) -> Outcome<Vec<f64>>;
 }
 

@@ -66,11 +66,12 @@ pub fn cost(arguments: &Value) -> Value {
         let (parts, threads) = (read::parts(&arguments["parts"]), arguments["threads"].count());
         let held_out = value.find("held_out").map_or(0.0, Value::number);
         match (entry.cost)(&Problem::new(&source, parts, settings, threads, held_out), job(value)) {
-            Ok(Cost { shared, each, seconds, neighbours }) => fields([
+            Ok(Cost { shared, each, seconds, neighbours, is_iterative }) => fields([
                 ("shared", shared.into()),
                 ("each", each.into()),
                 ("seconds", seconds.into()),
                 ("neighbors", neighbours.unwrap_or(0).into()),
+                ("iterative", usize::from(is_iterative).into()),
             ]),
             Err(Limit { what, count, most }) => fields([
                 ("limit", Value::Text(what.into())),

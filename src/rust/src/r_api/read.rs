@@ -34,6 +34,7 @@ pub fn backend(data: &Value) -> (Entry, Settings) {
     let settings = Settings {
         neighbours: data.find("neighbors").map_or(0, Value::count),
         memory: data.find("memory").map_or(f64::INFINITY, Value::number),
+        probes: data.find("probes").map_or(0, Value::count),
     };
     (named(BACKENDS, data["backend"].text()), settings)
 }

@@ -98,7 +98,8 @@ fn case(backend: &str, latent: bool, known: bool) -> Case {
         Source { reference, latent, jitter: 1e-6, inputs, effect: None, is_given_effect: false };
     let (data, shared) = (Arc::new(Data::new(source)), backend == "separable");
     let entry = BACKENDS.iter().find(|(name, _)| *name == backend).unwrap().1;
-    let backend = (entry.build)(&data, Options { neighbours: SITES, memory: 1e9 }).unwrap();
+    let backend =
+        (entry.build)(&data, Options { neighbours: SITES, memory: 1e9, probes: 0 }).unwrap();
     let options = parameters::Options {
         kernel: &SquaredExponential,
         roles: vec![Role::Observed; 3],

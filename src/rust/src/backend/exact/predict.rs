@@ -6,7 +6,7 @@ use super::{join, leave_out};
 use crate::control::{proceed, Outcome};
 use crate::kernel::Point;
 use crate::linalg::*;
-use crate::model::{Collapsed, Hidden, Keep, Model};
+use crate::model::{Hidden, Keep, Model};
 use crate::parameters::Parameters;
 use crate::predict::{local, together, NewSites, Predictor, Request, Streams, Targets};
 use rayon::prelude::*;
@@ -56,21 +56,21 @@ impl Exact {
         proceed().map(|()| found)
     }
 
-    /// The moments of each variable's targets, to which it is extended alone. `inverse` is the
-    /// covariance of the posterior of all that is hidden.
+    /// The moments of each variable's targets, to which it is extended alone. `mode` and `inverse`
+    /// are the posterior mean and covariance of all that is hidden.
     pub fn extended_moments(
         &self,
         (model, parameters): (&Model, &dyn Parameters),
-        (posterior, inverse): (&Collapsed, &BlockSymmetric),
+        (mode, inverse): (&Hidden, &BlockSymmetric),
         targets: &[Targets],
     ) -> Outcome<Vec<[f64; 2]>> {
         let (scope, mut found) = (model.whole_scope(), Vec::new());
         for (i, targets) in targets.iter().enumerate().filter(|pair| pair.1.covariates.rows() > 0) {
             let places: Vec<usize> =
                 model.data.with_effect(vec![i]).iter().map(|k| scope.place[k]).collect();
-            let mean: Vec<f64> = places.iter().flat_map(|&k| &posterior.mode[k]).copied().collect();
+            let mean: Vec<f64> = places.iter().flat_map(|&k| &mode[k]).copied().collect();
             let mut covariance = Matrix::zeros(mean.len(), mean.len());
-            let start = |a: usize| a * posterior.mode[places[0]].len();
+            let start = |a: usize| a * mode[places[0]].len();
             for (a, b) in (0..places.len()).flat_map(|a| (0..places.len()).map(move |b| (a, b))) {
                 let block = inverse.block(places[a], places[b]);
                 let (rows, cols) = block.shape();
@@ -98,11 +98,14 @@ impl Predictor for Exact {
             model.factorise(parameters, if joins { Keep::All } else { Keep::Nothing })?;
         let at = model.at(parameters, &conditionals);
         let posterior = at.posterior()?;
-        let hidden = (&posterior, &posterior.own_factor::<BlockCholesky>().selected_inverse());
-        let mut found = self.extended_moments((model, parameters), hidden, targets)?;
+        let inverse = posterior.own_factor::<BlockCholesky>().selected_inverse();
+        let extended = |targets: &[Targets]| {
+            self.extended_moments((model, parameters), (&posterior.mode, &inverse), targets)
+        };
+        let mut found = extended(targets)?;
         found.extend(match joins {
-            true => join::moments(self, at, hidden, new)?,
-            false => self.extended_moments((model, parameters), hidden, &new.as_targets())?,
+            true => join::moments(self, at, (&posterior, &inverse), new)?,
+            false => extended(&new.as_targets())?,
         });
         Ok(found)
     }

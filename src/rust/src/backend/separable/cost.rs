@@ -1,9 +1,16 @@
 //! The memory and time of the separable model.
 
 use super::super::cost::{Cost, Job, Limit, Problem, MOST_SITES};
+use super::iterative::PROBES_AT_ONCE;
 
 /// The information of one clique has the square of its number of correlations.
 const WIDEST_OPTIMISED: usize = 66;
+
+/// Predictions solve iteratively where one factorisation would take more operations: those of
+/// 7,000 hidden values in one clique.
+const MOST_FACTORISING: f64 = 1.15e11;
+/// Roughly how many steps that takes.
+const STEPS: f64 = 60.0;
 
 pub fn cost(problem: &Problem, job: Job) -> Result<Cost, Limit> {
     Limit::check("reference", problem.sites, MOST_SITES)?;
@@ -17,7 +24,16 @@ pub fn cost(problem: &Problem, job: Job) -> Result<Cost, Limit> {
     // The sampler draws one variable's cells at a time, and the other jobs all together.
     let each = of_sites + 2.5 * on_graph(2) / 2.0 + n * hidden;
     let density = 3.0 * factorising + on_graph(3) / 3.0;
-    Ok(match job {
+    let is_iterative = problem.settings.probes > 0 && on_graph(3) / 3.0 > MOST_FACTORISING;
+    // The numbers and operations of the hidden values' posterior, for some draws from it.
+    let posterior = |draws: usize, copies: f64| match (is_iterative, draws as f64 + 1.0) {
+        (true, columns) => (
+            of_sites + 16.0 * columns * n * q,
+            3.0 * factorising + STEPS * columns * 2.0 * (n * q * (n + q) + own),
+        ),
+        _ => (each + (copies - 1.0) * on_graph(2), (2.0 * copies - 1.0) * density),
+    };
+    let cost = match job {
         Job::Density => Cost::of(shared, each, density),
         Job::Simulate => Cost::of(shared, 2.0 * n * n + 3.0 * n * q, factorising),
         Job::Optimise => {
@@ -28,13 +44,21 @@ pub fn cost(problem: &Problem, job: Job) -> Result<Cost, Limit> {
         Job::Sample => {
             Cost::of(shared, of_sites + 4.0 * q * q, 7.0 * factorising + 4.0 * n * hidden)
         }
-        Job::Predict { .. } => Cost::of(shared, each + on_graph(2), 3.0 * density),
+        Job::Predict { .. } => {
+            let (numbers, operations) = posterior(PROBES_AT_ONCE, 2.0);
+            Cost::of(shared, numbers, operations)
+        }
         Job::Draw { away, joined, together } => {
             Limit::check("away", away, MOST_SITES)?;
-            let rows = n + away.max(joined) as f64;
+            let (rows, (numbers, operations)) =
+                (n + away.max(joined) as f64, posterior(together, 1.0));
             let more = 3.0 * rows * rows + problem.drawn(joined, together);
-            Cost::of(shared, each + more, density + rows.powi(3) / 3.0)
+            Cost::of(shared, numbers + more, operations + rows.powi(3) / 3.0)
         }
-        Job::LeaveOut => Cost::of(shared, each + 6.0 * n * n, density + 3.0 * q * n.powi(3)),
-    })
+        Job::LeaveOut => {
+            let (numbers, operations) = posterior(1, 1.0);
+            Cost::of(shared, numbers + 6.0 * n * n, operations + 3.0 * q * n.powi(3))
+        }
+    };
+    Ok(Cost { is_iterative, ..cost })
 }

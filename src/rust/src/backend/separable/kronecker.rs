@@ -11,6 +11,8 @@ use faer::{MatMut, MatRef};
 
 pub struct Separable {
     pub exact: Exact,
+    /// As in `Settings`.
+    pub probes: usize,
 }
 
 /// The correlation between sites, from any variable's covariance.
@@ -169,7 +171,7 @@ pub fn mix_fields(
 ) -> Outcome<Vec<Matrix>> {
     let mut values = vec![Matrix::zeros(0, 0); model.size()];
     for set in model.parts.with_parents(&model.graph) {
-        let (&i, parents) = set.split_last().expect("a parameters has its child");
+        let (&i, parents) = set.split_last().expect("a set holds its own variable");
         let mut weights = Matrix::from_fn(set.len(), 1, |a, _| f64::from(a == parents.len()));
         let own = set_factor(&set, |i, j| variable_covariance(parameters, i, j))?;
         solve_lower_transposed(own.view(), weights.view_mut());

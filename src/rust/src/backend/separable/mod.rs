@@ -5,6 +5,7 @@
 //! no site effect. Its nodes need no conditionals, and it borrows the exact back end's kriging.
 
 mod cost;
+mod iterative;
 mod kronecker;
 mod predict;
 mod sampler;
@@ -21,14 +22,14 @@ use std::sync::Arc;
 
 pub const ENTRY: Entry = Entry { build, cost: cost::cost };
 
-fn build(data: &Data, _: Settings) -> Outcome<Arc<dyn Backend>> {
+fn build(data: &Data, settings: Settings) -> Outcome<Arc<dyn Backend>> {
     assert!(data.is_direct(), "R/capabilities.R gives other data to another back end");
-    Ok(Arc::new(Separable { exact: Exact::new(data) }))
+    Ok(Arc::new(Separable { exact: Exact::new(data), probes: settings.probes }))
 }
 
 impl Likelihood for Separable {
     fn for_data(&self, data: &Data) -> Arc<dyn Likelihood> {
-        Arc::new(Self { exact: Exact::on(data, self.exact.reference.clone()) })
+        Arc::new(Self { exact: Exact::on(data, self.exact.reference.clone()), ..*self })
     }
 
     fn factorise(

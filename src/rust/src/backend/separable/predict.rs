@@ -1,6 +1,7 @@
 //! Predictions in the separable model. There the other variables' values tell no more of a
 //! variable than its own do, and the errors of kriging are separable too.
 
+use super::iterative::System;
 use super::kronecker::{mix_fields, site_factor, site_term, Kronecker, Separable};
 use crate::control::{proceed, Failure, Outcome};
 use crate::kernel::{Sites, Term};
@@ -8,6 +9,7 @@ use crate::linalg::*;
 use crate::model::{Hidden, Model};
 use crate::parameters::Parameters;
 use crate::predict::{together, with_least_jitter, NewSites, Predictor, Request, Streams, Targets};
+use rand_pcg::Pcg64;
 
 impl Predictor for Separable {
     fn moments(
@@ -16,11 +18,29 @@ impl Predictor for Separable {
         parameters: &dyn Parameters,
         request: &Request,
     ) -> Outcome<Vec<[f64; 2]>> {
-        let posterior = model.posterior(parameters)?;
-        let hidden = (&posterior, &posterior.own_factor::<BlockCholesky>().selected_inverse());
-        let of =
-            |targets: &[Targets]| self.exact.extended_moments((model, parameters), hidden, targets);
+        let (mode, inverse) = if self.probes > 0 {
+            System::new(self, model, parameters)?.moments(self.probes)?
+        } else {
+            let posterior = model.posterior(parameters)?;
+            let inverse = posterior.own_factor::<BlockCholesky>().selected_inverse();
+            (posterior.mode, inverse)
+        };
+        let of = |targets: &[Targets]| {
+            self.exact.extended_moments((model, parameters), (&mode, &inverse), targets)
+        };
         Ok([of(&request.targets)?, of(&request.new.as_targets())?].concat())
+    }
+
+    fn draw_hidden(
+        &self,
+        model: &Model,
+        parameters: &dyn Parameters,
+        streams: &mut [Pcg64],
+    ) -> Outcome<Vec<Hidden>> {
+        match self.probes {
+            0 => model.draw_hidden(parameters, streams),
+            _ => System::new(self, model, parameters)?.draw(streams),
+        }
     }
 
     fn draw_extended(
@@ -74,9 +94,9 @@ impl Predictor for Separable {
         &self,
         model: &Model,
         parameters: &dyn Parameters,
-        rng: &mut rand_pcg::Pcg64,
+        rng: &mut Pcg64,
     ) -> Outcome<Vec<f64>> {
-        let hidden = model.by_variable(model.posterior(parameters)?.draw(rng));
+        let hidden = self.draw_hidden(model, parameters, std::slice::from_mut(rng))?.remove(0);
         let Kronecker { lower, precision, .. } = self.kronecker(model, parameters)?;
         let inverse = invert_factored(lower.view());
         let pull = product(
