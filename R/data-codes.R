@@ -134,6 +134,11 @@ coordinate_inputs <- function(points, metric) {
 warn_new_codes <- function(md, newdata, points) {
   formulas <- as_formula_list(md$formula)
   columns <- read_columns(newdata, unlist(lapply(formulas, all.vars)), "newdata")
+  for (recipe in c(do.call(c, lapply(md$predictors, `[[`, "recipes")), md$responses)) {
+    declaring <- Filter(function(x) inherits(x, "haven_labelled_spss"), recipe$prototypes)
+    own <- intersect(names(declaring), names(Filter(is.atomic, columns)))
+    columns[own] <- Map(blank_declared, columns[own], declaring[own])
+  }
   inputs <- c(
     formula_inputs(formulas, columns, nrow(newdata)), coordinate_inputs(points, md$metric)
   )

@@ -52,7 +52,8 @@ update.ggp <- function(object, ..., iter = NULL, threads = NULL,
   fit <- check_fit(object, "mcmc", "update()", needs_draws = FALSE)
   run <- check_run(threads, checkpoint, verbose)
   if (!is.null(iter)) {
-    least <- with(fit$sampler, max(iteration, settings$warmup + settings$thin))
+    settings <- fit$sampler$settings
+    least <- max(fit$sampler$iteration, settings$warmup + settings$thin)
     fit$sampler$settings$iter <- check_count(iter, "iter", min = least)
     fit$call[c("iter", "warmup")] <- fit$sampler$settings[c("iter", "warmup")]
   }

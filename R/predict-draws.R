@@ -9,7 +9,10 @@ draw_targets <- function(fit, plan, parameters, seed, run) {
   if (nrow(plan$cells) == 0) {
     return(matrix(0, 0, count))
   }
-  together <- if (identical(parameters[, 1], parameters[, count])) min(count, most_together) else 1
+  moved <- vapply(seq_len(count - 1), function(k) {
+    !identical(parameters[, k], parameters[, k + 1])
+  }, NA)
+  together <- min(max(diff(c(0, which(moved), count))), most_together)
   plan <- plan_draws(fit, plan, count, together, run$threads)
   all <- target_spec(fit, plan, seq_len(nrow(plan$cells)), jointly = TRUE)
   given <- c(all$spec, list(seed = check_seed(seed), parameters = parameters, together = together))
@@ -34,7 +37,7 @@ plan_draws <- function(fit, plan, count, together, threads) {
   )
   drawing <- job("draw", away = away, joined = joined, together = together)
   plan$spec <- with_room(
-    plan$spec, drawing, threads, ceiling(count / together), 8 * 5 * count * nrow(cells),
+    plan$spec, drawing, threads, count, 8 * 5 * count * nrow(cells),
     "Use `predict()`, fewer sites, or a lower `ndraws`."
   )
   cost <- plan$spec$cost

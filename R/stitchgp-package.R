@@ -4,6 +4,8 @@
 #' * `stitchgp.checkpoint_seconds`: the interval between checkpoints.
 #' * `stitchgp.separable`: `FALSE` makes a separable model use the general
 #'   algebra, for comparison.
+#' * `stitchgp.vectors`: `"avx2"` or `"plain"` keeps the core's own loops from using wider
+#'   processor instructions, for testing.
 #'
 #' @section Cores and memory:
 #' Unless you give `threads` or set its option, a computation uses the cores that
@@ -22,7 +24,8 @@
 #' `stitchgp_data`, `stitchgp_graph`, `stitchgp_size`, `stitchgp_numerical`,
 #' `stitchgp_not_converged`, `stitchgp_checkpoint`, `stitchgp_format`,
 #' `stitchgp_worker` or `stitchgp_internal`. Warnings have class
-#' `stitchgp_warning`, and messages `stitchgp_message`.
+#' `stitchgp_warning`, and messages `stitchgp_message`. An internal error's `panic` has
+#' the text to put in a bug report.
 #' @seealso [ggp()] to fit a model, and [ggp_process()] to simulate one.
 #' @keywords internal
 "_PACKAGE"

@@ -26,7 +26,7 @@ with_columns <- function(table, rows, columns) {
   result
 }
 
-fitted_table <- function(fit, data, se_fit, interval, level) {
+fitted_table <- function(fit, data = NULL, se_fit = FALSE, interval = "none", level = 0.95) {
   md <- fit$data
   cells <- md$cells
   rows <- fit$request$rows

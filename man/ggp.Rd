@@ -86,7 +86,7 @@ than its mean and standard deviation. See \code{\link[=latent_field]{latent_fiel
 
 \item{checkpoint}{A file to save the run in as it goes. See \code{\link[=ggp_resume]{ggp_resume()}}.}
 
-\item{verbose}{Whether to show progress, and a rough time for a long fit.}
+\item{verbose}{Whether to show progress. A long fit first says roughly how long it will take.}
 }
 \value{
 A plain list of class \code{ggp}, which can be saved with \code{\link[=saveRDS]{saveRDS()}}. See

@@ -60,7 +60,7 @@ is as in the fit.}
 \code{getOption("stitchgp.threads")}, or else the cores that R may use, up to 16.
 See \link{stitchgp-package}.}
 
-\item{verbose}{Whether to show progress, and a rough time for a long fit.}
+\item{verbose}{Whether to show progress. A long fit first says roughly how long it will take.}
 
 \item{new_sites}{Whether new sites \code{"join"} the reference set, or each variable is to
 \code{"extend"} to them alone. See New sites.}
@@ -127,6 +127,11 @@ coordinate are left out, with a message, even if that leaves none. Joint draws a
 limited to 5,000 new sites, except with \code{neighbors}. Where the new sites times the
 variables of a clique exceed 6,000, or the graph is too large for so many sites, they
 are drawn in turn from their 30 nearest neighbours, with a message.
+
+After MCMC, a separable model with more than about 7,000 missing cells in a clique is solved
+iteratively. Means and joint draws are as exact as ever. Variances are estimated by a
+simulation that is the same each time, and at the default \code{ndraws} the error of \code{sd} is
+typically under 2\%.
 }
 
 \examples{

@@ -16,6 +16,8 @@ Fits Gaussian process models to tens or hundreds of variables measured at spatia
 \item \code{stitchgp.checkpoint_seconds}: the interval between checkpoints.
 \item \code{stitchgp.separable}: \code{FALSE} makes a separable model use the general
 algebra, for comparison.
+\item \code{stitchgp.vectors}: \code{"avx2"} or \code{"plain"} keeps the core's own loops from using wider
+processor instructions, for testing.
 }
 }
 
@@ -39,7 +41,8 @@ Every error has class \code{stitchgp_error}, and one of \code{stitchgp_argument}
 \code{stitchgp_data}, \code{stitchgp_graph}, \code{stitchgp_size}, \code{stitchgp_numerical},
 \code{stitchgp_not_converged}, \code{stitchgp_checkpoint}, \code{stitchgp_format},
 \code{stitchgp_worker} or \code{stitchgp_internal}. Warnings have class
-\code{stitchgp_warning}, and messages \code{stitchgp_message}.
+\code{stitchgp_warning}, and messages \code{stitchgp_message}. An internal error's \code{panic} has
+the text to put in a bug report.
 }
 
 \seealso{

@@ -157,10 +157,10 @@ report_peer <- function(label, chains) {
 }
 
 # The time that all chains take for one more iteration, without R's summaries.
-iteration_seconds <- function(fit, iterations) {
+iteration_seconds <- function(fit, iterations, threads = 2) {
   asked <- list(states = fit$sampler$states, until = fit$sampler$iteration + iterations)
   spec <- c(stitchgp:::sampling_spec(fit), asked)
-  seconds(stitchgp:::call_core("sample", spec, threads = 2)) / iterations
+  seconds(stitchgp:::call_core("sample", spec, threads)) / iterations
 }
 
 # The script's arguments, with defaults for those that are not given.

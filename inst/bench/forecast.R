@@ -1,4 +1,4 @@
-# Forecasts of ozone2 one day ahead, against yesterday's value. The recipe is fitted
+# Forecasts of ozone2 one day ahead, against yesterday's value. The pooled model is fitted
 # afresh at each of 12 origins, to the 28 days before it.
 #
 #   Rscript inst/bench/forecast.R

@@ -1,4 +1,4 @@
-# The cost of the recipe: against the plain AR(1) fit, and against the number of days.
+# The cost of a site effect and pooling: against the plain AR(1) fit, and by the number of days.
 #
 #   Rscript inst/bench/year.R
 
@@ -21,5 +21,5 @@ for (name in c("DE_RB_2005", "air", "ozone2")) {
   series <- hold_out_cells(read_series(name))$data
   times <- race(iterating(fit_pooled, series), iterating(fit_plain, series), rounds = 5)
   ratio <- times[1] / times[2]
-  report(stats::setNames(ratio, paste("an iteration of the recipe over a plain one:", name)))
+  report(stats::setNames(ratio, paste("an iteration over a plain one:", name)))
 }

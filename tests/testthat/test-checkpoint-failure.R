@@ -86,7 +86,7 @@ test_that("a folder that vanishes costs one warning and no connections, and savi
 
 test_that("a time limit is an error with the fit so far, which is also saved", {
   file <- withr::local_tempfile()
-  # The limit expires in R's own code, just after the third segment.
+  # The limit expires in R's own code, as the third segment ends.
   segments <- 0
   expire <- function() {
     if ((segments <<- segments + 1) == 3) {
@@ -95,8 +95,8 @@ test_that("a time limit is an error with the fit so far, which is also saved", {
     }
   }
   where <- asNamespace("stitchgp")
-  suppressMessages(trace("next_span", as.call(list(expire)), where = where, print = FALSE))
-  withr::defer(suppressMessages(untrace("next_span", where = where)))
+  suppressMessages(trace("add_segment", as.call(list(expire)), where = where, print = FALSE))
+  withr::defer(suppressMessages(untrace("add_segment", where = where)))
   withr::defer(setTimeLimit())
   error <- expect_error(update(fit, iter = 1e5, checkpoint = file))
   expect_true(is_time_limit(error))

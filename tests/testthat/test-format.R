@@ -29,3 +29,28 @@ test_that("every method takes a fit of format 1", {
     expect_identical(results[[1]], results[[2]])
   }
 })
+
+test_that("fits of format 3 open whole and continue", {
+  for (name in c("series", "neighbors", "separable")) {
+    saved <- readRDS(test_path("fixtures", paste0("format3-", name, ".rds")))
+    expect_identical(saved$fit$format, 3L)
+    expect_identical(as.matrix(saved$fit), saved$draws)
+    expect_equal(predict(saved$fit, saved$new), saved$predicted, tolerance = 1e-6)
+    longer <- quietly(update(saved$fit, iter = 30))
+    expect_identical(longer$draws[1:10, , colnames(saved$draws)], saved$fit$draws)
+  }
+})
+
+test_that("a migrated fit has the back end that it was fitted with, and a new fit's fields", {
+  backends <- c(series = "exact", neighbors = "vecchia", separable = "separable")
+  for (name in names(backends)) {
+    fits <- lapply(paste0("format", 2:3, "-", name, ".rds"), function(file) {
+      upgrade_fit(readRDS(test_path("fixtures", file))$fit)
+    })
+    expect_identical(fits[[1]]$backend, backends[[name]])
+    expect_setequal(names(fits[[1]]), names(fits[[2]]))
+    expect_setequal(names(fits[[1]]$covariance), names(fits[[2]]$covariance))
+    expect_setequal(names(fits[[1]]$sampler), names(fits[[2]]$sampler))
+    expect_identical(lapply(fits[[1]]$pools, names), lapply(fits[[2]]$pools, names))
+  }
+})

@@ -17,7 +17,7 @@ test_that("one patch of everything passes, latent and with a shared smoothness",
   expect_lt(surrogate_score(fit, 1000), 4)
 })
 
-test_that("pools that roam the surrogate pass, with a site effect", {
+test_that("pools that move on the surrogate pass, with a site effect", {
   set.seed(3)
   # Near a correlation of 1 the data pin a pool's mean, and the simulator itself is too
   # slow to judge. These priors keep it away.

@@ -50,7 +50,7 @@ test_that("replicates at a site share its effect", {
   expect_equal(c(logLik(fit)), expected$value, tolerance = 1e-7)
 })
 
-test_that("the recipe continues exactly, whatever the threads and the units", {
+test_that("a pooled fit with a site effect continues exactly, whatever the threads and the units", {
   series <- simulate_series()
   run <- function(series, ...) fit_series(series, site_effect = TRUE, warmup = 10, ...)
   whole <- run(series, iter = 30, threads = 2)

@@ -40,6 +40,8 @@ spellings <- function() {
 }
 
 time_classes <- function() {
+  # lubridate asks the system for its time zone when it loads, unless TZ is set.
+  withr::local_envvar(TZ = "UTC")
   for (package in c("zoo", "hms", "lubridate", "data.table", "units")) {
     testthat::skip_if_not_installed(package)
   }

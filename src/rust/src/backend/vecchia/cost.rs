@@ -29,7 +29,7 @@ pub fn cost(problem: &Problem, job: Job) -> Result<Cost, Limit> {
             Cost::of(shared + each + problem.surrogate(surrogate), 0.0, 250.0 * operations)
         }
         Job::Sample | Job::Predict { .. } | Job::LeaveOut => {
-            Cost::of(shared, 2.0 * each, 2.0 * operations)
+            Cost::of(shared, 2.0 * each, 5.0 * operations)
         }
         Job::Draw { joined, together, .. } => Cost::of(
             shared,
