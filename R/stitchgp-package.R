@@ -4,7 +4,7 @@
 #' * `stitchgp.checkpoint_seconds`: the interval between checkpoints.
 #' * `stitchgp.separable`: `FALSE` makes a separable model use the general
 #'   algebra, for comparison.
-#' * `stitchgp.vectors`: `"avx2"` or `"plain"` keeps the core's own loops from using wider
+#' * `stitchgp.vectors`: `"avx2"` or `"portable"` keeps the core's own loops from using wider
 #'   processor instructions, for testing.
 #'
 #' @section Cores and memory:

@@ -16,7 +16,7 @@ Fits Gaussian process models to tens or hundreds of variables measured at spatia
 \item \code{stitchgp.checkpoint_seconds}: the interval between checkpoints.
 \item \code{stitchgp.separable}: \code{FALSE} makes a separable model use the general
 algebra, for comparison.
-\item \code{stitchgp.vectors}: \code{"avx2"} or \code{"plain"} keeps the core's own loops from using wider
+\item \code{stitchgp.vectors}: \code{"avx2"} or \code{"portable"} keeps the core's own loops from using wider
 processor instructions, for testing.
 }
 }

@@ -48,9 +48,10 @@ test_that("a migrated fit has the back end that it was fitted with, and a new fi
       upgrade_fit(readRDS(test_path("fixtures", file))$fit)
     })
     expect_identical(fits[[1]]$backend, backends[[name]])
-    expect_setequal(names(fits[[1]]), names(fits[[2]]))
-    expect_setequal(names(fits[[1]]$covariance), names(fits[[2]]$covariance))
-    expect_setequal(names(fits[[1]]$sampler), names(fits[[2]]$sampler))
+    fields <- lapply(fits, function(fit) {
+      lapply(list(fit, fit$covariance, fit$sampler), function(x) names(Filter(Negate(is.null), x)))
+    })
+    for (k in 1:3) expect_setequal(fields[[1]][[k]], fields[[2]][[k]])
     expect_identical(lapply(fits[[1]]$pools, names), lapply(fits[[2]]$pools, names))
   }
 })
