@@ -67,7 +67,6 @@ simulate.ggp <- function(object, nsim = 1, seed = NULL, ..., threads = NULL) {
   seed <- check_seed(seed)
   draws <- as.matrix(fit)[sampled_rows(fit, nsim, seed), , drop = FALSE]
 
-  
   bare <- without_regression(fit)
   cells <- training_cells(fit)
   cells$y <- NA_real_

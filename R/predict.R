@@ -49,7 +49,7 @@
 #' After MCMC, a separable model with more than about 7,000 missing cells in a clique is solved
 #' iteratively. Means and joint draws are as exact as ever. Variances are estimated by a
 #' simulation that is the same each time, and at the default `ndraws` the error of `sd` is
-#' typically under 2%.
+#' typically under 1%.
 #'
 #' @param object A fit from [ggp()].
 #' @param newdata Sites with their covariates. For long data, leave out the

@@ -131,7 +131,7 @@ are drawn in turn from their 30 nearest neighbours, with a message.
 After MCMC, a separable model with more than about 7,000 missing cells in a clique is solved
 iteratively. Means and joint draws are as exact as ever. Variances are estimated by a
 simulation that is the same each time, and at the default \code{ndraws} the error of \code{sd} is
-typically under 2\%.
+typically under 1\%.
 }
 
 \examples{

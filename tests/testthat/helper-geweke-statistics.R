@@ -133,7 +133,9 @@ geweke_pool_statistics <- function(values, fit) {
     names <- c("mean", "sd", if (fit$pool == "ar1") "ar", rep(kind, length(z)))
     setNames(uniform, paste0(names, label))
   }, fit$pools, labels)
-  site <- vapply(site_priors[fit$site_effect], function(name) geweke_cdfs[[name]](values[[name]]), 0)
+  site <- vapply(site_priors[fit$site_effect], function(name) {
+    geweke_cdfs[[name]](values[[name]])
+  }, 0)
   c(unlist(found), site)
 }
 

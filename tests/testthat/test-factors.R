@@ -56,8 +56,8 @@ test_that("a chain with its factors swapped or flipped gives the same labels", {
     to_user_units(call_core("sample", c(sampling_spec(fit), asked))[[1]]$draws, fit)
   }
   state <- flipped <- fit$sampler$states[[1]]
-  links <- length(state$coordinates) - 10 + 1:10
-  flipped$coordinates[links] <- c(-1, 1) * matrix(state$coordinates[links], 2)[2:1, ]
+  on_edges <- length(state$coordinates) - 10 + 1:10
+  flipped$coordinates[on_edges] <- c(-1, 1) * matrix(state$coordinates[on_edges], 2)[2:1, ]
   flipped$coordinates[16:17] <- state$coordinates[17:16]
   flipped$hidden[6:7] <- list(c(-head(state$hidden[[7]], -1), 1), state$hidden[[6]])
   own <- fit$parameters$kind == "r"

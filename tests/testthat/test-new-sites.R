@@ -205,7 +205,9 @@ test_that("results do not depend on the threads, and the option is checked", {
   many <- data.frame(random_sites(150))
   for (neighbors in list(NULL, 5)) {
     for (method in list(predict, function(...) posterior_predict(..., seed = 1))) {
-      run <- function(threads) method(fit, many, ndraws = 3, neighbors = neighbors, threads = threads)
+      run <- function(threads) {
+        method(fit, many, ndraws = 3, neighbors = neighbors, threads = threads)
+      }
       expect_identical(run(1), run(2))
     }
   }

@@ -1,6 +1,7 @@
 //! The Hessian, by differences of the gradient. Coordinates far apart in the graph
 //! hardly interact, so many are moved at once and the cost does not grow with it. How far
-//! is far enough depends on the data, so `R/fit-mle.R` widens the reach until that makes no difference.
+//! is far enough depends on the data, so `R/fit-mle.R` widens the reach until that makes
+//! no difference.
 
 use super::objective::{Objective, Point};
 use crate::control::{unless_singular, Outcome};

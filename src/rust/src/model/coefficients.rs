@@ -14,7 +14,7 @@ pub struct Pooled {
     pub next: Option<usize>,
 }
 
-/// A row of that prior: a variable, an entry of its hidden vector and that entry's weight, for each part.
+/// A row of the prior. Each part is a variable, an entry of its hidden vector and a weight.
 pub struct PriorRow(pub Vec<(usize, usize, f64)>);
 
 impl PriorRow {

@@ -89,8 +89,8 @@ fn best_budget(model: &Model, errors: &[f64]) -> f64 {
         .map_or(1.0, |best| best.0)
 }
 
-/// The steps on the surrogate should take a fraction of the time of the exact test. Pools make each step
-/// dearer, and the conditionals so nearly normal that fewer steps do.
+/// The steps on the surrogate should take a fraction of the time of the exact test. Pools make
+/// each step dearer, and the conditionals so nearly normal that fewer steps do.
 fn sweep_count(stage: &Stage) -> usize {
     let plain = (typical_count(stage) / 6.0).clamp(8.0, 40.0) as usize;
     if stage.layout.pools.is_empty() {
