@@ -1,8 +1,8 @@
 # The exact back end, whose record has every field.
 
 exact_backend <- list(
-  suits_fit = function(fit) TRUE,
-  suits_process = function(setting) TRUE,
+  suits_fit = function(fit, options) TRUE,
+  suits_process = function(setting, options) TRUE,
 
   # For print(), and for a refusal for size.
   describe = function(fit) NULL,

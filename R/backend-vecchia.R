@@ -16,10 +16,14 @@ check_neighbors <- function(neighbors, sites) {
   neighbors
 }
 
+describe_neighbors <- function(fit) {
+  if (!is.null(fit$neighbors)) count_of(fit$neighbors, "nearest neighbour")
+}
+
 vecchia_backend <- list(
-  suits_fit = function(fit) !is.null(fit$neighbors),
-  suits_process = function(setting) !is.null(setting$neighbors),
-  describe = function(fit) count_of(fit$neighbors, "nearest neighbour"),
+  suits_fit = function(fit, options) options[["neighbors"]],
+  suits_process = function(setting, options) options[["neighbors"]],
+  describe = describe_neighbors,
   remedy = "Lower `neighbors` or `threads`, or use a graph with smaller cliques.",
 
   # The core checks the sparse factor of the missing cells against each evaluation's share.

@@ -3,7 +3,7 @@
 
 # In order of preference.
 backend_records <- function() {
-  list(vecchia = vecchia_backend, separable = separable_backend, exact = exact_backend)
+  list(inside_out = inside_out_backend, vecchia = vecchia_backend, exact = exact_backend)
 }
 
 # The record for a fit, a process setting or the data of a specification.
@@ -11,14 +11,12 @@ backend_of <- function(x) {
   utils::modifyList(exact_backend, backend_records()[[x$backend]])
 }
 
-# `x` with the name of the first back end that takes its `options`, and whose function `test`
-# says that it suits.
+# `x` with the name of the first back end whose function `test` says that it suits.
 choose_backend <- function(x, options, test = "suits_fit") {
   options <- c(options, neighbors = !is.null(x$neighbors))
   check_options(options)
   records <- backend_records()
-  suits <- function(name) is_compatible(name, options) && records[[name]][[test]](x)
-  x$backend <- Find(suits, names(records))
+  x$backend <- Find(function(name) records[[name]][[test]](x, options), names(records))
   x
 }
 
@@ -31,7 +29,8 @@ with_neighbors <- function(fit, neighbors) {
   choose_backend(fit, fit_options(fit))
 }
 
-# What the core needs to know of that choice.
-backend_spec <- function(x) {
-  list(backend = x$backend, neighbors = x$neighbors)
+# What the core needs to know of that choice. A separable model's variables have one shape.
+backend_spec <- function(x, model) {
+  is_separable <- x$backend == "inside_out" && !is_inside_out(model)
+  list(backend = x$backend, neighbors = x$neighbors, shapes = if (is_separable) 1)
 }

@@ -12,11 +12,12 @@ option_labels <- c(
   keep_latent = "`keep_latent`", checkpoint = "`checkpoint`", learnt = "`graph_learn()`",
   factors = "`graph_factor()`", several_factors = "more than one factor",
   timeless = "a graph that is not one of time", cycles = "a graph that is not decomposable",
-  forecast = "a forecast", separable = "the separable model's fast algebra"
+  inside_out = "`cross = \"inside_out\"`", independent = "`nugget = \"independent\"`",
+  max_clique = "`max_clique`", r_nugget = "`r_nugget`", forecast = "a forecast", separable = "the separable model's fast algebra"
 )
 
 # `option` cannot be combined with any of `others`. The error has this `class` and `advice`.
-# An `option` that is a back end's name raises none: another back end is chosen.
+# The last raises none: another back end is chosen.
 excludes <- function(option, others, advice, class = "argument") {
   list(option = option, others = others, advice = advice, class = class)
 }
@@ -45,6 +46,18 @@ exclusions <- list(
   excludes("factors", "asymmetric", "The factors could not be identified. Change `covariance`."),
   excludes(
     "several_factors", "shared_phi", "The factors could not be identified. Change `covariance`."
+  ),
+  excludes(
+    "inside_out", c("noise", "independent", "r_nugget"),
+    "Each variable's nugget is whitened with its Matern term, and `r` is the correlation of both."
+  ),
+  excludes(
+    "inside_out", "max_clique",
+    "Its `graph_learn()` ranges over all graphs, since their cliques cost nothing."
+  ),
+  excludes(
+    "inside_out", c("asymmetric", "reference", "site_effect", "pooled", "factors"),
+    "Use the default, `cross = \"matern\"`, for such a model."
   ),
   excludes("neighbors", c("noise", "site_effect", "reference", "cycles"), "Leave one of them out."),
   excludes(
@@ -77,7 +90,9 @@ model_options <- function(model, graph = NULL, reference = NULL) {
     longlat = model$data$metric$kind == "chordal", pooled = model$pool != "none",
     unpooled = model$pool == "none", site_effect = model$site_effect,
     reference = !is.null(reference), learnt = is_learnt(graph), factors = factors > 0,
-    several_factors = factors > 1
+    several_factors = factors > 1, inside_out = is_inside_out(covariance),
+    independent = covariance$nugget == "independent" && model$model == "response",
+    max_clique = is_learnt(graph) && isTRUE(graph$is_limited)
   )
 }
 

@@ -23,6 +23,10 @@ call_core <- function(task, arguments = list(), threads = 1L, progress = NULL,
       "`max_iter` or `tol`. If the error does not fall, no positive definite ",
       "matrix has these blocks, and the correlations must be weaker."
     ),
+    no_completion = stop_ggp(
+      "argument", "No positive definite matrix has these values of `r` on the edges: around a ",
+      "cycle they contradict each other. Use weaker correlations."
+    ),
     too_large = stop_ggp(
       "size", "Integrating out the missing cells needs ",
       if (is.finite(result$detail)) paste("about", format_bytes(result$detail)) else "more",

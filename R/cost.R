@@ -6,10 +6,11 @@ job <- function(name, ...) {
 }
 
 # For each of `jobs`: the bytes that are `shared` and for `each` copy that runs at once, the
-# `seconds` of one on one core, any `neighbors` that its draws must use, and whether it is to be
-# `iterative`, which it may be if the data have `probes`.
+# `seconds` of one on one core, any `neighbors` that its draws must use, and its `probes`, which
+# are not zero if it is to solve for the gaps iteratively. Two options let tests choose those.
 job_costs <- function(spec, jobs, threads) {
-  costs <- call_core("cost", c(spec[c("data", "parts")], list(jobs = jobs, threads = threads)))
+  given <- list(jobs = jobs, threads = threads, iterative = getOption("stitchgp.iterative"))
+  costs <- call_core("cost", c(spec[c("data", "parts")], given))
   for (cost in costs) {
     if (!is.null(cost[["limit"]])) stop_limit(cost)
   }
@@ -18,9 +19,13 @@ job_costs <- function(spec, jobs, threads) {
 
 stop_limit <- function(cost) {
   switch(cost$limit,
-    clique = stop_ggp(
-      "size", "The graph has a clique of ", cost$count, " variables, and maximum ",
-      "likelihood takes up to ", cost$most, ". Use `method = \"mcmc\"`, or a sparser graph."
+    variables = stop_ggp(
+      "size", "The model has ", cost$count, " variables, and the inside-out cross-covariance ",
+      "takes up to ", cost$most, "."
+    ),
+    estimates = stop_ggp(
+      "size", "The model has about ", cost$count, " parameters, and maximum likelihood takes up ",
+      "to ", cost$most, ". Use `method = \"mcmc\"`, or a sparser graph."
     ),
     away = stop_ggp(
       "size", "Joint draws are limited to ", cost$most, " new sites per ",
@@ -47,17 +52,15 @@ copies_at_once <- function(cost, copies, remedy, extra = 0) {
 # The `spec` with a job's `cost`, and how many of its `count` evaluations may run `at_once`.
 with_room <- function(spec, job, threads, count = 1, extra = 0,
                       remedy = backend_of(spec$data)$remedy) {
-  spec$cost <- job_costs(spec, list(job), threads)[[1]]
+  spec$cost <- job_costs(spec, list(c(job, count = count)), threads)[[1]]
   spec$at_once <- copies_at_once(spec$cost, min(threads, count), remedy, extra)
-  spec$data$probes <- if (spec$cost$iterative) max(4, ceiling(200 / count))
+  spec$data$probes <- if (spec$cost$probes > 0) getOption("stitchgp.probes", spec$cost$probes)
   spec
 }
 
-# The `spec` for work with any of a fit's draws. What maximum likelihood has factorised need not
-# be solved for iteratively.
+# The `spec` for work with any of a fit's draws.
 with_draws <- function(spec, fit) {
   spec$parts <- decompose_graph(largest_graph(fit))
-  spec$data$probes <- as.integer(fit$method == "mcmc")
   spec
 }
 
@@ -93,8 +96,9 @@ plan_fit <- function(fit, spec, settings, threads, uses = FALSE) {
 }
 
 later_jobs <- function(fit, fitting) {
-  folds <- lapply(c(fitting, list(job("predict", joins = FALSE))), c, held_out = 0.2)
-  c(folds, list(job("predict", joins = is.null(fit$reference)), job("covariance")))
+  predicting <- function(joins) job("predict", joins = joins, count = if (fit$method == "mcmc") 200)
+  folds <- lapply(c(fitting, list(predicting(FALSE))), c, held_out = 0.2)
+  c(folds, list(predicting(is.null(fit$reference)), job("covariance")))
 }
 
 inform_duration <- function(seconds) {

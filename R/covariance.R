@@ -43,7 +43,7 @@
 #' cov_matern(nu = NA, shared = c("phi", "nu"))
 #' @export
 cov_matern <- function(nu = 0.5, nugget = NULL, shared = NULL,
-                       asymmetric = FALSE) {
+                       asymmetric = FALSE, cross = c("matern", "inside_out")) {
   if (!is.null(nugget)) {
     choices <- c("correlated", "independent", "none")
     nugget <- check_choice(nugget, choices, "nugget")
@@ -58,7 +58,8 @@ cov_matern <- function(nu = 0.5, nugget = NULL, shared = NULL,
   structure(
     list(
       kernel = "matern", nu = nu, nugget = nugget,
-      shared = unique(as.character(shared)), asymmetric = check_flag(asymmetric, "asymmetric")
+      shared = unique(as.character(shared)), asymmetric = check_flag(asymmetric, "asymmetric"),
+      cross = check_cross(cross)
     ),
     class = "ggp_covariance"
   )
@@ -92,13 +93,13 @@ describe_covariance <- function(x) {
   nu <- unique(ifelse(is.na(x$nu), "estimated", format(x$nu, trim = TRUE)))
   nugget <- c(
     correlated = "correlated nugget", independent = "independent nugget",
-    none = "no nugget", tied = "separable"
+    none = "no nugget", tied = "separable", whitened = "nugget"
   )
   shared <- if (length(x$shared) > 0) paste("shared", list_values(x$shared))
   paste(
     c(
       capitalise(kernel_of(x)), paste("nu", list_values(nu)), nugget[x$nugget], shared,
-      if (x$asymmetric) "asymmetric"
+      if (x$asymmetric) "asymmetric", if (is_inside_out(x)) "inside-out"
     ),
     collapse = ", "
   )
@@ -119,7 +120,10 @@ resolve_covariance <- function(covariance, model, md) {
     covariance$nugget <- if (model == "latent") "independent" else "correlated"
   }
   covariance$kernel <- kernel_of(covariance)
-  if (covariance$nugget == "correlated" && length(covariance$shared) == 3) {
+  covariance$cross <- check_cross(c(covariance[["cross"]], "matern")[1])
+  if (covariance$nugget == "correlated" && is_inside_out(covariance)) {
+    covariance$nugget <- if (model == "latent") "independent" else "whitened"
+  } else if (covariance$nugget == "correlated" && length(covariance$shared) == 3) {
     covariance$nugget <- "tied"
   }
   covariance$nu <- as.double(per_variable(covariance$nu, md$variables, "nu"))

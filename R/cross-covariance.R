@@ -52,7 +52,7 @@ cross_covariance <- function(fit, pairs = NULL, distance = NULL, level = 0.95,
     curves <- function(numbers) {
       # The formula gives NA in a draw that lacks a learnt edge.
       values <- matrix(NA_real_, nrow(lags), ncol(numbers))
-      if (direct) {
+      if (direct && (ends[1] == ends[2] || !is_inside_out(fit$covariance))) {
         values <- edge_curves(numbers, ends, lags, fit)
       }
       apart <- is.na(values[1, ])
@@ -127,19 +127,22 @@ edge_curves <- function(numbers, ends, lags, fit) {
   )))
 }
 
-# The stitched covariance on the reference set of `cells`, averaged at each distance.
-averaged_curves <- function(numbers, ends, distance, fit, cells, threads) {
+# The stitched covariance on the reference set of `cells`, averaged at each distance. One
+# site of each pair is among `most` that are taken evenly.
+averaged_curves <- function(numbers, ends, distance, fit, cells, threads, most = Inf) {
   spec <- model_spec(fit, cells)
   spec$data$effect <- NULL
   spec <- with_room(with_draws(spec, fit), job("covariance"), threads, ncol(numbers))
   points <- spec$data$reference
-  gaps <- as.vector(as.matrix(stats::dist(points)))
+  some <- unique(round(seq(1, nrow(points), length.out = min(most, nrow(points)))))
+  squares <- lapply(seq_len(ncol(points)), function(d) outer(points[, d], points[some, d], "-")^2)
+  gaps <- sqrt(as.vector(Reduce(`+`, squares)))
   # Distance 0, then classes that are narrow where the covariance changes fast.
   class <- ceiling(40 * sqrt(gaps / max(gaps, 1e-12)))
   class <- match(class, sort(unique(class)))
   size <- tabulate(class)
   sums <- call_core("cross_covariance", c(spec, list(
-    parameters = numbers, variable = ends[1], first = ends[2], classes = class,
+    parameters = numbers, ends = ends, sites = some, classes = class,
     count = length(size)
   )), threads, variables = process_names(fit))
   centres <- as.vector(rowsum(gaps, class)) / size

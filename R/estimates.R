@@ -101,7 +101,7 @@ logLik.ggp <- function(object, ...) {
   fit <- check_fit(object, "mle", "logLik()")
   structure(
     fit$mle$log_likelihood,
-    df = fit$mle$df, nobs = nobs.ggp(fit), class = "logLik"
+    df = fit$mle$df, nobs = nobs.ggp(fit), error = fit$mle$error, class = "logLik"
   )
 }
 

@@ -1,6 +1,6 @@
 # The layout of fits and checkpoints, and how earlier ones are read.
 
-fit_format <- 3L
+fit_format <- 4L
 
 # Format 2 added the site effect, pools, time graphs and faster likelihoods.
 to_format_2 <- function(fit) {
@@ -23,8 +23,17 @@ to_format_3 <- function(fit) {
   fit
 }
 
+# Format 4 names its cross-covariance, and the inside-out back end serves the separable model. That
+# tunes itself afresh when it meets the earlier sampler's state.
+to_format_4 <- function(fit) {
+  fit$covariance$cross <- "matern"
+  fit$backend <- sub("separable", "inside_out", fit$backend)
+  fit
+}
+
 upgrade_fit <- function(fit) {
-  for (migrate in list(to_format_2, to_format_3)[seq_len(fit_format - 1) >= fit$format]) {
+  migrations <- list(to_format_2, to_format_3, to_format_4)
+  for (migrate in migrations[seq_len(fit_format - 1) >= fit$format]) {
     fit <- migrate(fit)
   }
   fit$format <- fit_format

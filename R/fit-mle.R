@@ -3,7 +3,7 @@
 fit_mle <- function(fit, iter, run) {
   progress <- progress_counter("Maximising the likelihood", run$verbose)
   on.exit(progress$finish())
-  spec <- fitting_spec(fit)
+  spec <- with_room(fitting_spec(fit), job("optimise"), run$threads)
   ask <- function(task, ...) {
     call_core(task, c(spec, list(...)), run$threads, progress$update, process_names(fit))
   }
@@ -18,11 +18,12 @@ fit_mle <- function(fit, iter, run) {
   )
   cells <- training_cells(fit)
   fit$mle <- list(
-    log_likelihood = found$log_likelihood + sum(log_jacobians(cells, fit)[!is.na(cells$y)]),
+    log_likelihood = found$log_likelihood[1] + sum(log_jacobians(cells, fit)[!is.na(cells$y)]),
     df = length(found$remaining) + sum(fit$parameters$kind == "beta"),
     vcov = uncertainty$vcov, boundary = uncertainty$boundary,
     converged = found$converged == 1, iterations = found$iterations
   )
+  fit$mle$error <- if (found$log_likelihood[2] > 0) found$log_likelihood[2]
   warn_mle(fit, found)
   fit
 }
@@ -73,11 +74,11 @@ invert_curvature <- function(curvature) {
 # which leaves an error smaller than the last change.
 settled_covariance <- function(fit, found, curvature_within) {
   uncertainty <- estimate_covariance(fit, found)
-  reach <- found$reach
-  while (reach > 0 && ncol(found$curvature) < length(found$remaining)^2) {
+  reach <- max(0, found$uncertainty$reach)
+  while (reach > 0 && ncol(found$uncertainty$curvature) < length(found$remaining)^2) {
     before <- sqrt(diag(uncertainty$vcov))
     reach <- 2 * reach
-    found$curvature <- curvature_within(reach)
+    found$uncertainty$curvature <- curvature_within(reach)
     uncertainty <- estimate_covariance(fit, found)
     after <- sqrt(diag(uncertainty$vcov))
     if (all(is.na(before) == is.na(after), abs(before - after) <= 0.03 * after, na.rm = TRUE)) break
@@ -85,23 +86,37 @@ settled_covariance <- function(fit, found, curvature_within) {
   uncertainty
 }
 
+# The `covariance` of the `own` rows of the parameter table in the core's units, and which of them
+# are `flat`: those that move along a direction in which the likelihood hardly changes.
+core_covariance <- function(found, own) {
+  slope <- apply_transform(found$estimate[own$index], own$kind, "slope")
+  covariance <- found$uncertainty[["covariance"]]
+  if (!is.null(covariance)) {
+    is_known <- diag(covariance) * least_curvature <= slope^2
+    return(list(covariance = covariance, flat = !is_known %in% TRUE))
+  }
+  size <- length(found$remaining)
+  jacobian <- from_triplets(found$jacobian, own$index, size)
+  inverse <- invert_curvature(from_triplets(found$uncertainty$curvature, 1:size, size))
+  list(
+    covariance = tcrossprod(jacobian %*% inverse$root),
+    flat = sqrt(rowSums((jacobian %*% inverse$flat)^2)) > 0.2 * slope
+  )
+}
+
 # The covariance of the estimates in the user's units, and the names of those at
 # a `boundary`, for which it is NA. Coefficients and covariance parameters are
 # asymptotically independent.
 estimate_covariance <- function(fit, found) {
   table <- fit$parameters
-  size <- length(found$remaining)
   is_beta <- table$kind == "beta"
   own <- table[!is_beta, ]
-  jacobian <- from_triplets(found$jacobian, own$index, size)
-  inverse <- invert_curvature(from_triplets(found$curvature, 1:size, size))
-  slope <- apply_transform(found$estimate[own$index], own$kind, "slope")
-  drift <- sqrt(rowSums((jacobian %*% inverse$flat)^2))
-  lost <- drift > 0.2 * slope | at_boundary(fit, found$estimate)[!is_beta]
+  core <- core_covariance(found, own)
+  lost <- core$flat | at_boundary(fit, found$estimate)[!is_beta]
 
   vcov <- matrix(0, nrow(table), nrow(table), dimnames = rep(table["name"], 2))
   dimnames(vcov) <- unname(dimnames(vcov))
-  vcov[!is_beta, !is_beta] <- tcrossprod(own$unit * jacobian %*% inverse$root)
+  vcov[!is_beta, !is_beta] <- core$covariance * tcrossprod(own$unit)
   basis <- matrix(0, sum(is_beta), sum(is_beta))
   for (at in coefficient_rows(fit)) {
     i <- table$variable[at[1]]
@@ -114,6 +129,11 @@ estimate_covariance <- function(fit, found) {
   list(vcov = vcov, boundary = boundary)
 }
 
+in_null_space <- function(correlation) {
+  parts <- eigen(correlation, symmetric = TRUE)
+  rowSums(parts$vectors[, parts$values < 1e-3, drop = FALSE]^2) > 0.01
+}
+
 # Whether each parameter is at the edge of its range, from the core's `numbers`.
 at_boundary <- function(fit, numbers) {
   table <- fit$parameters
@@ -122,7 +142,14 @@ at_boundary <- function(fit, numbers) {
   bounds <- smoothness_range(fit$covariance$kernel) * c(1.01, 0.99)
   found <- (kind == "nu" & (x < bounds[1] | x > bounds[2])) |
     (kind %in% c("sigma2", "tau2", "site_sigma2", "site_tau2") & x < 1e-6)
-  # A singular clique implicates the edges in its null vector.
+  # A singular clique, or inside-out matrix, implicates the edges in its null vector.
+  if (is_inside_out(fit$covariance)) {
+    q <- nrow(fit$graph)
+    pairs <- which(diag(q) >= 0, arr.ind = TRUE)
+    whole <- implied_correlations(cbind(numbers[seq_len(number_count(fit))]), fit$graph, pairs)
+    involved <- in_null_space(matrix(whole, q))
+    return(found | kind == "r" & involved[table$variable] & involved[table$other] %in% TRUE)
+  }
   for (clique in decompose_graph(fit$graph)$cliques) {
     for (each in c("r", "r_nugget")) {
       at <- which(
@@ -131,10 +158,7 @@ at_boundary <- function(fit, numbers) {
       ends <- cbind(
         match(table$variable[at], clique), match(table$other[at], clique)
       )
-      correlation <- set_edges(diag(length(clique)), ends, x[at])
-      parts <- eigen(correlation, symmetric = TRUE)
-      null <- parts$vectors[, parts$values < 1e-3, drop = FALSE]
-      involved <- rowSums(null^2) > 0.01
+      involved <- in_null_space(set_edges(diag(length(clique)), ends, x[at]))
       found[at] <- found[at] | (involved[ends[, 1]] & involved[ends[, 2]])
     }
   }

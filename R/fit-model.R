@@ -35,6 +35,11 @@ new_fit <- function(md, graph, covariance, priors, choices) {
   check_options(options)
   fit$scaling <- learn_scaling(md, fit$families, pooled_series(md, fit$pool))
   fit <- c(fit, resolve_structure(graph, fit))
+  fit$order <- first_order(covariance)
+  fit$order <- if (!is.null(fit$order)) place_fit_cells(fit)[names(fit$order)]
+  if (anyNA(fit$learning$edge_prior)) {
+    fit$learning$weights <- end_weights(fit)
+  }
   fit$priors <- resolve_priors(priors, fit)
   fit$pools <- resolve_pools(fit)
   fit <- choose_backend(fit, options)
@@ -46,7 +51,8 @@ new_fit <- function(md, graph, covariance, priors, choices) {
 # `learning` and `start` of one that is learnt.
 resolve_structure <- function(graph, fit) {
   md <- fit$data
-  learning <- if (is_learnt(graph)) resolve_learning(graph, md)
+  any_graph <- is_inside_out(fit$covariance)
+  learning <- if (is_learnt(graph)) resolve_learning(graph, md, any_graph)
   lags <- resolve_lags(graph, md$variables, md$time)
   adjacency <- if (!is.null(learning)) {
     learning$required
@@ -58,7 +64,7 @@ resolve_structure <- function(graph, fit) {
     resolve_graph(graph, md$variables, md$time)
   }
   list(
-    graph = make_decomposable(adjacency), lags = lags, learning = learning,
-    start = learning$required
+    graph = if (any_graph) check_edge_count(adjacency) else make_decomposable(adjacency),
+    lags = lags, learning = learning, start = learning$required
   )
 }

@@ -52,10 +52,11 @@ locate_reference <- function(reference, md, name = "reference") {
   located$points
 }
 
-# The reference `points` with their `replicate`, and each cell's `slot` among them or
+# The reference `points` with their `site` and `replicate`, and each cell's `slot` among them or
 # NA. With `by_replicate` every replicate at a site has a slot, since the nugget is
-# stitched too; otherwise replicates share one.
-place_cells <- function(cells, sites, reference, by_replicate) {
+# stitched too; otherwise replicates share one. If there is an `order`, its sites and replicates
+# come first, and any others follow in max-min order.
+place_cells <- function(cells, sites, reference, by_replicate, order = NULL) {
   replicate <- if (by_replicate) cells$replicate else 1
   if (!is.null(reference)) {
     slot <- match_points(sites, reference)[cells$site]
@@ -64,10 +65,21 @@ place_cells <- function(cells, sites, reference, by_replicate) {
   }
   key <- replicate_keys(list(site = cells$site, replicate = replicate), nrow(sites))
   keys <- sort(unique(key))
+  site_of <- function(keys) as.integer((keys - 1) %% nrow(sites) + 1)
+  if (!is.null(order)) {
+    first <- intersect(replicate_keys(order, nrow(sites)), keys)
+    rest <- setdiff(keys, first)
+    keys <- c(first, rest[max_min_order(sites[site_of(rest), , drop = FALSE])])
+  }
   list(
-    points = sites[(keys - 1) %% nrow(sites) + 1, , drop = FALSE], slot = match(key, keys),
+    points = sites[site_of(keys), , drop = FALSE], slot = match(key, keys), site = site_of(keys),
     replicate = (keys - 1) %/% nrow(sites) + 1
   )
+}
+
+# The `order` of place_cells() for a covariance or process, before any site has been placed.
+first_order <- function(x) {
+  if (is_inside_out(x)) list(site = integer(), replicate = integer())
 }
 
 # For each variable, the rows of `cells` that hold an observation.

@@ -16,7 +16,7 @@ training_cells <- function(fit) {
 
 place_fit_cells <- function(fit, cells = fit$data$cells,
                             sites = fit$data$sites) {
-  place_cells(cells, sites, fit$reference, stitches_nugget(fit))
+  place_cells(cells, sites, fit$reference, stitches_nugget(fit), fit[["order"]])
 }
 
 # `cells` and `sites` may hold more than the training data.
@@ -45,7 +45,7 @@ model_spec <- function(fit, cells = training_cells(fit), sites = fit$data$sites,
     }
   }
   list(
-    data = c(backend_spec(fit), list(
+    data = c(backend_spec(fit, fit$covariance), list(
       reference = standard_points(placed$points, scaling),
       latent = has_noise(fit), jitter = fit$jitter, variables = variables,
       effect = if (fit$site_effect) effect_spec(fit, points[used, , drop = FALSE])
@@ -109,7 +109,7 @@ layout_spec <- function(fit) {
       phi = own("phi", priors$site_phi, scaling$size),
       nu = own("nu", priors$nu[[1]], 1),
       shift = own("shift", priors$shift[[1]], 1 / scaling$size),
-      delta = priors$delta, pools = fit$pools
+      delta = priors$delta, wishart = is_inside_out(covariance), pools = fit$pools
     )
   )
 }

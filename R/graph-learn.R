@@ -27,14 +27,15 @@
 #' @export
 graph_learn <- function(max_clique = 3, edge_prior = NULL, required = NULL,
                         forbidden = NULL) {
+  is_limited <- !missing(max_clique)
   max_clique <- check_count(max_clique, "max_clique", min = 2)
   if (!is.null(edge_prior)) {
     edge_prior <- check_number(edge_prior, "edge_prior", 0, 1, open = TRUE)
   }
   new_graph(
-    "learn", paste("sampled, with cliques of up to", max_clique, "variables"),
+    "learn", paste0("sampled", if (is_limited) paste(", with cliques of up to", max_clique, "variables")),
     max_clique = max_clique, edge_prior = edge_prior, required = required,
-    forbidden = forbidden
+    forbidden = forbidden, is_limited = is_limited
   )
 }
 
@@ -42,19 +43,25 @@ is_learnt <- function(graph) {
   inherits(graph, "ggp_graph") && graph$kind == "learn"
 }
 
-# The same description with its defaults filled in and adjacency matrices.
-resolve_learning <- function(graph, md) {
+# The same description with its defaults filled in and adjacency matrices. For `any_graph`
+# the default `edge_prior` is NA, which is learnt.
+resolve_learning <- function(graph, md, any_graph) {
   for (name in c("required", "forbidden")) {
     edges <- if (is.null(graph[[name]])) graph_empty() else graph[[name]]
     graph[[name]] <- resolve_graph(edges, md$variables, md$time)
   }
   if (is.null(graph$edge_prior)) {
-    graph$edge_prior <- min(0.5, 2 / (length(md$variables) - 1))
+    graph$edge_prior <- if (any_graph) NA_real_ else min(0.5, 2 / (length(md$variables) - 1))
   }
   labels <- function(edges) quote_names(edge_labels(edges, md$variables))
   both <- edge_matrix(graph$required & graph$forbidden)
   if (nrow(both) > 0) {
     stop_ggp("graph", labels(both), " cannot be both required and forbidden.")
+  }
+  if (any_graph) {
+    graph$max_clique <- length(md$variables)
+    check_edge_total(choose(length(md$variables), 2) - sum(graph$forbidden) / 2)
+    return(graph)
   }
   parts <- decompose_graph(graph$required)
   if (nrow(parts$added) > 0) {
@@ -75,7 +82,7 @@ resolve_learning <- function(graph, md) {
 rules_spec <- function(learning) {
   list(
     max_clique = learning$max_clique,
-    log_odds = stats::qlogis(learning$edge_prior),
+    log_odds = stats::qlogis(learning$edge_prior), weights = learning[["weights"]],
     required = graph_spec(learning$required),
     forbidden = graph_spec(learning$forbidden)
   )

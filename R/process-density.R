@@ -16,7 +16,8 @@ dggp <- function(y, p, coords, log = TRUE, model = "response", neighbors = NULL,
   } else {
     run_process("density", process_spec(y, setting), setting, threads)
   }
-  if (log) density else exp(density)
+  error <- if (isTRUE(density[2] > 0)) density[2]
+  if (log) structure(density[1], error = error) else exp(density[1])
 }
 
 #' @rdname ggp_process
@@ -63,7 +64,7 @@ process_setting <- function(p, coords, model, reference, neighbors) {
   distinct <- distinct_sites(points)
   replicate <- number_replicates(distinct$index)
   parts <- decompose_graph(p$graph)
-  dense <- nrow(parts$added) > 0
+  dense <- nrow(parts$added) > 0 && !is_inside_out(p)
   setting <- list(
     p = p, sites = distinct$sites, site = distinct$index, replicate = replicate,
     latent = latent, by_replicate = !latent && any(p$tau2 > 0), parts = parts,
@@ -73,7 +74,8 @@ process_setting <- function(p, coords, model, reference, neighbors) {
     })
   )
   options <- c(
-    noise = latent, reference = !is.null(reference), cycles = dense, asymmetric = !is.null(p$shift)
+    noise = latent, reference = !is.null(reference), cycles = dense,
+    asymmetric = !is.null(p$shift), inside_out = is_inside_out(p)
   )
   choose_backend(setting, options, "suits_process")
 }
@@ -116,7 +118,8 @@ check_repeats_allowed <- function(y, setting) {
 }
 
 place_rows_of <- function(setting) {
-  place_cells(setting, setting$sites, setting$reference, setting$by_replicate)
+  order <- first_order(setting$p)
+  place_cells(setting, setting$sites, setting$reference, setting$by_replicate, order)
 }
 
 process_spec <- function(y, setting, placed = place_rows_of(setting)) {
@@ -130,7 +133,7 @@ process_spec <- function(y, setting, placed = place_rows_of(setting)) {
   )
   noisy <- setting$latent & setting$p$tau2 > 0
   list(
-    data = c(backend_spec(setting), list(
+    data = c(backend_spec(setting, setting$p), list(
       reference = placed$points, latent = setting$latent, jitter = 0,
       variables = Map(function(v, noisy) c(v, noisy = noisy), variables, noisy)
     )),

@@ -42,9 +42,13 @@
 #' dggp(y, p, sites)
 #' @export
 ggp_process <- function(graph, sigma2, phi, nu = 0.5, tau2 = 0, r,
-                        r_nugget = 0, shift = NULL) {
+                        r_nugget = 0, shift = NULL, cross = c("matern", "inside_out")) {
   check_given(c(
     graph = missing(graph), sigma2 = missing(sigma2), phi = missing(phi)
+  ))
+  cross <- list(cross = check_cross(cross))
+  check_options(c(
+    inside_out = is_inside_out(cross), r_nugget = !missing(r_nugget), asymmetric = !is.null(shift)
   ))
   check_each(sigma2, check_positive, "sigma2")
   check_each(phi, check_positive, "phi")
@@ -58,15 +62,20 @@ ggp_process <- function(graph, sigma2, phi, nu = 0.5, tau2 = 0, r,
   marginals <- Map(function(x, name) {
     as.double(per_variable(x, variables$names, name))
   }, marginals, names(marginals))
-  structure(
+  p <- structure(
     c(marginals, list(
       graph = adjacency, named = variables$named,
       r = edge_correlations(if (missing(r)) 0 else r, adjacency, "r"),
       r_nugget = edge_correlations(r_nugget, adjacency, "r_nugget"),
       shift = check_shift(shift, variables$names)
-    )),
+    ), cross),
     class = "ggp_process"
   )
+  if (is_inside_out(p)) {
+    # This fails if no correlation matrix has these entries.
+    implied_correlations(process_numbers(p), adjacency, cbind(1, 1))
+  }
+  p
 }
 
 # The variables' `names`, and whether they were `named` or only numbered.
@@ -176,7 +185,7 @@ process_numbers <- function(p) {
 print.ggp_process <- function(x, ...) {
   cat(
     "<ggp_process> ", count_of(nrow(x$graph), "variable"), ", ",
-    count_of(sum(x$graph) / 2, "edge"), "\n",
+    count_of(sum(x$graph) / 2, "edge"), if (is_inside_out(x)) ", inside-out", "\n",
     sep = ""
   )
   table <- as.data.frame(unclass(x)[c("sigma2", "phi", "nu", "tau2")])

@@ -192,13 +192,14 @@ describe_fit <- function(fit) {
 
 describe_graph <- function(fit) {
   if (is.null(fit$learning)) {
-    widest <- max(lengths(decompose_graph(fit$graph)$cliques))
+    parts <- decompose_graph(fit$graph)
     edges <- count_of(sum(fit$graph) / 2, "edge")
     factors <- if (factor_count(fit) > 0) paste0(", ", count_of(factor_count(fit), "factor"))
-    return(paste0(edges, ", largest clique ", widest, factors))
+    shape <- paste("largest clique", max(lengths(parts$cliques)))
+    return(paste0(edges, ", ", if (nrow(parts$added) > 0) "not decomposable" else shape, factors))
   }
   paste0(
-    "learnt, cliques up to ", fit$learning$max_clique,
+    "learnt", if (!is_inside_out(fit$covariance)) paste(", cliques up to", fit$learning$max_clique),
     if (nrow(fit$draws) > 0) {
       sprintf(
         ", %s above 0.5, chains within %.2f",
@@ -215,7 +216,10 @@ describe_mle <- function(fit) {
       "maximum likelihood, ", if (!fit$mle$converged) "NOT ", "converged in ",
       count_of(fit$mle$iterations, "iteration")
     ),
-    logLik = sprintf("%.2f (df = %d)", fit$mle$log_likelihood, fit$mle$df),
+    logLik = paste0(
+      sprintf("%.2f (df = %d)", fit$mle$log_likelihood, fit$mle$df),
+      if (!is.null(fit$mle$error)) paste(", simulated with an error of", signif(fit$mle$error, 2))
+    ),
     Boundary = if (length(fit$mle$boundary) > 0) list_values(fit$mle$boundary)
   )
 }

@@ -43,20 +43,21 @@ two_factor_cdf <- function(delta) {
 two_factor_cdfs <- list(r = two_factor_cdf(4), r_nugget = two_factor_cdf(3))
 
 # The decomposable graphs on up to four variables with cliques of at most three: a row each,
-# with a column per edge. Only the cycles of four are not decomposable.
-geweke_graphs <- function(q) {
+# with a column per edge. Only the cycles of four are not decomposable. Or `any_graph`.
+geweke_graphs <- function(q, any_graph = FALSE) {
   edges <- t(combn(q, 2))
   all <- as.matrix(expand.grid(rep(list(0:1), nrow(edges))))
   is_allowed <- function(present) {
     degrees <- tabulate(edges[present == 1, ], q)
-    q < 4 || !(all(degrees == 2) || all(degrees == 3))
+    any_graph || q < 4 || !(all(degrees == 2) || all(degrees == 3))
   }
   all[apply(all, 1, is_allowed), ]
 }
 
-# A uniform statistic of `value`, if that is drawn from `possible`.
-randomised_rank <- function(value, possible) {
-  mean(possible < value) + runif(1) * mean(possible == value)
+# A uniform statistic of `value`, if that is drawn from `possible` with these `chances`.
+randomised_rank <- function(value, possible, chances = NULL) {
+  chances <- prop.table(if (is.null(chances)) rep(1, length(possible)) else chances)
+  sum(chances[possible < value]) + runif(1) * sum(chances[possible == value])
 }
 
 geweke_statistics <- function(values, fit) {
@@ -75,17 +76,23 @@ geweke_statistics <- function(values, fit) {
   of_factor <- kind == "tau2" & fit$parameters$variable > length(fit$data$variables)
   values[of_factor] <- qgamma(pexp(values[of_factor], 3), 4, 8)
   cdfs <- c(if (factor_count(fit) == 2) two_factor_cdfs, geweke_cdfs)
-  for (each in unique(kind)) {
+  is_wishart <- is_inside_out(fit$covariance) & kind == "r"
+  for (each in unique(kind[!is_wishart])) {
     values[kind == each] <- cdfs[[each]](values[kind == each])
   }
+  if (any(is_wishart)) {
+    values[is_wishart] <- wishart_ranks(values[is_wishart], fit)
+  }
   if (!is.null(fit$learning)) {
-    # The prior is uniform on the graphs that are allowed.
+    # Among decomposable graphs, the prior is uniform on those that are allowed.
     present <- unname(!is.na(values[fit$parameters$kind == "r"]))
-    edges <- vapply(present, randomised_rank, 0, fit$allowed[, 1])
+    edges <- vapply(seq_along(present), function(e) {
+      randomised_rank(present[e], fit$allowed[, e], fit$allowed_prior)
+    }, 0)
     values[is.na(values)] <- runif(sum(is.na(values)))
     values <- c(
       values, setNames(edges, paste0("edge[", seq_along(edges), "]")),
-      edges = randomised_rank(sum(present), rowSums(fit$allowed))
+      edges = randomised_rank(sum(present), rowSums(fit$allowed), fit$allowed_prior)
     )
   }
   values

@@ -45,7 +45,8 @@ geweke_setup <- function(graph, covariance = cov_matern(),
   if (is_learnt(fitted_graph)) {
     every <- t(which(upper.tri(graph), arr.ind = TRUE))
     fit <- add_visited_edges(fit, list(rbind(0, every)))
-    fit$allowed <- geweke_graphs(nrow(graph))
+    fit$allowed <- geweke_graphs(nrow(graph), is_inside_out(covariance))
+    fit$allowed_prior <- if (is_inside_out(covariance)) oracle_graph_prior(fit, delta[1])
   }
   if (!is.null(errors)) {
     fit <- with_surrogate(fit, threads = 1, always = TRUE)
@@ -56,7 +57,7 @@ geweke_setup <- function(graph, covariance = cov_matern(),
   # Half of the blocks take partial steps, so that both proposals are tested.
   tuning <- fit$sampler$states[[1]]$tuning
   fit$sampler$states[[1]]$pool_step <- log(0.7)
-  for (b in seq(1, length(tuning), by = 2)[fit$backend != "separable"]) {
+  for (b in seq(1, length(tuning), by = 2)[fit$backend != "inside_out"]) {
     fit$sampler$states[[1]]$tuning[[b]][1] <- log(0.8)
   }
   fit
@@ -76,7 +77,9 @@ geweke_covariance <- function(fit, values, cliques) {
   knots <- placed$points
   response <- fit$model == "response"
   full <- oracle_full(p, knots, response)
-  field <- if (is.null(fit$neighbors)) {
+  field <- if (is_inside_out(fit$covariance)) {
+    oracle_inside_out(p, knots, fit$neighbors, order = seq_len(nrow(knots)))
+  } else if (is.null(fit$neighbors)) {
     # These graphs are decomposable, so further sweeps could only chase rounding.
     oracle_select(full, p$graph, cliques, sweeps = length(cliques))
   } else {

@@ -55,7 +55,7 @@ test_that("the back end follows from the options", {
   backend <- function(...) fit_table(table, diamond, method = "mle", iter = 1, ...)$backend
   expect_identical(backend(), "exact")
   expect_identical(backend(neighbors = 3), "vecchia")
-  expect_identical(backend(covariance = separable), "separable")
+  expect_identical(backend(covariance = separable), "inside_out")
   expect_identical(backend(covariance = separable, neighbors = 3), "vecchia")
   expect_identical(backend(covariance = separable, site_effect = TRUE), "exact")
 })

@@ -29,7 +29,7 @@ test_that("estimates grow as the algorithms do", {
 test_that("a separable model of 18 variables at 2,108 sites has room to be used in 2 GB", {
   set.seed(1)
   fit <- unfitted(2108, 18, graph_learn(18), separable)
-  expect_identical(fit$backend, "separable")
+  expect_identical(fit$backend, "inside_out")
   withr::local_options(stitchgp.max_memory = 2e9)
   settings <- check_settings(4, 750, 150, 1, 1, FALSE)
   expect_gte(plan_fit(fit, model_spec(fit), settings, 16, uses = TRUE)$at_once, 1)

@@ -42,7 +42,7 @@ test_that("fits of format 3 open whole and continue", {
 })
 
 test_that("a migrated fit has the back end that it was fitted with, and a new fit's fields", {
-  backends <- c(series = "exact", neighbors = "vecchia", separable = "separable")
+  backends <- c(series = "exact", neighbors = "vecchia", separable = "inside_out")
   for (name in names(backends)) {
     fits <- lapply(paste0("format", 2:3, "-", name, ".rds"), function(file) {
       upgrade_fit(readRDS(test_path("fixtures", file))$fit)

@@ -11,7 +11,7 @@ test_that("they pass in the separable sampler too", {
   set.seed(2)
   separable <- cov_matern(shared = c("phi", "nu", "nugget"))
   fit <- geweke_setup(path_graph(3), separable, rhs = "z", repeats = c(1, 1, 2))
-  expect_identical(fit$backend, "separable")
+  expect_identical(fit$backend, "inside_out")
   expect_lt(geweke_score(geweke_run(fit, 1500)), 4)
 })
 
@@ -42,7 +42,7 @@ test_that("learning the graph of four variables passes in both samplers", {
   expect_lt(geweke_score(geweke_run(fit, 1500)), 4)
   separable <- cov_matern(shared = c("phi", "nu", "nugget"))
   fit <- geweke_setup(graph_of(4), separable, fitted_graph = graph_learn(), n = 6)
-  expect_identical(fit$backend, "separable")
+  expect_identical(fit$backend, "inside_out")
   expect_lt(geweke_score(geweke_run(fit, 1500)), 4)
 })
 

@@ -117,7 +117,7 @@ test_that("the separable model keeps the correlation between variables", {
   p <- ggp_process(mixed, 1:6, 4, tau2 = 1:6 / 5, r = 0.8, r_nugget = 0.8)
   table <- table_from(p)
   fit <- fit_at(p, table, rhs = "z", covariance = cov_matern(shared = c("phi", "nu", "nugget")))
-  expect_identical(fit$backend, "separable")
+  expect_identical(fit$backend, "inside_out")
   expect_equal(predict(fit, new)[3:4], krige_each(fit, table, new), tolerance = 1e-7)
   for (type in c("response", "latent")) {
     draws <- posterior_predict(fit, new, type, ndraws = 10000, seed = 1)

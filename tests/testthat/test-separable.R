@@ -12,7 +12,7 @@ test_that("the density and simulations are those of the general form", {
     variance <- runif(nrow(graph), 0.5, 3)
     p <- ggp_process(graph, variance, 4, 0.8, (trial > 2) * 0.2 * variance, r, r)
     sites <- random_sites(14)
-    expect_identical(process_setting(p, sites, "response", NULL, NULL)$backend, "separable")
+    expect_identical(process_setting(p, sites, "response", NULL, NULL)$backend, "inside_out")
     y <- withr::with_seed(trial, rggp(p, sites))
     expect_equal(y, in_general(withr::with_seed(trial, rggp(p, sites))), tolerance = 1e-8)
     y <- with_gaps(y, (trial %% 2) * 0.3)
@@ -28,7 +28,7 @@ test_that("estimates, predictions and densities left out are the general ones", 
   general <- in_general(
     fit_table(table, diamond, rhs = "z", covariance = separable, method = "mle")
   )
-  expect_identical(c(fit$backend, general$backend), c("separable", "exact"))
+  expect_identical(c(fit$backend, general$backend), c("inside_out", "exact"))
   expect_equal(logLik(fit), logLik(general), tolerance = 1e-7)
   expect_equal(vcov(fit), vcov(general), tolerance = 1e-2)
 
@@ -82,19 +82,12 @@ test_that("iterative solutions have the factorised means, variances and joint di
   fit <- short_fit(table, diamond, rhs = "z", covariance = separable, priors = priors)
   parameters <- thinned_parameters(fit, 1)
   run <- check_run(2, NULL, FALSE)
-  results <- function(newdata, count, probes = NULL) {
+  results <- function(newdata, count, probes = 0) {
+    withr::local_options(stitchgp.iterative = probes > 0, stitchgp.probes = probes)
     plan <- plan_predictions(fit, newdata, NULL, "response")
-    # The package's functions, with the choice of method taken from them.
-    forced <- new.env(parent = asNamespace("stitchgp"))
-    forced$with_room <- function(...) {
-      utils::modifyList(with_room(...), list(data = list(probes = probes)))
-    }
-    for (name in c("summarise_targets", "draw_targets", "plan_draws")) {
-      forced[[name]] <- `environment<-`(get(name), forced)
-    }
     list(
-      moments = forced$summarise_targets(fit, plan, parameters, 0.95, run),
-      draws = t(forced$draw_targets(fit, plan, parameters[, rep(1, count)], 1, run))
+      moments = summarise_targets(fit, plan, parameters, 0.95, run),
+      draws = t(draw_targets(fit, plan, parameters[, rep(1, count)], 1, run))
     )
   }
   for (newdata in list(NULL, data.frame(random_sites(2), z = c(0, 3)))) {

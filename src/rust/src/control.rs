@@ -11,6 +11,8 @@ pub enum Failure {
     Singular(Vec<usize>),
     /// An iteration ran out of steps; holds the error that remained.
     NotConverged(f64),
+    /// No positive definite matrix has the correlations that are given on the edges.
+    NoCompletion,
     /// A sparse factor would take this many bytes, which is more than is allowed.
     TooLarge(f64),
     Interrupted,

@@ -50,13 +50,13 @@ pub struct Cost {
     pub seconds: f64,
     /// If new sites are too many to draw at once, from how many neighbours each is to be.
     pub neighbours: Option<usize>,
-    /// Whether the cost is that with `Settings::probes`.
+    /// Whether the hidden values are best solved for iteratively, and this is the cost of that.
     pub is_iterative: bool,
 }
 
 /// A size that no amount of memory allows.
 pub struct Limit {
-    /// "reference", "remote", "effect", "away" or "clique".
+    /// "reference", "remote", "effect", "away", "variables" or "estimates".
     pub what: &'static str,
     pub count: usize,
     pub most: usize,
@@ -100,9 +100,15 @@ pub struct Problem {
     pub variables: Vec<Counts>,
     /// The sites of the site effect, or zero.
     pub effect: usize,
+    /// Of the graph after any triangulation, and its edges before that.
     pub parts: Decomposition,
+    pub edges: usize,
     pub settings: Settings,
     pub threads: usize,
+    /// How many times the job's unit is to be done.
+    pub draws: usize,
+    /// Whether to solve iteratively, if that is not left to the back end.
+    pub iterative: Option<bool>,
 }
 
 impl Problem {
@@ -124,7 +130,23 @@ impl Problem {
             Counts { free, noisy, remote, width }
         });
         let effect = source.effect.as_ref().map_or(0, |effect| effect.points.len());
-        Self { sites, variables: counts.collect(), effect, parts, settings, threads }
+        let (variables, edges) = (counts.collect(), Graph::of_cliques(&parts).edges().len());
+        Self {
+            sites,
+            variables,
+            effect,
+            parts,
+            edges,
+            settings,
+            threads,
+            draws: 1,
+            iterative: None,
+        }
+    }
+
+    /// The probes with which each prediction estimates variances, if it is iterative.
+    pub fn probes(&self) -> usize {
+        200usize.div_ceil(self.draws).max(7)
     }
 
     pub fn sum(&self, of: impl Fn(&Counts) -> f64) -> f64 {

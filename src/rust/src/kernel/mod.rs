@@ -10,7 +10,7 @@ mod term;
 
 pub use interface::{Kernel, Profile, Quantity, Shape};
 pub use matern::Matern;
-pub use neighbours::{nearest_gaps, spread_order, Neighbours};
+pub use neighbours::{nearest_gaps, spread_order, tied_order, Neighbours};
 pub use sites::{distances, spread_subset, Point, Sites, ORIGIN};
 pub use term::Term;
 

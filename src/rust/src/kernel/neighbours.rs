@@ -33,12 +33,37 @@ impl Tree {
     }
 }
 
+fn centre_of(points: &[Point]) -> Point {
+    [0, 1, 2].map(|d| points.iter().map(|p| p[d]).sum::<f64>() / points.len() as f64)
+}
+
+/// A squared distance to seven digits, so that those which are equal on a grid tie in any units.
+fn rounded(square: f64) -> f64 {
+    f64::from_bits((square.to_bits() + (1 << 28)) >> 29 << 29)
+}
+
 /// The most central point, then each time the one farthest from those before it.
 fn max_min_order(points: &[Point], tree: &Tree) -> Outcome<Vec<usize>> {
-    let centre = [0, 1, 2].map(|d| points.iter().map(|p| p[d]).sum::<f64>() / points.len() as f64);
+    let first = tree.nearest(&centre_of(points), 1).next().map(|found| found.1);
+    farthest_in_turn(points, tree, first, |square| square)
+}
+
+/// The same order, in which the earlier of `points` wins a tie.
+pub fn tied_order(points: &[Point]) -> Outcome<Vec<usize>> {
+    let centre = centre_of(points);
+    let gap = |&k: &u32| rounded(squared_euclidean(&points[k as usize], &centre)).to_bits();
+    farthest_in_turn(points, &Tree::of(points), (0..points.len() as u32).min_by_key(gap), rounded)
+}
+
+fn farthest_in_turn(
+    points: &[Point],
+    tree: &Tree,
+    first: Option<u32>,
+    round: fn(f64) -> f64,
+) -> Outcome<Vec<usize>> {
     let mut gaps = vec![f64::MAX; points.len()];
     // The bits of numbers that are not negative have their order.
-    let first = tree.nearest(&centre, 1).map(|(_, index)| (f64::MAX.to_bits(), Reverse(index)));
+    let first = first.into_iter().map(|index| (f64::MAX.to_bits(), Reverse(index)));
     let (mut waiting, mut order): (BinaryHeap<_>, _) = (first.collect(), Vec::new());
     while let Some((bits, Reverse(index))) = waiting.pop() {
         let (gap, chosen) = (f64::from_bits(bits), index as usize);
@@ -52,7 +77,7 @@ fn max_min_order(points: &[Point], tree: &Tree) -> Outcome<Vec<usize>> {
             for (square, &other) in
                 tree.0.within(&points[chosen], gap, &squared_euclidean).expect(FINITE)
             {
-                gaps[other as usize] = gaps[other as usize].min(square);
+                gaps[other as usize] = gaps[other as usize].min(round(square));
             }
         }
         if order.is_empty() {
@@ -115,6 +140,30 @@ impl Neighbours {
             rest.iter_mut().zip(others).for_each(|(place, found)| *place = found.1);
         });
         Ok(Self { points, own, width, known: 0, sets })
+    }
+
+    /// The points in the order given, each with up to `count` earlier ones, of which the earliest
+    /// win ties. A set that is short repeats its own point.
+    pub fn in_sequence(points: Vec<Point>, count: usize) -> Outcome<Self> {
+        let (own, mut tree) = (count.min(points.len() - 1), Tree::of(&[]));
+        let mut sets = Vec::with_capacity((own + 1) * points.len());
+        for (k, point) in points.iter().enumerate() {
+            proceed()?;
+            let mut found: Vec<(u64, u32)> = Vec::new();
+            for (square, &site) in tree.0.iter_nearest(point, &squared_euclidean).expect(FINITE) {
+                let gap = rounded(square).to_bits();
+                if found.len() >= own && found.last().is_none_or(|last| last.0 < gap) {
+                    break;
+                }
+                found.push((gap, site));
+            }
+            found.sort_unstable();
+            sets.push(k as u32);
+            sets.extend(found.iter().map(|near| near.1).take(own));
+            sets.resize((k + 1) * (own + 1), k as u32);
+            tree.add(*point, k);
+        }
+        Ok(Self { points, own, width: own + 1, known: 0, sets })
     }
 
     /// New points, which follow `known`, each with `count` neighbours among those and, if

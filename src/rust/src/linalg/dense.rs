@@ -148,6 +148,25 @@ pub fn cholesky(mut matrix: Matrix) -> Option<Matrix> {
     (0..matrix.rows()).all(|i| matrix[(i, i)].is_finite()).then_some(matrix)
 }
 
+/// Inverts a small positive definite matrix in place. False if it is not one.
+#[inline(always)]
+pub fn invert_small(values: &mut [f64], size: usize) -> bool {
+    for pivot in 0..size {
+        let (before, rest) = values.split_at_mut(pivot * size);
+        let (own, after) = rest.split_at_mut(size);
+        let reciprocal = 1.0 / std::mem::replace(&mut own[pivot], 1.0);
+        if !(reciprocal > 0.0 && reciprocal.is_finite()) {
+            return false;
+        }
+        own.iter_mut().for_each(|value| *value *= reciprocal);
+        for other in before.chunks_exact_mut(size).chain(after.chunks_exact_mut(size)) {
+            let slope = -std::mem::take(&mut other[pivot]);
+            other.iter_mut().zip(&*own).for_each(|(to, from)| *to = slope.mul_add(*from, *to));
+        }
+    }
+    true
+}
+
 /// The covariance of the last `KEPT` of `size` quantities given the others, in a lower
 /// triangle. `None` unless the others' covariance is positive definite.
 pub fn condition<const KEPT: usize>(
@@ -178,6 +197,7 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
 }
 
 /// `target += scale * source`, for slices.
+#[inline(always)]
 pub fn add_multiple(target: &mut [f64], scale: f64, source: &[f64]) {
     for (to, from) in target.iter_mut().zip(source) {
         *to += scale * from;

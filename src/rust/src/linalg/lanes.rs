@@ -43,7 +43,7 @@ pub fn inner(a: &[Lanes], b: &[Lanes]) -> Lanes {
 pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
     #[cfg(target_arch = "x86_64")]
     if super::Vectors::in_use() >= super::Vectors::Avx2 {
-        #[target_feature(enable = "avx2,fma")]
+        #[target_feature(enable = "avx2,fma,popcnt,bmi1")]
         fn wide<T>(work: impl FnOnce() -> T) -> T {
             work()
         }

@@ -123,6 +123,15 @@ impl Matrix {
         &mut self.values_mut()[j * rows..][..rows]
     }
 
+    /// Column `j`, as the entries of `K` vectors.
+    pub fn lanes<const K: usize>(&self, j: usize) -> &[[f64; K]] {
+        self.column(j).as_chunks().0
+    }
+
+    pub fn lanes_mut<const K: usize>(&mut self, j: usize) -> &mut [[f64; K]] {
+        self.column_mut(j).as_chunks_mut().0
+    }
+
     pub fn view(&self) -> MatRef<'_, f64> {
         MatRef::from_column_major_slice(self.values(), self.rows, self.cols)
     }

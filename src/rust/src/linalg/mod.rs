@@ -2,6 +2,7 @@
 
 mod block_cholesky;
 mod dense;
+mod iterative;
 pub mod lanes;
 mod matrix;
 mod skyline;
@@ -11,6 +12,7 @@ mod supernodal;
 #[cfg(target_arch = "x86_64")]
 mod tiles;
 mod vectors;
+pub mod wide;
 
 /// Other processors use faer throughout.
 #[cfg(not(target_arch = "x86_64"))]
@@ -26,6 +28,7 @@ mod tiles {
 
 pub use block_cholesky::{BlockCholesky, BlockSymmetric};
 pub use dense::*;
+pub use iterative::*;
 pub use matrix::{release_pool, Matrix};
 pub use skyline::Skyline;
 pub use sparse::{conjugate_gradients, SparseSymmetric};

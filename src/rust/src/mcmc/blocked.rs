@@ -13,13 +13,13 @@ use super::updates::{self, effect_block};
 use super::warp::Warp;
 use crate::control::{unless_singular, Failure, Outcome};
 use crate::graph::Graph;
-use crate::model::Keep;
+use crate::model::{Data, Keep};
+use crate::parameters::Layout;
 use crate::random::stream;
 use std::sync::Arc;
 
-/// A model, and what was found out before its chains started.
+/// What was found out before the chains started.
 pub struct Plan {
-    pub stage: Stage,
     pub laplace: Option<Laplace>,
     pub surrogate: Option<SurrogateFit>,
     /// If the graph is learnt.
@@ -33,8 +33,8 @@ pub struct Blocked {
 }
 
 impl Blocked {
-    pub fn new(plan: Plan, settings: Settings) -> Self {
-        let (joint, laplace) = (plan.stage, plan.laplace.expect("the general sampler has a mode"));
+    pub fn new(joint: Stage, plan: Plan, settings: Settings) -> Self {
+        let laplace = plan.laplace.expect("the general sampler has a mode");
         let learner = plan.rules.zip(plan.screen).map(|(rules, screen)| Learner { rules, screen });
         let base = joint.given_effect(&joint.model.data.blank_hidden());
         let groups = make_groups(&base, &laplace.curvature, learner.is_some());
@@ -97,7 +97,7 @@ impl Sampler for Blocked {
                 let hidden = joint.by_variable(posterior.draw(&mut rng));
                 return Ok(ChainState {
                     tuning: tuning.iter().map(Tuning::numbers).collect(),
-                    ..ChainState::new(chain, model, coordinates, hidden)
+                    ..ChainState::new(chain, &model.data, model.graph.edges(), coordinates, hidden)
                 });
             }
         }
@@ -124,13 +124,17 @@ impl Sampler for Blocked {
         Ok(Chain { place: Place { stage, coordinates, conditionals }, schedule, tuning })
     }
 
-    fn updates(&self) -> &[Box<dyn Update<Chain>>] {
-        &self.updates
+    fn updates(&self) -> impl Iterator<Item = &dyn Update<Chain>> {
+        self.updates.iter().map(|own| &**own)
     }
 
-    fn position<'a>(&self, chain: &'a Chain) -> (&'a Stage, Vec<f64>) {
+    fn position<'a>(&'a self, chain: &'a Chain) -> (&'a Data, Arc<Layout>, Vec<f64>) {
         let Place { stage, coordinates, .. } = &chain.place;
-        (stage, stage.layout.match_factors(coordinates, &self.design.mode))
+        (
+            &stage.model.data,
+            stage.layout.clone(),
+            stage.layout.match_factors(coordinates, &self.design.mode),
+        )
     }
 
     fn suspend(&self, Chain { place, tuning, .. }: Chain, state: &mut ChainState) {

@@ -1,9 +1,11 @@
 //! Takes chains through a sampler's updates, and records their draws.
 
-use super::stage::Stage;
 use super::state::{ChainState, Draws, Settings};
 use crate::control::{report_step, Outcome};
+use crate::model::Data;
+use crate::parameters::Layout;
 use rayon::prelude::*;
+use std::sync::Arc;
 
 /// One move that leaves the posterior as it is. `C` is what a running chain holds beside its
 /// state, such as factorisations, all of which must follow from that state.
@@ -19,10 +21,10 @@ pub trait Sampler: Sync {
     fn resume(&self, state: &mut ChainState) -> Outcome<Self::Chain>;
 
     /// An iteration, in order.
-    fn updates(&self) -> &[Box<dyn Update<Self::Chain>>];
+    fn updates(&self) -> impl Iterator<Item = &dyn Update<Self::Chain>>;
 
-    /// The chain's graph, and the coordinates to report.
-    fn position<'a>(&self, chain: &'a Self::Chain) -> (&'a Stage, Vec<f64>);
+    /// The chain's data, the layout of its graph, and the coordinates to report.
+    fn position<'a>(&'a self, chain: &'a Self::Chain) -> (&'a Data, Arc<Layout>, Vec<f64>);
 
     /// Puts in the state whatever only the running chain has.
     fn suspend(&self, chain: Self::Chain, state: &mut ChainState);
@@ -55,13 +57,8 @@ fn advance(sampler: &impl Sampler, start: Start, run: &Run) -> Outcome<(ChainSta
         }
         state.iteration += 1;
         if run.settings.keeps(state.iteration) {
-            let (stage, coordinates) = sampler.position(&chain);
-            draws.record(
-                &mut state,
-                &stage.model.data,
-                &stage.layout.at(&coordinates),
-                &run.settings,
-            );
+            let (data, layout, coordinates) = sampler.position(&chain);
+            draws.record(&mut state, data, &layout.at(&coordinates), &run.settings);
         }
         report_step();
     }

@@ -14,9 +14,9 @@ mod surrogate;
 mod updates;
 mod warp;
 
-pub use blocked::Plan;
+pub use blocked::{Blocked, Plan};
 pub use driver::{drive, Run, Sampler, Start, Update};
-pub use interface::Sampling;
+pub use interface::Screening;
 pub use proposal::Laplace;
 pub use stage::Stage;
 pub use state::{ChainState, Draws, Settings};

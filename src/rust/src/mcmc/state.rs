@@ -2,7 +2,7 @@
 //! rebuilt from them, so a chain stopped and continued gives the same draws.
 
 use crate::linalg::add_multiple;
-use crate::model::{Data, Hidden, Model};
+use crate::model::{Data, Hidden};
 use crate::parameters::{Parameters, Position};
 
 #[derive(Clone, Copy)]
@@ -50,12 +50,18 @@ impl ChainState {
     }
 
     /// Before the first iteration, with no tuning.
-    pub fn new(chain: usize, model: &Model, coordinates: Vec<f64>, hidden: Hidden) -> Self {
-        let zeros = vec![0.0; free_cells(&model.data, &hidden).len()];
+    pub fn new(
+        chain: usize,
+        data: &Data,
+        edges: Vec<(usize, usize)>,
+        coordinates: Vec<f64>,
+        hidden: Hidden,
+    ) -> Self {
+        let zeros = vec![0.0; free_cells(data, &hidden).len()];
         Self {
             chain,
             iteration: 0,
-            edges: model.graph.edges(),
+            edges,
             coordinates,
             hidden,
             tuning: Vec::new(),

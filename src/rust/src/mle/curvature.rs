@@ -59,7 +59,7 @@ pub fn curvature(objective: &Objective, point: &Point, reach: usize) -> Outcome<
         }
         for (k, &l) in class.iter().flat_map(|&k| patterns[k].iter().map(move |l| (k, l))) {
             let difference = |(step, gradient): &(f64, Vec<f64>)| (start[l] - gradient[l]) / step;
-            let value = moved.as_ref().map_or(point.information.get(k, l), difference);
+            let value = moved.as_ref().map_or(point.local.information.get(k, l), difference);
             readings.entry((k.min(l), k.max(l))).or_default().push(value);
         }
     }

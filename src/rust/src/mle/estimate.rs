@@ -1,8 +1,8 @@
 //! The searches for a maximum, and what is known there.
 
 use super::curvature::curvature;
-use super::objective::{Objective, Point};
-use super::optimise::{self, Found};
+use super::objective::{Local, Objective, Point};
+use super::optimise::{maximise, Found};
 use super::penalty::{pool_scores, Penalty};
 use super::{pools, start};
 use crate::control::{unless_singular, Outcome};
@@ -31,15 +31,15 @@ pub fn posterior_mode(model: &Model, layout: &Layout) -> Outcome<Estimate> {
     let tolerance = 1e-3 * layout.size() as f64;
     let mut start = start::starting_point(model, layout)?;
     for _ in 0..if layout.pools.is_empty() { 0 } else { 2 } {
-        let rough = optimise::maximise(&objective, start, 30.0 * tolerance, 30)?;
+        let rough = maximise(&objective, objective.at(start)?, 30.0 * tolerance, 30)?;
         start = pools::settle_pools(&objective, &rough.point)?;
     }
-    let found = optimise::maximise(&objective, start, tolerance, 60)?;
+    let found = maximise(&objective, objective.at(start)?, tolerance, 60)?;
     estimate(&objective, found, 0)
 }
 
 /// With any factors in their order.
-fn estimate(objective: &Objective, found: Found, reach: usize) -> Outcome<Estimate> {
+fn estimate(objective: &Objective, found: Found<Local>, reach: usize) -> Outcome<Estimate> {
     let Found { mut point, remaining, converged, iterations } = found;
     let ordered = objective.layout.order_factors(&point.coordinates);
     if ordered != point.coordinates {
@@ -49,7 +49,9 @@ fn estimate(objective: &Objective, found: Found, reach: usize) -> Outcome<Estima
     for score in pool_scores(&objective.layout.at(&point.coordinates)) {
         curvature.add_block(&score.coordinates, 1.0, &score.information);
     }
-    let Point { coordinates, information, log_likelihood, coefficients, .. } = point;
+    let Point {
+        coordinates, local: Local { information, log_likelihood, coefficients, .. }, ..
+    } = point;
     Ok(Estimate {
         coordinates,
         curvature,
@@ -71,15 +73,15 @@ fn climb(
     layout: &Layout,
     mut start: Vec<f64>,
     most_iterations: usize,
-) -> Outcome<Found> {
+) -> Outcome<Found<Local>> {
     let tolerance = 2e-8 * (layout.size() as f64).powi(2);
     let mut iterations = 0;
     if model.parts.cliques.iter().any(|clique| clique.len() > 2) {
         for &barrier in &BARRIERS[..3] {
             let objective = Objective::new(model, layout, Penalty::Barrier(barrier));
-            let found = optimise::maximise(
+            let found = maximise(
                 &objective,
-                start,
+                objective.at(start)?,
                 tolerance.max(barrier / 10.0),
                 most_iterations / 4,
             )?;
@@ -87,7 +89,8 @@ fn climb(
         }
     }
     let objective = Objective::new(model, layout, Penalty::Barrier(BARRIERS[3]));
-    let found = optimise::maximise(&objective, start, tolerance, most_iterations - iterations)?;
+    let found =
+        maximise(&objective, objective.at(start)?, tolerance, most_iterations - iterations)?;
     Ok(Found { iterations: iterations + found.iterations, ..found })
 }
 

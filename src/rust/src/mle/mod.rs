@@ -12,5 +12,6 @@ pub use estimate::{
     coefficient_covariance, curvature_at, least_reach, maximum_likelihood, posterior_mode, Estimate,
 };
 pub use objective::Objective;
+pub use optimise::{damping, maximise, Found, Point, Surface};
 pub use penalty::Penalty;
 pub use start::starting_point;

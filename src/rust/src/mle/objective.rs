@@ -1,7 +1,8 @@
 //! The function that is maximised: the marginal likelihood plus a penalty.
 
+use super::optimise::{self, damping, Surface};
 use super::penalty::{pool_scores, Penalty};
-use crate::control::{report_step, Failure, Outcome};
+use crate::control::{report_step, unless_singular, Failure, Outcome};
 use crate::linalg::*;
 use crate::model::*;
 use crate::parameters::{CorrelationSet, Layout};
@@ -23,10 +24,9 @@ pub struct Trial {
     collapsed: Collapsed,
 }
 
-pub struct Point {
-    pub value: f64,
-    pub coordinates: Vec<f64>,
-    pub gradient: Vec<f64>,
+pub type Point = optimise::Point<Local>;
+
+pub struct Local {
     /// The gradient without the penalty.
     pub likelihood_gradient: Vec<f64>,
     pub information: SparseSymmetric,
@@ -99,10 +99,7 @@ impl<'a> Objective<'a> {
             value: trial.value,
             coordinates: trial.coordinates.clone(),
             gradient,
-            likelihood_gradient,
-            information,
-            log_likelihood,
-            coefficients,
+            local: Local { likelihood_gradient, information, log_likelihood, coefficients },
         })
     }
 
@@ -121,5 +118,24 @@ impl<'a> Objective<'a> {
                 .for_each(|(&k, slope)| gradient[k] -= slope);
         }
         gradient
+    }
+}
+
+impl Surface for Objective<'_> {
+    type Local = Local;
+
+    fn above(&self, coordinates: Vec<f64>, least: f64) -> Outcome<Option<Point>> {
+        match unless_singular(self.try_point(coordinates))? {
+            Some(trial) if trial.value > least || trial.value.is_nan() => {
+                unless_singular(self.differentiate(trial))
+            }
+            _ => Ok(None),
+        }
+    }
+
+    fn steer(&self, point: &Point, slopes: &[f64]) -> Vec<f64> {
+        let mut damped = point.local.information.clone();
+        point.gradient.iter().enumerate().for_each(|(k, &slope)| damped.add(k, k, damping(slope)));
+        damped.solve(slopes)
     }
 }

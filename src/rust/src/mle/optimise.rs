@@ -1,15 +1,47 @@
 //! Scoring steps on all coordinates at once, corrected by limited-memory BFGS.
 
-use super::objective::{Objective, Point};
-use crate::control::{unless_singular, Outcome};
+use crate::control::Outcome;
 use crate::linalg::{add_multiple, dot};
 use std::collections::VecDeque;
 
 const MEMORY: usize = 12;
 const LONGEST_STEP: f64 = 2.0;
 
-pub struct Found {
-    pub point: Point,
+/// A point with the function's gradient there.
+pub struct Point<T> {
+    /// NaN where only the gradient is computed.
+    pub value: f64,
+    pub coordinates: Vec<f64>,
+    pub gradient: Vec<f64>,
+    /// What else the surface keeps of it.
+    pub local: T,
+}
+
+/// A function to maximise.
+pub trait Surface {
+    type Local;
+
+    /// The point, unless it is not valid or its value is known to be at most `least`.
+    fn above(&self, coordinates: Vec<f64>, least: f64) -> Outcome<Option<Point<Self::Local>>>;
+
+    /// Solves with an approximate information at `point`.
+    fn steer(&self, point: &Point<Self::Local>, slopes: &[f64]) -> Vec<f64>;
+
+    /// The size of a step, on a scale at which 1 is a large change.
+    fn length(&self, _point: &Point<Self::Local>, step: &[f64]) -> f64 {
+        step.iter().fold(0.0, |most, step| step.abs().max(most))
+    }
+}
+
+/// What to add to the information of a coordinate that has this `slope`. That bounds the step
+/// where the surface flattens towards a boundary.
+pub fn damping(slope: f64) -> f64 {
+    0.5 * slope.abs() + 1e-10
+}
+
+pub struct Found<T> {
+    pub point: Point<T>,
+    /// What each coordinate could still add to the value; all tiny on convergence.
     pub remaining: Vec<f64>,
     pub converged: bool,
     pub iterations: usize,
@@ -18,20 +50,15 @@ pub struct Found {
 /// Past steps, each with the fall in the gradient along it; the newest first.
 type History = VecDeque<(Vec<f64>, Vec<f64>)>;
 
-/// The two-loop recursion around the information. Adding the size of the gradient
-/// to its diagonal bounds the step where the surface flattens towards a boundary.
-fn direction(point: &Point, history: &History) -> Vec<f64> {
-    let mut damped = point.information.clone();
-    for (k, slope) in point.gradient.iter().enumerate() {
-        damped.add(k, k, 0.5 * slope.abs() + 1e-10);
-    }
+/// The two-loop recursion around the information.
+fn direction<S: Surface>(surface: &S, point: &Point<S::Local>, history: &History) -> Vec<f64> {
     let mut result = point.gradient.clone();
     let mut weights = Vec::new();
     for (step, fall) in history {
         weights.push(dot(step, &result) / dot(step, fall));
         add_multiple(&mut result, -weights[weights.len() - 1], fall);
     }
-    result = damped.solve(&result);
+    result = surface.steer(point, &result);
     for ((step, fall), weight) in history.iter().zip(weights).rev() {
         let correction = weight - dot(fall, &result) / dot(step, fall);
         add_multiple(&mut result, correction, step);
@@ -39,20 +66,23 @@ fn direction(point: &Point, history: &History) -> Vec<f64> {
     result
 }
 
-fn line_search(objective: &Objective, point: &Point, direction: &[f64]) -> Outcome<Option<Point>> {
-    let longest = direction.iter().fold(0.0f64, |most, step| most.max(step.abs()));
-    let promised = dot(&point.gradient, direction);
-    let mut length = (LONGEST_STEP / longest).min(1.0);
+fn line_search<S: Surface>(
+    surface: &S,
+    point: &Point<S::Local>,
+    direction: &[f64],
+) -> Outcome<Option<Point<S::Local>>> {
+    let promised = dot(&point.gradient, direction).max(0.0);
+    let mut length = (LONGEST_STEP / surface.length(point, direction)).min(1.0);
     for _ in 0..12 {
         let mut coordinates = point.coordinates.clone();
         add_multiple(&mut coordinates, length, direction);
-        let trial = unless_singular(objective.try_point(coordinates))?;
-        if let Some(trial) =
-            trial.filter(|trial| trial.value > point.value + 1e-4 * length * promised.max(0.0))
-        {
-            if let Some(next) = unless_singular(objective.differentiate(trial))? {
-                return Ok(Some(next));
-            }
+        // Without values, the rise is judged by the slopes at both ends.
+        let rises = |next: &Point<S::Local>| {
+            !next.value.is_nan() || dot(&next.gradient, direction) > -0.8 * promised
+        };
+        let next = surface.above(coordinates, point.value + 1e-4 * length * promised)?;
+        if let Some(next) = next.filter(rises) {
+            return Ok(Some(next));
         }
         length *= 0.35;
     }
@@ -60,21 +90,20 @@ fn line_search(objective: &Objective, point: &Point, direction: &[f64]) -> Outco
 }
 
 /// Climbs until less than `tolerance` remains to be gained.
-pub fn maximise(
-    objective: &Objective,
-    start: Vec<f64>,
+pub fn maximise<S: Surface>(
+    surface: &S,
+    mut point: Point<S::Local>,
     tolerance: f64,
     most_iterations: usize,
-) -> Outcome<Found> {
-    let mut point = objective.at(start)?;
+) -> Outcome<Found<S::Local>> {
     let mut history = History::new();
     let mut iterations = 0;
     loop {
-        let mut step = direction(&point, &history);
+        let mut step = direction(surface, &point, &history);
         // Where the surface bends sharply the history misleads, and its oldest part most.
-        while !history.is_empty() && step.iter().any(|step| step.abs() > LONGEST_STEP) {
+        while !history.is_empty() && surface.length(&point, &step) > LONGEST_STEP {
             history.truncate(history.len() / 2);
-            step = direction(&point, &history);
+            step = direction(surface, &point, &history);
         }
         let remaining: Vec<f64> =
             step.iter().zip(&point.gradient).map(|(step, slope)| step * slope).collect();
@@ -83,7 +112,7 @@ pub fn maximise(
             return Ok(Found { point, remaining, converged: gain < tolerance, iterations });
         }
         iterations += 1;
-        let Some(next) = line_search(objective, &point, &step)? else {
+        let Some(next) = line_search(surface, &point, &step)? else {
             if history.is_empty() {
                 // Rounding error hides gains that are this small.
                 let converged = gain < 1e3 * tolerance;

@@ -15,7 +15,7 @@ pub fn settle_pools(objective: &Objective, point: &Point) -> Outcome<Vec<f64>> {
     let (mode, mut rng) = (layout.at(&point.coordinates), rand_pcg::Pcg64::seed_from_u64(0));
     let order = Hierarchy::coordinates(layout, true);
     let hierarchy =
-        Hierarchy::of_parameters(layout, &point.coordinates, &point.information, &order);
+        Hierarchy::of_parameters(layout, &point.coordinates, &point.local.information, &order);
     let conditionals = model.factorise(&mode, Keep::Nothing)?;
     let at = model.at(&mode, &conditionals);
     let mut hidden = at.draw_hidden(&mut rng)?;

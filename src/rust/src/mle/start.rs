@@ -36,7 +36,7 @@ pub fn starting_point(model: &Model, layout: &Layout) -> Outcome<Vec<f64>> {
         start_shifts(model, layout, &mut start)?;
     }
     start_factors(model, layout, &mut start);
-    model.likelihood.refine_start(model, layout, &mut start);
+
     for (prior, slots) in priors.pools.iter().zip(&layout.pools) {
         if !prior.holds_coefficients() {
             start[slots.mean] = layout.at(&start).member(&prior.members[0])[0];

@@ -9,7 +9,7 @@ use super::score::Gradient;
 use crate::control::Outcome;
 use crate::graph::{Decomposition, Graph, Trie};
 use crate::linalg::Matrix;
-use crate::parameters::{Layout, Owner, Parameters, Position};
+use crate::parameters::{Owner, Parameters, Position};
 use std::any::Any;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -120,9 +120,6 @@ pub trait Likelihood: Any + Send + Sync {
     fn reusable(&self, _model: &Model, _conditionals: Conditionals) -> Reusable {
         Box::new(())
     }
-
-    /// Improves the optimiser's starting point.
-    fn refine_start(&self, _model: &Model, _layout: &Layout, _start: &mut [f64]) {}
 }
 
 /// Data on a decomposable graph.

@@ -160,6 +160,10 @@ impl Layout {
         slot.is_some_and(|k| self.owners[k] == Owner::All)
     }
 
+    pub fn graph(&self) -> crate::graph::Graph {
+        crate::graph::Graph::new(self.variables.len(), self.edges.keys().copied())
+    }
+
     pub fn size(&self) -> usize {
         self.owners.len()
     }

@@ -9,7 +9,7 @@ pub mod schema;
 mod source;
 
 pub use hierarchy::{Deviation, Hierarchy, Solved};
-pub use layout::{Layout, Nugget, Options, Owner, Position, Role};
+pub use layout::{Layout, Nugget, Options, Owner, Position, Role, Slots};
 pub use pool::{log_series_density, Member, Pool, PoolSlots, PoolTerm};
 pub use prior::{log_correlation_density, CorrelationSet, Prior, Priors};
 pub use source::{Autoregression, Correlations, FixedParameters, Marginal, Parameters};

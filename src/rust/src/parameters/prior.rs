@@ -89,6 +89,9 @@ pub struct Priors {
     pub shift: Vec<Prior>,
     /// The degrees of freedom for the spatial terms' and the nuggets' correlations.
     pub delta: [f64; 2],
+    /// Whether the correlations are those of a G-Wishart matrix, which any graph has, rather than
+    /// a product over cliques.
+    pub is_wishart: bool,
     /// These replace the priors of all that the observed variables have of their own,
     /// apart from shifts; and of all edges, if they hold any.
     pub pools: Arc<Vec<Pool>>,

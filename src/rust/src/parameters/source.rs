@@ -1,5 +1,6 @@
 //! The values of the parameters, and the covariances that they give.
 
+use crate::graph::Graph;
 use crate::kernel::{Kernel, Point, Shape, Term, ORIGIN};
 use std::collections::BTreeMap;
 
@@ -97,6 +98,12 @@ pub struct FixedParameters {
 }
 
 impl FixedParameters {
+    /// The edges that are present. One that a draw lacks has NaN.
+    pub fn graph(&self) -> Graph {
+        let present = self.edges.iter().filter(|(_, own)| !own[0].is_nan());
+        Graph::new(self.marginals.len(), present.map(|(&edge, _)| edge))
+    }
+
     /// From the numbers of the schema.
     pub fn from_numbers(
         kernel: &'static dyn Kernel,

@@ -17,8 +17,7 @@ pub fn draw(
     request: &Request,
     mut streams: Streams,
 ) -> Outcome<Matrix> {
-    let (at, hidden) =
-        ((model, parameters), predictor.draw_hidden(model, parameters, &mut streams.0)?);
+    let (at, hidden) = ((model, parameters), model.draw_hidden(parameters, &mut streams.0)?);
     let mut parts = Vec::new();
     for targets in request.targets.iter().enumerate() {
         parts.push(predictor.draw_extended(at, targets, &hidden, &mut streams)?);

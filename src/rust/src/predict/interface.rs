@@ -29,16 +29,6 @@ pub trait Predictor {
         request: &Request,
     ) -> Outcome<Vec<[f64; 2]>>;
 
-    /// As `Model::draw_hidden()`.
-    fn draw_hidden(
-        &self,
-        model: &Model,
-        parameters: &dyn Parameters,
-        streams: &mut [Pcg64],
-    ) -> Outcome<Vec<Hidden>> {
-        model.draw_hidden(parameters, streams)
-    }
-
     /// One process's targets without any site effect, with a column for each of `hidden`.
     fn draw_extended(
         &self,

@@ -1,6 +1,7 @@
 //! Stitching: dense and nearest-neighbour factors of a set of variables, and the whole matrix.
 
 mod cholesky;
+mod completion;
 mod generate;
 mod selection;
 mod stencil;
@@ -8,6 +9,9 @@ mod vecchia;
 mod vecchia_score;
 
 pub use cholesky::SetCholesky;
+pub use completion::{
+    complete, implied_correlations, inside_out_covariance, invert_on_graph, Effort, FULL_EFFORT,
+};
 pub use generate::Stitched;
 pub use selection::{check_cliques, given_blocks, select_covariance};
 pub use stencil::Stencil;

@@ -65,13 +65,19 @@ pub fn cost(arguments: &Value) -> Value {
     let of_job = |value: &Value| {
         let (parts, threads) = (read::parts(&arguments["parts"]), arguments["threads"].count());
         let held_out = value.find("held_out").map_or(0.0, Value::number);
-        match (entry.cost)(&Problem::new(&source, parts, settings, threads, held_out), job(value)) {
+        let problem = Problem {
+            edges: read::own_edges(&arguments["parts"]).len(),
+            draws: value.find("count").map_or(1, Value::count).max(1),
+            iterative: arguments.find("iterative").map(Value::flag),
+            ..Problem::new(&source, parts, settings, threads, held_out)
+        };
+        match (entry.cost)(&problem, job(value)) {
             Ok(Cost { shared, each, seconds, neighbours, is_iterative }) => fields([
                 ("shared", shared.into()),
                 ("each", each.into()),
                 ("seconds", seconds.into()),
                 ("neighbors", neighbours.unwrap_or(0).into()),
-                ("iterative", usize::from(is_iterative).into()),
+                ("probes", (usize::from(is_iterative) * problem.probes()).into()),
             ]),
             Err(Limit { what, count, most }) => fields([
                 ("limit", Value::Text(what.into())),

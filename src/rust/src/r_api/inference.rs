@@ -2,7 +2,7 @@
 
 use super::read;
 use super::value::{fields, Value};
-use crate::backend::Backend;
+use crate::backend::{Backend, Uncertainty};
 use crate::control::Outcome;
 use crate::linalg::SparseSymmetric;
 use crate::mcmc::learn::{Rules, Screen, Walk};
@@ -10,15 +10,23 @@ use crate::mcmc::{
     train, ChainState, Draws, Laplace, Plan, Run, Settings, Stage, Start, SurrogateFit,
 };
 use crate::mle::{self, Objective, Penalty};
-use crate::model::{Keep, Model};
+use crate::model::Keep;
+use crate::parameters::Layout;
 use crate::random::stream;
 use std::sync::Arc;
 
+fn read_layout(arguments: &Value) -> Layout {
+    read::layout(&arguments["layout"], &read::own_edges(&arguments["parts"]))
+}
+
+/// `None` unless the back end has the general sampler.
+fn stage_of(backend: &dyn Backend, arguments: &Value) -> Option<Stage> {
+    Some(backend.general()?.stage(read::parts(&arguments["parts"]), read_layout(arguments)))
+}
+
 fn read_stage(arguments: &Value) -> Outcome<(Stage, Arc<dyn Backend>)> {
-    let (data, backend) = read::data(&arguments["data"])?;
-    let model = Model::new(data, backend.clone(), read::parts(&arguments["parts"]));
-    let layout = read::layout(&arguments["layout"], &model.graph.edges());
-    Ok((Stage { model: model.into(), layout: layout.into() }, backend))
+    let backend = read::data(&arguments["data"])?;
+    Ok((stage_of(&*backend, arguments).expect("R asks only where there is a mode"), backend))
 }
 
 /// A column per entry: its row and column as R counts them, and its value.
@@ -38,10 +46,10 @@ fn sparse(value: &Value, size: usize) -> SparseSymmetric {
 
 /// The posterior mode, or an empty list if the back end's sampler needs none.
 pub fn mode(arguments: &Value) -> Outcome<Value> {
-    let (Stage { model, layout }, backend) = read_stage(arguments)?;
-    if !backend.needs_mode() {
+    let Some(Stage { model, layout }) = stage_of(&*read::data(&arguments["data"])?, arguments)
+    else {
         return Ok(fields([]));
-    }
+    };
     let mode = mle::posterior_mode(&model, &layout)?;
     Ok(fields([
         ("mode", mode.coordinates.into()),
@@ -51,20 +59,27 @@ pub fn mode(arguments: &Value) -> Outcome<Value> {
 }
 
 pub fn optimise(arguments: &Value) -> Outcome<Value> {
-    let (Stage { model, layout }, _) = read_stage(arguments)?;
-    let estimate = mle::maximum_likelihood(&model, &layout, arguments["iterations"].count())?;
-    let position = layout.at(&estimate.coordinates);
+    let (parts, iterations) = (read::parts(&arguments["parts"]), arguments["iterations"].count());
+    let found =
+        read::data(&arguments["data"])?.estimate(parts, read_layout(arguments), iterations)?;
+    let layout = read_layout(arguments);
+    let (position, likelihood) = (layout.at(&found.coordinates), found.log_likelihood);
+    let uncertainty = match found.uncertainty {
+        Uncertainty::Curvature(matrix, reach) => {
+            fields([("curvature", triplets(matrix.entries())), ("reach", reach.into())])
+        }
+        Uncertainty::Covariance(matrix) => fields([("covariance", matrix.into())]),
+    };
     Ok(fields([
-        ("estimate", [position.numbers(), estimate.coefficients].concat().into()),
+        ("estimate", [position.numbers(), found.coefficients].concat().into()),
         ("jacobian", triplets(position.jacobian().into_iter())),
-        ("coordinates", estimate.coordinates.clone().into()),
-        ("reach", mle::least_reach(&model).into()),
-        ("curvature", triplets(estimate.curvature.entries())),
-        ("coefficient_covariance", mle::coefficient_covariance(&model, &position)?.into()),
-        ("log_likelihood", estimate.log_likelihood.into()),
-        ("remaining", estimate.remaining.into()),
-        ("converged", f64::from(estimate.converged).into()),
-        ("iterations", estimate.iterations.into()),
+        ("coordinates", found.coordinates.clone().into()),
+        ("uncertainty", uncertainty),
+        ("coefficient_covariance", found.coefficient_covariance.into()),
+        ("log_likelihood", vec![likelihood.value, likelihood.error].into()),
+        ("remaining", found.remaining.into()),
+        ("converged", f64::from(found.converged).into()),
+        ("iterations", found.iterations.into()),
     ]))
 }
 
@@ -89,6 +104,7 @@ fn read_rules(value: &Value) -> Rules {
     Rules {
         max_clique: value["max_clique"].count(),
         log_odds: value["log_odds"].number(),
+        weights: value.find("weights").map(|own| own.numbers().to_vec()),
         required: read::graph(&value["required"]),
         forbidden: read::graph(&value["forbidden"]),
     }
@@ -111,7 +127,8 @@ pub fn screen(arguments: &Value) -> Outcome<Value> {
     let hidden =
         model.at(&position, &model.factorise(&position, Keep::Nothing)?).draw_hidden(&mut rng)?;
     let model = model.given_effect(&hidden).map_or(model, Arc::new);
-    let contrasts = backend.contrasts(&model.data, arguments.find("basis").map(Value::matrix))?;
+    let core = &backend.general().expect("it has a stage").core;
+    let contrasts = core.contrasts(&model.data, arguments.find("basis").map(Value::matrix))?;
     let screen = Screen::new(&model, &position, &hidden, &*contrasts, &mut rng)?;
     let walk = || Walk::new(&rules, &screen, model.graph.clone());
     let suggested = match arguments["suggest"].text() {
@@ -185,10 +202,9 @@ fn write_state(state: ChainState) -> Value {
 
 /// Advances each of `states`; one that has only its chain's number is started.
 pub fn sample(arguments: &Value) -> Outcome<Value> {
-    let (stage, backend) = read_stage(arguments)?;
+    let (backend, parts) = (read::data(&arguments["data"])?, read::parts(&arguments["parts"]));
     let (settings, learner) = (&arguments["settings"], arguments.find("learner"));
     let plan = Plan {
-        stage,
         laplace: arguments.find("laplace").map(read_laplace),
         surrogate: arguments.find("surrogate").map(|saved| SurrogateFit {
             weights: saved["weights"].vectors(),
@@ -220,5 +236,7 @@ pub fn sample(arguments: &Value) -> Outcome<Value> {
             ("edges", Value::columns(&draws.edges)),
         ])
     };
-    Ok(Value::list(backend.sample(plan, run)?.into_iter().map(write)))
+    Ok(Value::list(
+        backend.sample(parts, read_layout(arguments), plan, run)?.into_iter().map(write),
+    ))
 }

@@ -1,19 +1,19 @@
 //! The tasks that predict from a fit, and that pass between observations and Gaussian values.
 
-use super::columns::Columns;
-use super::read;
 use super::value::Value;
+use super::{columns, read};
+use crate::backend::Backend;
 use crate::control::{proceed, report_step, Failure, Outcome};
-use crate::model::Model;
+
 use crate::observation::{Family, Mixture, Summary, Working};
 use crate::parameters::FixedParameters;
-use crate::predict::{self, NewCells, NewSites, Request, Streams, Targets};
+use crate::predict::{NewCells, NewSites, Request, Streams, Targets};
 use crate::random::stream;
 use rayon::prelude::*;
 
 /// With `jointly`, it is for draws.
-fn request(arguments: &Value, columns: &Columns, jointly: bool) -> Outcome<Request> {
-    let (known, with_nugget) = (columns.data.reference(), arguments["with_nugget"].flag());
+fn request(arguments: &Value, backend: &dyn Backend, jointly: bool) -> Outcome<Request> {
+    let with_nugget = arguments["with_nugget"].flag();
     let targets = |value: &Value| Targets {
         slots: value["slots"].indices(),
         points: read::points(&value["points"]),
@@ -28,11 +28,11 @@ fn request(arguments: &Value, columns: &Columns, jointly: bool) -> Outcome<Reque
         (new.points, new.cells) =
             (read::points(&value["points"]), value["cells"].items().map(cells).collect());
         if let Some(count) = value.find("neighbors") {
-            new.search(known, count.count() + 1, jointly)?;
+            new.search(&read::points(&arguments["data"]["reference"]), count.count() + 1, jointly)?;
         }
     }
     let mut request = Request { targets: arguments["targets"].items().map(targets).collect(), new };
-    columns.backend.prepare(known, &mut request, jointly)?;
+    backend.prepare(&mut request, jointly)?;
     Ok(request)
 }
 
@@ -78,12 +78,12 @@ pub fn observe(arguments: &Value) -> Value {
 /// `results` has each one's `variable`, and the `centre` and `scale` that take its Gaussian value
 /// out of standard units.
 pub fn summarise(arguments: &Value) -> Outcome<Value> {
-    let (columns, results) = (Columns::read(arguments)?, &arguments["results"]);
-    let request = request(arguments, &columns, false)?;
-    let work = |_, model: &Model, parameters: &FixedParameters| {
-        columns.backend.moments(model, parameters, &request).inspect(|_| report_step())
+    let (backend, results) = (read::data(&arguments["data"])?, &arguments["results"]);
+    let request = request(arguments, &*backend, false)?;
+    let work = |_, parameters: &FixedParameters| {
+        backend.moments(parameters, &request).inspect(|_| report_step())
     };
-    let moments = columns.map(&columns.all(), work)?;
+    let moments = columns::map(arguments, &columns::all(arguments), work)?;
     let (families, level) = (families_of(results), arguments["level"].number());
     let [centres, scales] = ["centre", "scale"].map(|name| results[name].numbers());
     let summary = |t: usize| {
@@ -100,29 +100,27 @@ pub fn summarise(arguments: &Value) -> Outcome<Value> {
 /// Gaussian values in standard units. Up to `together` draws with the same parameters share
 /// their algebra.
 pub fn draw(arguments: &Value) -> Outcome<Value> {
-    let columns = Columns::read(arguments)?;
-    let (request, all) = (request(arguments, &columns, true)?, columns.all());
+    let backend = read::data(&arguments["data"])?;
+    let (request, all) = (request(arguments, &*backend, true)?, columns::all(arguments));
     let (parameters, seed) = (&arguments["parameters"], arguments["seed"].seed());
     let runs = all.chunk_by(|&a, &b| parameters.column(a) == parameters.column(b));
     let runs: Vec<&[usize]> =
         runs.flat_map(|run| run.chunks(arguments["together"].count())).collect();
     let firsts: Vec<usize> = runs.iter().map(|run| run[0]).collect();
-    let work = |first: usize, model: &Model, parameters: &FixedParameters| {
+    let work = |first: usize, parameters: &FixedParameters| {
         let run = runs[firsts.partition_point(|&other| other < first)];
         let streams = Streams(run.iter().map(|&j| stream(&[seed, j as u64])).collect());
-        predict::draw(&*columns.backend, (model, parameters), &request, streams)
+        backend.draw(parameters, &request, streams)
     };
-    let parts = columns.map(&firsts, work)?;
+    let parts = columns::map(arguments, &firsts, work)?;
     let draws = parts.iter().flat_map(|part| (0..part.cols()).map(|j| part.column(j)));
     Ok(Value::columns(&draws.collect::<Vec<_>>()))
 }
 
 pub fn leave_one_out(arguments: &Value) -> Outcome<Value> {
-    let (columns, seed) = (Columns::read(arguments)?, arguments["seed"].seed());
-    let work = |j: usize, model: &Model, parameters: &FixedParameters| {
-        let found =
-            columns.backend.leave_one_out(model, parameters, &mut stream(&[seed, j as u64]));
-        found.inspect(|_| report_step())
+    let seed = arguments["seed"].seed();
+    let work = |j: usize, backend: &dyn Backend, parameters: &FixedParameters| {
+        backend.leave_one_out(parameters, &mut stream(&[seed, j as u64])).inspect(|_| report_step())
     };
-    Ok(Value::columns(&columns.map(&columns.all(), work)?))
+    Ok(Value::columns(&columns::each(arguments, work)?))
 }

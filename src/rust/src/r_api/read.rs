@@ -33,6 +33,7 @@ pub fn at_once(value: &Value) -> usize {
 pub fn backend(data: &Value) -> (Entry, Settings) {
     let settings = Settings {
         neighbours: data.find("neighbors").map_or(0, Value::count),
+        shapes: data.find("shapes").map_or(data["variables"].items().count(), Value::count),
         memory: data.find("memory").map_or(f64::INFINITY, Value::number),
         probes: data.find("probes").map_or(0, Value::count),
     };
@@ -63,6 +64,13 @@ pub fn parts(value: &Value) -> Decomposition {
         cliques: sets("cliques"),
         separators: sets("separators"),
     }
+}
+
+/// The edges of the graph that has these `parts`, without any that were `added` to triangulate it.
+pub fn own_edges(value: &Value) -> Vec<(usize, usize)> {
+    let mut graph = Graph::of_cliques(&parts(value));
+    edges(&value["added"]).into_iter().for_each(|(i, j)| graph.disconnect(i, j));
+    graph.edges()
 }
 
 pub fn source(value: &Value) -> Source {
@@ -107,11 +115,10 @@ pub fn source(value: &Value) -> Source {
     }
 }
 
-/// The data with their back end.
-pub fn data(value: &Value) -> Outcome<(Arc<Data>, Arc<dyn Backend>)> {
-    let (data, (entry, settings)) = (Data::new(source(value)), backend(value));
-    let backend = (entry.build)(&data, settings)?;
-    Ok((Arc::new(data), backend))
+/// The back end of some data.
+pub fn data(value: &Value) -> Outcome<Arc<dyn Backend>> {
+    let (entry, settings) = backend(value);
+    (entry.build)(Arc::new(Data::new(source(value))), settings)
 }
 
 /// Column `j` of the parameters.
@@ -172,6 +179,7 @@ pub fn layout(value: &Value, edges: &[(usize, usize)]) -> Layout {
         smoothness: each("nu"),
         shift: each("shift"),
         delta: [delta[0], delta[1]],
+        is_wishart: value["priors"]["wishart"].flag(),
         pools: Arc::new(value["priors"]["pools"].items().map(pool).collect()),
     };
     let roles = [("observed", Role::Observed), ("factor", Role::Factor), ("effect", Role::Effect)];
@@ -181,7 +189,8 @@ pub fn layout(value: &Value, edges: &[(usize, usize)]) -> Layout {
         latent: value["latent"].flag(),
         nugget: match value["nugget"].text() {
             "none" => Nugget::None,
-            "independent" => Nugget::Independent,
+            // A nugget that is whitened with its Matern term has no correlation of its own.
+            "independent" | "whitened" => Nugget::Independent,
             "correlated" => Nugget::Correlated,
             "tied" => Nugget::Tied,
             other => panic!("unknown nugget `{other}`"),

@@ -43,6 +43,7 @@ fn report(result: Option<Outcome<Value>>) -> Value {
         Some(Ok(value)) => fields([("value", value)]),
         Some(Err(Failure::Singular(variables))) => failure("singular", Value::positions(variables)),
         Some(Err(Failure::NotConverged(error))) => failure("not_converged", error.into()),
+        Some(Err(Failure::NoCompletion)) => failure("no_completion", Value::list([])),
         Some(Err(Failure::TooLarge(bytes))) => failure("too_large", bytes.into()),
         Some(Err(Failure::Interrupted)) => failure("interrupted", Value::list([])),
         None => failure("internal", Value::Text(take_panic().unwrap_or_default())),

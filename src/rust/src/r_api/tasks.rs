@@ -1,17 +1,18 @@
 //! The tasks that R can ask for, other than fitting and prediction.
 
-use super::columns::Columns;
 use super::value::{fields, Value};
-use super::{description, inference, prediction, read};
+use super::{columns, description, inference, prediction, read};
+use crate::backend::Backend;
 use crate::control::Outcome;
 use crate::graph::Decomposition;
-use crate::kernel::{nearest_gaps, spread_subset, Sites, ORIGIN};
+use crate::kernel::{nearest_gaps, spread_subset, tied_order, Sites, ORIGIN};
 use crate::linalg::{Matrix, Vectors};
-use crate::model::Model;
+
 use crate::parameters::{FixedParameters, Parameters};
-use crate::process::{check_cliques, given_blocks, select_covariance, Stitched};
+use crate::process::*;
 use crate::random::stream;
 use rand::RngExt;
+use rayon::prelude::*;
 
 pub fn run(task: &str, arguments: &Value) -> Outcome<Value> {
     let asked = arguments.find("vectors").map(Value::text);
@@ -24,12 +25,15 @@ pub fn run(task: &str, arguments: &Value) -> Outcome<Value> {
             &read::points(&arguments["points"]),
             arguments["count"].count(),
         ))),
+        "order" => tied_order(&read::points(&arguments["points"])).map(Value::positions),
         "nearest" => Ok(nearest_gaps(&read::points(&arguments["points"])).into()),
         "uniform" => Ok(uniform(arguments)),
         "decompose" => decompose(arguments),
         "density" => density(arguments),
         "simulate" => simulate(arguments),
         "stitch" => stitch(arguments),
+        "stitch_inside_out" => stitch_inside_out(arguments),
+        "correlations" => correlations(arguments),
         "select" => select(&arguments["sigma"].matrix(), arguments),
         "curves" => Ok(curves(arguments)),
         "cross_covariance" => cross_covariance(arguments),
@@ -79,23 +83,21 @@ fn decompose(arguments: &Value) -> Outcome<Value> {
     ]))
 }
 
+/// A column for each of the parameters: the log density, and its error if it is simulated.
 fn density(arguments: &Value) -> Outcome<Value> {
-    let work = |_, model: &Model, parameters: &FixedParameters| {
-        Ok(model.posterior(parameters)?.log_density)
+    let work = |_, backend: &dyn Backend, parameters: &FixedParameters| {
+        backend.density(parameters).map(|found| [found.value, found.error])
     };
-    Ok(Columns::each(arguments, work)?.into())
+    Ok(Value::columns(&columns::each(arguments, work)?))
 }
 
 fn simulate(arguments: &Value) -> Outcome<Value> {
-    let work = |j: usize, model: &Model, parameters: &FixedParameters| {
-        let values = model.likelihood.simulate(
-            model,
-            parameters,
-            &mut stream(&[arguments["seed"].seed(), j as u64]),
-        )?;
+    let work = |j: usize, backend: &dyn Backend, parameters: &FixedParameters| {
+        let values =
+            backend.simulate(parameters, &mut stream(&[arguments["seed"].seed(), j as u64]))?;
         Ok(values.iter().flat_map(Matrix::values).copied().collect::<Vec<f64>>())
     };
-    Ok(Value::columns(&Columns::each(arguments, work)?))
+    Ok(Value::columns(&columns::each(arguments, work)?))
 }
 
 fn select(given: &Matrix, arguments: &Value) -> Outcome<Value> {
@@ -118,6 +120,34 @@ fn stitch(arguments: &Value) -> Outcome<Value> {
     )
 }
 
+fn stitch_inside_out(arguments: &Value) -> Outcome<Value> {
+    let (sites, effort) = (
+        Sites::new(read::points(&arguments["points"])),
+        (arguments["tolerance"].number(), arguments["sweeps"].count()),
+    );
+    Ok(inside_out_covariance(&read::parameters(arguments, 0), &sites, effort)?.into())
+}
+
+/// For each column of the parameters, the correlations at some `pairs` that those on the edges
+/// imply; or the `partial` ones, given all other variables.
+fn correlations(arguments: &Value) -> Outcome<Value> {
+    let (pairs, is_partial) = (read::edges(&arguments["pairs"]), arguments["partial"].flag());
+    let of_column = |j: usize| {
+        let parameters = read::parameters(arguments, j);
+        let mut found = implied_correlations(&parameters, FULL_EFFORT)?;
+        if is_partial {
+            found = invert_on_graph(&found, &parameters.graph())?;
+        }
+        let sign = if is_partial { -1.0 } else { 1.0 };
+        let entry = |&(i, j): &(usize, usize)| {
+            sign * found[(i, j)] / (found[(i, i)] * found[(j, j)]).sqrt()
+        };
+        Ok(pairs.iter().map(entry).collect())
+    };
+    let found = columns::all(arguments).into_par_iter().map(of_column);
+    Ok(Value::columns(&found.collect::<Outcome<Vec<Vec<f64>>>>()?))
+}
+
 /// The spatial covariance of a variable or an edge at given lags.
 fn curves(arguments: &Value) -> Value {
     let (ends, lags) = (arguments["ends"].indices(), read::points(&arguments["lags"]));
@@ -128,19 +158,17 @@ fn curves(arguments: &Value) -> Value {
     Value::columns(&(0..arguments["parameters"].column_count()).map(curve).collect::<Vec<_>>())
 }
 
-/// The stitched covariance with the first variable, summed over classes of site pairs.
+/// The covariance of one of two `ends` with the other at some `sites`, summed over classes of
+/// pairs of sites.
 fn cross_covariance(arguments: &Value) -> Outcome<Value> {
-    let classes = arguments["classes"].indices();
-    let sites = &Sites::new(read::points(&arguments["data"]["reference"]));
-    let work = |_, model: &Model, parameters: &FixedParameters| {
-        let term = &|i, j| model.data.term(parameters, i, j);
-        let block = Stitched { parts: &model.parts, sites, term }
-            .covariance_with_first(arguments["variable"].indices()[0])?;
+    let [classes, ends, sites] = ["classes", "ends", "sites"].map(|name| arguments[name].indices());
+    let work = |_, backend: &dyn Backend, parameters: &FixedParameters| {
+        let block = backend.covariance(parameters, [ends[0], ends[1]], &sites)?;
         let mut sums = vec![0.0; arguments["count"].count()];
         classes.iter().zip(block.values()).for_each(|(&class, value)| sums[class] += value);
         Ok(sums)
     };
-    Ok(Value::columns(&Columns::each(arguments, work)?))
+    Ok(Value::columns(&columns::each(arguments, work)?))
 }
 
 /// Repeats a product of square matrices: the yardstick of the benchmarks.

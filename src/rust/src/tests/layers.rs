@@ -67,7 +67,12 @@ fn only_the_back_ends_know_the_back_ends() {
 
 #[test]
 fn the_files_of_the_later_modules_import_each_other_in_no_cycle() {
-    for folder in ["mle", "predict", "backend/exact", "backend/vecchia", "backend/separable"] {
+    let inside_out = ["", "/estimate", "/hidden", "/predict", "/sampler", "/whitening"]
+        .map(|own| format!("backend/inside_out{own}"));
+    for folder in ["mle", "predict", "backend/exact", "backend/vecchia"]
+        .into_iter()
+        .chain(inside_out.iter().map(String::as_str))
+    {
         let files = sources(&root().join(folder));
         let name = |path: &PathBuf| path.file_stem().unwrap().to_str().unwrap().to_owned();
         let own = files.iter().filter(|(path, _)| path.parent().unwrap().ends_with(folder));

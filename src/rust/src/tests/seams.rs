@@ -61,8 +61,23 @@ const SITES: usize = 24;
 const EDGES: [(usize, usize); 2] = [(0, 1), (1, 2)];
 
 struct Case {
-    stage: Stage,
+    data: Arc<Data>,
     backend: Arc<dyn Backend>,
+    layout: Layout,
+}
+
+fn parts() -> Decomposition {
+    Decomposition::of(&Graph::new(3, EDGES), 0).unwrap()
+}
+
+impl Case {
+    fn layout(&self) -> Layout {
+        Layout::new(self.layout.options.clone(), self.layout.priors.clone(), &EDGES)
+    }
+
+    fn stage(&self) -> Option<Stage> {
+        Some(self.backend.general()?.stage(parts(), self.layout()))
+    }
 }
 
 /// Three variables on a path, of which each lacks a value at one site. With `known`, each
@@ -96,10 +111,13 @@ fn case(backend: &str, latent: bool, known: bool) -> Case {
     let inputs = (0..3).map(input).collect();
     let source =
         Source { reference, latent, jitter: 1e-6, inputs, effect: None, is_given_effect: false };
-    let (data, shared) = (Arc::new(Data::new(source)), backend == "separable");
+    let (data, shared) = (Arc::new(Data::new(source)), backend == "inside_out");
     let entry = BACKENDS.iter().find(|(name, _)| *name == backend).unwrap().1;
-    let backend =
-        (entry.build)(&data, Options { neighbours: SITES, memory: 1e9, probes: 0 }).unwrap();
+    let backend = (entry.build)(
+        data.clone(),
+        Options { neighbours: SITES, shapes: 3, memory: 1e9, probes: 0 },
+    )
+    .unwrap();
     let options = parameters::Options {
         kernel: &SquaredExponential,
         roles: vec![Role::Observed; 3],
@@ -120,11 +138,10 @@ fn case(backend: &str, latent: bool, known: bool) -> Case {
         smoothness: about(0.0),
         shift: about(0.0),
         delta: [4.0; 2],
+        is_wishart: false,
         pools: Arc::default(),
     };
-    let parts = Decomposition::of(&Graph::new(3, EDGES), 0).unwrap();
-    let model = Arc::new(Model::new(data, backend.clone(), parts));
-    Case { stage: Stage { model, layout: Arc::new(Layout::new(options, priors, &EDGES)) }, backend }
+    Case { data, backend, layout: Layout::new(options, priors, &EDGES) }
 }
 
 fn cases() -> impl Iterator<Item = Case> {
@@ -133,15 +150,15 @@ fn cases() -> impl Iterator<Item = Case> {
 }
 
 /// From the whole stitched matrix.
-fn dense_density(Stage { model, layout }: &Stage, coordinates: &[f64]) -> f64 {
-    let (data, position, sites) =
-        (&model.data, layout.at(coordinates), Sites::new(model.data.reference().to_vec()));
-    let mut given = given_blocks(&position, &model.graph, &sites);
+fn dense_density(Case { data, layout, .. }: &Case, coordinates: &[f64]) -> f64 {
+    let (position, sites, graph) =
+        (layout.at(coordinates), Sites::new(data.reference().to_vec()), layout.graph());
+    let mut given = given_blocks(&position, &graph, &sites);
     for i in 0..3 {
         let own = data.term(&position, i, i).block(&sites, &sites);
         given.view_mut().submatrix_mut(i * SITES, i * SITES, SITES, SITES).copy_from(own.view());
     }
-    let stitched = select_covariance(&given, &model.graph, 0.0, 0).unwrap();
+    let stitched = select_covariance(&given, &graph, 0.0, 0).unwrap();
     let (mut rows, mut values, mut noise) = (Vec::new(), Vec::new(), Vec::new());
     for (i, input) in data.source.inputs.iter().enumerate() {
         rows.extend(input.slots.iter().map(|slot| i * SITES + slot));
@@ -156,29 +173,56 @@ fn dense_density(Stage { model, layout }: &Stage, coordinates: &[f64]) -> f64 {
     -0.5 * (constant + dot(white.values(), white.values())) - log_diagonal(&lower)
 }
 
+fn dense_slope(case: &Case, at: &[f64], k: usize) -> f64 {
+    let [down, up] = [-1e-4, 1e-4].map(|step| {
+        let mut moved = at.to_vec();
+        moved[k] += step;
+        dense_density(case, &moved)
+    });
+    (up - down) / 2e-4
+}
+
 #[test]
-fn every_back_end_has_the_dense_density_and_its_gradient() {
-    for Case { stage, .. } in cases() {
+fn every_likelihood_has_the_dense_density_and_its_gradient() {
+    for (stage, case) in cases().filter_map(|case| Some((case.stage()?, case))) {
         let start = mle::starting_point(&stage.model, &stage.layout).unwrap();
         let at: Vec<f64> =
             start.iter().enumerate().map(|(k, x)| x + 0.3 * (k as f64).sin()).collect();
         let point =
             Objective::new(&stage.model, &stage.layout, Penalty::Prior).at(at.clone()).unwrap();
-        assert!((point.log_likelihood - dense_density(&stage, &at)).abs() < 1e-4);
-        for (k, slope) in point.likelihood_gradient.iter().enumerate() {
-            let [down, up] = [-1e-4, 1e-4].map(|step| {
-                let mut moved = at.clone();
-                moved[k] += step;
-                dense_density(&stage, &moved)
-            });
-            assert!((slope - (up - down) / 2e-4).abs() < 1e-3, "{k}: {slope}");
+        assert!((point.local.log_likelihood - dense_density(&case, &at)).abs() < 1e-4);
+        for (k, slope) in point.local.likelihood_gradient.iter().enumerate() {
+            assert!((slope - dense_slope(&case, &at, k)).abs() < 1e-3, "{k}: {slope}");
+        }
+    }
+}
+
+#[test]
+fn every_back_end_finds_the_top_of_the_dense_density() {
+    for case in cases() {
+        let found = case.backend.estimate(parts(), case.layout(), 200).unwrap();
+        assert!(
+            (found.log_likelihood.value - dense_density(&case, &found.coordinates)).abs() < 1e-4
+        );
+        for k in 0..found.coordinates.len() {
+            assert!(dense_slope(&case, &found.coordinates, k).abs() < 2e-2, "{k}");
         }
     }
 }
 
 #[test]
 fn every_back_end_samples_near_the_mode() {
-    for Case { stage, backend } in cases() {
+    for case in cases() {
+        // The exact back end has the mode of a model for which this one needs none.
+        let core = || {
+            (BACKENDS[0].1.build)(
+                case.data.clone(),
+                Options { neighbours: 0, shapes: 3, memory: 1e9, probes: 0 },
+            )
+        };
+        let stage = case
+            .stage()
+            .unwrap_or_else(|| core().unwrap().general().unwrap().stage(parts(), case.layout()));
         let mode = mle::posterior_mode(&stage.model, &stage.layout).unwrap();
         let expected = stage.layout.at(&mode.coordinates).numbers();
         let laplace = Laplace {
@@ -188,11 +232,11 @@ fn every_back_end_samples_near_the_mode() {
         };
         let surrogate = mcmc::train(&stage, &laplace, true).unwrap();
         assert!(surrogate.is_some());
-        let plan = Plan { stage, laplace: Some(laplace), surrogate, rules: None, screen: None };
+        let plan = Plan { laplace: Some(laplace), surrogate, rules: None, screen: None };
         let settings =
             mcmc::Settings { seed: 1, warmup: 50, thin: 1, keep_cells: false, learns_graph: false };
         let run = Run { settings, chains: vec![Start::Afresh(1)], until: 250, at_once: 1 };
-        let (_, draws) = &backend.sample(plan, run).unwrap()[0];
+        let (_, draws) = &case.backend.sample(parts(), case.layout(), plan, run).unwrap()[0];
         // The first variable's variance, decay and nugget.
         for k in [0, 1, 3] {
             let logs = draws.numbers.iter().map(|draw| (draw[k] / expected[k]).ln());

@@ -127,24 +127,6 @@ fn of_variable(
     Some((0..count).map(|k| leave_out_density(precision[(k, k)], scaled[(k, 0)])).collect())
 }
 
-impl Exact {
-    /// Every observation's density, from each variable's full conditional as above.
-    pub fn leave_each_out(
-        &self,
-        (model, parameters): (&Model, &dyn Parameters),
-        hidden: &Hidden,
-        full: impl IntoIterator<Item = (Matrix, Matrix)>,
-    ) -> Outcome<Vec<f64>> {
-        let mut densities = Vec::new();
-        for (i, conditional) in full.into_iter().enumerate() {
-            let own = of_variable(self, model, parameters, i, hidden, conditional);
-            proceed()?;
-            densities.extend(own.ok_or(Failure::Singular(vec![i]))?);
-        }
-        Ok(densities)
-    }
-}
-
 /// A site effect is drawn too, and the rest is then a model without it.
 pub fn densities(
     exact: &Exact,
@@ -162,5 +144,11 @@ pub fn densities(
     let model = given.as_ref().unwrap_or(model);
     let exact: &Exact = (&*model.likelihood as &dyn Any).downcast_ref().expect("it is still exact");
     let full = full_conditionals(model.at(parameters, &conditionals), &hidden);
-    exact.leave_each_out((model, parameters), &hidden, full)
+    let mut densities = Vec::new();
+    for (i, conditional) in full.into_iter().enumerate() {
+        let own = of_variable(exact, model, parameters, i, &hidden, conditional);
+        proceed()?;
+        densities.extend(own.ok_or(Failure::Singular(vec![i]))?);
+    }
+    Ok(densities)
 }

@@ -12,22 +12,24 @@ mod predict;
 mod score;
 mod terms;
 
-pub(super) use pieces::Exact;
-pub(super) use terms::{collapse, Terms};
-
+use super::general::General;
 use super::interface::Entry;
 use crate::control::Outcome;
 use crate::graph::{Decomposition, Graph, Trie};
 use crate::linalg::Matrix;
-use crate::mcmc::Sampling;
+use crate::mcmc::Screening;
 use crate::model::*;
 use crate::parameters::{Parameters, Position};
 use crate::process::Stitched;
+use pieces::Exact;
 use std::any::Any;
 use std::sync::Arc;
+use terms::collapse;
 
-pub const ENTRY: Entry =
-    Entry { build: |data, _| Ok(Arc::new(Exact::new(data))), cost: cost::cost };
+pub const ENTRY: Entry = Entry {
+    build: |data, _| Ok(General::around(data.clone(), Exact::new(&data))),
+    cost: cost::cost,
+};
 
 impl Likelihood for Exact {
     fn for_data(&self, data: &Data) -> Arc<dyn Likelihood> {
@@ -100,4 +102,4 @@ impl Likelihood for Exact {
     }
 }
 
-impl Sampling for Exact {}
+impl Screening for Exact {}

@@ -58,7 +58,7 @@ impl Exact {
 
     /// The moments of each variable's targets, to which it is extended alone. `mode` and `inverse`
     /// are the posterior mean and covariance of all that is hidden.
-    pub fn extended_moments(
+    fn extended_moments(
         &self,
         (model, parameters): (&Model, &dyn Parameters),
         (mode, inverse): (&Hidden, &BlockSymmetric),

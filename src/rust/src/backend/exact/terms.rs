@@ -38,64 +38,41 @@ impl Quadratic<'_> {
     }
 }
 
-/// A Gaussian density whose precision has a dense block for each edge.
-pub trait Terms {
-    /// Adds the precision and the gradient, in as many of each of the scope's hidden
-    /// values as `step` has rows.
-    fn assemble(
-        &self,
-        scope: &Scope,
-        hidden: &Hidden,
-        precision: &mut BlockSymmetric,
-        step: &mut [Matrix],
-    );
-
-    fn log_density<'h>(&self, hidden: impl Fn(usize) -> &'h [f64] + Copy) -> f64;
-}
-
-impl Terms for Vec<Quadratic<'_>> {
-    fn assemble(
-        &self,
-        scope: &Scope,
-        hidden: &Hidden,
-        precision: &mut BlockSymmetric,
-        step: &mut [Matrix],
-    ) {
-        let sizes: Vec<usize> = step.iter().map(Matrix::rows).collect();
-        for term in self.iter().filter(|_| !sizes.is_empty()) {
-            let innovation = term.innovation(|i| &hidden[i]);
-            let (mut start, mut earlier) = (0, Vec::new());
-            for &i in &term.variables {
-                if let Some(&k) = scope.place.get(&i) {
-                    let block = |from: usize, l: usize| {
-                        term.rows.gram.view().submatrix(start, from, sizes[k], sizes[l])
-                    };
-                    for j in term.rows.blank.saturating_sub(start)..sizes[k] {
-                        let below = &term.rows.gram.column(start + j)[start + j..];
-                        add_multiple(
-                            &mut precision.diagonal[k].column_mut(j)[j..],
-                            term.precision,
-                            below,
-                        );
-                    }
-                    for &(from, l) in &earlier {
-                        precision.add_pair(k, l, term.precision, block(from, l));
-                    }
-                    let own = term.rows.white.transposed().subrows(start, sizes[k]);
-                    add_product(step[k].view_mut(), -term.precision, own, innovation.view());
-                    earlier.push((start, k));
+/// Adds the precision and the gradient of `terms`, in as many of each of the scope's hidden values
+/// as `step` has rows.
+fn assemble(
+    terms: &[Quadratic],
+    scope: &Scope,
+    hidden: &Hidden,
+    precision: &mut BlockSymmetric,
+    step: &mut [Matrix],
+) {
+    let sizes: Vec<usize> = step.iter().map(Matrix::rows).collect();
+    for term in terms.iter().filter(|_| !sizes.is_empty()) {
+        let innovation = term.innovation(|i| &hidden[i]);
+        let (mut start, mut earlier) = (0, Vec::new());
+        for &i in &term.variables {
+            if let Some(&k) = scope.place.get(&i) {
+                let block = |from: usize, l: usize| {
+                    term.rows.gram.view().submatrix(start, from, sizes[k], sizes[l])
+                };
+                for j in term.rows.blank.saturating_sub(start)..sizes[k] {
+                    let below = &term.rows.gram.column(start + j)[start + j..];
+                    add_multiple(
+                        &mut precision.diagonal[k].column_mut(j)[j..],
+                        term.precision,
+                        below,
+                    );
                 }
-                start += hidden[i].len();
+                for &(from, l) in &earlier {
+                    precision.add_pair(k, l, term.precision, block(from, l));
+                }
+                let own = term.rows.white.transposed().subrows(start, sizes[k]);
+                add_product(step[k].view_mut(), -term.precision, own, innovation.view());
+                earlier.push((start, k));
             }
+            start += hidden[i].len();
         }
-    }
-
-    fn log_density<'h>(&self, hidden: impl Fn(usize) -> &'h [f64] + Copy) -> f64 {
-        let of_term = |term: &Quadratic| {
-            let innovation = term.innovation(hidden);
-            term.constant - 0.5 * term.precision * dot(innovation.values(), innovation.values())
-        };
-        self.iter().map(of_term).sum()
     }
 }
 
@@ -139,7 +116,7 @@ impl Exact {
 /// Integrates the scope's variables out of `terms` and their priors.
 pub fn collapse(
     at: Evaluation,
-    terms: impl Terms,
+    terms: Vec<Quadratic>,
     scope: &Scope,
     hidden: &Hidden,
     integrate: Integrate,
@@ -148,7 +125,7 @@ pub fn collapse(
     let sizes = data.unknowns(scope, integrate);
     let mut precision = BlockSymmetric::zeros(&sizes);
     let mut step: Vec<Matrix> = sizes.iter().map(|&size| Matrix::zeros(size, 1)).collect();
-    terms.assemble(scope, hidden, &mut precision, &mut step);
+    assemble(&terms, scope, hidden, &mut precision, &mut step);
     let prior = data.prior_rows(at.parameters, &scope.variables);
     for row in &prior {
         let value = row.value(|i| &hidden[i]);
@@ -171,6 +148,10 @@ pub fn collapse(
         0.5 * sizes.iter().sum::<usize>() as f64 * TAU.ln() - factor.half_log_determinant();
     let at_mode = |i: usize| &scope.place.get(&i).map_or(&hidden[i], |&k| &mode[k])[..];
     log_density -= prior.iter().map(|row| 0.5 * row.value(at_mode).powi(2)).sum::<f64>();
-    log_density += terms.log_density(at_mode);
+    let of_term = |term: &Quadratic| {
+        let innovation = term.innovation(at_mode);
+        term.constant - 0.5 * term.precision * dot(innovation.values(), innovation.values())
+    };
+    log_density += terms.iter().map(of_term).sum::<f64>();
     Collapsed { log_density, mode, factor: Box::new(factor), sizes }.checked(scope)
 }

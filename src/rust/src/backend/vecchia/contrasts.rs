@@ -6,7 +6,7 @@ use crate::control::Outcome;
 use crate::kernel::{Matern, Neighbours, Term, ORIGIN};
 use crate::linalg::{dot, Matrix};
 use crate::mcmc::learn::Contrasts;
-use crate::mcmc::Sampling;
+use crate::mcmc::Screening;
 use crate::model::Data;
 use crate::process::{Stencil, Vecchia};
 
@@ -32,7 +32,7 @@ impl Contrasts for Innovations<'_> {
     }
 }
 
-impl Sampling for Nearest {
+impl Screening for Nearest {
     fn contrasts(&self, _: &Data, _: Option<Matrix>) -> Outcome<Box<dyn Contrasts + '_>> {
         let typical = Term {
             kernel: &Matern,

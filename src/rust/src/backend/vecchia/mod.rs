@@ -12,6 +12,7 @@ mod precision;
 mod predict;
 mod score;
 
+use super::general::General;
 use super::interface::{Backend, Entry, Settings};
 use crate::control::Outcome;
 use crate::graph::{Decomposition, Graph, Trie};
@@ -25,11 +26,11 @@ use std::sync::Arc;
 
 pub const ENTRY: Entry = Entry { build, cost: cost::cost };
 
-fn build(data: &Data, settings: Settings) -> Outcome<Arc<dyn Backend>> {
+fn build(data: Arc<Data>, settings: Settings) -> Outcome<Arc<dyn Backend>> {
     assert!(data.is_direct(), "R/capabilities.R refuses other data");
     let crossed = data.variables.len() > 1;
     let sets = Neighbours::in_order(data.reference().to_vec(), settings.neighbours, crossed)?;
-    Ok(Arc::new(Nearest { sets: Arc::new(sets), settings }))
+    Ok(General::around(data, Nearest { sets: Arc::new(sets), settings }))
 }
 
 impl Likelihood for Nearest {

@@ -11,6 +11,8 @@ use rand::{Rng, RngExt};
 pub struct Rules {
     pub max_clique: usize,
     pub log_odds: f64,
+    /// Among all graphs, one for each variable in place of that, if the number of edges is learnt.
+    pub weights: Option<Vec<f64>>,
     pub required: Graph,
     pub forbidden: Graph,
 }

@@ -120,7 +120,7 @@ pub fn train(joint: &Stage, laplace: &Laplace, always: bool) -> Outcome<Option<S
                 errors.push(regression.add(
                     &surrogate,
                     &point.coordinates,
-                    point.likelihood_gradient,
+                    point.local.likelihood_gradient,
                 ));
             }
         }

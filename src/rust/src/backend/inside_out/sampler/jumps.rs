@@ -1,43 +1,20 @@
-//! Reversible jumps between graphs, given the cross products.
+//! Reversible jumps between decomposable graphs, given the cross products.
 //!
 //! An edge comes or goes with all other covariances fixed. Its one parameter is then the
 //! partial correlation of its ends given their common neighbours, and both the likelihood
 //! and the prior change only on that clique.
 
-use super::super::kronecker::set_factor;
-use super::chain::Chain;
-use super::covariance::{Between, Given};
+use super::given::Given;
+use super::regressions::{set_factor, Between};
 use crate::control::{proceed, Outcome};
 use crate::graph::Graph;
 use crate::linalg::*;
 use crate::mcmc::learn::{Change, Rules};
-use crate::mcmc::{ChainState, Settings, Update};
 use rand::{Rng, RngExt};
 use rand_distr::{Distribution, StudentT};
 use statrs::distribution::{Continuous, StudentsT};
 
 const FREEDOM: f64 = 8.0;
-
-pub struct Jumps {
-    pub rules: Rules,
-    pub settings: Settings,
-}
-
-impl Update<Chain> for Jumps {
-    fn update(&self, chain: &mut Chain, state: &mut ChainState) -> Outcome<()> {
-        let (climbing, mut graph) = (chain.climbing, chain.stage.model.graph.clone());
-        let (given, between, rng) = chain.given();
-        let counts =
-            between.update_edges(&given, &self.rules, &mut graph, climbing.unwrap_or(1.0), rng)?;
-        if climbing.is_none() {
-            state.count_jumps(counts, &self.settings);
-        }
-        let next = chain.stage.on(&graph);
-        chain.coordinates = next.carry(&chain.stage, &chain.coordinates);
-        chain.stage = next;
-        Ok(())
-    }
-}
 
 impl Between {
     /// The log of the posterior with an edge, over that without it times the density of
@@ -86,8 +63,7 @@ impl Between {
         let proposal = StudentsT::new(centre, spread, FREEDOM).ok()?.ln_pdf(partial.atanh())
             - (rest * width).ln();
 
-        let delta = given.position.layout.priors.delta[0];
-        let prior = |set: &[usize]| self.log_set_prior(set, delta);
+        let prior = |set: &[usize]| self.log_set_prior(set, given.delta);
         let prior = prior(&set)? + prior(common)?
             - prior(&set[..=size])?
             - prior(&[common, &[j]].concat())?;
@@ -95,7 +71,7 @@ impl Between {
     }
 
     /// Tries a sweep's jumps, and counts those that were tested and accepted.
-    fn update_edges(
+    pub fn update_edges(
         &mut self,
         given: &Given,
         rules: &Rules,

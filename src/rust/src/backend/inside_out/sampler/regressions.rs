@@ -1,13 +1,13 @@
-//! The covariance between variables, as each one's regression on its earlier neighbours.
+//! On a decomposable graph, the covariance between variables as each one's regression on its earlier neighbours.
 //! The likelihood makes those independent and conjugate, so it serves as the proposal
 //! and only the prior is left to the acceptance test.
 
-use super::super::kronecker::{set_factor, variable_covariance};
-use crate::control::{proceed, Outcome};
+use super::super::coupling::Coupling;
+use super::given::Given;
+use crate::control::{proceed, Failure, Outcome};
+use crate::graph::{Decomposition, Graph};
 use crate::linalg::*;
-use crate::mcmc::Stage;
-use crate::model::Model;
-use crate::parameters::{log_correlation_density, Layout, Parameters, Position};
+use crate::parameters::log_correlation_density;
 use rand::{Rng, RngExt};
 use rand_distr::{ChiSquared, Distribution};
 
@@ -16,13 +16,15 @@ pub struct Between {
     pub covariance: Matrix,
 }
 
-/// What stays fixed while the covariance and the graph move.
-pub struct Given<'a> {
-    pub position: Position<'a>,
-    /// The cross products of the residuals, whitened over the sites.
-    pub squares: &'a Matrix,
-    pub model: &'a Model,
-    pub sites: usize,
+/// The factor of `covariance` on a complete set of variables.
+pub fn set_factor(set: &[usize], covariance: impl Fn(usize, usize) -> f64) -> Outcome<Matrix> {
+    let entry = |a: usize, b: usize| if a >= b { covariance(set[a], set[b]) } else { 0.0 };
+    cholesky(Matrix::from_fn(set.len(), set.len(), entry))
+        .ok_or_else(|| Failure::Singular(set.to_vec()))
+}
+
+fn decompose(graph: &Graph) -> Decomposition {
+    Decomposition::of(graph, 0).expect("the sampler keeps graphs decomposable")
 }
 
 /// A variable's slopes on its earlier neighbours, and its variance given them.
@@ -40,13 +42,16 @@ fn regression(lower: &Matrix) -> Regression {
 }
 
 impl Between {
-    pub fn at(stage: &Stage, coordinates: &[f64]) -> Self {
-        let (position, size) = (stage.layout.at(coordinates), stage.model.size());
-        let mut between = Self { covariance: Matrix::zeros(size, size) };
-        for (i, j) in (0..size).map(|i| (i, i)).chain(stage.layout.edges.keys().copied()) {
-            between.set(i, j, variable_covariance(&position, i, j));
+    pub fn to_coupling(&self, graph: Graph) -> Outcome<Coupling> {
+        let mut precision = SparseSymmetric::zeros(graph.size());
+        for (set, sign) in decompose(&graph).signed_sets() {
+            let lower = set_factor(set, |i, j| self.covariance[(i, j)])?;
+            precision.add_block(set, sign, &invert_factored(lower.view()));
         }
-        between
+        Coupling::new(
+            Matrix::from_fn(graph.size(), graph.size(), |i, j| precision.get(i, j)),
+            graph,
+        )
     }
 
     pub fn set(&mut self, i: usize, j: usize, value: f64) {
@@ -55,27 +60,6 @@ impl Between {
 
     pub fn correlation(&self, i: usize, j: usize) -> f64 {
         self.covariance[(i, j)] / (self.covariance[(i, i)] * self.covariance[(j, j)]).sqrt()
-    }
-
-    /// Sets the scales so that each variable has this total variance.
-    pub fn with_variances(
-        layout: &Layout,
-        mut coordinates: Vec<f64>,
-        variance: impl Fn(usize) -> f64,
-    ) -> Vec<f64> {
-        for (i, slots) in layout.variables.iter().enumerate() {
-            let ratio = variance(i) / variable_covariance(&layout.at(&coordinates), i, i);
-            slots.scale.into_iter().for_each(|k| coordinates[k] += ratio.ln());
-        }
-        coordinates
-    }
-
-    /// Puts it in `coordinates`, whose shared ones stay.
-    pub fn to_coordinates(&self, layout: &Layout, mut coordinates: Vec<f64>) -> Vec<f64> {
-        for (&(i, j), slots) in &layout.edges {
-            slots[0].into_iter().for_each(|k| coordinates[k] = self.correlation(i, j).atanh());
-        }
-        Self::with_variances(layout, coordinates, |i| self.covariance[(i, i)])
     }
 
     /// The prior density of a complete set's correlations.
@@ -109,13 +93,11 @@ impl Between {
     /// the product of the determinants of each variable's earlier neighbours.
     fn log_prior(
         &self,
-        given: &Given,
+        (given, graph, parts): (&Given, &Graph, &Decomposition),
         sets: &[Vec<usize>],
         regressions: &[Regression],
     ) -> Option<f64> {
-        let (priors, own) = (&given.position.layout.priors, given.position.marginal(0));
-        let (spatial, mut sum) = (own.variance / (own.variance + own.nugget), 0.0);
-        let mut log_determinant = 0.0;
+        let (mut sum, mut log_determinant) = (0.0, 0.0);
         for (k, set) in sets.iter().enumerate() {
             let (parents, i) = (&set[..set.len() - 1], set[set.len() - 1]);
             // Within a clique, a variable's neighbours are the last one's and that one.
@@ -126,24 +108,28 @@ impl Between {
                 }
             };
             let (variance, power) =
-                (self.covariance[(i, i)], 1.0 + given.model.graph.neighbours(i).len() as f64 / 2.0);
-            sum += priors.variance[i].log_density((spatial * variance).ln())
-                - power * variance.ln()
-                + log_determinant;
+                (self.covariance[(i, i)], 1.0 + graph.neighbours(i).len() as f64 / 2.0);
+            sum += given.log_prior(i, variance) - power * variance.ln() + log_determinant;
         }
-        for (set, sign) in given.model.parts.signed_sets() {
-            sum += sign * self.log_set_prior(set, priors.delta[0])?;
+        for (set, sign) in parts.signed_sets() {
+            sum += sign * self.log_set_prior(set, given.delta)?;
         }
         Some(sum)
     }
 
     /// Updates each regression in turn. With `always` the prior is ignored, to leave a poor start.
-    pub fn update(&mut self, given: &Given, always: bool, rng: &mut impl Rng) -> Outcome<()> {
-        let sets = given.model.parts.with_parents(&given.model.graph);
+    pub fn update(
+        &mut self,
+        (given, graph): (&Given, &Graph),
+        always: bool,
+        rng: &mut impl Rng,
+    ) -> Outcome<()> {
+        let parts = decompose(graph);
+        let (sets, fixed) = (parts.with_parents(graph), (given, graph, &parts));
         let current =
             |set: &Vec<usize>| Ok(regression(&set_factor(set, |i, j| self.covariance[(i, j)])?));
         let mut regressions: Vec<Regression> = sets.iter().map(current).collect::<Outcome<_>>()?;
-        let mut log_prior = self.log_prior(given, &sets, &regressions).unwrap_or(f64::NEG_INFINITY);
+        let mut log_prior = self.log_prior(fixed, &sets, &regressions).unwrap_or(f64::NEG_INFINITY);
         for (k, set) in sets.iter().enumerate() {
             proceed()?;
             let Ok(lower) = set_factor(set, |i, j| given.squares[(i, j)]) else { continue };
@@ -167,7 +153,7 @@ impl Between {
             } else {
                 log_prior - log_ratio + rng.random::<f64>().ln()
             };
-            match self.log_prior(given, &sets, &regressions).filter(|&prior| prior > least) {
+            match self.log_prior(fixed, &sets, &regressions).filter(|&prior| prior > least) {
                 Some(prior) => log_prior = prior,
                 None => {
                     regressions[k] = before;

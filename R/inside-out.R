@@ -1,0 +1,34 @@
+# What the inside-out cross-covariance has of its own: an order of the sites, and one correlation
+# matrix between the variables.
+
+# For a covariance or a process. Earlier ones have no `cross`.
+is_inside_out <- function(x) {
+  identical(x[["cross"]], "inside_out")
+}
+
+check_cross <- function(cross) {
+  check_choice(cross, c("matern", "inside_out"), "cross")
+}
+
+# The max-min order of some points, in which the earlier wins a tie.
+max_min_order <- function(points) {
+  if (nrow(points) < 2) seq_len(nrow(points)) else call_core("order", list(points = points))
+}
+
+# The correlations that those on the edges of `graph` imply, or the `partial` ones. There is a row
+# for each of `pairs`, and a column for each column of the core's `numbers`.
+implied_correlations <- function(numbers, graph, pairs, threads = 1, partial = FALSE) {
+  given <- list(parameters = numbers, pairs = pairs, partial = partial, kernel = "matern")
+  call_core("correlations", c(given, graph_spec(graph)), threads, variables = rownames(graph))
+}
+
+# The weight of each variable's edges in the default prior on graphs: see ?graph_learn.
+end_weights <- function(fit) {
+  cells <- training_cells(fit)
+  slot <- place_fit_cells(fit)$slot
+  y <- matrix(NA_real_, max(slot), nrow(fit$graph))
+  y[cbind(slot, cells$variable)] <- cells$y
+  r <- suppressWarnings(stats::cor(y, use = "pairwise.complete.obs"))
+  r[is.na(r) | crossprod(!is.na(y)) < 30 | diag(ncol(y)) == 1] <- 0
+  pmax(1, 1 / sqrt(2 * pmax(1 - apply(r^2, 1, max), 0.01)))
+}

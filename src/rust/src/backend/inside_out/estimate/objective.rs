@@ -1,0 +1,216 @@
+//! The likelihood as a function of the shapes and then the coupling's entries, with the
+//! coefficients at their estimate.
+//!
+//! Its gradient is the expectation of that of complete data. Where the gaps are too many to
+//! factorise, their spread is simulated by probes that stay the same throughout, and the
+//! likelihood itself is not computed.
+
+use super::super::coupling::{squares_of, Coupling};
+use super::super::hidden::{Direct, Iterative, System, PROBES};
+use super::super::shapes::Shapes;
+use super::super::values::{whiten, Values};
+use super::super::whitening::{Geometry, Whiteners};
+use super::entries::{weight, Entries};
+use crate::control::{report_step, unless_singular, Failure, Outcome};
+use crate::graph::Graph;
+use crate::linalg::lanes::LANES;
+use crate::linalg::*;
+use crate::mle::{damping, Point, Surface};
+use crate::model::{Hidden, Integrate};
+use crate::random::stream;
+use rayon::prelude::*;
+use std::sync::{Mutex, PoisonError};
+
+/// The error that a search allows in each hidden value, in its standard deviations.
+pub const SEARCH_ERROR: f64 = 3e-4;
+
+pub struct Objective<'a> {
+    pub shapes: &'a Shapes<'a>,
+    pub geometry: &'a Geometry,
+    pub graph: &'a Graph,
+    pub entries: Entries,
+    /// Added to each variable's sum of squares, which keeps the coupling finite.
+    pub ridge: Vec<f64>,
+    /// The batches of probes, or zero to factorise.
+    pub batches: usize,
+    pub memory: Mutex<Memory>,
+}
+
+/// What one evaluation leaves for the next.
+#[derive(Default)]
+pub struct Memory {
+    whiteners: Option<(Vec<f64>, Whiteners)>,
+    solutions: Vec<Bundle<LANES>>,
+}
+
+pub struct Local {
+    pub coupling: Coupling,
+    covariance: Matrix,
+    /// The factor of the shapes' information, damped.
+    steering: Matrix,
+    pub mode: Hidden,
+    /// At the mode; and with the cells integrated out, or NaN.
+    pub log_densities: [f64; 2],
+}
+
+/// The mode, the log volume of the cells, and what their spread adds to the cross products and to
+/// the shapes' gradient.
+struct Expectation {
+    mode: Hidden,
+    log_volume: f64,
+    squares: Matrix,
+    slopes: Vec<f64>,
+}
+
+impl Objective<'_> {
+    /// With the whiteners' slopes.
+    pub fn values(&self, coordinates: &[f64]) -> Outcome<Values> {
+        let (shapes, entries) = coordinates.split_at(self.shapes.count());
+        let coupling =
+            Coupling::new(self.entries.place(self.graph.size(), entries), self.graph.clone())?;
+        let known = self.remember().whiteners.take().filter(|known| known.0 == shapes);
+        let whiteners = match known {
+            Some((_, whiteners)) => whiteners,
+            None => self
+                .shapes
+                .whiten(self.geometry, shapes, true)?
+                .ok_or(Failure::Singular(Vec::new()))?,
+        };
+        self.remember().whiteners = Some((shapes.to_vec(), whiteners.clone()));
+        Ok(Values { whiteners, coupling })
+    }
+
+    pub fn remember(&self) -> std::sync::MutexGuard<'_, Memory> {
+        self.memory.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn factorised(&self, system: &System) -> Outcome<Expectation> {
+        if system.cell_count() == 0 {
+            // The rough solver is then exact.
+            let mode = Iterative::new(system)?.solve(
+                (system.target(), None),
+                [1.0],
+                Tolerance::Relative(1e-20),
+            )?;
+            let (size, slopes) = (self.graph.size(), vec![0.0; self.shapes.count()]);
+            let mode = system.to_hidden(&mode.values, 0);
+            return Ok(Expectation {
+                mode,
+                log_volume: 0.0,
+                squares: Matrix::zeros(size, size),
+                slopes,
+            });
+        }
+        let direct = Direct::new(system)?;
+        let mode = direct.mode(&direct.factorise(Integrate::CellsAndCoefficients)?);
+        let cells = direct.factorise(Integrate::Cells)?;
+        let (squares, slopes) = direct.uncertainty(&cells, self.shapes);
+        Ok(Expectation { mode, log_volume: cells.log_volume(), squares, slopes })
+    }
+
+    fn simulated(&self, system: &System, error: f64) -> Outcome<Expectation> {
+        let (solver, (sites, size)) = (Iterative::new(system)?, system.shape());
+        let mut starts: Vec<_> =
+            std::mem::take(&mut self.remember().solutions).into_iter().map(Some).collect();
+        starts.resize(self.batches, None);
+        let batch = |(number, start): (usize, Option<Bundle<LANES>>)| {
+            let (targets, unknown) = (
+                solver.probing(stream(&[number as u64])),
+                std::array::from_fn(|k| f64::from(k == 0)),
+            );
+            let found = solver.solve((targets, start), unknown, solver.tolerance(error))?.values;
+            let probes = super::super::coupling::fill_field::<LANES>((sites, size), |i, out| {
+                out.fill([0.0; LANES]);
+                for (&site, own) in
+                    system.data.variables[i].free.iter().zip(&found[system.parts[i].places()])
+                {
+                    out[site][1..].copy_from_slice(&own[1..]);
+                }
+            });
+            let white = whiten::<LANES>(system.whiteners, &probes);
+            let slopes = self.shapes.gradient::<LANES>(
+                system.whiteners,
+                &probes,
+                &system.coupling.pull(&white),
+            );
+            Ok((found, squares_of(&white), slopes))
+        };
+        let all: Vec<_> = starts.into_par_iter().enumerate().map(batch).collect::<Outcome<_>>()?;
+        let (mut squares, mut slopes) = (Matrix::zeros(size, size), vec![0.0; self.shapes.count()]);
+        let (mode, share) = (system.to_hidden(&all[0].0, 0), 1.0 / (PROBES * self.batches) as f64);
+        for (found, own_squares, own_slopes) in all {
+            add_multiple(squares.values_mut(), share, own_squares.values());
+            add_multiple(&mut slopes, share, &own_slopes);
+            self.remember().solutions.push(found);
+        }
+        Ok(Expectation { mode, log_volume: f64::NAN, squares, slopes })
+    }
+
+    /// An iterative solution may have this `error`.
+    pub fn at(&self, coordinates: Vec<f64>, error: f64) -> Outcome<Point<Local>> {
+        let (data, values) = (self.shapes.data, self.values(&coordinates)?);
+        report_step();
+        let (system, sites) = (System::new(data, &values), data.reference().len());
+        let spread = if self.batches == 0 {
+            self.factorised(&system)?
+        } else {
+            self.simulated(&system, error)?
+        };
+        drop(system);
+        let Values { whiteners, coupling } = values;
+        let residuals = data.all_residuals(|i| &spread.mode[i]);
+        let white = whiten::<1>(&whiteners, &residuals);
+        let (squares, covariance) = (squares_of(&white), coupling.covariance());
+
+        let mut gradient =
+            self.shapes.gradient::<1>(&whiteners, &residuals, &coupling.pull(&white));
+        add_multiple(&mut gradient, 1.0, &spread.slopes);
+        let mut information = self.shapes.information(&whiteners, &coupling, &residuals);
+        gradient.iter().enumerate().for_each(|(k, &slope)| {
+            information[(k, k)] = (1.0 + 1e-9) * information[(k, k)] + damping(slope)
+        });
+        gradient.extend(self.entries.0.iter().map(|&(i, j)| {
+            let expected =
+                squares[(i, j)] + spread.squares[(i, j)] + f64::from(i == j) * self.ridge[i];
+            weight((i, j)) * (sites as f64 * covariance[(i, j)] - expected)
+        }));
+        let steering =
+            cholesky(information).filter(|_| gradient.iter().all(|slope| slope.is_finite()));
+
+        let at_mode = coupling.log_density(sites, &squares);
+        let penalty: f64 =
+            self.ridge.iter().enumerate().map(|(i, own)| own * coupling.precision[(i, i)]).sum();
+        let local = Local {
+            coupling,
+            covariance,
+            steering: steering.ok_or(Failure::Singular(Vec::new()))?,
+            mode: spread.mode,
+            log_densities: [at_mode, at_mode + spread.log_volume],
+        };
+        Ok(Point { value: local.log_densities[1] - 0.5 * penalty, coordinates, gradient, local })
+    }
+}
+
+impl Surface for Objective<'_> {
+    type Local = Local;
+
+    fn above(&self, coordinates: Vec<f64>, least: f64) -> Outcome<Option<Point<Local>>> {
+        let point = unless_singular(self.at(coordinates, SEARCH_ERROR))?;
+        Ok(point.filter(|point| point.value > least || point.value.is_nan()))
+    }
+
+    fn steer(&self, Point { local, .. }: &Point<Local>, slopes: &[f64]) -> Vec<f64> {
+        let (shapes, entries) = slopes.split_at(self.shapes.count());
+        let (mut step, sites) = (Matrix::from_column(shapes), self.shapes.data.reference().len());
+        solve_factored(local.steering.view(), step.view_mut());
+        let rest = self.entries.solve(&local.coupling.precision, &local.covariance, entries);
+        step.values().iter().copied().chain(rest.into_iter().map(|x| x / sites as f64)).collect()
+    }
+
+    /// The coupling's diagonal counts in proportion to itself.
+    fn length(&self, point: &Point<Local>, step: &[f64]) -> f64 {
+        let (first, size) = (self.shapes.count(), self.graph.size());
+        let size_of = |k: usize| if k < first { step[k] } else { step[k] / point.coordinates[k] };
+        (0..first + size).fold(0.0, |most, k| size_of(k).abs().max(most))
+    }
+}

@@ -1,0 +1,221 @@
+//! The hidden values' posterior by conjugate gradients.
+//!
+//! The rough precision of the cells is `B' J B`, where B has each variable's root and J the blocks
+//! of the sites. A coefficient moves together with the kriging of its covariate into the gaps, and
+//! all coefficients are one more block. A draw is the mean plus `K^-1 b`, for b of covariance K.
+
+use super::super::coupling::{fill_field, squares_of};
+use super::super::whitening::Columns;
+use super::root::Root;
+use super::site_blocks::SiteBlocks;
+use super::system::System;
+use crate::control::{proceed, Failure, Outcome};
+use crate::linalg::lanes::LANES;
+use crate::linalg::*;
+use crate::model::Hidden;
+use crate::random::stream;
+use rand::{Rng, RngExt};
+use rand_distr::StandardNormal;
+use rayon::prelude::*;
+
+/// A batch solves for the mean, and for this many deviations from it.
+pub const PROBES: usize = LANES - 1;
+
+pub struct Iterative<'a> {
+    pub system: &'a System<'a>,
+    roots: Vec<Root>,
+    pub blocks: SiteBlocks,
+    /// By variable, how its cells move with its coefficients; and the coefficients' places and
+    /// the factor of their precision.
+    fills: Vec<Columns>,
+    coefficients: Vec<usize>,
+    lower: Matrix,
+}
+
+/// The system in which the coefficients are unknown only in the lanes that have a 1.
+struct Masked<'a, const K: usize>(&'a Iterative<'a>, [f64; K]);
+
+impl<const K: usize> Masked<'_, K> {
+    fn mask(&self, mut x: Bundle<K>) -> Bundle<K> {
+        self.0.coefficients.iter().for_each(|&at| (0..K).for_each(|k| x[at][k] *= self.1[k]));
+        x
+    }
+}
+
+impl<const K: usize> Operator<K> for Masked<'_, K> {
+    fn multiply(&self, x: &Bundle<K>) -> Bundle<K> {
+        self.mask(self.0.system.multiply(x))
+    }
+
+    fn precondition(&self, x: &Bundle<K>) -> Bundle<K> {
+        let (Iterative { system, roots, blocks, fills, coefficients, lower }, mut x) =
+            (self.0, x.clone());
+        system.for_each_part(&mut x, |i, own| {
+            let (cells, rest) = own.split_at_mut(system.parts[i].of_cells.len());
+            let mut more = vec![[0.0; K]; rest.len()];
+            fills[i].gather(cells, &mut more);
+            add_multiple(rest.as_flattened_mut(), 1.0, more.as_flattened());
+            roots[i].solve_transposed(cells);
+        });
+        blocks.solve(&mut x);
+        let mut own =
+            Matrix::from_fn(coefficients.len(), K, |a, k| self.1[k] * x[coefficients[a]][k]);
+        solve_factored(lower.view(), own.view_mut());
+        coefficients
+            .iter()
+            .enumerate()
+            .for_each(|(a, &at)| x[at] = std::array::from_fn(|k| own[(a, k)]));
+        system.for_each_part(&mut x, |i, own| {
+            let (cells, rest) = own.split_at_mut(system.parts[i].of_cells.len());
+            roots[i].solve(cells);
+            fills[i].spread(rest, cells);
+        });
+        x
+    }
+}
+
+impl<'a> Iterative<'a> {
+    pub fn new(system: &'a System<'a>) -> Outcome<Self> {
+        let System { data, whiteners, coupling, parts, .. } = system;
+        let own = |(i, variable): (usize, &crate::model::Variable)| {
+            let mut filled =
+                Matrix::copy_of(variable.design.view().subcols(0, variable.coefficients));
+            (0..filled.cols()).for_each(|j| {
+                whiteners[i].weights.fill(&variable.free, |_| 0.0, filled.column_mut(j))
+            });
+            let root = Root::new(&parts[i].cells, variable);
+            proceed()?;
+            Ok((root.ok_or(Failure::Singular(vec![i]))?, filled))
+        };
+        let (roots, filled): (Vec<Root>, Vec<Matrix>) =
+            data.variables.par_iter().enumerate().map(own).collect::<Outcome<_>>()?;
+        let owners: Vec<(usize, usize)> =
+            (0..parts.len()).flat_map(|i| (0..filled[i].cols()).map(move |j| (i, j))).collect();
+        let squares = squares_of(&fill_field::<1>((system.shape().0, owners.len()), |a, out| {
+            whiteners[owners[a].0].weights.multiply(filled[owners[a].0].lanes(owners[a].1), out);
+        }));
+        let precision = Matrix::from_fn(owners.len(), owners.len(), |a, b| {
+            let ((i, k), (j, l)) = (owners[a], owners[b]);
+            let prior = &data.variables[i].prior;
+            coupling.precision[(i, j)] * squares[(a, b)]
+                + if i == j { dot(prior.column(k), prior.column(l)) } else { 0.0 }
+        });
+        let at_gaps = |(own, variable): (&Matrix, &crate::model::Variable)| {
+            Columns::Dense(Matrix::from_fn(variable.free.len(), own.cols(), |k, j| {
+                own[(variable.free[k], j)]
+            }))
+        };
+        Ok(Self {
+            system,
+            roots,
+            blocks: SiteBlocks::new(system)?,
+            fills: filled.iter().zip(&data.variables).map(at_gaps).collect(),
+            coefficients: parts.iter().flat_map(|part| part.of_coefficients.clone()).collect(),
+            lower: cholesky(precision).ok_or(Failure::Singular(Vec::new()))?,
+        })
+    }
+
+    /// The coefficients are unknown in the lanes in which `unknown` is 1, and zero in the others.
+    pub fn solve<const K: usize>(
+        &self,
+        (target, start): (Bundle<K>, Option<Bundle<K>>),
+        unknown: [f64; K],
+        tolerance: Tolerance,
+    ) -> Outcome<Solution<K>> {
+        let operator = Masked(self, unknown);
+        solve_iteratively(&operator, operator.mask(target), start, tolerance)
+    }
+
+    /// The squared error, in posterior standard deviations, at which each value has `error`.
+    pub fn tolerance(&self, error: f64) -> Tolerance {
+        Tolerance::Absolute(error * error * self.system.length as f64)
+    }
+
+    /// The right sides of the mean and of the probes of one batch.
+    pub fn probing(&self, mut rng: impl Rng) -> Bundle<LANES> {
+        let mut targets = self.system.perturbation(|_, out| fill_with_signs(out, &mut rng));
+        targets.iter_mut().zip(self.system.target().iter()).for_each(|(to, from)| to[0] = from[0]);
+        targets
+    }
+
+    /// The right sides of a draw from each of up to `K` streams.
+    fn drawing<const K: usize>(&self, streams: &mut [impl Rng]) -> Bundle<K> {
+        let mut targets = self.system.perturbation(|lane, out| match streams.get_mut(lane) {
+            Some(rng) => out.fill_with(|| rng.sample(StandardNormal)),
+            None => out.fill(0.0),
+        });
+        let mean = self.system.target();
+        targets.iter_mut().zip(mean.iter()).for_each(|(to, from)| *to = to.map(|x| x + from[0]));
+        targets
+    }
+
+    fn draw_some<const K: usize>(&self, streams: &mut [impl Rng]) -> Outcome<Vec<Hidden>> {
+        let found =
+            self.solve::<K>((self.drawing(streams), None), [1.0; K], self.tolerance(1e-5))?;
+        Ok((0..streams.len()).map(|lane| self.system.to_hidden(&found.values, lane)).collect())
+    }
+
+    /// A draw from each stream.
+    pub fn draw(&self, streams: &mut [impl Rng + Send]) -> Outcome<Vec<Hidden>> {
+        if streams.len() == 1 {
+            return self.draw_some::<1>(streams);
+        }
+        let found = streams.par_chunks_mut(LANES).map(|some| self.draw_some::<LANES>(some));
+        Ok(found.collect::<Outcome<Vec<_>>>()?.concat())
+    }
+
+    /// Replaces `hidden` by a draw. The solution is rough, and a Metropolis-Hastings test makes the
+    /// move exact all the same (Gilavert, Moussaoui and Idier, 2015).
+    pub fn update(&self, hidden: &mut Hidden, rng: &mut impl Rng) -> Outcome<()> {
+        let (mut target, mut change) =
+            (self.drawing::<1>(&mut [&mut *rng]), self.system.to_vector(hidden));
+        target.add([1.0], &self.system.multiply(&change));
+        let Solution { mut values, residual, .. } =
+            self.solve((target, None), [1.0], Tolerance::Absolute(4e-3))?;
+        values.add([-1.0], &change);
+        change.add([-1.0], &values);
+        if rng.random::<f64>().ln() < -residual.dot(&change)[0] {
+            *hidden = self.system.to_hidden(&values, 0);
+        }
+        Ok(())
+    }
+
+    /// What integrating the cells out adds to the log density at their mode, from some batches.
+    pub fn log_volume(&self, batches: usize) -> Outcome<Estimated> {
+        let system = self.system;
+        let batch = |number: usize| {
+            let mut x = Bundle::<LANES>::zeros(system.length);
+            fill_with_signs(x.as_flattened_mut(), &mut stream(&[number as u64, 1]));
+            let half = self.blocks.colour(system, &mut x)?;
+            system.for_each_part(&mut x, |i, own| {
+                self.roots[i].multiply_transposed(&mut own[..system.parts[i].of_cells.len()]);
+            });
+            let found = self.solve((x, None), [0.0; LANES], Tolerance::Relative(1e-6))?;
+            Ok(found.log_determinants().map(|rest| rest + 2.0 * half))
+        };
+        let found: Vec<_> = (0..batches).into_par_iter().map(batch).collect::<Outcome<_>>()?;
+        let constant = 0.5 * system.cell_count() as f64 * std::f64::consts::TAU.ln()
+            - self.roots.iter().map(Root::log_determinant).sum::<f64>();
+        Ok(Estimated::mean_of(found.as_flattened()).scaled(-0.5, constant))
+    }
+
+    /// The covariance of all coefficients, to this relative `error`.
+    pub fn coefficient_covariance(&self, error: f64) -> Outcome<Matrix> {
+        let places = &self.coefficients;
+        let batch = |some: &[usize]| {
+            let units = Bundle::from_fn(self.system.length, |lane, at| {
+                f64::from(some.get(lane) == Some(&at))
+            });
+            let found = self.solve::<LANES>(
+                (units, None),
+                [1.0; LANES],
+                Tolerance::Relative(error * error),
+            )?;
+            Ok(Matrix::from_fn(some.len(), places.len(), |lane, a| found.values[places[a]][lane]))
+        };
+        let rows: Vec<Matrix> = places.par_chunks(LANES).map(batch).collect::<Outcome<_>>()?;
+        let mut found = Matrix::stack(&rows);
+        found.mirror_lower();
+        Ok(found)
+    }
+}

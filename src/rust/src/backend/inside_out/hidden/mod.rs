@@ -1,0 +1,13 @@
+//! The posterior of the missing cells and the coefficients: by a factorisation where they are
+//! few, and otherwise by conjugate gradients.
+
+mod direct;
+mod iterative;
+mod root;
+mod site_blocks;
+mod system;
+
+pub use direct::{perfect_order, Direct};
+pub use iterative::{Iterative, PROBES};
+pub use site_blocks::WIDEST_BLOCK;
+pub use system::System;

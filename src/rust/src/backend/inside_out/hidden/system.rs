@@ -1,0 +1,186 @@
+//! The whitened residuals as a linear function of the hidden values.
+//!
+//! They are `c + A x`, so x has the precision K = A' (Q x I) A plus its prior's, where Q is the
+//! coupling. A vector has each variable's cells and then its coefficients.
+
+use super::super::coupling::{fill_field, least_columns, Coupling};
+use super::super::values::Values;
+use super::super::whitening::{Columns, Whiteners};
+use crate::linalg::*;
+use crate::model::{Data, Hidden};
+use rayon::prelude::*;
+use std::ops::Range;
+
+/// One variable's part of A and of c.
+pub struct Part {
+    pub cells: Columns,
+    pub coefficients: Columns,
+    constant: Vec<f64>,
+    /// Its places in a vector.
+    pub of_cells: Range<usize>,
+    pub of_coefficients: Range<usize>,
+}
+
+impl Part {
+    pub fn places(&self) -> Range<usize> {
+        self.of_cells.start..self.of_coefficients.end
+    }
+
+    pub fn to_dense(&self, sites: usize) -> Matrix {
+        self.cells.to_dense(&self.coefficients.to_dense(&Matrix::zeros(sites, 0)))
+    }
+}
+
+pub struct System<'a> {
+    pub data: &'a Data,
+    pub whiteners: &'a Whiteners,
+    pub coupling: &'a Coupling,
+    pub parts: Vec<Part>,
+    pub length: usize,
+}
+
+impl<'a> System<'a> {
+    pub fn new(data: &'a Data, Values { whiteners, coupling }: &'a Values) -> Self {
+        let (mut first, sites) = (vec![0], data.reference().len());
+        data.variables
+            .iter()
+            .enumerate()
+            .for_each(|(i, own)| first.push(first[i] + own.width() - 1));
+        let part = |i: usize| {
+            let (variable, weights) = (&data.variables[i], &whiteners[i].weights);
+            let slopes = fill_field::<1>((sites, variable.coefficients), |j, out| {
+                weights.multiply(variable.design.lanes(j), out);
+            });
+            let middle = first[i] + variable.free.len();
+            Part {
+                cells: weights.columns(&variable.free),
+                coefficients: Columns::Dense(slopes),
+                constant: weights.times(variable.design.column(variable.coefficients)),
+                of_cells: first[i]..middle,
+                of_coefficients: middle..first[i + 1],
+            }
+        };
+        let all = (0..whiteners.len()).into_par_iter().with_min_len(least_columns(8 * sites));
+        Self {
+            data,
+            whiteners,
+            coupling,
+            parts: all.map(part).collect(),
+            length: first[whiteners.len()],
+        }
+    }
+
+    /// The sites and the variables.
+    pub fn shape(&self) -> (usize, usize) {
+        (self.data.reference().len(), self.parts.len())
+    }
+
+    pub fn cell_count(&self) -> usize {
+        self.parts.iter().map(|part| part.of_cells.len()).sum()
+    }
+
+    /// Calls `work` with each variable's part of `x`.
+    pub fn for_each_part<const K: usize>(
+        &self,
+        x: &mut [[f64; K]],
+        work: impl Fn(usize, &mut [[f64; K]]) + Sync,
+    ) {
+        let mut rest = x;
+        let own = |part: &Part| rest.split_off_mut(..part.places().len());
+        let parts: Vec<_> = self.parts.iter().filter_map(own).collect();
+        let parts =
+            parts.into_par_iter().enumerate().with_min_len(least_columns(K * self.shape().0));
+        parts.for_each(|(i, own)| work(i, own));
+    }
+
+    /// `A x`
+    pub fn spread<const K: usize>(&self, x: &Bundle<K>) -> Matrix {
+        fill_field(self.shape(), |i, out| {
+            let part = &self.parts[i];
+            out.fill([0.0; K]);
+            part.cells.spread(&x[part.of_cells.clone()], out);
+            part.coefficients.spread(&x[part.of_coefficients.clone()], out);
+        })
+    }
+
+    /// `A' field`
+    pub fn gather<const K: usize>(&self, field: &Matrix) -> Bundle<K> {
+        let mut found = Bundle::zeros(self.length);
+        self.for_each_part(&mut found, |i, out| {
+            let (cells, coefficients) = out.split_at_mut(self.parts[i].of_cells.len());
+            self.parts[i].cells.gather(field.lanes(i), cells);
+            self.parts[i].coefficients.gather(field.lanes(i), coefficients);
+        });
+        found
+    }
+
+    /// Each row of the prior: the places of its coefficients, their weights, and its constant.
+    pub fn prior_rows(&self) -> impl Iterator<Item = (Range<usize>, Vec<f64>, f64)> + '_ {
+        self.parts.iter().zip(&self.data.variables).flat_map(|(part, variable)| {
+            let (prior, count) = (&variable.prior, variable.coefficients);
+            (0..prior.rows()).map(move |row| {
+                let weights = (0..count).map(|j| prior[(row, j)]).collect();
+                (part.of_coefficients.clone(), weights, prior[(row, count)])
+            })
+        })
+    }
+
+    /// `K x`
+    pub fn multiply<const K: usize>(&self, x: &Bundle<K>) -> Bundle<K> {
+        let mut found = self.gather(&self.coupling.pull(&self.spread(x)));
+        for (places, weights, _) in self.prior_rows() {
+            let entries = || places.clone().zip(&weights);
+            for lane in 0..K {
+                let value: f64 = entries().map(|(at, weight)| weight * x[at][lane]).sum();
+                entries().for_each(|(at, weight)| found[at][lane] += weight * value);
+            }
+        }
+        found
+    }
+
+    /// K times the mean.
+    pub fn target(&self) -> Bundle<1> {
+        let constant = fill_field::<1>(self.shape(), |i, out| {
+            out.iter_mut().zip(&self.parts[i].constant).for_each(|(to, from)| *to = [-from]);
+        });
+        let mut found = self.gather(&self.coupling.pull(&constant));
+        for (places, weights, constant) in self.prior_rows() {
+            places.zip(weights).for_each(|(at, weight)| found[at][0] -= weight * constant);
+        }
+        found
+    }
+
+    /// Vectors with the covariance K, from the `noise` that fills a slice for a lane.
+    pub fn perturbation<const K: usize>(
+        &self,
+        mut noise: impl FnMut(usize, &mut [f64]),
+    ) -> Bundle<K> {
+        let (sites, variables) = self.shape();
+        let (mut white, mut column) = (Matrix::scratch(K * sites, variables), vec![0.0; sites]);
+        for (i, lane) in (0..variables).flat_map(|i| (0..K).map(move |lane| (i, lane))) {
+            noise(lane, &mut column);
+            white.lanes_mut::<K>(i).iter_mut().zip(&column).for_each(|(to, &x)| to[lane] = x);
+        }
+        let mut found = self.gather(&self.coupling.colour(&white));
+        for (places, weights, _) in self.prior_rows() {
+            for lane in 0..K {
+                noise(lane, &mut column[..1]);
+                let entries = places.clone().zip(&weights);
+                entries.for_each(|(at, weight)| found[at][lane] += weight * column[0]);
+            }
+        }
+        found
+    }
+
+    /// One lane as hidden vectors.
+    pub fn to_hidden<const K: usize>(&self, x: &Bundle<K>, lane: usize) -> Hidden {
+        let own = |part: &Part| x[part.places()].iter().map(|own| own[lane]).chain([1.0]).collect();
+        self.parts.iter().map(own).collect()
+    }
+
+    pub fn to_vector(&self, hidden: &Hidden) -> Bundle<1> {
+        let values: Vec<f64> =
+            hidden.iter().flat_map(|own| &own[..own.len() - 1]).copied().collect();
+        Bundle::from_fn(self.length, |_, at| values[at])
+    }
+}

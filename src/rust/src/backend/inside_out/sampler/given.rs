@@ -1,0 +1,34 @@
+//! What stays fixed while the coupling and the graph move. They depend on the data only through
+//! a matrix of cross products, so they can move many times at a cost that is free of the sites.
+
+use super::super::shapes::OwnPrior;
+use super::super::whitening::Whiteners;
+use crate::linalg::Matrix;
+use crate::parameters::Position;
+
+pub struct Given<'a> {
+    /// Of the whitened residuals.
+    pub squares: Matrix,
+    pub sites: usize,
+    pub delta: f64,
+    /// Each variable's prior, and what takes the variance that its whitener leaves to its sill.
+    priors: Vec<(OwnPrior<'a>, f64)>,
+}
+
+impl<'a> Given<'a> {
+    pub fn new(
+        position: &'a Position<'a>,
+        whiteners: &Whiteners,
+        squares: Matrix,
+        sites: usize,
+    ) -> Self {
+        let own = |i: usize| (OwnPrior::new(position, i), (2.0 * whiteners[i].log_scale).exp());
+        let priors = (0..whiteners.len()).map(own).collect();
+        Self { squares, sites, delta: position.layout.priors.delta[0], priors }
+    }
+
+    /// The prior density of the log of that variance, up to a constant.
+    pub fn log_prior(&self, i: usize, variance: f64) -> f64 {
+        self.priors[i].0.log_density(self.priors[i].1 * variance)
+    }
+}

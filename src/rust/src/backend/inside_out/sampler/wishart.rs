@@ -1,0 +1,228 @@
+//! The coupling Q on any graph, and the graph itself.
+//!
+//! The correlations are those of a G-Wishart precision U Q U, with `delta` degrees of freedom and
+//! the identity as its scale. The diagonal U is drawn afresh for each sweep. Given it, the moves
+//! below are conjugate, and only the variances' own priors are left to an acceptance test.
+
+use super::super::coupling::Coupling;
+use super::flips::{choose_twins, Regression};
+use super::given::Given;
+use super::graph_prior::Learnt;
+use crate::control::{proceed, Outcome};
+use crate::graph::Graph;
+use crate::linalg::lanes::vectorised;
+use crate::linalg::*;
+
+use rand::{Rng, RngExt};
+use rand_distr::{ChiSquared, Exp1};
+
+struct Sweep<'a, R> {
+    given: &'a Given<'a>,
+    precision: Matrix,
+    covariance: Matrix,
+    /// The squares of U, and the logs of U.
+    scales: Vec<f64>,
+    logs: Vec<f64>,
+    log_prior: f64,
+    /// Whether to ignore the variances' priors, so as to leave a poor start.
+    always: bool,
+    rng: &'a mut R,
+}
+
+fn chi_squared(freedom: f64, rng: &mut impl Rng) -> f64 {
+    ChiSquared::new(freedom).map_or(f64::NAN, |own| rng.sample(own))
+}
+
+impl<'a, R: Rng> Sweep<'a, R> {
+    fn new(given: &'a Given, coupling: &Coupling, always: bool, rng: &'a mut R) -> Self {
+        let (precision, covariance) = (coupling.precision.clone(), coupling.covariance());
+        let degree = |i: usize| coupling.graph.neighbours(i).len() as f64;
+        let scale = |i: usize| chi_squared(given.delta + degree(i), rng) / precision[(i, i)];
+        let scales: Vec<f64> = (0..precision.rows()).map(scale).collect();
+        let log_prior = (0..scales.len()).map(|i| given.log_prior(i, covariance[(i, i)])).sum();
+        let logs = scales.iter().map(|own| 0.5 * own.ln()).collect();
+        Self { given, precision, covariance, scales, logs, log_prior, always, rng }
+    }
+
+    /// The acceptance test, for a move that adds `change` to each variance.
+    fn accepts(&mut self, change: impl Fn(usize) -> f64) -> bool {
+        let own = |i: usize| self.given.log_prior(i, self.covariance[(i, i)] + change(i));
+        let log_prior: f64 = (0..self.scales.len()).map(own).sum();
+        let allowance = if self.always { f64::INFINITY } else { self.rng.sample(Exp1) };
+        let is_accepted = log_prior.is_finite() && log_prior > self.log_prior - allowance;
+        self.log_prior = if is_accepted { log_prior } else { self.log_prior };
+        is_accepted
+    }
+
+    /// A set's cross products, with the prior's.
+    fn total(&self, set: &[usize]) -> Matrix {
+        let entry = |a: usize, b: usize| {
+            self.given.squares[(set[a], set[b])] + f64::from(a == b) * self.scales[set[a]]
+        };
+        Matrix::from_fn(set.len(), set.len(), entry)
+    }
+
+    /// The inverse of the covariance of a complete set with this `total`, by Bartlett's factor.
+    fn draw_inverse(&mut self, total: &Matrix) -> Option<Matrix> {
+        let (count, freedom) = (total.rows(), self.given.sites as f64 + self.given.delta);
+        let mut root = Matrix::from_fn(count, count, |a, b| match a.cmp(&b) {
+            std::cmp::Ordering::Less => 0.0,
+            std::cmp::Ordering::Equal => {
+                chi_squared(freedom + (count - 1 - a) as f64, self.rng).sqrt()
+            }
+            std::cmp::Ordering::Greater => self.rng.sample(rand_distr::StandardNormal),
+        });
+        solve_lower_transposed(cholesky(total.clone())?.view(), root.view_mut());
+        Some(product(root.view(), root.transposed()))
+    }
+
+    /// Adds `sign * root * root'` to the covariance.
+    #[inline(always)]
+    fn add_outer(&mut self, sign: f64, root: &Matrix) {
+        add_product(self.covariance.view_mut(), sign, root.view(), root.transposed());
+    }
+
+    /// Draws a block's columns, which have entries at the `predictors`. The covariance must be that
+    /// of the rest given the block, and the result is the root of what the block adds to it.
+    #[inline(always)]
+    fn draw_entries(
+        &mut self,
+        (block, total): (&[usize], &Matrix),
+        predictors: &[usize],
+    ) -> Option<Matrix> {
+        let (size, squares) = (self.scales.len(), &self.given.squares);
+        let regression = Regression { block, total, given: &self.covariance, squares };
+        let places: Vec<_> = predictors.iter().map(|&p| regression.split(p)).collect();
+        let gram = Matrix::from_fn(places.len(), places.len(), |a, b| {
+            regression.gram(predictors[a], predictors[b])
+        });
+        let mut entries =
+            Matrix::from_fn(places.len(), 1, |a, _| -squares[(places[a].1, block[places[a].0])]);
+        draw_from_precision(cholesky(gram)?.view(), &mut entries, self.rng);
+        // With A the covariance, B the entries and C the block's, the root is (A B, -I) C^(1/2).
+        let mut through = Matrix::zeros(size, block.len());
+        for (&(x, k), &entry) in places.iter().zip(entries.values()) {
+            add_multiple(through.column_mut(x), entry, self.covariance.column(k));
+        }
+        let mut own = self.draw_inverse(total)?;
+        let mut root = through.clone();
+        block
+            .iter()
+            .enumerate()
+            .for_each(|(y, &j)| (0..block.len()).for_each(|x| root[(j, x)] = -f64::from(x == y)));
+        solve_lower(cholesky(own.clone())?.view(), root.view_mut().transpose_mut());
+        self.accepts(|k| (0..block.len()).map(|x| root[(k, x)].powi(2)).sum()).then_some(())?;
+
+        for (&j, k) in block.iter().flat_map(|j| (0..size).map(move |k| (j, k))) {
+            (self.precision[(k, j)], self.precision[(j, k)]) = (0.0, 0.0);
+        }
+        for (&(x, k), &entry) in places.iter().zip(entries.values()) {
+            (self.precision[(k, block[x])], self.precision[(block[x], k)]) = (entry, entry);
+            (0..block.len()).for_each(|y| own[(x, y)] += entry * through[(k, y)]);
+        }
+        for (x, y) in (0..block.len()).flat_map(|x| (0..block.len()).map(move |y| (x, y))) {
+            self.precision[(block[x], block[y])] = own[(x.max(y), x.min(y))];
+        }
+        Some(root)
+    }
+
+    /// Moves the columns of one variable or of two that are joined, and their other edges if those
+    /// are `learnt` (Wang, 2015). Returns how many edges flipped.
+    #[inline(always)]
+    fn draw_columns(
+        &mut self,
+        block: &[usize],
+        graph: &Graph,
+        learnt: Option<(&mut Learnt, &[[usize; 2]])>,
+    ) -> Option<usize> {
+        let (size, total) = (self.scales.len(), self.total(block));
+        let mut before = Matrix::from_fn(size, block.len(), |k, x| self.covariance[(k, block[x])]);
+        let lower =
+            cholesky(Matrix::from_fn(block.len(), block.len(), |x, y| before[(block[x], y)]))?;
+        solve_lower(lower.view(), before.view_mut().transpose_mut());
+        self.add_outer(-1.0, &before);
+        let regression = Regression {
+            block,
+            total: &total,
+            given: &self.covariance,
+            squares: &self.given.squares,
+        };
+        let (predictors, flipped) = match learnt {
+            Some((learnt, twins)) => {
+                let flipped = regression.flip(learnt, twins, &self.logs, self.rng);
+                (regression.predictors(|j| learnt.neighbours(j)), Some((learnt, flipped)))
+            }
+            None => (regression.predictors(|j| graph.neighbours(j).iter().copied()), None),
+        };
+        let after = self.draw_entries((block, &total), &predictors);
+        self.add_outer(1.0, after.as_ref().unwrap_or(&before));
+        let (learnt, flipped) = flipped?;
+        flipped.iter().filter(|_| after.is_none()).for_each(|&(j, k)| learnt.flip(j, k));
+        after.map(|_| flipped.len())
+    }
+
+    /// Every variable's column, and then the twins'. Returns how many edges flipped.
+    fn columns(&mut self, graph: &Graph, mut learnt: Option<&mut Learnt>) -> Outcome<usize> {
+        let twins =
+            if learnt.is_some() { choose_twins(&self.given.squares, self.rng) } else { Vec::new() };
+        let (singles, mut count) = (Vec::from_iter(0..self.scales.len()), 0);
+
+        for block in singles.chunks(1).chain(twins.iter().map(|own| &own[..])) {
+            proceed()?;
+            if block.len() == 1
+                || learnt.as_ref().is_some_and(|own| own.adjacent(block[0], block[1]))
+            {
+                let learnt = learnt.as_deref_mut().map(|own| (own, &twins[..]));
+                count += vectorised(
+                    #[inline(always)]
+                    || self.draw_columns(block, graph, learnt).unwrap_or(0),
+                );
+            }
+        }
+        Ok(count)
+    }
+
+    /// Draws the covariance of a clique, with the regression of the rest on it fixed. That moves
+    /// closely related variables together, which their columns do slowly.
+    fn draw_clique(&mut self, set: &[usize]) -> Option<()> {
+        let (count, size, drawn) =
+            (set.len(), self.scales.len(), self.draw_inverse(&self.total(set))?);
+        let before = Matrix::from_fn(count, count, |a, b| self.covariance[(set[a], set[b])]);
+        let (mut change, inverse) = (
+            invert_factored(cholesky(drawn.clone())?.view()),
+            invert_factored(cholesky(before.clone())?.view()),
+        );
+        add_multiple(change.values_mut(), -1.0, before.values());
+        let with_all = Matrix::from_fn(size, count, |k, a| self.covariance[(k, set[a])]);
+        let slopes = product(with_all.view(), inverse.view());
+        let moved = product(slopes.view(), change.view());
+        self.accepts(|k| (0..count).map(|a| moved[(k, a)] * slopes[(k, a)]).sum()).then_some(())?;
+        add_product(self.covariance.view_mut(), 1.0, moved.view(), slopes.transposed());
+        for (a, b) in (0..count).flat_map(|a| (0..=a).map(move |b| (a, b))) {
+            let entry = self.precision[(set[a], set[b])] + drawn[(a, b)] - inverse[(a, b)];
+            (self.precision[(set[a], set[b])], self.precision[(set[b], set[a])]) = (entry, entry);
+        }
+        Some(())
+    }
+}
+
+/// A sweep over the columns, and then one over cliques if they are wanted. Returns how many edges
+/// flipped.
+pub fn update(
+    coupling: &mut Coupling,
+    (given, mut learnt): (&Given, Option<&mut Learnt>),
+    [with_cliques, always]: [bool; 2],
+    rng: &mut impl Rng,
+) -> Outcome<usize> {
+    let mut sweep = Sweep::new(given, coupling, always, rng);
+    let flips = sweep.columns(&coupling.graph, learnt.as_deref_mut())?;
+    let graph = learnt.map_or_else(|| coupling.graph.clone(), |own| own.graph());
+    for clique in
+        with_cliques.then(|| graph.clique_cover()).iter().flatten().filter(|own| own.len() > 1)
+    {
+        proceed()?;
+        sweep.draw_clique(clique);
+    }
+    *coupling = Coupling::new(sweep.precision, graph)?;
+    Ok(flips)
+}

@@ -1,0 +1,101 @@
+//! The sites in their order, and the whiteners that they give.
+
+use super::pattern::Pattern;
+use super::triangle::{Form, Triangle, Whitener};
+use super::weights::{self, LEAST_VARIANCE_SHARE};
+use crate::control::{proceed, Failure, Outcome};
+use crate::kernel::{Point, Quantity, Sites};
+use crate::linalg::*;
+use rayon::prelude::*;
+use std::sync::Arc;
+
+/// How many forms share one pass over the distances.
+const TOGETHER: usize = 6;
+
+pub enum Geometry {
+    Dense(Sites),
+    Nearest(Arc<Pattern>),
+}
+
+/// By variable. Those with one form share a whitener.
+pub type Whiteners = Vec<Arc<Whitener>>;
+
+/// With C = L L' and W = L^-1, dW is minus the lower half of W dC W', times W.
+fn dense_whitener(sites: &Sites, Form { term, directions }: &Form) -> Option<Whitener> {
+    let (lower, size) = (cholesky(term.lower_block(sites))?, sites.points.len());
+    let least = LEAST_VARIANCE_SHARE * (1.0 + term.nugget);
+    (0..size).all(|k| lower[(k, k)].powi(2) > least).then_some(())?;
+    let inverse = invert_lower(lower.view());
+    let slope = |direction: &[f64; 3]| {
+        let mut change = Matrix::zeros(size, size);
+        change.add_to_diagonal(direction[2]);
+        for (quantity, &scale) in
+            [Quantity::Slope, Quantity::BySmoothness].into_iter().zip(direction)
+        {
+            if scale != 0.0 {
+                let part = term.at(quantity, scale, &sites.distances);
+                add_multiple(change.values_mut(), 1.0, part.values());
+            }
+        }
+        solve_lower(lower.view(), change.view_mut());
+        solve_lower(lower.view(), change.view_mut().transpose_mut());
+        for k in 0..size {
+            change.column_mut(k)[..k].fill(0.0);
+            change[(k, k)] /= 2.0;
+        }
+        let mut found = Matrix::zeros(size, size);
+        add_product_staircase(found.view_mut(), -1.0, change.view(), inverse.view());
+        Triangle::Dense(found)
+    };
+    let slopes = directions.iter().map(slope).collect();
+    Some(Whitener::new(Triangle::Dense(inverse), slopes))
+}
+
+/// Whether they differ only by rounding.
+fn are_alike(a: &Form, b: &Form) -> bool {
+    let numbers = |own: &Form| [own.term.decay, own.term.smoothness, own.term.nugget];
+    let is_near = |(x, y): (f64, f64)| (x - y).abs() <= 1e-13 * x;
+    numbers(a).into_iter().zip(numbers(b)).all(is_near) && a.directions == b.directions
+}
+
+impl Geometry {
+    /// With no `neighbours` it is exact.
+    pub fn new(points: &[Point], neighbours: usize) -> Outcome<Self> {
+        Ok(match neighbours {
+            0 => Self::Dense(Sites::new(points.to_vec())),
+            count => Self::Nearest(Arc::new(Pattern::new(points, count)?)),
+        })
+    }
+
+    /// `None` for a form that is singular.
+    pub fn try_whiten(&self, forms: &[Form]) -> Outcome<Vec<Option<Arc<Whitener>>>> {
+        let mut distinct: Vec<&Form> = Vec::new();
+        let mut places = Vec::new();
+        for form in forms {
+            places.push(distinct.iter().position(|own| are_alike(own, form)).unwrap_or_else(
+                || {
+                    distinct.push(form);
+                    distinct.len() - 1
+                },
+            ));
+        }
+        let found: Vec<Vec<Option<Whitener>>> = match self {
+            Self::Dense(sites) => {
+                let one = |form: &&Form| proceed().map(|()| vec![dense_whitener(sites, form)]);
+                distinct.par_iter().with_max_len(1).map(one).collect::<Outcome<_>>()?
+            }
+            Self::Nearest(pattern) => {
+                let some = |forms: &[&Form]| weights::whiteners(pattern, forms);
+                distinct.par_chunks(TOGETHER).with_max_len(1).map(some).collect::<Outcome<_>>()?
+            }
+        };
+        let found: Vec<_> = found.into_iter().flatten().map(|own| own.map(Arc::new)).collect();
+        proceed().map(|()| places.into_iter().map(|k| found[k].clone()).collect())
+    }
+
+    /// From a form for each variable.
+    pub fn whiten(&self, forms: &[Form]) -> Outcome<Whiteners> {
+        let found = self.try_whiten(forms)?.into_iter().enumerate();
+        found.map(|(i, own)| own.ok_or(Failure::Singular(vec![i]))).collect()
+    }
+}

@@ -1,0 +1,55 @@
+//! Which entries a nearest-neighbour triangle has. All variables share them.
+
+use crate::control::Outcome;
+use crate::kernel::{Neighbours, Point};
+use crate::linalg::wide::WIDE;
+
+/// Entries are stored by batches of rows, then by their place in a row, then by row. A row's
+/// own site has the last place.
+pub struct Pattern {
+    pub points: Vec<Point>,
+    pub width: usize,
+    /// The column of each entry. Spare places have a weight of zero.
+    pub sites: Vec<[u32; WIDE]>,
+    /// By column, where its entries start in `by_column`, which has their rows and positions.
+    starts: Vec<usize>,
+    by_column: Vec<[u32; 2]>,
+}
+
+impl Pattern {
+    pub fn new(points: &[Point], neighbours: usize) -> Outcome<Self> {
+        let sets = Neighbours::in_sequence(points.to_vec(), neighbours)?;
+        let (rows, width) = (sets.rows(), sets.width);
+        let site = |row: usize, place: usize| sets.set(row.min(rows - 1))[(place + 1) % width];
+        let of_place =
+            |k: usize| std::array::from_fn(|lane| site(k / width * WIDE + lane, k % width));
+        let sites = (0..rows.div_ceil(WIDE) * width).map(of_place).collect();
+        let mut columns = vec![Vec::new(); rows];
+        for row in 0..rows {
+            for place in (0..row.min(width - 1)).chain([width - 1]) {
+                let position = (row / WIDE * width + place) * WIDE + row % WIDE;
+                columns[site(row, place) as usize].push([row as u32, position as u32]);
+            }
+        }
+        let mut starts = vec![0];
+        columns.iter().enumerate().for_each(|(k, own)| starts.push(starts[k] + own.len()));
+        Ok(Self { points: sets.points, width, sites, starts, by_column: columns.concat() })
+    }
+
+    /// The row and position of each entry of a column, the diagonal first.
+    pub fn column(&self, site: usize) -> &[[u32; 2]] {
+        &self.by_column[self.starts[site]..self.starts[site + 1]]
+    }
+
+    /// The column and weight of each entry of a row, the diagonal first.
+    #[inline(always)]
+    pub fn row<'a>(
+        &'a self,
+        weights: &'a [[f64; WIDE]],
+        row: usize,
+    ) -> impl Iterator<Item = (usize, f64)> + 'a {
+        let (first, lane) = (row / WIDE * self.width, row % WIDE);
+        let entries = self.sites[first..][..self.width].iter().zip(&weights[first..][..self.width]);
+        entries.rev().map(move |(sites, weights)| (sites[lane] as usize, weights[lane]))
+    }
+}

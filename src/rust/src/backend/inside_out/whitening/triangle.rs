@@ -1,0 +1,211 @@
+//! A lower triangular matrix over the sites, dense or on nearest neighbours.
+
+use super::columns::Columns;
+use super::pattern::Pattern;
+use crate::kernel::Term;
+use crate::linalg::lanes::vectorised;
+use crate::linalg::wide::WIDE;
+use crate::linalg::*;
+use faer::{MatMut, MatRef};
+use std::sync::Arc;
+
+/// A covariance with a sill of 1, and the directions in which to differentiate it. Each has a
+/// change in the log decay, in the smoothness and in the nugget.
+#[derive(Clone)]
+pub struct Form {
+    pub term: Term,
+    pub directions: Vec<[f64; 3]>,
+}
+
+pub enum Triangle {
+    Dense(Matrix),
+    /// The weights are one column.
+    Nearest(Arc<Pattern>, Matrix),
+}
+
+/// The inverse factor of a form, scaled to a determinant of 1. The variance that it leaves is
+/// then estimated independently of the form, which helps the optimiser and the sampler alike.
+pub struct Whitener {
+    pub weights: Triangle,
+    /// The log of what the inverse factor was divided by.
+    pub log_scale: f64,
+    /// The derivatives of those two in each direction.
+    pub slopes: Vec<(Triangle, f64)>,
+}
+
+impl Whitener {
+    /// From an inverse factor and its derivatives.
+    pub fn new(mut weights: Triangle, slopes: Vec<Triangle>) -> Self {
+        let diagonal = weights.diagonal();
+        let count = diagonal.len() as f64;
+        let logs = diagonal.chunks(8).map(|some| some.iter().product::<f64>().ln());
+        let log_scale = logs.sum::<f64>() / count;
+        let scale = (-log_scale).exp();
+        let scaled = |mut slope: Triangle| {
+            let ratios = slope.diagonal().into_iter().zip(&diagonal).map(|(a, b)| a / b);
+            let rise = ratios.sum::<f64>() / count;
+            let entries = slope.values_mut().iter_mut().zip(&*weights.values_mut());
+            entries.for_each(|(to, own)| *to = scale * (*to - rise * own));
+            (slope, rise)
+        };
+        let slopes = slopes.into_iter().map(scaled).collect();
+        weights.values_mut().iter_mut().for_each(|weight| *weight *= scale);
+        Self { weights, log_scale, slopes }
+    }
+}
+
+/// `K` vectors as the rows of a matrix.
+pub fn as_rows<const K: usize>(x: &[[f64; K]]) -> MatRef<'_, f64> {
+    MatRef::from_column_major_slice(x.as_flattened(), K, x.len())
+}
+
+pub fn as_rows_mut<const K: usize>(x: &mut [[f64; K]]) -> MatMut<'_, f64> {
+    let length = x.len();
+    MatMut::from_column_major_slice_mut(x.as_flattened_mut(), K, length)
+}
+
+impl Triangle {
+    fn values_mut(&mut self) -> &mut [f64] {
+        let (Self::Dense(values) | Self::Nearest(_, values)) = self;
+        values.values_mut()
+    }
+
+    pub fn diagonal(&self) -> Vec<f64> {
+        match self {
+            Self::Dense(lower) => (0..lower.rows()).map(|k| lower[(k, k)]).collect(),
+            Self::Nearest(pattern, weights) => {
+                let lasts = weights.lanes::<WIDE>(0).chunks(pattern.width);
+                lasts.flat_map(|own| own[pattern.width - 1]).take(pattern.points.len()).collect()
+            }
+        }
+    }
+
+    pub fn columns(&self, sites: &[usize]) -> Columns {
+        match self {
+            Self::Dense(lower) => {
+                Columns::Dense(Matrix::from_fn(lower.rows(), sites.len(), |i, k| {
+                    lower[(i, sites[k])]
+                }))
+            }
+            Self::Nearest(pattern, weights) => {
+                let (mut starts, mut rows, mut values) = (vec![0], Vec::new(), Vec::new());
+                for entries in sites.iter().map(|&site| pattern.column(site)) {
+                    rows.extend(entries.iter().map(|entry| entry[0]));
+                    values.extend(entries.iter().map(|entry| weights.values()[entry[1] as usize]));
+                    starts.push(rows.len());
+                }
+                Columns::Sparse { starts, rows, values }
+            }
+        }
+    }
+
+    /// `out = W x`
+    pub fn multiply<const K: usize>(&self, x: &[[f64; K]], out: &mut [[f64; K]]) {
+        let (pattern, weights) = match self {
+            Self::Dense(lower) => {
+                out.fill([0.0; K]);
+                return add_product(as_rows_mut(out), 1.0, as_rows(x), lower.transposed());
+            }
+            Self::Nearest(pattern, weights) => (pattern, weights.lanes::<WIDE>(0)),
+        };
+        let batches = pattern.sites.chunks(pattern.width).zip(weights.chunks(pattern.width));
+        vectorised(
+            #[inline(always)]
+            || {
+                for ((sites, weights), out) in batches.zip(out.chunks_mut(WIDE)) {
+                    for (first, out) in out.chunks_mut(4).enumerate() {
+                        let mut sums = [[0.0; K]; 4];
+                        for (sites, weights) in sites.iter().zip(weights) {
+                            let (sites, weights) = (
+                                sites.as_chunks::<4>().0[first],
+                                weights.as_chunks::<4>().0[first],
+                            );
+                            (0..4).for_each(|k| {
+                                add_times(&mut sums[k], weights[k], x[sites[k] as usize])
+                            });
+                        }
+                        out.iter_mut().zip(sums).for_each(|(to, sum)| *to = sum);
+                    }
+                }
+            },
+        );
+    }
+
+    pub fn times(&self, x: &[f64]) -> Vec<f64> {
+        let mut out = vec![0.0; x.len()];
+        self.multiply::<1>(x.as_chunks().0, out.as_chunks_mut().0);
+        out
+    }
+
+    /// `W' x`
+    pub fn transposed_times(&self, x: &[f64]) -> Vec<f64> {
+        match self {
+            Self::Dense(lower) => {
+                (0..x.len()).map(|k| dot(&lower.column(k)[k..], &x[k..])).collect()
+            }
+            Self::Nearest(pattern, weights) => {
+                let mut out = vec![0.0; x.len()];
+                for (row, value) in x.iter().enumerate() {
+                    pattern.row(weights.lanes(0), row).for_each(|(k, own)| out[k] += own * value);
+                }
+                out
+            }
+        }
+    }
+
+    /// `x = W^-1 x`
+    pub fn solve<const K: usize>(&self, x: &mut [[f64; K]]) {
+        match self {
+            Self::Dense(lower) => solve_lower(lower.view(), as_rows_mut(x).transpose_mut()),
+            Self::Nearest(pattern, weights) => vectorised(
+                #[inline(always)]
+                || {
+                    for row in 0..x.len() {
+                        let (mut entries, mut sum) = (pattern.row(weights.lanes(0), row), x[row]);
+                        let own = entries.next().map_or(1.0, |entry| 1.0 / entry.1);
+                        entries.for_each(|(k, weight)| add_times(&mut sum, -weight, x[k]));
+                        x[row] = sum.map(|value| value * own);
+                    }
+                },
+            ),
+        }
+    }
+
+    /// `x = W^-T x`
+    pub fn solve_transposed<const K: usize>(&self, x: &mut [[f64; K]]) {
+        match self {
+            Self::Dense(lower) => {
+                solve_lower_transposed(lower.view(), as_rows_mut(x).transpose_mut());
+            }
+            Self::Nearest(pattern, weights) => vectorised(
+                #[inline(always)]
+                || {
+                    for row in (0..x.len()).rev() {
+                        let mut entries = pattern.row(weights.lanes(0), row);
+                        let own = entries.next().map_or(1.0, |entry| 1.0 / entry.1);
+                        let solved = x[row].map(|value| value * own);
+                        x[row] = solved;
+                        entries.for_each(|(k, weight)| add_times(&mut x[k], -weight, solved));
+                    }
+                },
+            ),
+        }
+    }
+
+    /// Changes `x` at some increasing `rows`, so that `W x` has these values there.
+    pub fn fill(&self, rows: &[usize], value: impl Fn(usize) -> f64, x: &mut [f64]) {
+        for &row in rows {
+            let (own, sum) = match self {
+                Self::Dense(lower) => {
+                    (lower[(row, row)], (0..=row).map(|k| lower[(row, k)] * x[k]).sum::<f64>())
+                }
+                Self::Nearest(pattern, weights) => {
+                    let entries = || pattern.row(weights.lanes(0), row);
+                    let own = entries().next().map_or(1.0, |entry| entry.1);
+                    (own, entries().map(|(k, weight)| weight * x[k]).sum())
+                }
+            };
+            x[row] += (value(row) - sum) / own;
+        }
+    }
+}

@@ -1,0 +1,188 @@
+//! Sixteen numbers in vector registers. Left to itself the compiler vectorises short loops over
+//! arrays across their steps instead, which is several times slower.
+
+/// Two of the widest registers, so that one is worked on while the other waits.
+pub const WIDE: usize = 16;
+pub type Block = [f64; WIDE];
+
+/// Every operation rounds as the plain one does, so all implementations give the same results.
+pub trait Wide: Copy {
+    fn load(lanes: &Block) -> Self;
+
+    fn lanes(self) -> Block;
+
+    fn times(self, other: Self) -> Self;
+
+    fn over(self, other: Self) -> Self;
+
+    fn root(self) -> Self;
+
+    /// `self + a * b`
+    fn plus_product(self, a: Self, b: Self) -> Self;
+
+    /// `self - a * b`
+    fn minus_product(self, a: Self, b: Self) -> Self;
+
+    #[inline(always)]
+    fn all(value: f64) -> Self {
+        Self::load(&[value; WIDE])
+    }
+}
+
+/// Work for any of them. `run()` must be inlined, with all that it calls.
+pub trait WideWork {
+    type Output;
+
+    fn run<W: Wide>(self) -> Self::Output;
+}
+
+/// Runs it with the widest vectors that the processor has.
+pub fn run_wide<T: WideWork>(work: T) -> T::Output {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: only features that the processor has are in use.
+    match super::Vectors::in_use() {
+        super::Vectors::Avx512 => return unsafe { x86::with_avx512(work) },
+        super::Vectors::Avx2 => return unsafe { x86::with_avx2(work) },
+        super::Vectors::Portable => {}
+    }
+    work.run::<Block>()
+}
+
+/// `Wide`'s arithmetic, from that of one of its `PARTS`.
+macro_rules! arithmetic {
+    ($parts:expr, $($name:ident($($other:ident),*) = $work:expr;)*) => {$(
+        #[inline(always)]
+        #[allow(unused_unsafe, clippy::redundant_closure_call)]
+        fn $name(mut self, $($other: Self),*) -> Self {
+            for k in 0..$parts {
+                // SAFETY: a type of registers is private to the function that has their features.
+                self[k] = unsafe { $work(self[k], $($other[k]),*) };
+            }
+            self
+        }
+    )*};
+}
+
+impl Wide for Block {
+    #[inline(always)]
+    fn load(lanes: &Block) -> Self {
+        *lanes
+    }
+
+    #[inline(always)]
+    fn lanes(self) -> Block {
+        self
+    }
+
+    arithmetic! {
+        WIDE,
+        times(other) = std::ops::Mul::mul;
+        over(other) = std::ops::Div::div;
+        root() = f64::sqrt;
+        plus_product(a, b) = |sum, a: f64, b| a.mul_add(b, sum);
+        minus_product(a, b) = |sum, a: f64, b| (-a).mul_add(b, sum);
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use super::{Block, Wide, WideWork};
+    use std::arch::x86_64::*;
+
+    macro_rules! registers {
+        ($name:ident = [$part:ty; $parts:expr] with $mul:ident $div:ident $sqrt:ident $add:ident $sub:ident) => {
+            #[derive(Clone, Copy)]
+            struct $name([$part; $parts]);
+
+            impl std::ops::Index<usize> for $name {
+                type Output = $part;
+
+                #[inline(always)]
+                fn index(&self, k: usize) -> &$part {
+                    &self.0[k]
+                }
+            }
+
+            impl std::ops::IndexMut<usize> for $name {
+                #[inline(always)]
+                fn index_mut(&mut self, k: usize) -> &mut $part {
+                    &mut self.0[k]
+                }
+            }
+
+            impl $name {
+                #[inline(always)]
+                unsafe fn plus(sum: $part, a: $part, b: $part) -> $part {
+                    $add(a, b, sum)
+                }
+
+                #[inline(always)]
+                unsafe fn minus(sum: $part, a: $part, b: $part) -> $part {
+                    $sub(a, b, sum)
+                }
+            }
+
+            impl Wide for $name {
+                #[inline(always)]
+                fn load(lanes: &Block) -> Self {
+                    // SAFETY: both are 128 bytes, of which any pattern is valid.
+                    unsafe { std::mem::transmute::<Block, Self>(*lanes) }
+                }
+
+                #[inline(always)]
+                fn lanes(self) -> Block {
+                    // SAFETY: as above.
+                    unsafe { std::mem::transmute::<Self, Block>(self) }
+                }
+
+                arithmetic! {
+                    $parts,
+                    times(other) = $mul;
+                    over(other) = $div;
+                    root() = $sqrt;
+                    plus_product(a, b) = Self::plus;
+                    minus_product(a, b) = Self::minus;
+                }
+            }
+        };
+    }
+
+    registers!(Narrow = [__m256d; 4] with
+        _mm256_mul_pd _mm256_div_pd _mm256_sqrt_pd _mm256_fmadd_pd _mm256_fnmadd_pd);
+    registers!(Broad = [__m512d; 2] with
+        _mm512_mul_pd _mm512_div_pd _mm512_sqrt_pd _mm512_fmadd_pd _mm512_fnmadd_pd);
+
+    #[target_feature(enable = "avx2,fma")]
+    pub fn with_avx2<T: WideWork>(work: T) -> T::Output {
+        work.run::<Narrow>()
+    }
+
+    #[target_feature(enable = "avx512f,fma")]
+    pub fn with_avx512<T: WideWork>(work: T) -> T::Output {
+        work.run::<Broad>()
+    }
+}
+
+/// A list of vectors that starts on a line of the cache.
+pub struct Aligned {
+    values: Vec<f64>,
+    range: std::ops::Range<usize>,
+}
+
+impl Aligned {
+    pub fn zeros(count: usize) -> Self {
+        let values = vec![0.0; (count + 1) * WIDE];
+        let first = values.as_ptr().align_offset(64) % 8;
+        Self { values, range: first..first + count * WIDE }
+    }
+
+    #[inline(always)]
+    pub fn get(&self) -> &[Block] {
+        self.values[self.range.clone()].as_chunks().0
+    }
+
+    #[inline(always)]
+    pub fn get_mut(&mut self) -> &mut [Block] {
+        self.values[self.range.clone()].as_chunks_mut().0
+    }
+}
