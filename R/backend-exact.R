@@ -7,7 +7,7 @@ exact_backend <- list(
   # For print(), and for a refusal for size.
   describe = function(fit) NULL,
   remedy = paste(
-    "Set `neighbors = 15` in the response model. Or use fewer sites, a graph with",
+    "Set `neighbors = 15`. Or use fewer sites, a graph with",
     "smaller cliques, or a small `reference` set if the variables are measured at",
     "different sites."
   ),

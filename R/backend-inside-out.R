@@ -9,14 +9,10 @@ allows_separable <- function(options) {
 }
 
 is_separable_fit <- function(fit, options) {
-  covariance <- fit$covariance
-  nu <- covariance$nu
-  needs <- c(
-    nrow(fit$graph) <= most_whitened, covariance$nugget %in% c("tied", "none"), "phi" %in% covariance$shared,
-    "nu" %in% covariance$shared || isTRUE(all(nu == nu[1])), allows_separable(options)
-  )
-  if (!all(needs) || fit$method == "mle") {
-    return(all(needs))
+  is_fast <- has_one_shape(fit$covariance) && nrow(fit$graph) <= most_whitened &&
+    allows_separable(options)
+  if (!is_fast || fit$method == "mle") {
+    return(is_fast)
   }
   # The separable sampler regresses variables on each other given the missing cells.
   # Where those are the most and cliques are narrow, the general one mixes better.

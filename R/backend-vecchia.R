@@ -26,10 +26,13 @@ vecchia_backend <- list(
   describe = describe_neighbors,
   remedy = "Lower `neighbors` or `threads`, or use a graph with smaller cliques.",
 
-  # The core checks the sparse factor of the missing cells against each evaluation's share.
+  # The core checks a sparse factor against each evaluation's share, and iterates if it can.
   before_call = function(data, copies) c(data, memory = available_memory() / copies),
   screen_basis = function(points) NULL,
-  simulate = function(...) simulate_slots(...),
+  simulate = function(bare, ...) {
+    is_direct <- !has_noise(bare) && !bare$site_effect
+    if (is_direct) simulate_slots(bare, ...) else exact_backend$simulate(bare, ...)
+  },
 
   # 300 well-spread sites stand for the reference set.
   stitched_curves = function(numbers, ends, distance, fit, threads) {

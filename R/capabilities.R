@@ -59,7 +59,7 @@ exclusions <- list(
     "inside_out", c("asymmetric", "reference", "site_effect", "pooled", "factors"),
     "Use the default, `cross = \"matern\"`, for such a model."
   ),
-  excludes("neighbors", c("noise", "site_effect", "reference", "cycles"), "Leave one of them out."),
+  excludes("neighbors", c("reference", "cycles"), "Leave one of them out."),
   excludes(
     "reference", "cycles", "It needs a decomposable graph, which `ggp()` makes by itself.", "graph"
   ),

@@ -31,8 +31,7 @@ call_core <- function(task, arguments = list(), threads = 1L, progress = NULL,
       "size", "Integrating out the missing cells needs ",
       if (is.finite(result$detail)) paste("about", format_bytes(result$detail)) else "more",
       " of memory for each evaluation at once, which is not available. Lower ",
-      "`neighbors` or `threads`, or leave out the sites or variables with the most gaps.",
-      if (!is.null(arguments$joined)) " At new sites, `new_sites = \"extend\"` needs less."
+      "`neighbors` or `threads`, or leave out the sites or variables with the most gaps."
     ),
     threads = stop_ggp(
       "size", "Could not start ", count_of(threads, "thread"),

@@ -54,7 +54,11 @@ with_room <- function(spec, job, threads, count = 1, extra = 0,
                       remedy = backend_of(spec$data)$remedy) {
   spec$cost <- job_costs(spec, list(c(job, count = count)), threads)[[1]]
   spec$at_once <- copies_at_once(spec$cost, min(threads, count), remedy, extra)
-  spec$data$probes <- if (spec$cost$probes > 0) getOption("stitchgp.probes", spec$cost$probes)
+  with_probes(spec, spec$cost)
+}
+
+with_probes <- function(spec, cost) {
+  spec$data$probes <- if (cost$probes > 0) getOption("stitchgp.probes", cost$probes)
   spec
 }
 
@@ -71,7 +75,7 @@ plan_fit <- function(fit, spec, settings, threads, uses = FALSE) {
   is_mcmc <- fit$method == "mcmc"
   jobs <- list(job("optimise"))
   if (is_mcmc) {
-    jobs <- list(job("prepare", surrogate = is.null(fit$learning)), job("sample"))
+    jobs <- list(job("prepare", surrogate = is.null(fit$learning)), sampling_job(fit))
   }
   costs <- job_costs(spec, c(jobs, if (uses) later_jobs(fit, jobs)), threads)
   remedy <- backend_of(fit)$remedy
@@ -95,16 +99,12 @@ plan_fit <- function(fit, spec, settings, threads, uses = FALSE) {
   plan
 }
 
+sampling_job <- function(fit) {
+  job("sample", shares = length(fit$covariance$shared) > 0)
+}
+
 later_jobs <- function(fit, fitting) {
   predicting <- function(joins) job("predict", joins = joins, count = if (fit$method == "mcmc") 200)
   folds <- lapply(c(fitting, list(predicting(FALSE))), c, held_out = 0.2)
   c(folds, list(predicting(is.null(fit$reference)), job("covariance")))
-}
-
-inform_duration <- function(seconds) {
-  if (seconds >= 60) {
-    inform_ggp(
-      "duration", "The fit should take roughly ", format_duration(60 * signif(seconds / 60, 1)), "."
-    )
-  }
 }

@@ -69,7 +69,9 @@ cross_covariance <- function(fit, pairs = NULL, distance = NULL, level = 0.95,
       bounds <- apply(values, 1, stats::quantile, tails, na.rm = TRUE)
       cbind(rowMeans(values), t(bounds))
     } else {
-      delta_method(curves, fit, if (direct) ends else seq_along(names), tails)
+      table <- fit$parameters
+      own <- table$variable %in% ends & table$other %in% c(ends, NA)
+      delta_method(curves, fit, table$kind != "beta" & (own | !direct), tails)
     }
     data.frame(
       variable = names[ends[1]], other = names[ends[2]], distance,
@@ -152,23 +154,4 @@ averaged_curves <- function(numbers, ends, distance, fit, cells, threads, most =
     )$y
   })
   matrix(curves, length(distance))
-}
-
-# The estimate of `curves` and its interval, from the parameters of `variables`.
-delta_method <- function(curves, fit, variables, tails) {
-  table <- fit$parameters
-  error <- sqrt(diag(fit$mle$vcov))
-  at <- which(
-    table$kind != "beta" & table$variable %in% variables &
-      table$other %in% c(variables, NA) & error > 0
-  )
-  estimate <- as.matrix(fit)
-  moved <- estimate[rep(1, length(at) + 1), , drop = FALSE]
-  steps <- 1e-6 * error[at]
-  moved[cbind(seq_along(at) + 1, at)] <- estimate[at] + steps
-  values <- curves(to_core_units(moved, fit))
-  slopes <- t(t(values[, -1, drop = FALSE] - values[, 1]) / steps)
-  covariance <- fit$mle$vcov[at, at, drop = FALSE]
-  sd <- sqrt(pmax(rowSums(slopes %*% covariance * slopes), 0))
-  cbind(values[, 1], values[, 1] + outer(sd, stats::qnorm(tails)))
 }

@@ -8,8 +8,8 @@
 #' each column in the units that it has in `data` (seconds for hms and lubridate),
 #' and results are plain numbers in those units. The same column of `newdata` is
 #' converted to them, whether it serves as a response, a covariate, an offset or in
-#' the `coords` formula. Units that cannot be converted are an error, as is an
-#' offset in other units than its response. A `difftime` or `hms` response or offset
+#' the `coords` formula. Units that cannot be converted are an error, as is an offset
+#' in cm for a response in m. A `difftime` or `hms` response or offset
 #' must be made a number, as in `as.numeric(wait, units = "hours")`.
 #'
 #' Plain numbers in `newdata` are taken to be in the units of `data`, with a

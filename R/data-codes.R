@@ -31,17 +31,19 @@ formula_inputs <- function(formulas, columns, n) {
 # The names and extractions in `expr`, apart from those that it makes into
 # categories or recodes, where a code is meant.
 input_parts <- function(expr) {
-  if (!is.call(expr)) {
-    return(if (is.name(expr)) list(expr))
-  }
-  called <- sub(".*::", "", deparse1(expr[[1]], backtick = FALSE))
-  if (called %in% c("$", "[[", "[")) {
-    return(list(expr))
-  }
+  selections <- c("$", "[[", "[")
   recodes <- c("factor", "as.factor", "ordered", "ifelse", "if_else", "replace", "na_if", "==")
-  if (!called %in% recodes) {
-    do.call(c, lapply(unname(as.list(expr)[-1]), input_parts))
+  # A long sum is too deep to recurse into.
+  parts <- list()
+  waiting <- list(expr)
+  while (length(waiting) > 0) {
+    called <- call_name(waiting[[1]])
+    is_part <- is.name(waiting[[1]]) || called %in% selections
+    inner <- if (!is_part && !called %in% recodes) unname(as.list(waiting[[1]])[-1])
+    parts <- c(parts, if (is_part) waiting[1])
+    waiting <- c(inner, waiting[-1])
   }
+  parts
 }
 
 # The range of each input's ordinary values, by which new data are judged.

@@ -4,8 +4,8 @@
 # The units of each coordinate as text, or NA for plain numbers.
 coordinate_units <- function(columns) {
   vapply(columns, function(x) {
-    has_units <- inherits(x, "units") && requireNamespace("units", quietly = TRUE)
-    if (has_units) as.character(units(x)) else NA_character_
+    is_known <- inherits(x, "units") && requireNamespace("units", quietly = TRUE)
+    if (is_known) as.character(units(x)) else NA_character_
   }, "", USE.NAMES = FALSE)
 }
 

@@ -124,7 +124,7 @@ find_relation <- function(y, columns, rounding, strict = FALSE) {
   if (length(columns) < 2) {
     return(NULL)
   }
-  y <- y[stats::complete.cases(y[, columns]), columns, drop = FALSE]
+  y <- y[stats::complete.cases(y[, columns, drop = FALSE]), columns, drop = FALSE]
   if (strict) {
     y <- distinct_sites(y)$sites
   }

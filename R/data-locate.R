@@ -73,8 +73,6 @@ locate_new_rows <- function(md, newdata, coords) {
   if (nrow(located$points) != nrow(newdata)) {
     stop_ggp("argument", "`coords` must have a point per row of `newdata`.")
   }
-  warn_new_codes(md, newdata, located$points)
-  warn_far_sites(located$points, md, "newdata")
   located
 }
 

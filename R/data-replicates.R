@@ -33,7 +33,8 @@ replicate_keys <- function(cells, count) {
 # a further replicate.
 place_replicates <- function(new, given, fit) {
   first <- !duplicated(new$row)
-  rows <- data.frame(row = new$row[first], site = new$site[first], replicate = NA_integer_[first])
+  rows <- data.frame(row = new$row[first], site = new$site[first])
+  rows$replicate <- rep(NA_integer_, nrow(rows))
   # Cells are in order of variable, and long data have no row in two groups.
   rows$group <- if (is.null(fit$data$time)) rep(1L, nrow(rows)) else new$variable[first]
   rows <- rows[order(rows$row), ]

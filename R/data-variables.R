@@ -80,10 +80,11 @@ series_then_times <- function(found, columns) {
   if (is_time[2]) {
     return(found)
   }
-  if (has_class[1] || (is_time[1] && !is_calendar(layouts[[2]]))) {
+  is_plain <- is.null(layouts[[2]]) && !is.ordered(columns[[2]])
+  if (has_class[1] || (is_time[1] && is_plain)) {
     return(rev(found))
   }
-  if (all(is_calendar(layouts[[1]]), is.null(layouts[[2]]), !is.ordered(columns[[2]]))) {
+  if (is_calendar(layouts[[1]]) && is_plain) {
     found[[2]]$time$doubt <- paste0(
       "is taken for the times, because it comes second in `variable`. If `",
       names(columns)[1], "` holds them, swap the two."

@@ -94,6 +94,25 @@ wald_intervals <- function(fit, tails) {
   cbind(bound(tails[1]), bound(tails[2]))
 }
 
+# The estimate of `values`, a function of the core's numbers, and its interval. It may depend
+# on the parameters that are `wanted`.
+delta_method <- function(values, fit, wanted, tails) {
+  error <- sqrt(diag(fit$mle$vcov))
+  at <- which(wanted & error > 0)
+  estimate <- as.matrix(fit)
+  centre <- values(to_core_units(estimate, fit))[, 1]
+  check_memory(8 * 3 * length(at) * (length(centre) + length(at)), "Use a sparser graph.")
+  slopes <- matrix(0, length(centre), length(at))
+  for (some in split(seq_along(at), seq_along(at) %/% 500)) {
+    steps <- 1e-6 * error[at[some]]
+    moved <- estimate[rep(1, length(some)), , drop = FALSE]
+    moved[cbind(seq_along(some), at[some])] <- estimate[at[some]] + steps
+    slopes[, some] <- t(t(values(to_core_units(moved, fit)) - centre) / steps)
+  }
+  sd <- sqrt(pmax(rowSums(slopes %*% fit$mle$vcov[at, at, drop = FALSE] * slopes), 0))
+  cbind(centre, centre + outer(sd, stats::qnorm(tails)))
+}
+
 #' @rdname coef.ggp
 #' @export
 logLik.ggp <- function(object, ...) {

@@ -20,7 +20,9 @@ check_run <- function(threads, checkpoint, verbose) {
 }
 
 fitting_spec <- function(fit) {
-  c(model_spec(fit), list(layout = layout_spec(fit)))
+  spec <- c(model_spec(fit), list(layout = layout_spec(fit)))
+  fitting <- if (fit$method == "mle") job("optimise") else sampling_job(fit)
+  with_probes(spec, job_costs(spec, list(fitting), 1)[[1]])
 }
 
 sampling_spec <- function(fit) {

@@ -3,7 +3,7 @@
 fit_mle <- function(fit, iter, run) {
   progress <- progress_counter("Maximising the likelihood", run$verbose)
   on.exit(progress$finish())
-  spec <- with_room(fitting_spec(fit), job("optimise"), run$threads)
+  spec <- fitting_spec(fit)
   ask <- function(task, ...) {
     call_core(task, c(spec, list(...)), run$threads, progress$update, process_names(fit))
   }

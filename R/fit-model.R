@@ -1,11 +1,12 @@
 # From data and choices to a model, and from that to a fit.
 
-# With `uses`, the fit is refused unless there is also room to use it: see plan_fit().
-estimate <- function(fit, settings, run, uses = FALSE) {
+estimate <- function(fit, settings, run, plan = NULL) {
   spec <- model_spec(fit)
-  plan <- plan_fit(fit, spec, settings, run$threads, uses)
+  if (is.null(plan)) {
+    plan <- plan_fit(fit, spec, settings, run$threads)
+  }
   run$at_once <- plan$at_once
-  if (run$verbose) {
+  if (run$verbose && plan$seconds >= 60 && plan$seconds <= long_seconds) {
     inform_duration(plan$seconds)
   }
   warn_uninformed_edges(fit)

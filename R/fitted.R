@@ -25,7 +25,7 @@
 fitted.ggp <- function(object, ..., ndraws = 200, threads = NULL) {
   check_no_dots(...)
   fit <- check_fit(object)
-  as_data_shape(fitted_cells(fit, ndraws, threads), fit)
+  as_data_shape(fitted_cells(fit, ndraws, threads)[, "mean"], fit)
 }
 
 #' @rdname fitted.ggp
@@ -33,14 +33,14 @@ fitted.ggp <- function(object, ..., ndraws = 200, threads = NULL) {
 residuals.ggp <- function(object, ..., ndraws = 200, threads = NULL) {
   check_no_dots(...)
   fit <- check_fit(object)
-  as_data_shape(fit$data$cells$y - fitted_cells(fit, ndraws, threads), fit)
+  as_data_shape(fit$data$cells$y - fitted_cells(fit, ndraws, threads)[, "mean"], fit)
 }
 
-# A value for each of the data's cells.
-fitted_cells <- function(fit, ndraws, threads) {
+# Summaries for each of the data's cells.
+fitted_cells <- function(fit, ndraws, threads, type = "latent", level = 0.5) {
   run <- check_run(threads, NULL, FALSE)
-  plan <- plan_predictions(fit, NULL, NULL, "latent", every = TRUE)
-  summarise_targets(fit, plan, thinned_parameters(fit, ndraws), 0.5, run)[, "mean"]
+  plan <- plan_predictions(fit, NULL, NULL, type, every = TRUE)
+  summarise_targets(fit, plan, thinned_parameters(fit, ndraws), level, run)
 }
 
 as_data_shape <- function(values, fit) {

@@ -141,14 +141,19 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
     neighbors = check_neighbors(neighbors, nrow(md$sites)),
     reference = resolve_reference(reference, md$sites, function(x) locate_reference(x, md))
   )
-  fit <- new_fit(md, graph, covariance, priors, choices)
-  fit$call <- compact_call(match.call())
+  wish <- list(
+    graph = graph, covariance = covariance, priors = priors, choices = choices,
+    settings = settings, call = compact_call(match.call())
+  )
+  planned <- plan_with_advice(md, wish, run$threads)
+  fit <- planned$fit
+  fit$call <- wish$call
   fit$request <- list(
     covariance = covariance, priors = priors, settings = settings,
     rows = nrow(data), geometry = geometry_of(data),
     graph = if (inherits(graph, "ggp_graph") && !is_learnt(graph)) graph
   )
-  estimate(fit, settings, run, uses = TRUE)
+  estimate(fit, settings, run, planned$plan)
 }
 
 # Through do.call() a call holds whole objects, and formulas hold their

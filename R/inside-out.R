@@ -6,7 +6,14 @@ is_inside_out <- function(x) {
   identical(x[["cross"]], "inside_out")
 }
 
-check_cross <- function(cross) {
+# Whether the variables have the same range, smoothness and share of nugget.
+has_one_shape <- function(covariance) {
+  nu <- covariance$nu
+  covariance$nugget %in% c("tied", "none") && "phi" %in% covariance$shared &&
+    ("nu" %in% covariance$shared || isTRUE(all(nu == nu[1])))
+}
+
+check_cross <-  function(cross) {
   check_choice(cross, c("matern", "inside_out"), "cross")
 }
 

@@ -1,20 +1,34 @@
-# The network of variables.
+# The graph of variables: as a network, as a matrix, and its partial correlations.
+
+strength_matrix <- function(edges, fit) {
+  set_edges(fit$graph * 0, cbind(edges$from, edges$to), edges$strength)
+}
+
+sign_of <- function(x) {
+  factor(names(plot_colours)[1 + (x < 0)], names(plot_colours))
+}
 
 plot_graph <- function(fit) {
   q <- nrow(fit$graph)
-  edges <- edge_table(fit)
+  edges <- edge_strengths(fit)
+  label <- attr(edges, "label")
   edges <- edges[edges$probability >= if (q > 20) 0.2 else 0.05, ]
-  at <- place_vertices(edge_probabilities(fit) > 0.5)
+  strength <- strength_matrix(edges, fit)
+  is_series <- !is.null(fit$lags)
+  at <- place_vertices(strength, is_series)
   vertices <- data.frame(x = at[, 1], y = at[, 2], name = rownames(fit$graph))
   edges[c("x", "y")] <- at[edges$from, , drop = FALSE]
   edges[c("xend", "yend")] <- at[edges$to, , drop = FALSE]
-  edges$sign <- factor(names(plot_colours)[1 + (edges$r < 0)], names(plot_colours))
+  edges$sign <- sign_of(edges$strength)
+  edges$is_strong <- is_series | strong_edges(strength)[cbind(edges$from, edges$to)]
+  edges <- edges[edges$is_strong | edges$probability > 0.5, ]
   ggplot2::ggplot(vertices, columns(x = "x", y = "y")) +
     ggplot2::geom_segment(
       columns(
-        xend = "xend", yend = "yend", linewidth = "probability", colour = "sign"
+        xend = "xend", yend = "yend", linewidth = "probability", colour = "sign",
+        alpha = "is_strong"
       ),
-      edges,
+      edges[order(edges$is_strong), ],
       lineend = "round"
     ) +
     ggplot2::geom_label(
@@ -22,43 +36,61 @@ plot_graph <- function(fit) {
       size = max(1.8, min(4, 22 / sqrt(q))),
       label.padding = ggplot2::unit(0.12, "lines")
     ) +
-    ggplot2::scale_colour_manual("r", values = plot_colours, drop = FALSE) +
+    ggplot2::scale_colour_manual(label, values = plot_colours, drop = FALSE) +
+    ggplot2::scale_alpha_manual(values = c(`FALSE` = min(0.3, 3 / q), `TRUE` = 1), guide = "none") +
     ggplot2::scale_linewidth(
-      limits = c(0, 1), range = c(0, if (q > 30) 1.5 else 3),
+      limits = c(0, 1), range = c(0, min(3, max(0.8, 40 / q))),
       breaks = 1:4 / 4, guide = if (is.null(fit$learning)) "none" else "legend"
     ) +
     ggplot2::coord_cartesian(clip = "off") +
+    ggplot2::labs(caption = if (!all(edges$is_strong)) {
+      paste("The weaker", sum(!edges$is_strong), "of", nrow(edges), "edges are faint.")
+    }) +
     ggplot2::theme_void() +
+    ggplot2::theme(plot.margin = ggplot2::margin(12, 30, 12, 30), legend.position = "bottom")
+}
+
+plot_matrix <- function(fit) {
+  edges <- edge_strengths(fit)
+  names <- rownames(fit$graph)
+  levels <- if (is.null(fit$lags)) names[cluster_order(strength_matrix(edges, fit))] else names
+  cells <- data.frame(
+    variable = factor(names[c(edges$from, edges$to)], levels),
+    other = factor(names[c(edges$to, edges$from)], rev(levels)),
+    strength = rep(edges$strength, 2), side = rep(sqrt(edges$probability), 2)
+  )
+  base_plot(cells, x = "variable", y = "other") +
+    ggplot2::geom_tile(columns(fill = "strength", width = "side", height = "side")) +
+    ggplot2::scale_fill_gradient2(
+      attr(edges, "label"),
+      low = plot_colours[["negative"]], high = plot_colours[["positive"]]
+    ) +
+    ggplot2::scale_x_discrete(limits = levels) +
+    ggplot2::scale_y_discrete(limits = rev(levels)) +
+    ggplot2::coord_fixed() +
+    ggplot2::labs(x = NULL, y = NULL) +
     ggplot2::theme(
-      plot.margin = ggplot2::margin(12, 30, 12, 30), legend.position = "bottom"
+      panel.grid = ggplot2::element_blank(), legend.position = "bottom",
+      axis.text = ggplot2::element_text(size = max(3, min(9, 400 / length(names)))),
+      axis.text.x = ggplot2::element_text(angle = 90, hjust = 1, vjust = 0.5)
     )
 }
 
-# A circle while there is room. Beyond that, a snake through a grid in
-# depth-first order, which keeps most edges of a sparse graph short and gives
-# every label a cell of its own.
-place_vertices <- function(adjacency) {
-  q <- nrow(adjacency)
-  if (q <= 20) {
-    angle <- 2 * (seq_len(q) - 1) / q
-    return(cbind(sinpi(angle), cospi(angle)))
+plot_partial <- function(fit, variables) {
+  table <- partial_correlations(fit)
+  if (!is.null(variables)) {
+    chosen <- rownames(fit$graph)[choose_variables(variables, fit)]
+    table <- table[table$variable %in% chosen | table$other %in% chosen, ]
   }
-  step <- order(depth_first(adjacency)) - 1
-  width <- ceiling(sqrt(q))
-  row <- step %/% width
-  column <- ifelse(row %% 2 == 0, step %% width, width - 1 - step %% width)
-  # A zigzag keeps an edge that skips a vertex from hiding behind it.
-  cbind(column, 0.3 * (column %% 2) - row)
-}
-
-depth_first <- function(adjacency) {
-  degree <- rowSums(adjacency)
-  seen <- integer()
-  waiting <- order(degree == 0, degree)
-  while (length(waiting) > 0) {
-    vertex <- waiting[1]
-    seen <- c(seen, vertex)
-    waiting <- setdiff(c(which(adjacency[vertex, ]), waiting), seen)
-  }
-  seen
+  shown <- utils::head(table, 40)
+  pairs <- make.unique(paste(shown$variable, shown$other, sep = " - "))
+  shown$pair <- factor(pairs, rev(pairs))
+  shown$sign <- sign_of(shown$mean)
+  base_plot(shown, x = "mean", y = "pair") +
+    ggplot2::geom_vline(xintercept = 0, colour = "grey50") +
+    ggplot2::geom_pointrange(columns(xmin = "lower", xmax = "upper", colour = "sign"), size = 0.2) +
+    ggplot2::scale_colour_manual(values = plot_colours, guide = "none") +
+    ggplot2::labs(x = "partial correlation", y = NULL, caption = if (nrow(table) > 40) {
+      paste("The strongest 40 of", nrow(table), "edges.")
+    })
 }

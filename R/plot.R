@@ -2,9 +2,14 @@
 #'
 #' Each `type` is a ggplot2 object, so it can be changed with `+`.
 #'
-#' * `"graph"`: the network. An edge's width is its probability and its colour
-#'   the sign of `r`. Edges under 0.05 are left out, or under 0.2 beyond 20
-#'   variables.
+#' * `"graph"`: the network, laid out by its strong edges; the others are faint. An edge's
+#'   width is its probability. Its colour is the sign of its
+#'   [partial correlation][partial_correlations], or in the graphical Matern of `r`. Edges with a
+#'   probability under 0.05 are left out, or under 0.2 beyond 20 variables, as are weak ones
+#'   under 0.5.
+#' * `"matrix"`: the same numbers as a matrix, clustered so that related variables are side by
+#'   side. A square's area is its edge's probability. This suits dense graphs.
+#' * `"partial"`: the 40 strongest partial correlations, with 95% intervals.
 #' * `"parameters"`: each variable's variance, nugget and range (the distance at
 #'   which correlation is about 0.13), and each edge's `r`, with 95% intervals.
 #'   With [graph_ar()] or [graph_var()] these are bands over time, by series, and
@@ -24,7 +29,8 @@
 #' @param type What to plot.
 #' @param ... Not used.
 #' @param variables The variables to show in a map, covariances or predictions,
-#'   by name or position. The default is up to nine, evenly spread.
+#'   by name or position. The default is up to nine, evenly spread. For partial
+#'   correlations, the variables whose edges to show.
 #' @param newdata For a map, the sites with their covariates. The default is a
 #'   grid, which needs a model without covariates.
 #' @param what For a map, `"mean"` or `"sd"`.
@@ -41,7 +47,7 @@
 #' @export
 plot.ggp <- function(x, type = c(
                        "graph", "parameters", "map", "covariance", "trace",
-                       "predictions"
+                       "predictions", "matrix", "partial"
                      ), ..., variables = NULL, newdata = NULL,
                      what = c("mean", "sd"), parameters = NULL, cv = NULL) {
   check_no_dots(...)
@@ -58,7 +64,9 @@ plot.ggp <- function(x, type = c(
     map = plot_map(fit, shown, newdata, what),
     covariance = plot_covariance(fit, shown),
     trace = plot_trace(fit, parameters),
-    predictions = plot_predictions(fit, shown, cv)
+    predictions = plot_predictions(fit, shown, cv),
+    matrix = plot_matrix(fit),
+    partial = plot_partial(fit, variables)
   )
 }
 

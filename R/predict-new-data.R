@@ -11,6 +11,8 @@ new_data <- function(md, newdata, coords = NULL) {
   }
   sites <- if (is.null(coords)) with_locator_columns(newdata, md$locator) else newdata
   located <- locate_new_rows(md, sites, coords)
+  warn_new_codes(md, newdata, located$points)
+  warn_far_sites(located$points, md, "newdata")
   missing <- located$missing
   index <- new_variable_index(md, newdata)
   for (column in names(index)) {

@@ -204,9 +204,9 @@ resolve_priors <- function(priors, fit) {
   })
   own <- Map(function(default, name) {
     given <- priors[[name]]
-    has_units <- name %in% c("beta", "sigma2", "tau2")
+    is_scaled <- name %in% c("beta", "sigma2", "tau2")
     if (inherits(given, "ggp_prior")) {
-      default[roles == "observed" | !has_units] <- list(given)
+      default[roles == "observed" | !is_scaled] <- list(given)
     } else if (!is.null(given)) {
       check_known_variables(names(given), variables, name, "argument")
       default[match(names(given), variables)] <- given

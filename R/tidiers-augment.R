@@ -55,11 +55,7 @@ fitted_table <- function(fit, data = NULL, se_fit = FALSE, interval = "none", le
 
 # Each has a value for each of the data's cells.
 fitted_columns <- function(fit, se_fit, interval, level) {
-  run <- check_run(NULL, NULL, FALSE)
-  summarise <- function(type) {
-    plan <- plan_predictions(fit, NULL, NULL, type, every = TRUE)
-    summarise_targets(fit, plan, thinned_parameters(fit, 200), level, run)
-  }
+  summarise <- function(type) fitted_cells(fit, 200, NULL, type, level)
   latent <- summarise("latent")
   bounds <- if (interval == "prediction") summarise("response") else latent
   y <- fit$data$cells$y

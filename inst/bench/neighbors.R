@@ -3,6 +3,8 @@
 #   Rscript inst/bench/neighbors.R accuracy   # set 2A, against the exact fit
 #   Rscript inst/bench/neighbors.R million    # 100 variables at 10,000 sites
 #   Rscript inst/bench/neighbors.R gaps       # 10 variables at 10,000 sites, 20% missing
+#   Rscript inst/bench/neighbors.R missing    # 30 variables at 5,000 sites, with and without gaps
+#   Rscript inst/bench/neighbors.R hidden     # a site effect, and the latent model, at 5,000 sites
 #   Rscript inst/bench/neighbors.R growth     # ten times the sites, or the variables
 #   OMP_NUM_THREADS=2 Rscript inst/bench/neighbors.R gpgp   # one variable, against GpGp
 
@@ -19,14 +21,15 @@ accuracy <- function() {
   report("mean gap in standard errors, by seed" = found[1, ], "RMSE over the exact" = found[2, ])
 }
 
-fit_large <- function(n, q, missing) {
+fit_large <- function(n, q, missing, ...) {
   set <- paper_set("3A", n = n, q = q, missing = missing, neighbors = 20)
-  time <- seconds(fit <- fit_set(set, method = "mle", neighbors = 10))
+  time <- seconds(fit <- fit_set(set, method = "mle", neighbors = 10, ...))
   r <- coef(fit)[startsWith(names(coef(fit)), "r[")]
   report(
     seconds = time, "peak MB" = peak_megabytes(), iterations = fit$mle$iterations,
     converged = fit$mle$converged, "RMSE of r" = sqrt(mean((r - edge_values(set))^2))
   )
+  invisible(time)
 }
 
 # Each size runs in a process of its own, so that its peak memory is its own.
@@ -78,6 +81,10 @@ switch(script_arguments("accuracy"),
   accuracy = accuracy(),
   million = fit_large(1e4, 100, 0),
   gaps = fit_large(1e4, 10, 0.2),
+  missing = report("with gaps over without" = fit_large(5000, 30, 0.2) / fit_large(5000, 30, 0)),
+  hidden = invisible(c(
+    fit_large(5000, 5, 0.2, site_effect = TRUE), fit_large(5000, 5, 0.2, model = "latent")
+  )),
   growth = growth(),
   gpgp = against_gpgp(),
   stop("Unknown job.")

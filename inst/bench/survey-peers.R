@@ -33,3 +33,26 @@ random_forests <- function(set) {
   }
   filled
 }
+
+# Its response model with the same neighbours, smoothness and data, from its own starting values, as
+# two chains at once. A quarter of each is discarded.
+run_spiox <- function(set, iter = 4000) {
+  # Its bounds on the decay suit a region of about unit size.
+  coords <- set$coords / max(stats::dist(set$coords))
+  kept <- seq(iter / 4 + 1, iter)
+  chains <- two_chains(function() {
+    time <- seconds(fit <- spiox::spiox(
+      set$y, matrix(1, nrow(set$y)), coords, m = 15, method = "response", fit = "mcmc",
+      iter = iter, print_every = 0, opts = list(num_threads = 1, nu = 0.5)
+    ))
+    own <- function(k) {
+      variance <- diag(fit$Sigma[, , k])
+      share <- fit$Theta[3, , k]
+      r <- stats::cov2cor(fit$Sigma[, , k])
+      c(variance * (1 - share), fit$Theta[1, , k], variance * share, r[lower.tri(r)])
+    }
+    list(parameters = t(sapply(kept, own)), seconds = time, mean = rowMeans(fit$Y_missing_samples[, kept]))
+  })
+  errors <- (chains[[1]]$mean + chains[[2]]$mean) / 2 - set$complete[is.na(set$y)]
+  list(draws = peer_draws(chains), seconds = max(sapply(chains, `[[`, "seconds")), rmse = sqrt(mean(errors^2)))
+}

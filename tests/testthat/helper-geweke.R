@@ -83,7 +83,7 @@ geweke_covariance <- function(fit, values, cliques) {
     # These graphs are decomposable, so further sweeps could only chase rounding.
     oracle_select(full, p$graph, cliques, sweeps = length(cliques))
   } else {
-    oracle_vecchia(p, knots, fit$neighbors)
+    oracle_vecchia(replace(p, "tau2", list(p$tau2 * response)), knots, fit$neighbors)
   }
   n <- nrow(sites)
   weights <- matrix(0, nrow(cells), nrow(field))
@@ -105,9 +105,15 @@ geweke_covariance <- function(fit, values, cliques) {
   if (!fit$site_effect) {
     return(both)
   }
+  effect <- oracle_site_effect(values, sites)
+  if (!is.null(fit$neighbors)) {
+    order <- oracle_max_min(sites)
+    lower <- oracle_factor(effect[order, order], sites[order, ], fit$neighbors)
+    effect <- tcrossprod(lower[order(order), ])
+  }
   loadings <- rbind(matrix(0, nrow(field), n), diag(n)[cells$site, ], diag(n))
   rbind(cbind(both, matrix(0, nrow(both), n)), matrix(0, n, nrow(both) + n)) +
-    loadings %*% oracle_site_effect(values, sites) %*% t(loadings)
+    loadings %*% effect %*% t(loadings)
 }
 
 # Each cell's place in the process on the reference set.

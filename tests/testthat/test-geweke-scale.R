@@ -16,3 +16,13 @@ test_that("the separable sampler passes on overlapping cliques, and learning the
   expect_identical(fit$backend, "inside_out")
   expect_lt(geweke_score(geweke_run(fit, 2000)), 4)
 })
+
+test_that("neighbours pass with noise, and with a site effect that is solved for iteratively", {
+  set.seed(3)
+  fit <- geweke_setup(path_graph(3), neighbors = 2, model = "latent", site_effect = TRUE)
+  expect_lt(geweke_score(geweke_run(fit, 1250)), 4)
+  withr::local_options(stitchgp.iterative = TRUE)
+  fit <- geweke_setup(path_graph(3), neighbors = 2, site_effect = TRUE, pool = "ar1")
+  expect_gt(sampling_spec(fit)$data$probes, 0)
+  expect_lt(geweke_score(geweke_run(fit, 1250)), 4)
+})

@@ -95,17 +95,10 @@ test_that("what the approximation lacks is refused by name", {
   set.seed(6)
   table <- simulate_table(path_graph(2), n = 12)
   attempt <- function(...) fit_table(table, path_graph(2), ...)
-  expect_error(attempt(neighbors = 3, model = "latent"), "latent", class = "stitchgp_argument")
-  expect_error(attempt(neighbors = 3, site_effect = TRUE), "site_effect")
   expect_error(attempt(neighbors = 3, reference = 5), "reference")
   expect_error(attempt(neighbors = 2.5), "whole number")
   p <- ggp_process(cycle4, 1, 3, r = 0.3)
   expect_error(rggp(p, random_sites(5), neighbors = 2), "not decomposable")
   p <- ggp_process(path_graph(2), 1, 3, r = 0.3)
   expect_error(rggp(p, random_sites(600), neighbors = 599), "limit is 500")
-  spec <- process_spec(matrix(NA_real_, 50, 2), process_setting(
-    p, random_sites(50), "response", NULL, 5
-  ))
-  withr::local_options(stitchgp.max_memory = 100)
-  expect_error(call_core("density", spec), "missing cells needs", class = "stitchgp_size")
 })

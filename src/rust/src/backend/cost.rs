@@ -23,8 +23,10 @@ pub enum Job {
     Prepare {
         surrogate: bool,
     },
-    /// One iteration of one chain.
-    Sample,
+    /// One iteration of one chain, whose variables may share parameters.
+    Sample {
+        shares: bool,
+    },
     /// Summaries for one draw of the parameters, with or without new sites that join.
     Predict {
         joins: bool,
@@ -50,8 +52,8 @@ pub struct Cost {
     pub seconds: f64,
     /// If new sites are too many to draw at once, from how many neighbours each is to be.
     pub neighbours: Option<usize>,
-    /// Whether the hidden values are best solved for iteratively, and this is the cost of that.
-    pub is_iterative: bool,
+    /// As in `Settings`: not zero if the hidden values are best solved for iteratively.
+    pub probes: usize,
 }
 
 /// A size that no amount of memory allows.
@@ -144,9 +146,9 @@ impl Problem {
         }
     }
 
-    /// The probes with which each prediction estimates variances, if it is iterative.
-    pub fn probes(&self) -> usize {
-        200usize.div_ceil(self.draws).max(7)
+    /// The probes of each iterative prediction, for at least this many in all.
+    pub fn probes(&self, total: usize) -> usize {
+        total.div_ceil(self.draws).max(7)
     }
 
     pub fn sum(&self, of: impl Fn(&Counts) -> f64) -> f64 {

@@ -47,8 +47,7 @@ impl General {
 
 impl Backend for General {
     fn density(&self, parameters: &FixedParameters) -> Outcome<Estimated> {
-        let posterior = self.model(parameters, 0).posterior(parameters)?;
-        Ok(Estimated::exact(posterior.log_density))
+        self.model(parameters, 0).posterior(parameters)?.whole_log_density()
     }
 
     fn simulate(
@@ -87,7 +86,7 @@ impl Backend for General {
             )?,
             coordinates: found.coordinates,
             coefficients: found.coefficients,
-            log_likelihood: Estimated::exact(found.log_likelihood),
+            log_likelihood: found.log_likelihood,
             remaining: found.remaining,
             converged: found.converged,
             iterations: found.iterations,

@@ -161,6 +161,11 @@ impl<const K: usize> Solution<K> {
     }
 }
 
+/// The batches of probes that estimate a log determinant, for data with this many cells.
+pub fn determinant_batches(cells: f64) -> usize {
+    (1e6 / cells).round().clamp(2.0, 32.0) as usize
+}
+
 /// A number that may have been simulated.
 #[derive(Clone, Copy)]
 pub struct Estimated {

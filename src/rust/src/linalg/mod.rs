@@ -4,6 +4,7 @@ mod block_cholesky;
 mod dense;
 mod iterative;
 pub mod lanes;
+mod least_squares;
 mod matrix;
 mod skyline;
 mod sparse;
@@ -29,6 +30,7 @@ mod tiles {
 pub use block_cholesky::{BlockCholesky, BlockSymmetric};
 pub use dense::*;
 pub use iterative::*;
+pub use least_squares::LeastSquares;
 pub use matrix::{release_pool, Matrix};
 pub use skyline::Skyline;
 pub use sparse::{conjugate_gradients, SparseSymmetric};

@@ -34,10 +34,21 @@ impl SparseRows {
         self.values.extend(&other.values);
     }
 
+    pub fn count(&self) -> usize {
+        self.ends.len()
+    }
+
+    #[inline(always)]
     pub fn row(&self, i: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
         let range = i.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[i];
         let columns = self.columns[range.clone()].iter().map(|&column| column as usize);
         columns.zip(self.values[range].iter().copied())
+    }
+
+    /// Gives the entries of a row new values, from their columns.
+    pub fn set_row(&mut self, i: usize, value: impl Fn(usize) -> f64) {
+        let range = i.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[i];
+        range.for_each(|at| self.values[at] = value(self.columns[at] as usize));
     }
 
     pub fn transposed(&self, width: usize) -> Self {

@@ -6,7 +6,7 @@ use super::optimise::{maximise, Found};
 use super::penalty::{pool_scores, Penalty};
 use super::{pools, start};
 use crate::control::{unless_singular, Outcome};
-use crate::linalg::{Matrix, SparseSymmetric};
+use crate::linalg::{Estimated, Matrix, SparseSymmetric};
 use crate::model::{Model, Variable};
 use crate::parameters::{Layout, Parameters};
 use rayon::prelude::*;
@@ -17,7 +17,7 @@ pub struct Estimate {
     pub curvature: SparseSymmetric,
     /// A positive definite approximation of it.
     pub information: SparseSymmetric,
-    pub log_likelihood: f64,
+    pub log_likelihood: Estimated,
     pub coefficients: Vec<f64>,
     /// What each coordinate could still add to the objective; all tiny on convergence.
     pub remaining: Vec<f64>,
@@ -49,9 +49,8 @@ fn estimate(objective: &Objective, found: Found<Local>, reach: usize) -> Outcome
     for score in pool_scores(&objective.layout.at(&point.coordinates)) {
         curvature.add_block(&score.coordinates, 1.0, &score.information);
     }
-    let Point {
-        coordinates, local: Local { information, log_likelihood, coefficients, .. }, ..
-    } = point;
+    let log_likelihood = objective.log_likelihood(&point)?;
+    let Point { coordinates, local: Local { information, coefficients, .. }, .. } = point;
     Ok(Estimate {
         coordinates,
         curvature,

@@ -63,7 +63,7 @@ impl<'a> Objective<'a> {
         }
         let conditionals = model.factorise(&position, Keep::All)?;
         let collapse = |hidden: &Hidden, integrate| {
-            model.at(&position, &conditionals).collapse(scope, hidden, integrate)
+            model.likelihood.solve(model.at(&position, &conditionals), hidden, integrate)
         };
         let mut hidden = model.data.blank_hidden();
         let mut collapsed = collapse(&hidden, Integrate::CellsAndCoefficients)?;
@@ -101,6 +101,14 @@ impl<'a> Objective<'a> {
             gradient,
             local: Local { likelihood_gradient, information, log_likelihood, coefficients },
         })
+    }
+
+    /// Simulated, if the search has gone without it.
+    pub fn log_likelihood(&self, point: &Point) -> Outcome<Estimated> {
+        if !point.local.log_likelihood.is_nan() {
+            return Ok(Estimated::exact(point.local.log_likelihood));
+        }
+        self.try_point(point.coordinates.clone())?.collapsed.whole_log_density()
     }
 
     pub fn at(&self, coordinates: Vec<f64>) -> Outcome<Point> {

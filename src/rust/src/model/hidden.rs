@@ -40,12 +40,17 @@ impl Scope {
     }
 }
 
-/// A factorised precision of hidden values. Its vectors have a block for each variable of a scope.
+/// The precision of hidden values. Its vectors have a block for each variable of a scope.
 pub trait Precision: Any + Send + Sync {
     fn solve(&self, x: &mut [Matrix]);
 
-    /// Gives white noise the inverse of this precision as its covariance.
-    fn colour(&self, x: &mut [Matrix]);
+    /// A draw with the inverse of this precision as its covariance, in blocks of these `sizes`.
+    fn deviation(&self, sizes: &[usize], rng: &mut dyn rand::Rng) -> Vec<Matrix>;
+
+    /// The log density, if it was left out for want of a determinant.
+    fn simulate_log_density(&self) -> Outcome<Option<Estimated>> {
+        Ok(None)
+    }
 }
 
 impl Precision for BlockCholesky {
@@ -53,12 +58,16 @@ impl Precision for BlockCholesky {
         BlockCholesky::solve(self, x);
     }
 
-    fn colour(&self, x: &mut [Matrix]) {
-        self.solve_transposed(x);
+    fn deviation(&self, sizes: &[usize], rng: &mut dyn rand::Rng) -> Vec<Matrix> {
+        let mut noise: Vec<Matrix> =
+            sizes.iter().map(|&size| standard_normal(size, 1, rng)).collect();
+        self.solve_transposed(&mut noise);
+        noise
     }
 }
 
 pub struct Collapsed {
+    /// NaN after `Likelihood::solve()` has iterated.
     pub log_density: f64,
     /// The scope's hidden vectors at their conditional mode, in its order.
     pub mode: Hidden,
@@ -73,6 +82,11 @@ impl Collapsed {
         (&*self.factor as &dyn Any).downcast_ref().expect("a back end reads only its own factors")
     }
 
+    /// Simulated, if it is not known.
+    pub fn whole_log_density(&self) -> Outcome<Estimated> {
+        Ok(self.factor.simulate_log_density()?.unwrap_or(Estimated::exact(self.log_density)))
+    }
+
     pub fn checked(self, scope: &Scope) -> Outcome<Self> {
         proceed()?;
         if self.log_density.is_nan() {
@@ -83,9 +97,7 @@ impl Collapsed {
 
     /// The scope's hidden vectors, drawn from their conditional.
     pub fn draw(&self, rng: &mut impl rand::Rng) -> Hidden {
-        let mut noise: Vec<Matrix> =
-            self.sizes.iter().map(|&size| standard_normal(size, 1, rng)).collect();
-        self.factor.colour(&mut noise);
+        let noise = self.factor.deviation(&self.sizes, rng);
         let mut drawn = self.mode.clone();
         for (values, noise) in drawn.iter_mut().zip(&noise) {
             add_multiple(values, 1.0, noise.values());

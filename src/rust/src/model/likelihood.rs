@@ -91,6 +91,19 @@ pub trait Likelihood: Any + Send + Sync {
         integrate: Integrate,
     ) -> Outcome<Collapsed>;
 
+    /// Whether integrating everything at once is too dear, so that `solve()` does not.
+    fn is_iterative(&self) -> bool {
+        false
+    }
+
+    /// The same for the whole scope, where the density itself is not needed. It may be NaN.
+    fn solve(&self, at: Evaluation, hidden: &Hidden, integrate: Integrate) -> Outcome<Collapsed> {
+        self.integrate(at, &at.model.whole_scope(), hidden, integrate)
+    }
+
+    /// Some `columns` over the points of the site effect, whitened by its covariance.
+    fn whiten_effect(&self, at: Evaluation, effect: usize, columns: Matrix) -> Outcome<Matrix>;
+
     /// Adds the gradient of the density that `collapsed` has on the whole scope, and an
     /// approximate information.
     fn score(

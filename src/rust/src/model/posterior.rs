@@ -17,8 +17,11 @@ impl Evaluation<'_> {
 
     /// Everything hidden given the data, in the order of `Model::whole_scope()`.
     pub fn posterior(self) -> Outcome<Collapsed> {
-        let (scope, hidden) = (self.model.whole_scope(), self.model.data.blank_hidden());
-        self.collapse(&scope, &hidden, Integrate::CellsAndCoefficients)
+        self.model.likelihood.solve(
+            self,
+            &self.model.data.blank_hidden(),
+            Integrate::CellsAndCoefficients,
+        )
     }
 
     /// A draw of that, by variable.

@@ -2,7 +2,7 @@
 
 use crate::kernel::Term;
 use crate::linalg::{Matrix, SparseSymmetric};
-use crate::parameters::Position;
+use crate::parameters::{Parameters, Position};
 
 /// One term's share of the gradient and the information.
 pub struct Score {
@@ -18,6 +18,27 @@ pub struct Gradient {
 }
 
 impl Score {
+    /// Of `count` errors of measurement, from their standardised squares at the mode and the
+    /// degrees of freedom that are left to them.
+    pub fn of_noise(
+        position: &Position,
+        i: usize,
+        [squares, freedom]: [f64; 2],
+        count: usize,
+    ) -> Self {
+        let (coordinates, curvature) =
+            (position.layout.of_set(&[i]), freedom.powi(2) / (2 * count.max(1)) as f64);
+        let chain = |&k: &usize| position.derivative(k, |at| [at.marginal(i).nugget.ln()])[0];
+        let chain: Vec<f64> = coordinates.iter().map(chain).collect();
+        Self {
+            coordinates,
+            gradient: chain.iter().map(|d| d * (squares - freedom) / 2.0).collect(),
+            information: Matrix::from_fn(chain.len(), chain.len(), |a, b| {
+                curvature * chain[a] * chain[b]
+            }),
+        }
+    }
+
     /// By coordinate of `variables`, the derivatives of the components of a term in them.
     pub fn chains(
         position: &Position,

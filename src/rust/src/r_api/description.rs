@@ -45,7 +45,7 @@ fn job(value: &Value) -> Job {
         "simulate" => Job::Simulate,
         "optimise" => Job::Optimise,
         "prepare" => Job::Prepare { surrogate: value["surrogate"].flag() },
-        "sample" => Job::Sample,
+        "sample" => Job::Sample { shares: value.find("shares").is_some_and(Value::flag) },
         "predict" => Job::Predict { joins: value["joins"].flag() },
         "draw" => {
             let [away, joined, together] =
@@ -72,12 +72,12 @@ pub fn cost(arguments: &Value) -> Value {
             ..Problem::new(&source, parts, settings, threads, held_out)
         };
         match (entry.cost)(&problem, job(value)) {
-            Ok(Cost { shared, each, seconds, neighbours, is_iterative }) => fields([
+            Ok(Cost { shared, each, seconds, neighbours, probes }) => fields([
                 ("shared", shared.into()),
                 ("each", each.into()),
                 ("seconds", seconds.into()),
                 ("neighbors", neighbours.unwrap_or(0).into()),
-                ("probes", (usize::from(is_iterative) * problem.probes()).into()),
+                ("probes", probes.into()),
             ]),
             Err(Limit { what, count, most }) => fields([
                 ("limit", Value::Text(what.into())),

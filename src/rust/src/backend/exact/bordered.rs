@@ -12,7 +12,6 @@
 
 use crate::control::{proceed, Failure, Outcome};
 use crate::linalg::*;
-
 use std::collections::BTreeMap;
 
 /// A number for each site.

@@ -68,6 +68,13 @@ impl Likelihood for Exact {
         collapse(at, self.terms(at, scope), scope, hidden, integrate)
     }
 
+    fn whiten_effect(&self, at: Evaluation, effect: usize, columns: Matrix) -> Outcome<Matrix> {
+        let mut white = [columns];
+        self.extend((&at.model.data, at.parameters), &[effect], None)?.whiten(&mut white);
+        let [white] = white;
+        Ok(white)
+    }
+
     fn score(
         &self,
         at: Evaluation,

@@ -10,7 +10,7 @@ use crate::control::{proceed, Failure, Outcome};
 use crate::kernel::{distances, Term, ORIGIN};
 use crate::linalg::*;
 use crate::model::{Collapsed, Evaluation, Gradient, Scope, Score};
-use crate::parameters::{Parameters, Position};
+use crate::parameters::Position;
 use rayon::prelude::*;
 
 /// What the scores need at one point.
@@ -200,19 +200,7 @@ impl Scorer<'_> {
         }
         let uncertain = &errors.values()[errors.rows()..];
         let freedom = shares.iter().sum::<f64>() - dot(uncertain, uncertain) / nugget;
-        let slope = (dot(errors.column(0), errors.column(0)) / nugget - freedom) / 2.0;
-        let curvature = freedom.powi(2) / (2 * errors.rows().max(1)) as f64;
-        let coordinates = self.position.layout.of_set(&[i]);
-        let chain = |&k: &usize| {
-            self.position.derivative(k, |position| [position.marginal(i).nugget.ln()])[0]
-        };
-        let chain: Vec<f64> = coordinates.iter().map(chain).collect();
-        Ok(Some(Score {
-            coordinates,
-            gradient: chain.iter().map(|d| d * slope).collect(),
-            information: Matrix::from_fn(chain.len(), chain.len(), |a, b| {
-                curvature * chain[a] * chain[b]
-            }),
-        }))
+        let squares = dot(errors.column(0), errors.column(0)) / nugget;
+        Ok(Some(Score::of_noise(self.position, i, [squares, freedom], errors.rows())))
     }
 }

@@ -157,7 +157,9 @@ pub fn cost(problem: &Problem, job: Job) -> Result<Cost, Limit> {
         (sizes.whitening(false) + sizes.system() + own, is_iterative)
     };
     let (work, is_iterative) = match job {
-        Job::Density => posterior(1.0, super::volume_batches(n * q) as f64, FOR_DENSITY),
+        Job::Density => {
+            posterior(1.0, crate::linalg::determinant_batches(n * q) as f64, FOR_DENSITY)
+        }
         Job::Simulate | Job::Covariance => (sizes.whitening(false) + sizes.system(), false),
         Job::Optimise => {
             let has_gaps = problem.sum(|own| own.free) > 0.0;
@@ -165,9 +167,9 @@ pub fn cost(problem: &Problem, job: Job) -> Result<Cost, Limit> {
             (sizes.optimising(is_iterative)?, is_iterative)
         }
         Job::Prepare { .. } => (Work(0.0, 0.0), false),
-        Job::Sample => (sizes.sampling(), false),
+        Job::Sample { .. } => (sizes.sampling(), false),
         Job::Predict { .. } => {
-            let batches = problem.probes().div_ceil(PROBES) as f64;
+            let batches = problem.probes(200).div_ceil(PROBES) as f64;
             let (work, is_iterative) = posterior(3.0, batches, FOR_PREDICTION / draws);
             let roots =
                 f64::from(is_iterative) * batches * PROBES as f64 * problem.sum(|own| own.width);
@@ -195,5 +197,8 @@ pub fn cost(problem: &Problem, job: Job) -> Result<Cost, Limit> {
     let shared = n * (4.0 * width + 30.0 + 3.0 * problem.sum(|own| own.width - own.free + 1.0));
     let (shared, each) =
         if job == Job::Optimise { (shared + work.0, 0.0) } else { (shared, work.0) };
-    Ok(Cost { is_iterative, ..Cost::of(shared, each, work.1) })
+    Ok(Cost {
+        probes: usize::from(is_iterative) * problem.probes(200),
+        ..Cost::of(shared, each, work.1)
+    })
 }

@@ -51,11 +51,6 @@ fn build(data: Arc<Data>, settings: Settings) -> Outcome<Arc<dyn Backend>> {
     }))
 }
 
-/// The batches of probes that estimate a log determinant, for data with this many cells.
-fn volume_batches(cells: f64) -> usize {
-    (1e6 / cells).round().clamp(2.0, 32.0) as usize
-}
-
 impl InsideOut {
     fn values(&self, parameters: &FixedParameters) -> Outcome<Values> {
         Values::new(&self.data, &self.geometry, parameters)
@@ -76,7 +71,7 @@ impl Backend for InsideOut {
             let mode = solver.solve((system.target(), None), [1.0], solver.tolerance(1e-6))?.values;
             (
                 system.to_hidden(&mode, 0),
-                solver.log_volume(volume_batches((sites * variables) as f64))?,
+                solver.log_volume(determinant_batches((sites * variables) as f64))?,
             )
         } else {
             let direct = Direct::new(&system)?;

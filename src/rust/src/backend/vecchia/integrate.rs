@@ -1,130 +1,248 @@
-//! The nodes define one Gaussian density of all cells, from which the hidden ones are
-//! integrated exactly.
+//! The nodes and the noise define one Gaussian density of all cells, from which the hidden ones
+//! are integrated.
 
+use super::linear::{process, Unknown};
 use super::nodes::{Nearest, Weights};
-use super::precision::{Numbering, Sparse};
-use crate::control::{proceed, Outcome};
+use super::noise::{measured, Noise};
+use super::precision::{Numbering, Solver, Sparse};
+use crate::control::{proceed, Failure, Outcome};
 use crate::linalg::*;
 use crate::model::*;
 use rayon::prelude::*;
 use std::collections::{BTreeMap, BTreeSet};
+use std::f64::consts::TAU;
 
-/// The residuals of every variable in some nodes.
-pub fn residuals_in(model: &Model, nodes: &[usize], hidden: &Hidden) -> BTreeMap<usize, Vec<f64>> {
+/// How the hidden values are to be solved for.
+pub enum Method<'a> {
+    /// By a factor, which gives the density. Its inverse will also cover each of these sets.
+    Factorise(&'a [Vec<Unknown>]),
+    Iterate,
+}
+
+/// The values of every process in some nodes.
+fn processes_in(model: &Model, nodes: &[usize], hidden: &Hidden) -> BTreeMap<usize, Vec<f64>> {
     let members = nodes.iter().flat_map(|&node| &model.trie.nodes[node].members);
     let members: BTreeSet<usize> = members.copied().collect();
-    members.into_iter().map(|i| (i, model.data.residuals(i, &hidden[i]))).collect()
+    members.into_iter().map(|i| (i, process(&model.data, i, hidden))).collect()
+}
+
+/// Standard normal innovations, and their slopes in the unknowns.
+#[derive(Default)]
+struct Terms {
+    rows: SparseRows,
+    innovations: Vec<f64>,
+    /// The rows that are an unknown cell's own, each with that unknown.
+    own: Vec<(usize, usize)>,
+}
+
+impl Terms {
+    fn push(
+        &mut self,
+        numbering: &Numbering,
+        parts: impl Iterator<Item = (Unknown, f64)>,
+        innovation: f64,
+    ) {
+        parts.for_each(|(at, weight)| self.rows.push(numbering.of(at), weight));
+        self.rows.end_row();
+        self.innovations.push(innovation);
+    }
+
+    fn append(&mut self, other: Self) {
+        self.own.extend(other.own.iter().map(|&(row, at)| (row + self.innovations.len(), at)));
+        self.rows.append(&other.rows);
+        self.innovations.extend(other.innovations);
+    }
 }
 
 impl Nearest {
-    /// A node's innovations, and their slopes in the coefficients of `variables`.
-    pub fn regression(
+    fn innovations(
         &self,
         at: Evaluation,
         node: usize,
-        variables: Vec<usize>,
-        residuals: &BTreeMap<usize, Vec<f64>>,
-    ) -> Regression {
-        let (model, stencil) = (at.model, self.stencil(at, node));
-        let (mut innovation, mut slopes) = (Matrix::zeros(stencil.sets.rows(), 1), Vec::new());
-        for (member, &i) in model.trie.nodes[node].members.iter().enumerate() {
-            add_multiple(innovation.values_mut(), 1.0, &stencil.contrast(member, &residuals[&i]));
-            for j in (0..model.data.variables[i].coefficients).filter(|_| variables.contains(&i)) {
-                slopes.extend(stencil.contrast(member, model.data.variables[i].design.column(j)));
-            }
+        values: &BTreeMap<usize, Vec<f64>>,
+    ) -> Vec<f64> {
+        let stencil = self.stencil(at, node);
+        let mut found = vec![0.0; stencil.sets.rows()];
+        for (member, i) in at.model.trie.nodes[node].members.iter().enumerate() {
+            add_multiple(&mut found, 1.0, &stencil.contrast(member, &values[i]));
         }
-        let design =
-            Matrix::from_values(innovation.rows(), slopes.len() / innovation.rows(), &slopes);
-        Regression { variables, design, innovation, precision: 1.0 }
+        found
     }
 
-    /// Its covariance will also cover each set of unknowns that is `wanted`, though no term
-    /// holds them together.
+    /// Every node's innovations and every variable's noise, with their slopes in the coefficients.
+    pub fn all_regressions(&self, at: Evaluation, hidden: &Hidden) -> Vec<Regression> {
+        let (model, data, nodes) = (at.model, &at.model.data, at.model.whole_scope().nodes);
+        let values = processes_in(model, &nodes, hidden);
+        let of_node = |&node: &usize| {
+            let (stencil, variables, mut slopes) =
+                (self.stencil(at, node), model.variables_of(node), Vec::new());
+            for (member, variable) in variables.iter().map(|&i| &data.variables[i]).enumerate() {
+                (0..variable.coefficients).for_each(|j| {
+                    slopes.extend(stencil.contrast(member, variable.design.column(j)))
+                });
+            }
+            let innovation = Matrix::from_column(&self.innovations(at, node, &values));
+            let design =
+                Matrix::from_values(innovation.rows(), slopes.len() / innovation.rows(), &slopes);
+            Regression { variables, design, innovation, precision: 1.0 }
+        };
+        let of_noise = |i: usize| {
+            let Noise { errors, variances, .. } = Noise::of(data, at.parameters, i, hidden)?;
+            let covariates = &data.source.inputs[i].on_reference.covariates;
+            let design = Matrix::from_fn(errors.len(), covariates.cols(), |k, j| {
+                -covariates[(k, j)] / variances[k].sqrt()
+            });
+            let innovation =
+                Matrix::from_fn(errors.len(), 1, |k, _| errors[k] / variances[k].sqrt());
+            Some(Regression { variables: vec![i], design, innovation, precision: 1.0 })
+        };
+        nodes.iter().map(of_node).chain((0..model.size()).filter_map(of_noise)).collect()
+    }
+
+    /// With the log density where all innovations are zero.
+    fn terms(
+        &self,
+        at: Evaluation,
+        (scope, sizes): (&Scope, &[usize]),
+        numbering: &Numbering,
+        hidden: &Hidden,
+    ) -> Outcome<(Terms, f64)> {
+        let (model, data, values) =
+            (at.model, &at.model.data, processes_in(at.model, &scope.nodes, hidden));
+        let of_node = |&node: &usize| {
+            let (stencil, members) = (self.stencil(at, node), &model.trie.nodes[node].members);
+            let linears =
+                Vec::from_iter(members.iter().map(|&i| self.linear(data, i, (scope, sizes))));
+            let (mut terms, mut parts, last) =
+                (Terms::default(), Vec::new(), &linears[members.len() - 1]);
+            for (row, innovation) in self.innovations(at, node, &values).into_iter().enumerate() {
+                for (member, linear) in linears.iter().enumerate() {
+                    linear.extend(&mut parts, || stencil.reads(row, member), |_| 0.0);
+                }
+                let site = stencil.sets.set(row)[0] as usize;
+                let own = last.variable.cell_at(site).and(last.at_site(site));
+                terms.own.extend(own.map(|(unknown, _)| (row, numbering.of(unknown))));
+                terms.push(numbering, parts.drain(..), innovation);
+            }
+            terms
+        };
+        let mut terms = Terms::default();
+        for nodes in scope.nodes.chunks(32) {
+            proceed()?;
+            nodes
+                .par_iter()
+                .map(of_node)
+                .collect::<Vec<_>>()
+                .into_iter()
+                .for_each(|own| terms.append(own));
+        }
+        let mut log_peak: f64 =
+            scope.nodes.iter().map(|&node| at.conditionals.get::<Weights>(node).log_peak).sum();
+        for &i in &scope.variables {
+            let Some(Noise { errors, variances, .. }) = Noise::of(data, at.parameters, i, hidden)
+            else {
+                continue;
+            };
+            let (linear, mut parts) = (self.linear(data, i, (scope, sizes)), Vec::new());
+            for (k, (error, sd)) in
+                errors.into_iter().zip(variances.iter().map(|x| x.sqrt())).enumerate()
+            {
+                measured(data, (i, &linear), k, &mut parts);
+                terms.push(
+                    numbering,
+                    parts.iter().map(|&(at, weight)| (at, -weight / sd)),
+                    error / sd,
+                );
+                log_peak -= 0.5 * TAU.ln() + sd.ln();
+            }
+        }
+        for prior in data.prior_rows(at.parameters, &scope.variables) {
+            terms.push(numbering, prior.unknowns(scope, sizes), prior.value(|i| &hidden[i]));
+        }
+        Ok((terms, log_peak))
+    }
+
     pub fn collapse(
         &self,
         at: Evaluation,
         scope: &Scope,
         hidden: &Hidden,
         integrate: Integrate,
-        wanted: &[Vec<(usize, usize)>],
+        method: Method,
     ) -> Outcome<Collapsed> {
-        let (Evaluation { model, parameters, conditionals }, sets) = (at, &self.sets);
-        let (data, sizes) = (&model.data, model.data.unknowns(scope, integrate));
-        let cells = scope.variables.iter().map(|&i| data.variables[i].free.len()).collect();
-        let (numbering, residuals) =
-            (Numbering::new(cells, &sizes), residuals_in(model, &scope.nodes, hidden));
-        let of_node = |&node: &usize| {
-            let stencil = self.stencil(at, node);
-            let members = model.trie.nodes[node].members.iter().enumerate();
-            let inside: Vec<_> = members
-                .filter_map(|(member, &i)| Some((member, i, *scope.place.get(&i)?)))
-                .collect();
-            let moving = inside.iter().filter(|_| integrate == Integrate::CellsAndCoefficients);
-            let entries = |&(_, i, k): &(usize, usize, usize)| {
-                (data.variables[i].free.len()..sizes[k]).map(move |entry| (k, entry))
-            };
-            let columns: Vec<usize> =
-                inside.iter().flat_map(entries).map(|at| numbering.of(at)).collect();
-            let regression =
-                self.regression(at, node, moving.map(|own| own.1).collect(), &residuals);
-            let mut rows = SparseRows::default();
-            for row in 0..sets.rows() {
-                for &(member, i, k) in
-                    inside.iter().filter(|own| !data.variables[own.1].free.is_empty())
-                {
-                    for (site, weight) in stencil.reads(row, member) {
-                        let cell = data.variables[i].cell_at(site);
-                        cell.into_iter()
-                            .for_each(|cell| rows.push(numbering.of((k, cell)), weight));
-                    }
-                }
-                columns
-                    .iter()
-                    .enumerate()
-                    .for_each(|(j, &at)| rows.push(at, regression.design[(row, j)]));
-                rows.end_row();
-            }
-            (rows, regression.innovation)
-        };
-        let (mut rows, mut innovations) = (SparseRows::default(), Vec::new());
-        for nodes in scope.nodes.chunks(32) {
-            proceed()?;
-            for (own, innovation) in nodes.par_iter().map(of_node).collect::<Vec<_>>() {
-                rows.append(&own);
-                innovations.extend(innovation.values());
-            }
+        let (data, sizes) = (&at.model.data, at.model.data.unknowns(scope, integrate));
+        let numbering = Numbering::new(
+            scope.variables.iter().map(|&i| data.variables[i].free.len()).collect(),
+            &sizes,
+        );
+        let (mut terms, log_peak) = self.terms(at, (scope, &sizes), &numbering, hidden)?;
+        if let Method::Factorise(wanted) = method {
+            wanted
+                .iter()
+                .for_each(|own| terms.push(&numbering, own.iter().map(|&at| (at, 0.0)), 0.0));
         }
-        for prior in data.prior_rows(parameters, &scope.variables) {
-            prior
-                .unknowns(scope, &sizes)
-                .for_each(|(at, weight)| rows.push(numbering.of(at), weight));
-            rows.end_row();
-            innovations.push(prior.value(|i| &hidden[i]));
-        }
-        for unknowns in wanted {
-            unknowns.iter().for_each(|&at| rows.push(numbering.of(at), 0.0));
-            rows.end_row();
-            innovations.push(0.0);
-        }
-
+        let Terms { rows, mut innovations, own } = terms;
         let transposed = rows.transposed(numbering.count);
-        let factor = rows.factorise_gram(&transposed, self.settings.memory)?;
-        let pull = |j: usize| -transposed.row(j).map(|(row, x)| x * innovations[row]).sum::<f64>();
-        let mut step: Vec<f64> = (0..numbering.count).map(pull).collect();
-        factor.solve(&mut step);
-        for (row, innovation) in innovations.iter_mut().enumerate() {
-            *innovation += rows.row(row).map(|(j, x)| x * step[j]).sum::<f64>();
-        }
+        let mut step = transposed.times::<1>(innovations.as_chunks().0);
+        step.as_flattened_mut().iter_mut().for_each(|pull| *pull = -*pull);
+        let mut move_to = |rows: &SparseRows, step: &Bundle<1>| {
+            add_multiple(&mut innovations, 1.0, rows.times(step).as_flattened())
+        };
+        let solver = match method {
+            Method::Factorise(_) => {
+                let factor = rows.factorise_gram(&transposed, self.settings.memory)?;
+                factor.solve(step.as_flattened_mut());
+                move_to(&rows, &step);
+                Solver::Factor(factor)
+            }
+            Method::Iterate => {
+                // A site effect is in the rows of observed cells unless those have noise.
+                let is_stable = data.effect().is_none() || data.source.latent;
+                let system = LeastSquares::new(rows, transposed, &own, is_stable);
+                step = system.solve(step, Solver::ERROR)?;
+                move_to(&system.rows, &step);
+                Solver::Iterative(system)
+            }
+        };
         let mut mode: Hidden = scope.variables.iter().map(|&i| hidden[i].clone()).collect();
         for (k, values) in mode.iter_mut().enumerate() {
-            (0..sizes[k]).for_each(|entry| values[entry] += step[numbering.of((k, entry))]);
+            (0..sizes[k]).for_each(|entry| values[entry] += step[numbering.of((k, entry))][0]);
         }
-        let peaks: f64 =
-            scope.nodes.iter().map(|&node| conditionals.get::<Weights>(node).log_peak).sum();
-        let log_density = peaks - 0.5 * dot(&innovations, &innovations)
-            + 0.5 * numbering.count as f64 * std::f64::consts::TAU.ln()
-            - factor.half_log_determinant();
-        Collapsed { log_density, mode, factor: Box::new(Sparse(factor, numbering)), sizes }
-            .checked(scope)
+        let at_mode = log_peak - 0.5 * dot(&innovations, &innovations)
+            + 0.5 * numbering.count as f64 * TAU.ln();
+        let log_density = match &solver {
+            Solver::Factor(factor) => at_mode - factor.half_log_determinant(),
+            Solver::Iterative(_) => at_mode,
+        };
+        let mut found = Collapsed {
+            log_density,
+            mode,
+            factor: Box::new(Sparse { solver, numbering, at_mode }),
+            sizes,
+        }
+        .checked(scope)?;
+        if let Method::Iterate = method {
+            found.log_density = f64::NAN;
+        }
+        Ok(found)
+    }
+
+    /// All that is hidden, in the way that the settings ask for. Iteration also stands in for a
+    /// factor that proves too large.
+    pub fn collapse_all(
+        &self,
+        at: Evaluation,
+        hidden: &Hidden,
+        integrate: Integrate,
+        wanted: &[Vec<Unknown>],
+    ) -> Outcome<Collapsed> {
+        let by = |method| self.collapse(at, &at.model.whole_scope(), hidden, integrate, method);
+        match self.settings.probes {
+            0 => by(Method::Factorise(wanted)).or_else(|failure| match failure {
+                Failure::TooLarge(_) => by(Method::Iterate),
+                other => Err(other),
+            }),
+            _ => by(Method::Iterate),
+        }
     }
 }

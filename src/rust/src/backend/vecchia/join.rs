@@ -1,5 +1,8 @@
 //! The moments at each new site alone, given its nearest neighbours.
 
+use super::kriging::{EffectAt, Kriged};
+use super::linear::{Linear, Unknown};
+use super::nodes::Nearest;
 use super::precision::Covariance;
 use crate::control::{proceed, Outcome};
 use crate::linalg::*;
@@ -7,98 +10,145 @@ use crate::model::{Hidden, Model, Scope};
 use crate::parameters::Parameters;
 use crate::predict::local::{Joiner, Rows, BATCH};
 use crate::predict::{NewSites, Projected};
-use std::collections::BTreeSet;
 use std::ops::Range;
 
-/// All coefficients, as places in the scope and entries of the hidden vectors.
-fn coefficients(model: &Model, scope: &Scope) -> Vec<(usize, usize)> {
-    let own = |i: usize| {
-        let (variable, k) = (&model.data.variables[i], scope.place[&i]);
-        (variable.free.len()..variable.width() - 1).map(move |entry| (k, entry))
-    };
-    (0..model.size()).flat_map(own).collect()
+pub struct Joining<'a> {
+    model: &'a Model,
+    parameters: &'a dyn Parameters,
+    scope: &'a Scope,
+    new: &'a NewSites,
+    /// By variable; and all their coefficients, with where each one's start.
+    linears: Vec<Linear<'a>>,
+    coefficients: Vec<Unknown>,
+    firsts: Vec<usize>,
+    /// The site effect at each new site, if there is one.
+    effects: Vec<Kriged>,
 }
 
-/// The free cells at a site's neighbours, in the same terms and increasing.
-fn cells(model: &Model, scope: &Scope, set: &[u32]) -> Vec<(usize, usize)> {
-    let own = |(&i, &k): (&usize, &usize)| {
-        let variable = &model.data.variables[i];
-        set[1..].iter().filter_map(move |&site| Some((k, variable.cell_at(site as usize)?)))
-    };
-    let mut found: Vec<_> = scope.place.iter().flat_map(own).collect();
-    found.sort_unstable();
-    found
-}
+impl<'a> Joining<'a> {
+    pub fn new(
+        nearest: &'a Nearest,
+        (model, parameters): (&'a Model, &'a dyn Parameters),
+        (scope, sizes): (&'a Scope, &[usize]),
+        new: &'a NewSites,
+    ) -> Outcome<Self> {
+        let (data, mut firsts) = (&model.data, vec![0]);
+        let linears = Vec::from_iter(
+            (0..data.source.inputs.len()).map(|i| nearest.linear(data, i, (scope, sizes))),
+        );
+        (0..linears.len()).for_each(|i| firsts.push(firsts[i] + data.variables[i].coefficients));
+        let coefficients =
+            linears.iter().flat_map(|own| own.coefficients().map(|pair| pair.1)).collect();
+        let effects = match data.effect() {
+            Some(_) => EffectAt::new(nearest, data, &new.points).krige(model, parameters)?,
+            None => Vec::new(),
+        };
+        Ok(Self { model, parameters, scope, new, linears, coefficients, firsts, effects })
+    }
 
-/// The unknowns whose covariances `moments()` reads.
-pub fn wanted(model: &Model, scope: &Scope, new: &NewSites) -> Vec<Vec<(usize, usize)>> {
-    let Some(near) = &new.near else { return Vec::new() };
-    let sets: BTreeSet<_> =
-        (0..near.rows()).map(|row| cells(model, scope, near.set(row))).collect();
-    let coefficients = coefficients(model, scope);
-    sets.into_iter().map(|cells| [cells, coefficients.clone()].concat()).collect()
-}
+    /// The site effect's unknowns at a new site, with their weights.
+    fn effect(&self, site: usize) -> impl Iterator<Item = (Unknown, f64)> + '_ {
+        let place = self.model.data.effect().map_or(0, |effect| self.scope.place[&effect]);
+        self.effects
+            .get(site)
+            .into_iter()
+            .flat_map(move |own| own.reads.iter().map(move |&(at, x)| ((place, at), x)))
+    }
 
-/// The moments at each new site alone, from the mode and covariance of all that is hidden.
-pub fn moments(
-    model: &Model,
-    parameters: &dyn Parameters,
-    (scope, mode, covariance): (&Scope, &Hidden, &Covariance),
-    new: &NewSites,
-) -> Outcome<Vec<[f64; 2]>> {
-    let Some(near) = &new.near else { return Ok(Vec::new()) };
-    let (data, size, joiner) =
-        (&model.data, model.size(), Joiner::new(model, parameters, new, near));
-    let mode = model.by_variable(mode.clone());
-    let residuals = data.all_residuals(|i| &mode[i]);
-    let (common, mut firsts) = (coefficients(model, scope), vec![0]);
-    (0..size).for_each(|i| firsts.push(firsts[i] + data.variables[i].coefficients));
-    let count = common.len();
-    let among_common = Matrix::from_fn(count, count, |a, b| covariance.get(common[a], common[b]));
+    /// The unknowns that a new site reads, apart from coefficients, increasing.
+    fn cells(&self, site: usize, set: &[u32]) -> Vec<Unknown> {
+        let near = self
+            .linears
+            .iter()
+            .flat_map(|own| set[1..].iter().filter_map(|&at| own.at_site(at as usize)));
+        let mut found: Vec<_> = near.chain(self.effect(site)).map(|part| part.0).collect();
+        found.sort_unstable();
+        found.dedup();
+        found
+    }
 
-    let at_site = |rows: &Rows, column: usize, set: &[u32], out: &mut [Projected]| {
-        let cells = cells(model, scope, set);
-        let unknowns = [&common[..], &cells].concat();
-        // The means' slopes in the unknowns, and last their values at the mode.
-        let mut map = Matrix::zeros(size, unknowns.len() + 1);
-        for (i, j, site, weight) in rows.weights(column, set) {
-            map[(i, unknowns.len())] += weight * residuals[(site, j)];
-            if let Some(cell) = data.variables[j].cell_at(site) {
-                map[(i, count + cells.partition_point(|&at| at < (scope.place[&j], cell)))] +=
-                    weight;
+    /// The sets of unknowns whose covariances `moments()` reads.
+    pub fn wanted(&self) -> impl Iterator<Item = Vec<Unknown>> + '_ {
+        let sets =
+            self.new.near.iter().flat_map(|near| (0..near.rows()).map(|row| (row, near.set(row))));
+        sets.map(|(site, set)| [self.cells(site, set), self.coefficients.clone()].concat())
+    }
+
+    /// A column for each variable: its slopes in the coefficients and the `cells`, and last its
+    /// constant. Beside it, the variables' covariance given all of those.
+    fn map(
+        &self,
+        rows: &Rows,
+        (column, site, set): (usize, usize, &[u32]),
+        cells: &[Unknown],
+    ) -> Outcome<(Matrix, Matrix)> {
+        let (size, count) = (self.linears.len(), self.coefficients.len());
+        let row_of = |unknown: Unknown| count + cells.partition_point(|&at| at < unknown);
+        let mut map = Matrix::zeros(size, count + cells.len() + 1);
+        for (i, j, at, weight) in rows.weights(column, set) {
+            let (linear, variable) = (&self.linears[j], self.linears[j].variable);
+            map[(i, count + cells.len())] += weight * variable.design[(at, variable.coefficients)];
+            linear
+                .at_site(at)
+                .iter()
+                .for_each(|&(unknown, x)| map[(i, row_of(unknown))] += weight * x);
+            (0..variable.coefficients)
+                .for_each(|a| map[(i, self.firsts[j] + a)] += weight * variable.design[(at, a)]);
+        }
+        let mut given = invert_factored(rows.factor(size, column)?.view());
+        let mut map = product(map.transposed(), given.view());
+        for (i, (_, loading)) in (0..size).filter_map(|i| Some((i, self.model.data.effect_in(i)?)))
+        {
+            self.effect(site).for_each(|(unknown, x)| map[(row_of(unknown), i)] += loading * x);
+            given[(i, i)] += loading * loading * self.effects[site].left;
+        }
+        Ok((map, given))
+    }
+
+    /// From the mode and covariance of all that is hidden.
+    pub fn moments(&self, mode: &Hidden, covariance: &Covariance) -> Outcome<Vec<[f64; 2]>> {
+        let Self { model, parameters, scope, new, coefficients, firsts, .. } = self;
+        let Some(near) = &new.near else { return Ok(Vec::new()) };
+        let (joiner, count) = (Joiner::new(model, *parameters, new, near), coefficients.len());
+        let among =
+            Matrix::from_fn(count, count, |a, b| covariance.get(coefficients[a], coefficients[b]));
+        let project = |sites: Range<usize>| {
+            let rows = joiner.rows(sites.clone())?;
+            let blank = |pair: &[usize]| Matrix::zeros(2 + pair[1] - pair[0], sites.len());
+            let mut found: Vec<Projected> = firsts.windows(2).map(blank).collect();
+            for (column, site) in sites.enumerate() {
+                let cells = self.cells(site, near.set(site));
+                let (map, given) = self.map(&rows, (column, site, near.set(site)), &cells)?;
+                let unknowns = [&coefficients[..], &cells].concat();
+                let mut spread = Matrix::zeros(unknowns.len(), unknowns.len());
+                spread.view_mut().submatrix_mut(0, 0, count, count).copy_from(among.view());
+                for (a, b) in (count..unknowns.len()).flat_map(|a| (0..=a).map(move |b| (a, b))) {
+                    spread[(a, b)] = covariance.get(unknowns[a], unknowns[b]);
+                    spread[(b, a)] = spread[(a, b)];
+                }
+                let with_unknowns = product(spread.view(), map.view().subrows(0, unknowns.len()));
+                let values =
+                    Vec::from_iter(unknowns.iter().map(|&(k, entry)| mode[k][entry]).chain([1.0]));
+                for (i, out) in found.iter_mut().map(|own| own.column_mut(column)).enumerate() {
+                    let (slopes, with) = (map.column(i), with_unknowns.column(i));
+                    (out[0], out[1]) = (
+                        dot(slopes, &values),
+                        given[(i, i)] + dot(&slopes[..unknowns.len()], with),
+                    );
+                    out[2..].copy_from_slice(&with[firsts[i]..firsts[i + 1]]);
+                }
+                proceed()?;
             }
-            for a in 0..data.variables[j].coefficients {
-                map[(i, firsts[j] + a)] += weight * data.variables[j].design[(site, a)];
-            }
-        }
-        let given = invert_factored(rows.factor(size, column)?.view());
-        let map = product(map.transposed(), given.view());
-        let mut spread = Matrix::zeros(unknowns.len(), unknowns.len());
-        spread.view_mut().submatrix_mut(0, 0, count, count).copy_from(among_common.view());
-        for (a, b) in (count..unknowns.len()).flat_map(|a| (0..=a).map(move |b| (a, b))) {
-            spread[(a, b)] = covariance.get(unknowns[a], unknowns[b]);
-            spread[(b, a)] = spread[(a, b)];
-        }
-        let with_unknowns = product(spread.view(), map.view().subrows(0, unknowns.len()));
-        for (i, out) in out.iter_mut().enumerate() {
-            let ((slopes, mean), with) =
-                (map.column(i).split_at(unknowns.len()), with_unknowns.column(i));
-            let out = out.column_mut(column);
-            (out[0], out[1]) = (mean[0], given[(i, i)] + dot(slopes, with));
-            out[2..].copy_from_slice(&with[firsts[i]..firsts[i + 1]]);
-        }
-        proceed()
-    };
-    let project = |sites: Range<usize>| {
-        let rows = joiner.rows(sites.clone())?;
-        let blank = |i: usize| Matrix::zeros(2 + data.variables[i].coefficients, sites.len());
-        let mut found: Vec<Projected> = (0..size).map(blank).collect();
-        for (column, site) in sites.enumerate() {
-            at_site(&rows, column, near.set(site), &mut found)?;
-        }
-        Ok(found)
-    };
-    let within =
-        |i: usize, a: usize, b: usize| covariance.get((scope.place[&i], a), (scope.place[&i], b));
-    new.summarise((model, parameters), (&mode, within), BATCH, project)
+            Ok(found)
+        };
+        let within = |i: usize, a: usize, b: usize| {
+            covariance.get((scope.place[&i], a), (scope.place[&i], b))
+        };
+        new.summarise(
+            (model, *parameters),
+            (&model.by_variable(mode.clone()), within),
+            BATCH,
+            project,
+        )
+    }
 }

@@ -1,13 +1,18 @@
 //! The nearest-neighbour (Vecchia) likelihood. A node has weights on a few sites for each row,
-//! and hidden values are integrated by a sparse Cholesky factorisation.
+//! and hidden values are integrated by a sparse Cholesky factorisation. Where that would be too dear
+//! for all of them at once, they are solved for by conjugate gradients.
 //!
-//! It needs all data on the reference set, with no noise and no site effect.
+//! It needs all data on the reference set.
 
 mod contrasts;
 mod cost;
 mod integrate;
 mod join;
+mod kriging;
+mod leave_out;
+mod linear;
 mod nodes;
+mod noise;
 mod precision;
 mod predict;
 mod score;
@@ -16,10 +21,11 @@ use super::general::General;
 use super::interface::{Backend, Entry, Settings};
 use crate::control::Outcome;
 use crate::graph::{Decomposition, Graph, Trie};
-use crate::kernel::Neighbours;
+
 use crate::linalg::Matrix;
 use crate::model::*;
 use crate::parameters::{Parameters, Position};
+use integrate::Method;
 use nodes::Nearest;
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -27,10 +33,9 @@ use std::sync::Arc;
 pub const ENTRY: Entry = Entry { build, cost: cost::cost };
 
 fn build(data: Arc<Data>, settings: Settings) -> Outcome<Arc<dyn Backend>> {
-    assert!(data.is_direct(), "R/capabilities.R refuses other data");
-    let crossed = data.variables.len() > 1;
-    let sets = Neighbours::in_order(data.reference().to_vec(), settings.neighbours, crossed)?;
-    Ok(General::around(data, Nearest { sets: Arc::new(sets), settings }))
+    let is_near = data.source.inputs.iter().all(|input| input.remote_points.is_empty());
+    assert!(is_near, "R/capabilities.R refuses other data");
+    Ok(General::around(data.clone(), Nearest::new(&data, settings)?))
 }
 
 impl Likelihood for Nearest {
@@ -70,7 +75,22 @@ impl Likelihood for Nearest {
         hidden: &Hidden,
         integrate: Integrate,
     ) -> Outcome<Collapsed> {
-        self.collapse(at, scope, hidden, integrate, &[])
+        self.collapse(at, scope, hidden, integrate, Method::Factorise(&[]))
+    }
+
+    fn is_iterative(&self) -> bool {
+        self.settings.probes > 0
+    }
+
+    fn solve(&self, at: Evaluation, hidden: &Hidden, integrate: Integrate) -> Outcome<Collapsed> {
+        self.collapse_all(at, hidden, integrate, &[])
+    }
+
+    fn whiten_effect(&self, at: Evaluation, effect: usize, columns: Matrix) -> Outcome<Matrix> {
+        let stencil = self.stencil(at, at.model.nodes_of[effect][0]);
+        Ok(Matrix::from_columns(
+            (0..columns.cols()).map(|j| stencil.contrast(0, columns.column(j))),
+        ))
     }
 
     fn score(
@@ -84,11 +104,7 @@ impl Likelihood for Nearest {
     }
 
     fn regressions(&self, at: Evaluation, hidden: &Hidden) -> Outcome<Vec<Regression>> {
-        let nodes = at.model.whole_scope().nodes;
-        let residuals = integrate::residuals_in(at.model, &nodes, hidden);
-        let of_node =
-            |node: usize| self.regression(at, node, at.model.variables_of(node), &residuals);
-        Ok(nodes.into_iter().map(of_node).collect())
+        Ok(self.all_regressions(at, hidden))
     }
 
     fn simulate(

@@ -1,50 +1,96 @@
 //! Predictions under the nearest-neighbour likelihood. A new point is kriged from its
 //! variable's values at the nearest reference sites, hidden or not.
 
-use super::join;
+use super::kriging::{weights, EffectAt, Kriged};
+use super::linear::{process, Unknown};
 use super::nodes::Nearest;
 use super::precision::Covariance;
-use crate::control::{proceed, Failure, Outcome};
+use super::{join, leave_out};
+use crate::control::Outcome;
 use crate::kernel::{Neighbours, Point};
 use crate::linalg::*;
 use crate::model::*;
 use crate::parameters::Parameters;
-use crate::predict::local::{self, JITTER};
-use crate::predict::{leave_out_density, trend, NewSites, Predictor, Request, Streams, Targets};
-use crate::process::{Beyond, Stencil, Vecchia};
+use crate::predict::{local, trend, NewSites, Predictor, Request, Streams, Targets};
+use crate::process::Stencil;
 use rayon::prelude::*;
-
-/// The weights of one variable's new points, and the variance that was added to each.
-fn weights(
-    model: &Model,
-    parameters: &dyn Parameters,
-    i: usize,
-    targets: &Targets,
-    near: &Neighbours,
-) -> Outcome<(Matrix, f64)> {
-    let term = model.data.term(parameters, i, i);
-    let beyond = Beyond { with_nugget: targets.with_nugget, jitter: JITTER };
-    let found = Vecchia::new(near, 1, |_, _| term, Some(beyond)).weights();
-    proceed()?;
-    Ok((found.map_err(|_| Failure::Singular(vec![i]))?.0, JITTER * term.sill))
-}
+use std::collections::BTreeSet;
 
 fn searched(targets: &Targets) -> &Neighbours {
     targets.near.as_ref().expect("targets are searched before they are predicted")
 }
 
+/// A constant, plus some unknowns with their weights, plus an error of variance `left`.
+struct Target {
+    constant: f64,
+    parts: Vec<(Unknown, f64)>,
+    left: f64,
+}
+
+impl Nearest {
+    /// One process's targets.
+    fn targets(
+        &self,
+        (model, parameters): (&Model, &dyn Parameters),
+        scope: (&Scope, &[usize]),
+        (i, targets): (usize, &Targets),
+    ) -> Outcome<Vec<Target>> {
+        let (data, linear) = (&model.data, self.linear(&model.data, i, scope));
+        let mut kriged = Vec::from_iter(targets.slots.iter().map(|&slot| Kriged::known(slot)));
+        let (mut noise, mut effects) = (0.0, Vec::new());
+        if data.effect() == Some(i) {
+            kriged.extend(EffectAt::new(self, data, &targets.points).krige(model, parameters)?);
+        } else {
+            kriged.extend(Kriged::all(
+                (model, parameters),
+                i,
+                searched(targets),
+                targets.with_nugget,
+            )?);
+            noise = f64::from(targets.with_nugget && data.source.latent)
+                * parameters.marginal(i).nugget;
+        }
+        if data.effect_in(i).is_some() {
+            effects = EffectAt::new(self, data, &targets.locate(data.reference()))
+                .krige(model, parameters)?;
+        }
+        let constant = linear.variable.design.column(linear.variable.coefficients);
+        let one = |(t, Kriged { reads, left }): (usize, Kriged)| {
+            let mut found = Target {
+                constant: reads.iter().map(|&(site, x)| x * constant[site]).sum(),
+                parts: Vec::new(),
+                left: left + noise,
+            };
+            linear.extend(
+                &mut found.parts,
+                || reads.iter().copied(),
+                |j| targets.covariates[(t, j)],
+            );
+            if let Some((effect, loading)) = data.effect_in(i) {
+                found.parts.extend(
+                    effects[t]
+                        .reads
+                        .iter()
+                        .map(|&(at, x)| ((scope.0.place[&effect], at), loading * x)),
+                );
+                found.left += loading * loading * effects[t].left;
+            }
+            found
+        };
+        Ok(kriged.into_iter().enumerate().map(one).collect())
+    }
+}
+
 impl Predictor for Nearest {
     fn prepare(&self, known: &[Point], request: &mut Request, jointly: bool) -> Outcome<()> {
-        // One more than in the likelihood, so that all the neighbours there are all here.
-        let count = self.settings.neighbours + 1;
         request.targets.par_iter_mut().try_for_each(|targets| {
-            targets.near = Some(Neighbours::beyond(known, &targets.points, count, jointly)?);
+            targets.near = Some(Neighbours::beyond(known, &targets.points, self.reach(), jointly)?);
             Ok(())
         })?;
         if request.new.points.is_empty() {
             return Ok(());
         }
-        request.new.search(known, count, jointly)
+        request.new.search(known, self.reach(), jointly)
     }
 
     fn moments(
@@ -53,62 +99,29 @@ impl Predictor for Nearest {
         parameters: &dyn Parameters,
         Request { targets, new }: &Request,
     ) -> Outcome<Vec<[f64; 2]>> {
-        let (data, scope) = (&model.data, model.whole_scope());
-        let mut wanted = join::wanted(model, &scope, new);
-        for (i, near) in targets.iter().map(searched).enumerate() {
-            let free =
-                |&site: &u32| Some((scope.place[&i], data.variables[i].cell_at(site as usize)?));
-            let cells =
-                (0..near.rows()).map(|row| near.set(row)[1..].iter().filter_map(free).collect());
-            wanted.extend(cells.filter(|cells: &Vec<_>| cells.len() > 1));
+        let (scope, all) = (model.whole_scope(), Integrate::CellsAndCoefficients);
+        let sizes = model.data.unknowns(&scope, all);
+        let of_variable = |own| self.targets((model, parameters), (&scope, &sizes), own);
+        let targets: Vec<Vec<Target>> =
+            targets.iter().enumerate().map(of_variable).collect::<Outcome<_>>()?;
+        let joining = join::Joining::new(self, (model, parameters), (&scope, &sizes), new)?;
+        let mut wanted = BTreeSet::new();
+        if self.settings.probes == 0 {
+            let sorted = |own: &Target| {
+                Vec::from_iter(BTreeSet::from_iter(own.parts.iter().map(|part| part.0)))
+            };
+            wanted.extend(targets.iter().flatten().map(sorted).chain(joining.wanted()));
         }
         let conditionals = model.factorise(parameters, Keep::Nothing)?;
-        let (at, all) = (model.at(parameters, &conditionals), Integrate::CellsAndCoefficients);
-        let posterior = self.collapse(at, &scope, &data.blank_hidden(), all, &wanted)?;
-        let (covariance, mut found) = (Covariance::of(&posterior), Vec::new());
-        for (i, targets) in targets.iter().enumerate() {
-            let (variable, k, near) = (&data.variables[i], scope.place[&i], searched(targets));
-            let (residuals, trend) = (
-                data.residuals(i, &posterior.mode[k]),
-                trend(&targets.covariates, variable, &posterior.mode[k]),
-            );
-            // A target is its regression, a sum of residuals, and an error of variance `beyond`.
-            let summary = |t: usize, reads: &[(usize, f64)], beyond: f64| {
-                let free = |&(site, weight): &(usize, f64)| Some((variable.cell_at(site)?, weight));
-                let slope = |j: usize| {
-                    let through = reads.iter().map(|&(site, x)| x * variable.design[(site, j)]);
-                    (variable.free.len() + j, targets.covariates[(t, j)] + through.sum::<f64>())
-                };
-                let parts: Vec<_> = reads
-                    .iter()
-                    .filter_map(free)
-                    .chain((0..variable.coefficients).map(slope))
-                    .collect();
-                let row = |&(a, x): &(usize, f64)| -> f64 {
-                    parts.iter().map(|&(b, y)| x * y * covariance.get((k, a), (k, b))).sum()
-                };
-                let mean =
-                    trend[(t, 0)] + reads.iter().map(|&(site, x)| x * residuals[site]).sum::<f64>();
-                [mean, (parts.iter().map(row).sum::<f64>() + beyond).max(0.0).sqrt()]
-            };
-            found.extend(
-                targets.slots.iter().enumerate().map(|(t, &slot)| summary(t, &[(slot, 1.0)], 0.0)),
-            );
-            let (weights, jitter) = weights(model, parameters, i, targets, near)?;
-            for row in 0..near.rows() {
-                let (own, reads) =
-                    (weights[(0, row)], Stencil { sets: near, weights: &weights }.reads(row, 0));
-                let reads: Vec<_> =
-                    reads.skip(1).map(|(site, weight)| (site, -weight / own)).collect();
-                found.push(summary(targets.slots.len() + row, &reads, own.powi(-2) - jitter));
-            }
-        }
-        found.extend(join::moments(
-            model,
-            parameters,
-            (&scope, &posterior.mode, &covariance),
-            new,
-        )?);
+        let (at, wanted) = (model.at(parameters, &conditionals), Vec::from_iter(wanted));
+        let posterior = self.collapse_all(at, &model.data.blank_hidden(), all, &wanted)?;
+        let covariance = Covariance::for_prediction(&posterior, parameters, self.settings.probes)?;
+        let summary = |Target { constant, parts, left }: &Target| {
+            let mean: f64 = parts.iter().map(|&((k, entry), x)| x * posterior.mode[k][entry]).sum();
+            [constant + mean, (covariance.of_sum(parts) + left).max(0.0).sqrt()]
+        };
+        let mut found: Vec<[f64; 2]> = targets.par_iter().flatten().map(summary).collect();
+        found.extend(joining.moments(&posterior.mode, &covariance)?);
         Ok(found)
     }
 
@@ -120,17 +133,34 @@ impl Predictor for Nearest {
         hidden: &[Hidden],
         streams: &mut Streams,
     ) -> Outcome<Matrix> {
-        let near = searched(targets);
-        let stencil =
-            Stencil { sets: near, weights: &weights(model, parameters, i, targets, near)?.0 };
+        let data = &model.data;
+        let effect = (data.effect() == Some(i)).then(|| EffectAt::new(self, data, &targets.points));
+        let of_effect = effect.as_ref().map(|own| own.neighbours(true)).transpose()?;
+        let near = of_effect.as_ref().unwrap_or_else(|| searched(targets));
+        let beyond =
+            effect.map_or_else(|| Vec::from_iter(near.known..near.points.len()), |own| own.places);
+        let stencil = Stencil {
+            sets: near,
+            weights: &weights((model, parameters), i, near, targets.with_nugget)?.0,
+        };
+        let is_noisy = targets.with_nugget && data.source.latent && data.effect() != Some(i);
         let noise = streams.normals(near.rows());
+        let mut found = streams.normals(usize::from(is_noisy) * targets.covariates.rows());
+        found
+            .values_mut()
+            .iter_mut()
+            .for_each(|error| *error *= parameters.marginal(i).nugget.sqrt());
         let one = |(k, hidden): (usize, &Hidden)| {
-            let mut values = model.data.residuals(i, &hidden[i]);
+            let mut values = process(data, i, hidden);
             values.resize(near.points.len(), 0.0);
             stencil.generate(0, noise.column(k), &mut values);
-            let at = targets.slots.iter().copied().chain(near.known..values.len());
-            let trend = trend(&targets.covariates, &model.data.variables[i], &hidden[i]);
-            at.zip(trend.values()).map(|(site, trend)| trend + values[site]).collect()
+            let mut sums =
+                trend(&targets.covariates, &data.variables[i], &hidden[i]).values().to_vec();
+            sums.iter_mut()
+                .zip(targets.slots.iter().chain(&beyond))
+                .for_each(|(sum, &at)| *sum += values[at]);
+            add_multiple(&mut sums, 1.0, found.column(k));
+            sums
         };
         Ok(Matrix::from_columns(hidden.iter().enumerate().map(one)))
     }
@@ -146,36 +176,12 @@ impl Predictor for Nearest {
         local::draw(model, parameters, (new, near), values, streams)
     }
 
-    /// Each is given all that is hidden, too.
     fn leave_one_out(
         &self,
         model: &Model,
         parameters: &dyn Parameters,
         rng: &mut rand_pcg::Pcg64,
     ) -> Outcome<Vec<f64>> {
-        let conditionals = model.factorise(parameters, Keep::Nothing)?;
-        let at = model.at(parameters, &conditionals);
-        let hidden = at.draw_hidden(rng)?;
-        let residuals = model.data.all_residuals(|i| &hidden[i]);
-        let [mut precision, mut pull] =
-            [(); 2].map(|()| Matrix::zeros(residuals.rows(), residuals.cols()));
-        for (index, node) in model.trie.nodes.iter().enumerate() {
-            let stencil = self.stencil(at, index);
-            for row in 0..self.sets.rows() {
-                let of = |(a, &i): (usize, &usize)| {
-                    stencil.reads(row, a).map(move |(site, x)| ((site, i), x))
-                };
-                let reads = || node.members.iter().enumerate().flat_map(of);
-                let innovation: f64 = reads().map(|(at, weight)| weight * residuals[at]).sum();
-                for (at, weight) in reads() {
-                    precision[at] += weight * weight;
-                    pull[at] += weight * innovation;
-                }
-            }
-        }
-        let variables = model.data.variables.iter().enumerate();
-        let seen =
-            variables.flat_map(|(i, variable)| variable.slots.iter().map(move |&slot| (slot, i)));
-        Ok(seen.map(|at| leave_out_density(precision[at], pull[at])).collect())
+        leave_out::densities(self, model, parameters, rng)
     }
 }

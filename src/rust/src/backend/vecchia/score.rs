@@ -1,11 +1,13 @@
 //! The score of a nearest-neighbour conditional, in the coordinates.
 
+use super::linear::{process, Linear};
 use super::nodes::Nearest;
+use super::noise::{measured, Noise};
 use super::precision::Covariance;
 use crate::control::Outcome;
 use crate::kernel::Term;
 use crate::linalg::*;
-use crate::model::{Collapsed, Evaluation, Gradient, Scope, Score};
+use crate::model::{Collapsed, Evaluation, Gradient, Hidden, Scope, Score};
 use crate::parameters::Position;
 use crate::process::Stencil;
 use rayon::prelude::*;
@@ -16,6 +18,8 @@ struct Scorer<'a> {
     position: &'a Position<'a>,
     scope: &'a Scope,
     collapsed: &'a Collapsed,
+    /// By variable.
+    mode: Hidden,
     covariance: Covariance<'a>,
 }
 
@@ -26,18 +30,23 @@ pub fn add(
     (scope, collapsed): (&Scope, &Collapsed),
     sum: &mut Gradient,
 ) -> Outcome<()> {
-    let scorer =
-        Scorer { nearest, at, position, scope, collapsed, covariance: Covariance::of(collapsed) };
+    let (covariance, mode) = (
+        Covariance::for_score(collapsed, at.model.size() * nearest.sets.rows())?,
+        at.model.by_variable(collapsed.mode.clone()),
+    );
+    let scorer = Scorer { nearest, at, position, scope, collapsed, mode, covariance };
     let of_node = |&node: &usize| scorer.of_node(node);
     let scores: Vec<Score> =
         scope.nodes.par_iter().with_max_len(1).map(of_node).collect::<Outcome<_>>()?;
-    scores.iter().for_each(|score| sum.add(1.0, score));
+    let of_noise: Vec<Score> =
+        (0..at.model.size()).into_par_iter().filter_map(|i| scorer.of_noise(i)).collect();
+    scores.iter().chain(&of_noise).for_each(|score| sum.add(1.0, score));
     Ok(())
 }
 
 impl Scorer<'_> {
     fn of_node(&self, node: usize) -> Outcome<Score> {
-        let (model, sets) = (self.at.model, &self.nearest.sets);
+        let (model, sets) = (self.at.model, self.nearest.sets_of(self.at.model, node));
         let (data, members) = (&model.data, &model.trie.nodes[node].members);
         let coordinates = self.position.layout.of_set(members);
         let (mut wanted, mut chains) = (Vec::new(), Vec::new());
@@ -58,14 +67,11 @@ impl Scorer<'_> {
         let chains = Matrix::from_values(coordinates.len(), wanted.len(), &chains);
 
         let stencil = self.nearest.stencil(self.at, node);
-        let places: Vec<usize> = members.iter().map(|i| self.scope.place[i]).collect();
-        let residuals: Vec<Vec<f64>> = members
-            .iter()
-            .zip(&places)
-            .map(|(&i, &k)| data.residuals(i, &self.collapsed.mode[k]))
-            .collect();
-        let uncertain: Vec<usize> =
-            (0..members.len()).filter(|&a| self.collapsed.sizes[places[a]] > 0).collect();
+        let residuals: Vec<Vec<f64>> =
+            members.iter().map(|&i| process(data, i, &self.mode)).collect();
+        let linears: Vec<Linear> = members.iter().map(|&i| self.linear(i)).collect();
+        let is_uncertain =
+            linears.iter().any(|own| own.has_unknowns_at_sites() || own.coefficients().count() > 0);
         let moment = |row: usize, out: &mut [f64]| {
             for (values, out) in residuals.iter().zip(out.chunks_mut(sets.width)) {
                 out.iter_mut()
@@ -75,13 +81,8 @@ impl Scorer<'_> {
             let innovation: f64 =
                 out.iter().zip(stencil.weights.column(row)).map(|(z, u)| z * u).sum();
             out.iter_mut().for_each(|value| *value *= innovation);
-            if !uncertain.is_empty() {
-                self.add_uncertainty(
-                    stencil,
-                    row,
-                    uncertain.iter().map(|&a| (a, members[a], places[a])),
-                    out,
-                );
+            if is_uncertain {
+                self.add_uncertainty(stencil, row, &linears, out);
             }
         };
         let (gradient, information) =
@@ -92,47 +93,43 @@ impl Scorer<'_> {
         Ok(Score { coordinates, gradient: gradient.values().to_vec(), information })
     }
 
-    /// Adds the covariance of a row's values with its innovation. `members` have unknowns,
-    /// and each is its place in the node, its variable and its place in the scope.
-    fn add_uncertainty(
-        &self,
-        stencil: Stencil,
-        row: usize,
-        members: impl Iterator<Item = (usize, usize, usize)> + Clone,
-        out: &mut [f64],
-    ) {
-        let (data, width) = (&self.at.model.data, stencil.sets.width);
-        // Each unknown that the innovation holds, with its weight.
+    fn linear(&self, i: usize) -> Linear<'_> {
+        self.nearest.linear(&self.at.model.data, i, (self.scope, &self.collapsed.sizes))
+    }
+
+    /// Adds the covariance of a row's values with its innovation.
+    fn add_uncertainty(&self, stencil: Stencil, row: usize, linears: &[Linear], out: &mut [f64]) {
         let mut parts = Vec::with_capacity(out.len());
-        for (a, i, k) in members.clone() {
-            let (variable, design) = (&data.variables[i], &data.variables[i].design);
-            let free = |(site, weight)| Some(((k, variable.cell_at(site)?), weight));
-            parts.extend(stencil.reads(row, a).filter_map(free));
-            for j in 0..self.collapsed.sizes[k] - variable.free.len() {
-                let weight = stencil.reads(row, a).map(|(site, x)| x * design[(site, j)]).sum();
-                parts.push(((k, variable.free.len() + j), weight));
-            }
+        for (a, linear) in linears.iter().enumerate() {
+            linear.extend(&mut parts, || stencil.reads(row, a), |_| 0.0);
         }
-        let mut covariances = vec![0.0; parts.len()];
-        for (a, &(unknown, weight)) in parts.iter().enumerate() {
-            for (b, &(other, other_weight)) in parts[..=a].iter().enumerate() {
-                let covariance = self.covariance.get(unknown, other);
-                covariances[a] += covariance * other_weight;
-                covariances[b] += if a == b { 0.0 } else { covariance * weight };
-            }
-        }
-        let mut covariances = covariances.into_iter();
-        for (a, i, k) in members {
-            let (variable, design, out) =
-                (&data.variables[i], &data.variables[i].design, &mut out[a * width..]);
+        let mut covariances = self.covariance.with_sum(&parts).into_iter();
+        for ((a, linear), out) in linears.iter().enumerate().zip(out.chunks_mut(stencil.sets.width))
+        {
             let sites = || stencil.reads(row, a).map(|read| read.0).enumerate();
-            let free = sites().filter(|&(_, site)| variable.cell_at(site).is_some());
-            free.zip(&mut covariances).for_each(|((p, _), covariance)| out[p] += covariance);
-            for (j, covariance) in
-                (0..self.collapsed.sizes[k] - variable.free.len()).zip(&mut covariances)
-            {
-                sites().for_each(|(p, site)| out[p] += design[(site, j)] * covariance);
+            let unknown = sites().filter_map(|(p, site)| Some((p, linear.at_site(site)?.1)));
+            unknown
+                .zip(&mut covariances)
+                .for_each(|((p, weight), covariance)| out[p] += weight * covariance);
+            for ((j, _), covariance) in linear.coefficients().zip(&mut covariances) {
+                sites()
+                    .for_each(|(p, site)| out[p] += linear.variable.design[(site, j)] * covariance);
             }
         }
+    }
+
+    fn of_noise(&self, i: usize) -> Option<Score> {
+        let data = &self.at.model.data;
+        let Noise { errors, nugget, variances } =
+            Noise::of(data, self.position, i, &self.mode).filter(|_| data.source.latent)?;
+        let (linear, mut parts, mut squares, mut freedom) = (self.linear(i), Vec::new(), 0.0, 0.0);
+        for (k, (error, share)) in
+            errors.iter().zip(variances.iter().map(|whole| nugget / whole)).enumerate()
+        {
+            measured(data, (i, &linear), k, &mut parts);
+            squares += (share * error).powi(2) / nugget;
+            freedom += share - share * share * self.covariance.of_sum(&parts) / nugget;
+        }
+        Some(Score::of_noise(self.position, i, [squares, freedom], errors.len()))
     }
 }

@@ -6,7 +6,6 @@
 
 use super::super::proposal::Move;
 use super::screen::Screen;
-
 use crate::graph::Graph;
 use crate::linalg::*;
 use crate::parameters::{Nugget, Parameters, Position};

@@ -1,8 +1,8 @@
 //! The site effect's update. It is drawn together with every other hidden value, so
 //! that it trades freely with the intercepts. The sweeps in between condition on it.
 
-use crate::control::{Failure, Outcome};
-use crate::kernel::Sites;
+use crate::control::Outcome;
+
 use crate::linalg::*;
 use crate::mcmc::blocks::Block;
 use crate::mcmc::chain::{Chain, Design, Purpose};
@@ -13,7 +13,7 @@ use crate::mcmc::stage::{Place, Stage};
 use crate::mcmc::state::ChainState;
 use crate::model::*;
 use crate::parameters::{Member, Parameters, Prior};
-use crate::process::SetCholesky;
+
 use rand::{Rng, RngExt};
 use rand_distr::StandardNormal;
 use std::sync::Arc;
@@ -30,12 +30,7 @@ pub fn effect_block(joint: &Stage, effect: usize) -> Block {
 /// The pools' means are not integrated out, and would pin the effect's level. So a
 /// constant is drawn that moves from all intercepts to the effect, which only the
 /// priors of the effect and of those means can tell.
-fn shift_level(
-    joint: &mut Place,
-    sites: &Sites,
-    hidden: &mut Hidden,
-    rng: &mut impl Rng,
-) -> Outcome<()> {
+fn shift_level(joint: &mut Place, hidden: &mut Hidden, rng: &mut impl Rng) -> Outcome<()> {
     let Stage { model, layout } = &joint.stage;
     let (data, position) = (&model.data, layout.at(&joint.coordinates));
     let (Some(i), Some(effect)) = (data.effect(), &data.source.effect) else { return Ok(()) };
@@ -43,10 +38,10 @@ fn shift_level(
         return Ok(());
     }
     let count = effect.points.len();
-    let mut white = [Matrix::from_fn(count, 2, |k, j| [1.0, hidden[i][k]][j])];
-    let factor = SetCholesky::grow(None, &[i], |_| sites, |_, _| data.term(&position, i, i))?;
-    factor.ok_or(Failure::Singular(vec![i]))?.whiten(&mut white);
-    let [mut precision, mut pull] = [0, 1].map(|j| dot(white[0].column(0), white[0].column(j)));
+    let columns = Matrix::from_fn(count, 2, |k, j| [1.0, hidden[i][k]][j]);
+    let white =
+        model.likelihood.whiten_effect(model.at(&position, &joint.conditionals), i, columns)?;
+    let [mut precision, mut pull] = [0, 1].map(|j| dot(white.column(0), white.column(j)));
     for &(pool, loading) in &effect.intercepts {
         if let Prior::Normal { mean, sd } = layout.priors.pools[pool].mean {
             precision += (loading / sd).powi(2);
@@ -69,14 +64,11 @@ fn shift_level(
 pub struct SiteEffect {
     design: Arc<Design>,
     variable: usize,
-    sites: Sites,
 }
 
 impl SiteEffect {
     pub fn new(design: &Arc<Design>) -> Option<Self> {
-        let data = &design.joint.model.data;
-        let sites = Sites::new(data.source.effect.as_ref()?.points.clone());
-        Some(Self { design: design.clone(), variable: data.effect()?, sites })
+        Some(Self { design: design.clone(), variable: design.joint.model.data.effect()? })
     }
 
     fn step(
@@ -119,8 +111,15 @@ impl Update<Chain> for SiteEffect {
         let conditionals = stage.model.factorise_from(&position, Some(&known), Keep::Nothing)?;
         let mut block = effect_block(&stage, self.variable);
         let mut joint = Place { stage, coordinates: place.coordinates.clone(), conditionals };
-        self.step((&block, tuning), &mut joint, state, &mut rng)?;
-        shift_level(&mut joint, &self.sites, &mut state.hidden, &mut rng)?;
+        if given.likelihood.is_iterative() {
+            let Stage { model, layout } = &joint.stage;
+            state.hidden = model
+                .at(&layout.at(&joint.coordinates), &joint.conditionals)
+                .draw_hidden(&mut rng)?;
+        } else {
+            self.step((&block, tuning), &mut joint, state, &mut rng)?;
+        }
+        shift_level(&mut joint, &mut state.hidden, &mut rng)?;
         // Given the effect its parameters move at little cost, and with many variables
         // nearly as freely.
         block.scope = Scope::new(Vec::new(), block.rebuilt.clone());

@@ -169,7 +169,6 @@ impl Pools {
         &self,
         place: &mut Place,
         hidden: &mut Hidden,
-
         step: f64,
         rng: &mut impl Rng,
     ) -> Outcome<f64> {

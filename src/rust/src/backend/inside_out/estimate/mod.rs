@@ -7,8 +7,8 @@ mod objective;
 
 use super::hidden::{Iterative, System};
 use super::shapes::Shapes;
+use super::start;
 use super::whitening::Geometry;
-use super::{start, volume_batches};
 use crate::backend::interface::{Maximum, Uncertainty};
 use crate::control::{unless_singular, Failure, Outcome};
 use crate::graph::Graph;
@@ -127,7 +127,7 @@ pub fn maximum(
             1e-10
         })?,
         log_likelihood: match is_iterative {
-            true => solver.log_volume(volume_batches(cells))?.scaled(1.0, at_mode),
+            true => solver.log_volume(determinant_batches(cells))?.scaled(1.0, at_mode),
             false => Estimated::exact(whole),
         },
         remaining: left,
