@@ -13,7 +13,8 @@ option_labels <- c(
   factors = "`graph_factor()`", several_factors = "more than one factor",
   timeless = "a graph that is not one of time", cycles = "a graph that is not decomposable",
   inside_out = "`cross = \"inside_out\"`", independent = "`nugget = \"independent\"`",
-  max_clique = "`max_clique`", r_nugget = "`r_nugget`", forecast = "a forecast", separable = "the separable model's fast algebra"
+  max_clique = "`max_clique`", r_nugget = "`r_nugget`", forecast = "a forecast",
+  separable = "the separable model's fast algebra"
 )
 
 # `option` cannot be combined with any of `others`. The error has this `class` and `advice`.

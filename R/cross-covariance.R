@@ -11,7 +11,8 @@
 #' the pairs of sites at about each distance, in all directions. In the response
 #' model its value at distance 0 includes what the nuggets pass along the graph.
 #' In the separable model every pair has the Matern formula, without nuggets.
-#' With `neighbors`, 300 well-spread sites stand for the reference set.
+#' With `neighbors`, 300 well-spread sites stand for the reference set. Under the inside-out
+#' cross-covariance every pair of different variables is averaged in this way, nuggets included.
 #'
 #' @param fit A fit from [ggp()].
 #' @param pairs A table with two columns of variables, or one pair as a vector,

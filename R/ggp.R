@@ -38,9 +38,14 @@
 #' conditioned on its own variable at the `m` nearest earlier sites, and on its
 #' earlier neighbours in the graph at those sites, at its own, and at the
 #' `ceiling(m / 3)` nearest others. That is one proper Gaussian density, from which
-#' missing cells are integrated exactly. Its marginals are Matern only approximately, and with
+#' missing cells are integrated. Its marginals are Matern only approximately, and with
 #' `m` one less than the number of sites it is the exact model. From 10 to 30 is
-#' usual.
+#' usual. Under the inside-out cross-covariance of [cov_matern()], only each variable's own
+#' covariance is approximated in this way.
+#'
+#' Many gaps are solved for iteratively. Chains are then as exact as ever. Maximum likelihood
+#' simulates part of its gradient, in the same way each time, which moves estimates by a small
+#' part of their standard errors. See [logLik.ggp()] and [predict.ggp()] for the rest.
 #'
 #' @eval options_section()
 #'
@@ -51,17 +56,19 @@
 #' `vignette("large-data")`.
 #'
 #' @section Limits:
-#' Exact time grows with the number of edges times the cube of the number of
-#' sites, and with the cube of a clique's size. The reference set, and each
-#' variable away from it, may then have up to 5,000 sites. The graph may have up
-#' to 5,000 variables and 50,000 edges. With `neighbors`, which is at most 500,
-#' complete data take time and memory linear in sites and variables; many gaps in
-#' both cost more.
+#' Exact time grows with the cube of the number of sites, of which there may be 5,000 in the
+#' reference set, and as many for each variable away from it. With `neighbors`, which is at most
+#' 500, time and memory grow about linearly with the sites. The graph may have up to 50,000 edges.
+#'
+#' The graphical Matern takes up to 5,000 variables. Its time grows with the number of edges and
+#' with the cube of a clique's size. The inside-out model takes up to 2,000 variables, or 316 on a
+#' learnt graph, and by maximum likelihood up to 12,000 parameters.
 #'
 #' A model is refused if the available memory is too little to fit it, or afterwards to
 #' predict from it, plot it or cross-validate it in five folds. Where there is room for
-#' only some chains or draws at once, the others wait. With `neighbors`, the memory that
-#' gaps take is known only once the work has begun, and it may be refused then.
+#' only some chains or draws at once, the others wait. A fit that should take over ten minutes
+#' says so first. That message and a refusal both give the call of a related model that is
+#' quick, if there is one.
 #'
 #' @param formula A formula, or a list of them. See Data.
 #' @param data A data frame or sf points.
@@ -69,8 +76,8 @@
 #'   coordinates. Not needed for sf data, where longitude and latitude give
 #'   chordal distances in km.
 #' @param graph Which variables depend on each other directly: see [graphs],
-#'   or [graph_learn()] if you do not know. A graph that is not decomposable
-#'   gains edges until it is, with a message.
+#'   or [graph_learn()] if you do not know. In the graphical Matern, a graph that is not
+#'   decomposable gains edges until it is, with a message.
 #' @param variable For long data, the name of the column of variables; or two
 #'   names, of a column of series and a column of times.
 #' @param covariance A call to [cov_matern()].
@@ -98,7 +105,7 @@
 #' @param keep_latent Whether the latent model keeps every draw of `w`, rather
 #'   than its mean and standard deviation. See [latent_field()].
 #' @param checkpoint A file to save the run in as it goes. See [ggp_resume()].
-#' @param verbose Whether to show progress. A long fit first says roughly how long it will take.
+#' @param verbose Whether to show progress, and the expected time of a fit of over a minute.
 #' @return A plain list of class `ggp`, which can be saved with [saveRDS()]. See
 #'   [summary.ggp()], [as.matrix.ggp()], [predict.ggp()] and [coef.ggp()].
 #' @references Dey, D., Datta, A. and Banerjee, S. (2022). Graphical Gaussian

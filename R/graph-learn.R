@@ -1,23 +1,37 @@
 #' Learn the graph
 #'
 #' With `graph = graph_learn()`, [ggp()] samples the graph together with the
-#' parameters, by reversible jumps between decomposable graphs. Predictions then
-#' average over graphs. See [edge_probabilities()] for the results.
+#' parameters. Predictions then average over graphs. See [edge_probabilities()] and
+#' [partial_correlations()] for the results.
 #'
-#' The prior on the graphs within `max_clique` that have every `required` edge
-#' and no `forbidden` one is proportional to \eqn{(p / (1 - p))^E}, for \eqn{E}
-#' edges and \eqn{p} = `edge_prior`. At 0.5 it is uniform.
+#' In the graphical Matern the graphs are decomposable. The prior on those within `max_clique`
+#' that have every `required` edge and no `forbidden` one is proportional to
+#' \eqn{(p / (1 - p))^E}, for \eqn{E} edges and \eqn{p} = `edge_prior`. At 0.5 it is uniform.
 #'
 #' Learning needs `method = "mcmc"`, and is not offered with
 #' `cov_matern(asymmetric = TRUE)`.
 #'
+#' @section All graphs:
+#' With `cov_matern(cross = "inside_out")` every graph is allowed, and `max_clique` is an error.
+#' The prior above is then multiplied by a factor near 1, which avoids the G-Wishart's
+#' normalising constant: that constant, over a product for the edges that stands for it. The
+#' factor is exactly 1 for forests, complete graphs and any cliques that meet in single variables.
+#'
+#' By default the share of edges is learnt. With \eqn{E} of the other \eqn{M - 1} free pairs joined,
+#' an edge has the prior odds \eqn{(E + 1) / (M - E)}, up to 1, times a weight for each of its ends.
+#' The weight is 1, except for a variable that nearly repeats another, such as one element by two
+#' methods. Such a pair can share an edge in many ways that fit alike, and chains mix far
+#' better if it tends to have them all. So for a largest squared correlation \eqn{c} above 0.5 in
+#' the data, the weight is \eqn{1 / \sqrt{2 (1 - c)}}, up to 7. Give `edge_prior` for a prior
+#' that does not look at the data.
+#'
 #' @param max_clique The most variables that may all be joined to each other. At
 #'   2 the graph is a forest. Time grows with the cube of the cliques visited,
 #'   but hardly at all in the separable model of [cov_matern()].
-#' @param edge_prior The probability \eqn{p} above. The default is
+#' @param edge_prior The probability \eqn{p} above. In the graphical Matern the default is
 #'   \eqn{2 / (q - 1)} for \eqn{q} variables, and at most 0.5, which expects
 #'   about as many edges as variables.
-#' @param required,forbidden Graphs in any of the forms in [graphs]. The
+#' @param required,forbidden Graphs in any of the forms in [graphs]. In the graphical Matern the
 #'   required edges must themselves form a decomposable graph.
 #' @return An object of class `ggp_graph`, for [ggp()].
 #' @example inst/examples/fit.R
@@ -32,8 +46,9 @@ graph_learn <- function(max_clique = 3, edge_prior = NULL, required = NULL,
   if (!is.null(edge_prior)) {
     edge_prior <- check_number(edge_prior, "edge_prior", 0, 1, open = TRUE)
   }
+  limit <- if (is_limited) paste(", with cliques of up to", max_clique, "variables")
   new_graph(
-    "learn", paste0("sampled", if (is_limited) paste(", with cliques of up to", max_clique, "variables")),
+    "learn", paste0("sampled", limit),
     max_clique = max_clique, edge_prior = edge_prior, required = required,
     forbidden = forbidden, is_limited = is_limited
   )

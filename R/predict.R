@@ -24,7 +24,8 @@
 #' alone, so its result for a row does not depend on the other rows to be predicted.
 #' `posterior_predict()` joins them all at once, so use it for sums, means and
 #' ratios over variables or sites. With `neighbors`, a site's nearest sites stand
-#' for the reference set. See `vignette("model")` for the formula.
+#' for the reference set. Under the inside-out cross-covariance a new site comes last in the
+#' order of the sites. See `vignette("model")` for the formulas.
 #'
 #' `new_sites = "extend"` gives the method of Dey, Datta and Banerjee instead, which
 #' extends each variable alone. It is several times faster, and each variable's
@@ -46,7 +47,7 @@
 #' variables of a clique exceed 6,000, or the graph is too large for so many sites, they
 #' are drawn in turn from their 30 nearest neighbours, with a message.
 #'
-#' After MCMC, a separable model with more than about 7,000 missing cells in a clique is solved
+#' With `neighbors`, and in the inside-out and separable models, many missing cells are solved for
 #' iteratively. Means and joint draws are as exact as ever. Variances are estimated by a
 #' simulation that is the same each time, and at the default `ndraws` the error of `sd` is
 #' typically under 1%.

@@ -28,7 +28,9 @@
 #' On each clique the correlations `r`, and separately `r_nugget`, are those of
 #' an inverse Wishart matrix with `delta + k - 1` degrees of freedom, for `k`
 #' variables. Their product over cliques divided by that over separators is a
-#' normalised density on every decomposable graph.
+#' normalised density on every decomposable graph. Under the inside-out cross-covariance, `r` has
+#' the correlations of a G-Wishart precision with `delta` degrees of freedom and an identity scale.
+#' That holds on any graph, and is the same prior on a decomposable one.
 #'
 #' Factors take the defaults with \eqn{s = 1}, unless they are named in a list or
 #' the prior is for `phi` or `nu`. With two or more factors, correlations are not

@@ -8,7 +8,8 @@
 #'
 #' A decomposable graph has a closed form. Any other is solved by iterative
 #' proportional scaling, and it is an error if that does not converge. The
-#' matrix may have up to 5,000 rows.
+#' matrix may have up to 5,000 rows. For an inside-out process, only the correlation matrix of
+#' the variables needs to be solved for.
 #'
 #' @inheritParams ggp_process
 #' @param sigma A symmetric matrix, with the rows of each variable together.
@@ -42,7 +43,9 @@ stitch <- function(p, coords, ..., tol = 1e-12, max_iter = 2000,
   placed <- place_cells(rows, distinct$sites, NULL, any(p$tau2 > 0), first_order(p))
   given$points <- placed$points
   rows <- slot_rows(placed$slot, nrow(p$graph))
-  run_selection("stitch_inside_out", given, p$graph, tol, max_iter, threads)[rows, rows, drop = FALSE]
+  run_selection(
+    "stitch_inside_out", given, p$graph, tol, max_iter, threads
+  )[rows, rows, drop = FALSE]
 }
 
 #' @rdname stitch

@@ -6,7 +6,11 @@
 #' On a decomposable graph the work is done clique by clique, for up to 5,000
 #' sites, or any number with `neighbors`. Any other graph goes through the dense
 #' matrix of [stitch()], which limits sites times variables to 5,000 and allows no
-#' `reference`.
+#' `reference`. An inside-out process takes any graph as it is.
+#'
+#' Where the gaps are too many to factorise (for an inside-out process, over about 14,000), part
+#' of the density is simulated, in the same way each time. The log density then has its standard
+#' error as the attribute `error`.
 #'
 #' @param graph Any of the forms in [graphs].
 #' @param sigma2,phi,nu,tau2 One value, or one per variable. The longest sets
@@ -14,7 +18,8 @@
 #'   `graph` name the variables.
 #' @param r,r_nugget The correlations on the edges: one number for all, or a
 #'   symmetric matrix of which only the edges are read. Each must be positive
-#'   definite on every clique.
+#'   definite on every clique. An inside-out process takes only `r`.
+#' @param cross The cross-covariance: see [cov_matern()].
 #' @param shift For an asymmetric process, a matrix with a row per variable and
 #'   a column per coordinate.
 #' @param y A matrix with a row per site and a column per variable. Missing

@@ -147,6 +147,8 @@ prior_summary.ggp <- function(object, ...) {
       paste0(
         if ("r" %in% lapply(fit$pools, `[[`, "kind")) {
           paste0("pooled (", fit$pool, "), centre with ")
+        } else if (is_inside_out(fit$covariance)) {
+          "G-Wishart correlations, "
         } else {
           "inverse Wishart correlations, "
         },
@@ -156,7 +158,8 @@ prior_summary.ggp <- function(object, ...) {
     )[any(largest_graph(fit)) & c(TRUE, fit$covariance$nugget == "correlated")],
     if (fit$site_effect) vapply(fit$priors[site_priors], format, ""),
     graph = if (!is.null(fit$learning)) {
-      paste("edge_prior =", signif(fit$learning$edge_prior, 3))
+      share <- signif(fit$learning$edge_prior, 3)
+      if (is.na(share)) "share of edges learnt" else paste("edge_prior =", share)
     }
   )
   rbind(table, data.frame(

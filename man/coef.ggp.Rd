@@ -44,10 +44,13 @@ correlations). A parameter at a boundary has \code{NA} for its uncertainty.
 With over 60 covariance parameters, the information between those far apart in the graph
 is left out, as far as that changes no standard error by more than about 3\%. With a site
 effect none can be left out, and for a long series the standard errors then take
-several times as long as the estimates.
+several times as long as the estimates. Large inside-out and separable models have an
+information matrix in closed form instead, between the observed and the expected one.
 
 \code{logLik()}, and so \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}}, need maximum likelihood. It is the
-log density of the observed responses, constants included.
+log density of the observed responses, constants included. Where the gaps are too many to
+factorise, part of it is simulated, and the attribute \code{error} has the standard error of that.
+A difference between two fits means little unless it is well above that error.
 }
 \examples{
 set.seed(2)

@@ -4,7 +4,13 @@
 \alias{cov_matern}
 \title{The Matern covariance and its options}
 \usage{
-cov_matern(nu = 0.5, nugget = NULL, shared = NULL, asymmetric = FALSE)
+cov_matern(
+  nu = 0.5,
+  nugget = NULL,
+  shared = NULL,
+  asymmetric = FALSE,
+  cross = c("matern", "inside_out")
+)
 }
 \arguments{
 \item{nu}{The smoothness, from 0.05 to 30: one value, or one per variable by
@@ -25,6 +31,8 @@ separable model, in which \code{r_nugget} equals \code{r} and large cliques are 
 that cross-covariances are at \eqn{h = |s - s' + a_i - a_j|}. The first
 variable of each connected part of the graph has no shift. This needs
 projected coordinates.}
+
+\item{cross}{The cross-covariance: \code{"matern"} or \code{"inside_out"}.}
 }
 \value{
 An object of class \code{ggp_covariance}, for \code{\link[=ggp]{ggp()}}.
@@ -37,7 +45,7 @@ smoothness \eqn{\nu_i} and nugget variance \eqn{\tau^2_i}. At distance
 which is \eqn{e^{-\phi h}} at \eqn{\nu = 1/2}.
 }
 \details{
-An edge has the cross-covariance
+In the default model, the graphical Matern, an edge has the cross-covariance
 \deqn{C_{ij}(h) = r_{ij} \sigma_i \sigma_j g_{ij} H(h; \nu_{ij}, \phi_{ij}),}
 plus \code{r_nugget} times \eqn{\tau_i \tau_j} between measurements at one site.
 Here \eqn{\nu_{ij}} is the mean of the two smoothnesses, \eqn{\phi_{ij}^2} is
@@ -46,16 +54,35 @@ the mean of the two squared decays, and
   \frac{\Gamma(\nu_{ij})}{\sqrt{\Gamma(\nu_i) \Gamma(\nu_j)}}}
 is at most 1, with equality when the two variables have the same shape.
 }
-\section{Speed of the separable model}{
+\section{The inside-out cross-covariance}{
 
-One factorisation serves all variables, unless the fit has one of the options listed in
-\code{\link[=ggp]{ggp()}} under "Which options combine". Maximum likelihood then takes cliques of up to 66
-variables. MCMC keeps to the general sampler where that mixes better: if no clique exceeds 3
-and most cells are missing, or if there are hardly more sites than the widest clique has
+\code{cross = "inside_out"} is for many related variables, as in a geochemical survey. Each
+variable keeps its own Matern covariance and nugget, \eqn{C_i = L_i L_i^\top} for a triangular
+\eqn{L_i}, and two variables have the cross-covariance \eqn{P_{ij} L_i L_j^\top}. Here \eqn{P} is a
+correlation matrix whose inverse is zero where there is no edge, and \code{r} is its entry on an
+edge. There is no \code{r_nugget}. Any graph is taken as it is, and wide cliques cost nothing.
+
+These cross-covariances are not Matern, and depend a little on the order of the sites. That
+is the max-min order, with ties broken by the coordinates, so the order of your rows matters
+only among replicates. A new site comes last. See \code{vignette("survey")}.
+}
+
+\section{The separable model}{
+
+With all three of \code{shared}, the two cross-covariances are the same model, and one
+factorisation serves all variables. With \code{cross = "matern"} that is used for up to 1,000
+variables, unless the fit has one of the options listed in \code{\link[=ggp]{ggp()}} under "Which options
+combine". MCMC also keeps to the general sampler where that mixes better: if no clique exceeds
+3 and most cells are missing, or if there are hardly more sites than the widest clique has
 variables.
 }
 
 \examples{
 cov_matern(nu = 1.5)
 cov_matern(nu = NA, shared = c("phi", "nu"))
+cov_matern(cross = "inside_out")
+}
+\references{
+Peruzzi, M. (2026). Inside-out cross-covariance for spatial multivariate data.
+\emph{Journal of the American Statistical Association}. arXiv:2412.12407.
 }

@@ -56,7 +56,8 @@ apart they are. It is computed exactly on the reference set and averaged over
 the pairs of sites at about each distance, in all directions. In the response
 model its value at distance 0 includes what the nuggets pass along the graph.
 In the separable model every pair has the Matern formula, without nuggets.
-With \code{neighbors}, 300 well-spread sites stand for the reference set.
+With \code{neighbors}, 300 well-spread sites stand for the reference set. Under the inside-out
+cross-covariance every pair of different variables is averaged in this way, nuggets included.
 }
 \examples{
 set.seed(2)

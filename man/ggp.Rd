@@ -39,8 +39,8 @@ coordinates. Not needed for sf data, where longitude and latitude give
 chordal distances in km.}
 
 \item{graph}{Which variables depend on each other directly: see \link{graphs},
-or \code{\link[=graph_learn]{graph_learn()}} if you do not know. A graph that is not decomposable
-gains edges until it is, with a message.}
+or \code{\link[=graph_learn]{graph_learn()}} if you do not know. In the graphical Matern, a graph that is not
+decomposable gains edges until it is, with a message.}
 
 \item{variable}{For long data, the name of the column of variables; or two
 names, of a column of series and a column of times.}
@@ -86,7 +86,7 @@ than its mean and standard deviation. See \code{\link[=latent_field]{latent_fiel
 
 \item{checkpoint}{A file to save the run in as it goes. See \code{\link[=ggp_resume]{ggp_resume()}}.}
 
-\item{verbose}{Whether to show progress. A long fit first says roughly how long it will take.}
+\item{verbose}{Whether to show progress, and the expected time of a fit of over a minute.}
 }
 \value{
 A plain list of class \code{ggp}, which can be saved with \code{\link[=saveRDS]{saveRDS()}}. See
@@ -140,9 +140,14 @@ With \code{neighbors = m}, sites are put in max-min order, and each value is
 conditioned on its own variable at the \code{m} nearest earlier sites, and on its
 earlier neighbours in the graph at those sites, at its own, and at the
 \code{ceiling(m / 3)} nearest others. That is one proper Gaussian density, from which
-missing cells are integrated exactly. Its marginals are Matern only approximately, and with
+missing cells are integrated. Its marginals are Matern only approximately, and with
 \code{m} one less than the number of sites it is the exact model. From 10 to 30 is
-usual.
+usual. Under the inside-out cross-covariance of \code{\link[=cov_matern]{cov_matern()}}, only each variable's own
+covariance is approximated in this way.
+
+Many gaps are solved for iteratively. Chains are then as exact as ever. Maximum likelihood
+simulates part of its gradient, in the same way each time, which moves estimates by a small
+part of their standard errors. See \code{\link[=logLik.ggp]{logLik.ggp()}} and \code{\link[=predict.ggp]{predict.ggp()}} for the rest.
 }
 
 \section{Which options combine}{
@@ -156,7 +161,10 @@ All do, apart from these. Each but the last is an error.\tabular{lll}{
    \code{graph_learn()} \tab \code{method = "mle"}, \code{asymmetric = TRUE} \tab Learn the graph with \code{method = "mcmc"} and a covariance that is not asymmetric, and then fit \code{best_graph()} of the result in any way. \cr
    \code{graph_factor()} \tab \code{asymmetric = TRUE} \tab The factors could not be identified. Change \code{covariance}. \cr
    More than one factor \tab a shared \code{phi} \tab The factors could not be identified. Change \code{covariance}. \cr
-   \code{neighbors} \tab \code{model = "latent"} with a nugget, \code{site_effect}, \code{reference}, a graph that is not decomposable \tab Leave one of them out. \cr
+   \code{cross = "inside_out"} \tab \code{model = "latent"} with a nugget, \code{nugget = "independent"}, \code{r_nugget} \tab Each variable's nugget is whitened with its Matern term, and \code{r} is the correlation of both. \cr
+   \code{cross = "inside_out"} \tab \code{max_clique} \tab Its \code{graph_learn()} ranges over all graphs, since their cliques cost nothing. \cr
+   \code{cross = "inside_out"} \tab \code{asymmetric = TRUE}, \code{reference}, \code{site_effect}, pooled priors, \code{graph_factor()} \tab Use the default, \code{cross = "matern"}, for such a model. \cr
+   \code{neighbors} \tab \code{reference}, a graph that is not decomposable \tab Leave one of them out. \cr
    \code{reference} \tab a graph that is not decomposable \tab It needs a decomposable graph, which \code{ggp()} makes by itself. \cr
    A forecast \tab a graph that is not one of time, priors that are not pooled, \code{asymmetric = TRUE} \tab It needs a model of time: fit by MCMC with \code{graph_ar()} or \code{graph_var()}, \code{priors = ggp_priors(pool = "ar1")}, and a covariance that is not asymmetric. \cr
    The separable model's fast algebra \tab \code{model = "latent"} with a nugget, \code{asymmetric = TRUE}, \code{reference}, \code{neighbors}, \code{site_effect}, pooled priors, \code{graph_factor()} \tab The same model is fitted with the general algebra, in which wide cliques are slow. \cr
@@ -173,17 +181,19 @@ draws. If a worker dies, the error keeps the finished chains. See
 
 \section{Limits}{
 
-Exact time grows with the number of edges times the cube of the number of
-sites, and with the cube of a clique's size. The reference set, and each
-variable away from it, may then have up to 5,000 sites. The graph may have up
-to 5,000 variables and 50,000 edges. With \code{neighbors}, which is at most 500,
-complete data take time and memory linear in sites and variables; many gaps in
-both cost more.
+Exact time grows with the cube of the number of sites, of which there may be 5,000 in the
+reference set, and as many for each variable away from it. With \code{neighbors}, which is at most
+500, time and memory grow about linearly with the sites. The graph may have up to 50,000 edges.
+
+The graphical Matern takes up to 5,000 variables. Its time grows with the number of edges and
+with the cube of a clique's size. The inside-out model takes up to 2,000 variables, or 316 on a
+learnt graph, and by maximum likelihood up to 12,000 parameters.
 
 A model is refused if the available memory is too little to fit it, or afterwards to
 predict from it, plot it or cross-validate it in five folds. Where there is room for
-only some chains or draws at once, the others wait. With \code{neighbors}, the memory that
-gaps take is known only once the work has begun, and it may be refused then.
+only some chains or draws at once, the others wait. A fit that should take over ten minutes
+says so first. That message and a refusal both give the call of a related model that is
+quick, if there is one.
 }
 
 \examples{

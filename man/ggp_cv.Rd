@@ -36,7 +36,7 @@ drawn from R's generator.}
 \code{getOption("stitchgp.threads")}, or else the cores that R may use, up to 16.
 See \link{stitchgp-package}.}
 
-\item{verbose}{Whether to show progress. A long fit first says roughly how long it will take.}
+\item{verbose}{Whether to show progress, and the expected time of a fit of over a minute.}
 }
 \value{
 A data frame with a row per variable: the number \code{n} of predictions,

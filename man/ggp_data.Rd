@@ -18,8 +18,8 @@ A column may carry units (from the units package), or be a duration: a
 each column in the units that it has in \code{data} (seconds for hms and lubridate),
 and results are plain numbers in those units. The same column of \code{newdata} is
 converted to them, whether it serves as a response, a covariate, an offset or in
-the \code{coords} formula. Units that cannot be converted are an error, as is an
-offset in other units than its response. A \code{difftime} or \code{hms} response or offset
+the \code{coords} formula. Units that cannot be converted are an error, as is an offset
+in cm for a response in m. A \code{difftime} or \code{hms} response or offset
 must be made a number, as in \code{as.numeric(wait, units = "hours")}.
 
 Plain numbers in \code{newdata} are taken to be in the units of \code{data}, with a

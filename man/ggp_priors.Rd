@@ -79,7 +79,9 @@ estimate, with the information of a hundredth of one observation.
 On each clique the correlations \code{r}, and separately \code{r_nugget}, are those of
 an inverse Wishart matrix with \code{delta + k - 1} degrees of freedom, for \code{k}
 variables. Their product over cliques divided by that over separators is a
-normalised density on every decomposable graph.
+normalised density on every decomposable graph. Under the inside-out cross-covariance, \code{r} has
+the correlations of a G-Wishart precision with \code{delta} degrees of freedom and an identity scale.
+That holds on any graph, and is the same prior on a decomposable one.
 
 Factors take the defaults with \eqn{s = 1}, unless they are named in a list or
 the prior is for \code{phi} or \code{nu}. With two or more factors, correlations are not

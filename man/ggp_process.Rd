@@ -37,7 +37,8 @@ ggp_process(
   tau2 = 0,
   r,
   r_nugget = 0,
-  shift = NULL
+  shift = NULL,
+  cross = c("matern", "inside_out")
 )
 }
 \arguments{
@@ -78,10 +79,12 @@ the number of variables unless \code{graph} does, and names on them or on
 
 \item{r, r_nugget}{The correlations on the edges: one number for all, or a
 symmetric matrix of which only the edges are read. Each must be positive
-definite on every clique.}
+definite on every clique. An inside-out process takes only \code{r}.}
 
 \item{shift}{For an asymmetric process, a matrix with a row per variable and
 a column per coordinate.}
+
+\item{cross}{The cross-covariance: see \code{\link[=cov_matern]{cov_matern()}}.}
 }
 \value{
 \code{ggp_process()} returns an object of class \code{ggp_process}, and
@@ -96,7 +99,11 @@ and \code{rggp()} simulates it. See \code{\link[=cov_matern]{cov_matern()}} for 
 On a decomposable graph the work is done clique by clique, for up to 5,000
 sites, or any number with \code{neighbors}. Any other graph goes through the dense
 matrix of \code{\link[=stitch]{stitch()}}, which limits sites times variables to 5,000 and allows no
-\code{reference}.
+\code{reference}. An inside-out process takes any graph as it is.
+
+Where the gaps are too many to factorise (for an inside-out process, over about 14,000), part
+of the density is simulated, in the same way each time. The log density then has its standard
+error as the attribute \code{error}.
 }
 \examples{
 p <- ggp_process(graph_ar(1), sigma2 = 1:3, phi = 4, tau2 = 0.1, r = 0.7)

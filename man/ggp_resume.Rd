@@ -36,7 +36,7 @@ default is what the run was started with.}
 \code{getOption("stitchgp.threads")}, or else the cores that R may use, up to 16.
 See \link{stitchgp-package}.}
 
-\item{verbose}{Whether to show progress. A long fit first says roughly how long it will take.}
+\item{verbose}{Whether to show progress, and the expected time of a fit of over a minute.}
 
 \item{object}{A fit from \code{\link[=ggp]{ggp()}} with \code{method = "mcmc"}.}
 }

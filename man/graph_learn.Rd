@@ -16,11 +16,11 @@ graph_learn(
 2 the graph is a forest. Time grows with the cube of the cliques visited,
 but hardly at all in the separable model of \code{\link[=cov_matern]{cov_matern()}}.}
 
-\item{edge_prior}{The probability \eqn{p} above. The default is
+\item{edge_prior}{The probability \eqn{p} above. In the graphical Matern the default is
 \eqn{2 / (q - 1)} for \eqn{q} variables, and at most 0.5, which expects
 about as many edges as variables.}
 
-\item{required, forbidden}{Graphs in any of the forms in \link{graphs}. The
+\item{required, forbidden}{Graphs in any of the forms in \link{graphs}. In the graphical Matern the
 required edges must themselves form a decomposable graph.}
 }
 \value{
@@ -28,17 +28,33 @@ An object of class \code{ggp_graph}, for \code{\link[=ggp]{ggp()}}.
 }
 \description{
 With \code{graph = graph_learn()}, \code{\link[=ggp]{ggp()}} samples the graph together with the
-parameters, by reversible jumps between decomposable graphs. Predictions then
-average over graphs. See \code{\link[=edge_probabilities]{edge_probabilities()}} for the results.
+parameters. Predictions then average over graphs. See \code{\link[=edge_probabilities]{edge_probabilities()}} and
+\code{\link[=partial_correlations]{partial_correlations()}} for the results.
 }
 \details{
-The prior on the graphs within \code{max_clique} that have every \code{required} edge
-and no \code{forbidden} one is proportional to \eqn{(p / (1 - p))^E}, for \eqn{E}
-edges and \eqn{p} = \code{edge_prior}. At 0.5 it is uniform.
+In the graphical Matern the graphs are decomposable. The prior on those within \code{max_clique}
+that have every \code{required} edge and no \code{forbidden} one is proportional to
+\eqn{(p / (1 - p))^E}, for \eqn{E} edges and \eqn{p} = \code{edge_prior}. At 0.5 it is uniform.
 
 Learning needs \code{method = "mcmc"}, and is not offered with
 \code{cov_matern(asymmetric = TRUE)}.
 }
+\section{All graphs}{
+
+With \code{cov_matern(cross = "inside_out")} every graph is allowed, and \code{max_clique} is an error.
+The prior above is then multiplied by a factor near 1, which avoids the G-Wishart's
+normalising constant: that constant, over a product for the edges that stands for it. The
+factor is exactly 1 for forests, complete graphs and any cliques that meet in single variables.
+
+By default the share of edges is learnt. With \eqn{E} of the other \eqn{M - 1} free pairs joined,
+an edge has the prior odds \eqn{(E + 1) / (M - E)}, up to 1, times a weight for each of its ends.
+The weight is 1, except for a variable that nearly repeats another, such as one element by two
+methods. Such a pair can share an edge in many ways that fit alike, and chains mix far
+better if it tends to have them all. So for a largest squared correlation \eqn{c} above 0.5 in
+the data, the weight is \eqn{1 / \sqrt{2 (1 - c)}}, up to 7. Give \code{edge_prior} for a prior
+that does not look at the data.
+}
+
 \examples{
 set.seed(2)
 sites <- data.frame(x = runif(60), y = runif(60))

@@ -40,7 +40,7 @@ loo.ggp(
 \code{getOption("stitchgp.threads")}, or else the cores that R may use, up to 16.
 See \link{stitchgp-package}.}
 
-\item{verbose}{Whether to show progress. A long fit first says roughly how long it will take.}
+\item{verbose}{Whether to show progress, and the expected time of a fit of over a minute.}
 
 \item{r_eff}{The relative efficiency of the draws: one number, one per observed
 response, or \code{NA} for none. The default is estimated from the chains.}

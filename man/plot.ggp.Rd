@@ -6,7 +6,8 @@
 \usage{
 \method{plot}{ggp}(
   x,
-  type = c("graph", "parameters", "map", "covariance", "trace", "predictions"),
+  type = c("graph", "parameters", "map", "covariance", "trace", "predictions", "matrix",
+    "partial"),
   ...,
   variables = NULL,
   newdata = NULL,
@@ -23,7 +24,8 @@
 \item{...}{Not used.}
 
 \item{variables}{The variables to show in a map, covariances or predictions,
-by name or position. The default is up to nine, evenly spread.}
+by name or position. The default is up to nine, evenly spread. For partial
+correlations, the variables whose edges to show.}
 
 \item{newdata}{For a map, the sites with their covariates. The default is a
 grid, which needs a model without covariates.}
@@ -42,9 +44,14 @@ Each \code{type} is a ggplot2 object, so it can be changed with \code{+}.
 }
 \details{
 \itemize{
-\item \code{"graph"}: the network. An edge's width is its probability and its colour
-the sign of \code{r}. Edges under 0.05 are left out, or under 0.2 beyond 20
-variables.
+\item \code{"graph"}: the network, laid out by its strong edges; the others are faint. An edge's
+width is its probability. Its colour is the sign of its
+\link[=partial_correlations]{partial correlation}, or in the graphical Matern of \code{r}. Edges with a
+probability under 0.05 are left out, or under 0.2 beyond 20 variables, as are weak ones
+under 0.5.
+\item \code{"matrix"}: the same numbers as a matrix, clustered so that related variables are side by
+side. A square's area is its edge's probability. This suits dense graphs.
+\item \code{"partial"}: the 40 strongest partial correlations, with 95\% intervals.
 \item \code{"parameters"}: each variable's variance, nugget and range (the distance at
 which correlation is about 0.13), and each edge's \code{r}, with 95\% intervals.
 With \code{\link[=graph_ar]{graph_ar()}} or \code{\link[=graph_var]{graph_var()}} these are bands over time, by series, and

@@ -60,7 +60,7 @@ is as in the fit.}
 \code{getOption("stitchgp.threads")}, or else the cores that R may use, up to 16.
 See \link{stitchgp-package}.}
 
-\item{verbose}{Whether to show progress. A long fit first says roughly how long it will take.}
+\item{verbose}{Whether to show progress, and the expected time of a fit of over a minute.}
 
 \item{new_sites}{Whether new sites \code{"join"} the reference set, or each variable is to
 \code{"extend"} to them alone. See New sites.}
@@ -102,7 +102,8 @@ on a complete graph that is ordinary cokriging. \code{predict()} joins each site
 alone, so its result for a row does not depend on the other rows to be predicted.
 \code{posterior_predict()} joins them all at once, so use it for sums, means and
 ratios over variables or sites. With \code{neighbors}, a site's nearest sites stand
-for the reference set. See \code{vignette("model")} for the formula.
+for the reference set. Under the inside-out cross-covariance a new site comes last in the
+order of the sites. See \code{vignette("model")} for the formulas.
 
 \code{new_sites = "extend"} gives the method of Dey, Datta and Banerjee instead, which
 extends each variable alone. It is several times faster, and each variable's
@@ -128,7 +129,7 @@ limited to 5,000 new sites, except with \code{neighbors}. Where the new sites ti
 variables of a clique exceed 6,000, or the graph is too large for so many sites, they
 are drawn in turn from their 30 nearest neighbours, with a message.
 
-After MCMC, a separable model with more than about 7,000 missing cells in a clique is solved
+With \code{neighbors}, and in the inside-out and separable models, many missing cells are solved for
 iteratively. Means and joint draws are as exact as ever. Variances are estimated by a
 simulation that is the same each time, and at the default \code{ndraws} the error of \code{sd} is
 typically under 1\%.

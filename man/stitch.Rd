@@ -54,7 +54,8 @@ is Dempster's covariance selection.
 \details{
 A decomposable graph has a closed form. Any other is solved by iterative
 proportional scaling, and it is an error if that does not converge. The
-matrix may have up to 5,000 rows.
+matrix may have up to 5,000 rows. For an inside-out process, only the correlation matrix of
+the variables needs to be solved for.
 }
 \examples{
 cycle <- rbind(c(1, 2), c(2, 3), c(3, 4), c(4, 1))

@@ -51,8 +51,14 @@ run_spiox <- function(set, iter = 4000) {
       r <- stats::cov2cor(fit$Sigma[, , k])
       c(variance * (1 - share), fit$Theta[1, , k], variance * share, r[lower.tri(r)])
     }
-    list(parameters = t(sapply(kept, own)), seconds = time, mean = rowMeans(fit$Y_missing_samples[, kept]))
+    list(
+      parameters = t(sapply(kept, own)), seconds = time,
+      mean = rowMeans(fit$Y_missing_samples[, kept])
+    )
   })
   errors <- (chains[[1]]$mean + chains[[2]]$mean) / 2 - set$complete[is.na(set$y)]
-  list(draws = peer_draws(chains), seconds = max(sapply(chains, `[[`, "seconds")), rmse = sqrt(mean(errors^2)))
+  list(
+    draws = peer_draws(chains), seconds = max(sapply(chains, `[[`, "seconds")),
+    rmse = sqrt(mean(errors^2))
+  )
 }

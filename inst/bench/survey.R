@@ -48,7 +48,9 @@ against_peers <- function(set) {
   for (method in c("mle", "mcmc")) {
     cat(method, "\n")
     time <- seconds({
-      fit <- fit_survey(set, if (method == "mle") graph_complete() else graph_learn(), method = method)
+      fit <- fit_survey(
+        set, if (method == "mle") graph_complete() else graph_learn(), method = method
+      )
       found <- predict(fit)
     })
     report(
@@ -73,7 +75,9 @@ held_out_sites <- function() {
   found <- predict(fit_survey(set, graph_learn(), chains = 2, iter = 300), new)
   truth <- c(set$complete[held, ])
   coverage <- tapply(found$lower < truth & truth < found$upper, found$variable, mean)
-  report(coverage = mean(coverage), "by variable" = stats::quantile(coverage, c(0, 0.1, 0.5, 0.9, 1)))
+  report(
+    coverage = mean(coverage), "by variable" = stats::quantile(coverage, c(0, 0.1, 0.5, 0.9, 1))
+  )
   print(round(utils::head(sort(coverage), 4), 3))
 }
 
@@ -95,7 +99,8 @@ large <- function() {
       source("inst/bench/common.R")
       set <- simulated_survey(n, 100, missing)
       time <- seconds(fit <- fit_set(
-        set, graph_complete(), covariance = cov_matern(cross = "inside_out"), method = "mle", neighbors = 15
+        set, graph_complete(), covariance = cov_matern(cross = "inside_out"), method = "mle",
+        neighbors = 15
       ))
       z <- (coef(fit) - edge_values(set)[names(coef(fit))]) / sqrt(diag(vcov(fit)))
       c(n = n, missing = missing, seconds = time, MB = peak_megabytes(), steps = fit$mle$iterations,

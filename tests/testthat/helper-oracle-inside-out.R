@@ -60,7 +60,9 @@ oracle_wishart <- function(graph, delta, count) {
     }
   }
   for (i in q:1) {
-    inverse[i, ] <- lapply(1:q, function(j) ((i == j) - inner(upper[i, ], inverse[, j])) / upper[[i, i]])
+    inverse[i, ] <- lapply(
+      1:q, function(j) ((i == j) - inner(upper[i, ], inverse[, j])) / upper[[i, i]]
+    )
   }
   covariance[] <- Map(function(i, j) inner(inverse[i, ], inverse[j, ]), row(graph), col(graph))
   shape <- (delta + later) / 2
@@ -107,7 +109,9 @@ wishart_ranks <- local({
       drawn <- oracle_wishart(graph, fit$priors$delta[1], 20000)
       own <- drawn$covariance
       r_of <- function(i, j) own[[i, j]] / sqrt(own[[i, i]] * own[[j, j]])
-      known[[key]] <- list(r = t(mapply(r_of, ends[, 1], ends[, 2])), weight = prop.table(drawn$weight))
+      known[[key]] <- list(
+        r = t(mapply(r_of, ends[, 1], ends[, 2])), weight = prop.table(drawn$weight)
+      )
     }
     drop((known[[key]]$r < r) %*% known[[key]]$weight)
   }

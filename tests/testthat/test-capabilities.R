@@ -24,7 +24,7 @@ test_that("each pair of ggp()'s options is either refused by the table or fitted
     shared_phi = covariance(shared = "phi"), site_effect = list(site_effect = TRUE),
     pooled = list(priors = ggp_priors(pool = "exchangeable")), reference = list(reference = 8),
     neighbors = list(neighbors = 4), learnt = list(graph = graph_learn()),
-    factors = list(graph = graph_factor(1))
+    factors = list(graph = graph_factor(1)), inside_out = covariance(cross = "inside_out")
   )
   implied <- c(latent = "noise", pooled = "priors")
   for (pair in utils::combn(names(arguments), 2, simplify = FALSE)) {
@@ -66,9 +66,8 @@ test_that("no function but the chooser and the migration names a back end or rea
   asks <- Filter(function(name) {
     is.function(package[[name]]) && any(grepl(pattern, deparse(package[[name]])))
   }, ls(package))
-  # describe_covariance() has the word for the model, whichever back end computes it.
-  expect_setequal(asks, c(
-    "backend_of", "backend_spec", "choose_backend", "to_format_2", "to_format_3",
-    "describe_covariance"
-  ))
+  # "inside_out" is also the name of a model, which these make or test for.
+  of_model <- c("cov_matern", "ggp_process", "check_cross", "is_inside_out", "use_inside_out")
+  choosers <- c("backend_of", "backend_spec", "choose_backend", "to_format_3", "to_format_4")
+  expect_setequal(asks, c(of_model, choosers))
 })

@@ -78,3 +78,18 @@ test_that("refits do not repeat what was said of the data", {
   fit <- expect_notice(fit_survey(data), "missing_code")
   expect_silent(quietly(ggp_cv(fit, 2, seed = 1)))
 })
+
+test_that("a covariate's code in new data is seen however the coordinates were given", {
+  data <- survey_table()
+  for (coords in c(~ x + y, ~ data$x + data$y)) {
+    md <- read_wide(data, Cd ~ depth, coords)
+    new <- with_cells(data, "depth", 2, -999)
+    expect_notice(new_data(md, new), "missing_code", "`depth` is -999 in row 2")
+  }
+})
+
+test_that("the inputs of a sum of thousands of terms are found", {
+  names <- paste0("v", 1:3000)
+  sum <- Reduce(function(a, b) call("+", a, b), lapply(names, as.name))
+  expect_identical(vapply(input_parts(sum), as.character, ""), names)
+})

@@ -30,10 +30,10 @@ test_that("every method takes a fit of format 1", {
   }
 })
 
-test_that("fits of format 3 open whole and continue", {
-  for (name in c("series", "neighbors", "separable")) {
-    saved <- readRDS(test_path("fixtures", paste0("format3-", name, ".rds")))
-    expect_identical(saved$fit$format, 3L)
+test_that("fits of formats 3 and 4 open whole and continue", {
+  for (name in c("3-series", "3-neighbors", "3-separable", "4-separable", "4-inside-out")) {
+    saved <- readRDS(test_path("fixtures", paste0("format", name, ".rds")))
+    expect_identical(saved$fit$format, as.integer(substr(name, 1, 1)))
     expect_identical(as.matrix(saved$fit), saved$draws)
     expect_equal(predict(saved$fit, saved$new), saved$predicted, tolerance = 1e-6)
     longer <- quietly(update(saved$fit, iter = 30))

@@ -1,6 +1,8 @@
 inside_out_table <- function(n, gaps = 0.2, graph = cycle4, ...) {
   sites <- random_sites(n)
-  p <- random_inside_out(graph, nu = 0.5, tau2 = seq(0.2, 0.8, length.out = nrow(graph)), r = 0.6, ...)
+  p <- random_inside_out(
+    graph, nu = 0.5, tau2 = seq(0.2, 0.8, length.out = nrow(graph)), r = 0.6, ...
+  )
   z <- rnorm(n)
   data.frame(sites, z, with_gaps(rggp(p, sites, neighbors = 20) + 3 + 0.5 * z, gaps))
 }
@@ -25,7 +27,9 @@ test_that("maximum likelihood is at the oracle's top, and has its curvature", {
   set.seed(1)
   table <- inside_out_table(60)
   for (m in list(NULL, 6)) {
-    fit <- fit_table(table, cycle4, rhs = "z", covariance = inside_out, method = "mle", neighbors = m)
+    fit <- fit_table(
+      table, cycle4, rhs = "z", covariance = inside_out, method = "mle", neighbors = m
+    )
     expect_identical(fit$graph, cycle4)
     expect_false("r_nugget" %in% fit$parameters$kind)
     own <- coef(fit)[fit$parameters$kind != "beta"]
@@ -53,7 +57,9 @@ test_that("maximum likelihood is at the oracle's top, and has its curvature", {
 test_that("simulated gaps leave estimates, errors and the likelihood near the exact ones", {
   set.seed(2)
   table <- inside_out_table(500)
-  fit <- function() fit_table(table, cycle4, rhs = "z", covariance = inside_out, method = "mle", neighbors = 10)
+  fit <- function() {
+    fit_table(table, cycle4, rhs = "z", covariance = inside_out, method = "mle", neighbors = 10)
+  }
   exact <- fit()
   found <- withr::with_options(list(stitchgp.iterative = TRUE), fit())
   errors <- sqrt(diag(vcov(exact)))
@@ -85,7 +91,9 @@ test_that("gaps and new sites have the oracle's predictions and joint draws", {
   table <- inside_out_table(25)
   new <- data.frame(random_sites(3), z = 1:3)
   for (m in list(NULL, 4)) {
-    fit <- fit_table(table, cycle4, rhs = "z", covariance = inside_out, method = "mle", neighbors = m, iter = 3)
+    fit <- fit_table(
+      table, cycle4, rhs = "z", covariance = inside_out, method = "mle", neighbors = m, iter = 3
+    )
     covariance <- oracle_inside_out(oracle_parameters(coef(fit), cycle4), sites_of(table), m)
     gaps <- oracle_krige(values_of(table), design_of(table), covariance)
     for (is_iterative in c(FALSE, TRUE)) {
@@ -113,7 +121,9 @@ test_that("responses at a new site are conditioned on, and it comes last", {
   new <- data.frame(x = 0.5, y = 0.5, z = 1, a = 5, b = NA, c = 2, d = NA)
   all <- rbind(table, new)
   order <- c(oracle_max_min(sites_of(table)), 26)
-  covariance <- oracle_inside_out(oracle_parameters(coef(fit), cycle4), sites_of(all), order = order)
+  covariance <- oracle_inside_out(
+    oracle_parameters(coef(fit), cycle4), sites_of(all), order = order
+  )
   expected <- oracle_krige(values_of(all), design_of(all), covariance)
   at <- row(values_of(all))[is.na(values_of(all))] == 26
   expect_equal(predict(fit, new)$mean, expected$mean[at], tolerance = 1e-8)
@@ -147,12 +157,19 @@ test_that("cross-covariances are the oracle's averages, on and off the graph", {
 test_that("variables that share no site are fitted, with replicates in long data", {
   set.seed(8)
   sites <- random_sites(400)
-  p <- ggp_process(graph_complete(), c(a = 1, b = 2), c(4, 6), tau2 = 0.02, r = 0.8, cross = "inside_out")
+  p <- ggp_process(
+    graph_complete(), c(a = 1, b = 2), c(4, 6), tau2 = 0.02, r = 0.8, cross = "inside_out"
+  )
   y <- rggp(p, sites)
   long <- data.frame(sites, name = rep(c("a", "b"), 200), value = y[cbind(1:400, 1:2)])
   long <- rbind(long, transform(long[1:6, ], value = value + rnorm(6, 0, 0.2)))
   run <- function(...) {
-    quietly(ggp(value ~ 1, long, ~ x + y, graph_complete(), "name", inside_out, neighbors = 15, seed = 1, ...))
+    quietly(
+      ggp(
+        value ~ 1, long, ~ x + y, graph_complete(), "name", inside_out, neighbors = 15, seed = 1,
+        ...
+      )
+    )
   }
   fits <- list(run(method = "mle"), run(chains = 2, iter = 400))
   for (fit in fits) {
@@ -172,7 +189,11 @@ test_that("chains continue exactly, whatever the threads, and the fit serves eve
       ))
     }
     fit <- run(iter = 40, threads = 2)
-    expect_identical(as.matrix(quietly(update(run(iter = 22, threads = 1), iter = 40))), as.matrix(fit))
-    expect_true(all(is.finite(c(fitted(fit), simulate(fit, 2)$sim_2, quietly(ggp_cv(fit, 2))$crps))))
+    expect_identical(
+      as.matrix(quietly(update(run(iter = 22, threads = 1), iter = 40))), as.matrix(fit)
+    )
+    expect_true(
+      all(is.finite(c(fitted(fit), simulate(fit, 2)$sim_2, quietly(ggp_cv(fit, 2))$crps)))
+    )
   }
 })

@@ -75,7 +75,9 @@ test_that("only a variable with a near twin has more weight by default", {
   table <- data.frame(random_sites(200), a = rnorm(200), b = rnorm(200))
   table$c <- table$a + rnorm(200, 0, 0.3)
   weights <- function(...) {
-    fit <- quietly(ggp(cbind(a, b, c) ~ 1, table, ~ x + y, graph_learn(...), covariance = inside_out, iter = 2))
+    fit <- quietly(
+      ggp(cbind(a, b, c) ~ 1, table, ~ x + y, graph_learn(...), covariance = inside_out, iter = 2)
+    )
     fit$learning$weights
   }
   twin <- 1 / sqrt(2 * (1 - cor(table$a, table$c)^2))

@@ -60,7 +60,9 @@ test_that("a simulated density is the same each time, and within its stated erro
     m <- if (trial > 4) 8
     y <- with_gaps(rggp(p, sites), 0.1 * (1 + trial %% 7))
     density <- function() dggp(y, p, sites, neighbors = m)
-    found <- withr::with_options(list(stitchgp.iterative = TRUE), c(list(density()), list(density())))
+    found <- withr::with_options(
+      list(stitchgp.iterative = TRUE), c(list(density()), list(density()))
+    )
     expect_identical(found[[1]], found[[2]])
     expect_null(attr(density(), "error"))
     (found[[1]] - density()) / attr(found[[1]], "error")
@@ -93,7 +95,9 @@ test_that("the order of the rows and the units change nothing, also on a grid", 
   sites <- as.matrix(expand.grid(x = 1:8, y = 1:7))
   table <- data.frame(sites, with_gaps(rggp(random_inside_out(cycle4, nu = 0.5, phi = 0.4), sites)))
   moved <- transform(table[sample(56), ], x = 0.3 * x + 100, y = 0.3 * y - 7)
-  fits <- lapply(list(table, moved), fit_table, cycle4, covariance = inside_out, method = "mle", neighbors = 5)
+  fits <- lapply(
+    list(table, moved), fit_table, cycle4, covariance = inside_out, method = "mle", neighbors = 5
+  )
   expect_equal(logLik(fits[[1]]), logLik(fits[[2]]), tolerance = 1e-8)
   expect_identical(fits[[1]]$order, fits[[2]]$order)
   chains <- lapply(list(table, table[56:1, ]), short_fit, cycle4, covariance = inside_out)

@@ -24,6 +24,7 @@ test_that("gradients agree with finite differences in every kind of model", {
   again <- table[1:5, ]
   again[4:7] <- again[4:7] + rnorm(20)
   table <- rbind(table, again)
+  withr::local_options(stitchgp.separable = FALSE)
   flexible <- cov_matern(nu = NA, asymmetric = TRUE)
   separable <- cov_matern(NA, shared = c("phi", "nu", "nugget"))
   cases <- list(

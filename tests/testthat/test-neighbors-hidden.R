@@ -1,7 +1,8 @@
 # The latent model and the site effect with neighbours, and gaps by conjugate gradients.
 
 hidden_cases <- list(
-  list(), list(model = "latent"), list(site_effect = TRUE), list(model = "latent", site_effect = TRUE)
+  list(), list(model = "latent"), list(site_effect = TRUE),
+  list(model = "latent", site_effect = TRUE)
 )
 
 fit_case <- function(case, table, ...) {
@@ -19,16 +20,22 @@ test_that("with all neighbours, noise and a site effect give the exact model's r
   for (case in hidden_cases[-1]) {
     fit <- fit_case(case, table)
     near <- with_neighbors(fit, 40)
-    spec <- function(fit) c(fitting_spec(fit), list(coordinates = fit$sampler$states[[1]]$coordinates))
+    spec <- function(fit) {
+      c(fitting_spec(fit), list(coordinates = fit$sampler$states[[1]]$coordinates))
+    }
     expect_equal(call_core("score", spec(near)), call_core("score", spec(fit)), tolerance = 1e-7)
     for (type in c("response", "latent")) {
       for (how in list(list(), list(newdata = new), list(newdata = new, new_sites = "extend"))) {
-        found <- lapply(list(near, fit), function(x) do.call(predict, c(list(x, type = type, ndraws = 2), how)))
+        found <- lapply(
+          list(near, fit), function(x) do.call(predict, c(list(x, type = type, ndraws = 2), how))
+        )
         expect_equal(found[[1]], found[[2]], tolerance = 1e-6)
       }
     }
     if (fit$site_effect) {
-      expect_equal(site_effects(near, new, ndraws = 2), site_effects(fit, new, ndraws = 2), tolerance = 1e-6)
+      expect_equal(
+        site_effects(near, new, ndraws = 2), site_effects(fit, new, ndraws = 2), tolerance = 1e-6
+      )
     }
   }
 })
@@ -50,7 +57,9 @@ test_that("their joint draws and simulations have the exact model's distribution
         expect_draws(posterior_predict(near, newdata, ndraws = 2000, seed = 2), like(exact))
       }
     }
-    simulated <- function(x, count) t(simulate(x, count, seed = count)[c(1:3, 9, 11, 12, 21), -(1:2)])
+    simulated <- function(x, count) {
+      t(simulate(x, count, seed = count)[c(1:3, 9, 11, 12, 21), -(1:2)])
+    }
     expect_draws(simulated(near, 2000), like(simulated(fit, 20000)))
   }
 })
@@ -60,8 +69,12 @@ test_that("the latent density with few neighbours is the oracle's", {
   p <- random_process(diamond, r_nugget = 0)
   sites <- random_sites(25)
   y <- with_gaps(rggp(p, sites, "latent", 4))
-  covariance <- oracle_vecchia(replace(p, "tau2", list(numeric(4))), sites, 4) + diag(rep(p$tau2, each = 25))
-  expect_lt(abs(dggp(y, p, sites, model = "latent", neighbors = 4) - oracle_density(y, covariance)), 1e-8)
+  covariance <- oracle_vecchia(
+    replace(p, "tau2", list(numeric(4))), sites, 4
+  ) + diag(rep(p$tau2, each = 25))
+  expect_lt(
+    abs(dggp(y, p, sites, model = "latent", neighbors = 4) - oracle_density(y, covariance)), 1e-8
+  )
 })
 
 test_that("left-out densities with noise average to the exact ones", {
@@ -83,8 +96,12 @@ test_that("conjugate gradients give the factor's estimates, likelihood and predi
   table <- data.frame(sites, with_gaps(rggp(p, sites) + c(common)))
   new <- data.frame(random_sites(20))
   for (case in hidden_cases[1:3]) {
-    run <- function(is_iterative, work) withr::with_options(list(stitchgp.iterative = is_iterative), work)
-    fitting <- function() do.call(fit_table, c(list(table, p$graph, method = "mle", neighbors = 6), case))
+    run <- function(is_iterative, work) {
+      withr::with_options(list(stitchgp.iterative = is_iterative), work)
+    }
+    fitting <- function() {
+      do.call(fit_table, c(list(table, p$graph, method = "mle", neighbors = 6), case))
+    }
     exact <- run(FALSE, fitting())
     found <- run(TRUE, fitting())
     errors <- sqrt(diag(vcov(exact)))

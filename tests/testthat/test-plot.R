@@ -22,7 +22,7 @@ test_that("the graph shows names as text, and edges by sign", {
   found <- plot(fit)
   expect_identical(layer_of(found, 2)$label, awkward)
   expect_identical(layer_of(found, 1)$colour, rep(plot_colours[["negative"]], 2))
-  at <- place_vertices(abs(outer(1:100, 1:100, "-")) == 1)
+  at <- place_vertices(1 * (abs(outer(1:100, 1:100, "-")) == 1), is_series = TRUE)
   expect_gt(min(dist(at)), 0.9)
   expect_lt(max(rowSums(diff(at)^2)), 1.2)
 })
@@ -69,5 +69,49 @@ test_that("a map covers the region wherever longitudes start again", {
     axis <- ggplot2::ggplot_build(map)$layout$panel_params[[1]]$x
     labels <- as.numeric(axis$get_labels()[!is.na(axis$get_breaks())])
     expect_lt(max(vapply(labels, function(x) min(abs(x - longitude) %% 359), 0)), 1)
+  }
+})
+
+test_that("a dense graph's strong edges are short and pass clear of other vertices", {
+  set.seed(1)
+  for (q in c(7, 22, 40)) {
+    group <- sample(rep_len(1:4, q))
+    strength <- matrix(runif(q^2), q) * ifelse(outer(group, group, "=="), 0.3, 0.1)
+    strength <- (strength + t(strength)) * !diag(q)
+    at <- place_vertices(strength)
+    edges <- edge_matrix(strong_edges(strength))
+    size <- max(dist(at))
+    expect_gt(min(dist(at)) / size, 0.04)
+    expect_lt(mean(as.matrix(dist(at))[edges]), 0.6 * mean(dist(at)))
+    for (e in seq_len(nrow(edges))) {
+      along <- outer(0:200 / 200, at[edges[e, 1], ]) + outer(200:0 / 200, at[edges[e, 2], ])
+      clearance <- apply(at[-edges[e, ], ], 1, function(x) sqrt(min(colSums((t(along) - x)^2))))
+      expect_gt(min(clearance) / size, 0.01)
+    }
+    if (q > 7) expect_identical(sum(diff(group[cluster_order(strength)]) != 0), 3L)
+  }
+  expect_gt(min(dist(place_vertices(matrix(0, 9, 9)))), 0.5)
+})
+
+test_that("the matrix and the intervals show the partial correlations, with names as text", {
+  survey <- quietly(ggp(
+    values ~ 1, table[1:2], ~ x + y, graph_complete(),
+    covariance = inside_out, method = "mle"
+  ))
+  expected <- partial_correlations(survey)
+  cells <- plot(survey, "matrix")$data
+  key <- function(x) paste(x$variable, x$other)
+  expect_equal(cells$strength[match(key(expected), key(cells))], expected$mean)
+  expect_equal(layer_of(plot(survey, "partial"), 2)$xmin, expected$lower)
+  expect_identical(nrow(plot(survey, "partial", variables = awkward[1])$data), 2L)
+  expect_equal(
+    plot(fit, "matrix")$data$strength[1:2], unname(coef(fit)[fit$parameters$kind == "r"])
+  )
+  alone <- quietly(ggp(
+    values ~ 1, table[1:2], ~ x + y, graph_empty(),
+    covariance = inside_out, method = "mle"
+  ))
+  for (type in c("graph", "matrix", "partial")) {
+    expect_s3_class(ggplot2::ggplot_build(plot(alone, type)), "ggplot_built")
   }
 })

@@ -113,3 +113,16 @@ test_that("`variable` names one column or two", {
   expect_refusal(read("date"), "data", "`date`", "`variable`")
   expect_refusal(read(c("day", "x", "y")), "argument", "`variable`")
 })
+
+test_that("numbered series stay first when the second column can be times", {
+  data <- expand.grid(site = 1:6, depth = c(10, 20), step = 1:3)
+  data <- transform(data, x = site, y = site^2 %% 5, value = sin(seq_along(site)))
+  stages <- factor(c("sown", "grown", "cut"), c("sown", "grown", "cut"), ordered = TRUE)
+  for (times in list(paste0("day", 1:3), stages)) {
+    data$when <- times[data$step]
+    md <- model_data(value ~ 1, data, ~ x + y, c("depth", "when"))
+    expect_identical(md$time$column, "when")
+  }
+  data$gas <- c("NO2", "O3", "CO")[data$step]
+  expect_identical(model_data(value ~ 1, data, ~ x + y, c("depth", "gas"))$time$column, "depth")
+})

@@ -1,8 +1,8 @@
 //! Sparse least squares by conjugate gradients, where a factor of A' A would be too large.
 //!
 //! Most unknowns have a row of their own, which holds only earlier ones beside them. The rough
-//! version of A' A is its incomplete factorisation T' D T, where the unit triangle T has the pattern
-//! of those rows (Schaefer, Katzfuss and Owhadi, 2021).
+//! version of A' A is its incomplete factorisation T' D T, where the unit triangle T has the
+//! pattern of those rows (Schaefer, Katzfuss and Owhadi, 2021).
 
 use super::iterative::*;
 use super::lanes::{vectorised, LANES};

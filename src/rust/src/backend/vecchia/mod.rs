@@ -1,6 +1,6 @@
 //! The nearest-neighbour (Vecchia) likelihood. A node has weights on a few sites for each row,
-//! and hidden values are integrated by a sparse Cholesky factorisation. Where that would be too dear
-//! for all of them at once, they are solved for by conjugate gradients.
+//! and hidden values are integrated by a sparse Cholesky factorisation. Where that would be too
+//! dear for all of them at once, they are solved for by conjugate gradients.
 //!
 //! It needs all data on the reference set.
 

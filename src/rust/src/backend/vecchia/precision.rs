@@ -188,7 +188,8 @@ impl<'a> Covariance<'a> {
         )
     }
 
-    /// Its probes are named by the parameters, so that their errors average out over draws of those.
+    /// Its probes are named by the parameters, so that their errors average out over draws of
+    /// those.
     pub fn for_prediction(
         collapsed: &'a Collapsed,
         parameters: &dyn Parameters,

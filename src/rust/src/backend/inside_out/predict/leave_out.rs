@@ -39,7 +39,8 @@ pub fn leave_one_out(
                 1.0,
                 prior.view(),
             );
-            // A column for each observation's precision with the hidden values, and last their pull.
+            // A column for each observation's precision with the hidden values, and last their
+            // pull.
             let mut sides = product(
                 design.transposed(),
                 columns.to_dense(&Matrix::from_column(pull.column(i))).view(),

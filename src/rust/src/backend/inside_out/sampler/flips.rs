@@ -80,9 +80,9 @@ impl Regression<'_> {
         found
     }
 
-    /// Tries to flip the block's edges to each other variable, and to each of some `twins`. The order
-    /// is random, which makes the whole reversible. `logs` has each variable's part in the prior
-    /// density of an entry. Returns the edges that flipped.
+    /// Tries to flip the block's edges to each other variable, and to each of some `twins`. The
+    /// order is random, which makes the whole reversible. `logs` has each variable's part in the
+    /// prior density of an entry. Returns the edges that flipped.
     #[inline(always)]
     pub fn flip(
         &self,

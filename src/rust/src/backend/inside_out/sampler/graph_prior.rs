@@ -21,8 +21,8 @@ pub struct GraphPrior {
 }
 
 impl GraphPrior {
-    /// With `weights`, an edge has the odds that a uniform prior on the share of edges gives it, up to
-    /// 1, times the weights of its ends.
+    /// With `weights`, an edge has the odds that a uniform prior on the share of edges gives it, up
+    /// to 1, times the weights of its ends.
     pub fn new(rules: &Rules, delta: f64) -> Self {
         let size = rules.size();
         let is_free = |(i, j): (usize, usize)| {

@@ -13,7 +13,8 @@ use crate::linalg::*;
 use crate::mcmc::{ChainState, Update};
 use rand::RngExt;
 
-/// A path's length in the metric's standard deviations, which are too short along curved ridges; and the most steps that it may take.
+/// A path's length in the metric's standard deviations, which are too short along curved ridges;
+/// and the most steps that it may take.
 const PATH: f64 = 3.0;
 const MOST_STEPS: f64 = 10.0;
 const ACCEPTANCE: f64 = 0.75;

@@ -1,6 +1,6 @@
-//! On a decomposable graph, the covariance between variables as each one's regression on its earlier neighbours.
-//! The likelihood makes those independent and conjugate, so it serves as the proposal
-//! and only the prior is left to the acceptance test.
+//! On a decomposable graph, the covariance between variables as each one's regression on its
+//! earlier neighbours. The likelihood makes those independent and conjugate, so it serves as the
+//! proposal and only the prior is left to the acceptance test.
 
 use super::super::coupling::Coupling;
 use super::given::Given;
