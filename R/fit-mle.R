@@ -169,11 +169,20 @@ warn_mle <- function(fit, found) {
   if (!fit$mle$converged) {
     worst <- found$remaining >= 0.3 * max(found$remaining)
     moving <- found$jacobian[1, worst[found$jacobian[2, ]]]
+    is_singular <- any(fit$parameters$kind == "r" & fit$parameters$name %in% fit$mle$boundary)
+    advice <- if (is_singular && has_partial_correlations(fit)) {
+      paste(
+        "The correlations are nearly singular, as when there are gaps and few sites for so many",
+        "edges. Use a sparser graph, or `method = \"mcmc\"`."
+      )
+    } else {
+      "Raise `iter`, simplify the model, or use `method = \"mcmc\"`."
+    }
     warn_ggp(
       "convergence", "The optimiser stopped after ",
       count_of(found$iterations, "iteration"), " without converging in ",
       quote_names(fit$parameters$name[fit$parameters$index %in% moving]),
-      ". ", convergence_advice(fit, "Raise `iter`, simplify the model, or use `method = \"mcmc\"`.")
+      ". ", convergence_advice(fit, advice)
     )
   }
   if (length(fit$mle$boundary) > 0) {

@@ -82,6 +82,9 @@ plot_partial <- function(fit, variables) {
     chosen <- rownames(fit$graph)[choose_variables(variables, fit)]
     table <- table[table$variable %in% chosen | table$other %in% chosen, ]
   }
+  if (nrow(table) == 0) {
+    stop_ggp("argument", "There are no edges, so all these partial correlations are zero.")
+  }
   shown <- utils::head(table, 40)
   pairs <- make.unique(paste(shown$variable, shown$other, sep = " - "))
   shown$pair <- factor(pairs, rev(pairs))

@@ -1,6 +1,7 @@
 # A model that is ready to be fitted, with a fifth of its cells missing.
-unfitted <- function(sites, variables, graph = graph_ar(1), covariance = cov_matern(), ...) {
-  y <- with_gaps(matrix(rnorm(sites * variables), sites))
+unfitted <- function(sites, variables, graph = graph_ar(1), covariance = cov_matern(), ...,
+                     gaps = 0.2) {
+  y <- with_gaps(matrix(rnorm(sites * variables), sites), gaps)
   md <- model_data(value ~ 1, as_series(y, random_sites(sites)), ~ x + y, "day")
   choices <- list(model = "response", method = "mcmc", site_effect = FALSE, ...)
   new_fit(md, graph, covariance, ggp_priors(), choices)
@@ -21,9 +22,11 @@ test_that("estimates grow as the algorithms do", {
   base <- unfitted(300, 5)
   expect_equal(growth(base, unfitted(600, 5)), c(4, 8), tolerance = 0.1)
   expect_equal(growth(base, unfitted(300, 41)), c(10, 10), tolerance = 0.1)
-  nearest <- growth(unfitted(300, 5, neighbors = 10), unfitted(3000, 5, neighbors = 10))
-  expect_equal(nearest[1], 10, tolerance = 0.1)
-  expect_lt(nearest[2], 32)
+  nearest <- function(...) growth(unfitted(300, 5, ...), unfitted(3000, 5, ...))
+  expect_equal(nearest(neighbors = 10, gaps = 0), c(10, 10), tolerance = 0.1)
+  expect_equal(nearest(neighbors = 10, covariance = inside_out), c(10, 10), tolerance = 0.25)
+  # A sparse factor of the gaps fills in.
+  expect_lt(max(nearest(neighbors = 10)), 32)
 })
 
 test_that("a separable model of 18 variables at 2,108 sites has room to be used in 2 GB", {

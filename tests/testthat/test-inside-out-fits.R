@@ -197,3 +197,20 @@ test_that("chains continue exactly, whatever the threads, and the fit serves eve
     )
   }
 })
+
+test_that("a search for singular correlations is given up, but one for nearly equal twins is not", {
+  withr::local_options(stitchgp.iterative = TRUE)
+  set.seed(1)
+  fitting <- function(v) {
+    ggp(v ~ 1, data.frame(random_sites(nrow(v))), ~ x + y, graph_complete(),
+      covariance = inside_out, method = "mle", neighbors = 5
+    )
+  }
+  few <- with_gaps(matrix(rnorm(40 * 16), 40), 0.3)
+  quiet <- function(expr) suppressWarnings(expr, classes = "stitchgp_boundary")
+  expect_warning(fit <- quiet(fitting(few)), "nearly singular", class = "stitchgp_convergence")
+  expect_lt(fit$mle$iterations, 100)
+  twins <- matrix(rnorm(400 * 3), 400)
+  twins[, 2] <- twins[, 1] + 0.02 * twins[, 2]
+  expect_true(quiet(fitting(with_gaps(twins)))$mle$converged)
+})

@@ -4,7 +4,7 @@ errors_within <- function(fit, reach) {
   found <- call_core("optimise", c(spec, iterations = 750), 2)
   lapply(reach, function(reach) {
     asked <- list(coordinates = found$coordinates, reach = reach)
-    found$curvature <- call_core("curvature", c(spec, asked), 2)
+    found$uncertainty$curvature <- call_core("curvature", c(spec, asked), 2)
     sqrt(diag(estimate_covariance(fit, found)$vcov))
   })
 }

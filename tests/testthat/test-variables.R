@@ -116,7 +116,7 @@ test_that("`variable` names one column or two", {
 
 test_that("numbered series stay first when the second column can be times", {
   data <- expand.grid(site = 1:6, depth = c(10, 20), step = 1:3)
-  data <- transform(data, x = site, y = site^2 %% 5, value = sin(seq_along(site)))
+  data <- transform(data, x = site, y = site^2 %% 5, value = sin(seq_along(site)^2))
   stages <- factor(c("sown", "grown", "cut"), c("sown", "grown", "cut"), ordered = TRUE)
   for (times in list(paste0("day", 1:3), stages)) {
     data$when <- times[data$step]

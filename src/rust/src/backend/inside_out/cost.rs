@@ -117,7 +117,8 @@ impl Sizes<'_> {
             12.0 * self.q.powi(2) + 8.0 * own * own,
             400.0 * self.q.powi(2) * (self.q / 8.0 + 20.0),
         );
-        kept + guide.times(7.0, 10.0) + self.system() + self.iterative(1.0) + between
+        (kept + guide.times(7.0, 10.0) + self.system() + self.iterative(1.0) + between)
+            .times(1.0, 2.0)
     }
 
     fn optimising(&self, is_iterative: bool) -> Result<Work, Limit> {
