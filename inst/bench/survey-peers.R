@@ -36,14 +36,18 @@ random_forests <- function(set) {
 
 # Its response model with the same neighbours, smoothness and data, from its own starting values, as
 # two chains at once. A quarter of each is discarded.
-run_spiox <- function(set, iter = 4000) {
+run_spiox <- function(set, iter) {
   # Its bounds on the decay suit a region of about unit size.
   coords <- set$coords / max(stats::dist(set$coords))
   kept <- seq(iter / 4 + 1, iter)
   chains <- two_chains(function() {
+    # Its own starting values can be outside its bounds. Finding them is not timed.
+    x <- matrix(1, nrow(set$y))
+    start <- spiox::autostart(set$y, x, coords, "response", verbose = FALSE)
+    start$Theta[] <- pmin(pmax(start$Theta, c(0.4, 0.5, 0.01)), c(190, 0.5, 0.98))
     time <- seconds(fit <- spiox::spiox(
-      set$y, matrix(1, nrow(set$y)), coords, m = 15, method = "response", fit = "mcmc",
-      iter = iter, print_every = 0, opts = list(num_threads = 1, nu = 0.5)
+      set$y, x, coords, m = 15, method = "response", fit = "mcmc", iter = iter,
+      print_every = 0, starting = start, opts = list(num_threads = 1, nu = 0.5)
     ))
     own <- function(k) {
       variance <- diag(fit$Sigma[, , k])
@@ -53,7 +57,7 @@ run_spiox <- function(set, iter = 4000) {
     }
     list(
       parameters = t(sapply(kept, own)), seconds = time,
-      mean = rowMeans(fit$Y_missing_samples[, kept])
+      mean = if (anyNA(set$y)) rowMeans(fit$Y_missing_samples[, kept])
     )
   })
   errors <- (chains[[1]]$mean + chains[[2]]$mean) / 2 - set$complete[is.na(set$y)]

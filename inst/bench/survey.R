@@ -4,7 +4,8 @@
 #   Rscript inst/bench/survey.R real        # against an EM without space, and random forests
 #   Rscript inst/bench/survey.R simulated   # the same for 20 variables at 2,000 sites
 #   Rscript inst/bench/survey.R sites       # coverage at held-out sites, by variable
-#   Rscript inst/bench/survey.R spiox       # effective draws per second, against that package
+#   Rscript inst/bench/survey.R spiox       # effective draws per second, against that package; set
+#                                           # OPENBLAS_NUM_THREADS=1
 #   Rscript inst/bench/survey.R large       # 100 variables at 10,000 sites and at 1,000
 
 source("inst/bench/common.R")
@@ -81,14 +82,14 @@ held_out_sites <- function() {
   print(round(utils::head(sort(coverage), 4), 3))
 }
 
-against_spiox <- function() {
-  set <- real_survey(columns = seq(1, 57, by = 5))
+against_spiox <- function(missing, iter) {
+  set <- real_survey(missing, columns = seq(1, 57, by = 5))
   time <- seconds(fit <- fit_survey(set, graph_complete()))
   own <- report_rate("stitchgp", effective_draws(fit), time)
   if (has_peer("spiox")) {
-    peer <- run_spiox(set)
+    peer <- run_spiox(set, iter)
     report("our rate over its" = own / report_rate("spiox", peer$draws, peer$seconds))
-    report(RMSE = holdout_rmse(fit, set), "spiox's" = peer$rmse)
+    if (missing > 0) report(RMSE = holdout_rmse(fit, set), "spiox's" = peer$rmse)
   }
 }
 
@@ -114,7 +115,7 @@ switch(arguments[1],
   real = against_peers(real_survey()),
   simulated = against_peers(simulated_survey(2000, 20)),
   sites = held_out_sites(),
-  spiox = against_spiox(),
+  spiox = invisible(Map(against_spiox, c(0.2, 0), c(600, 1000))),
   large = large(),
   stop("Unknown job.")
 )
