@@ -12,6 +12,13 @@ exact_backend <- list(
     "different sites."
   ),
 
+  # A `variable` of a specification in the response model, some of whose observations have noise.
+  # Here all must have some.
+  with_noise = function(variable) {
+    variable$on_reference$variances <- pmax(variable$on_reference$variances, 1e-8)
+    replace(variable, "noisy", TRUE)
+  },
+
   # The `data` of a specification, just before `copies` evaluations of it run at once.
   before_call = function(data, copies) data,
 

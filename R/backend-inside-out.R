@@ -46,6 +46,7 @@ inside_out_backend <- list(
   },
   describe = function(fit) describe_neighbors(fit),
   remedy = "Use `neighbors`, or fewer of them; fewer sites or variables; or fewer `threads`.",
+  with_noise = identity,
   simulate = function(...) simulate_slots(...),
   stitched_curves = function(numbers, ends, distance, fit, threads) {
     if (!is_inside_out(fit$covariance)) {

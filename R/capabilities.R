@@ -14,6 +14,8 @@ option_labels <- c(
   timeless = "a graph that is not one of time", cycles = "a graph that is not decomposable",
   inside_out = "`cross = \"inside_out\"`", independent = "`nugget = \"independent\"`",
   max_clique = "`max_clique`", r_nugget = "`r_nugget`", forecast = "a forecast",
+  completed = "censored values, zeros, counts, presences or an estimated exponent",
+  probit_offset = "a probit with an offset",
   separable = "the separable model's fast algebra"
 )
 
@@ -57,10 +59,11 @@ exclusions <- list(
     "Its `graph_learn()` ranges over all graphs, since their cliques cost nothing."
   ),
   excludes(
-    "inside_out", c("asymmetric", "reference", "site_effect", "pooled", "factors"),
+    "inside_out", c("asymmetric", "reference", "site_effect", "pooled", "factors", "probit_offset"),
     "Use the default, `cross = \"matern\"`, for such a model."
   ),
   excludes("neighbors", c("reference", "cycles"), "Leave one of them out."),
+  excludes("reference", "completed", "For many sites, use `neighbors` instead."),
   excludes(
     "reference", "cycles", "It needs a decomposable graph, which `ggp()` makes by itself.", "graph"
   ),
@@ -74,7 +77,7 @@ exclusions <- list(
   ),
   excludes(
     "separable",
-    c("noise", "asymmetric", "reference", "neighbors", "site_effect", "pooled", "factors"),
+    c("noise", "asymmetric", "reference", "neighbors", "site_effect", "pooled", "factors", "probit_offset"),
     "The same model is fitted with the general algebra, in which wide cliques are slow."
   )
 )
@@ -82,6 +85,7 @@ exclusions <- list(
 # The options that a model has. `graph` and `reference` may be as the user gave them.
 model_options <- function(model, graph = NULL, reference = NULL) {
   covariance <- model$covariance
+  cells <- model$data$cells
   factors <- if (inherits(graph, "ggp_graph") && graph$kind == "factor") graph$factors else 0
   c(
     mle = model$method == "mle", response = model$model == "response",
@@ -93,7 +97,9 @@ model_options <- function(model, graph = NULL, reference = NULL) {
     reference = !is.null(reference), learnt = is_learnt(graph), factors = factors > 0,
     several_factors = factors > 1, inside_out = is_inside_out(covariance),
     independent = covariance$nugget == "independent" && model$model == "response",
-    max_clique = is_learnt(graph) && isTRUE(graph$is_limited)
+    max_clique = is_learnt(graph) && isTRUE(graph$is_limited),
+    completed = has_uncertain_cells(model) || anyNA(model$data$families$exponent),
+    probit_offset = any(family_has(model$families, "is_unit")[cells$variable] & cells$offset != 0)
   )
 }
 

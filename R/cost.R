@@ -82,6 +82,9 @@ plan_fit <- function(fit, spec, settings, threads, uses = FALSE) {
   count <- nrow(fit$parameters)
   copies_at_once(costs[[1]], 1, remedy, extra = 8 * 5 * count^2 * !is_mcmc)
   plan <- list(at_once = 1, seconds = costs[[1]]$seconds / min(threads, nrow(fit$graph)))
+  if (!is_mcmc && fit_options(fit)[["completed"]]) {
+    plan$seconds <- 8 * plan$seconds
+  }
   if (is_mcmc) {
     plan$at_once <- copies_at_once(costs[[2]], min(threads, settings$chains), remedy)
     waves <- ceiling(settings$chains / plan$at_once)
@@ -89,7 +92,7 @@ plan_fit <- function(fit, spec, settings, threads, uses = FALSE) {
     cells <- settings$keep_latent * nrow(spec$data$reference) * nrow(fit$graph)
     kept <- (settings$iter - settings$warmup) / settings$thin * settings$chains
     check_memory(
-      8 * 4 * kept * (count + cells),
+      8 * 4 * (kept * (count + cells) + least_completions * length(uncertain_rows(training_cells(fit)))),
       "The draws take most of it: raise `thin`, or lower `iter` or `chains`."
     )
   }

@@ -72,7 +72,7 @@ cross_covariance <- function(fit, pairs = NULL, distance = NULL, level = 0.95,
     } else {
       table <- fit$parameters
       own <- table$variable %in% ends & table$other %in% c(ends, NA)
-      delta_method(curves, fit, table$kind != "beta" & (own | !direct), tails)
+      delta_method(curves, fit, is_covariance(table) & (own | !direct), tails)
     }
     data.frame(
       variable = names[ends[1]], other = names[ends[2]], distance,

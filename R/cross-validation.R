@@ -80,12 +80,8 @@ predict_fold <- function(model, label, observed, settings, level, run) {
     },
     stitchgp_boundary = function(w) invokeRestart("muffleWarning")
   )
-  found <- predict.ggp(refit, level = level, threads = run$threads, verbose = run$verbose)
-  cells <- model$data$cells
-  missing <- which(is.na(cells$y))
-  missing <- missing[order(cells$variable[missing], cells$row[missing])]
-  found <- cbind(found, fold = label, observed = observed[missing])
-  list(predictions = found[!is.na(found$observed), ], converged = converged)
+  found <- predict_held(refit, observed, level, settings$seed, run)
+  list(predictions = cbind(found, fold = rep(label, nrow(found))), converged = converged)
 }
 
 predict_fold_on_worker <- function(job, model, label, observed, settings, level, run) {
@@ -157,11 +153,11 @@ hold_out <- function(fit, held, label) {
   series <- pooled_series(md, fit$pool)
   alone <- if (is.null(series)) md else merge_series(md, series)
   y <- split_by_variable(alone$cells$y, alone$cells$variable, alone$variables)
-  enough <- mapply(function(x, y) {
+  enough <- mapply(function(x, y, is_counted) {
     x <- x[!is.na(y), , drop = FALSE]
-    nrow(x) > max(2, ncol(x)) && stats::var(y, na.rm = TRUE) > 0 &&
+    nrow(x) > max(2, ncol(x)) && (is_counted || stats::var(y, na.rm = TRUE) > 0) &&
       centred_qr(x, colnames(x))$rank == ncol(x)
-  }, alone$design, y)
+  }, alone$design, y, is_discrete(alone$families$name))
   if (!all(enough)) {
     stop_ggp(
       "data", "Without fold ", label, ", too little of ",
@@ -178,23 +174,3 @@ hold_out <- function(fit, held, label) {
   new_fit(md, graph, request$covariance, request$priors, choices)
 }
 
-score_predictions <- function(folds, variables) {
-  found <- do.call(rbind, lapply(folds, `[[`, "predictions"))
-  variable <- factor(found$variable, variables)
-  found <- found[order(variable, found$row), ]
-  rownames(found) <- NULL
-  average <- function(x) as.vector(tapply(x, sort(variable), mean))
-  error <- found$observed - found$mean
-  z <- error / pmax(found$sd, .Machine$double.xmin)
-  crps <- error * (2 * stats::pnorm(z) - 1) +
-    found$sd * (2 * stats::dnorm(z) - 1 / sqrt(pi))
-  inside <- found$lower <= found$observed & found$observed <= found$upper
-  structure(
-    data.frame(
-      variable = variables, n = tabulate(variable, length(variables)),
-      rmse = sqrt(average(error^2)), crps = average(crps),
-      coverage = average(inside)
-    ),
-    predictions = found
-  )
-}

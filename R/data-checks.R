@@ -5,13 +5,14 @@
 check_model_data <- function(md, designs, picks, codes) {
   cells <- md$cells
   variables <- md$variables
-  check_finite_responses(cells, variables, "data")
+  check_some_measured(cells, variables)
+  is_counted <- is_discrete(md$families$name)
   by_variable <- function(x) split_by_variable(x, cells$variable, variables)
   seen <- by_variable(!is.na(cells$y))
   observed <- function(x) Map(`[`, by_variable(x), seen)
   y <- observed(cells$y)
-  check_variation(y, variables)
-  check_distinct(Map(list, y, observed(cells$site)), variables)
+  check_variation(y, variables, is_counted)
+  check_distinct(Map(list, y, observed(cells$site))[!is_counted], variables[!is_counted])
 
   centred <- observed(cells$y - cells$offset)
   for (i in seq_along(variables)) {
@@ -23,12 +24,13 @@ check_model_data <- function(md, designs, picks, codes) {
       check_varies_within(md, aliased, design$term)
       stop_aliased(variables[i], aliased, design, picks[[i]]$at[seen[[i]]])
     }
-    check_residual(decomposition, centred[[i]], variables[i])
+    if (!is_counted[i]) check_residual(decomposition, centred[[i]], variables[i])
   }
-  report_tied_values(lapply(y, function(x) x[!x %in% codes]), variables)
+  y <- Map(function(x, is_open) x[!is_open & !x %in% codes], y, observed(is_uncertain(cells, md$families$name)))
+  report_tied_values(y[!is_counted], variables[!is_counted])
 }
 
-check_variation <- function(y, variables) {
+check_variation <- function(y, variables, is_counted) {
   few <- lengths(y) < 3
   if (any(few)) {
     stop_ggp(
@@ -37,9 +39,15 @@ check_variation <- function(y, variables) {
     )
   }
   constant <- vapply(y, function(values) all(values == values[1]), NA)
-  if (any(constant)) {
+  if (any(constant & is_counted)) {
+    inform_ggp(
+      "constant", "The observed values of ", quote_names(variables[constant & is_counted]),
+      " are all the same, so their covariances rest on the priors."
+    )
+  }
+  if (any(constant & !is_counted)) {
     stop_ggp(
-      "data", "The observed values of ", quote_names(variables[constant]),
+      "data", "The observed values of ", quote_names(variables[constant & !is_counted]),
       " are constant. Leave such variables out of the model."
     )
   }

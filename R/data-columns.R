@@ -178,7 +178,9 @@ stop_text <- function(x, what, rows, class = "data", advice = NULL) {
     if (length(offending) > 0) {
       ", minding decimal commas, detection limits and codes for missing values"
     },
-    ".", advice
+    ".", if (any(grepl("^ *[<>]", text, useBytes = TRUE))) {
+      " A response with values such as \"<0.5\" is read by `censored()`."
+    }, advice
   )
 }
 

@@ -7,9 +7,10 @@
 # - `design`, a model matrix per variable, matching its rows of `cells`;
 # - `formula`, and for new_data() the `locator`, `responses` and `predictors`,
 #   with `predictor_of` giving each variable's predictor, and the `ranges` of
-#   the columns that they read.
+#   the columns that they read;
+# - `families`, from resolve_families(), and the recipe of any `trials`.
 model_data <- function(formula, data, coords = NULL, variable = NULL,
-                       pool = "none") {
+                       pool = "none", family = check_family("gaussian"), trials = NULL) {
   formulas <- as_formula_list(formula)
   data <- check_table(data, "data")
   located <- in_common_units(without_level(locate_rows(data, coords, "data")))
@@ -41,8 +42,10 @@ model_data <- function(formula, data, coords = NULL, variable = NULL,
     coordinate_inputs(located$points, located$metric)
   )
   codes <- warn_missing_codes(inputs, rows, "data", group = long$index)
-  responses <- read_responses(formulas, columns, rows)
+  has_binomial <- any(family_has(vapply(family, `[[`, "", "name"), "is_binomial"))
+  responses <- read_responses(formulas, columns, rows, has_binomial)
   variables <- model_variables(responses, long)
+  families <- resolve_families(family, variables, long$time)
 
   side <- number_right_sides(formulas)
   predictor_of <- rep_len(side[responses$formula], length(variables))
@@ -53,9 +56,13 @@ model_data <- function(formula, data, coords = NULL, variable = NULL,
 
   measured <- formula_inputs(lapply(formulas, `[[`, 2), columns, nrow(data))
   rounded <- length(measured) == 0 || any(vapply(measured, is_rounded, NA))
-  once <- without_copies(responses$values, designs, rows, located$points, long$index, rounded)
-  responses$values <- once$values
-  designs <- once$designs
+  # Equal counts and limits at a site are no sign of a copy.
+  is_censoring <- vapply(responses$values, inherits, NA, "ggp_censored")
+  if (!any(is_censoring, is_discrete(families$name), family_has(families$name, "has_zeros"))) {
+    once <- without_copies(responses$values, designs, rows, located$points, long$index, rounded)
+    responses$values <- once$values
+    designs <- once$designs
+  }
 
   placed <- place_rows(located$points, designs)
   picks <- if (is.null(long)) {
@@ -71,13 +78,17 @@ model_data <- function(formula, data, coords = NULL, variable = NULL,
   md <- list(
     variables = variables, time = long$time, metric = located$metric,
     sites = placed$sites,
-    cells = cells[c("row", "variable", "site", "replicate", "y", "offset")],
+    cells = cells[union(c("row", "variable", "site", "replicate"), names(cells))],
     design = pick_designs(picks, designs, predictor_of, is.null(long)),
     formula = if (is.list(formula)) formulas else formulas[[1]],
     locator = located$locator, responses = responses$recipes,
     predictors = lapply(designs, `[[`, "predictor"), predictor_of = predictor_of,
-    ranges = input_ranges(inputs, rows)
+    ranges = input_ranges(inputs, rows), families = families
   )
+  if (!is.null(trials)) {
+    md$trials <- trials
+    md$cells$trials <- read_trials(md, md$cells, data, "data")
+  }
   review_model_data(md, designs, picks, pool, codes)
 }
 
@@ -86,6 +97,8 @@ model_data <- function(formula, data, coords = NULL, variable = NULL,
 # variables are `dependent`.
 review_model_data <- function(md, designs, picks, pool, codes) {
   series <- pooled_series(md, pool)
+  check_finite_responses(md$cells, md$variables, "data")
+  check_family_values(md$cells, md$families$name, md$variables, "data")
   if (is.null(series)) {
     check_model_data(md, designs, picks, codes$values)
   } else {
@@ -93,7 +106,9 @@ review_model_data <- function(md, designs, picks, pool, codes) {
     picks <- lapply(split(picks, series), function(own) list(at = unlist(lapply(own, `[[`, "at"))))
     check_model_data(merge_series(md, series), designs, picks, codes$values)
   }
-  md$dependent <- warn_dependent_variables(md, codes$values)
+  exact <- md
+  exact$cells$y[is_uncertain(md$cells, md$families$name)] <- NA
+  md$dependent <- warn_dependent_variables(exact, codes$values)
   warn_stray_sites(md, unlist(codes$rows[md$metric$names]))
   inform_plain_degrees(md)
   md
@@ -108,6 +123,11 @@ merge_series <- function(md, series) {
       "every variable needs the same number of them."
     )
   }
+  kinds <- paste(md$families$name, md$families$exponent)
+  if (any(kinds != kinds[match(series, series)])) {
+    stop_ggp("argument", "With pooled priors, the variables of a series need the same `family`.")
+  }
+  md$families <- md$families[!duplicated(series), ]
   md$cells$variable <- series[md$cells$variable]
   md$cells <- md$cells[order(md$cells$variable), ]
   md$design <- unname(lapply(split(md$design, series), function(x) do.call(rbind, x)))
@@ -179,12 +199,18 @@ bind_cells <- function(picks, designs, values, rows) {
   gather <- function(...) unlist(Map(...), use.names = FALSE)
   position <- integer(max(rows))
   position[rows] <- seq_along(rows)
-  data.frame(
+  picked <- function(values) gather(function(d, i, y) y[position[d$rows[i]]], designs, at, values)
+  cells <- data.frame(
     row = gather(function(d, i) d$rows[i], designs, at),
-    variable = rep(seq_along(at), lengths(at)),
-    y = gather(function(d, i, y) y[position[d$rows[i]]], designs, at, values),
+    variable = rep(seq_along(at), lengths(at)), y = picked(lapply(values, as.double)),
     offset = gather(function(d, i) d$offset[i], designs, at)
   )
+  if (any(vapply(values, inherits, NA, "ggp_censored"))) {
+    limits <- picked(limits_of_each(values))
+    cells[c("lower", "upper")] <- list(Re(limits), Im(limits))
+    cells$y[is.nan(cells$lower) | is.nan(cells$upper)] <- NaN
+  }
+  cells
 }
 
 # Each variable's model matrix. If `shared`, variables with one predictor have

@@ -1,6 +1,6 @@
 # The values of the responses.
 
-# A recipe's values as a named list with a double vector per variable.
+# A recipe's values as a named list with a vector per variable, of doubles or censored.
 response_values <- function(recipe, columns, rows, name) {
   # Arithmetic on a factor gives NA and a warning rather than an error.
   if (any(vapply(columns[recipe$columns], is.factor, NA))) {
@@ -11,7 +11,10 @@ response_values <- function(recipe, columns, rows, name) {
   }
   check_no_codes(recipe$expr, columns[recipe$columns], rows)
   value <- run_recipe(recipe, columns, rows, name)
-  values <- split_columns(value, recipe$label)
+  values <- split_columns(if (inherits(value, "Surv")) censored(value) else value, recipe$label)
+  if (isTRUE(recipe$takes_logical)) {
+    values <- lapply(values, function(x) if (is.logical(x)) x + 0 else x)
+  }
   if (length(values) == 0) {
     stop_ggp("data", "The response `", recipe$label, "` has no columns.")
   }
@@ -40,7 +43,7 @@ check_no_codes <- function(expr, columns, rows) {
 
 # Reads every response on `rows`. Returns `values` (a named list), the `formula`
 # that each came from, and the `recipes` with the `variables` that each gives.
-read_responses <- function(formulas, columns, rows) {
+read_responses <- function(formulas, columns, rows, takes_logical = FALSE) {
   labels <- names(formulas)
   if (is.null(labels)) {
     labels <- character(length(formulas))
@@ -49,6 +52,9 @@ read_responses <- function(formulas, columns, rows) {
   Map(check_offset_units, formulas, recipes, list(columns), list(rows))
   owner <- rep(seq_along(formulas), lengths(recipes))
   recipes <- do.call(c, unname(recipes))
+  if (takes_logical) {
+    recipes <- lapply(recipes, c, takes_logical = TRUE)
+  }
   values <- lapply(recipes, response_values, columns, rows, "data")
   for (i in seq_along(recipes)) {
     recipes[[i]] <- freeze_recipe(recipes[[i]], columns, rows)
@@ -88,7 +94,7 @@ check_offset_units <- function(formula, recipes, columns, rows) {
 }
 
 response_numbers <- function(x, label, rows) {
-  as_numbers(x, paste0("The response `", label, "`"), rows)
+  if (inherits(x, "ggp_censored")) x else as_numbers(x, paste0("The response `", label, "`"), rows)
 }
 
 check_finite_responses <- function(cells, variables, name) {
@@ -99,7 +105,7 @@ check_finite_responses <- function(cells, variables, name) {
       quote_names(variables[unique(cells$variable[bad])]),
       " is infinite or NaN in ", list_rows(cells$row[bad]), " of `", name,
       "`, as the log of zero or of a negative number would be. Set those ",
-      "values to NA, or choose another transformation."
+      "values to NA, or see `censored()` and `family_nonnegative()`."
     )
   }
 }

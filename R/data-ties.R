@@ -11,17 +11,13 @@ report_tied_values <- function(y, variables) {
     inform_ggp(
       "binary", "The values of ", quote_names(variables[binary]), " are only zeros and ones. ",
       "The model treats them as normal measurements, so predictions can fall outside 0 to 1 ",
-      "and intervals will mislead. Use such a variable as a covariate, leave it out, or read ",
-      "its predicted means as rough probabilities."
-    )
+      "and intervals will mislead. Give them `family = binomial(\"probit\")`.")
   }
   if (any(counts)) {
     inform_ggp(
       "counts", "The values of ", quote_names(variables[counts]), " look like counts, many of ",
       "them zero. The model treats them as normal measurements, so predictions can be negative ",
-      "and intervals may mislead. Model their `sqrt()` or `log1p()`, add them up over larger ",
-      "units, or leave such variables out."
-    )
+      "and intervals may mislead. Give them `family = poisson()`.")
   }
   warn_detection_limit(y[!binary & !counts], variables[!binary & !counts])
 }
@@ -55,7 +51,7 @@ warn_detection_limit <- function(y, variables) {
       paste0("Many observed values of ", list_values(places), " are tied, as at detection limits. ")
     },
     "The model treats them as exact measurements, so its intervals may ",
-    "mislead. Consider leaving such variables out."
+    "mislead. Mark those values with `censored()`, or for zeros use `family_nonnegative()`."
   )
 }
 
@@ -89,9 +85,9 @@ is_rounding_peak <- function(at, values, ratio) {
 
 #' @name ggp_data
 #' @section Detection limits, presences and counts:
-#' Every response is modelled as an exact measurement with normal errors. You are
-#' warned when most of a variable's values are the same, or when a third of them
-#' are at a few limits, as from several laboratories. A message names variables
+#' By default a response is an exact measurement with normal errors: see [families] and
+#' [censored()] for others. You are warned when most of a variable's values are the same, or when a
+#' third of them are at a few limits, as from several laboratories. A message names variables
 #' that hold only zeros and ones, or only counts with a fifth or more zeros. The fit
 #' goes ahead, but intervals for those variables may mislead. Setting values below a
 #' limit to `NA` is no cure, since it biases predictions upwards.

@@ -1,44 +1,210 @@
-# Families of responses. Each cell has a Gaussian value, and the core's families pass between
-# that and what is observed. A fit has the name of one for each variable.
+#' Kinds of response
+#'
+#' Every measurement has a Gaussian value \eqn{v}: its regression, spatial process and nugget. The
+#' graph and the covariance describe those values, and the `family` of [ggp()] says what an
+#' observation \eqn{y} tells about its own.
+#'
+#' | Family | Observation | For |
+#' |---|---|---|
+#' | `gaussian()` | \eqn{y = v} | the default |
+#' | `family_lognormal()` | \eqn{\log y = v} | concentrations |
+#' | `family_boxcox()` | \eqn{((y / u)^\lambda - 1) / \lambda = v} | other skewed, positive values |
+#' | `family_nonnegative()` | \eqn{y = \max(0, v)^p} | rain or biomass, which can be zero |
+#' | `poisson()` | Poisson, with the mean \eqn{e^v} | counts |
+#' | `binomial()` | binomial, with the logit \eqn{v} | successes out of `trials` |
+#' | `binomial("probit")` | 1 if \eqn{v > 0}, else 0 | presences |
+#'
+#' The first four also take [censored()] values. For counts the nugget is the overdispersion. A
+#' probit has `sigma2 + tau2 = 1`, since its data cannot tell their scale.
+#'
+#' @section Estimated exponents:
+#' `lambda = NA` is estimated between 0 and 1.5, and `power = NA` between 0.5 and 6, each with a
+#' uniform prior. They appear as `lambda[a]` and `power[a]`. The variables of a series with
+#' pooling or a site effect have one in common. So that units do not matter, the Box-Cox \eqn{u} is
+#' the geometric mean of the observations, and with an estimated power they are divided by their
+#' geometric mean weighted by themselves. A Box-Cox value below its range is an observation of 0.
+#'
+#' @section Priors:
+#' Counts and presences are on a scale without units. Their default priors keep a species that is
+#' seen twice or never, or that a covariate separates, finite. In an orthonormal basis of the design
+#' each coefficient is normal with a standard deviation of 2 (1.25 for the probit), around the
+#' variable's overall level (zero for the probit). `sigma2` is lognormal(0, 1), and `tau2` is
+#' exponential with a mean of 1. A probit has the prior `nugget_share` in place of those two.
+#'
+#' @section Methods:
+#' MCMC draws the Gaussian values along with the parameters, and is exact. The fit keeps them for
+#' some of its draws, at least 200, and predictions use those draws.
+#'
+#' Maximum likelihood is exact for transformations. For censored values, zeros, counts and presences
+#' it maximises the approximation of expectation propagation, and `print()` says so. That is exact
+#' for independent observations. The coefficients of counts and presences then keep their default
+#' prior. Standard errors are those of the approximating Gaussian model, given any exponents.
+#'
+#' @param lambda The Box-Cox exponent, from 0 to 1.5, or `NA` to estimate it.
+#' @param power The exponent \eqn{p}, from 0.5 to 6, or `NA` to estimate it.
+#' @return An object of class `ggp_family`, for [ggp()].
+#' @seealso `vignette("detection-limits")`, `vignette("community")`, and [predict.ggp()] for what is
+#'   predicted.
+#' @example inst/examples/fit.R
+#' @examples
+#' sites$count <- rpois(nrow(sites), exp(rnorm(nrow(sites), 1)))
+#' mixed <- ggp(cbind(mass = exp(a), count) ~ 1, sites, ~ x + y, graph_complete(),
+#'   covariance = cov_matern(cross = "inside_out"), method = "mle",
+#'   family = list(mass = family_lognormal(), count = poisson())
+#' )
+#' predict(mixed, data.frame(x = 0.5, y = 0.5))
+#' @name families
+NULL
 
-# What tells the core the family of each of `cells`. Factors and the site effect, and the
-# Gaussian values themselves if they are not `observed`, are Gaussian.
-family_spec <- function(cells, families, observed = TRUE) {
-  names <- rep("gaussian", max(length(families), cells$variable))
-  names[seq_along(families)[observed]] <- families
-  list(families = as.list(names), variable = cells$variable)
+# Each family under its name in the core. `exponent` is the name of any, which has a `range`.
+# `level` takes the totals of a discrete one's counts and of its sizes to a Gaussian value, and
+# `spread` is the prior standard deviation of its coefficients.
+family_records <- list(
+  gaussian = list(label = "Gaussian"),
+  lognormal = list(label = "lognormal", is_positive = TRUE),
+  boxcox = list(
+    label = "Box-Cox", is_positive = TRUE, exponent = "lambda", range = c(0, 1.5),
+    unit = function(y, is_estimated) exp(mean(log(y)))
+  ),
+  nonnegative = list(
+    label = "non-negative", has_zeros = TRUE, exponent = "power", range = c(0.5, 6),
+    unit = function(y, is_estimated) if (is_estimated) exp(stats::weighted.mean(log(y), y)) else 1
+  ),
+  poisson = list(label = "Poisson", spread = 2, level = function(y, n) log((y + 0.5) / n)),
+  logit = list(
+    label = "binomial", spread = 2, is_binomial = TRUE,
+    level = function(y, n) stats::qlogis((y + 0.5) / (n + 1))
+  ),
+  probit = list(
+    label = "probit", spread = 1.25, is_binomial = TRUE, is_unit = TRUE, level = function(y, n) 0
+  )
+)
+
+# For each of the `names` of families, whether its record has a `field`.
+family_has <- function(names, field) {
+  unname(vapply(family_records, function(own) !is.null(own[[field]]), NA)[names])
 }
 
-# The `cells` with the observed `value`; the Gaussian measurement `y` that stands for it, with
-# its `variance`; and the `log_jacobian` that its density needs.
-working_cells <- function(cells, families) {
-  seen <- which(!is.na(cells$y))
-  observed <- lapply(cells[c("variable", "y")], `[`, seen)
-  found <- if (length(seen) > 0) {
-    call_core("working", c(family_spec(observed, families), observed["y"]))
+is_discrete <- function(names) {
+  family_has(names, "level")
+}
+
+exponent_kinds <- function() {
+  unlist(lapply(family_records, `[[`, "exponent"), use.names = FALSE)
+}
+
+new_family <- function(name, exponent = 0) {
+  record <- family_records[[name]]
+  is_free <- is.atomic(exponent) && length(exponent) == 1 && is.na(exponent) && !is.nan(exponent)
+  if (!is.null(record$exponent) && !is_free) {
+    exponent <- check_number(exponent, record$exponent, record$range[1], record$range[2])
   }
-  zeros <- numeric(nrow(cells))
-  cells$value <- cells$y
-  cells$y[seen] <- found[1, ]
-  cells$variance <- replace(zeros, seen, found[2, ])
-  cells$log_jacobian <- replace(zeros, seen, found[3, ])
-  cells
+  structure(list(name = name, exponent = as.double(exponent)), class = "ggp_family")
 }
 
-# What takes the log density of observed `cells` in standard units to that of the data.
-log_jacobians <- function(cells, fit) {
-  cells$log_jacobian - log(fit$scaling$sd[cells$variable])
+#' @rdname families
+#' @export
+family_lognormal <- function() {
+  new_family("lognormal")
 }
 
-# Observations, from Gaussian `values` with a row per cell and a column per draw. A few columns
-# at a time, since the core copies them.
-draw_observations <- function(values, cells, fit, seed) {
-  given <- c(family_spec(cells, fit$families), seed = seed)
-  draws <- seq_len(ncol(values) * (nrow(values) > 0))
-  for (some in split(draws, draws %/% ceiling(1e6 / nrow(values)))) {
-    values[, some] <- call_core(
-      "observe", c(given, list(values = values[, some, drop = FALSE], draws = some))
+#' @rdname families
+#' @export
+family_boxcox <- function(lambda = NA) {
+  new_family("boxcox", lambda)
+}
+
+#' @rdname families
+#' @export
+family_nonnegative <- function(power = NA) {
+  new_family("nonnegative", power)
+}
+
+#' @export
+print.ggp_family <- function(x, ...) {
+  record <- family_records[[x$name]]
+  value <- if (is.na(x$exponent)) "estimated" else x$exponent
+  own <- if (!is.null(record$exponent)) paste0(", ", record$exponent, " ", value)
+  cat("<ggp_family> ", record$label, own, "\n", sep = "")
+  invisible(x)
+}
+
+# One family from any form that glm() takes.
+as_family <- function(x) {
+  makers <- list(
+    gaussian = stats::gaussian, poisson = stats::poisson, binomial = stats::binomial,
+    lognormal = family_lognormal, boxcox = family_boxcox, nonnegative = family_nonnegative
+  )
+  given <- x
+  if (is.character(x) && length(x) == 1) {
+    x <- makers[[match(sub("^family_", "", x), names(makers))]]
+  }
+  if (is.function(x)) {
+    x <- unless_error(x())
+  }
+  if (inherits(x, "ggp_family")) {
+    return(x)
+  }
+  offered <- c(
+    `gaussian("identity")` = "gaussian", `poisson("log")` = "poisson",
+    `binomial("logit")` = "logit", `binomial("probit")` = "probit"
+  )
+  text <- if (inherits(x, "family")) paste0(x$family, "(\"", x$link, "\")")
+  if (!isTRUE(text %in% names(offered))) {
+    stop_ggp(
+      "argument", "`family` cannot be ", if (is.null(text)) describe_value(given) else text,
+      ". Use gaussian(), family_lognormal(), family_boxcox(), family_nonnegative(), poisson(), ",
+      "binomial() or binomial(\"probit\"). The nugget allows for overdispersion."
     )
   }
-  values
+  new_family(offered[[text]])
+}
+
+# A list of families: one with no name for all variables, or some by name.
+check_family <- function(family) {
+  if (!is.list(family) || is.object(family)) {
+    return(list(as_family(family)))
+  }
+  if (length(family) == 0 || is.null(names(family)) || anyDuplicated(c("", names(family)))) {
+    stop_ggp("argument", "Name each family in `family` by its variable, once.")
+  }
+  lapply(family, as_family)
+}
+
+# For each variable, the place in `names` of its own or of its series', or NA.
+named_variables <- function(names, variables, time, argument) {
+  grid <- time_grid(variables, time)
+  check_known_variables(names, c(time$series, variables), argument, "argument")
+  own <- match(variables, names)
+  if (is.null(time$series)) own else ifelse(is.na(own), match(grid$series, names)[grid$series_of], own)
+}
+
+# A row per variable, with its family's `name` and `exponent`.
+resolve_families <- function(family, variables, time) {
+  at <- rep(1, length(variables))
+  if (!is.null(names(family))) {
+    at <- named_variables(names(family), variables, time, "family")
+    at[is.na(at)] <- length(family) + 1
+  }
+  all <- c(family, list(new_family("gaussian")))[at]
+  data.frame(
+    name = vapply(all, `[[`, "", "name"), exponent = vapply(all, `[[`, 0, "exponent"),
+    row.names = NULL
+  )
+}
+
+describe_families <- function(fit) {
+  labels <- vapply(family_records, `[[`, "", "label")[fit$families]
+  counts <- table(factor(labels, unique(labels)))
+  censored <- sum(is_censored(fit$data$cells))
+  if (has_families(fit) || censored > 0) {
+    toString(c(
+      if (length(counts) == 1) names(counts) else paste(counts, names(counts)),
+      if (censored > 0) count_of(censored, "censored value")
+    ))
+  }
+}
+
+has_families <- function(fit) {
+  any(fit$families != "gaussian")
 }

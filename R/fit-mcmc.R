@@ -40,9 +40,13 @@ fit_mcmc <- function(fit, settings, run) {
     settings = settings, laplace = find_mode(fit), iteration = 0L,
     states = lapply(seq_len(settings$chains), function(k) list(chain = k))
   )
+  if (has_uncertain_cells(fit)) {
+    fit$sampler$completion_period <- completion_period(fit, settings)
+    if (!is.null(fit$sampler$laplace)) fit <- with_typical_values(fit, find_mode, run)
+  }
   if (!is.null(fit$learning)) {
     fit <- start_learning(fit, find_mode, run$threads)
-  } else if (!is.null(fit$sampler$laplace)) {
+  } else if (!is.null(fit$sampler$laplace) && suits_surrogate(fit)) {
     fit <- with_surrogate(fit, run$threads, progress$update)
   }
   progress$finish()
@@ -152,8 +156,12 @@ collect_draws <- function(fit, done) {
     chains <- Map(insert_visits, chains, visits, list(fit))
   }
   fit$draws <- append_draws(fit$draws, lapply(chains, to_user_units, fit))
+  values <- lapply(results, function(x) do.call(cbind, Filter(length, lapply(x, `[[`, "values"))))
+  if (length(values[[1]]) > 0) {
+    fit$value_draws <- append_draws(fit[["value_draws"]], lapply(values, t))
+  }
   if (fit$sampler$settings$keep_latent) {
-    listed <- number_count(fit) + sum(fit$parameters$kind == "beta")
+    listed <- number_count(fit) + sum(!is_covariance(fit$parameters))
     cells <- lapply(chains, function(x) t(x[-seq_len(listed), , drop = FALSE]))
     fit$latent_draws <- append_draws(fit$latent_draws, cells)
   }

@@ -3,29 +3,57 @@
 fit_mle <- function(fit, iter, run) {
   progress <- progress_counter("Maximising the likelihood", run$verbose)
   on.exit(progress$finish())
-  spec <- fitting_spec(fit)
-  ask <- function(task, ...) {
-    call_core(task, c(spec, list(...)), run$threads, progress$update, process_names(fit))
+  ask <- function(fit, task, ...) {
+    call_core(task, c(fitting_spec(fit), list(...)), run$threads, progress$update, process_names(fit))
   }
-  found <- ask("optimise", iterations = iter)
+  search <- list(fit = fit, is_settled = TRUE)
+  if (fit_options(fit)[["completed"]]) {
+    optimise <- function(fit, found, iterations) {
+      ask(fit, "optimise", iterations = iterations, start = found$coordinates, bare = TRUE)
+    }
+    settle <- function(search) propagate(search, optimise, iter, run)
+    is_profiled <- length(current_exponents(fit)) > 0
+    search <- if (is_profiled) maximise_exponents(search, settle, run) else settle(search)
+    fit <- search$fit
+  }
+  found <- ask(fit, "optimise", iterations = iter, start = search$found$coordinates)
   uncertainty <- settled_covariance(fit, found, function(reach) {
-    ask("curvature", coordinates = found$coordinates, reach = reach)
+    ask(fit, "curvature", coordinates = found$coordinates, reach = reach)
   })
-  progress$finish()
-  estimate <- to_user_units(matrix(found$estimate), fit)
+  uncertainty <- with_exponent_errors(uncertainty, search$covariance, fit)
+  estimate <- to_user_units(matrix(c(found$estimate, current_exponents(fit))), fit)
   fit$draws <- array(
     estimate, c(1, 1, length(estimate)), list(NULL, NULL, colnames(estimate))
   )
   cells <- training_cells(fit)
+  exact <- found$log_likelihood[1] + sum(log_jacobians(cells, fit)[!is.na(cells$y)])
   fit$mle <- list(
-    log_likelihood = found$log_likelihood[1] + sum(log_jacobians(cells, fit)[!is.na(cells$y)]),
-    df = length(found$remaining) + sum(fit$parameters$kind == "beta"),
+    log_likelihood = c(search$log_likelihood, exact)[1] + coefficient_penalty(fit, found),
+    df = length(found$remaining) + sum(!is_covariance(fit$parameters)),
     vcov = uncertainty$vcov, boundary = uncertainty$boundary,
-    converged = found$converged == 1, iterations = found$iterations
+    converged = found$converged == 1 && search$is_settled,
+    iterations = found$iterations + sum(search$found$iterations)
   )
   fit$mle$error <- if (found$log_likelihood[2] > 0) found$log_likelihood[2]
+  if (has_uncertain_cells(fit)) {
+    fit$working <- NULL
+    numbers <- to_core_units(estimate, fit)
+    values <- complete_values(fit, model_spec(fit), numbers, c(40, least_completions), run)
+    fit$value_draws <- array(t(values), c(ncol(values), 1, nrow(values)))
+  }
+  progress$finish()
   warn_mle(fit, found)
   fit
+}
+
+# The exponents come last, and are taken as independent of the rest.
+with_exponent_errors <- function(uncertainty, covariance, fit) {
+  at <- which(fit$parameters$kind %in% exponent_kinds())
+  if (length(at) > 0) {
+    uncertainty$vcov[at, at] <- covariance
+    uncertainty$boundary <- c(uncertainty$boundary, fit$parameters$name[at][is.na(diag(covariance))])
+  }
+  uncertainty
 }
 
 # The given rows of a matrix that the core lists by entries.
@@ -110,13 +138,14 @@ core_covariance <- function(found, own) {
 estimate_covariance <- function(fit, found) {
   table <- fit$parameters
   is_beta <- table$kind == "beta"
-  own <- table[!is_beta, ]
+  is_own <- is_covariance(table)
+  own <- table[is_own, ]
   core <- core_covariance(found, own)
-  lost <- core$flat | at_boundary(fit, found$estimate)[!is_beta]
+  lost <- core$flat | at_boundary(fit, found$estimate)[is_own]
 
   vcov <- matrix(0, nrow(table), nrow(table), dimnames = rep(table["name"], 2))
   dimnames(vcov) <- unname(dimnames(vcov))
-  vcov[!is_beta, !is_beta] <- core$covariance * tcrossprod(own$unit)
+  vcov[is_own, is_own] <- core$covariance * tcrossprod(own$unit)
   basis <- matrix(0, sum(is_beta), sum(is_beta))
   for (at in coefficient_rows(fit)) {
     i <- table$variable[at[1]]

@@ -29,12 +29,13 @@ new_fit <- function(md, graph, covariance, priors, choices) {
     stop_ggp("argument", "A site effect needs at least two variables to share it.")
   }
   fit <- c(list(format = fit_format), choices, list(
-    data = md, covariance = covariance, families = rep("gaussian", length(md$variables)),
+    data = md, covariance = covariance, families = md$families$name,
     pool = pool_of(priors), jitter = 0
   ))
   options <- model_options(fit, graph, choices$reference)
   check_options(options)
-  fit$scaling <- learn_scaling(md, fit$families, pooled_series(md, fit$pool))
+  fit$exponents <- resolve_exponents(fit)
+  fit$scaling <- learn_scaling(fit, pooled_series(md, fit$pool))
   fit <- c(fit, resolve_structure(graph, fit))
   fit$order <- first_order(covariance)
   fit$order <- if (!is.null(fit$order)) place_fit_cells(fit)[names(fit$order)]
@@ -45,6 +46,9 @@ new_fit <- function(md, graph, covariance, priors, choices) {
   fit$pools <- resolve_pools(fit)
   fit <- choose_backend(fit, options)
   fit$parameters <- parameter_table(fit)
+  if (fit$method == "mle" && has_uncertain_cells(fit)) {
+    fit <- with_first_sites(fit)
+  }
   structure(fit, class = "ggp")
 }
 

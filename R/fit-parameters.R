@@ -15,7 +15,10 @@ parameter_table <- function(fit) {
     rows[[as.character(own$holder[1])]](own, fit)
   })
   table <- do.call(rbind, unname(parts))
-  table <- rbind(coefficient_parameters(fit), table[match(own$index, table$index), ])
+  table <- rbind(
+    coefficient_parameters(fit), table[match(own$index, table$index), ],
+    exponent_parameters(fit, number_count(fit) + sum(coefficient_counts(fit)))
+  )
   table$name <- make.unique(table$name)
   rownames(table) <- NULL
   table
@@ -78,24 +81,29 @@ coefficient_rows <- function(fit) {
   split(at, fit$parameters$variable[at])
 }
 
+# Whether each row of the parameter table is among the core's numbers.
+is_covariance <- function(table) {
+  !table$kind %in% c("beta", exponent_kinds())
+}
+
 # The reverse, for the covariance parameters only.
 to_core_units <- function(draws, fit) {
   numbers <- matrix(0, number_count(fit), nrow(draws))
   numbers[process_rows(fit, "sigma2"), ] <- 1
   numbers[process_rows(fit, "nu"), ] <- process_nu(fit)
-  at <- which(fit$parameters$kind != "beta")
+  at <- which(is_covariance(fit$parameters))
   table <- fit$parameters[at, ]
   numbers[table$index, ] <- (t(draws[, at, drop = FALSE]) - table$origin) / table$unit
   numbers
 }
 
-# At most `ndraws` evenly spaced rows of the draws.
-thinned_rows <- function(fit, ndraws) {
-  count <- prod(dim(fit$draws)[1:2])
+# At most `ndraws` of `count`.
+evenly_spaced <- function(count, ndraws) {
   ndraws <- min(if (!is.null(ndraws)) check_count(ndraws, "ndraws"), count)
   ceiling(seq_len(ndraws) * count / ndraws)
 }
 
 thinned_parameters <- function(fit, ndraws) {
-  to_core_units(as.matrix(fit)[thinned_rows(fit, ndraws), , drop = FALSE], fit)
+  draws <- as.matrix(fit)
+  to_core_units(draws[evenly_spaced(nrow(draws), ndraws), , drop = FALSE], fit)
 }

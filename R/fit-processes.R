@@ -88,7 +88,7 @@ surfaces_of <- function(fit, processes, newdata, level, ndraws, threads) {
   plan <- plan_predictions(fit, NULL, NULL, "latent")
   plan[c("cells", "sites")] <- list(cells, standard_points(located$sites, fit$scaling))
   plan <- mark_joining(plan, fit)
-  found <- summarise_targets(fit, plan, thinned_parameters(fit, ndraws), level, run)
+  found <- summarise_targets(fit, plan, thinned_draws(fit, ndraws), level, run)
   data.frame(
     process = process_names(fit)[cells$variable], row = cells$row,
     user_points(points, md$metric)[cells$row, , drop = FALSE], found,

@@ -5,7 +5,8 @@
 # The sites' `centre` and `size`; and by variable the least squares
 # `coefficients`, the residual `sd`, and the `basis` that multiplies the design.
 # Pooled variables have those of their `series`, and see series_squares().
-learn_scaling <- function(md, families, series = NULL) {
+learn_scaling <- function(fit, series = NULL) {
+  md <- fit$data
   if (nrow(md$sites) < 3) {
     stop_ggp(
       "data", "The data have ", count_of(nrow(md$sites), "distinct site"),
@@ -14,13 +15,7 @@ learn_scaling <- function(md, families, series = NULL) {
   }
   centre <- colMeans(md$sites)
   size <- 2 * sqrt(max(colSums((t(md$sites) - centre)^2)))
-  cells <- working_cells(md$cells, families)
-  y <- split_by_variable(cells$y - cells$offset, cells$variable, md$variables)
-  fits <- if (is.null(series)) {
-    Map(least_squares, md$design, y)
-  } else {
-    unname(Map(series_squares, split(md$design, series), split(y, series)))[series]
-  }
+  fits <- rough_regressions(fit, series)
   sd <- vapply(fits, `[[`, 0, "sd")
   if (!all(abs(log10(c(size, sd))) < 100)) {
     stop_ggp(
@@ -34,6 +29,57 @@ learn_scaling <- function(md, families, series = NULL) {
     coefficients = lapply(fits, `[[`, "coefficients"),
     basis = lapply(fits, `[[`, "basis")
   )
+}
+
+# Each variable's Gaussian values regressed on its design. Censored values and zeros are filled in by
+# some steps of EM, as if they were independent.
+rough_regressions <- function(fit, series) {
+  md <- fit$data
+  regress <- function(cells) {
+    y <- split_by_variable(cells$y - cells$offset, cells$variable, md$variables)
+    if (is.null(series)) {
+      return(Map(least_squares, md$design, y))
+    }
+    unname(Map(series_squares, split(md$design, series), split(y, series)))[series]
+  }
+  cells <- with_limits(md$cells)
+  is_counted <- is_discrete(fit$families)
+  open <- which(is_uncertain(cells, fit$families) & !is_counted[cells$variable])
+  # At first a limit stands for its value, and a count for any.
+  found <- cells
+  at <- which(!is.na(cells$y) & !is_counted[cells$variable])
+  at <- at[fit$families[cells$variable[at]] != "gaussian" & cells$y[at] > 0]
+  found[c("lower", "upper")] <- list(cells$y, cells$y)
+  found$y[at] <- tilt_cells(found[at, ], fit, numeric(length(at)), 1)$mean
+  fits <- regress(found)
+  unit <- if (is.null(series)) seq_along(fits) else series
+  for (step in seq_len(20 * (length(open) > 0))) {
+    centre <- cells$offset + unlist(Map(function(x, own) x %*% own$coefficients, md$design, fits))
+    sd <- vapply(fits, `[[`, 0, "sd")[cells$variable]
+    tilted <- tilt_cells(cells[open, ], fit, centre[open], sd[open])
+    found$y[open] <- tilted$mean
+    spread <- ifelse(is.na(cells$y), NA, replace(numeric(nrow(cells)), open, tilted$variance))
+    spread <- tapply(spread, factor(unit[cells$variable], seq_len(max(unit))), mean, na.rm = TRUE)
+    fits <- Map(function(own, more) replace(own, "sd", sqrt(own$sd^2 + more)), regress(found), spread[unit])
+  }
+  for (i in which(is_counted)) {
+    fits[[i]] <- count_regression(fits[[i]], fit, which(unit == unit[i]))
+  }
+  fits
+}
+
+# Counts and presences have no units. Their `regression` is the overall level of some `members`.
+count_regression <- function(regression, fit, members) {
+  md <- fit$data
+  cells <- with_limits(md$cells[md$cells$variable %in% members, ])
+  x <- do.call(rbind, md$design[members])[!is.na(cells$y), , drop = FALSE]
+  cells <- cells[!is.na(cells$y), ]
+  middle <- mean(cells$offset)
+  level <- family_records[[fit$families[members[1]]]]$level(sum(cells$y), sum(cells$trials)) - middle
+  regression$coefficients <- least_squares(x, rep(level, nrow(x)))$coefficients
+  regression$sd <- 1
+  if (!is.null(regression$between)) regression$between <- 1
+  regression
 }
 
 least_squares <- function(x, y) {
@@ -81,11 +127,10 @@ standard_points <- function(points, scaling) {
 }
 
 # Puts `cells`, which are in order of variable, in standard units. They gain the
-# columns of working_cells(); `trend`, what was subtracted; and `x`, their design in
+# columns of gaussian_cells(); a `variance` of zero; `trend`, what was subtracted; and `x`, their design in
 # the basis, padded with zeros to the widest.
 standard_cells <- function(cells, design, fit) {
   scaling <- fit$scaling
-  cells <- working_cells(cells, fit$families)
   x <- matrix(0, nrow(cells), max(lengths(scaling$coefficients)))
   trend <- cells$offset
   rows <- split_by_variable(
@@ -96,8 +141,9 @@ standard_cells <- function(cells, design, fit) {
     trend[at] <- trend[at] + design[[i]] %*% scaling$coefficients[[i]]
     x[at, seq_len(ncol(design[[i]]))] <- design[[i]] %*% scaling$basis[[i]]
   }
+  cells <- gaussian_cells(cells, fit, trend, scaling$sd[cells$variable])
   cells$trend <- trend
-  cells$variance <- cells$variance / scaling$sd[cells$variable]^2
+  cells$variance <- numeric(nrow(cells))
   cells$y <- (cells$y - trend) / scaling$sd[cells$variable]
   cells$x <- x
   cells

@@ -10,8 +10,13 @@ stitches_nugget <- function(fit) {
   fit$model == "response" && fit$covariance$nugget != "none"
 }
 
+# A fit may have `working` values for its uncertain cells, and variances.
 training_cells <- function(fit) {
-  standard_cells(fit$data$cells, fit$data$design, fit)
+  cells <- standard_cells(fit$data$cells, fit$data$design, fit)
+  for (name in names(fit[["working"]])) {
+    cells[[name]][uncertain_rows(cells)] <- fit$working[[name]]
+  }
+  cells
 }
 
 place_fit_cells <- function(fit, cells = fit$data$cells,
@@ -32,22 +37,26 @@ model_spec <- function(fit, cells = training_cells(fit), sites = fit$data$sites,
   variables <- observation_spec(
     cells, points, placed$slot, names, coefficient_counts(fit)[seq_along(names)]
   )
+  variables <- with_responses(variables, cells, fit)
   pooled <- pooled_spec(fit)
+  spreads <- coefficient_spreads(fit, if (fit$method == "mcmc") 10 else Inf)
   for (i in seq_along(variables)) {
     is_observed <- i <= length(pooled)
-    variables[[i]]$noisy <- has_noise(fit) && is_observed ||
-      !is.null(variables[[i]]$on_reference$variances)
-    if (fit$method == "mcmc" && is_observed) {
+    variables[[i]]$noisy <- has_noise(fit) && is_observed
+    if (!has_noise(fit) && !is.null(variables[[i]]$on_reference$variances)) {
+      variables[[i]] <- backend_of(fit)$with_noise(variables[[i]])
+    }
+    if (is_observed && fit$pool != "none" && fit$method == "mcmc") {
       variables[[i]]$pooled <- pooled[[i]]
-      if (fit$pool == "none") {
-        variables[[i]]$prior <- coefficient_prior(fit$priors$beta[[i]], scaling, i, names[i])
-      }
+    } else if (is_observed && is.finite(spreads[i]) && length(scaling$coefficients[[i]]) > 0) {
+      variables[[i]]$prior <- coefficient_prior(fit$priors$beta[[i]], scaling, i, names[i], spreads[i])
     }
   }
   list(
     data = c(backend_spec(fit, fit$covariance), list(
       reference = standard_points(placed$points, scaling),
       latent = has_noise(fit), jitter = fit$jitter, variables = variables,
+      exponents = current_exponents(fit),
       effect = if (fit$site_effect) effect_spec(fit, points[used, , drop = FALSE])
     )),
     parts = decompose_graph(working_graph(fit)), edges = edge_matrix(fit$graph),
@@ -97,11 +106,13 @@ layout_spec <- function(fit) {
     Map(rescale_prior, c(priors[[kind]], if (fit$site_effect) list(site)), units)
   }
   nugget <- if ("nugget" %in% shared) "nugget_share" else "tau2"
+  is_unit <- seq_along(process_names(fit)) %in% which(family_has(fit$families, "is_unit"))
+  priors$tau2[which(is_unit)] <- priors$nugget_share[which(is_unit)]
   list(
     nugget = covariance$nugget, nu = process_nu(fit), spacing = c(fit$spacing, NA)[1],
     kernel = covariance$kernel, roles = as.list(process_roles(fit)), latent = has_noise(fit),
     shared_phi = "phi" %in% shared, shared_nu = "nu" %in% shared,
-    shared_nugget = "nugget" %in% shared,
+    shared_nugget = "nugget" %in% shared, is_unit = is_unit,
     shift_dimensions = ncol(fit$data$sites) * c(has_shift(fit), FALSE),
     priors = list(
       sigma2 = own("sigma2", priors$site_sigma2, process_sd(fit)^-2),

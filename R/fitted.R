@@ -25,22 +25,43 @@
 fitted.ggp <- function(object, ..., ndraws = 200, threads = NULL) {
   check_no_dots(...)
   fit <- check_fit(object)
-  as_data_shape(fitted_cells(fit, ndraws, threads)[, "mean"], fit)
+  as_data_shape(fitted_values(fit, ndraws, threads)[, "mean"], fit)
 }
 
 #' @rdname fitted.ggp
 #' @export
-residuals.ggp <- function(object, ..., ndraws = 200, threads = NULL) {
+residuals.ggp <- function(object, ..., ndraws = 200, threads = NULL,
+                          type = c("response", "quantile"), seed = NULL) {
   check_no_dots(...)
   fit <- check_fit(object)
-  as_data_shape(fit$data$cells$y - fitted_cells(fit, ndraws, threads)[, "mean"], fit)
+  if (check_choice(type, c("response", "quantile"), "type") == "quantile") {
+    return(as_data_shape(quantile_residuals(fit, seed, threads), fit))
+  }
+  as_data_shape(observed_values(fit) - fitted_values(fit, ndraws, threads)[, "mean"], fit)
+}
+
+# What each cell's fitted value is to be compared with. A censored one has nothing.
+observed_values <- function(fit, cells = fit$data$cells) {
+  cells <- with_limits(cells)
+  replace(cells$y / cells$trials, is_censored(cells), NA)
+}
+
+# A Gaussian variable's is without its nugget. The mean of any other needs that.
+fitted_values <- function(fit, ndraws, threads, level = 0.5) {
+  is_gaussian <- fit$families[fit$data$cells$variable] == "gaussian"
+  own <- function(type) fitted_cells(fit, ndraws, threads, type, level)[, 1:4, drop = FALSE]
+  found <- own(if (all(is_gaussian)) "latent" else "response")
+  if (any(is_gaussian) && !all(is_gaussian)) {
+    found[is_gaussian, ] <- own("latent")[is_gaussian, ]
+  }
+  found
 }
 
 # Summaries for each of the data's cells.
 fitted_cells <- function(fit, ndraws, threads, type = "latent", level = 0.5) {
   run <- check_run(threads, NULL, FALSE)
   plan <- plan_predictions(fit, NULL, NULL, type, every = TRUE)
-  summarise_targets(fit, plan, thinned_parameters(fit, ndraws), level, run)
+  summarise_targets(fit, plan, thinned_draws(fit, ndraws), level, run)
 }
 
 as_data_shape <- function(values, fit) {
@@ -65,7 +86,7 @@ simulate.ggp <- function(object, nsim = 1, seed = NULL, ..., threads = NULL) {
   md <- fit$data
   check_memory(8 * 5 * nsim * nrow(md$cells), "Lower `nsim`.")
   seed <- check_seed(seed)
-  draws <- as.matrix(fit)[sampled_rows(fit, nsim, seed), , drop = FALSE]
+  draws <- as.matrix(fit)[shuffled(prod(dim(fit$draws)[1:2]), nsim, seed), , drop = FALSE]
 
   bare <- without_regression(fit)
   cells <- training_cells(fit)
@@ -79,7 +100,9 @@ simulate.ggp <- function(object, nsim = 1, seed = NULL, ..., threads = NULL) {
     values[own, ] <- values[own, ] +
       md$design[[i]] %*% t(draws[, at, drop = FALSE])
   }
-  values <- draw_observations(values, cells, fit, seed)
+  exponents <- t(draws[, fit$parameters$kind %in% exponent_kinds(), drop = FALSE])
+  cells$trials[is.na(cells$trials)] <- 0
+  values <- draw_observations(values, cells, fit, seed, exponents)
   colnames(values) <- paste0("sim_", seq_len(nsim))
   result <- cbind(cell_labels(cells, fit), values)
   result <- result[order(cells$variable, cells$row), ]

@@ -7,8 +7,7 @@ foreign_argument <- function(names, beside, advice) {
 
 foreign_arguments <- list(
   foreign_argument(
-    "family link trials lambda", "formula",
-    "Responses are Gaussian: transform them in the formula, as in `log(y)`."
+    "link lambda distr", "family", "Use `family`, as in `binomial(\"probit\")` or `family_boxcox()`."
   ),
   foreign_argument(
     "weights", "formula", "Rows count equally: give repeated measurements a row each."

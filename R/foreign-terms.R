@@ -5,7 +5,7 @@
 #' A formula takes the terms that [lm()] takes, including `poly()`,
 #' `splines::ns()`, `offset()` and your own functions. Penalised smooths such as
 #' `s(x)`, random effects such as `(1 | g)`, spatial terms such as `gp(x, y)` and
-#' responses such as `Surv(t, event)` are errors that say what to use instead.
+#' responses such as `y | trials(n)` are errors that say what to use instead.
 NULL
 
 foreign_terms <- list(
@@ -38,12 +38,11 @@ foreign_terms <- list(
     )
   ),
   response = list(
-    names = c("Surv", "trials", "cens", "mi", "me"),
+    names = c("trials", "cens", "mi", "me"),
     kind = "a model for censored, binomial, weighted or imprecise values",
     advice = paste(
-      "Responses are Gaussian: give plain numbers, transformed if need be as in `log(y)`,",
-      "with NA for those that are missing."
-    )
+      "Use `censored()` for detection limits, and `family = binomial()` with `trials` for",
+      "successes. Missing values are NA.")
   ),
   several = list(
     names = "mvbind", kind = "a way to bind responses", advice = "Use `cbind(a, b)`."

@@ -106,6 +106,10 @@
 #'   than its mean and standard deviation. See [latent_field()].
 #' @param checkpoint A file to save the run in as it goes. See [ggp_resume()].
 #' @param verbose Whether to show progress, and the expected time of a fit of over a minute.
+#' @param family The kind of response: see [families]. Give one for all variables, or a list by the
+#'   names of variables or series, in which the others are Gaussian.
+#' @param trials For `binomial()`, the number of trials: a column of `data`, one number, or a matrix
+#'   or named list for variables that differ. The default is 1.
 #' @return A plain list of class `ggp`, which can be saved with [saveRDS()]. See
 #'   [summary.ggp()], [as.matrix.ggp()], [predict.ggp()] and [coef.ggp()].
 #' @references Dey, D., Datta, A. and Banerjee, S. (2022). Graphical Gaussian
@@ -117,6 +121,7 @@
 #'
 #' bayes <- ggp(cbind(a, b, c) ~ 1, sites, ~ x + y, graph_ar(1))
 #' bayes
+#' @importFrom stats gaussian
 #' @export
 ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
                 covariance = cov_matern(), priors = ggp_priors(),
@@ -125,7 +130,7 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
                 neighbors = NULL, chains = 4, iter = 750,
                 warmup = min(iter %/% 2, 100 + iter %/% 15), thin = 1,
                 seed = NULL, threads = NULL, keep_latent = FALSE,
-                checkpoint = NULL, verbose = interactive()) {
+                checkpoint = NULL, verbose = interactive(), family = gaussian(), trials = NULL) {
   check_no_dots(...)
   check_given(c(
     formula = missing(formula), data = missing(data), graph = missing(graph)
@@ -142,7 +147,8 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
   check_options(c(asked, mle = method == "mle", response = model == "response"))
 
   data <- check_table(data, "data")
-  md <- model_data(formula, data, coords, variable, pool_of(priors))
+  trials <- trials_recipe(substitute(trials), data, parent.frame())
+  md <- model_data(formula, data, coords, variable, pool_of(priors), check_family(family), trials)
   choices <- list(
     model = model, method = method, site_effect = check_flag(site_effect, "site_effect"),
     neighbors = check_neighbors(neighbors, nrow(md$sites)),

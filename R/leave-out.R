@@ -38,27 +38,33 @@ log_lik.ggp <- function(object, ..., ndraws = NULL, seed = NULL, threads = NULL,
   check_no_dots(...)
   fit <- check_fit(object, "mcmc", "log_lik()")
   run <- check_run(threads, NULL, verbose)
-  cells <- training_cells(fit)
-  spec <- model_spec(fit, cells)
-  spec$parameters <- thinned_parameters(fit, ndraws)
-  spec$seed <- if (is.null(seed)) fit$sampler$settings$seed else check_seed(seed)
-  seen <- !is.na(fit$data$cells$y)
-  away <- is.na(place_fit_cells(fit)$slot[seen])
-  cells <- cells[seen, ]
-  cells <- cells[order(cells$variable, away), ]
-  count <- ncol(spec$parameters)
-  spec <- with_room(with_draws(spec, fit), job("leave_out"), run$threads, count)
-  check_memory(8 * 5 * count * nrow(cells), "Lower `ndraws`.")
-
-  progress <- progress_bar("Leaving out", count, run$verbose)
-  on.exit(progress$finish())
-  found <- call_core(
-    "leave_one_out", spec, run$threads, progress$after(0), process_names(fit)
-  ) + log_jacobians(cells, fit)
+  seed <- if (is.null(seed)) fit$sampler$settings$seed else check_seed(seed)
+  found <- leave_each_out(fit, thinned_draws(fit, ndraws), seed, run)
+  all <- training_cells(fit)
+  cells <- all[found$rows, ]
+  # The core gives those that it completes in the units of their families.
+  is_completed <- needs_completion(all, fit)[cells$variable]
+  units <- ifelse(is_completed, -log(cell_units(cells, fit)) * !cells$uncertain, log_jacobians(cells, fit))
   sorted <- order(cells$variable, cells$row)
   structure(
-    t(found[sorted, , drop = FALSE]),
+    t((found$values + units)[sorted, , drop = FALSE]),
     cells = cell_labels(cells[sorted, ], fit)
+  )
+}
+
+# The core's `values` for each observation given the others, and their `rows` of the data's cells.
+leave_each_out <- function(fit, parameters, seed, run, ...) {
+  cells <- fit$data$cells
+  rows <- which(!is.na(cells$y))
+  count <- ncol(parameters)
+  spec <- with_room(with_draws(model_spec(fit), fit), job("leave_out"), run$threads, count)
+  check_memory(8 * 5 * count * length(rows), "Lower `ndraws`.")
+  progress <- progress_bar("Leaving out", count, run$verbose)
+  on.exit(progress$finish())
+  given <- list(parameters = parameters, completions = attr(parameters, "completions"), seed = seed, ...)
+  list(
+    values = call_core("leave_one_out", c(spec, given), run$threads, progress$after(0), process_names(fit)),
+    rows = rows[order(cells$variable[rows], is.na(place_fit_cells(fit)$slot[rows]))]
   )
 }
 
@@ -87,7 +93,8 @@ loo.ggp <- function(x, ..., ndraws = NULL, # nolint: object_name_linter.
   )
   attr(found, "cells") <- NULL
   if (is.null(r_eff)) {
-    r_eff <- estimate_efficiency(found, chain_of_draws(fit)[thinned_rows(fit, ndraws)], cores)
+    rows <- predictive_rows(fit)
+    r_eff <- estimate_efficiency(found, chain_of_draws(fit)[rows[evenly_spaced(length(rows), ndraws)]], cores)
   }
   loo::loo(found, r_eff = r_eff, save_psis = save_psis, cores = cores, is_method = is_method)
 }

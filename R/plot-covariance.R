@@ -36,10 +36,13 @@ plot_covariance <- function(fit, shown) {
     ggplot2::labs(y = "covariance")
 }
 
-# The observed cells, with `y` less its least squares trend.
+# The observed cells, with `y` their Gaussian value, or a draw of it, less its trend.
 regression_residuals <- function(fit) {
   cells <- training_cells(fit)
-  cells$y <- cells$value - cells$trend
+  if (has_uncertain_cells(fit)) {
+    cells$y[uncertain_rows(cells)] <- attr(thinned_draws(fit, 1), "completions")$values
+  }
+  cells$y <- cells$y * fit$scaling$sd[cells$variable]
   cells[!is.na(cells$y), ]
 }
 

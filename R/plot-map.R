@@ -19,7 +19,7 @@ plot_map <- function(fit, shown, newdata, what) {
   if (nrow(cells) == 0) {
     stop_ggp("data", "`newdata` has nothing to predict of these `variables`.")
   }
-  value <- summarise_targets(fit, plan, thinned_parameters(fit, 30), 0.5, run)[, what]
+  value <- summarise_targets(fit, plan, thinned_draws(fit, 30), 0.5, run)[, what]
   low <- stats::ave(value, cells$variable, FUN = min)
   high <- stats::ave(value, cells$variable, FUN = max)
   panel <- paste0(

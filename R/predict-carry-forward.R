@@ -37,11 +37,14 @@ carry_forward <- function(numbers, fit, longer, seed) {
   }
   if ("nugget" %in% fit$covariance$shared) {
     result[nuggets, ] <- share * result[variances, ]
+  } else {
+    is_unit <- family_has(longer$families[added], "is_unit")
+    result[variances[is_unit], ] <- 1 - result[nuggets[is_unit], ]
   }
   if (fit$covariance$nugget == "tied") {
     result[rows$r_nugget[edges], ] <- result[rows$r[edges], ]
   }
-  result
+    structure(result, completions = attr(numbers, "completions"))
 }
 
 # The `pool` and `place` of each new member that is not a coefficient, in an order
@@ -63,6 +66,9 @@ member_scale <- function(pool, place, numbers, fit, rows) {
   }
   row <- rows[[pool$kind]][variables]
   prior <- pool$mean
+  if (prior$family == "beta") {
+    return(list(row = row, to = stats::qlogis, from = stats::plogis))
+  }
   if (prior$family != "uniform") {
     range <- if (pool$kind == "nu") smoothness_range(fit$covariance$kernel) else c(0, Inf)
     return(list(row = row, to = log, from = function(z) pmin(pmax(exp(z), range[1]), range[2])))

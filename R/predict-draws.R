@@ -3,6 +3,22 @@
 # The most draws with the same parameters that share their algebra.
 most_together <- 50
 
+# What the plan asks for in the user's units, with a row per cell and a column per column of
+# `parameters`.
+draw_cells <- function(fit, plan, parameters, seed, run) {
+  plan <- complete_plan(plan, fit, parameters, run, seed)
+  is_censored <- !is.na(plan$cells$completed)
+  all <- matrix(0, length(is_censored), ncol(plan$parameters))
+  if (any(is_censored)) {
+    all[is_censored, ] <- censored_draws(plan, fit)
+  }
+  plan$cells <- cells <- plan$cells[!is_censored, ]
+  draws <- cells$trend + draw_targets(fit, plan, plan$parameters, seed, run) * fit$scaling$sd[cells$variable]
+  exponents <- plan$spec$completions$exponents
+  all[!is_censored, ] <- if (plan$is_observed) draw_observations(draws, cells, fit, seed, exponents) else draws
+  all[, seq_len(ncol(parameters)), drop = FALSE]
+}
+
 # Gaussian values in standard units, with a row per cell and a column per column of `parameters`.
 draw_targets <- function(fit, plan, parameters, seed, run) {
   count <- ncol(parameters)
@@ -12,7 +28,8 @@ draw_targets <- function(fit, plan, parameters, seed, run) {
   moved <- vapply(seq_len(count - 1), function(k) {
     !identical(parameters[, k], parameters[, k + 1])
   }, NA)
-  together <- min(max(diff(c(0, which(moved), count))), most_together)
+  most <- if (is.null(plan$spec$completions$values)) most_together else 1
+  together <- min(max(diff(c(0, which(moved), count))), most)
   plan <- plan_draws(fit, plan, count, together, run$threads)
   all <- target_spec(fit, plan, seq_len(nrow(plan$cells)), jointly = TRUE)
   given <- c(all$spec, list(seed = check_seed(seed), parameters = parameters, together = together))

@@ -83,6 +83,8 @@ add_steps <- function(fit, later) {
   fit$priors[names(variable_priors)] <- lapply(fit$priors[names(variable_priors)], `[`, like)
   fit$covariance$nu <- fit$covariance$nu[like]
   fit$families <- fit$families[like]
+  md$families <- md$families[like, ]
+  fit$exponents <- fit[["exponents"]][like, ]
   fit$data <- md
   fit$graph <- check_edge_count(lagged_graph(fit$lags, md$variables, md$time))
   fit$pools <- lengthen_pools(fit)

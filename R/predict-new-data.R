@@ -44,6 +44,10 @@ new_data <- function(md, newdata, coords = NULL) {
   check_responses_assigned(md, values, names(index))
   cells <- bind_cells(picks, designs[md$predictor_of], values, rows)
   check_finite_responses(cells, md$variables, "newdata")
+  if (!is.null(md[["trials"]])) {
+    cells$trials <- read_trials(md, cells, newdata, "newdata")
+  }
+  check_family_values(cells, md$families$name, md$variables, "newdata")
   list(
     cells = cells, coords = located$points,
     design = pick_designs(picks, designs, md$predictor_of, is.null(index))

@@ -3,9 +3,9 @@
 # The `spec` of the data to condition on; the `cells` to predict; and the `sites` they index.
 # A cell has its `slot` if it is a free cell of the reference set. Otherwise it `joins` that
 # set, or its variable is extended to it alone. With `every`, the observed training cells are
-# predicted too.
+# predicted too. A censored one is `completed` by that row of the `uncertain` values.
 plan_predictions <- function(fit, newdata, coords, type, every = FALSE, new_sites = "join") {
-  type <- check_choice(type, c("response", "latent"), "type")
+  type <- check_choice(type, c("response", "latent", "link"), "type")
   new_sites <- check_choice(new_sites, c("join", "extend"), "new_sites")
   found <- if (is.null(newdata)) {
     training_targets(fit, coords, every)
@@ -22,9 +22,13 @@ plan_predictions <- function(fit, newdata, coords, type, every = FALSE, new_site
     known <- cell_keys(cells$variable, cells$slot, fit) %in% taken
     cells$slot[known | (type == "latent" && stitches_nugget(fit))] <- NA
   }
+  open <- uncertain_rows(found$given)
+  is_completed <- is.null(newdata) && !every && type != "latent"
+  cells$completed <- match(if (is_completed) cells$index else rep(0, nrow(cells)), open)
   spec <- with_draws(model_spec(fit, found$given, found$sites, placed), fit)
   plan <- list(
-    spec = c(spec, with_nugget = type == "response"), cells = cells,
+    spec = c(spec, with_nugget = type != "latent"), cells = cells, is_observed = type == "response",
+    uncertain = data.frame(y = found$given$y[open], is_new = open > nrow(fit$data$cells)),
     sites = standard_points(found$sites, fit$scaling), used = unique(found$given$site)
   )
   mark_joining(plan, fit, new_sites)
@@ -36,8 +40,9 @@ training_targets <- function(fit, coords, every) {
     stop_ggp("argument", "`coords` locates `newdata`, which is not given.")
   }
   cells <- given <- training_cells(fit)
+  cells$index <- seq_len(nrow(cells))
   if (!every) {
-    cells <- cells[is.na(cells$y), ]
+    cells <- cells[is.na(cells$y) | is_censored(cells), ]
     cells <- cells[order(cells$variable, cells$row), ]
   }
   list(cells = cells, given = given, sites = fit$data$sites)
@@ -117,6 +122,7 @@ has_own_nugget <- function(plan, fit) {
 mark_joining <- function(plan, fit, new_sites = "join") {
   cells <- plan$cells
   plan$cells$joins <- new_sites == "join" & is.null(fit$reference) & is.na(cells$slot) &
+    !seq_len(nrow(cells)) %in% which(!is.na(cells$completed)) &
     process_roles(fit)[cells$variable] != "effect" &
     (has_own_nugget(plan, fit) | !cells$site %in% plan$used)
   plan

@@ -82,14 +82,14 @@
 #' posterior_predict(fit, new, ndraws = 3)
 #' @export
 predict.ggp <- function(object, newdata = NULL, level = 0.95,
-                        type = c("response", "latent"), ..., coords = NULL,
+                        type = c("response", "latent", "link"), ..., coords = NULL,
                         ndraws = 200, neighbors = NULL, threads = NULL,
                         verbose = interactive(), new_sites = c("join", "extend")) {
   check_no_dots(...)
   fit <- with_neighbors(check_fit(object), neighbors)
   level <- check_number(level, "level", 0, 1, open = TRUE)
   run <- check_run(threads, NULL, verbose)
-  extended <- extend_in_time(fit, thinned_parameters(fit, ndraws), newdata, NULL)
+  extended <- extend_in_time(fit, thinned_draws(fit, ndraws), newdata, NULL)
   fit <- extended$fit
   plan <- plan_predictions(fit, newdata, coords, type, new_sites = new_sites)
   found <- summarise_targets(fit, plan, extended$parameters, level, run)
@@ -105,36 +105,6 @@ geometry_of <- function(data) {
   if (is_sf(data)) sf::st_geometry(data)
 }
 
-# A row per cell, with its `mean`, `sd`, `lower` and `upper` in the user's units.
-# A chunk of `size` cells holds two numbers per draw for each, in 100 MB.
-summarise_targets <- function(fit, plan, parameters, level, run,
-                              size = ceiling(6e6 / max(ncol(parameters), 30))) {
-  count <- nrow(plan$cells)
-  chunks <- seq_len(ceiling(count / size))
-  progress <- progress_bar(
-    "Predicting", length(chunks) * ncol(parameters), run$verbose
-  )
-  on.exit(progress$finish())
-  predicting <- job("predict", joins = any(plan$cells$joins))
-  plan$spec <- with_room(plan$spec, predicting, run$threads, ncol(parameters))
-  found <- matrix(0, count, 4, dimnames = list(NULL, c("mean", "sd", "lower", "upper")))
-  # The variables at a site that joins share their work, so they share a chunk.
-  sorted <- order(plan$cells$site * plan$cells$joins, method = "radix")
-  for (k in chunks) {
-    chunk <- target_spec(fit, plan, sorted[seq((k - 1) * size + 1, min(k * size, count))])
-    cells <- lapply(plan$cells[c("variable", "trend")], `[`, chunk$order)
-    results <- c(
-      family_spec(cells, fit$families, plan$spec$with_nugget),
-      list(centre = cells$trend, scale = process_sd(fit)[cells$variable])
-    )
-    found[chunk$order, ] <- t(call_core(
-      "predict", c(chunk$spec, list(parameters = parameters, level = level, results = results)),
-      run$threads, progress$after((k - 1) * ncol(parameters)), process_names(fit)
-    ))
-  }
-  found
-}
-
 #' @importFrom rstantools posterior_predict
 #' @export
 rstantools::posterior_predict
@@ -142,7 +112,7 @@ rstantools::posterior_predict
 #' @rdname predict.ggp
 #' @export
 posterior_predict.ggp <- function(object, newdata = NULL,
-                                  type = c("response", "latent"), ...,
+                                  type = c("response", "latent", "link"), ...,
                                   coords = NULL, ndraws = NULL, seed = NULL,
                                   neighbors = NULL, threads = NULL,
                                   verbose = interactive(), new_sites = c("join", "extend")) {
@@ -150,24 +120,20 @@ posterior_predict.ggp <- function(object, newdata = NULL,
   fit <- with_neighbors(check_fit(object), neighbors)
   run <- check_run(threads, NULL, verbose)
   seed <- check_seed(seed)
-  rows <- thinned_rows(fit, ndraws)
-  if (length(rows) == 1) {
-    rows <- sampled_rows(fit, 1, seed)
-  }
-  parameters <- to_core_units(as.matrix(fit)[rows, , drop = FALSE], fit)
+  parameters <- predictive_draws(fit, function(count) {
+    rows <- evenly_spaced(count, ndraws)
+    if (length(rows) == 1) shuffled(count, 1, seed) else rows
+  })
   extended <- extend_in_time(fit, parameters, newdata, seed)
   fit <- extended$fit
   parameters <- extended$parameters
   plan <- plan_predictions(fit, newdata, coords, type, new_sites = new_sites)
   if (fit$method == "mle") {
     count <- if (is.null(ndraws)) 1000 else ndraws
-    check_memory(8 * count * nrow(parameters), "Lower `ndraws`.")
-    parameters <- parameters[, rep(1, count), drop = FALSE]
+    check_memory(8 * count * (nrow(parameters) + nrow(plan$uncertain)), "Lower `ndraws`.")
+    parameters <- take_draws(parameters, rep_len(seq_len(ncol(parameters)), count))
   }
-  cells <- plan$cells
-  draws <- cells$trend +
-    draw_targets(fit, plan, parameters, seed, run) * fit$scaling$sd[cells$variable]
-  t(if (plan$spec$with_nugget) draw_observations(draws, cells, fit, seed) else draws)
+  t(draw_cells(fit, plan, parameters, seed, run))
 }
 
 cell_labels <- function(cells, fit) {

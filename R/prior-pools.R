@@ -45,8 +45,9 @@ new_pool <- function(fit, kind, members, mean, label = NULL, origin = 0, unit = 
 marginal_pools <- function(fit, members) {
   i <- members[1]
   covariance <- fit$covariance
+  is_unit <- family_has(fit$families[i], "is_unit")
   own <- !c("sigma2", "phi", "nu", "nugget") %in% covariance$shared &
-    c(TRUE, TRUE, anyNA(covariance$nu[members]), covariance$nugget != "none")
+    c(!is_unit, TRUE, anyNA(covariance$nu[members]), covariance$nugget != "none")
   if (own[3] && !all(is.na(covariance$nu[members]))) {
     stop_ggp("argument", "With pooling, estimate `nu` for all variables or for none.")
   }
@@ -55,7 +56,8 @@ marginal_pools <- function(fit, members) {
     tau2 = fit$scaling$sd[i]^2
   )
   lapply(names(units)[own], function(kind) {
-    prior <- rescale_prior(fit$priors[[kind]][[i]], 1 / units[[kind]])
+    given <- fit$priors[[if (is_unit && kind == "tau2") "nugget_share" else kind]][[i]]
+    prior <- rescale_prior(given, 1 / units[[kind]])
     origin <- if (prior$family == "uniform") 0 else log(units[[kind]])
     new_pool(fit, kind, members, prior, origin = origin)
   })
@@ -76,7 +78,7 @@ coefficient_pools <- function(fit, members) {
   typical <- ifelse(terms == "(Intercept)", max(1, scaling$between[i]), 0.5)
   given <- fit$priors$beta[[i]]
   if (is.null(given)) {
-    given <- prior_normal(origin, 20 * typical * unit)
+    given <- prior_normal(origin, coefficient_spreads(fit, 20)[i] * typical * unit)
   }
   check_coefficient_prior(given, length(terms), fit$data$variables[i])
   mean <- (given$first - origin) / unit

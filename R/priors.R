@@ -181,7 +181,7 @@ pool_of <- function(priors) {
 # units; and the site effect's. The default for `beta` is NULL: see
 # coefficient_prior().
 resolve_priors <- function(priors, fit) {
-  check_priors_apply(priors, fit$covariance, fit$site_effect)
+  check_priors_apply(priors, fit)
   variables <- rownames(fit$graph)
   sd <- process_sd(fit)
   nu <- replace(process_nu(fit), is.na(process_nu(fit)), 1)
@@ -190,11 +190,12 @@ resolve_priors <- function(priors, fit) {
   }
   range <- unit_range(fit$covariance$kernel, nu)
   roles <- process_roles(fit)
+  is_counted <- seq_along(sd) %in% which(is_discrete(fit$families))
   for_all <- function(prior) rep(list(prior), length(sd))
   defaults <- list(
     beta = for_all(NULL),
-    sigma2 = lapply(log(sd^2 / ifelse(roles == "effect", 5, 1)), prior_lognormal, 1.5),
-    tau2 = lapply(3 / sd^2, prior_gamma, shape = 1),
+    sigma2 = Map(prior_lognormal, log(sd^2 / ifelse(roles == "effect", 5, 1)), 1.5 - is_counted / 2),
+    tau2 = lapply(ifelse(is_counted, 1, 3) / sd^2, prior_gamma, shape = 1),
     phi = lapply(log(4 * range / fit$scaling$size), prior_lognormal, 1.5),
     nu = for_all(prior_uniform(0.1, 2.5)),
     nugget_share = for_all(prior_beta(1, 2)),
@@ -219,14 +220,16 @@ resolve_priors <- function(priors, fit) {
 }
 
 # A prior that the model would not read is a mistake, not something to ignore.
-check_priors_apply <- function(priors, covariance, site_effect) {
+check_priors_apply <- function(priors, fit) {
+  covariance <- fit$covariance
+  is_unit <- family_has(fit$families, "is_unit")
   shared <- sub("nugget", "nugget_share", covariance$shared)
   has_nugget <- covariance$nugget != "none"
   used <- c(
-    tau2 = has_nugget && !"nugget_share" %in% shared,
-    nugget_share = has_nugget && "nugget_share" %in% shared,
+    sigma2 = !all(is_unit), tau2 = has_nugget && !"nugget_share" %in% shared && !all(is_unit),
+    nugget_share = has_nugget && ("nugget_share" %in% shared || any(is_unit)),
     nu = anyNA(covariance$nu), shift = covariance$asymmetric,
-    stats::setNames(rep(site_effect, 3), site_priors)
+    stats::setNames(rep(fit$site_effect, 3), site_priors)
   )
   for (name in names(used)[!used]) {
     if (!is.null(priors[[name]])) {
@@ -252,11 +255,16 @@ check_coefficient_prior <- function(prior, count, variable) {
   }
 }
 
+# Each variable's default standard deviation of its standardised coefficients.
+coefficient_spreads <- function(fit, otherwise) {
+  unname(vapply(family_records, function(own) c(own$spread, otherwise)[1], 0)[fit$families])
+}
+
 # The matrix that takes (standardised coefficients, 1) to white noise.
-coefficient_prior <- function(prior, scaling, i, variable) {
+coefficient_prior <- function(prior, scaling, i, variable, spread = 10) {
   p <- length(scaling$coefficients[[i]])
   if (is.null(prior)) {
-    return(cbind(diag(0.1, p), numeric(p)))
+    return(cbind(diag(1 / spread, p), numeric(p)))
   }
   check_coefficient_prior(prior, p, variable)
   centre <- scaling$coefficients[[i]] - rep_len(prior$first, p)

@@ -167,6 +167,7 @@ describe_fit <- function(fit) {
       count_of(nobs.ggp(fit), "observation"), " at ",
       count_of(nrow(md$sites), "site"), ", ", sum(is.na(md$cells$y)), " missing"
     ),
+    Response = describe_families(fit),
     Distance = paste0(
       if (md$metric$kind == "chordal") "chordal" else "Euclidean", ", in ",
       if (is.na(units)) "the units of the coordinates" else units
@@ -213,7 +214,8 @@ describe_graph <- function(fit) {
 describe_mle <- function(fit) {
   c(
     Fit = paste0(
-      "maximum likelihood, ", if (!fit$mle$converged) "NOT ", "converged in ",
+      "maximum likelihood, ", if (has_uncertain_cells(fit)) "approximated by expectation propagation, ",
+      if (!fit$mle$converged) "NOT ", "converged in ",
       count_of(fit$mle$iterations, "iteration")
     ),
     logLik = paste0(

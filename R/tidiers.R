@@ -131,9 +131,17 @@ prior_summary.ggp <- function(object, ...) {
   if ("nugget" %in% fit$covariance$shared) {
     own$kind[own$kind == "tau2"] <- "nugget_share"
   }
+  is_unit <- family_has(fit$families, "is_unit")[own$variable] %in% TRUE
+  own$kind[is_unit & own$kind == "tau2"] <- "nugget_share"
+  own <- own[!is_unit | own$kind != "sigma2", ]
   describe <- function(kind, i) {
     prior <- fit$priors[[kind]][[i]]
-    text <- if (is.null(prior)) "weak normal around least squares" else format(prior)
+    record <- family_records[[fit$families[i]]]
+    if (identical(kind, record$exponent)) {
+      prior <- prior_uniform(record$range[1], record$range[2])
+    }
+    centre <- if (is.null(record$level)) "least squares" else "the overall level"
+    text <- if (is.null(prior)) paste("weak normal around", centre) else format(prior)
     is_member <- function(pool) pool$kind == kind && i %in% unlist(pool$members)
     pooled <- any(vapply(fit$pools, is_member, NA))
     if (pooled) paste0("pooled (", fit$pool, "), centre ", text) else text

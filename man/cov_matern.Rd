@@ -58,8 +58,8 @@ is at most 1, with equality when the two variables have the same shape.
 
 \code{cross = "inside_out"} is for many related variables, as in a geochemical survey. Each
 variable keeps its own Matern covariance and nugget, \eqn{C_i = L_i L_i^\top} for a triangular
-\eqn{L_i}, and two variables have the cross-covariance \eqn{P_{ij} L_i L_j^\top}. Here \eqn{P} is a
-correlation matrix whose inverse is zero where there is no edge, and \code{r} is its entry on an
+\eqn{L_i}, and two variables have the cross-covariance \eqn{P_{ij} L_i L_j^\top}. Here \eqn{P} is
+a correlation matrix whose inverse is zero where there is no edge, and \code{r} is its entry on an
 edge. There is no \code{r_nugget}. Any graph is taken as it is, and wide cliques cost nothing.
 
 These cross-covariances are not Matern, and depend a little on the order of the sites. That

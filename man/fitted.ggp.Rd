@@ -8,7 +8,14 @@
 \usage{
 \method{fitted}{ggp}(object, ..., ndraws = 200, threads = NULL)
 
-\method{residuals}{ggp}(object, ..., ndraws = 200, threads = NULL)
+\method{residuals}{ggp}(
+  object,
+  ...,
+  ndraws = 200,
+  threads = NULL,
+  type = c("response", "quantile"),
+  seed = NULL
+)
 
 \method{simulate}{ggp}(object, nsim = 1, seed = NULL, ..., threads = NULL)
 }
@@ -25,9 +32,12 @@ likelihood, it makes this many draws at the estimates, or 1,000.}
 \code{getOption("stitchgp.threads")}, or else the cores that R may use, up to 16.
 See \link{stitchgp-package}.}
 
-\item{nsim}{The number of data sets.}
+\item{type}{\code{"response"} predicts a measurement. \code{"latent"} predicts the
+regression plus the spatial process, without the nugget.}
 
 \item{seed}{An integer. The default is drawn from R's generator.}
+
+\item{nsim}{The number of data sets.}
 }
 \value{
 \code{fitted()} and \code{residuals()} give a matrix with a row per row of the

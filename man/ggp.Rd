@@ -26,7 +26,9 @@ ggp(
   threads = NULL,
   keep_latent = FALSE,
   checkpoint = NULL,
-  verbose = interactive()
+  verbose = interactive(),
+  family = gaussian(),
+  trials = NULL
 )
 }
 \arguments{
@@ -87,6 +89,12 @@ than its mean and standard deviation. See \code{\link[=latent_field]{latent_fiel
 \item{checkpoint}{A file to save the run in as it goes. See \code{\link[=ggp_resume]{ggp_resume()}}.}
 
 \item{verbose}{Whether to show progress, and the expected time of a fit of over a minute.}
+
+\item{family}{The kind of response: see \link{families}. Give one for all variables, or a list by the
+names of variables or series, in which the others are Gaussian.}
+
+\item{trials}{For \code{binomial()}, the number of trials: a column of \code{data}, one number, or a matrix
+or named list for variables that differ. The default is 1.}
 }
 \value{
 A plain list of class \code{ggp}, which can be saved with \code{\link[=saveRDS]{saveRDS()}}. See
@@ -163,11 +171,12 @@ All do, apart from these. Each but the last is an error.\tabular{lll}{
    More than one factor \tab a shared \code{phi} \tab The factors could not be identified. Change \code{covariance}. \cr
    \code{cross = "inside_out"} \tab \code{model = "latent"} with a nugget, \code{nugget = "independent"}, \code{r_nugget} \tab Each variable's nugget is whitened with its Matern term, and \code{r} is the correlation of both. \cr
    \code{cross = "inside_out"} \tab \code{max_clique} \tab Its \code{graph_learn()} ranges over all graphs, since their cliques cost nothing. \cr
-   \code{cross = "inside_out"} \tab \code{asymmetric = TRUE}, \code{reference}, \code{site_effect}, pooled priors, \code{graph_factor()} \tab Use the default, \code{cross = "matern"}, for such a model. \cr
+   \code{cross = "inside_out"} \tab \code{asymmetric = TRUE}, \code{reference}, \code{site_effect}, pooled priors, \code{graph_factor()}, a probit with an offset \tab Use the default, \code{cross = "matern"}, for such a model. \cr
    \code{neighbors} \tab \code{reference}, a graph that is not decomposable \tab Leave one of them out. \cr
+   \code{reference} \tab censored values, zeros, counts, presences or an estimated exponent \tab For many sites, use \code{neighbors} instead. \cr
    \code{reference} \tab a graph that is not decomposable \tab It needs a decomposable graph, which \code{ggp()} makes by itself. \cr
    A forecast \tab a graph that is not one of time, priors that are not pooled, \code{asymmetric = TRUE} \tab It needs a model of time: fit by MCMC with \code{graph_ar()} or \code{graph_var()}, \code{priors = ggp_priors(pool = "ar1")}, and a covariance that is not asymmetric. \cr
-   The separable model's fast algebra \tab \code{model = "latent"} with a nugget, \code{asymmetric = TRUE}, \code{reference}, \code{neighbors}, \code{site_effect}, pooled priors, \code{graph_factor()} \tab The same model is fitted with the general algebra, in which wide cliques are slow. \cr
+   The separable model's fast algebra \tab \code{model = "latent"} with a nugget, \code{asymmetric = TRUE}, \code{reference}, \code{neighbors}, \code{site_effect}, pooled priors, \code{graph_factor()}, a probit with an offset \tab The same model is fitted with the general algebra, in which wide cliques are slow. \cr
 }
 }
 

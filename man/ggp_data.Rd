@@ -95,9 +95,9 @@ does. \code{newdata} must then be sf points, which are brought into the CRS of \
 
 \section{Detection limits, presences and counts}{
 
-Every response is modelled as an exact measurement with normal errors. You are
-warned when most of a variable's values are the same, or when a third of them
-are at a few limits, as from several laboratories. A message names variables
+By default a response is an exact measurement with normal errors: see \link{families} and
+\code{\link[=censored]{censored()}} for others. You are warned when most of a variable's values are the same, or when a
+third of them are at a few limits, as from several laboratories. A message names variables
 that hold only zeros and ones, or only counts with a fifth or more zeros. The fit
 goes ahead, but intervals for those variables may mislead. Setting values below a
 limit to \code{NA} is no cure, since it biases predictions upwards.
@@ -108,6 +108,6 @@ limit to \code{NA} is no cure, since it biases predictions upwards.
 A formula takes the terms that \code{\link[=lm]{lm()}} takes, including \code{poly()},
 \code{splines::ns()}, \code{offset()} and your own functions. Penalised smooths such as
 \code{s(x)}, random effects such as \code{(1 | g)}, spatial terms such as \code{gp(x, y)} and
-responses such as \code{Surv(t, event)} are errors that say what to use instead.
+responses such as \code{y | trials(n)} are errors that say what to use instead.
 }
 

@@ -9,7 +9,7 @@
   object,
   newdata = NULL,
   level = 0.95,
-  type = c("response", "latent"),
+  type = c("response", "latent", "link"),
   ...,
   coords = NULL,
   ndraws = 200,
@@ -22,7 +22,7 @@
 \method{posterior_predict}{ggp}(
   object,
   newdata = NULL,
-  type = c("response", "latent"),
+  type = c("response", "latent", "link"),
   ...,
   coords = NULL,
   ndraws = NULL,

@@ -10,6 +10,8 @@ geweke_cdfs <- list(
   r = function(x) pbeta((1 + x) / 2, 2, 2),
   r_nugget = function(x) pbeta((1 + x) / 2, 1.5, 1.5),
   share = function(x) pbeta(x, 3, 5),
+  lambda = function(x) punif(x, 0, 1.5),
+  power = function(x) punif(x, 0.5, 6),
   site_sigma2 = function(x) plnorm(x, -0.4, 0.5),
   site_phi = function(x) pgamma(x, 6, 2),
   site_tau2 = function(x) pgamma(x, 3, 10)
@@ -70,6 +72,9 @@ geweke_statistics <- function(values, fit) {
     values[kind == "tau2"] <- tau2 / (tau2 + values[kind == "sigma2"])
     kind[kind == "tau2"] <- "share"
   }
+  is_unit <- fit$families[fit$parameters$variable] %in% "probit" & kind %in% c("sigma2", "tau2")
+  values[is_unit & kind == "sigma2"] <- 1 - values[is_unit & kind == "sigma2"]
+  kind[is_unit] <- "share"
   if (fit$covariance$nugget == "tied") {
     kind[kind == "r_nugget"] <- "r"
   }
@@ -105,6 +110,9 @@ geweke_members <- function(pool, p, beta, fit) {
     return(list(values = atanh(vapply(pool$members, partial, 0)), typical = 0.3))
   }
   i <- unlist(pool$members)
+  if (pool$kind == "tau2" && fit$families[i[1]] == "probit") {
+    return(list(values = qlogis(p$tau2[i]), typical = 0.5))
+  }
   if (pool$kind != "beta") {
     return(list(values = log(p[[pool$kind]][i]), typical = 0.5))
   }
@@ -130,6 +138,10 @@ geweke_pool_statistics <- function(values, fit) {
     members <- geweke_members(pool, p, beta, fit)
     z <- (members$values - own[[1]]) / own[[2]]
     centre <- switch(kind, beta = own[[1]], r = , r_nugget = tanh(own[[1]]), exp(own[[1]]))
+    if (kind == "tau2" && fit$families[1] == "probit") {
+      kind <- "share"
+      centre <- plogis(own[[1]])
+    }
     shape <- fit$beta_shapes[kind]
     uniform <- c(
       if (is.na(shape)) geweke_cdfs[[kind]](centre) else pbeta((1 + centre) / 2, shape, shape),
@@ -143,7 +155,7 @@ geweke_pool_statistics <- function(values, fit) {
   site <- vapply(site_priors[fit$site_effect], function(name) {
     geweke_cdfs[[name]](values[[name]])
   }, 0)
-  c(unlist(found), site)
+  c(unlist(found), site, geweke_cdfs$power(values[fit$parameters$kind == "power"]))
 }
 
 # The largest z score of the statistics' means and variances, each alone and averaged over

@@ -19,8 +19,8 @@ geweke_setup <- function(graph, covariance = cov_matern(),
                          priors = geweke_priors(covariance, site_effect, pool, delta),
                          ..., site_effect = FALSE, pool = "none", delta = c(4, 3),
                          fitted_graph = graph, n = 5, errors = NULL, rhs = "1", repeats = NULL,
-                         series = NULL) {
-  table <- geweke_table(graph, n, repeats)
+                         series = NULL, pilot = identity) {
+  table <- pilot(geweke_table(graph, n, repeats))
   formula <- responses_of(graph, rhs)
   if (!is.null(series)) {
     index <- rep(seq_len(nrow(graph)) - 1, each = nrow(table))
@@ -138,7 +138,8 @@ geweke_entries <- function(fit) {
 }
 
 # A row of uniform statistics per step. `mutate` changes the specification.
-geweke_run <- function(fit, steps, mutate = identity) {
+# `observe` is from geweke_observer().
+geweke_run <- function(fit, steps, mutate = identity, observe = NULL) {
   entries <- geweke_entries(fit)
   used <- c(entries$free, entries$seen)
   is_free <- seq_along(used) <= length(entries$free)
@@ -171,6 +172,11 @@ geweke_run <- function(fit, steps, mutate = identity) {
       own <- which(entries$owner == i)
       state$hidden[[i]][seq_along(own)] <- drawn[own] / unit[i]
     }
+    if (!is.null(observe)) {
+      observed <- observe(spec, y, entries$variable, values)
+      spec <- observed$spec
+      state$values <- standard[observed$is_uncertain]
+    }
     until <- list(states = list(state), until = state$iteration + 4)
     result <- call_core("sample", c(mutate(spec), until))[[1]]
     state <- result$state
@@ -179,13 +185,18 @@ geweke_run <- function(fit, steps, mutate = identity) {
     }
     values <- to_user_units(result$draws[, 4, drop = FALSE], fit)[1, ]
     root <- root_at(values)
+    if (!is.null(observe)) {
+      y <- observed$exact(values)
+      y[observed$is_uncertain] <- cells$trend[observed$is_uncertain] +
+        unit[entries$variable][observed$is_uncertain] * state$values
+    }
     free <- unlist(lapply(seq_along(unit), function(i) {
       unit[i] * state$hidden[[i]][seq_len(sum(entries$owner == i))]
     }))
     white <- backsolve(root, c(free, y - mean_at(values)), transpose = TRUE)
     found[[step]] <- c(
       geweke_statistics(values, fit),
-      joint = pchisq(sum(white^2), length(white))
+      joint = pchisq(sum(white^2), length(white)), if (!is.null(observe)) observed$rank(y, values)
     )
   }
   do.call(rbind, found)[-(1:50), ]

@@ -120,13 +120,16 @@ impl Problem {
         parts: Decomposition,
         settings: Settings,
         threads: usize,
-        held_out: f64,
+        (job, held_out): (Job, f64),
     ) -> Self {
         let sites = source.reference.len();
         let counts = source.inputs.iter().map(|input| {
             let seen = (1.0 - held_out) * input.slots.len() as f64;
-            let noisy = if input.noisy { seen } else { 0.0 };
-            let free = sites as f64 - seen + noisy;
+            // To redraw a variable's uncertain values costs about as much as to integrate them all.
+            let is_freed = input.response.is_some() && matches!(job, Job::Sample { .. });
+            let noisy = if input.noisy || is_freed { seen } else { 0.0 };
+            let soft = input.variances.iter().filter(|&&own| own > 0.0).count() as f64;
+            let free = sites as f64 - seen + noisy.max(soft.min(seen));
             let (remote, width) =
                 (input.remote_points.len() as f64, free + input.prior.cols() as f64);
             Counts { free, noisy, remote, width }

@@ -6,11 +6,12 @@ use crate::control::Outcome;
 use crate::graph::Decomposition;
 use crate::kernel::Sites;
 use crate::linalg::{Estimated, Matrix};
+use crate::mcmc::completing::{self, Rounds};
 use crate::mcmc::{drive, Blocked, ChainState, Draws, Plan, Run, Screening, Stage};
 use crate::mle;
 use crate::model::{Data, Likelihood, Model};
 use crate::parameters::{FixedParameters, Layout};
-use crate::predict::{self, Predictor, Request, Streams};
+use crate::predict::{self, LeftOut, Predictor, Request, Streams};
 use crate::process::Stitched;
 use std::sync::Arc;
 
@@ -75,10 +76,10 @@ impl Backend for General {
         &self,
         parts: Decomposition,
         layout: Layout,
-        most_iterations: usize,
+        search: &mle::Search,
     ) -> Outcome<Maximum> {
         let Stage { model, layout } = self.stage(parts, layout);
-        let found = mle::maximum_likelihood(&model, &layout, most_iterations)?;
+        let found = mle::maximum_likelihood(&model, &layout, search)?;
         Ok(Maximum {
             coefficient_covariance: mle::coefficient_covariance(
                 &model,
@@ -92,6 +93,15 @@ impl Backend for General {
             iterations: found.iterations,
             uncertainty: Uncertainty::Curvature(found.curvature, mle::least_reach(&model)),
         })
+    }
+
+    fn complete(
+        &self,
+        parameters: &FixedParameters,
+        rounds: Rounds,
+        rng: &mut rand_pcg::Pcg64,
+    ) -> Outcome<Vec<Vec<f64>>> {
+        completing::complete(&self.model(parameters, 0), parameters, rounds, rng)
     }
 
     fn sample(
@@ -125,7 +135,7 @@ impl Backend for General {
         &self,
         parameters: &FixedParameters,
         rng: &mut rand_pcg::Pcg64,
-    ) -> Outcome<Vec<f64>> {
+    ) -> Outcome<Vec<LeftOut>> {
         self.core.leave_one_out(&self.model(parameters, 0), parameters, rng)
     }
 

@@ -5,10 +5,12 @@ use super::general::General;
 use crate::control::Outcome;
 use crate::graph::Decomposition;
 use crate::linalg::{Estimated, Matrix, SparseSymmetric};
+use crate::mcmc::completing::Rounds;
 use crate::mcmc::{ChainState, Draws, Plan, Run};
+use crate::mle::Search;
 use crate::model::Data;
 use crate::parameters::{FixedParameters, Layout};
-use crate::predict::{Request, Streams};
+use crate::predict::{LeftOut, Request, Streams};
 use std::sync::Arc;
 
 /// A way to compute with one set of data. One that has a `Likelihood` gets all of this from
@@ -33,12 +35,15 @@ pub trait Backend: Send + Sync {
     ) -> Outcome<Matrix>;
 
     /// `parts` are those of the layout's graph, after any triangulation.
-    fn estimate(
+    fn estimate(&self, parts: Decomposition, layout: Layout, search: &Search) -> Outcome<Maximum>;
+
+    /// Draws of the uncertain values, from a chain that starts at those of the data.
+    fn complete(
         &self,
-        parts: Decomposition,
-        layout: Layout,
-        most_iterations: usize,
-    ) -> Outcome<Maximum>;
+        parameters: &FixedParameters,
+        rounds: Rounds,
+        rng: &mut rand_pcg::Pcg64,
+    ) -> Outcome<Vec<Vec<f64>>>;
 
     fn sample(
         &self,
@@ -67,7 +72,7 @@ pub trait Backend: Send + Sync {
         &self,
         parameters: &FixedParameters,
         rng: &mut rand_pcg::Pcg64,
-    ) -> Outcome<Vec<f64>>;
+    ) -> Outcome<Vec<LeftOut>>;
 
     /// If it has the general sampler, which needs a mode, and a surrogate or a screen.
     fn general(&self) -> Option<&General> {
@@ -93,6 +98,7 @@ pub enum Uncertainty {
     Curvature(SparseSymmetric, usize),
     /// That of the layout's free numbers. It is very large where the likelihood is flat.
     Covariance(Matrix),
+    NotAsked,
 }
 
 /// What R may say of how to compute. A back end reads what applies to it.

@@ -202,6 +202,20 @@ impl SparseCholesky {
         x.iter_mut().zip(&self.places).for_each(|(value, &place)| *value = work[place]);
     }
 
+    /// The rows of `L'` from the last, with the unknowns in their own order.
+    pub fn triangle(&self) -> SparseRows {
+        let (mut unknowns, mut rows) = (vec![0; self.places.len()], SparseRows::default());
+        self.places.iter().enumerate().for_each(|(unknown, &place)| unknowns[place] = unknown);
+        for Supernode { first, below, values } in self.nodes.iter().rev() {
+            for j in (0..values.cols()).rev() {
+                let places = (first + j..first + values.cols()).chain(below.iter().copied());
+                places.zip(&values.column(j)[j..]).for_each(|(at, &x)| rows.push(unknowns[at], x));
+                rows.end_row();
+            }
+        }
+        rows
+    }
+
     /// The inverse on the pattern of the factor (Takahashi's recursion).
     pub fn selected_inverse(&self) -> SparseInverse<'_> {
         let mut blocks = vec![Matrix::zeros(0, 0); self.nodes.len()];

@@ -97,6 +97,7 @@ impl Sampler for Blocked {
                 let hidden = joint.by_variable(posterior.draw(&mut rng));
                 return Ok(ChainState {
                     tuning: tuning.iter().map(Tuning::numbers).collect(),
+                    completion: joint.data.source.completion(),
                     ..ChainState::new(chain, &model.data, model.graph.edges(), coordinates, hidden)
                 });
             }
@@ -114,7 +115,7 @@ impl Sampler for Blocked {
         };
         let tuning = design.guides.iter().enumerate().map(saved).collect();
         state.acceptance.resize(design.guides.len(), 0.0);
-        let mut stage = design.joint.given_effect(&state.hidden);
+        let mut stage = design.completed(&state.completion).given_effect(&state.hidden);
         if design.learner.is_some() {
             stage = stage.on(&Graph::new(stage.model.size(), state.edges.clone()));
         }

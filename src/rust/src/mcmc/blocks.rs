@@ -4,7 +4,7 @@ use super::stage::Stage;
 use crate::graph::colour_classes;
 use crate::linalg::{cholesky, invert_factored, Matrix, SparseSymmetric};
 use crate::model::{Model, Scope};
-use crate::parameters::{CorrelationSet, Layout, Owner, Role};
+use crate::parameters::{CorrelationSet, Layout, Owner, Position, Role};
 use std::collections::BTreeSet;
 
 /// Coordinates that are proposed together, with some hidden vectors integrated out.
@@ -66,6 +66,12 @@ impl Block {
             sets: layout.correlation_sets(&model.parts),
             pool_terms: (0..layout.pool_terms.len()).collect(),
         }
+    }
+
+    /// The terms of the prior that hold its coordinates.
+    pub fn log_prior(&self, position: &Position) -> f64 {
+        position.log_prior(&self.priors, &self.sets)
+            + position.log_pooled(self.pool_terms.iter().copied())
     }
 
     /// What no other block may use at the same time: nodes, the priors of coefficients

@@ -6,6 +6,7 @@ use super::proposal::{Guide, Tuning};
 use super::stage::{Place, Stage};
 use super::state::{ChainState, Settings};
 use super::surrogate::Patches;
+use crate::model::Completion;
 use crate::random::stream;
 use rand::Rng;
 
@@ -40,9 +41,22 @@ pub enum Purpose {
     Effect,
     Pools,
     Jumps,
+    Completion,
 }
 
 impl Design {
+    /// The `joint` stage with a chain's values.
+    pub fn completed(&self, completion: &Completion) -> Stage {
+        let Stage { model, layout } = &self.joint;
+        if !model.data.source.needs_completion() {
+            return self.joint.clone();
+        }
+        Stage {
+            model: model.with_data(model.data.completed(completion)).into(),
+            layout: layout.clone(),
+        }
+    }
+
     pub fn schedule(&self, stage: &Stage) -> Schedule {
         Schedule::new(stage, &self.base, &self.groups, self.learner.is_some())
     }
@@ -51,6 +65,7 @@ impl Design {
         let label = match purpose {
             Purpose::Turn(turn) => turn as u64,
             Purpose::Patch(group) => u64::MAX / 2 + group as u64,
+            Purpose::Completion => u64::MAX - 3,
             Purpose::Effect => u64::MAX - 2,
             Purpose::Pools => u64::MAX - 1,
             Purpose::Jumps => u64::MAX,

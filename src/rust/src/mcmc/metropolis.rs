@@ -49,14 +49,11 @@ impl<'a> Current<'a> {
             let at = Evaluation { model: self.model, parameters: position, conditionals };
             at.collapse(&block.scope, self.hidden, Integrate::CellsAndCoefficients)
         };
-        let log_prior = |position: &Position| {
-            position.log_prior(&block.priors, &block.sets)
-                + position.log_pooled(block.pool_terms.iter().copied())
-        };
         let proposed = self
             .position
             .with(block.coordinates.iter().copied().zip(proposal.values.iter().copied()));
-        let cheap_ratio = log_prior(&proposed) - log_prior(&self.position) + proposal.log_ratio;
+        let cheap_ratio =
+            block.log_prior(&proposed) - block.log_prior(&self.position) + proposal.log_ratio;
         let evaluate = || {
             let fresh = self.model.refactorise(&proposed, &block.rebuilt, self.conditionals)?;
             Ok((collapse(&proposed, &fresh)?, fresh))

@@ -3,6 +3,7 @@
 mod blocked;
 mod blocks;
 mod chain;
+pub mod completing;
 mod driver;
 mod interface;
 pub mod learn;

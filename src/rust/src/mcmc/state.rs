@@ -2,7 +2,7 @@
 //! rebuilt from them, so a chain stopped and continued gives the same draws.
 
 use crate::linalg::add_multiple;
-use crate::model::{Data, Hidden};
+use crate::model::{Completion, Data, Hidden};
 use crate::parameters::{Parameters, Position};
 
 #[derive(Clone, Copy)]
@@ -13,6 +13,8 @@ pub struct Settings {
     /// Whether draws include the free cells.
     pub keep_cells: bool,
     pub learns_graph: bool,
+    /// One draw in this many has its uncertain values.
+    pub completion_period: usize,
 }
 
 impl Settings {
@@ -28,7 +30,10 @@ pub struct ChainState {
     pub edges: Vec<(usize, usize)>,
     pub coordinates: Vec<f64>,
     pub hidden: Hidden,
+    pub completion: Completion,
     pub tuning: Vec<Vec<f64>>,
+    /// As in `Steps`.
+    pub steps: Vec<f64>,
     /// The log of the step of the pools' joint move.
     pub pool_step: f64,
     /// After warm-up, each tuned block's summed acceptance probability.
@@ -64,7 +69,9 @@ impl ChainState {
             edges,
             coordinates,
             hidden,
+            completion: data.source.completion(),
             tuning: Vec::new(),
+            steps: Vec::new(),
             pool_step: 0.0,
             acceptance: Vec::new(),
             jumps: [0; 2],
@@ -76,12 +83,14 @@ impl ChainState {
 
 #[derive(Default)]
 pub struct Draws {
-    /// A vector per kept iteration: the numbers of the schema, the coefficients and, on
-    /// request, the free cells.
+    /// A vector per kept iteration: the numbers of the schema, the coefficients, the exponents
+    /// and, on request, the free cells.
     pub numbers: Vec<Vec<f64>>,
     /// When the graph is learnt the edges' numbers are here instead, each edge's after its draw
     /// and its two ends, counted from 1.
     pub edges: Vec<Vec<f64>>,
+    /// The uncertain values of some draws.
+    pub values: Vec<Vec<f64>>,
 }
 
 fn free_cells(data: &Data, hidden: &Hidden) -> Vec<f64> {
@@ -113,6 +122,12 @@ impl Draws {
             }
         }
         draw.extend(data.coefficients(|i| &state.hidden[i]));
+        draw.extend(&state.completion.exponents);
+        if (state.iteration - settings.warmup)
+            .is_multiple_of(settings.thin * settings.completion_period)
+        {
+            self.values.extend(Some(state.completion.values.clone()).filter(|own| !own.is_empty()));
+        }
         if settings.keep_cells {
             draw.extend(cells);
         }

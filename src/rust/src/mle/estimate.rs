@@ -11,6 +11,14 @@ use crate::model::{Model, Variable};
 use crate::parameters::{Layout, Parameters};
 use rayon::prelude::*;
 
+/// What is asked of maximum likelihood.
+pub struct Search {
+    pub most_iterations: usize,
+    /// Coordinates from an earlier search, to go on from.
+    pub start: Option<Vec<f64>>,
+    pub with_uncertainty: bool,
+}
+
 pub struct Estimate {
     pub coordinates: Vec<f64>,
     /// The negative Hessian.
@@ -35,17 +43,18 @@ pub fn posterior_mode(model: &Model, layout: &Layout) -> Outcome<Estimate> {
         start = pools::settle_pools(&objective, &rough.point)?;
     }
     let found = maximise(&objective, objective.at(start)?, tolerance, 60)?;
-    estimate(&objective, found, 0)
+    estimate(&objective, found, Some(0))
 }
 
-/// With any factors in their order.
-fn estimate(objective: &Objective, found: Found<Local>, reach: usize) -> Outcome<Estimate> {
+/// With any factors in their order, and the curvature if there is a `reach`.
+fn estimate(objective: &Objective, found: Found<Local>, reach: Option<usize>) -> Outcome<Estimate> {
     let Found { mut point, remaining, converged, iterations } = found;
     let ordered = objective.layout.order_factors(&point.coordinates);
     if ordered != point.coordinates {
         point = objective.at(ordered)?;
     }
-    let mut curvature = curvature(objective, &point, reach)?;
+    let measured = reach.map(|reach| curvature(objective, &point, reach)).transpose()?;
+    let mut curvature = measured.unwrap_or_else(|| SparseSymmetric::zeros(point.coordinates.len()));
     for score in pool_scores(&objective.layout.at(&point.coordinates)) {
         curvature.add_block(&score.coordinates, 1.0, &score.information);
     }
@@ -94,13 +103,10 @@ fn climb(
 }
 
 /// The best of the climbs from each starting point.
-pub fn maximum_likelihood(
-    model: &Model,
-    layout: &Layout,
-    most_iterations: usize,
-) -> Outcome<Estimate> {
-    let start = start::starting_point(model, layout)?;
-    let others = start::other_starts(model, layout, &start);
+pub fn maximum_likelihood(model: &Model, layout: &Layout, search: &Search) -> Outcome<Estimate> {
+    let (most_iterations, is_fresh) = (search.most_iterations, search.start.is_none());
+    let start = search.start.clone().map_or_else(|| start::starting_point(model, layout), Ok)?;
+    let others = if is_fresh { start::other_starts(model, layout, &start) } else { Vec::new() };
     let mut best = climb(model, layout, start, most_iterations)?;
     let from = |start| unless_singular(climb(model, layout, start, most_iterations));
     let climbs: Vec<_> = others.into_par_iter().map(from).collect::<Outcome<_>>()?;
@@ -111,7 +117,7 @@ pub fn maximum_likelihood(
         }
     }
     let objective = Objective::new(model, layout, Penalty::Barrier(BARRIERS[3]));
-    estimate(&objective, best, least_reach(model))
+    estimate(&objective, best, search.with_uncertainty.then(|| least_reach(model)))
 }
 
 /// Missing values carry a parameter's effect beyond its cliques. Without them, only the

@@ -9,7 +9,8 @@ mod pools;
 mod start;
 
 pub use estimate::{
-    coefficient_covariance, curvature_at, least_reach, maximum_likelihood, posterior_mode, Estimate,
+    coefficient_covariance, curvature_at, least_reach, maximum_likelihood, posterior_mode,
+    Estimate, Search,
 };
 pub use objective::Objective;
 pub use optimise::{damping, maximise, Found, Point, Surface};

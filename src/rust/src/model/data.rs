@@ -17,9 +17,11 @@ pub struct Variable {
     cells: Vec<Option<u32>>,
     /// The reference sites of the observations.
     pub slots: Vec<usize>,
+    /// For each free cell, the precision of its noise if it is soft. Empty if none is.
+    pub softness: Vec<f64>,
     pub coefficients: usize,
     /// Takes its coefficients and the constant to its process on the reference set, which is
-    /// zero at the free cells.
+    /// zero at the gaps.
     pub design: Matrix,
     /// As in `Input`.
     pub prior: Matrix,
@@ -30,6 +32,19 @@ impl Variable {
     #[inline(always)]
     pub fn cell_at(&self, site: usize) -> Option<usize> {
         self.cells.get(site).copied().flatten().map(|cell| cell as usize)
+    }
+
+    pub fn softness_of(&self, cell: usize) -> f64 {
+        self.softness.get(cell).copied().unwrap_or(0.0)
+    }
+
+    /// The log density of the soft cells' noise, and of the coefficients' prior up to a constant.
+    pub fn log_penalty(&self, hidden: &[f64]) -> f64 {
+        let soft = self.softness.iter().zip(hidden).filter(|own| *own.0 > 0.0);
+        let noise = soft.map(|(own, x)| (own / std::f64::consts::TAU).ln() - own * x * x);
+        let prior =
+            product(self.prior.view(), Matrix::from_column(&hidden[self.free.len()..]).view());
+        0.5 * (noise.sum::<f64>() - dot(prior.values(), prior.values()))
     }
 
     /// The length of the hidden vector.
@@ -69,7 +84,16 @@ impl Variable {
         let mut cells = vec![None; if free.is_empty() { 0 } else { size }];
         free.iter().enumerate().for_each(|(k, &slot)| cells[slot] = Some(k as u32));
         let (coefficients, prior) = (design.cols() - 1, Matrix::zeros(0, design.cols()));
-        Self { free, cells, slots: Vec::new(), coefficients, design, prior, pooled: None }
+        Self {
+            free,
+            cells,
+            slots: Vec::new(),
+            softness: Vec::new(),
+            coefficients,
+            design,
+            prior,
+            pooled: None,
+        }
     }
 
     fn new(input: &Input, size: usize) -> Self {
@@ -77,7 +101,19 @@ impl Variable {
         let own = match input.noisy {
             true => Self::with_known(size, &[], Matrix::zeros(size, seen.covariates.cols() + 1)),
             false => {
-                Self::with_known(size, &input.slots, seen.residuals(size, 0, |k| input.slots[k]))
+                let variance = |k: usize| input.variances.get(k).copied().unwrap_or(0.0);
+                let (known, soft): (Vec<usize>, Vec<usize>) =
+                    (0..input.slots.len()).partition(|&k| variance(k) == 0.0);
+                let known = Vec::from_iter(known.into_iter().map(|k| input.slots[k]));
+                let mut own =
+                    Self::with_known(size, &known, seen.residuals(size, 0, |k| input.slots[k]));
+                for k in soft {
+                    own.softness.resize(own.free.len(), 0.0);
+                    own.cell_at(input.slots[k])
+                        .iter()
+                        .for_each(|&at| own.softness[at] = 1.0 / variance(k));
+                }
+                own
             }
         };
         Self { slots: input.slots.clone(), prior: input.prior.clone(), pooled: input.pooled, ..own }
@@ -139,7 +175,7 @@ impl Data {
         for (j, &weight) in hidden[free.len()..].iter().enumerate().rev() {
             add_multiple(&mut values, weight, design.column(j));
         }
-        free.iter().zip(hidden).for_each(|(&slot, &value)| values[slot] = value);
+        free.iter().zip(hidden).for_each(|(&slot, &value)| values[slot] += value);
         values
     }
 

@@ -47,6 +47,10 @@ pub trait Precision: Any + Send + Sync {
     /// A draw with the inverse of this precision as its covariance, in blocks of these `sizes`.
     fn deviation(&self, sizes: &[usize], rng: &mut dyn rand::Rng) -> Vec<Matrix>;
 
+    /// For a scope of one variable, T for which this precision is `T' T`. Each row starts with a
+    /// value of its own, and otherwise holds only those of earlier rows.
+    fn triangle(&self) -> SparseRows;
+
     /// The log density, if it was left out for want of a determinant.
     fn simulate_log_density(&self) -> Outcome<Option<Estimated>> {
         Ok(None)
@@ -56,6 +60,15 @@ pub trait Precision: Any + Send + Sync {
 impl Precision for BlockCholesky {
     fn solve(&self, x: &mut [Matrix]) {
         BlockCholesky::solve(self, x);
+    }
+
+    fn triangle(&self) -> SparseRows {
+        let (lower, mut rows) = (self.column(0).0, SparseRows::default());
+        for j in (0..lower.cols()).rev() {
+            (j..lower.rows()).for_each(|i| rows.push(i, lower[(i, j)]));
+            rows.end_row();
+        }
+        rows
     }
 
     fn deviation(&self, sizes: &[usize], rng: &mut dyn rand::Rng) -> Vec<Matrix> {

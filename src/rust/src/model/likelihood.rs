@@ -40,7 +40,7 @@ impl<'a> Overlay<'a> {
 pub enum Keep {
     /// Only integration.
     Nothing,
-    /// Rebuilding any node, or following a change in the site effect.
+    /// Rebuilding any node, or following a change in the site effect or the completion.
     Prefixes,
     /// Scores and predictions too.
     All,
@@ -178,13 +178,20 @@ impl Model {
         Self::new(self.data.clone(), self.likelihood.clone(), parts)
     }
 
+    /// The same graph and sites, with other data.
+    pub fn with_data(&self, data: Data) -> Self {
+        let mut parts = self.parts.clone();
+        if self.data.effect().is_some() {
+            parts.order.remove(0);
+            parts.cliques.remove(0);
+        }
+        let likelihood = self.likelihood.for_data(&data);
+        Self::new(Arc::new(data), likelihood, parts)
+    }
+
     /// The same graph, given the site effect among `hidden`. `None` if there is none.
     pub fn given_effect(&self, hidden: &[Vec<f64>]) -> Option<Self> {
-        let data = Arc::new(self.data.given_effect(&hidden[self.data.effect()?]));
-        let (likelihood, mut parts) = (self.likelihood.for_data(&data), self.parts.clone());
-        parts.order.remove(0);
-        parts.cliques.remove(0);
-        Some(Self::new(data, likelihood, parts))
+        Some(self.with_data(self.data.given_effect(&hidden[self.data.effect()?])))
     }
 
     pub fn size(&self) -> usize {

@@ -7,6 +7,7 @@ mod hidden;
 mod likelihood;
 mod pooled;
 mod posterior;
+mod response;
 mod score;
 mod source;
 
@@ -17,5 +18,6 @@ pub use hidden::{Collapsed, Hidden, Integrate, Precision, Scope};
 pub use likelihood::{
     Conditionals, Evaluation, Keep, Likelihood, Model, Overlay, Regression, Reusable,
 };
+pub use response::{Completion, Exponent, Response};
 pub use score::{Gradient, Score};
 pub use source::{Input, Observations, Source};

@@ -1,8 +1,9 @@
 //! The data as R gives them.
 
-use super::{Effect, Pooled};
+use super::{Effect, Pooled, Response};
 use crate::kernel::Point;
 use crate::linalg::Matrix;
+use std::sync::Arc;
 
 #[derive(Clone)]
 pub struct Observations {
@@ -24,11 +25,14 @@ pub struct Input {
     /// Whether the observations on the reference set are the process plus noise.
     pub noisy: bool,
     /// For each of those, the variance of its noise apart from any nugget: that of its working
-    /// observation. Empty if there is none.
+    /// observation. Empty if there is none. Unless the variable is `noisy`, each observation that
+    /// has some makes a *soft* cell: a free one, whose hidden value is minus that noise.
     pub variances: Vec<f64>,
     /// `prior * (coefficients, 1)` is standard normal. No rows is a flat prior.
     pub prior: Matrix,
     pub pooled: Option<Pooled>,
+    /// What was observed, if the values are only a completion of that.
+    pub response: Option<Arc<Response>>,
 }
 
 /// The data as they are given.
@@ -42,4 +46,6 @@ pub struct Source {
     pub effect: Option<Effect>,
     /// Whether a site effect has been taken out of the values.
     pub is_given_effect: bool,
+    /// The estimated exponents of the families, at which the values are.
+    pub exponents: Vec<f64>,
 }

@@ -1,20 +1,26 @@
 //! The observation is the Gaussian value itself.
 
-use super::interface::{Family, Working};
-use super::mixture::{Mixture, Summary};
+use super::normal::Normal;
+use super::transformed::Transformation;
 
-pub struct Gaussian;
+pub struct Identity;
 
-impl Family for Gaussian {
-    fn working(&self, observed: f64) -> Working {
-        Working { value: observed, variance: 0.0, log_jacobian: 0.0 }
+impl Transformation for Identity {
+    const LEAST: f64 = f64::NEG_INFINITY;
+
+    fn forward(&self, observed: f64, _: f64) -> f64 {
+        observed
     }
 
-    fn draw(&self, value: f64, _: &mut dyn rand::Rng) -> f64 {
+    fn log_slope(&self, _: f64, _: f64) -> f64 {
+        0.0
+    }
+
+    fn back(&self, value: f64, _: f64) -> f64 {
         value
     }
 
-    fn summarise(&self, values: &Mixture, level: f64) -> Summary {
-        values.summarise(level)
+    fn moments(&self, value: Normal, _: f64) -> [f64; 2] {
+        [value.mean, value.sd * value.sd]
     }
 }

@@ -1,24 +1,22 @@
-//! What a family must give.
+//! What a family must give. Its *exponent* is the one parameter that it may have of its own.
 
+use super::evidence::Evidence;
 use super::mixture::{Mixture, Summary};
 
-/// A Gaussian measurement of v that stands for an observation. The observation's log density
-/// is that of `value`, which has the mean v and this `variance`, plus `log_jacobian`.
+/// An observation lies between its limits, which are equal unless it is censored.
 #[derive(Clone, Copy)]
-pub struct Working {
-    pub value: f64,
-    /// Zero if the observation fixes v.
-    pub variance: f64,
-    pub log_jacobian: f64,
+pub struct Observed {
+    pub lower: f64,
+    pub upper: f64,
+    pub trials: f64,
 }
 
 pub trait Family: Sync {
-    fn working(&self, observed: f64) -> Working;
+    fn evidence(&self, observed: Observed, exponent: f64) -> Evidence;
 
     /// An observation given its Gaussian value.
-    fn draw(&self, value: f64, rng: &mut dyn rand::Rng) -> f64;
+    fn draw(&self, value: f64, trials: f64, exponent: f64, rng: &mut dyn rand::Rng) -> f64;
 
-    /// An observation's predictive distribution, from that of its Gaussian value, with a
-    /// central interval of probability `level`.
-    fn summarise(&self, values: &Mixture, level: f64) -> Summary;
+    /// What is predicted on the scale of the data, from the distribution of the Gaussian value.
+    fn summarise(&self, values: &Mixture) -> Summary;
 }

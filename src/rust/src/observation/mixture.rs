@@ -1,24 +1,101 @@
 //! The predictive distribution of a Gaussian value: an equal mixture of normals, with one for
 //! each draw of the parameters.
 
-use statrs::function::erf::{erfc, erfc_inv};
+use super::normal::{invert_tail, tail, Normal};
+use statrs::function::erf::erfc;
 use std::f64::consts::{SQRT_2, TAU};
 
-/// The mean, the standard deviation and the ends of an interval.
-pub type Summary = [f64; 4];
+/// The mean, the standard deviation, the ends of an interval, and the median or NaN.
+pub type Summary = [f64; 5];
 
-/// The distribution of `centre + scale * z`.
+/// The distribution of `centre + scale * z`, and what is asked of it.
 pub struct Mixture<'a> {
     /// The mean and standard deviation of z in each.
     pub components: &'a [[f64; 2]],
     pub centre: f64,
     pub scale: f64,
+    /// The family's exponent: one for all components, or one for each.
+    pub exponents: &'a [f64],
+    /// The probability of the central interval.
+    pub level: f64,
+    pub with_median: bool,
+}
+
+/// A distribution function, from its normal scores at points that spread out from its mean.
+pub struct Table {
+    mean: f64,
+    pub spread: f64,
+    scores: Vec<f64>,
+}
+
+/// The points on each side, and their spacing in the inverse hyperbolic sine.
+const REACH: f64 = 20.0;
+const SPACING: f64 = 0.15;
+
+impl Table {
+    pub fn below(&self, x: f64) -> f64 {
+        let place = ((x - self.mean) / self.spread).asinh() / SPACING + REACH;
+        let first = place.floor().clamp(0.0, 2.0 * REACH - 1.0);
+        let [a, b] = [first, first + 1.0].map(|k| (SPACING * (k - REACH)).sinh());
+        let [low, high] = [0, 1].map(|k| self.scores[first as usize + k]);
+        tail(-low - (high - low) * ((x - self.mean) / self.spread - a) / (b - a))
+    }
+}
+
+/// The mean and standard deviation of an equal mixture, from each part's mean and variance.
+fn pooled(parts: impl Iterator<Item = [f64; 2]>) -> [f64; 2] {
+    let parts: Vec<_> = parts.collect();
+    let count = parts.len() as f64;
+    let centre = parts.iter().map(|[mean, _]| mean).sum::<f64>() / count;
+    let square = |[mean, variance]: &[f64; 2]| (mean - centre).powi(2) + variance;
+    [centre, (parts.iter().map(square).sum::<f64>() / count).sqrt()]
 }
 
 impl Mixture<'_> {
-    pub fn summarise(&self, level: f64) -> Summary {
-        let [mean, sd, lower, upper] = summarise(self.components, level).map(|z| z * self.scale);
-        [self.centre + mean, sd, self.centre + lower, self.centre + upper]
+    pub fn normals(&self) -> impl Iterator<Item = Normal> + '_ {
+        let own = |&[mean, sd]: &[f64; 2]| Normal {
+            mean: self.centre + self.scale * mean,
+            sd: self.scale * sd,
+        };
+        self.components.iter().map(own)
+    }
+
+    pub fn exponent(&self, component: usize) -> f64 {
+        self.exponents[component % self.exponents.len()]
+    }
+
+    fn moments(&self) -> [f64; 2] {
+        pooled(self.components.iter().map(|&[mean, sd]| [mean, sd * sd]))
+    }
+
+    pub fn quantile(&self, probability: f64) -> f64 {
+        let ([mean, sd], score) = (self.moments(), -invert_tail(probability));
+        self.centre
+            + self.scale * quantile(self.components, probability, score, mean + score * sd, sd)
+    }
+
+    /// From each component's mean and variance, and the quantiles of the whole.
+    pub fn summary(
+        &self,
+        moments: impl Fn(usize, Normal) -> [f64; 2],
+        quantile: impl Fn(f64) -> f64,
+    ) -> Summary {
+        let [mean, sd] = pooled(self.normals().enumerate().map(|(k, own)| moments(k, own)));
+        let [lower, upper] = [-1.0, 1.0].map(|side| quantile((1.0 + side * self.level) / 2.0));
+        [mean, sd, lower, upper, if self.with_median { quantile(0.5) } else { f64::NAN }]
+    }
+
+    pub fn tabulate(&self) -> Table {
+        let [mean, sd] = self.moments();
+        let (mean, spread) = (self.centre + self.scale * mean, (self.scale * sd).max(1e-9));
+        let score = |k: i32| {
+            let (x, side) =
+                (mean + spread * (SPACING * f64::from(k)).sinh(), f64::from(k).signum());
+            let beyond: f64 =
+                self.normals().map(|own| tail(side * (x - own.mean) / own.sd.max(1e-9))).sum();
+            side * invert_tail((beyond / self.components.len() as f64).max(1e-300))
+        };
+        Table { mean, spread, scores: (-REACH as i32..=REACH as i32).map(score).collect() }
     }
 }
 
@@ -49,28 +126,22 @@ fn quantile(components: &[[f64; 2]], probability: f64, score: f64, guess: f64, s
     x
 }
 
-/// The mean, the standard deviation and the central interval of probability `level`.
-fn summarise(components: &[[f64; 2]], level: f64) -> Summary {
-    let count = components.len() as f64;
-    let centre = components.iter().map(|[mean, _]| mean).sum::<f64>() / count;
-    let square = |[mean, sd]: &[f64; 2]| (mean - centre).powi(2) + sd * sd;
-    let sd = (components.iter().map(square).sum::<f64>() / count).sqrt();
-    let score = SQRT_2 * erfc_inv(1.0 - level);
-    let [lower, upper] = [-1.0, 1.0].map(|side| {
-        quantile(
-            components,
-            (1.0 + side * level) / 2.0,
-            side * score,
-            centre + side * score * sd,
-            sd,
-        )
-    });
-    [centre, sd, lower, upper]
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    fn summarise(components: &[[f64; 2]], level: f64) -> [f64; 4] {
+        let all = Mixture {
+            components,
+            centre: 0.0,
+            scale: 1.0,
+            exponents: &[0.0],
+            level,
+            with_median: false,
+        };
+        let [mean, sd, lower, upper, _] = crate::observation::FAMILIES[0].1.summarise(&all);
+        [mean, sd, lower, upper]
+    }
 
     #[test]
     fn far_apart_components_each_hold_one_end_of_the_interval() {

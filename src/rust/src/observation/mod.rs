@@ -1,13 +1,33 @@
 //! Families of responses. Every cell has a Gaussian value v, which is its regression, process
 //! and nugget. A family says what an observation tells about v.
 
+mod box_cox;
+mod curve;
+mod evidence;
 mod gaussian;
 mod interface;
+mod logit;
+mod lognormal;
 mod mixture;
+mod nonnegative;
+mod normal;
+mod poisson;
+mod probit;
+mod transformed;
 
-pub use gaussian::Gaussian;
-pub use interface::{Family, Working};
+pub use evidence::{Evidence, Tilted};
+pub use interface::{Family, Observed};
 pub use mixture::{Mixture, Summary};
+pub use normal::Normal;
+use transformed::Transformed;
 
 /// Every family, under the name by which R asks for it.
-pub const FAMILIES: &[(&str, &dyn Family)] = &[("gaussian", &Gaussian)];
+pub const FAMILIES: &[(&str, &dyn Family)] = &[
+    ("gaussian", &Transformed(gaussian::Identity)),
+    ("lognormal", &Transformed(lognormal::Log)),
+    ("boxcox", &Transformed(box_cox::BoxCox)),
+    ("nonnegative", &Transformed(nonnegative::Root)),
+    ("probit", &probit::Probit),
+    ("logit", &logit::Logit),
+    ("poisson", &poisson::Poisson),
+];

@@ -37,6 +37,8 @@ pub enum Role {
 pub struct Options {
     pub kernel: &'static dyn Kernel,
     pub roles: Vec<Role>,
+    /// Whether each one's variance and nugget sum to 1, since its data cannot tell their scale.
+    pub is_unit: Vec<bool>,
     /// Whether the nugget is measurement error, which a factor cannot have.
     pub latent: bool,
     pub nugget: Nugget,
@@ -113,7 +115,7 @@ impl Layout {
             let has_share =
                 role == Role::Effect || has_nugget && !(role == Role::Factor && options.latent);
             variables.push(Slots {
-                scale: (role != Role::Factor).then(&mut own),
+                scale: (role != Role::Factor && !options.is_unit[i]).then(&mut own),
                 share: has_share.then(|| common(share).unwrap_or_else(&mut own)),
                 decay: common(decay).unwrap_or_else(&mut own),
                 smoothness: common(smoothness).or_else(|| fixed.is_none().then(&mut own)),
@@ -205,6 +207,12 @@ pub struct Position<'a> {
 }
 
 impl Position<'_> {
+    /// The scale of the prior of a variable's own nugget: its log, or the logit of its share.
+    pub fn log_nugget(&self, i: usize, marginal: &Marginal) -> f64 {
+        (marginal.nugget / if self.layout.options.is_unit[i] { marginal.variance } else { 1.0 })
+            .ln()
+    }
+
     pub fn get(&self, k: usize) -> f64 {
         let found = self.changed.iter().find(|(index, _)| *index == k);
         found.map_or(self.base[k], |(_, value)| *value)
@@ -252,7 +260,10 @@ impl Parameters for Position<'_> {
         } else {
             (rest / short, share)
         };
-        let scale = slots.scale.map_or(1.0 / variance, |k| self.get(k).exp());
+        let scale =
+            slots.scale.map_or(1.0 / (variance + f64::from(options.is_unit[i]) * nugget), |k| {
+                self.get(k).exp()
+            });
         let (variance, nugget) = (scale * variance, scale * nugget);
         let shift = [0, 1, 2].map(|d| slots.shift.get(d).map_or(0.0, |&k| self.get(k)));
         Marginal { variance, decay, smoothness, nugget, shift }

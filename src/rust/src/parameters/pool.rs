@@ -85,7 +85,7 @@ impl Layout {
             let (slots, marginal) = (&self.variables[i], position.marginal(i));
             slots.scale.into_iter().for_each(|k| result[k] = marginal.variance.ln());
             let own = slots.share.filter(|_| !self.is_shared(slots.share));
-            own.into_iter().for_each(|k| result[k] = marginal.nugget.ln());
+            own.into_iter().for_each(|k| result[k] = position.log_nugget(i, &marginal));
         }
         result
     }
@@ -143,7 +143,7 @@ impl Position<'_> {
     pub fn member(&self, member: &Member) -> [f64; 2] {
         match member {
             Member::Variance(i) => [self.marginal(*i).variance.ln(), 0.0],
-            Member::Nugget(i) => [self.marginal(*i).nugget.ln(), 0.0],
+            Member::Nugget(i) => [self.log_nugget(*i, &self.marginal(*i)), 0.0],
             Member::Partial { variables, kind } if variables.len() > 2 => {
                 self.partial(variables, *kind).unwrap_or([f64::NAN; 2])
             }

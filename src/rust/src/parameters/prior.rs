@@ -82,7 +82,7 @@ impl Prior {
 #[derive(Clone)]
 pub struct Priors {
     pub variance: Vec<Prior>,
-    /// Of the nugget variance, or of the nugget's share if that is shared.
+    /// Of the nugget variance, or of the nugget's share if that is shared or the variable is a unit.
     pub nugget: Vec<Prior>,
     pub decay: Vec<Prior>,
     pub smoothness: Vec<Prior>,
@@ -215,7 +215,7 @@ impl Position<'_> {
         term(&priors.variance[i], slots.scale, Some(marginal.variance.ln()))
             + term(&priors.decay[i], Some(slots.decay), None)
             + term(&priors.smoothness[i], slots.smoothness, None)
-            + term(&priors.nugget[i], slots.share, Some(marginal.nugget.ln()))
+            + term(&priors.nugget[i], slots.share, Some(self.log_nugget(i, marginal)))
             + shift
     }
 

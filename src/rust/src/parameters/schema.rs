@@ -79,11 +79,17 @@ pub struct Free {
 impl Layout {
     /// For each item of each holder in turn, which of its numbers are estimated.
     fn items(&self) -> impl Iterator<Item = (Holder, usize, Vec<bool>)> + '_ {
-        let processes = self.variables.iter().map(|slots| {
-            let own = [slots.scale, Some(slots.decay), slots.smoothness, slots.share];
-            let shifts = (0..3).map(|axis| axis < slots.shift.len());
-            own.iter().map(Option::is_some).chain(shifts).collect()
-        });
+        let processes =
+            self.variables.iter().zip(&self.options.is_unit).map(|(slots, &is_unit)| {
+                let own = [
+                    if is_unit { slots.share } else { slots.scale },
+                    Some(slots.decay),
+                    slots.smoothness,
+                    slots.share,
+                ];
+                let shifts = (0..3).map(|axis| axis < slots.shift.len());
+                own.iter().map(Option::is_some).chain(shifts).collect()
+            });
         let pools =
             self.pools.iter().map(|slots| vec![true, true, slots.autocorrelation.is_some()]);
         let edges = self.edges.values().map(|slots| slots.iter().map(Option::is_some).collect());

@@ -48,18 +48,16 @@ pub trait Predictor {
         streams: &mut Streams,
     ) -> Outcome<Vec<Matrix>>;
 
-    /// The log density of each observation given the others: by variable, those on the
+    /// Each observation given the others: by variable, those on the
     /// reference set and then the rest. What cannot be integrated out is drawn.
     fn leave_one_out(
         &self,
         model: &Model,
         parameters: &dyn Parameters,
         rng: &mut Pcg64,
-    ) -> Outcome<Vec<f64>>;
+    ) -> Outcome<Vec<LeftOut>>;
 }
 
-/// For a Gaussian vector with the precision Q and the residual e, the log density of one value
-/// given the rest, from Q_kk and (Q e)_k.
-pub fn leave_out_density(precision: f64, pull: f64) -> f64 {
-    0.5 * ((precision / std::f64::consts::TAU).ln() - pull * pull / precision)
-}
+/// For a Gaussian vector with the precision Q and the residual e, Q_kk and (Q e)_k. One value
+/// given the rest has the first as its precision, and is above its mean by their ratio.
+pub type LeftOut = [f64; 2];

@@ -9,6 +9,6 @@ mod targets;
 pub mod together;
 
 pub use draw::draw;
-pub use interface::{leave_out_density, Predictor, Request};
+pub use interface::{LeftOut, Predictor, Request};
 pub use new_sites::{with_least_jitter, NewCells, NewSites, Projected};
 pub use targets::{trend, Streams, Targets};

@@ -4,8 +4,10 @@ use super::read;
 use super::value::Value;
 use crate::backend::Backend;
 use crate::control::Outcome;
+use crate::model::{Completion, Source};
 use crate::parameters::FixedParameters;
 use rayon::prelude::*;
+use std::sync::Arc;
 
 pub fn all(arguments: &Value) -> Vec<usize> {
     (0..arguments["parameters"].column_count()).collect()
@@ -25,11 +27,37 @@ pub fn map<T: Send>(
     Ok(results)
 }
 
-/// The same for every column, with the back end of the data.
+/// The data of each column, which may have a completion of its own.
+pub struct Backends<'a> {
+    arguments: &'a Value,
+    pub common: Arc<dyn Backend>,
+    /// If there are completions.
+    source: Option<Source>,
+}
+
+impl<'a> Backends<'a> {
+    pub fn new(arguments: &'a Value) -> Outcome<Self> {
+        let source = arguments.find("completions").map(|_| read::source(&arguments["data"]));
+        Ok(Self { arguments, common: read::data(&arguments["data"])?, source })
+    }
+
+    pub fn source(&self, j: usize) -> Option<Source> {
+        let (source, all) = (self.source.as_ref()?, &self.arguments["completions"]);
+        let own = |name: &str| all.find(name).map_or_else(Vec::new, |own| own.column(j).to_vec());
+        Some(source.completed(&Completion { values: own("values"), exponents: own("exponents") }))
+    }
+
+    pub fn of(&self, j: usize) -> Outcome<Arc<dyn Backend>> {
+        let own = |source| read::with_source(&self.arguments["data"], source);
+        self.source(j).map_or_else(|| Ok(self.common.clone()), own)
+    }
+}
+
+/// The same for every column, with the back end of its data.
 pub fn each<T: Send>(
     arguments: &Value,
     work: impl Fn(usize, &dyn Backend, &FixedParameters) -> Outcome<T> + Sync,
 ) -> Outcome<Vec<T>> {
-    let backend = read::data(&arguments["data"])?;
-    map(arguments, &all(arguments), |j, parameters| work(j, &*backend, parameters))
+    let backends = Backends::new(arguments)?;
+    map(arguments, &all(arguments), |j, parameters| work(j, &*backends.of(j)?, parameters))
 }

@@ -69,7 +69,7 @@ pub fn cost(arguments: &Value) -> Value {
             edges: read::own_edges(&arguments["parts"]).len(),
             draws: value.find("count").map_or(1, Value::count).max(1),
             iterative: arguments.find("iterative").map(Value::flag),
-            ..Problem::new(&source, parts, settings, threads, held_out)
+            ..Problem::new(&source, parts, settings, threads, (job(value), held_out))
         };
         match (entry.cost)(&problem, job(value)) {
             Ok(Cost { shared, each, seconds, neighbours, probes }) => fields([

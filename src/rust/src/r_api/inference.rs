@@ -10,7 +10,7 @@ use crate::mcmc::{
     train, ChainState, Draws, Laplace, Plan, Run, Settings, Stage, Start, SurrogateFit,
 };
 use crate::mle::{self, Objective, Penalty};
-use crate::model::Keep;
+use crate::model::{Completion, Keep};
 use crate::parameters::Layout;
 use crate::random::stream;
 use std::sync::Arc;
@@ -52,6 +52,7 @@ pub fn mode(arguments: &Value) -> Outcome<Value> {
     };
     let mode = mle::posterior_mode(&model, &layout)?;
     Ok(fields([
+        ("numbers", layout.at(&mode.coordinates).numbers().into()),
         ("mode", mode.coordinates.into()),
         ("curvature", triplets(mode.curvature.entries())),
         ("information", triplets(mode.information.entries())),
@@ -59,15 +60,23 @@ pub fn mode(arguments: &Value) -> Outcome<Value> {
 }
 
 pub fn optimise(arguments: &Value) -> Outcome<Value> {
-    let (parts, iterations) = (read::parts(&arguments["parts"]), arguments["iterations"].count());
-    let found =
-        read::data(&arguments["data"])?.estimate(parts, read_layout(arguments), iterations)?;
+    let search = mle::Search {
+        most_iterations: arguments["iterations"].count(),
+        start: arguments.find("start").map(|own| own.numbers().to_vec()),
+        with_uncertainty: arguments.find("bare").is_none(),
+    };
+    let found = read::data(&arguments["data"])?.estimate(
+        read::parts(&arguments["parts"]),
+        read_layout(arguments),
+        &search,
+    )?;
     let layout = read_layout(arguments);
     let (position, likelihood) = (layout.at(&found.coordinates), found.log_likelihood);
     let uncertainty = match found.uncertainty {
         Uncertainty::Curvature(matrix, reach) => {
             fields([("curvature", triplets(matrix.entries())), ("reach", reach.into())])
         }
+        Uncertainty::NotAsked => fields([]),
         Uncertainty::Covariance(matrix) => fields([("covariance", matrix.into())]),
     };
     Ok(fields([
@@ -174,7 +183,12 @@ fn read_state(value: &Value) -> ChainState {
         edges: read::edges(&value["edges"]),
         hidden: value["hidden"].vectors(),
         jumps: [0, 1].map(|k| value["jumps"].numbers()[k] as usize),
+        completion: Completion {
+            values: read::optional(value, "values"),
+            exponents: read::optional(value, "exponents"),
+        },
         tuning: value["tuning"].vectors(),
+        steps: read::optional(value, "steps"),
         pool_step: value.find("pool_step").map_or(0.0, Value::number),
         acceptance: value["acceptance"].numbers().to_vec(),
         singular: value["singular"].count(),
@@ -197,6 +211,9 @@ fn write_state(state: ChainState) -> Value {
         ("singular", state.singular.into()),
         ("cell_sums", sums.into()),
         ("cell_squares", squares.into()),
+        ("values", state.completion.values.into()),
+        ("exponents", state.completion.exponents.into()),
+        ("steps", state.steps.into()),
     ])
 }
 
@@ -224,6 +241,7 @@ pub fn sample(arguments: &Value) -> Outcome<Value> {
             thin: settings["thin"].count(),
             keep_cells: settings["keep_latent"].flag(),
             learns_graph: learner.is_some(),
+            completion_period: arguments.find("completion_period").map_or(1, Value::count),
         },
         chains: arguments["states"].items().map(start).collect(),
         until: arguments["until"].count(),
@@ -234,6 +252,7 @@ pub fn sample(arguments: &Value) -> Outcome<Value> {
             ("state", write_state(state)),
             ("draws", Value::columns(&draws.numbers)),
             ("edges", Value::columns(&draws.edges)),
+            ("values", Value::columns(&draws.values)),
         ])
     };
     Ok(Value::list(

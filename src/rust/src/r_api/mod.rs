@@ -4,6 +4,7 @@
 
 mod columns;
 mod description;
+mod families;
 mod guard;
 mod inference;
 mod prediction;

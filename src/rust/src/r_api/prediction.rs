@@ -1,11 +1,13 @@
-//! The tasks that predict from a fit, and that pass between observations and Gaussian values.
+//! The tasks that predict from a fit.
 
+use super::columns::{self, Backends};
+use super::families::Families;
+use super::read;
 use super::value::Value;
-use super::{columns, read};
 use crate::backend::Backend;
-use crate::control::{proceed, report_step, Failure, Outcome};
+use crate::control::{proceed, report_step, Outcome};
 
-use crate::observation::{Family, Mixture, Summary, Working};
+use crate::observation::{Family, Mixture, Observed};
 use crate::parameters::FixedParameters;
 use crate::predict::{NewCells, NewSites, Request, Streams, Targets};
 use crate::random::stream;
@@ -36,72 +38,52 @@ fn request(arguments: &Value, backend: &dyn Backend, jointly: bool) -> Outcome<R
     Ok(request)
 }
 
-/// The family of each of some cells, from their `variable`.
-fn families_of(cells: &Value) -> Vec<&'static dyn Family> {
-    let families = read::families(cells);
-    cells["variable"].indices().into_iter().map(|i| families[i]).collect()
-}
-
-/// A column for each observation: its working value, that one's variance, and the log Jacobian.
-pub fn working(arguments: &Value) -> Value {
-    let one = |(family, &observed): (&dyn Family, &f64)| {
-        let Working { value, variance, log_jacobian } = family.working(observed);
-        [value, variance, log_jacobian]
-    };
-    Value::columns(
-        &families_of(arguments)
-            .into_iter()
-            .zip(arguments["y"].numbers())
-            .map(one)
-            .collect::<Vec<_>>(),
-    )
-}
-
-/// Observations from Gaussian `values`, which have a row for each cell and a column for each
-/// of `draws`.
-pub fn observe(arguments: &Value) -> Value {
-    let (families, seed) = (families_of(arguments), arguments["seed"].seed());
-    let of_draw = |(j, draw): (usize, usize)| {
-        let (mut rng, values) = (stream(&[seed, draw as u64, 0]), arguments["values"].column(j));
-        families.iter().zip(values).map(|(family, &value)| family.draw(value, &mut rng)).collect()
-    };
-    Value::columns(
-        &arguments["draws"]
-            .indices()
-            .into_iter()
-            .enumerate()
-            .map(of_draw)
-            .collect::<Vec<Vec<f64>>>(),
-    )
+/// The log of an observation's predictive density or probability.
+fn log_score(family: &dyn Family, values: &Mixture, observed: Observed) -> f64 {
+    let own = |(k, prior)| family.evidence(observed, values.exponent(k)).tilt(prior).log_mass;
+    let logs = Vec::from_iter(values.normals().enumerate().map(own));
+    let top = logs.iter().copied().fold(f64::MIN, f64::max);
+    top + (logs.iter().map(|x| (x - top).exp()).sum::<f64>() / logs.len() as f64).ln()
 }
 
 /// `results` has each one's `variable`, and the `centre` and `scale` that take its Gaussian value
-/// out of standard units.
+/// out of standard units. If it has what was `observed`, each summary ends with its log score.
 pub fn summarise(arguments: &Value) -> Outcome<Value> {
-    let (backend, results) = (read::data(&arguments["data"])?, &arguments["results"]);
-    let request = request(arguments, &*backend, false)?;
-    let work = |_, parameters: &FixedParameters| {
-        backend.moments(parameters, &request).inspect(|_| report_step())
+    let (backends, results) = (Backends::new(arguments)?, &arguments["results"]);
+    let request = request(arguments, &*backends.common, false)?;
+    let work = |j: usize, parameters: &FixedParameters| {
+        backends.of(j)?.moments(parameters, &request).inspect(|_| report_step())
     };
     let moments = columns::map(arguments, &columns::all(arguments), work)?;
-    let (families, level) = (families_of(results), arguments["level"].number());
+    let (families, level) = (Families::new(results), arguments["level"].number());
+    let (observed, with_median) =
+        (results.find("observed").map(read::observed), results["median"].flag());
     let [centres, scales] = ["centre", "scale"].map(|name| results[name].numbers());
-    let summary = |t: usize| {
+    let summary = |t: usize| -> Outcome<Vec<f64>> {
         proceed()?;
-        let components: &Vec<_> = &moments.iter().map(|draw| draw[t]).collect();
-        Ok(families[t]
-            .summarise(&Mixture { components, centre: centres[t], scale: scales[t] }, level))
+        let (components, (family, exponents)): (&Vec<_>, _) =
+            (&moments.iter().map(|draw| draw[t]).collect(), families.of(t));
+        let values = Mixture {
+            components,
+            centre: centres[t],
+            scale: scales[t],
+            exponents,
+            level,
+            with_median,
+        };
+        let score = observed.as_ref().map(|all| log_score(family, &values, all[t]));
+        Ok(family.summarise(&values).into_iter().chain(score).collect())
     };
-    let summaries: Vec<Summary> =
-        (0..families.len()).into_par_iter().map(summary).collect::<Result<_, Failure>>()?;
-    Ok(Value::columns(&summaries))
+    Ok(Value::columns(
+        &(0..families.count()).into_par_iter().map(summary).collect::<Outcome<Vec<_>>>()?,
+    ))
 }
 
 /// Gaussian values in standard units. Up to `together` draws with the same parameters share
 /// their algebra.
 pub fn draw(arguments: &Value) -> Outcome<Value> {
-    let backend = read::data(&arguments["data"])?;
-    let (request, all) = (request(arguments, &*backend, true)?, columns::all(arguments));
+    let backends = Backends::new(arguments)?;
+    let (request, all) = (request(arguments, &*backends.common, true)?, columns::all(arguments));
     let (parameters, seed) = (&arguments["parameters"], arguments["seed"].seed());
     let runs = all.chunk_by(|&a, &b| parameters.column(a) == parameters.column(b));
     let runs: Vec<&[usize]> =
@@ -110,17 +92,9 @@ pub fn draw(arguments: &Value) -> Outcome<Value> {
     let work = |first: usize, parameters: &FixedParameters| {
         let run = runs[firsts.partition_point(|&other| other < first)];
         let streams = Streams(run.iter().map(|&j| stream(&[seed, j as u64])).collect());
-        backend.draw(parameters, &request, streams)
+        backends.of(first)?.draw(parameters, &request, streams)
     };
     let parts = columns::map(arguments, &firsts, work)?;
     let draws = parts.iter().flat_map(|part| (0..part.cols()).map(|j| part.column(j)));
     Ok(Value::columns(&draws.collect::<Vec<_>>()))
-}
-
-pub fn leave_one_out(arguments: &Value) -> Outcome<Value> {
-    let seed = arguments["seed"].seed();
-    let work = |j: usize, backend: &dyn Backend, parameters: &FixedParameters| {
-        backend.leave_one_out(parameters, &mut stream(&[seed, j as u64])).inspect(|_| report_step())
-    };
-    Ok(Value::columns(&columns::each(arguments, work)?))
 }

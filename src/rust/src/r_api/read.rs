@@ -6,7 +6,7 @@ use crate::control::Outcome;
 use crate::graph::{Decomposition, Graph};
 use crate::kernel::{Kernel, Point, KERNELS};
 use crate::model::*;
-use crate::observation::{Family, FAMILIES};
+use crate::observation::{Family, Observed, FAMILIES};
 use crate::parameters::*;
 use std::sync::Arc;
 
@@ -20,8 +20,41 @@ pub fn kernel(value: &Value) -> &'static dyn Kernel {
     named(KERNELS, value["kernel"].text())
 }
 
-pub fn families(value: &Value) -> Vec<&'static dyn Family> {
-    value["families"].items().map(|name| named(FAMILIES, name.text())).collect()
+pub fn family(value: &Value) -> &'static dyn Family {
+    named(FAMILIES, value["name"].text())
+}
+
+/// From the `lower` and `upper` limits and the `trials` of some cells.
+pub fn observed(cells: &Value) -> Vec<Observed> {
+    let [lower, upper, trials] = ["lower", "upper", "trials"].map(|name| cells[name].numbers());
+    (0..lower.len())
+        .map(|k| Observed { lower: lower[k], upper: upper[k], trials: trials[k] })
+        .collect()
+}
+
+pub fn exponent(family: &Value) -> Exponent {
+    match family.find("place") {
+        Some(place) => {
+            Exponent::Estimated(place.indices()[0], [0, 1].map(|k| family["range"].numbers()[k]))
+        }
+        None => Exponent::Fixed(family["exponent"].number()),
+    }
+}
+
+fn response(value: &Value) -> Arc<Response> {
+    Arc::new(Response {
+        family: family(&value["family"]),
+        observed: observed(value),
+        centres: value["centres"].numbers().to_vec(),
+        scale: value["scale"].number(),
+        exponent: exponent(&value["family"]),
+        uncertain: value["uncertain"].indices(),
+    })
+}
+
+/// The numbers under a name, if there are any.
+pub fn optional(value: &Value, name: &str) -> Vec<f64> {
+    value.find(name).map_or_else(Vec::new, |own| own.numbers().to_vec())
 }
 
 /// How many evaluations or chains may run at once.
@@ -86,7 +119,7 @@ pub fn source(value: &Value) -> Source {
     };
     let variances = |value: &Value| {
         assert!(value["remote"].find("variances").is_none(), "noise must be on the reference set");
-        value["on_reference"].find("variances").map_or_else(Vec::new, |own| own.numbers().to_vec())
+        optional(&value["on_reference"], "variances")
     };
     let input = |value: &Value| Input {
         slots: value["on_reference"]["slots"].indices(),
@@ -97,6 +130,7 @@ pub fn source(value: &Value) -> Source {
         variances: variances(value),
         prior: value["prior"].matrix(),
         pooled: value.find("pooled").and_then(pooled),
+        response: value.find("response").map(response),
     };
     let effect = |value: &Value| Effect {
         points: points(&value["points"]),
@@ -112,13 +146,19 @@ pub fn source(value: &Value) -> Source {
         inputs: value["variables"].items().map(input).collect(),
         effect: value.find("effect").map(effect),
         is_given_effect: false,
+        exponents: optional(value, "exponents"),
     }
 }
 
 /// The back end of some data.
 pub fn data(value: &Value) -> Outcome<Arc<dyn Backend>> {
+    with_source(value, source(value))
+}
+
+/// The same with other values.
+pub fn with_source(value: &Value, source: Source) -> Outcome<Arc<dyn Backend>> {
     let (entry, settings) = backend(value);
-    (entry.build)(Arc::new(Data::new(source(value))), settings)
+    (entry.build)(Arc::new(Data::new(source)), settings)
 }
 
 /// Column `j` of the parameters.
@@ -186,6 +226,7 @@ pub fn layout(value: &Value, edges: &[(usize, usize)]) -> Layout {
     let options = Options {
         kernel: kernel(value),
         roles: value["roles"].items().map(|role| named(&roles, role.text())).collect(),
+        is_unit: value["is_unit"].numbers().iter().map(|&own| own != 0.0).collect(),
         latent: value["latent"].flag(),
         nugget: match value["nugget"].text() {
             "none" => Nugget::None,

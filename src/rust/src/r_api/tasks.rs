@@ -1,7 +1,7 @@
 //! The tasks that R can ask for, other than fitting and prediction.
 
 use super::value::{fields, Value};
-use super::{columns, description, inference, prediction, read};
+use super::{columns, description, families, inference, prediction, read};
 use crate::backend::Backend;
 use crate::control::Outcome;
 use crate::graph::Decomposition;
@@ -39,7 +39,7 @@ pub fn run(task: &str, arguments: &Value) -> Outcome<Value> {
         "cross_covariance" => cross_covariance(arguments),
         "predict" => prediction::summarise(arguments),
         "predict_draws" => prediction::draw(arguments),
-        "leave_one_out" => prediction::leave_one_out(arguments),
+        "leave_one_out" => families::leave_one_out(arguments),
         "screen" => inference::screen(arguments),
         "multiply" => Ok(multiply(arguments)),
         "optimise" => inference::optimise(arguments),
@@ -51,8 +51,9 @@ pub fn run(task: &str, arguments: &Value) -> Outcome<Value> {
         "free_numbers" => Ok(description::free_numbers(arguments)),
         "kernel" => Ok(description::kernel(arguments)),
         "cost" => Ok(description::cost(arguments)),
-        "working" => Ok(prediction::working(arguments)),
-        "observe" => Ok(prediction::observe(arguments)),
+        "tilt" => families::tilt(arguments),
+        "observe" => Ok(families::observe(arguments)),
+        "complete" => families::complete(arguments),
         "check_cliques" => {
             check_cliques(&arguments["sigma"].matrix(), &read::graph(arguments)).map(|_| fields([]))
         }

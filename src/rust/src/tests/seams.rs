@@ -106,11 +106,19 @@ fn case(backend: &str, latent: bool, known: bool) -> Case {
             noisy: latent || known,
             prior: Matrix::zeros(0, 1),
             pooled: None,
+            response: None,
         }
     };
     let inputs = (0..3).map(input).collect();
-    let source =
-        Source { reference, latent, jitter: 1e-6, inputs, effect: None, is_given_effect: false };
+    let source = Source {
+        reference,
+        latent,
+        jitter: 1e-6,
+        inputs,
+        effect: None,
+        is_given_effect: false,
+        exponents: Vec::new(),
+    };
     let (data, shared) = (Arc::new(Data::new(source)), backend == "inside_out");
     let entry = BACKENDS.iter().find(|(name, _)| *name == backend).unwrap().1;
     let backend = (entry.build)(
@@ -121,6 +129,7 @@ fn case(backend: &str, latent: bool, known: bool) -> Case {
     let options = parameters::Options {
         kernel: &SquaredExponential,
         roles: vec![Role::Observed; 3],
+        is_unit: vec![false; 3],
         latent,
         nugget: if shared { Nugget::Tied } else { Nugget::Independent },
         smoothness: vec![Some(0.5); 3],
@@ -200,7 +209,14 @@ fn every_likelihood_has_the_dense_density_and_its_gradient() {
 #[test]
 fn every_back_end_finds_the_top_of_the_dense_density() {
     for case in cases() {
-        let found = case.backend.estimate(parts(), case.layout(), 200).unwrap();
+        let found = case
+            .backend
+            .estimate(
+                parts(),
+                case.layout(),
+                &crate::mle::Search { most_iterations: 200, start: None, with_uncertainty: true },
+            )
+            .unwrap();
         assert!(
             (found.log_likelihood.value - dense_density(&case, &found.coordinates)).abs() < 1e-4
         );
@@ -233,8 +249,14 @@ fn every_back_end_samples_near_the_mode() {
         let surrogate = mcmc::train(&stage, &laplace, true).unwrap();
         assert!(surrogate.is_some());
         let plan = Plan { laplace: Some(laplace), surrogate, rules: None, screen: None };
-        let settings =
-            mcmc::Settings { seed: 1, warmup: 50, thin: 1, keep_cells: false, learns_graph: false };
+        let settings = mcmc::Settings {
+            seed: 1,
+            warmup: 50,
+            thin: 1,
+            keep_cells: false,
+            learns_graph: false,
+            completion_period: 1,
+        };
         let run = Run { settings, chains: vec![Start::Afresh(1)], until: 250, at_once: 1 };
         let (_, draws) = &case.backend.sample(parts(), case.layout(), plan, run).unwrap()[0];
         // The first variable's variance, decay and nugget.

@@ -104,7 +104,9 @@ impl Builder<'_> {
         let mut built = self.exact.conditional(factor, &own.members, above, own.weight != 0.0);
         let line = [above, &[&built]].concat();
         let below: Vec<_> = own.children.par_iter().map(|&child| self.grow(child, &line)).collect();
-        let is_leaf = own.children.is_empty() && !model.data.source.is_given_effect;
+        let source = &model.data.source;
+        let is_leaf =
+            own.children.is_empty() && !source.is_given_effect && !source.needs_completion();
         if self.keep == Keep::Nothing || (self.keep == Keep::Prefixes && is_leaf) {
             built.factor = None;
         }

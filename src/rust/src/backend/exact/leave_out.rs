@@ -11,7 +11,7 @@ use crate::control::{proceed, Failure, Outcome};
 use crate::linalg::*;
 use crate::model::{Evaluation, Hidden, Keep, Likelihood, Model};
 use crate::parameters::Parameters;
-use crate::predict::leave_out_density;
+use crate::predict::LeftOut;
 use std::any::Any;
 
 /// For each variable, the precision of its values on the reference set given the other
@@ -67,7 +67,7 @@ fn of_variable(
     i: usize,
     hidden: &Hidden,
     (precision, mut gap): (Matrix, Matrix),
-) -> Option<Vec<f64>> {
+) -> Option<Vec<LeftOut>> {
     let (data, variable) = (&model.data, &model.data.variables[i]);
     let prior = data.coefficient_prior(parameters, i, hidden);
     let hidden = Matrix::from_column(&hidden[i]);
@@ -124,7 +124,7 @@ fn of_variable(
 
     let precision = invert_factored(cholesky(covariance)?.view());
     let scaled = product(precision.view(), errors.view());
-    Some((0..count).map(|k| leave_out_density(precision[(k, k)], scaled[(k, 0)])).collect())
+    Some((0..count).map(|k| [precision[(k, k)], scaled[(k, 0)]]).collect())
 }
 
 /// A site effect is drawn too, and the rest is then a model without it.
@@ -133,7 +133,7 @@ pub fn densities(
     model: &Model,
     parameters: &dyn Parameters,
     rng: &mut impl rand::Rng,
-) -> Outcome<Vec<f64>> {
+) -> Outcome<Vec<LeftOut>> {
     let mut conditionals = model.factorise(parameters, Keep::All)?;
     let hidden = model.at(parameters, &conditionals).draw_hidden(rng)?;
     let given = model.given_effect(&hidden);

@@ -8,7 +8,7 @@ use crate::kernel::Point;
 use crate::linalg::*;
 use crate::model::{Hidden, Keep, Model};
 use crate::parameters::Parameters;
-use crate::predict::{local, together, NewSites, Predictor, Request, Streams, Targets};
+use crate::predict::{local, together, LeftOut, NewSites, Predictor, Request, Streams, Targets};
 use rayon::prelude::*;
 
 /// How many targets are kriged at once.
@@ -142,7 +142,7 @@ impl Predictor for Exact {
         model: &Model,
         parameters: &dyn Parameters,
         rng: &mut rand_pcg::Pcg64,
-    ) -> Outcome<Vec<f64>> {
+    ) -> Outcome<Vec<LeftOut>> {
         leave_out::densities(self, model, parameters, rng)
     }
 }

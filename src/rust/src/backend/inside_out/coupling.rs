@@ -79,6 +79,15 @@ impl Coupling {
         invert_factored(self.lower.view())
     }
 
+    /// Multiplies a variable's whitened residuals.
+    pub fn rescale(&mut self, i: usize, factor: f64) {
+        for j in 0..self.graph.size() {
+            self.precision[(i, j)] /= factor;
+            self.precision[(j, i)] /= factor;
+            self.lower[(i, j)] /= factor;
+        }
+    }
+
     /// Each variable and then its neighbours, with their entries.
     pub fn row(&self, i: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
         let all = [i].into_iter().chain(self.graph.neighbours(i).iter().copied());

@@ -7,6 +7,7 @@
 //!
 //! It needs all data on the reference set, with no noise and no site effect.
 
+mod completion;
 mod cost;
 mod coupling;
 mod estimate;
@@ -23,10 +24,12 @@ use crate::control::Outcome;
 use crate::graph::Decomposition;
 use crate::linalg::lanes::LANES;
 use crate::linalg::*;
+use crate::mcmc::completing::Rounds;
 use crate::mcmc::{ChainState, Draws, Plan, Run};
+use crate::mle::Search;
 use crate::model::{Data, Integrate};
 use crate::parameters::{FixedParameters, Layout, Parameters};
-use crate::predict::{Request, Streams};
+use crate::predict::{LeftOut, Request, Streams};
 use crate::process::{implied_correlations, FULL_EFFORT};
 use coupling::squares_of;
 use hidden::{Direct, Iterative, System};
@@ -80,7 +83,8 @@ impl Backend for InsideOut {
         };
         let squares =
             squares_of(&whiten::<1>(&values.whiteners, &data.all_residuals(|i| &mode[i])));
-        Ok(volume.scaled(1.0, values.coupling.log_density(sites, &squares)))
+        Ok(volume
+            .scaled(1.0, values.coupling.log_density(sites, &squares) + system.log_penalty(&mode)))
     }
 
     fn simulate(
@@ -128,18 +132,17 @@ impl Backend for InsideOut {
         Ok(Matrix::from_columns(columns))
     }
 
-    fn estimate(
+    fn estimate(&self, _: Decomposition, layout: Layout, search: &Search) -> Outcome<Maximum> {
+        estimate::maximum((&self.data, &self.geometry), &layout, self.is_iterative(), search)
+    }
+
+    fn complete(
         &self,
-        _: Decomposition,
-        layout: Layout,
-        most_iterations: usize,
-    ) -> Outcome<Maximum> {
-        estimate::maximum(
-            (&self.data, &self.geometry),
-            &layout,
-            self.is_iterative(),
-            most_iterations,
-        )
+        parameters: &FixedParameters,
+        rounds: Rounds,
+        rng: &mut rand_pcg::Pcg64,
+    ) -> Outcome<Vec<Vec<f64>>> {
+        completion::complete((&self.data, &self.values(parameters)?), parameters, rounds, rng)
     }
 
     fn sample(
@@ -183,7 +186,7 @@ impl Backend for InsideOut {
         &self,
         parameters: &FixedParameters,
         rng: &mut rand_pcg::Pcg64,
-    ) -> Outcome<Vec<f64>> {
+    ) -> Outcome<Vec<LeftOut>> {
         predict::leave_one_out(
             (&self.data, &self.values(parameters)?),
             parameters,

@@ -37,17 +37,43 @@ pub struct OwnPrior<'a> {
     position: &'a Position<'a>,
     variable: usize,
     marginal: Marginal,
+    /// For a unit variable: the number of its coefficients, and the square and the slope in their
+    /// prior. Its scale drifts, with a flat prior on the log, and they count in proportion to it.
+    coefficients: [f64; 3],
 }
 
 impl<'a> OwnPrior<'a> {
-    pub fn new(position: &'a Position<'a>, variable: usize) -> Self {
-        Self { position, variable, marginal: position.marginal(variable) }
+    /// `hidden` is the variable's vector.
+    pub fn new(position: &'a Position<'a>, data: &Data, variable: usize, hidden: &[f64]) -> Self {
+        let (own, mut coefficients) = (&data.variables[variable], [0.0; 3]);
+        if position.layout.options.is_unit[variable] {
+            let values = Matrix::from_column(&hidden[own.free.len()..own.width() - 1]);
+            let white = product(own.prior.view().subcols(0, own.coefficients), values.view());
+            let with = |other: &[f64]| dot(white.values(), other);
+            coefficients = [
+                own.coefficients as f64,
+                with(white.values()),
+                with(own.prior.column(own.coefficients)),
+            ];
+        }
+        Self { position, variable, marginal: position.marginal(variable), coefficients }
+    }
+
+    pub fn total(&self, sill: f64) -> f64 {
+        sill * (1.0 + self.marginal.nugget / self.marginal.variance)
     }
 
     pub fn log_density(&self, sill: f64) -> f64 {
-        let nugget = self.marginal.nugget * sill / self.marginal.variance;
-        self.position
-            .log_prior_given(self.variable, &Marginal { variance: sill, nugget, ..self.marginal })
+        let (nugget, [count, square, slope]) =
+            (self.marginal.nugget * sill / self.marginal.variance, self.coefficients);
+        let own = self
+            .position
+            .log_prior_given(self.variable, &Marginal { variance: sill, nugget, ..self.marginal });
+        if count == 0.0 {
+            return own;
+        }
+        own - 0.5 * (square / (sill + nugget) + count * (sill + nugget).ln())
+            - slope / (sill + nugget).sqrt()
     }
 }
 
@@ -74,6 +100,12 @@ impl<'a> Shapes<'a> {
 
     pub fn count(&self) -> usize {
         self.coordinates.len()
+    }
+
+    /// The shapes that variable `i` shares with no other.
+    pub fn own(&self, i: usize) -> Vec<usize> {
+        let is_own = |&shape: &usize| !self.layout.is_shared(Some(self.coordinates[shape]));
+        self.of_variable[i].iter().copied().filter(is_own).collect()
     }
 
     /// Those among the coordinates of any graph.

@@ -21,7 +21,7 @@ const SHARES: [f64; 3] = [-2.0, 0.0, 2.0];
 fn filled(data: &Data, i: usize, whitener: &Whitener) -> Vec<f64> {
     let variable = &data.variables[i];
     let mut values = variable.design.column(variable.coefficients).to_vec();
-    whitener.weights.fill(&variable.free, |_| 0.0, &mut values);
+    whitener.weights.fill(&variable.free, |_| 0.0, |k| 1e9 * variable.softness_of(k), &mut values);
     values
 }
 

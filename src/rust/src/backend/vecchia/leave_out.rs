@@ -8,14 +8,14 @@ use crate::control::Outcome;
 use crate::linalg::Matrix;
 use crate::model::{Keep, Model};
 use crate::parameters::Parameters;
-use crate::predict::leave_out_density;
+use crate::predict::LeftOut;
 
 pub fn densities(
     nearest: &Nearest,
     model: &Model,
     parameters: &dyn Parameters,
     rng: &mut rand_pcg::Pcg64,
-) -> Outcome<Vec<f64>> {
+) -> Outcome<Vec<LeftOut>> {
     let (data, conditionals) = (&model.data, model.factorise(parameters, Keep::Nothing)?);
     let at = model.at(parameters, &conditionals);
     let (hidden, count) = (at.draw_hidden(rng)?, data.source.inputs.len());
@@ -39,9 +39,7 @@ pub fn densities(
     let mut found = Vec::new();
     for (i, slots) in data.source.inputs.iter().map(|input| &input.slots).enumerate() {
         let Some(Noise { errors, variances, .. }) = Noise::of(data, parameters, i, &hidden) else {
-            found.extend(
-                slots.iter().map(|&slot| leave_out_density(precision[(slot, i)], pull[(slot, i)])),
-            );
+            found.extend(slots.iter().map(|&slot| [precision[(slot, i)], pull[(slot, i)]]));
             continue;
         };
         for (k, &slot) in slots.iter().enumerate() {
@@ -50,7 +48,7 @@ pub fn densities(
         }
         found.extend(slots.iter().enumerate().map(|(k, &slot)| {
             let (whole, own) = (precision[(slot, i)], 1.0 / variances[k]);
-            leave_out_density(own - own * own / whole, own * (errors[k] + pull[(slot, i)] / whole))
+            [own - own * own / whole, own * (errors[k] + pull[(slot, i)] / whole)]
         }));
     }
     Ok(found)

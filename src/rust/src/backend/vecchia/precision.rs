@@ -117,6 +117,13 @@ impl Precision for Sparse {
         noise
     }
 
+    fn triangle(&self) -> SparseRows {
+        let Solver::Factor(factor) = &self.solver else {
+            unreachable!("one variable is factorised")
+        };
+        factor.triangle()
+    }
+
     fn simulate_log_density(&self) -> Outcome<Option<Estimated>> {
         let Solver::Iterative(system) = &self.solver else { return Ok(None) };
         let found = system.log_determinant(determinant_batches(system.rows.count() as f64))?;

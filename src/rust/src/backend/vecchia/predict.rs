@@ -11,7 +11,7 @@ use crate::kernel::{Neighbours, Point};
 use crate::linalg::*;
 use crate::model::*;
 use crate::parameters::Parameters;
-use crate::predict::{local, trend, NewSites, Predictor, Request, Streams, Targets};
+use crate::predict::{local, trend, LeftOut, NewSites, Predictor, Request, Streams, Targets};
 use crate::process::Stencil;
 use rayon::prelude::*;
 use std::collections::BTreeSet;
@@ -181,7 +181,7 @@ impl Predictor for Nearest {
         model: &Model,
         parameters: &dyn Parameters,
         rng: &mut rand_pcg::Pcg64,
-    ) -> Outcome<Vec<f64>> {
+    ) -> Outcome<Vec<LeftOut>> {
         leave_out::densities(self, model, parameters, rng)
     }
 }

@@ -104,7 +104,7 @@ impl Update<Chain> for SiteEffect {
         let (design, given) = (&self.design, &place.stage.model);
         let (mut rng, tuning) =
             (design.stream(state, Purpose::Effect), &mut tuning[design.groups.len()]);
-        let model = Arc::new(design.joint.model.on(given.parts.clone()));
+        let model = Arc::new(design.completed(&state.completion).model.on(given.parts.clone()));
         let stage = Stage { model, layout: place.stage.layout.clone() };
         let position = stage.layout.at(&place.coordinates);
         let known = given.likelihood.reusable(given, std::mem::take(&mut place.conditionals));

@@ -1,6 +1,7 @@
 //! The updates of the general sampler.
 
 mod blocks;
+mod completion;
 mod effect;
 mod jumps;
 mod patches;
@@ -27,6 +28,7 @@ pub fn all(design: &Arc<Design>, laplace: &Laplace) -> Vec<Box<dyn Update<Chain>
         listed(patches::Transitions::new(design)),
         listed(pools::Pools::new(design, laplace)),
         listed(effect::SiteEffect::new(design)),
+        listed(completion::Completing::new(design)),
     ];
     all.into_iter().flatten().collect()
 }

@@ -24,7 +24,11 @@ pub fn needs_differences(objective: &Objective) -> bool {
     let data = objective.shapes.data;
     let seldom_meet = |&(i, j): &(usize, usize)| {
         let [a, b] = [i, j].map(|k| &data.variables[k]);
-        let common = a.slots.iter().filter(|&&site| b.cell_at(site).is_none()).count();
+        let common = a
+            .slots
+            .iter()
+            .filter(|&&site| b.cell_at(site).is_none_or(|k| b.softness_of(k) > 0.0))
+            .count();
         (common as f64) < 0.3 * a.slots.len().min(b.slots.len()) as f64
     };
     objective.shapes.count() + objective.entries.0.len() <= SMALL[0]
@@ -63,16 +67,20 @@ fn gaps_by_site(data: &Data, precision: &Matrix) -> Outcome<Vec<(Vec<usize>, Vec
     for (i, variable) in data.variables.iter().enumerate() {
         variable.free.iter().for_each(|&site| missing[site].push(i));
     }
-    let invert = |own: Vec<usize>| {
+    let invert = |(site, own): (usize, Vec<usize>)| {
         let mut block: Vec<f64> =
             own.iter().flat_map(|&j| own.iter().map(move |&i| precision[(i, j)])).collect();
+        for (a, variable) in own.iter().map(|&i| &data.variables[i]).enumerate() {
+            block[a * own.len() + a] +=
+                variable.cell_at(site).map_or(0.0, |k| variable.softness_of(k));
+        }
         let is_definite = lanes::vectorised(
             #[inline(always)]
             || invert_small(&mut block, own.len()),
         );
         is_definite.then_some((own, block)).ok_or(Failure::Singular(Vec::new()))
     };
-    missing.into_par_iter().map(invert).collect()
+    missing.into_par_iter().enumerate().map(invert).collect()
 }
 
 /// A site's information is `crossed()` of S - C, where S is the covariance of the variables and C

@@ -5,17 +5,19 @@ mod entries;
 mod information;
 mod objective;
 
+use super::coupling::Coupling;
 use super::hidden::{Iterative, System};
 use super::shapes::Shapes;
 use super::start;
+use super::values::Values;
 use super::whitening::Geometry;
 use crate::backend::interface::{Maximum, Uncertainty};
 use crate::control::{unless_singular, Failure, Outcome};
 use crate::graph::Graph;
 use crate::linalg::*;
-use crate::mle::{maximise, Found};
+use crate::mle::{self, maximise, Found};
 use crate::model::Data;
-use crate::parameters::Layout;
+use crate::parameters::{FixedParameters, Layout};
 use crate::random::stream;
 use entries::Entries;
 use objective::{Local, Objective, SEARCH_ERROR};
@@ -29,6 +31,7 @@ pub fn probe_batches(cells: f64) -> usize {
     (1e5 / cells).round().clamp(1.0, 8.0) as usize
 }
 
+#[derive(Clone, Copy)]
 struct Search<'a> {
     shapes: &'a Shapes<'a>,
     geometry: &'a Geometry,
@@ -38,13 +41,35 @@ struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    fn climb(&self, mut start: Vec<f64>) -> Outcome<(Objective<'a>, Found<Local>)> {
-        let Self { shapes, geometry, graph, batches, .. } = *self;
-        let whiteners =
-            shapes.whiten(geometry, &start, false)?.ok_or(Failure::Singular(Vec::new()))?;
-        let (coupling, entries) =
-            (start::coupling(shapes.data, &whiteners, graph.clone())?, Entries::of(graph));
+    fn climb(&self, start: Vec<f64>) -> Outcome<(Objective<'a>, Found<Local>)> {
+        let whiteners = self
+            .shapes
+            .whiten(self.geometry, &start, false)?
+            .ok_or(Failure::Singular(Vec::new()))?;
+        let coupling = start::coupling(self.shapes.data, &whiteners, self.graph.clone())?;
         drop(whiteners);
+        self.climb_from(start, &coupling)
+    }
+
+    fn go_on(
+        &self,
+        layout: &Layout,
+        coordinates: &[f64],
+    ) -> Outcome<(Objective<'a>, Found<Local>)> {
+        let numbers = layout.at(coordinates).numbers();
+        let parameters =
+            FixedParameters::from_numbers(layout.options.kernel, &numbers, 0, &self.graph.edges());
+        let Values { coupling, .. } = Values::new(self.shapes.data, self.geometry, &parameters)?;
+        self.climb_from(self.shapes.read(coordinates), &coupling)
+    }
+
+    fn climb_from(
+        &self,
+        mut start: Vec<f64>,
+        coupling: &Coupling,
+    ) -> Outcome<(Objective<'a>, Found<Local>)> {
+        let (Self { shapes, geometry, graph, batches, .. }, entries) =
+            (*self, Entries::of(self.graph));
         let sites = shapes.data.reference().len() as f64;
         let ridge = (0..graph.size()).map(|i| 1e-8 * sites / coupling.precision[(i, i)]).collect();
         start.extend(entries.read(&coupling.precision));
@@ -92,40 +117,46 @@ pub fn maximum(
     (data, geometry): (&Data, &Geometry),
     layout: &Layout,
     is_iterative: bool,
-    most_iterations: usize,
+    &mle::Search { most_iterations, ref start, with_uncertainty }: &mle::Search,
 ) -> Outcome<Maximum> {
     let (shapes, graph) = (&Shapes::new(data, layout), &layout.graph());
     let cells = (data.reference().len() * graph.size()) as f64;
     let batches = if is_iterative { probe_batches(cells) } else { 0 };
-    let (objective, found) = Search { shapes, geometry, graph, batches, most_iterations }.best()?;
+    let search = Search { shapes, geometry, graph, batches, most_iterations };
+    let (objective, found) =
+        start.as_ref().map_or_else(|| search.best(), |own| search.go_on(layout, own))?;
     let Found { point, remaining, converged, iterations } = found;
-    let observed = information::needs_differences(&objective)
+    let observed = (with_uncertainty && information::needs_differences(&objective))
         .then(|| information::by_differences(&objective, &point))
         .transpose()?;
 
     let values = objective.values(&point.coordinates)?;
     let system = System::new(data, &values);
     let solver = Iterative::new(&system)?;
-    let information =
-        observed.map_or_else(|| information::in_closed_form(&objective, &solver, &point), Ok)?;
     let [at_mode, whole] = point.local.log_densities;
     let coordinates = shapes.coordinates_in(layout, &point.coordinates[..shapes.count()], &values);
-    let covariance =
-        covariance::of_numbers(&objective, (&layout.at(&coordinates), &values), information)?;
+    let (mut uncertainty, mut coefficient_covariance) =
+        (Uncertainty::NotAsked, Matrix::zeros(0, 0));
+    if with_uncertainty {
+        let information = observed
+            .map_or_else(|| information::in_closed_form(&objective, &solver, &point), Ok)?;
+        let at = (&layout.at(&coordinates), &values);
+        uncertainty = Uncertainty::Covariance(covariance::of_numbers(&objective, at, information)?);
+        coefficient_covariance =
+            solver.coefficient_covariance(if is_iterative { 1e-3 } else { 1e-10 })?;
+    }
     // The search's coordinates stand for the layout's: shapes, scales and then correlations.
-    let scales = layout.variables.iter().filter_map(|slots| slots.scale);
-    let places =
-        shapes.coordinates.iter().copied().chain(scales).chain(shapes.layout.size()..layout.size());
+    let (own, edges) = (shapes.coordinates.iter().copied(), shapes.layout.size()..layout.size());
+    let places = own
+        .map(Some)
+        .chain(layout.variables.iter().map(|slots| slots.scale))
+        .chain(edges.map(Some));
     let mut left = vec![0.0; layout.size()];
-    places.zip(remaining).for_each(|(k, gain)| left[k] = gain);
+    places.zip(remaining).for_each(|(k, gain)| k.into_iter().for_each(|k| left[k] = gain));
     Ok(Maximum {
         coordinates,
         coefficients: data.coefficients(|i| &point.local.mode[i]),
-        coefficient_covariance: solver.coefficient_covariance(if is_iterative {
-            1e-3
-        } else {
-            1e-10
-        })?,
+        coefficient_covariance,
         log_likelihood: match is_iterative {
             true => solver.log_volume(determinant_batches(cells))?.scaled(1.0, at_mode),
             false => Estimated::exact(whole),
@@ -133,6 +164,6 @@ pub fn maximum(
         remaining: left,
         converged,
         iterations,
-        uncertainty: Uncertainty::Covariance(covariance),
+        uncertainty,
     })
 }

@@ -158,6 +158,7 @@ impl Objective<'_> {
         } else {
             self.simulated(&system, error)?
         };
+        let log_penalty = system.log_penalty(&spread.mode);
         drop(system);
         let Values { whiteners, coupling } = values;
         let residuals = data.all_residuals(|i| &spread.mode[i]);
@@ -179,7 +180,7 @@ impl Objective<'_> {
         let steering =
             cholesky(information).filter(|_| gradient.iter().all(|slope| slope.is_finite()));
 
-        let at_mode = coupling.log_density(sites, &squares);
+        let at_mode = coupling.log_density(sites, &squares) + log_penalty;
         let penalty: f64 =
             self.ridge.iter().enumerate().map(|(i, own)| own * coupling.precision[(i, i)]).sum();
         let local = Local {

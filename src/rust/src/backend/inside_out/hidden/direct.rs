@@ -76,6 +76,10 @@ impl<'a> Direct<'a> {
             let block = gram.view().submatrix(0, 0, sizes[i], sizes[j]);
             precision.add_pair(self.place[i], self.place[j], weight, block);
         }
+        for (i, variable) in data.variables.iter().enumerate() {
+            let own = &mut precision.diagonal[self.place[i]];
+            variable.softness.iter().enumerate().for_each(|(k, x)| own[(k, k)] += x);
+        }
         for (i, variable) in data.variables.iter().enumerate().filter(|_| with_coefficients) {
             let (first, count) = (variable.free.len(), variable.coefficients);
             let own = precision.diagonal[self.place[i]].view_mut();

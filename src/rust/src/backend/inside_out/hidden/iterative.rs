@@ -12,7 +12,7 @@ use super::system::System;
 use crate::control::{proceed, Failure, Outcome};
 use crate::linalg::lanes::LANES;
 use crate::linalg::*;
-use crate::model::Hidden;
+use crate::model::{Hidden, Variable};
 use crate::random::stream;
 use rand::{Rng, RngExt};
 use rand_distr::StandardNormal;
@@ -77,13 +77,15 @@ impl<const K: usize> Operator<K> for Masked<'_, K> {
 impl<'a> Iterative<'a> {
     pub fn new(system: &'a System<'a>) -> Outcome<Self> {
         let System { data, whiteners, coupling, parts, .. } = system;
-        let own = |(i, variable): (usize, &crate::model::Variable)| {
+        let own = |(i, variable): (usize, &Variable)| {
             let mut filled =
                 Matrix::copy_of(variable.design.view().subcols(0, variable.coefficients));
+            let own = coupling.precision[(i, i)];
             (0..filled.cols()).for_each(|j| {
-                whiteners[i].weights.fill(&variable.free, |_| 0.0, filled.column_mut(j))
+                let soft = |k: usize| variable.softness_of(k) / own;
+                whiteners[i].weights.fill(&variable.free, |_| 0.0, soft, filled.column_mut(j))
             });
-            let root = Root::new(&parts[i].cells, variable);
+            let root = Root::new(&parts[i].cells, variable, own);
             proceed()?;
             Ok((root.ok_or(Failure::Singular(vec![i]))?, filled))
         };
@@ -96,13 +98,21 @@ impl<'a> Iterative<'a> {
         }));
         let precision = Matrix::from_fn(owners.len(), owners.len(), |a, b| {
             let ((i, k), (j, l)) = (owners[a], owners[b]);
-            let prior = &data.variables[i].prior;
+            let Variable { prior, softness, free, design, .. } = &data.variables[i];
+            let moved =
+                |site: usize, column: usize| filled[i][(site, column)] - design[(site, column)];
+            let soft =
+                softness.iter().zip(free).map(|(own, &site)| own * moved(site, k) * moved(site, l));
             coupling.precision[(i, j)] * squares[(a, b)]
-                + if i == j { dot(prior.column(k), prior.column(l)) } else { 0.0 }
+                + if i == j {
+                    dot(prior.column(k), prior.column(l)) + soft.sum::<f64>()
+                } else {
+                    0.0
+                }
         });
-        let at_gaps = |(own, variable): (&Matrix, &crate::model::Variable)| {
+        let at_gaps = |(own, variable): (&Matrix, &Variable)| {
             Columns::Dense(Matrix::from_fn(variable.free.len(), own.cols(), |k, j| {
-                own[(variable.free[k], j)]
+                own[(variable.free[k], j)] - variable.design[(variable.free[k], j)]
             }))
         };
         Ok(Self {

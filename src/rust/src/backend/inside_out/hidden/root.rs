@@ -18,23 +18,29 @@ pub enum Root {
 }
 
 impl Root {
-    pub fn new(columns: &Columns, variable: &Variable) -> Option<Self> {
+    /// `own` is the variable's entry of the coupling, which any soft cells' noise is beside.
+    pub fn new(columns: &Columns, variable: &Variable, own: f64) -> Option<Self> {
+        let soft = |k: usize| variable.softness_of(k) / own;
         let (starts, rows, values) = match columns {
             Columns::Dense(matrix) => {
-                return cholesky(cross_product(matrix.view())).map(Self::Dense)
+                let mut squares = cross_product(matrix.view());
+                (0..squares.rows()).for_each(|k| squares[(k, k)] += soft(k));
+                return cholesky(squares).map(Self::Dense);
             }
             Columns::Sparse { starts, rows, values } => (starts, rows, values),
         };
         let (mut reciprocals, mut links) = (Vec::with_capacity(starts.len()), Vec::new());
         for (k, ends) in starts.windows(2).enumerate() {
-            let mut square = values[ends[0]].powi(2);
+            let mut square = values[ends[0]].powi(2) + soft(k);
             for at in ends[0] + 1..ends[1] {
-                match variable.cell_at(rows[at] as usize) {
-                    Some(later) => {
-                        links.push((k as u32, later as u32, values[at] / values[starts[later]]))
-                    }
-                    None => square += values[at].powi(2),
-                }
+                // A soft cell's row is shared between those two roles.
+                let later = variable.cell_at(rows[at] as usize);
+                let share = later
+                    .map_or(0.0, |later| 1.0 / (1.0 + soft(later) / values[starts[later]].powi(2)));
+                links.extend(later.map(|later| {
+                    (k as u32, later as u32, share * values[at] / values[starts[later]])
+                }));
+                square += (1.0 - share) * values[at].powi(2);
             }
             reciprocals.push(1.0 / square.sqrt());
         }

@@ -62,7 +62,9 @@ impl SiteBlocks {
         for (i, (part, variable)) in system.parts.iter().zip(&system.data.variables).enumerate() {
             for (k, (at, &site)) in part.of_cells.clone().zip(&variable.free).enumerate() {
                 at_site[site].push((i as u32, at as u32));
-                scales[at] = 1.0 / dot(part.cells.entries(k), part.cells.entries(k)).sqrt();
+                let soft = variable.softness_of(k) / system.coupling.precision[(i, i)];
+                scales[at] =
+                    1.0 / (dot(part.cells.entries(k), part.cells.entries(k)) + soft).sqrt();
             }
         }
         let members: Vec<Vec<Member>> =

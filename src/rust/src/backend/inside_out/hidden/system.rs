@@ -1,7 +1,7 @@
 //! The whitened residuals as a linear function of the hidden values.
 //!
-//! They are `c + A x`, so x has the precision K = A' (Q x I) A plus its prior's, where Q is the
-//! coupling. A vector has each variable's cells and then its coefficients.
+//! They are `c + A x`, so x has the precision K = A' (Q x I) A plus that of its prior and of any soft
+//! cells' noise, where Q is the coupling. A vector has each variable's cells and then its coefficients.
 
 use super::super::coupling::{fill_field, least_columns, Coupling};
 use super::super::values::Values;
@@ -125,9 +125,20 @@ impl<'a> System<'a> {
         })
     }
 
+    /// The place and precision of each soft cell.
+    pub fn soft_cells(&self) -> impl Iterator<Item = (usize, f64)> + '_ {
+        let parts = self.parts.iter().zip(&self.data.variables);
+        parts.flat_map(|(part, own)| part.of_cells.clone().zip(own.softness.iter().copied()))
+    }
+
+    pub fn log_penalty(&self, hidden: &Hidden) -> f64 {
+        self.data.variables.iter().zip(hidden).map(|(own, hidden)| own.log_penalty(hidden)).sum()
+    }
+
     /// `K x`
     pub fn multiply<const K: usize>(&self, x: &Bundle<K>) -> Bundle<K> {
         let mut found = self.gather(&self.coupling.pull(&self.spread(x)));
+        self.soft_cells().for_each(|(at, own)| add_times(&mut found[at], own, x[at]));
         for (places, weights, _) in self.prior_rows() {
             let entries = || places.clone().zip(&weights);
             for lane in 0..K {
@@ -162,6 +173,15 @@ impl<'a> System<'a> {
             white.lanes_mut::<K>(i).iter_mut().zip(&column).for_each(|(to, &x)| to[lane] = x);
         }
         let mut found = self.gather(&self.coupling.colour(&white));
+        for (part, variable) in
+            self.parts.iter().zip(&self.data.variables).filter(|own| !own.1.softness.is_empty())
+        {
+            for lane in 0..K {
+                noise(lane, &mut column);
+                let cells = part.of_cells.clone().zip(&variable.softness).zip(&column);
+                cells.for_each(|((at, own), x)| found[at][lane] += own.sqrt() * x);
+            }
+        }
         for (places, weights, _) in self.prior_rows() {
             for lane in 0..K {
                 noise(lane, &mut column[..1]);

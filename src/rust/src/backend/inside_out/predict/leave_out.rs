@@ -9,14 +9,14 @@ use crate::control::{proceed, Failure, Outcome};
 use crate::linalg::*;
 use crate::model::Data;
 use crate::parameters::Parameters;
-use crate::predict::leave_out_density;
+use crate::predict::LeftOut;
 
 pub fn leave_one_out(
     (data, values): (&Data, &Values),
     parameters: &dyn Parameters,
     is_iterative: bool,
     rng: &mut rand_pcg::Pcg64,
-) -> Outcome<Vec<f64>> {
+) -> Outcome<Vec<LeftOut>> {
     let system = System::new(data, values);
     let hidden = draw_hidden(&system, is_iterative, std::slice::from_mut(rng))?.remove(0);
     let pull =
@@ -55,7 +55,7 @@ pub fn leave_one_out(
                 pair[1] -= own * dot(sides.column(k), sides.column(last));
             }
         }
-        found.extend(pairs.into_iter().map(|[precision, pull]| leave_out_density(precision, pull)));
+        found.extend(pairs);
     }
     proceed().map(|()| found)
 }

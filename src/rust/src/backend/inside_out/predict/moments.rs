@@ -58,7 +58,10 @@ fn simulated(system: &System, targets: &[Targets], probes: usize) -> Outcome<Pos
                 add_multiple(&mut sum, -1.0, &given[place(i, slot)]);
                 let coefficients =
                     found[system.parts[i].of_coefficients.clone()].iter().enumerate();
-                coefficients.for_each(|(j, x)| add_multiple(&mut sum, own.covariates[(t, j)], x));
+                let design = &system.data.variables[i].design;
+                coefficients.for_each(|(j, x)| {
+                    add_multiple(&mut sum, own.covariates[(t, j)] + design[(slot, j)], x)
+                });
                 share * sum[1..].iter().map(|x| x * x).sum::<f64>()
             };
             own.slots.iter().enumerate().map(square).collect()

@@ -10,12 +10,15 @@ use crate::graph::Graph;
 use crate::linalg::*;
 use crate::mcmc::learn::Rules;
 use crate::mcmc::{ChainState, Settings};
+use crate::model::Data;
 use crate::random::stream;
 use rand_pcg::Pcg64;
+use std::sync::Arc;
 
 const FEW_VARIABLES: usize = 30;
 
 pub struct Design<'a> {
+    pub data: &'a Arc<Data>,
     pub shapes: Shapes<'a>,
     pub geometry: &'a Geometry,
     /// Nearest neighbours, which guide the shapes where the geometry is dense.
@@ -37,6 +40,8 @@ pub struct Tuning {
 }
 
 pub struct Chain {
+    /// With its own completion.
+    pub data: Arc<Data>,
     pub shapes: Vec<f64>,
     pub values: Values,
     pub tuning: Tuning,
@@ -50,6 +55,17 @@ impl Tuning {
     pub fn new(information: Matrix, offset: Vec<f64>, log_step: f64) -> Outcome<Self> {
         let lower = cholesky(information.clone()).ok_or(Failure::Singular(Vec::new()))?;
         Ok(Self { information, lower, offset, log_step })
+    }
+
+    /// A step for some shapes, from their information given the others.
+    pub fn step(&self, own: &[usize], rng: &mut Pcg64) -> Matrix {
+        let block =
+            Matrix::from_fn(own.len(), own.len(), |a, b| self.information[(own[a], own[b])]);
+        let mut step = standard_normal(own.len(), 1, rng);
+        cholesky(block)
+            .iter()
+            .for_each(|lower| solve_lower_transposed(lower.view(), step.view_mut()));
+        step
     }
 }
 
@@ -65,12 +81,26 @@ impl Design<'_> {
         is_busy && chain.climbing.is_none() && state.iteration.is_multiple_of(2) == odd
     }
 
+    pub fn completed(&self, state: &ChainState) -> Arc<Data> {
+        match self.data.source.needs_completion() {
+            true => Arc::new(self.data.completed(&state.completion)),
+            false => self.data.clone(),
+        }
+    }
+
     /// Before it has been tuned.
     pub fn chain(&self, shapes: Vec<f64>, values: Values) -> Outcome<Chain> {
         let size = shapes.len();
         let log_step = (0.8 * (size as f64).powf(-0.25)).ln();
         let tuning = Tuning::new(Matrix::identity(size), vec![0.0; size], log_step)?;
-        Ok(Chain { shapes, values, tuning, rng: stream(&[]), climbing: None })
+        Ok(Chain {
+            data: self.data.clone(),
+            shapes,
+            values,
+            tuning,
+            rng: stream(&[]),
+            climbing: None,
+        })
     }
 
     /// From what `Chain::save()` wrote. `None` for the state of an earlier version.
@@ -92,7 +122,11 @@ impl Design<'_> {
             offset.clone(),
             step[0],
         )?;
-        Ok(Some(Chain { tuning, ..self.chain(shapes, Values { whiteners, coupling })? }))
+        Ok(Some(Chain {
+            data: self.completed(state),
+            tuning,
+            ..self.chain(shapes, Values { whiteners, coupling })?
+        }))
     }
 }
 

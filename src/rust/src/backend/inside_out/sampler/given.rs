@@ -4,6 +4,7 @@
 use super::super::shapes::OwnPrior;
 use super::super::whitening::Whiteners;
 use crate::linalg::Matrix;
+use crate::model::{Data, Hidden};
 use crate::parameters::Position;
 
 pub struct Given<'a> {
@@ -18,13 +19,20 @@ pub struct Given<'a> {
 impl<'a> Given<'a> {
     pub fn new(
         position: &'a Position<'a>,
+        (data, hidden): (&Data, &Hidden),
         whiteners: &Whiteners,
         squares: Matrix,
-        sites: usize,
     ) -> Self {
-        let own = |i: usize| (OwnPrior::new(position, i), (2.0 * whiteners[i].log_scale).exp());
+        let own = |i: usize| {
+            (OwnPrior::new(position, data, i, &hidden[i]), (2.0 * whiteners[i].log_scale).exp())
+        };
         let priors = (0..whiteners.len()).map(own).collect();
-        Self { squares, sites, delta: position.layout.priors.delta[0], priors }
+        Self {
+            squares,
+            sites: data.reference().len(),
+            delta: position.layout.priors.delta[0],
+            priors,
+        }
     }
 
     /// The prior density of the log of that variance, up to a constant.

@@ -11,6 +11,7 @@ use super::chain::{Chain, Design, Tuning};
 use crate::control::{Failure, Outcome};
 use crate::linalg::*;
 use crate::mcmc::{ChainState, Update};
+use crate::model::Hidden;
 use rand::RngExt;
 
 /// A path's length in the metric's standard deviations, which are too short along curved ridges;
@@ -27,6 +28,7 @@ const PRIOR_INFORMATION: f64 = 0.5;
 struct Target<'a> {
     design: &'a Design<'a>,
     chain: &'a Chain,
+    hidden: &'a Hidden,
     residuals: Matrix,
     variances: Vec<f64>,
 }
@@ -39,13 +41,14 @@ struct Found {
 }
 
 impl<'a> Target<'a> {
-    fn new(design: &'a Design, chain: &'a Chain, state: &ChainState) -> Self {
+    fn new(design: &'a Design, chain: &'a Chain, state: &'a ChainState) -> Self {
         let covariance = chain.values.coupling.covariance();
         let variances = (0..covariance.rows()).map(|i| covariance[(i, i)]).collect();
         Self {
             design,
             chain,
-            residuals: design.shapes.data.all_residuals(|i| &state.hidden[i]),
+            hidden: &state.hidden,
+            residuals: chain.data.all_residuals(|i| &state.hidden[i]),
             variances,
         }
     }
@@ -57,13 +60,16 @@ impl<'a> Target<'a> {
             (all.layout.at(&coordinates), whiten::<1>(&whiteners, &self.residuals));
         let pull = self.chain.values.coupling.pull(&white);
         let sill = |i: usize| self.variances[i] * (2.0 * whiteners[i].log_scale).exp();
-        let log_prior: f64 =
-            (0..whiteners.len()).map(|i| OwnPrior::new(&position, i).log_density(sill(i))).sum();
+        let log_prior: f64 = (0..whiteners.len())
+            .map(|i| OwnPrior::new(&position, all.data, i, &self.hidden[i]).log_density(sill(i)))
+            .sum();
         let of_prior = |i: usize, a: usize| {
-            let [down, up] = [-STEP, STEP]
-                .map(|step| OwnPrior::new(&position, i).log_density(sill(i) * (1.0 + step)));
+            let [down, up] = [-STEP, STEP].map(|step| {
+                OwnPrior::new(&position, all.data, i, &self.hidden[i])
+                    .log_density(sill(i) * (1.0 + step))
+            });
             let [own] = all.slope(&position, all.of_variable[i][a], |at| {
-                [OwnPrior::new(at, i).log_density(sill(i))]
+                [OwnPrior::new(at, all.data, i, &self.hidden[i]).log_density(sill(i))]
             });
             own + whiteners[i].slopes[a].1 * (up - down) / STEP
         };

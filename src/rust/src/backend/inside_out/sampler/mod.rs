@@ -6,6 +6,7 @@
 
 mod cells;
 mod chain;
+mod completing;
 mod flips;
 mod given;
 mod graph_prior;
@@ -46,7 +47,7 @@ struct Gibbs<'a> {
 }
 
 pub fn sample(
-    (data, geometry): (&Data, &Geometry),
+    (data, geometry): (&Arc<Data>, &Geometry),
     layout: &Layout,
     rules: Option<Rules>,
     run: Run,
@@ -55,6 +56,7 @@ pub fn sample(
         matches!(geometry, Geometry::Dense(_)) && data.reference().len() > 2 * GUIDING_NEIGHBOURS;
     let guide = is_dear.then(|| Geometry::new(data.reference(), GUIDING_NEIGHBOURS)).transpose()?;
     let design = &Design {
+        data,
         shapes: Shapes::new(data, layout),
         geometry,
         guide,
@@ -71,6 +73,7 @@ pub fn sample(
         Box::new(updates::Between(design)),
         Box::new(hamiltonian::AllShapes(design)),
         Box::new(walk::OwnShapes(design)),
+        Box::new(completing::Completing(design)),
     ];
     let sampler = Gibbs { design, graph: layout.graph(), updates, first_shapes: OnceLock::new() };
     drive(&sampler, run)

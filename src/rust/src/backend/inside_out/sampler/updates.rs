@@ -35,7 +35,7 @@ impl Update<Chain> for HiddenValues<'_> {
         if self.0.rests(chain, state, false) {
             return Ok(());
         }
-        let system = System::new(self.0.shapes.data, &chain.values);
+        let system = System::new(&chain.data, &chain.values);
         Iterative::new(&system)?.update(&mut state.hidden, &mut chain.rng)
     }
 }
@@ -47,11 +47,11 @@ impl Update<Chain> for Between<'_> {
     fn update(&self, chain: &mut Chain, state: &mut ChainState) -> Outcome<()> {
         let (Design { shapes, rules, settings, .. }, coordinates) =
             (self.0, self.0.shapes.place(&chain.shapes));
-        let (Chain { values, rng, climbing, .. }, position) =
+        let (Chain { data, values, rng, climbing, .. }, position) =
             (chain, shapes.layout.at(&coordinates));
-        let mut white =
-            whiten::<1>(&values.whiteners, &shapes.data.all_residuals(|i| &state.hidden[i]));
-        let mut given = Given::new(&position, &values.whiteners, squares_of(&white), white.rows());
+        let mut white = whiten::<1>(&values.whiteners, &data.all_residuals(|i| &state.hidden[i]));
+        let mut given =
+            Given::new(&position, (data, &state.hidden), &values.whiteners, squares_of(&white));
         let mut counts = [0; 2];
         if !shapes.layout.priors.is_wishart {
             let (mut between, mut graph) = (

@@ -8,7 +8,7 @@ use super::super::shapes::OwnPrior;
 use super::super::values::whiten;
 use super::chain::{Chain, Design};
 use crate::control::Outcome;
-use crate::linalg::*;
+use crate::linalg::{add_multiple, dot};
 use crate::mcmc::{ChainState, Update};
 use rand::RngExt;
 use rand_distr::Exp1;
@@ -16,24 +16,11 @@ use rand_distr::Exp1;
 pub struct OwnShapes<'a>(pub &'a Design<'a>);
 
 impl OwnShapes<'_> {
-    /// The shapes that variable `i` shares with no other.
-    fn own(&self, i: usize) -> Vec<usize> {
-        let shapes = &self.0.shapes;
-        let is_own = |&shape: &usize| !shapes.layout.is_shared(Some(shapes.coordinates[shape]));
-        shapes.of_variable[i].iter().copied().filter(is_own).collect()
-    }
-
     /// A step for every variable, from its information given the others.
     fn propose(&self, chain: &mut Chain) -> Vec<f64> {
         let mut proposed = chain.shapes.clone();
-        for own in (0..chain.values.whiteners.len()).map(|i| self.own(i)) {
-            let block = Matrix::from_fn(own.len(), own.len(), |a, b| {
-                chain.tuning.information[(own[a], own[b])]
-            });
-            let mut step = standard_normal(own.len(), 1, &mut chain.rng);
-            cholesky(block)
-                .iter()
-                .for_each(|lower| solve_lower_transposed(lower.view(), step.view_mut()));
+        for own in (0..chain.values.whiteners.len()).map(|i| self.0.shapes.own(i)) {
+            let step = chain.tuning.step(&own, &mut chain.rng);
             let length = chain.rng.random_range(-0.5f64..1.3).exp();
             own.iter().zip(step.values()).for_each(|(&k, step)| proposed[k] += length * step);
         }
@@ -46,7 +33,7 @@ impl Update<Chain> for OwnShapes<'_> {
         let (shapes, count) = (&self.0.shapes, chain.values.whiteners.len());
         if chain.climbing.is_some()
             || self.0.rests(chain, state, true)
-            || (0..count).all(|i| self.own(i).is_empty())
+            || (0..count).all(|i| self.0.shapes.own(i).is_empty())
         {
             return Ok(());
         }
@@ -56,14 +43,14 @@ impl Update<Chain> for OwnShapes<'_> {
         let (moving, forms): (Vec<usize>, Vec<_>) = (0..count)
             .filter_map(|i| Some((i, shapes.form(&positions[1], i, self.0.guide.is_none())?)))
             .unzip();
-        let mut residuals = shapes.data.all_residuals(|i| &state.hidden[i]);
+        let mut residuals = chain.data.all_residuals(|i| &state.hidden[i]);
         let (mut white, covariance) =
             (whiten::<1>(&chain.values.whiteners, &residuals), chain.values.coupling.covariance());
         for (i, whitener) in moving.into_iter().zip(self.0.geometry.try_whiten(&forms)?) {
             let (Some(whitener), free) = (whitener, &shapes.data.variables[i].free) else {
                 continue;
             };
-            whitener.weights.fill(free, |site| white[(site, i)], residuals.column_mut(i));
+            whitener.weights.fill(free, |site| white[(site, i)], |_| 0.0, residuals.column_mut(i));
             let (moved, mut pull) =
                 (whitener.weights.times(residuals.column(i)), vec![0.0; white.rows()]);
             chain
@@ -79,11 +66,11 @@ impl Update<Chain> for OwnShapes<'_> {
                 [(0, &chain.values.whiteners[i]), (1, &whitener)].map(|(k, own)| {
                     let (diagonal, sill) =
                         (own.weights.diagonal(), covariance[(i, i)] * (2.0 * own.log_scale).exp());
-                    OwnPrior::new(&positions[k], i).log_density(sill)
+                    OwnPrior::new(&positions[k], shapes.data, i, &state.hidden[i]).log_density(sill)
                         - free.iter().map(|&site| diagonal[site].ln()).sum::<f64>()
                 });
             if after - before - fit > -chain.rng.sample::<f64, _>(Exp1) {
-                self.own(i).into_iter().for_each(|k| chain.shapes[k] = proposed[k]);
+                self.0.shapes.own(i).into_iter().for_each(|k| chain.shapes[k] = proposed[k]);
                 state.hidden[i]
                     .iter_mut()
                     .zip(free)

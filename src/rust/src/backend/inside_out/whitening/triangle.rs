@@ -99,6 +99,22 @@ impl Triangle {
         }
     }
 
+    /// With each row's diagonal first.
+    pub fn to_rows(&self, size: usize) -> SparseRows {
+        let mut rows = SparseRows::default();
+        for row in 0..size {
+            match self {
+                Self::Dense(lower) => (0..=row).rev().for_each(|k| rows.push(k, lower[(row, k)])),
+                Self::Nearest(pattern, weights) => {
+                    let entries = pattern.row(weights.lanes(0), row).filter(|entry| entry.1 != 0.0);
+                    entries.for_each(|(k, weight)| rows.push(k, weight));
+                }
+            }
+            rows.end_row();
+        }
+        rows
+    }
+
     /// `out = W x`
     pub fn multiply<const K: usize>(&self, x: &[[f64; K]], out: &mut [[f64; K]]) {
         let (pattern, weights) = match self {
@@ -192,9 +208,16 @@ impl Triangle {
         }
     }
 
-    /// Changes `x` at some increasing `rows`, so that `W x` has these values there.
-    pub fn fill(&self, rows: &[usize], value: impl Fn(usize) -> f64, x: &mut [f64]) {
-        for &row in rows {
+    /// Changes `x` at some increasing `rows`, so that `W x` has these values there. Each change
+    /// is held back by the precision that `soft` gives for its place among them.
+    pub fn fill(
+        &self,
+        rows: &[usize],
+        value: impl Fn(usize) -> f64,
+        soft: impl Fn(usize) -> f64,
+        x: &mut [f64],
+    ) {
+        for (k, &row) in rows.iter().enumerate() {
             let (own, sum) = match self {
                 Self::Dense(lower) => {
                     (lower[(row, row)], (0..=row).map(|k| lower[(row, k)] * x[k]).sum::<f64>())
@@ -205,7 +228,7 @@ impl Triangle {
                     (own, entries().map(|(k, weight)| weight * x[k]).sum())
                 }
             };
-            x[row] += (value(row) - sum) / own;
+            x[row] += (value(row) - sum) / (own + soft(k) / own);
         }
     }
 }

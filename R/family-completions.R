@@ -1,0 +1,115 @@
+# A *completion* has the uncertain Gaussian values and the estimated exponents that go with a draw
+# of the parameters. Given it, predictions are those of Gaussian data.
+
+# The draws of the values at the estimates of maximum likelihood; and about the most numbers that
+# chains keep, if that is for more draws than these.
+least_completions <- 200
+most_completed <- 3e6
+
+has_uncertain_cells <- function(fit) {
+  any(is_uncertain(fit$data$cells, fit$families))
+}
+
+# One draw in this many keeps its values.
+completion_period <- function(fit, settings) {
+  kept <- (settings$iter - settings$warmup) %/% settings$thin
+  wanted <- max(least_completions, most_completed / sum(is_uncertain(fit$data$cells, fit$families)))
+  max(1, min(kept, floor(kept * settings$chains / wanted)))
+}
+
+# The core's numbers for some draws to predict with, with their `completions` as an attribute.
+# `choose(count)` picks among that many.
+predictive_draws <- function(fit, choose) {
+  rows <- predictive_rows(fit)
+  chosen <- choose(length(rows))
+  draws <- as.matrix(fit)[rows[chosen], , drop = FALSE]
+  own <- list(exponents = t(unname(draws[, fit$parameters$kind %in% exponent_kinds(), drop = FALSE])))
+  if (has_uncertain_cells(fit)) {
+    own$values <- t(matrix(fit$value_draws, length(rows))[chosen, , drop = FALSE])
+  }
+  numbers <- to_core_units(draws, fit)
+  if (length(unlist(own)) > 0) attr(numbers, "completions") <- own
+  numbers
+}
+
+# The rows of the draws that have completions.
+predictive_rows <- function(fit) {
+  if (!has_uncertain_cells(fit)) {
+    return(seq_len(prod(dim(fit$draws)[1:2])))
+  }
+  if (fit$method == "mle") {
+    return(rep(1, nrow(fit$value_draws)))
+  }
+  if (is.null(fit[["value_draws"]])) {
+    stop_ggp("argument", "This run has too few draws to predict with. Continue it with `update()`.")
+  }
+  kept <- fit$sampler$completion_period * seq_len(nrow(fit$value_draws))
+  as.vector(outer(kept, nrow(fit$draws) * (seq_len(ncol(fit$draws)) - 1), `+`))
+}
+
+# At most `ndraws` of those, evenly spaced.
+thinned_draws <- function(fit, ndraws) {
+  predictive_draws(fit, function(count) evenly_spaced(count, ndraws))
+}
+
+take_draws <- function(numbers, columns) {
+  take <- function(x) x[, columns, drop = FALSE]
+  own <- attr(numbers, "completions")
+  structure(take(numbers), completions = if (!is.null(own)) lapply(own, take))
+}
+
+# Draws of the uncertain values of `spec`, for each column of `parameters`.
+complete_values <- function(fit, spec, parameters, rounds, run, seed = 1) {
+  spec <- with_room(spec, sampling_job(fit), run$threads, ncol(parameters))
+  given <- list(parameters = parameters, discarded = rounds[1], kept = rounds[2], seed = seed)
+  call_core("complete", c(spec, given), run$threads, variables = process_names(fit))
+}
+
+# The `plan` with its `parameters`, and their completions in its `spec`. Those of new observations
+# are drawn by a short chain for each.
+complete_plan <- function(plan, fit, parameters, run, seed = 1) {
+  start <- plan[["uncertain"]]
+  if (any(start$is_new) && ncol(parameters) == 1 && fit$method == "mle") {
+    parameters <- take_draws(parameters, rep(1, least_completions))
+  }
+  own <- attr(parameters, "completions")
+  if (any(start$is_new)) {
+    values <- matrix(start$y, nrow(start), ncol(parameters))
+    values[!start$is_new, ] <- if (is.null(own$values)) 0 else own$values
+    own$values <- values
+    own$values <- complete_values(fit, c(plan$spec, list(completions = own)), parameters, c(11, 1), run, seed)
+  }
+  plan$spec$completions <- own
+  plan$parameters <- structure(parameters, completions = NULL)
+  plan
+}
+
+# The values of the plan's censored cells in the user's units, with a column for each draw.
+censored_draws <- function(plan, fit) {
+  cells <- plan$cells[!is.na(plan$cells$completed), ]
+  own <- plan$spec$completions
+  values <- cells$trend + own$values[cells$completed, , drop = FALSE] * fit$scaling$sd[cells$variable]
+  if (!plan$is_observed) {
+    return(values)
+  }
+  # Rounding must not take one beyond its limit.
+  pmin(pmax(draw_observations(values, cells, fit, 1, own$exponents), cells$lower), cells$upper)
+}
+
+# The general sampler's proposals come from Gaussian data, for which a draw of the values stands.
+# That draw and the mode improve in turn.
+with_typical_values <- function(fit, find_mode, run) {
+  for (round in 1:3) {
+    numbers <- cbind(fit$sampler$laplace$numbers)
+    values <- complete_values(fit, model_spec(fit), numbers, c(19, 1), run, fit$sampler$settings$seed)
+    fit$working <- list(y = as.vector(values), variance = 0)
+    fit$sampler$laplace <- find_mode(fit)
+  }
+  fit
+}
+
+# The surrogate stands for the posterior given that draw, which helps only if most values are known.
+suits_surrogate <- function(fit) {
+  cells <- fit$data$cells[!is.na(fit$data$cells$y), ]
+  mean(is_uncertain(cells, fit$families)) <= 0.25
+}

@@ -1,0 +1,140 @@
+# What the families need of the data: limits, trials, and values that they can take.
+
+# Cells have a `lower` and an `upper` limit only if some are censored, and `trials` only if those
+# were given. This gives them all three.
+with_limits <- function(cells) {
+  defaults <- list(lower = cells$y, upper = cells$y, trials = rep(1, nrow(cells)))
+  absent <- setdiff(names(defaults), names(cells))
+  cells[absent] <- defaults[absent]
+  cells
+}
+
+is_censored <- function(cells) {
+  cells <- with_limits(cells)
+  !is.na(cells$y) & cells$lower < cells$upper
+}
+
+# Whether each cell's observation leaves its Gaussian value open.
+is_uncertain <- function(cells, families) {
+  is_zero <- family_has(families, "has_zeros")[cells$variable] & cells$y %in% 0
+  is_censored(cells) | (!is.na(cells$y) & is_discrete(families)[cells$variable]) | is_zero
+}
+
+# Refuses values that a variable's family cannot take.
+check_family_values <- function(cells, families, variables, name) {
+  cells <- with_limits(cells)[!is.na(cells$y), ]
+  has <- function(field) family_has(families, field)[cells$variable]
+  refuse <- function(bad, problem, advice) {
+    if (any(bad)) {
+      first <- cells$variable[bad][1]
+      others <- setdiff(cells$variable[bad], first)
+      stop_ggp(
+        "data", "`", variables[first], "` has the ", family_records[[families[first]]]$label,
+        " family, but ", problem, " in ", list_rows(cells$row[bad & cells$variable == first]),
+        " of `", name, "`. ", advice,
+        if (length(others) > 0) paste0(" The same holds for ", quote_names(variables[others]), ".")
+      )
+    }
+  }
+  y <- cells$y
+  refuse(has("level") & is_censored(cells), "is censored", "Counts cannot be censored.")
+  refuse(
+    has("level") & (y < 0 | y != round(y) | y > 1e12), "is negative, fractional or above 1e12",
+    "Give whole counts, with any effort in `offset()` or `trials`."
+  )
+  refuse(has("is_binomial") & is.na(cells$trials), "has no `trials`", "Give their number.")
+  refuse(has("is_unit") & cells$trials != 1, "has other than one trial", "Use `binomial()`.")
+  refuse(
+    has("is_binomial") & y > cells$trials, "has more successes than `trials`",
+    "Without `trials` each value is 0 or 1."
+  )
+  refuse(
+    has("is_positive") & y <= 0, "is zero or negative",
+    "Use `censored()` for values under a detection limit, or `family_nonnegative()` for true zeros."
+  )
+  refuse(
+    has("has_zeros") & (y < 0 | (y == 0 & is_censored(cells))), "is negative, or has a limit of 0",
+    "Use `gaussian()`, or correct those values."
+  )
+}
+
+# `cells` are those of a fit, whose `variables` must each stand alone.
+check_some_measured <- function(cells, variables) {
+  counts <- function(rows) tabulate(cells$variable[rows], length(variables))
+  is_open <- is_censored(cells) & is.infinite(with_limits(cells)$upper - with_limits(cells)$lower)
+  throughout <- counts(is_open) > 0 & counts(is_open) == counts(!is.na(cells$y))
+  if (any(throughout)) {
+    stop_ggp(
+      "data", quote_names(variables[throughout]), " is censored throughout, in ",
+      list_rows(cells$row[throughout[cells$variable] & is_open]), ", so neither its level nor its ",
+      "spread can be estimated. Leave such variables out of the model."
+    )
+  }
+}
+
+# The expression of `trials` as a recipe, in which names and formulas stand for their columns.
+trials_recipe <- function(expr, data, env) {
+  recipe <- function(expr) {
+    new_recipe(expr, small_environment(expr, env, column_names(data)), column_names(data))
+  }
+  resolved <- function(value, expr = value) {
+    if (inherits(value, "formula") && length(value) == 2) {
+      value[[2]]
+    } else if (is.character(value) && length(value) == 1) {
+      as.name(value)
+    } else if (is.list(value) && !is.object(value) && !all(vapply(value, is.numeric, NA))) {
+      as.call(c(quote(list), lapply(value, resolved)))
+    } else {
+      expr
+    }
+  }
+  value <- trials_value(recipe(expr), data, "data")
+  if (!is.null(value)) recipe(resolved(value, expr))
+}
+
+trials_value <- function(recipe, table, name) {
+  value <- try_recipe(recipe, read_columns(table, recipe$columns, name), seq_len(nrow(table)))
+  if (inherits(value, "error")) {
+    stop_ggp("argument", "`trials` cannot be computed from `", name, "`: ", conditionMessage(value))
+  }
+  value
+}
+
+# The trials of each of `cells`, which are NA where new data do not give them.
+read_trials <- function(md, cells, table, name) {
+  is_binomial <- family_has(md$families$name, "is_binomial")
+  if (!any(is_binomial)) {
+    stop_ggp("argument", "`trials` needs a variable with `family = binomial()`.")
+  }
+  parts <- list(NA_real_)
+  if (all(md$trials$columns %in% column_names(table))) {
+    value <- trials_value(md$trials, table, name)
+    parts <- if (is.list(value)) as.list(value) else unname(split_columns(value, "trials"))
+    if (is.matrix(value) && all(colnames(value) %in% md$variables)) names(parts) <- colnames(value)
+  }
+  if (name != "data" && length(md$trials$columns) == 0) {
+    parts[lengths(parts) > 1] <- NA_real_
+  }
+  parts <- lapply(parts, check_trials, nrow(table), name)
+  at <- if (!is.null(names(parts))) {
+    named_variables(names(parts), md$variables, md$time, "trials")
+  } else if (length(parts) %in% c(1, length(md$variables))) {
+    rep_len(seq_along(parts), length(md$variables))
+  } else {
+    stop_ggp("argument", "`trials` must have one column, or one for each variable.")
+  }
+  at[is.na(at) | !is_binomial] <- length(parts) + 1
+  do.call(cbind, c(unname(parts), 1))[cbind(cells$row, at[cells$variable])]
+}
+
+check_trials <- function(x, rows, name) {
+  x <- as_numbers(x, "`trials`")
+  if (!length(x) %in% c(1, rows)) {
+    stop_must_be(x, "trials", "one number, or one for each row of `", name, "`")
+  }
+  bad <- which(x < 0 | x != round(x) | x > 1e12)
+  if (length(bad) > 0) {
+    stop_ggp("data", "`trials` is not a whole number from 0 to 1e12 in ", list_rows(bad), ".")
+  }
+  rep_len(x, rows)
+}

@@ -1,0 +1,252 @@
+//! The update of the uncertain values, in rounds with the coupling. In some rounds each variable's
+//! parameters also move with its values in standard form.
+
+use super::super::completion::{Fields, Regressed};
+use super::super::coupling::{squares_of, Coupling};
+use super::super::shapes::OwnPrior;
+use super::chain::{Chain, Design};
+use super::given::Given;
+use super::graph_prior::Learnt;
+use super::wishart;
+use crate::control::{proceed, Outcome};
+use crate::mcmc::completing::{gather, propose_exponent, Change, Field, Forms, Kind, Root, Steps};
+use crate::mcmc::{ChainState, Update};
+use crate::model::{Exponent, Hidden};
+
+/// The work of an iteration's rounds, in cells; and the most rounds.
+const WORK: usize = 150_000;
+const MOST_ROUNDS: usize = 24;
+/// The parameters move in one round in this many.
+const PERIOD: usize = 6;
+
+pub struct Completing<'a>(pub &'a Design<'a>);
+
+struct Rounds<'a> {
+    design: &'a Design<'a>,
+    chain: &'a mut Chain,
+    hidden: &'a mut Hidden,
+    exponents: &'a mut Vec<f64>,
+    steps: Steps<'a>,
+    all: Fields,
+    /// Of the whitened residuals.
+    variances: Vec<f64>,
+}
+
+impl Rounds<'_> {
+    fn is_unit(&self, i: usize) -> bool {
+        self.design.shapes.layout.options.is_unit[i]
+    }
+
+    /// What `of` makes of a variable's prior at these `shapes`.
+    fn with_prior<T>(&self, i: usize, shapes: &[f64], of: impl Fn(&OwnPrior) -> T) -> T {
+        let (all, coordinates) = (&self.design.shapes, self.design.shapes.place(shapes));
+        of(&OwnPrior::new(&all.layout.at(&coordinates), all.data, i, &self.hidden[i]))
+    }
+
+    fn sill(&self, i: usize) -> f64 {
+        self.variances[i] * (2.0 * self.chain.values.whiteners[i].log_scale).exp()
+    }
+
+    /// The change in the log prior if a variable is multiplied by `factor`.
+    fn rescaling(&self, i: usize, factor: f64) -> f64 {
+        let sill = self.sill(i);
+        self.with_prior(i, &self.chain.shapes, |own| {
+            own.log_density(sill * factor * factor) - own.log_density(sill)
+        })
+    }
+
+    fn rescale(&mut self, i: usize, factor: f64) {
+        self.chain.values.coupling.rescale(i, factor);
+        self.variances[i] *= factor * factor;
+    }
+
+    /// After the coupling has moved. Unit variables return to a total variance of 1.
+    fn normalise(&mut self) {
+        let (all, covariance) = (&self.design.shapes, self.chain.values.coupling.covariance());
+        self.variances = (0..covariance.rows()).map(|i| covariance[(i, i)]).collect();
+        let coordinates = all.place(&self.chain.shapes);
+        for at in 0..self.all.fields.len() {
+            let i = self.all.fields[at].variable;
+            if self.is_unit(i) {
+                let total =
+                    OwnPrior::new(&all.layout.at(&coordinates), all.data, i, &self.hidden[i])
+                        .total(self.sill(i));
+                let factor = total.powf(-0.5);
+                self.rescale(i, factor);
+                self.all.fields[at].rescale(factor);
+                self.all.white.column_mut(i).iter_mut().for_each(|x| *x *= factor);
+            }
+        }
+        self.all.store(all.data, self.hidden);
+    }
+
+    fn move_scale(&mut self, at: usize, given: &mut Regressed, forms: &mut Forms) {
+        let i = self.all.fields[at].variable;
+        let factor = (0.2 * self.steps.draw(i, Kind::Scale, &mut self.chain.rng)).exp();
+        let (moved, rest, field) =
+            (given.times(factor), self.rescaling(i, factor), &mut self.all.fields[at]);
+        let accepts =
+            |gain: f64| self.steps.accepts(i, Kind::Scale, gain + rest, &mut self.chain.rng);
+        if field.try_move((field.clone(), moved.under(&self.all.roots[at]), forms), accepts) {
+            *given = moved;
+            self.rescale(i, factor);
+        }
+    }
+
+    /// The total variance stays.
+    fn move_shapes(&mut self, at: usize, given: &mut Regressed, forms: &mut Forms) -> Outcome<()> {
+        let (i, Design { shapes, geometry, .. }) = (self.all.fields[at].variable, self.design);
+        let (own, mut proposed) = (shapes.own(i), self.chain.shapes.clone());
+        let (step, length) = (
+            self.chain.tuning.step(&own, &mut self.chain.rng),
+            2.0 * self.steps.length(i, Kind::Shapes),
+        );
+        own.iter().zip(step.values()).for_each(|(&k, step)| proposed[k] += length * step);
+        let form = shapes.form(&shapes.layout.at(&shapes.place(&proposed)), i, false);
+        let Some(whitener) = geometry.try_whiten(form.as_slice())?.pop().flatten() else {
+            self.steps.accepts(i, Kind::Shapes, f64::NAN, &mut self.chain.rng);
+            return Ok(());
+        };
+        let (total, before) = self.with_prior(i, &self.chain.shapes, |own| {
+            (own.total(self.sill(i)), own.log_density(self.sill(i)))
+        });
+        let (sill, after) = self.with_prior(i, &proposed, |own| {
+            (total / own.total(1.0), own.log_density(total / own.total(1.0)))
+        });
+        let factor = (sill / self.variances[i]).sqrt() / whitener.log_scale.exp();
+        let (moved, root) =
+            (given.times(factor), Root::new(whitener.weights.to_rows(given.target.len())));
+        let accepts = |gain: f64| {
+            self.steps.accepts(i, Kind::Shapes, gain + after - before, &mut self.chain.rng)
+        };
+        let field = &mut self.all.fields[at];
+        if field.try_move((field.clone(), moved.under(&root), forms), accepts) {
+            (*given, self.all.roots[at]) = (moved, root);
+            (self.chain.shapes, self.chain.values.whiteners[i]) = (proposed, whitener);
+            self.rescale(i, factor);
+        }
+        Ok(())
+    }
+
+    fn move_exponent(&mut self, at: usize, given: &mut Regressed) {
+        let (field, root, data) =
+            (&self.all.fields[at], &self.all.roots[at], self.design.shapes.data);
+        let (i, moved) = (
+            field.variable,
+            propose_exponent(field, self.exponents, &self.steps, &mut self.chain.rng),
+        );
+        let change = Change::new(field, &moved, true);
+        let (scaled, mut hidden) = (given.times(change.factor), self.hidden[i].clone());
+        change.field.store(data, &mut hidden);
+        let log_ratio = scaled.under(root).log_density(&change.field.residuals)
+            - given.under(root).log_density(&field.residuals)
+            + data.variables[i].log_penalty(&hidden)
+            - data.variables[i].log_penalty(&self.hidden[i])
+            + self.rescaling(i, change.factor)
+            + change.log_jacobian;
+        if self.steps.accepts(i, Kind::Exponent, log_ratio, &mut self.chain.rng) {
+            (*given, *self.exponents, self.hidden[i], self.all.fields[at]) =
+                (scaled, moved, hidden, change.field);
+            self.rescale(i, change.factor);
+        }
+    }
+
+    fn move_parameters(&mut self, at: usize, mut given: Regressed) -> Outcome<()> {
+        let (shapes, field) = (&self.design.shapes, &mut self.all.fields[at]);
+        let (i, coordinates) = (field.variable, shapes.place(&self.chain.shapes));
+        if 2 * field.response().uncertain.len() >= field.cells.len() {
+            let prior =
+                shapes.data.coefficient_prior(&shapes.layout.at(&coordinates), i, self.hidden);
+            let (under, count) =
+                (given.under(&self.all.roots[at]), field.coefficients.len().min(3));
+            let mut forms = field.standardise(under);
+            field.move_coefficients(
+                (under, &mut forms),
+                prior,
+                (&mut self.steps, count),
+                &mut self.chain.rng,
+            );
+            if !self.is_unit(i) {
+                self.move_scale(at, &mut given, &mut forms);
+            }
+            if !shapes.own(i).is_empty() && self.chain.climbing.is_none() {
+                self.move_shapes(at, &mut given, &mut forms)?;
+            }
+        }
+        self.all.fields[at].store(shapes.data, &mut self.hidden[i]);
+        if let Exponent::Estimated(..) = self.all.fields[at].response().exponent {
+            (0..2).for_each(|_| self.move_exponent(at, &mut given));
+        }
+        self.all.whiten(at);
+        Ok(())
+    }
+
+    fn move_coupling(&mut self, learnt: Option<&mut Learnt>) -> Outcome<()> {
+        let (shapes, coordinates) =
+            (&self.design.shapes, self.design.shapes.place(&self.chain.shapes));
+        let Chain { values, rng, climbing, .. } = &mut *self.chain;
+        let position = shapes.layout.at(&coordinates);
+        self.all.store(shapes.data, self.hidden);
+        let given = Given::new(
+            &position,
+            (shapes.data, self.hidden),
+            &values.whiteners,
+            squares_of(&self.all.white),
+        );
+        wishart::update(&mut values.coupling, (&given, learnt), [false, climbing.is_some()], rng)?;
+        self.normalise();
+        Ok(())
+    }
+
+    fn count(&self) -> usize {
+        let (sites, size) = (self.all.white.rows(), self.all.white.cols());
+        let uncertain = |own: &Field| own.response().uncertain.len() * MOST_ROUNDS / sites;
+        let wanted = self.all.fields.iter().map(uncertain).max().unwrap_or(0);
+        let width = if self.design.guide.is_some() { sites / 50 } else { 1 };
+        wanted.min(WORK / (size * (sites * width.max(1) + 4 * size))).max(2)
+    }
+}
+
+impl Update<Chain> for Completing<'_> {
+    fn update(&self, chain: &mut Chain, state: &mut ChainState) -> Outcome<()> {
+        let design = self.0;
+        if !design.data.source.needs_completion() {
+            return Ok(());
+        }
+        let adapting = (chain.climbing.is_some() || design.is_adapting(chain, state))
+            .then_some(state.iteration);
+        let mut learnt =
+            design.graph_prior.as_ref().map(|own| Learnt::new(own, &chain.values.coupling.graph));
+        let mut rounds = Rounds {
+            all: Fields::new(&chain.data, &chain.values, &state.hidden),
+            steps: Steps::new(&mut state.steps, state.hidden.len(), adapting),
+            design,
+            chain,
+            hidden: &mut state.hidden,
+            exponents: &mut state.completion.exponents,
+            variances: Vec::new(),
+        };
+        rounds.normalise();
+        for round in 0..rounds.count() {
+            if round > 0 && design.shapes.layout.priors.is_wishart {
+                rounds.move_coupling(learnt.as_mut())?;
+            }
+            for at in 0..rounds.all.fields.len() {
+                let given =
+                    rounds.all.regressed(&rounds.chain.values, rounds.all.fields[at].variable);
+                rounds.all.sweep(at, &given, &mut rounds.chain.rng);
+                if round % PERIOD == 0 {
+                    rounds.move_parameters(at, given)?;
+                }
+                proceed()?;
+            }
+        }
+        rounds.all.store(design.data, rounds.hidden);
+        state.completion.values = gather(&rounds.all.fields);
+        // What a chain holds must follow from its state to the last digit.
+        let Coupling { precision, graph, .. } = chain.values.coupling.clone();
+        (chain.values.coupling, chain.data) =
+            (Coupling::new(precision, graph)?, design.completed(state));
+        Ok(())
+    }
+}

@@ -1,0 +1,18 @@
+//! Draws of the Gaussian values that observations leave uncertain, for any sampler.
+//!
+//! Given all else, one variable's residuals are Gaussian, and a triangular root of their precision
+//! gives each cell's distribution given the earlier ones. Cells are redrawn one at a time. But
+//! parameters move slowly given those values, so they also move with each value held in a standard
+//! form: its place in its distribution given the earlier cells and its own observation. The test is
+//! then close to that with the values integrated out, as in the simulator of Geweke, Hajivassiliou
+//! and Keane.
+
+mod exponent;
+mod field;
+mod freed;
+mod steps;
+
+pub use exponent::{estimated_exponents, propose_exponent, Change};
+pub use field::{gather, Conditional, Field, Forms, Root};
+pub use freed::{complete, Freed, Rounds};
+pub use steps::{Kind, Steps};

@@ -1,0 +1,96 @@
+//! What one observation tells about its Gaussian value, and what follows from a normal prior.
+
+use super::curve::Curve;
+use super::normal::{Interval, Normal};
+use rand::Rng;
+
+#[derive(Clone, Copy)]
+pub enum Evidence {
+    Exact { value: f64, log_jacobian: f64 },
+    Between(f64, f64),
+    Count(Curve),
+}
+
+/// The observation's log density or probability, and the value's moments given it.
+pub struct Tilted {
+    pub log_mass: f64,
+    pub mean: f64,
+    pub variance: f64,
+}
+
+fn interval(lower: f64, upper: f64, prior: Normal) -> Interval {
+    Interval::new(prior.score(lower), prior.score(upper))
+}
+
+impl Evidence {
+    pub fn is_exact(&self) -> bool {
+        matches!(self, Self::Exact { .. })
+    }
+
+    pub fn tilt(&self, prior: Normal) -> Tilted {
+        let [log_mass, mean, variance] = match *self {
+            Self::Exact { value, log_jacobian } => {
+                [prior.log_density(value) + log_jacobian, value, 0.0]
+            }
+            Self::Between(lower, upper) => {
+                let [log_mass, mean, variance] = interval(lower, upper, prior).moments();
+                [log_mass, prior.at(mean), variance.max(0.0) * prior.sd.powi(2)]
+            }
+            Self::Count(curve) => curve.moments(prior),
+        };
+        Tilted { log_mass, mean, variance }
+    }
+
+    /// The probabilities of a smaller observation, and of one that is no larger.
+    pub fn ranks(&self, prior: Normal) -> [f64; 2] {
+        match *self {
+            Self::Exact { value, .. } => [prior.below(value); 2],
+            Self::Between(lower, upper) => [lower, upper].map(|limit| prior.below(limit)),
+            Self::Count(curve) => {
+                let upper = curve.at_most(|x| prior.below(x), prior.sd);
+                [(upper - curve.moments(prior)[0].exp()).max(0.0), upper]
+            }
+        }
+    }
+
+    /// A draw of the value, or a step from it that keeps its distribution.
+    pub fn redraw(&self, value: f64, prior: Normal, rng: &mut impl Rng) -> f64 {
+        match *self {
+            Self::Exact { value, .. } => value,
+            Self::Between(lower, upper) => prior.at(interval(lower, upper, prior).draw(rng)),
+            Self::Count(curve) => curve.step(value, prior, rng),
+        }
+    }
+
+    /// The value in a standard form, whose distribution hardly depends on the `prior`; and the log
+    /// of that form's density times the observation's, up to a constant.
+    pub fn standardise(&self, value: f64, prior: Normal) -> (f64, f64) {
+        match *self {
+            Self::Exact { value, .. } => (0.0, prior.log_density(value)),
+            Self::Between(lower, upper) => {
+                let (share, mass) = interval(lower, upper, prior).share_at(prior.score(value));
+                (share, mass.ln())
+            }
+            Self::Count(curve) => {
+                let near = curve.approximate(prior);
+                (near.score(value), curve.log_density(value, prior) + (near.sd / prior.sd).ln())
+            }
+        }
+    }
+
+    /// The value from its standard `form`, with the same log density.
+    pub fn restore(&self, form: f64, prior: Normal) -> (f64, f64) {
+        match *self {
+            Self::Exact { value, .. } => (value, prior.log_density(value)),
+            Self::Between(lower, upper) => {
+                let (score, mass) = interval(lower, upper, prior).at_share(form);
+                (prior.at(score), if score.is_finite() { mass.ln() } else { f64::NAN })
+            }
+            Self::Count(curve) => {
+                let near = curve.approximate(prior);
+                let value = near.at(form);
+                (value, curve.log_density(value, prior) + (near.sd / prior.sd).ln())
+            }
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! The tasks that pass between observations and their Gaussian values.
+
+use super::value::Value;
+use super::{columns, read};
+use crate::backend::Backend;
+use crate::control::{proceed, report_step, Outcome};
+use crate::mcmc::completing::Rounds;
+use crate::model::{Exponent, Source};
+use crate::observation::{Evidence, Family, Normal, Tilted};
+use crate::parameters::FixedParameters;
+use crate::predict::LeftOut;
+use crate::random::stream;
+use rayon::prelude::*;
+
+/// The families of some cells, each of which has a `variable`.
+pub struct Families {
+    of_variable: Vec<(&'static dyn Family, Vec<f64>)>,
+    variables: Vec<usize>,
+}
+
+impl Families {
+    /// Estimated `exponents` have a column for each draw.
+    pub fn new(cells: &Value) -> Self {
+        let own = |family: &Value| {
+            let exponents = match read::exponent(family) {
+                Exponent::Fixed(own) => vec![own],
+                Exponent::Estimated(place, _) => {
+                    let all = &cells["exponents"];
+                    (0..all.column_count()).map(|j| all.column(j)[place]).collect()
+                }
+            };
+            (read::family(family), exponents)
+        };
+        Self {
+            of_variable: cells["families"].items().map(own).collect(),
+            variables: cells["variable"].indices(),
+        }
+    }
+
+    pub fn count(&self) -> usize {
+        self.variables.len()
+    }
+
+    /// With one exponent for all draws, or one for each.
+    pub fn of(&self, cell: usize) -> (&'static dyn Family, &[f64]) {
+        let (family, exponents) = &self.of_variable[self.variables[cell]];
+        (*family, exponents)
+    }
+}
+
+/// For each observation, under a normal of its `mean` and `sd`: its log density, and the mean and
+/// variance of its Gaussian value. An exact one has its log Jacobian instead of the first.
+pub fn tilt(arguments: &Value) -> Outcome<Value> {
+    let (families, observed) = (Families::new(arguments), read::observed(arguments));
+    let [means, sds] = ["mean", "sd"].map(|name| arguments[name].numbers());
+    let one = |k: usize| {
+        let (family, exponents) = families.of(k);
+        proceed().map(|()| match family.evidence(observed[k], exponents[0]) {
+            Evidence::Exact { value, log_jacobian } => [log_jacobian, value, 0.0],
+            evidence => {
+                let Tilted { log_mass, mean, variance } =
+                    evidence.tilt(Normal { mean: means[k], sd: sds[k] });
+                [log_mass, mean, variance]
+            }
+        })
+    };
+    Ok(Value::columns(
+        &(0..families.count()).into_par_iter().map(one).collect::<Outcome<Vec<_>>>()?,
+    ))
+}
+
+/// Observations from Gaussian `values`, which have a row for each cell and a column for each
+/// of `draws`.
+pub fn observe(arguments: &Value) -> Value {
+    let (families, seed, trials) =
+        (Families::new(arguments), arguments["seed"].seed(), arguments["trials"].numbers());
+    let of_draw = |(j, draw): (usize, usize)| {
+        let (mut rng, values) = (stream(&[seed, draw as u64, 0]), arguments["values"].column(j));
+        let one = |(k, &value): (usize, &f64)| {
+            let (family, exponents) = families.of(k);
+            family.draw(value, trials[k], exponents[draw % exponents.len()], &mut rng)
+        };
+        values.iter().enumerate().map(one).collect()
+    };
+    Value::columns(
+        &arguments["draws"]
+            .indices()
+            .into_iter()
+            .enumerate()
+            .map(of_draw)
+            .collect::<Vec<Vec<f64>>>(),
+    )
+}
+
+/// Draws of the uncertain values: for each column of the parameters, those that are `kept`.
+pub fn complete(arguments: &Value) -> Outcome<Value> {
+    let rounds =
+        Rounds { discarded: arguments["discarded"].count(), kept: arguments["kept"].count() };
+    let work = |j: usize, backend: &dyn Backend, parameters: &FixedParameters| {
+        let mut rng = stream(&[arguments["seed"].seed(), j as u64, 1]);
+        backend.complete(parameters, rounds, &mut rng).inspect(|_| report_step())
+    };
+    Ok(Value::columns(&columns::each(arguments, work)?.concat()))
+}
+
+/// Each observation's evidence, and the distribution of its value given the others. Both are in
+/// standard units for a variable that has no response.
+fn left_out(source: &Source, found: Vec<LeftOut>) -> Vec<(Evidence, Normal)> {
+    let (mut found, mut all) = (found.into_iter(), Vec::new());
+    for input in &source.inputs {
+        let values = input.on_reference.values.iter().chain(&input.remote.values);
+        let own = input.response.as_ref().map(|own| (own, own.evidence(&source.exponents)));
+        for (k, (&value, [precision, pull])) in values.zip(&mut found).enumerate() {
+            let (mean, sd) = (value - pull / precision, precision.powf(-0.5));
+            all.push(match &own {
+                None => (Evidence::Exact { value, log_jacobian: 0.0 }, Normal { mean, sd }),
+                Some((own, evidence)) => (
+                    evidence[k],
+                    Normal { mean: own.centres[k] + own.scale * mean, sd: own.scale * sd },
+                ),
+            });
+        }
+    }
+    all
+}
+
+/// A column for each of the parameters, with each observation's log density given the others. With
+/// `ranks`, each has the probabilities of a smaller one and of one that is no larger instead.
+pub fn leave_one_out(arguments: &Value) -> Outcome<Value> {
+    let (backends, common) = (columns::Backends::new(arguments)?, read::source(&arguments["data"]));
+    let work = |j: usize, parameters: &FixedParameters| -> Outcome<Vec<f64>> {
+        let found = backends
+            .of(j)?
+            .leave_one_out(parameters, &mut stream(&[arguments["seed"].seed(), j as u64]))?;
+        let all = left_out(backends.source(j).as_ref().unwrap_or(&common), found).into_iter();
+        report_step();
+        Ok(match arguments.find("ranks") {
+            Some(_) => all.flat_map(|(evidence, prior)| evidence.ranks(prior)).collect(),
+            None => all.map(|(evidence, prior)| evidence.tilt(prior).log_mass).collect(),
+        })
+    };
+    Ok(Value::columns(&columns::map(arguments, &columns::all(arguments), work)?))
+}
