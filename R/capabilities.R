@@ -77,7 +77,10 @@ exclusions <- list(
   ),
   excludes(
     "separable",
-    c("noise", "asymmetric", "reference", "neighbors", "site_effect", "pooled", "factors", "probit_offset"),
+    c(
+      "noise", "asymmetric", "reference", "neighbors", "site_effect", "pooled", "factors",
+      "probit_offset"
+    ),
     "The same model is fitted with the general algebra, in which wide cliques are slow."
   )
 )

@@ -92,7 +92,9 @@ plan_fit <- function(fit, spec, settings, threads, uses = FALSE) {
     cells <- settings$keep_latent * nrow(spec$data$reference) * nrow(fit$graph)
     kept <- (settings$iter - settings$warmup) / settings$thin * settings$chains
     check_memory(
-      8 * 4 * (kept * (count + cells) + least_completions * length(uncertain_rows(training_cells(fit)))),
+      8 * 4 * (
+        kept * (count + cells) + least_completions * length(uncertain_rows(training_cells(fit)))
+      ),
       "The draws take most of it: raise `thin`, or lower `iter` or `chains`."
     )
   }

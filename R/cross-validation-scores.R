@@ -16,7 +16,9 @@ predict_held <- function(fit, observed, level, seed, run) {
   other <- fit$families[cells$variable] != "gaussian"
   if (any(other)) {
     plan$cells <- cells[other, ]
-    draws <- draw_cells(fit, plan, take_draws(parameters, rep_len(seq_len(ncol(parameters)), 400)), seed, run)
+    draws <- draw_cells(
+      fit, plan, take_draws(parameters, rep_len(seq_len(ncol(parameters)), 400)), seed, run
+    )
     found$crps[other] <- sample_crps(draws / cells$trials[other], found$observed[other])
   }
   found$is_probability <- family_has(fit$families, "is_binomial")[cells$variable]
@@ -32,7 +34,9 @@ normal_crps <- function(error, sd) {
 sample_crps <- function(draws, observed) {
   count <- ncol(draws)
   sorted <- matrix(draws[order(row(draws), draws)], ncol = count, byrow = TRUE)
-  rowMeans(abs(draws - observed)) - drop(sorted %*% (2 * seq_len(count) - count - 1)) / count / (count - 1)
+  rowMeans(abs(draws - observed)) - drop(
+    sorted %*% (2 * seq_len(count) - count - 1)
+  ) / count / (count - 1)
 }
 
 score_predictions <- function(folds, variables) {
@@ -51,7 +55,11 @@ score_predictions <- function(folds, variables) {
     crps = average(found$crps), coverage = average(replace(inside, found$is_probability, NA))
   )
   if (!is.null(found$log_score)) scores$log_score <- average(found$log_score)
-  if (any(found$is_probability)) scores$brier <- average(replace(squares, !found$is_probability, NA))
+  if (any(found$is_probability)) scores$brier <- average(
+    replace(squares, !found$is_probability, NA)
+  )
   last <- c("fold", "observed")
-  structure(scores, predictions = found[c(setdiff(names(found), c(last, "crps", "is_probability")), last)])
+  structure(
+    scores, predictions = found[c(setdiff(names(found), c(last, "crps", "is_probability")), last)]
+  )
 }

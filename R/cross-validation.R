@@ -19,9 +19,14 @@
 #' @inheritParams ggp
 #' @return A data frame with a row per variable: the number `n` of predictions,
 #'   their `rmse`, `crps` and `coverage`. The continuous ranked probability score
-#'   is that of a normal with the predictive mean and standard deviation. The
-#'   attribute `"predictions"` has the rows of [predict.ggp()] with each `fold`
-#'   and `observed` value.
+#'   of a Gaussian variable is that of a normal with the predictive mean and standard deviation, and
+#'   of any other that of 400 draws. The attribute `"predictions"` has the rows of [predict.ggp()]
+#'   with each `fold` and `observed` value.
+#'
+#'   With other [families] or censoring there is also a `log_score`, the mean log density or
+#'   probability of the observations. Higher is better, and it is the one score that counts
+#'   censored values. Binomial variables are scored as proportions, and have a `brier` score in
+#'   place of `coverage`.
 #' @example inst/examples/fit.R
 #' @examples
 #' ggp_cv(fit, folds = 3, by = "site")

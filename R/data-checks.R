@@ -26,7 +26,10 @@ check_model_data <- function(md, designs, picks, codes) {
     }
     if (!is_counted[i]) check_residual(decomposition, centred[[i]], variables[i])
   }
-  y <- Map(function(x, is_open) x[!is_open & !x %in% codes], y, observed(is_uncertain(cells, md$families$name)))
+  y <- Map(
+    function(x, is_open) x[!is_open & !x %in% codes], y,
+    observed(is_uncertain(cells, md$families$name))
+  )
   report_tied_values(y[!is_counted], variables[!is_counted])
 }
 

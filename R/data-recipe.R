@@ -164,7 +164,9 @@ stop_recipe <- function(recipe, value, columns, rows, name) {
   }
   if (inherits(value, "stitchgp_error")) {
     # On all rows, so that those which it names are the user's.
-    whole <- try_recipe(recipe, columns, seq_len(max(rows, vapply(columns[recipe$columns], NROW, 0))))
+    whole <- try_recipe(
+      recipe, columns, seq_len(max(rows, vapply(columns[recipe$columns], NROW, 0)))
+    )
     stop(if (inherits(whole, "stitchgp_error")) whole else value)
   }
   check_no_text(recipe, columns, rows, numeric_look = TRUE)

@@ -90,7 +90,8 @@ as.mcmc.ggp <- function(x, ...) { # nolint: object_name_linter.
   if (ncol(fit$draws) == 1) as.mcmc.list.ggp(fit)[[1]] else coda::mcmc(as.matrix(fit))
 }
 
-# `count` of the numbers up to `total`, in an order that `seed` sets. None repeats until all are used.
+# `count` of the numbers up to `total`, in an order that `seed` sets. None repeats until all are
+# used.
 shuffled <- function(total, count, seed) {
   rep_len(order(call_core("uniform", list(count = total, seed = seed))), count)
 }

@@ -81,7 +81,9 @@ read_limits <- function(text, label) {
   digits <- sub("^[<>]=? *", "", plain)
   is_number <- grepl("^[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?$", digits)
   # Beside decimal points, such a comma may mark thousands.
-  is_unclear <- grepl("^[-+]?[1-9][0-9]{0,2},[0-9]{3}$", digits) & any(grepl(".", digits, fixed = TRUE))
+  is_unclear <- grepl(
+    "^[-+]?[1-9][0-9]{0,2},[0-9]{3}$", digits
+  ) & any(grepl(".", digits, fixed = TRUE))
   bad <- which(!is.na(plain) & (!is_number | is_unclear))
   if (length(bad) > 0) {
     stop_ggp(
@@ -103,7 +105,9 @@ read_limits <- function(text, label) {
 from_survival <- function(x) {
   type <- attr(x, "type")
   if (!type %in% c("right", "left", "interval")) {
-    stop_ggp("data", "A `Surv()` response must be right, left or interval censored, not ", type, ".")
+    stop_ggp(
+      "data", "A `Surv()` response must be right, left or interval censored, not ", type, "."
+    )
   }
   x <- unclass(x)
   status <- x[, ncol(x)]
@@ -135,7 +139,9 @@ stop_censored <- function(name) {
 #' @export
 Math.ggp_censored <- function(x, ...) {
   f <- get(.Generic, baseenv())
-  if (!.Generic %in% c("log", "log2", "log10", "log1p", "sqrt", "exp", "asinh", "signif", "round")) {
+  if (
+    !.Generic %in% c("log", "log2", "log10", "log1p", "sqrt", "exp", "asinh", "signif", "round")
+  ) {
     stop_censored(.Generic)
   }
   map_limits(x, function(end) f(end, ...), if (f(1e6, ...) < f(1, ...)) -1 else 1)
@@ -204,8 +210,12 @@ cbind.ggp_censored <- function(..., deparse.level = 1) { # nolint: object_name_l
   if (any(vapply(parts, is.data.frame, NA))) {
     return(data.frame(..., check.names = FALSE))
   }
-  symbols <- vapply(substitute(list(...))[-1], function(x) if (is.name(x)) as.character(x) else "", "")
-  given <- if (is.null(names(parts))) symbols else ifelse(nzchar(names(parts)), names(parts), symbols)
+  symbols <- vapply(
+    substitute(list(...))[-1], function(x) if (is.name(x)) as.character(x) else "", ""
+  )
+  given <- if (is.null(names(parts))) symbols else ifelse(
+    nzchar(names(parts)), names(parts), symbols
+  )
   new_censored(do.call(cbind, stats::setNames(limits_of_each(parts), given)))
 }
 

@@ -23,7 +23,9 @@ predictive_draws <- function(fit, choose) {
   rows <- predictive_rows(fit)
   chosen <- choose(length(rows))
   draws <- as.matrix(fit)[rows[chosen], , drop = FALSE]
-  own <- list(exponents = t(unname(draws[, fit$parameters$kind %in% exponent_kinds(), drop = FALSE])))
+  own <- list(
+    exponents = t(unname(draws[, fit$parameters$kind %in% exponent_kinds(), drop = FALSE]))
+  )
   if (has_uncertain_cells(fit)) {
     own$values <- t(matrix(fit$value_draws, length(rows))[chosen, , drop = FALSE])
   }
@@ -77,7 +79,9 @@ complete_plan <- function(plan, fit, parameters, run, seed = 1) {
     values <- matrix(start$y, nrow(start), ncol(parameters))
     values[!start$is_new, ] <- if (is.null(own$values)) 0 else own$values
     own$values <- values
-    own$values <- complete_values(fit, c(plan$spec, list(completions = own)), parameters, c(11, 1), run, seed)
+    own$values <- complete_values(
+      fit, c(plan$spec, list(completions = own)), parameters, c(11, 1), run, seed
+    )
   }
   plan$spec$completions <- own
   plan$parameters <- structure(parameters, completions = NULL)
@@ -101,9 +105,13 @@ censored_draws <- function(plan, fit) {
 with_typical_values <- function(fit, find_mode, run) {
   for (round in 1:3) {
     numbers <- cbind(fit$sampler$laplace$numbers)
-    values <- complete_values(fit, model_spec(fit), numbers, c(19, 1), run, fit$sampler$settings$seed)
+    values <- complete_values(
+      fit, model_spec(fit), numbers, c(19, 1), run, fit$sampler$settings$seed
+    )
     fit$working <- list(y = as.vector(values), variance = 0)
-    fit$sampler$laplace <- find_mode(fit)
+    fit$sampler$laplace <- find_mode(
+      fit, start = fit$sampler$laplace$mode, bare = if (round < 3) TRUE
+    )
   }
   fit
 }

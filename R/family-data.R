@@ -72,8 +72,9 @@ check_some_measured <- function(cells, variables) {
   }
 }
 
-# The expression of `trials` as a recipe, in which names and formulas stand for their columns.
-trials_recipe <- function(expr, data, env) {
+# The expression of `trials` as a recipe, in which names and formulas stand for their columns. If it
+# reads no column it has the argument's own `value`, which is not evaluated otherwise.
+trials_recipe <- function(expr, value, data, env) {
   recipe <- function(expr) {
     new_recipe(expr, small_environment(expr, env, column_names(data)), column_names(data))
   }
@@ -88,6 +89,10 @@ trials_recipe <- function(expr, data, env) {
       expr
     }
   }
+  if (length(recipe(expr)$columns) == 0) {
+    expr <- unless_error(value, function(e) stop_trials(e, "data"))
+    if (is.language(expr)) expr <- resolved(expr)
+  }
   value <- trials_value(recipe(expr), data, "data")
   if (!is.null(value)) recipe(resolved(value, expr))
 }
@@ -95,9 +100,13 @@ trials_recipe <- function(expr, data, env) {
 trials_value <- function(recipe, table, name) {
   value <- try_recipe(recipe, read_columns(table, recipe$columns, name), seq_len(nrow(table)))
   if (inherits(value, "error")) {
-    stop_ggp("argument", "`trials` cannot be computed from `", name, "`: ", conditionMessage(value))
+    stop_trials(value, name)
   }
   value
+}
+
+stop_trials <- function(error, name) {
+  stop_ggp("argument", "`trials` cannot be computed from `", name, "`: ", conditionMessage(error))
 }
 
 # The trials of each of `cells`, which are NA where new data do not give them.

@@ -4,7 +4,9 @@
 # estimated, or NA; and the `unit` that observations are divided by.
 family_table <- function(fit) {
   own <- fit[["exponents"]]
-  data.frame(name = fit$families, if (is.null(own)) list(exponent = 0, place = NA, unit = 1) else own)
+  data.frame(
+    name = fit$families, if (is.null(own)) list(exponent = 0, place = NA, unit = 1) else own
+  )
 }
 
 # The values of the estimated exponents, in order of place.
@@ -57,7 +59,9 @@ observed_spec <- function(cells, fit) {
 # observation, and the `mean` and `variance` given it. An exact one has its log Jacobian instead.
 tilt_cells <- function(cells, fit, mean, sd) {
   given <- list(mean = as.double(mean), sd = rep_len(sd, nrow(cells)))
-  found <- matrix(call_core("tilt", c(family_spec(cells, fit), observed_spec(cells, fit), given)), 3)
+  found <- matrix(
+    call_core("tilt", c(family_spec(cells, fit), observed_spec(cells, fit), given)), 3
+  )
   list(log_mass = found[1, ], mean = found[2, ], variance = found[3, ])
 }
 
@@ -120,7 +124,8 @@ draw_observations <- function(values, cells, fit, seed, exponents = NULL) {
   }
   if (anyNA(cells$trials)) {
     stop_ggp(
-      "data", "Draws of ", quote_names(fit$data$variables[unique(cells$variable[is.na(cells$trials)])]),
+      "data", "Draws of ",
+      quote_names(fit$data$variables[unique(cells$variable[is.na(cells$trials)])]),
       " need their `trials` in ", list_rows(cells$row[is.na(cells$trials)]),
       ". Give `trials` as a column, of `data` and of any `newdata`."
     )
@@ -175,7 +180,9 @@ exponent_parameters <- function(fit, before) {
     return(NULL)
   }
   kinds <- vapply(family_records[fit$families[first]], `[[`, "", "exponent")
-  rows <- parameter_rows(list(kind = unname(kinds), index = before + seq_along(first)), first, fit, NA, NA)
+  rows <- parameter_rows(
+    list(kind = unname(kinds), index = before + seq_along(first)), first, fit, NA, NA
+  )
   grid <- time_grid(fit$data$variables, fit$data$time)
   series <- if (is.null(fit$data$time$series)) fit$data$responses[[1]]$label else grid$series
   labels <- if (is.null(fit$data$time)) "" else paste0("[", series[grid$series_of[first]], "]")

@@ -37,8 +37,11 @@
 #'
 #' Maximum likelihood is exact for transformations. For censored values, zeros, counts and presences
 #' it maximises the approximation of expectation propagation, and `print()` says so. That is exact
-#' for independent observations. The coefficients of counts and presences then keep their default
-#' prior. Standard errors are those of the approximating Gaussian model, given any exponents.
+#' for independent observations. With counts or presences the likelihood is often highest at a
+#' boundary, so it is penalised: their coefficients keep the default prior, and the logs of the
+#' correlations' determinant, of each nugget's share and of its complement are added. `logLik()` is
+#' without the penalty. Standard errors are those of the approximating Gaussian model, given any
+#' exponents. For rare species on a dense graph MCMC is about as quick, and is the better choice.
 #'
 #' @param lambda The Box-Cox exponent, from 0 to 1.5, or `NA` to estimate it.
 #' @param power The exponent \eqn{p}, from 0.5 to 6, or `NA` to estimate it.
@@ -176,7 +179,9 @@ named_variables <- function(names, variables, time, argument) {
   grid <- time_grid(variables, time)
   check_known_variables(names, c(time$series, variables), argument, "argument")
   own <- match(variables, names)
-  if (is.null(time$series)) own else ifelse(is.na(own), match(grid$series, names)[grid$series_of], own)
+  if (is.null(time$series)) own else ifelse(
+    is.na(own), match(grid$series, names)[grid$series_of], own
+  )
 }
 
 # A row per variable, with its family's `name` and `exponent`.

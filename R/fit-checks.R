@@ -1,7 +1,7 @@
 #' Check a fit against data simulated from it
 #'
-#' A method for `bayesplot::pp_check()`. It draws new data sets with [simulate.ggp()], each with a new
-#' spatial field, and shows them beside the observations of some variables. Simulated values are
+#' A method for `bayesplot::pp_check()`. It draws new data sets with [simulate.ggp()], each with a
+#' new spatial field, and shows them beside the observations of some variables. Simulated values are
 #' censored at the limits of any observation that is.
 #'
 #' @param object A fit from [ggp()].

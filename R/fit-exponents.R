@@ -26,12 +26,14 @@ exponent_likelihoods <- function(search, exponents, run) {
 maximise_exponents <- function(search, settle, run) {
   start <- current_exponents(search$fit)
   table <- family_table(search$fit)
-  ranges <- vapply(family_records[table$name[match(seq_along(start), table$place)]], `[[`, c(0, 0), "range")
+  ranges <- vapply(
+    family_records[table$name[match(seq_along(start), table$place)]], `[[`, c(0, 0), "range"
+  )
   count <- length(start)
   at <- function(x) {
     if (is.null(search$found) || any(x != current_exponents(search$fit))) {
-      search$fit <- with_exponents(search$fit, x)
-      search <<- settle(search)
+      moved <- with_exponents(search$fit, x)
+      search <<- settle(list(fit = moved, found = search$found, iterations = search$iterations))
     }
     search
   }
@@ -43,14 +45,18 @@ maximise_exponents <- function(search, settle, run) {
   best <- stats::optim(
     start, function(x) at(x)$log_likelihood, slopes,
     method = "L-BFGS-B", lower = ranges[1, ], upper = ranges[2, ],
-    control = list(fnscale = -1, parscale = (ranges[2, ] - ranges[1, ]) / sqrt(sizes), pgtol = 5e-3, factr = 1e5)
+    control = list(
+      fnscale = -1, parscale = (ranges[2, ] - ranges[1, ]) / sqrt(sizes), pgtol = 5e-3, factr = 1e5
+    )
   )$par
   centre <- slopes(best)
   settled <- search
   curvature <- if (count <= most_profiled) {
     vapply(seq_len(count), function(k) (centre - slopes(best + 0.03 * (1:count == k))) / 0.03, best)
   } else {
-    found <- exponent_likelihoods(settled, cbind(best, best + diag(1e-3, count), best - diag(1e-3, count)), run)
+    found <- exponent_likelihoods(
+      settled, cbind(best, best + diag(1e-3, count), best - diag(1e-3, count)), run
+    )
     diag((2 * found[1] - found[1 + 1:count] - found[1 + count + 1:count]) / 1e-6)
   }
   inside <- best > ranges[1, ] & best < ranges[2, ]

@@ -32,12 +32,14 @@ sampling_spec <- function(fit) {
 fit_mcmc <- function(fit, settings, run) {
   progress <- progress_counter("Finding the posterior mode", run$verbose)
   on.exit(progress$finish())
-  find_mode <- function(fit) {
-    found <- call_core("mode", fitting_spec(fit), run$threads, progress$update, process_names(fit))
+  find_mode <- function(fit, ...) {
+    spec <- c(fitting_spec(fit), list(...))
+    found <- call_core("mode", spec, run$threads, progress$update, process_names(fit))
     if (length(found) > 0) found
   }
+  laplace <- find_mode(fit, bare = if (has_uncertain_cells(fit)) TRUE)
   fit$sampler <- list(
-    settings = settings, laplace = find_mode(fit), iteration = 0L,
+    settings = settings, laplace = laplace, iteration = 0L,
     states = lapply(seq_len(settings$chains), function(k) list(chain = k))
   )
   if (has_uncertain_cells(fit)) {

@@ -4,19 +4,27 @@ fit_mle <- function(fit, iter, run) {
   progress <- progress_counter("Maximising the likelihood", run$verbose)
   on.exit(progress$finish())
   ask <- function(fit, task, ...) {
-    call_core(task, c(fitting_spec(fit), list(...)), run$threads, progress$update, process_names(fit))
+    call_core(
+      task, c(fitting_spec(fit), list(...)), run$threads, progress$update, process_names(fit)
+    )
   }
   search <- list(fit = fit, is_settled = TRUE)
   if (fit_options(fit)[["completed"]]) {
-    optimise <- function(fit, found, iterations) {
-      ask(fit, "optimise", iterations = iterations, start = found$coordinates, bare = TRUE)
+    optimise <- function(fit, found, iterations, rough = FALSE) {
+      ask(
+        fit, "optimise", iterations = iterations, start = found$coordinates, bare = TRUE,
+        rough = rough
+      )
     }
     settle <- function(search) propagate(search, optimise, iter, run)
     is_profiled <- length(current_exponents(fit)) > 0
     search <- if (is_profiled) maximise_exponents(search, settle, run) else settle(search)
     fit <- search$fit
   }
-  found <- ask(fit, "optimise", iterations = iter, start = search$found$coordinates)
+  # The sites of expectation propagation hold only where they were found.
+  left <- iter * !has_uncertain_cells(fit)
+  found <- ask(fit, "optimise", iterations = left, start = search$found$coordinates)
+  if (left == 0) found$converged <- 1
   uncertainty <- settled_covariance(fit, found, function(reach) {
     ask(fit, "curvature", coordinates = found$coordinates, reach = reach)
   })
@@ -32,7 +40,7 @@ fit_mle <- function(fit, iter, run) {
     df = length(found$remaining) + sum(!is_covariance(fit$parameters)),
     vcov = uncertainty$vcov, boundary = uncertainty$boundary,
     converged = found$converged == 1 && search$is_settled,
-    iterations = found$iterations + sum(search$found$iterations)
+    iterations = found$iterations + sum(search$iterations)
   )
   fit$mle$error <- if (found$log_likelihood[2] > 0) found$log_likelihood[2]
   if (has_uncertain_cells(fit)) {
@@ -51,7 +59,9 @@ with_exponent_errors <- function(uncertainty, covariance, fit) {
   at <- which(fit$parameters$kind %in% exponent_kinds())
   if (length(at) > 0) {
     uncertainty$vcov[at, at] <- covariance
-    uncertainty$boundary <- c(uncertainty$boundary, fit$parameters$name[at][is.na(diag(covariance))])
+    uncertainty$boundary <- c(
+      uncertainty$boundary, fit$parameters$name[at][is.na(diag(covariance))]
+    )
   }
   uncertainty
 }
@@ -195,7 +205,12 @@ at_boundary <- function(fit, numbers) {
 }
 
 warn_mle <- function(fit, found) {
-  if (!fit$mle$converged) {
+  if (!fit$mle$converged && found$converged == 1) {
+    warn_ggp(
+      "convergence", "The approximation of the families' likelihood had not settled after ",
+      count_of(fit$mle$iterations, "iteration"), ". Use a sparser graph, or `method = \"mcmc\"`."
+    )
+  } else if (!fit$mle$converged) {
     worst <- found$remaining >= 0.3 * max(found$remaining)
     moving <- found$jacobian[1, worst[found$jacobian[2, ]]]
     is_singular <- any(fit$parameters$kind == "r" & fit$parameters$name %in% fit$mle$boundary)
@@ -214,12 +229,16 @@ warn_mle <- function(fit, found) {
       ". ", convergence_advice(fit, advice)
     )
   }
+  is_exponent <- fit$mle$boundary %in% fit$parameters$name[fit$parameters$kind %in% exponent_kinds(
+    
+  )]
   if (length(fit$mle$boundary) > 0) {
     warn_ggp(
       "boundary", "The likelihood is highest at a boundary, or is flat, in ",
       quote_names(fit$mle$boundary), ". These have no standard error. ",
-      "Simplify `covariance`, or use `method = \"mcmc\"`, where priors keep ",
-      "them inside."
+      if (any(is_exponent)) "A `lambda` of 0 is `family_lognormal()`. ",
+      if (all(is_exponent)) "Fix them in `family`" else "Simplify `covariance`",
+      ", or use `method = \"mcmc\"`, where priors keep them inside."
     )
   }
 }

@@ -31,8 +31,8 @@ learn_scaling <- function(fit, series = NULL) {
   )
 }
 
-# Each variable's Gaussian values regressed on its design. Censored values and zeros are filled in by
-# some steps of EM, as if they were independent.
+# Each variable's Gaussian values regressed on its design. Censored values and zeros are filled in
+# by some steps of EM, as if they were independent.
 rough_regressions <- function(fit, series) {
   md <- fit$data
   regress <- function(cells) {
@@ -60,7 +60,9 @@ rough_regressions <- function(fit, series) {
     found$y[open] <- tilted$mean
     spread <- ifelse(is.na(cells$y), NA, replace(numeric(nrow(cells)), open, tilted$variance))
     spread <- tapply(spread, factor(unit[cells$variable], seq_len(max(unit))), mean, na.rm = TRUE)
-    fits <- Map(function(own, more) replace(own, "sd", sqrt(own$sd^2 + more)), regress(found), spread[unit])
+    fits <- Map(
+      function(own, more) replace(own, "sd", sqrt(own$sd^2 + more)), regress(found), spread[unit]
+    )
   }
   for (i in which(is_counted)) {
     fits[[i]] <- count_regression(fits[[i]], fit, which(unit == unit[i]))
@@ -75,7 +77,9 @@ count_regression <- function(regression, fit, members) {
   x <- do.call(rbind, md$design[members])[!is.na(cells$y), , drop = FALSE]
   cells <- cells[!is.na(cells$y), ]
   middle <- mean(cells$offset)
-  level <- family_records[[fit$families[members[1]]]]$level(sum(cells$y), sum(cells$trials)) - middle
+  level <- family_records[[fit$families[members[1]]]]$level(
+    sum(cells$y), sum(cells$trials)
+  ) - middle
   regression$coefficients <- least_squares(x, rep(level, nrow(x)))$coefficients
   regression$sd <- 1
   if (!is.null(regression$between)) regression$between <- 1
@@ -127,8 +131,8 @@ standard_points <- function(points, scaling) {
 }
 
 # Puts `cells`, which are in order of variable, in standard units. They gain the
-# columns of gaussian_cells(); a `variance` of zero; `trend`, what was subtracted; and `x`, their design in
-# the basis, padded with zeros to the widest.
+# columns of gaussian_cells(); a `variance` of zero; `trend`, what was subtracted; and `x`, their
+# design in the basis, padded with zeros to the widest.
 standard_cells <- function(cells, design, fit) {
   scaling <- fit$scaling
   x <- matrix(0, nrow(cells), max(lengths(scaling$coefficients)))

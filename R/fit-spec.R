@@ -49,7 +49,9 @@ model_spec <- function(fit, cells = training_cells(fit), sites = fit$data$sites,
     if (is_observed && fit$pool != "none" && fit$method == "mcmc") {
       variables[[i]]$pooled <- pooled[[i]]
     } else if (is_observed && is.finite(spreads[i]) && length(scaling$coefficients[[i]]) > 0) {
-      variables[[i]]$prior <- coefficient_prior(fit$priors$beta[[i]], scaling, i, names[i], spreads[i])
+      variables[[i]]$prior <- coefficient_prior(
+        fit$priors$beta[[i]], scaling, i, names[i], spreads[i]
+      )
     }
   }
   list(
@@ -120,7 +122,8 @@ layout_spec <- function(fit) {
       phi = own("phi", priors$site_phi, scaling$size),
       nu = own("nu", priors$nu[[1]], 1),
       shift = own("shift", priors$shift[[1]], 1 / scaling$size),
-      delta = priors$delta, wishart = is_inside_out(covariance), pools = fit$pools
+      delta = priors$delta, wishart = is_inside_out(covariance), pools = fit$pools,
+      barrier = as.double(is_penalised(fit))
     )
   )
 }

@@ -2,14 +2,22 @@
 #'
 #' `fitted()` is the posterior mean of the regression plus the spatial process,
 #' which is `predict(type = "latent")` at the rows of the data. `residuals()` is
-#' the responses less that, and so estimates the nuggets.
+#' the responses less that, and so estimates the nuggets. For the other [families] a fitted value
+#' is the mean of a new measurement there, or for a binomial its probability. A censored value has
+#' no such residual.
+#'
+#' Quantile residuals (Dunn and Smyth, 1996) are standard normal for every family if the model is
+#' right. Each is the normal score of an observation's place in its distribution given all the
+#' others, under one draw of the parameters. That place is random for counts, zeros and
+#' censored values.
 #'
 #' `simulate()` gives new data at the same sites and covariates: a draw of the
 #' parameters, then a fresh process and nugget. Unlike [posterior_predict()] it
 #' does not condition on the observed values. The seed chooses the draws, and none
-#' is used twice until all have been used.
+#' is used twice until all have been used. No simulated value is censored.
 #'
 #' @inheritParams predict.ggp
+#' @param type `"response"` or `"quantile"`.
 #' @param nsim The number of data sets.
 #' @param seed An integer. The default is drawn from R's generator.
 #' @return `fitted()` and `residuals()` give a matrix with a row per row of the

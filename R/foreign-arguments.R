@@ -7,7 +7,8 @@ foreign_argument <- function(names, beside, advice) {
 
 foreign_arguments <- list(
   foreign_argument(
-    "link lambda distr", "family", "Use `family`, as in `binomial(\"probit\")` or `family_boxcox()`."
+    "link lambda distr", "family",
+    "Use `family`, as in `binomial(\"probit\")` or `family_boxcox()`."
   ),
   foreign_argument(
     "weights", "formula", "Rows count equally: give repeated measurements a row each."

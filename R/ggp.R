@@ -3,6 +3,7 @@
 #' Each variable has its own regression and Matern process. The processes are
 #' stitched together along `graph`, so that two variables without an edge are
 #' conditionally independent. Variables need not be measured at the same sites.
+#' Responses may be Gaussian, skewed, [censored()], counts or presences: see [families].
 #' There are no starting values to give and nothing to tune.
 #'
 #' @section Data:
@@ -147,7 +148,7 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
   check_options(c(asked, mle = method == "mle", response = model == "response"))
 
   data <- check_table(data, "data")
-  trials <- trials_recipe(substitute(trials), data, parent.frame())
+  trials <- trials_recipe(substitute(trials), trials, data, parent.frame())
   md <- model_data(formula, data, coords, variable, pool_of(priors), check_family(family), trials)
   choices <- list(
     model = model, method = method, site_effect = check_flag(site_effect, "site_effect"),

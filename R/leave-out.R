@@ -8,6 +8,10 @@
 #' the covariance parameters, and are part of \eqn{\theta}. So are a site effect
 #' and, with `neighbors`, the variable's own coefficients and missing values.
 #'
+#' For the other [families] the density is on the scale of the data, and for a count or a censored
+#' value it is a probability. Its own Gaussian value is integrated out, and the others' are part of
+#' \eqn{\theta}.
+#'
 #' `loo::loo()` applies Pareto-smoothed importance sampling to them. It predicts
 #' one cell from everything else, other variables at its site included. To judge
 #' prediction at new sites or in new regions, use [ggp_cv()].
@@ -44,7 +48,9 @@ log_lik.ggp <- function(object, ..., ndraws = NULL, seed = NULL, threads = NULL,
   cells <- all[found$rows, ]
   # The core gives those that it completes in the units of their families.
   is_completed <- needs_completion(all, fit)[cells$variable]
-  units <- ifelse(is_completed, -log(cell_units(cells, fit)) * !cells$uncertain, log_jacobians(cells, fit))
+  units <- ifelse(
+    is_completed, -log(cell_units(cells, fit)) * !cells$uncertain, log_jacobians(cells, fit)
+  )
   sorted <- order(cells$variable, cells$row)
   structure(
     t((found$values + units)[sorted, , drop = FALSE]),
@@ -61,9 +67,13 @@ leave_each_out <- function(fit, parameters, seed, run, ...) {
   check_memory(8 * 5 * count * length(rows), "Lower `ndraws`.")
   progress <- progress_bar("Leaving out", count, run$verbose)
   on.exit(progress$finish())
-  given <- list(parameters = parameters, completions = attr(parameters, "completions"), seed = seed, ...)
+  given <- list(
+    parameters = parameters, completions = attr(parameters, "completions"), seed = seed, ...
+  )
   list(
-    values = call_core("leave_one_out", c(spec, given), run$threads, progress$after(0), process_names(fit)),
+    values = call_core(
+      "leave_one_out", c(spec, given), run$threads, progress$after(0), process_names(fit)
+    ),
     rows = rows[order(cells$variable[rows], is.na(place_fit_cells(fit)$slot[rows]))]
   )
 }
@@ -94,7 +104,9 @@ loo.ggp <- function(x, ..., ndraws = NULL, # nolint: object_name_linter.
   attr(found, "cells") <- NULL
   if (is.null(r_eff)) {
     rows <- predictive_rows(fit)
-    r_eff <- estimate_efficiency(found, chain_of_draws(fit)[rows[evenly_spaced(length(rows), ndraws)]], cores)
+    r_eff <- estimate_efficiency(
+      found, chain_of_draws(fit)[rows[evenly_spaced(length(rows), ndraws)]], cores
+    )
   }
   loo::loo(found, r_eff = r_eff, save_psis = save_psis, cores = cores, is_method = is_method)
 }

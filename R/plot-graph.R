@@ -17,8 +17,8 @@ plot_graph <- function(fit) {
   is_series <- !is.null(fit$lags)
   at <- place_vertices(strength, is_series)
   vertices <- data.frame(x = at[, 1], y = at[, 2], name = rownames(fit$graph))
-  edges[c("x", "y")] <- at[edges$from, , drop = FALSE]
-  edges[c("xend", "yend")] <- at[edges$to, , drop = FALSE]
+  edges[c("x", "y")] <- vertices[edges$from, 1:2]
+  edges[c("xend", "yend")] <- vertices[edges$to, 1:2]
   edges$sign <- sign_of(edges$strength)
   edges$is_strong <- is_series | strong_edges(strength)[cbind(edges$from, edges$to)]
   edges <- edges[edges$is_strong | edges$probability > 0.5, ]

@@ -45,7 +45,8 @@ summarise_chunk <- function(fit, plan, rows, parameters, level, run, progress = 
   results <- c(
     family_spec(cells, fit, plan$is_observed, plan$spec$completions$exponents),
     list(
-      centre = cells$trend, scale = process_sd(fit)[cells$variable], median = has_medians(plan, fit),
+      centre = cells$trend, scale = process_sd(fit)[cells$variable],
+      median = has_medians(plan, fit),
       observed = if (isTRUE(plan$is_scored)) observed_spec(cells, fit)
     )
   )

@@ -3,7 +3,7 @@
 #' `predict()` summarises the predictive distribution of each cell, and
 #' `posterior_predict()` draws all cells jointly.
 #'
-#' Given the covariance parameters a prediction is exactly normal, with the
+#' Given the covariance parameters a Gaussian prediction is exactly normal, with the
 #' coefficients and all missing values integrated out. `predict()` mixes these
 #' normals over `ndraws` draws of the parameters, so it uses no random numbers.
 #' After maximum likelihood there is one normal: universal kriging at the
@@ -16,6 +16,25 @@
 #' training data the prediction is of that cell, and where it is observed, of a
 #' new replicate. Rows of `newdata` at one site are replicates, as in [ggp()]: a value
 #' informs the other variables of its own row most.
+#'
+#' @section Families:
+#' For the [families] other than Gaussian, `type = "response"` is on the scale of the data, and the
+#' result gains a `median`.
+#'
+#' | Family | `predict()` summarises | `posterior_predict()` draws |
+#' |---|---|---|
+#' | lognormal, Box-Cox, non-negative | a measurement | measurements |
+#' | Poisson | a count | counts |
+#' | binomial | the probability of a success | successes out of `trials` |
+#'
+#' `mean` is the mean on that scale, which for a lognormal is well above the `median`. With few
+#' data it can be dominated by draws with a large variance, and the median is then the better
+#' summary.
+#'
+#' Without `newdata`, censored values are predicted along with the missing ones, each within its
+#' limits. Their summaries come from simulation, as does conditioning on censored values, counts or
+#' presences in `newdata`. That simulation is the same each time. A fit with such values predicts
+#' from the draws that kept their Gaussian values, of which there are at least 200.
 #'
 #' @section New sites:
 #' A new site joins the reference set. The variables there are correlated, as they
@@ -55,10 +74,11 @@
 #' @param object A fit from [ggp()].
 #' @param newdata Sites with their covariates. For long data, leave out the
 #'   column of variables to predict every variable. The default is every missing
-#'   response of the training data.
+#'   or censored response of the training data.
 #' @param level The probability of the central interval.
-#' @param type `"response"` predicts a measurement. `"latent"` predicts the
-#'   regression plus the spatial process, without the nugget.
+#' @param type `"response"` predicts a measurement. `"link"` predicts its Gaussian value, which
+#'   is the same for Gaussian data. `"latent"` predicts the regression plus the spatial process,
+#'   without the nugget.
 #' @param coords The sites of `newdata`, if the fit was given a matrix of them.
 #' @param ndraws How many evenly spaced draws of the parameters to use; `NULL`
 #'   is all. For one draw, `posterior_predict()` chooses it by the seed. After maximum

@@ -23,7 +23,8 @@
 #'
 #' The default for `phi` centres the range at a quarter of \eqn{D}, taking an
 #' estimated `nu` as 1. The default for `beta` is centred on the least squares
-#' estimate, with the information of a hundredth of one observation.
+#' estimate, with the information of a hundredth of one observation. All this is on the scale
+#' of the Gaussian values. Counts and presences have firmer defaults: see [families].
 #'
 #' On each clique the correlations `r`, and separately `r_nugget`, are those of
 #' an inverse Wishart matrix with `delta + k - 1` degrees of freedom, for `k`
@@ -63,7 +64,7 @@
 #' @param sigma2,tau2 The variances of the Matern term and the nugget.
 #' @param phi,nu The decay, and the smoothness where it is estimated.
 #' @param nugget_share `tau2 / (sigma2 + tau2)`, which replaces `tau2` when the
-#'   nugget is shared.
+#'   nugget is shared, and for a probit.
 #' @param shift Each coordinate of the shifts of an asymmetric model.
 #' @param delta,delta_nugget The concentration of `r` and of `r_nugget`. At 2
 #'   each correlation is uniform on (-1, 1), unless it is pooled or there are several
@@ -194,7 +195,9 @@ resolve_priors <- function(priors, fit) {
   for_all <- function(prior) rep(list(prior), length(sd))
   defaults <- list(
     beta = for_all(NULL),
-    sigma2 = Map(prior_lognormal, log(sd^2 / ifelse(roles == "effect", 5, 1)), 1.5 - is_counted / 2),
+    sigma2 = Map(
+      prior_lognormal, log(sd^2 / ifelse(roles == "effect", 5, 1)), 1.5 - is_counted / 2
+    ),
     tau2 = lapply(ifelse(is_counted, 1, 3) / sd^2, prior_gamma, shape = 1),
     phi = lapply(log(4 * range / fit$scaling$size), prior_lognormal, 1.5),
     nu = for_all(prior_uniform(0.1, 2.5)),

@@ -214,7 +214,8 @@ describe_graph <- function(fit) {
 describe_mle <- function(fit) {
   c(
     Fit = paste0(
-      "maximum likelihood, ", if (has_uncertain_cells(fit)) "approximated by expectation propagation, ",
+      "maximum likelihood, ",
+      if (has_uncertain_cells(fit)) "approximated by expectation propagation, ",
       if (!fit$mle$converged) "NOT ", "converged in ",
       count_of(fit$mle$iterations, "iteration")
     ),

@@ -67,8 +67,11 @@ some of its draws, at least 200, and predictions use those draws.
 
 Maximum likelihood is exact for transformations. For censored values, zeros, counts and presences
 it maximises the approximation of expectation propagation, and \code{print()} says so. That is exact
-for independent observations. The coefficients of counts and presences then keep their default
-prior. Standard errors are those of the approximating Gaussian model, given any exponents.
+for independent observations. With counts or presences the likelihood is often highest at a
+boundary, so it is penalised: their coefficients keep the default prior, and the logs of the
+correlations' determinant, of each nugget's share and of its complement are added. \code{logLik()} is
+without the penalty. Standard errors are those of the approximating Gaussian model, given any
+exponents. For rare species on a dense graph MCMC is about as quick, and is the better choice.
 }
 
 \examples{

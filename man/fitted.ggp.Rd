@@ -32,8 +32,7 @@ likelihood, it makes this many draws at the estimates, or 1,000.}
 \code{getOption("stitchgp.threads")}, or else the cores that R may use, up to 16.
 See \link{stitchgp-package}.}
 
-\item{type}{\code{"response"} predicts a measurement. \code{"latent"} predicts the
-regression plus the spatial process, without the nugget.}
+\item{type}{\code{"response"} or \code{"quantile"}.}
 
 \item{seed}{An integer. The default is drawn from R's generator.}
 
@@ -48,13 +47,20 @@ and a column per data set: \code{sim_1}, \code{sim_2} and so on.
 \description{
 \code{fitted()} is the posterior mean of the regression plus the spatial process,
 which is \code{predict(type = "latent")} at the rows of the data. \code{residuals()} is
-the responses less that, and so estimates the nuggets.
+the responses less that, and so estimates the nuggets. For the other \link{families} a fitted value
+is the mean of a new measurement there, or for a binomial its probability. A censored value has
+no such residual.
 }
 \details{
+Quantile residuals (Dunn and Smyth, 1996) are standard normal for every family if the model is
+right. Each is the normal score of an observation's place in its distribution given all the
+others, under one draw of the parameters. That place is random for counts, zeros and
+censored values.
+
 \code{simulate()} gives new data at the same sites and covariates: a draw of the
 parameters, then a fresh process and nugget. Unlike \code{\link[=posterior_predict]{posterior_predict()}} it
 does not condition on the observed values. The seed chooses the draws, and none
-is used twice until all have been used.
+is used twice until all have been used. No simulated value is censored.
 }
 \examples{
 set.seed(2)

@@ -104,6 +104,7 @@ A plain list of class \code{ggp}, which can be saved with \code{\link[=saveRDS]{
 Each variable has its own regression and Matern process. The processes are
 stitched together along \code{graph}, so that two variables without an edge are
 conditionally independent. Variables need not be measured at the same sites.
+Responses may be Gaussian, skewed, \code{\link[=censored]{censored()}}, counts or presences: see \link{families}.
 There are no starting values to give and nothing to tune.
 }
 \section{Data}{

@@ -41,9 +41,14 @@ See \link{stitchgp-package}.}
 \value{
 A data frame with a row per variable: the number \code{n} of predictions,
 their \code{rmse}, \code{crps} and \code{coverage}. The continuous ranked probability score
-is that of a normal with the predictive mean and standard deviation. The
-attribute \code{"predictions"} has the rows of \code{\link[=predict.ggp]{predict.ggp()}} with each \code{fold}
-and \code{observed} value.
+of a Gaussian variable is that of a normal with the predictive mean and standard deviation, and
+of any other that of 400 draws. The attribute \code{"predictions"} has the rows of \code{\link[=predict.ggp]{predict.ggp()}}
+with each \code{fold} and \code{observed} value.
+
+With other \link{families} or censoring there is also a \code{log_score}, the mean log density or
+probability of the observations. Higher is better, and it is the one score that counts
+censored values. Binomial variables are scored as proportions, and have a \code{brier} score in
+place of \code{coverage}.
 }
 \description{
 Holds out each fold of the observed responses in turn, fits the model again

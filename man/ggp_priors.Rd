@@ -31,7 +31,7 @@ ggp_priors(
 \item{phi, nu}{The decay, and the smoothness where it is estimated.}
 
 \item{nugget_share}{\code{tau2 / (sigma2 + tau2)}, which replaces \code{tau2} when the
-nugget is shared.}
+nugget is shared, and for a probit.}
 
 \item{shift}{Each coordinate of the shifts of an asymmetric model.}
 
@@ -74,7 +74,8 @@ Below, \eqn{s^2} is the variable's residual variance under least squares, and
 
 The default for \code{phi} centres the range at a quarter of \eqn{D}, taking an
 estimated \code{nu} as 1. The default for \code{beta} is centred on the least squares
-estimate, with the information of a hundredth of one observation.
+estimate, with the information of a hundredth of one observation. All this is on the scale
+of the Gaussian values. Counts and presences have firmer defaults: see \link{families}.
 
 On each clique the correlations \code{r}, and separately \code{r_nugget}, are those of
 an inverse Wishart matrix with \code{delta + k - 1} degrees of freedom, for \code{k}

@@ -66,6 +66,10 @@ the covariance parameters, and are part of \eqn{\theta}. So are a site effect
 and, with \code{neighbors}, the variable's own coefficients and missing values.
 }
 \details{
+For the other \link{families} the density is on the scale of the data, and for a count or a censored
+value it is a probability. Its own Gaussian value is integrated out, and the others' are part of
+\eqn{\theta}.
+
 \code{loo::loo()} applies Pareto-smoothed importance sampling to them. It predicts
 one cell from everything else, other variables at its site included. To judge
 prediction at new sites or in new regions, use \code{\link[=ggp_cv]{ggp_cv()}}.

@@ -24,8 +24,8 @@ default is \code{"bars"} for counts up to 20, and otherwise \code{"ecdf_overlay"
 What \code{fun} returns: a ggplot object.
 }
 \description{
-A method for \code{bayesplot::pp_check()}. It draws new data sets with \code{\link[=simulate.ggp]{simulate.ggp()}}, each with a new
-spatial field, and shows them beside the observations of some variables. Simulated values are
+A method for \code{bayesplot::pp_check()}. It draws new data sets with \code{\link[=simulate.ggp]{simulate.ggp()}}, each with a
+new spatial field, and shows them beside the observations of some variables. Simulated values are
 censored at the limits of any observation that is.
 }
 \examples{

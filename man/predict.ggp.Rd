@@ -38,12 +38,13 @@
 
 \item{newdata}{Sites with their covariates. For long data, leave out the
 column of variables to predict every variable. The default is every missing
-response of the training data.}
+or censored response of the training data.}
 
 \item{level}{The probability of the central interval.}
 
-\item{type}{\code{"response"} predicts a measurement. \code{"latent"} predicts the
-regression plus the spatial process, without the nugget.}
+\item{type}{\code{"response"} predicts a measurement. \code{"link"} predicts its Gaussian value, which
+is the same for Gaussian data. \code{"latent"} predicts the regression plus the spatial process,
+without the nugget.}
 
 \item{...}{Not used: the later arguments must be named in full.}
 
@@ -80,7 +81,7 @@ each of those rows.
 \code{posterior_predict()} draws all cells jointly.
 }
 \details{
-Given the covariance parameters a prediction is exactly normal, with the
+Given the covariance parameters a Gaussian prediction is exactly normal, with the
 coefficients and all missing values integrated out. \code{predict()} mixes these
 normals over \code{ndraws} draws of the parameters, so it uses no random numbers.
 After maximum likelihood there is one normal: universal kriging at the
@@ -94,6 +95,27 @@ training data the prediction is of that cell, and where it is observed, of a
 new replicate. Rows of \code{newdata} at one site are replicates, as in \code{\link[=ggp]{ggp()}}: a value
 informs the other variables of its own row most.
 }
+\section{Families}{
+
+For the \link{families} other than Gaussian, \code{type = "response"} is on the scale of the data, and the
+result gains a \code{median}.\tabular{lll}{
+   Family \tab \code{predict()} summarises \tab \code{posterior_predict()} draws \cr
+   lognormal, Box-Cox, non-negative \tab a measurement \tab measurements \cr
+   Poisson \tab a count \tab counts \cr
+   binomial \tab the probability of a success \tab successes out of \code{trials} \cr
+}
+
+
+\code{mean} is the mean on that scale, which for a lognormal is well above the \code{median}. With few
+data it can be dominated by draws with a large variance, and the median is then the better
+summary.
+
+Without \code{newdata}, censored values are predicted along with the missing ones, each within its
+limits. Their summaries come from simulation, as does conditioning on censored values, counts or
+presences in \code{newdata}. That simulation is the same each time. A fit with such values predicts
+from the draws that kept their Gaussian values, of which there are at least 200.
+}
+
 \section{New sites}{
 
 A new site joins the reference set. The variables there are correlated, as they

@@ -119,6 +119,14 @@ fit_set <- function(set, graph = set$graph, ...) {
   suppressWarnings(ggp(set$formula, set$data, ~ x + y, graph, ...))
 }
 
+# Prints the class of each warning as it comes.
+announcing <- function(expr) {
+  withCallingHandlers(expr, warning = function(w) {
+    cat("  warning:", class(w)[1], "\n")
+    invokeRestart("muffleWarning")
+  })
+}
+
 seconds <- function(expr) {
   system.time(expr)[["elapsed"]]
 }

@@ -25,11 +25,7 @@ real_survey <- function(missing = 0.2, columns = TRUE) {
 }
 
 fit_survey <- function(set, graph, ...) {
-  report_warning <- function(w) {
-    cat("  warning:", class(w)[1], "\n")
-    invokeRestart("muffleWarning")
-  }
-  withCallingHandlers(warning = report_warning, ggp(
+  announcing(ggp(
     set$formula, set$data, ~ x + y, graph, covariance = cov_matern(cross = "inside_out"),
     neighbors = 15, seed = 1, ...
   ))

@@ -16,7 +16,8 @@ geweke_family_setup <- function(kinds, graph, covariance = cov_matern(), ..., si
     table[rownames(graph)] <- Map(function(x, kind) {
       is_least <- x == min(x, na.rm = TRUE)
       switch(kind,
-        gaussian = x, censored = , boxcox = censored(exp(x), is_least), nonnegative = exp(x) * !is_least,
+        gaussian = x, censored = , boxcox = censored(exp(x), is_least),
+        nonnegative = exp(x) * !is_least,
         probit = , logit = 1 - is_least, poisson = round(exp(x))
       )
     }, table[rownames(graph)], kinds)
@@ -43,7 +44,10 @@ geweke_observer <- function(fit) {
     kind <- kinds[variable]
     name <- fit$families[variable]
     each <- function(part, x, values) {
-      mapply(function(name, x, own) oracle_families[[name]][[part]](x, own), name, x, exponents(values)[variable])
+      mapply(
+        function(name, x, own) oracle_families[[name]][[part]](x, own), name, x,
+        exponents(values)[variable]
+      )
     }
     lower <- upper <- y <- unname(each("draw", v, values))
     bin <- findInterval(y, geweke_limits) + 1
@@ -66,7 +70,9 @@ geweke_observer <- function(fit) {
         again <- each("draw", v, values)
         stopifnot(is_count | (again > lower - 1e-6 & again < upper + 1e-6))
         noise <- runif(length(y))
-        cdf <- function(y) ifelse(kind == "logit", pbinom(y, geweke_trials, plogis(v)), ppois(pmin(y, 1e9), exp(v)))
+        cdf <- function(y) {
+          ifelse(kind == "logit", pbinom(y, geweke_trials, plogis(v)), ppois(pmin(y, 1e9), exp(v)))
+        }
         scores <- qnorm(cdf(y - 1) + noise * (cdf(y) - cdf(y - 1)))[is_count]
         if (any(is_count)) c(counts = pchisq(sum(scores^2), length(scores)))
       }
@@ -82,9 +88,13 @@ geweke_family_score <- function(fit, steps, mutate = identity) {
 oracle_families <- list(
   gaussian = list(draw = function(v, e) v, value = function(y, e) y),
   lognormal = list(draw = function(v, e) exp(v), value = function(y, e) log(y)),
-  boxcox = list(draw = function(v, e) max(0, 1 + e * v)^(1 / e), value = function(y, e) (y^e - 1) / e),
+  boxcox = list(
+    draw = function(v, e) max(0, 1 + e * v)^(1 / e), value = function(y, e) (y^e - 1) / e
+  ),
   nonnegative = list(draw = function(v, e) max(0, v)^e, value = function(y, e) y^(1 / e)),
   probit = list(draw = function(v, e) 1 * (v > 0), value = function(y, e) NA),
-  logit = list(draw = function(v, e) rbinom(1, geweke_trials, plogis(v)), value = function(y, e) NA),
+  logit = list(
+    draw = function(v, e) rbinom(1, geweke_trials, plogis(v)), value = function(y, e) NA
+  ),
   poisson = list(draw = function(v, e) rpois(1, exp(v)), value = function(y, e) NA)
 )

@@ -31,7 +31,8 @@ test_that("every method takes a fit of format 1", {
 })
 
 test_that("fits of formats 3 and 4 open whole and continue", {
-  for (name in c("3-series", "3-neighbors", "3-separable", "4-separable", "4-inside-out")) {
+  names <- c("3-series", "3-neighbors", "3-separable", "4-separable", "4-inside-out", "4-families")
+  for (name in names) {
     saved <- readRDS(test_path("fixtures", paste0("format", name, ".rds")))
     expect_identical(saved$fit$format, as.integer(substr(name, 1, 1)))
     expect_identical(as.matrix(saved$fit), saved$draws)

@@ -30,10 +30,14 @@ test_that("they pass in the latent and separable models, and with neighbours and
 
 test_that("they pass with a factor, and in pooled series with a site effect", {
   set.seed(4)
-  fit <- geweke_family_setup(c("poisson", "probit", "censored"), graph_of(3), fitted_graph = graph_factor(1))
+  fit <- geweke_family_setup(
+    c("poisson", "probit", "censored"), graph_of(3), fitted_graph = graph_factor(1)
+  )
   expect_lt(geweke_family_score(fit, 700), 4)
   for (kind in c("nonnegative", "probit")) {
-    fit <- geweke_family_setup(kind, path_graph(3), fitted_graph = graph_ar(1), site_effect = TRUE, pool = "ar1")
+    fit <- geweke_family_setup(
+      kind, path_graph(3), fitted_graph = graph_ar(1), site_effect = TRUE, pool = "ar1"
+    )
     expect_lt(geweke_family_score(fit, 1500), 4)
   }
 })
@@ -44,5 +48,7 @@ test_that("the test fails if counts have another number of trials", {
     spec$data$variables[[1]]$response$trials[] <- geweke_trials + 1
     spec
   }
-  expect_gt(geweke_family_score(geweke_family_setup("logit", path_graph(3), inside_out), 300, fewer), 4)
+  expect_gt(
+    geweke_family_score(geweke_family_setup("logit", path_graph(3), inside_out), 300, fewer), 4
+  )
 })

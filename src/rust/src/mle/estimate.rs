@@ -16,6 +16,8 @@ pub struct Search {
     pub most_iterations: usize,
     /// Coordinates from an earlier search, to go on from.
     pub start: Option<Vec<f64>>,
+    /// Otherwise one that must be simulated may be NaN.
+    pub with_likelihood: bool,
     pub with_uncertainty: bool,
 }
 
@@ -33,17 +35,23 @@ pub struct Estimate {
     pub iterations: usize,
 }
 
-/// The mode of the parameters' posterior, with everything hidden integrated out.
-pub fn posterior_mode(model: &Model, layout: &Layout) -> Outcome<Estimate> {
+/// The mode of the parameters' posterior, with everything hidden integrated out. It may go on
+/// from an `earlier` one.
+pub fn posterior_mode(
+    model: &Model,
+    layout: &Layout,
+    earlier: Option<Vec<f64>>,
+    with_curvature: bool,
+) -> Outcome<Estimate> {
     let objective = Objective::new(model, layout, Penalty::Prior);
     let tolerance = 1e-3 * layout.size() as f64;
-    let mut start = start::starting_point(model, layout)?;
+    let mut start = earlier.map_or_else(|| start::starting_point(model, layout), Ok)?;
     for _ in 0..if layout.pools.is_empty() { 0 } else { 2 } {
         let rough = maximise(&objective, objective.at(start)?, 30.0 * tolerance, 30)?;
         start = pools::settle_pools(&objective, &rough.point)?;
     }
     let found = maximise(&objective, objective.at(start)?, tolerance, 60)?;
-    estimate(&objective, found, Some(0))
+    estimate(&objective, found, with_curvature.then_some(0))
 }
 
 /// With any factors in their order, and the curvature if there is a `reach`.
@@ -80,11 +88,13 @@ fn climb(
     model: &Model,
     layout: &Layout,
     mut start: Vec<f64>,
-    most_iterations: usize,
+    search: &Search,
 ) -> Outcome<Found<Local>> {
+    let most_iterations = search.most_iterations;
     let tolerance = 2e-8 * (layout.size() as f64).powi(2);
     let mut iterations = 0;
-    if model.parts.cliques.iter().any(|clique| clique.len() > 2) {
+    let is_staged = search.start.is_none() && layout.priors.barrier == 0.0;
+    if is_staged && model.parts.cliques.iter().any(|clique| clique.len() > 2) {
         for &barrier in &BARRIERS[..3] {
             let objective = Objective::new(model, layout, Penalty::Barrier(barrier));
             let found = maximise(
@@ -104,11 +114,11 @@ fn climb(
 
 /// The best of the climbs from each starting point.
 pub fn maximum_likelihood(model: &Model, layout: &Layout, search: &Search) -> Outcome<Estimate> {
-    let (most_iterations, is_fresh) = (search.most_iterations, search.start.is_none());
+    let is_fresh = search.start.is_none();
     let start = search.start.clone().map_or_else(|| start::starting_point(model, layout), Ok)?;
     let others = if is_fresh { start::other_starts(model, layout, &start) } else { Vec::new() };
-    let mut best = climb(model, layout, start, most_iterations)?;
-    let from = |start| unless_singular(climb(model, layout, start, most_iterations));
+    let mut best = climb(model, layout, start, search)?;
+    let from = |start| unless_singular(climb(model, layout, start, search));
     let climbs: Vec<_> = others.into_par_iter().map(from).collect::<Outcome<_>>()?;
     for found in climbs.into_iter().flatten() {
         // A tie keeps the first, so that rounding does not choose among equals.

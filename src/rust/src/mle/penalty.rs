@@ -10,7 +10,7 @@ pub enum Penalty {
     /// The log prior, with the coefficients integrated out.
     Prior,
     /// This multiple of the wide cliques' log determinants, with the coefficients
-    /// at their generalised least squares estimate.
+    /// at their generalised least squares estimate. The priors' own `barrier` adds to it.
     Barrier(f64),
 }
 
@@ -19,7 +19,7 @@ impl Penalty {
     pub(super) fn sets(self, layout: &Layout, parts: &Decomposition) -> Vec<CorrelationSet> {
         let mut sets = layout.correlation_sets(parts);
         if let Self::Barrier(_) = self {
-            sets.retain(|set| set.sign > 0.0 && set.size > 2);
+            sets.retain(|set| set.sign > 0.0 && (set.size > 2 || layout.priors.barrier > 0.0));
         }
         sets
     }
@@ -41,7 +41,10 @@ impl Penalty {
                 let term = |set: &CorrelationSet| {
                     set.invert(position).map_or(f64::NAN, |(log_determinant, _)| log_determinant)
                 };
-                weight * sets.iter().map(term).sum::<f64>()
+                let own = position.layout.priors.barrier;
+                let shares =
+                    variables.iter().filter(|_| own > 0.0).map(|&i| position.log_shares(i));
+                (weight + own) * sets.iter().map(term).sum::<f64>() + own * shares.sum::<f64>()
             }
         }
     }
@@ -54,9 +57,12 @@ impl Penalty {
     ) {
         let mut scores: Vec<Score> =
             sets.iter().filter_map(|set| self.of_correlations(set, position)).collect();
+        let (variables, own) = (0..position.layout.variables.len(), position.layout.priors.barrier);
         if let Self::Prior = self {
-            scores.extend((0..position.layout.variables.len()).map(|i| of_prior(i, position)));
+            scores.extend(variables.map(|i| of_variable(i, position, |at| at.log_prior_of(i))));
             scores.extend(pool_scores(position));
+        } else if own > 0.0 {
+            scores.extend(variables.map(|i| of_variable(i, position, |at| own * at.log_shares(i))));
         }
         scores.iter().for_each(|score| sum.add(1.0, score));
     }
@@ -66,7 +72,10 @@ impl Penalty {
         let (_, inverse) = set.invert(position)?;
         let ((whole, each), jacobian, stiffness) = match self {
             Penalty::Prior => (set.powers(), 1.0, set.sign.max(0.0)),
-            Penalty::Barrier(weight) => ((weight, 0.0), 0.0, weight),
+            Penalty::Barrier(weight) => {
+                let weight = weight + position.layout.priors.barrier;
+                ((weight, 0.0), 0.0, weight)
+            }
         };
         let entries = &set.entries;
         let values: Vec<f64> = set.coordinates.iter().map(|&k| position.get(k).tanh()).collect();
@@ -97,12 +106,11 @@ pub fn pool_scores<'a>(position: &'a Position) -> impl Iterator<Item = Score> + 
     position.layout.pool_terms.iter().map(|term| of_pool(term, position))
 }
 
-/// One variable's prior, with the size of its second derivatives as information.
-fn of_prior(i: usize, position: &Position) -> Score {
+/// One variable's `term`, with the size of its second derivatives as information.
+fn of_variable(i: usize, position: &Position, term: impl Fn(&Position) -> f64) -> Score {
     const STEP: f64 = 1e-2;
     let coordinates = position.layout.of_set(&[i]);
-    let slope =
-        |position: &Position, k: usize| position.derivative(k, |moved| [moved.log_prior_of(i)])[0];
+    let slope = |position: &Position, k: usize| position.derivative(k, |moved| [term(moved)])[0];
     let gradient: Vec<f64> = coordinates.iter().map(|&k| slope(position, k)).collect();
     let mut information = Matrix::zeros(coordinates.len(), coordinates.len());
     for (a, &k) in coordinates.iter().enumerate() {

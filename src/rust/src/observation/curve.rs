@@ -1,7 +1,7 @@
 //! Counts, whose likelihood is a smooth, log-concave curve in the Gaussian value.
 
 use super::interface::Observed;
-use super::normal::Normal;
+use super::normal::{relax, Normal};
 use rand::{Rng, RngExt};
 use rand_distr::{Exp1, StandardNormal};
 
@@ -73,17 +73,18 @@ impl Curve {
                 break;
             }
         }
-        Normal { mean, sd: precision.powf(-0.5) }
+        Normal { mean, sd: precision.sqrt().recip() }
     }
 
-    /// A Metropolis-Hastings step from that normal, and now and then a random walk for its tails.
+    /// A Metropolis-Hastings step, over-relaxed about that normal; and now and then a random walk,
+    /// for its tails.
     pub fn step(&self, value: f64, prior: Normal, rng: &mut impl Rng) -> f64 {
-        let (near, noise) = (self.approximate(prior), rng.sample::<f64, _>(StandardNormal));
-        let (proposed, log_ratio) = match rng.random_ratio(1, 8) {
-            true => (value + 2.4 * near.sd * noise, 0.0),
-            false => {
-                (near.at(1.1 * noise), 0.5 * (noise * noise - (near.score(value) / 1.1).powi(2)))
-            }
+        let near = self.approximate(prior);
+        let (proposed, log_ratio) = if rng.random_ratio(1, 8) {
+            (value + 2.4 * near.sd * rng.sample::<f64, _>(StandardNormal), 0.0)
+        } else {
+            let proposed = relax(value, near, rng);
+            (proposed, 0.5 * (near.score(proposed).powi(2) - near.score(value).powi(2)))
         };
         let gain = self.log_density(proposed, prior) - self.log_density(value, prior);
         if gain + log_ratio > -rng.sample::<f64, _>(Exp1) {

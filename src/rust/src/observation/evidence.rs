@@ -1,7 +1,7 @@
 //! What one observation tells about its Gaussian value, and what follows from a normal prior.
 
 use super::curve::Curve;
-use super::normal::{Interval, Normal};
+use super::normal::{relax, Interval, Normal};
 use rand::Rng;
 
 #[derive(Clone, Copy)]
@@ -57,6 +57,12 @@ impl Evidence {
     pub fn redraw(&self, value: f64, prior: Normal, rng: &mut impl Rng) -> f64 {
         match *self {
             Self::Exact { value, .. } => value,
+            // Well inside its limits, a step is seldom refused.
+            Self::Between(lower, upper)
+                if (prior.mean - lower).min(upper - prior.mean) > 0.8 * prior.sd =>
+            {
+                Some(relax(value, prior, rng)).filter(|x| lower < *x && *x < upper).unwrap_or(value)
+            }
             Self::Between(lower, upper) => prior.at(interval(lower, upper, prior).draw(rng)),
             Self::Count(curve) => curve.step(value, prior, rng),
         }

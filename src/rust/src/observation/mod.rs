@@ -18,7 +18,7 @@ mod transformed;
 pub use evidence::{Evidence, Tilted};
 pub use interface::{Family, Observed};
 pub use mixture::{Mixture, Summary};
-pub use normal::Normal;
+pub use normal::{relax, Normal, RELAXATION};
 use transformed::Transformed;
 
 /// Every family, under the name by which R asks for it.

@@ -31,6 +31,17 @@ impl Normal {
     }
 }
 
+/// The correlation of an over-relaxed draw with the value before it (Adler, 1981). Where values
+/// hold each other back, they then keep their direction from sweep to sweep, and do not diffuse.
+pub const RELAXATION: f64 = -0.85;
+
+/// A step from a `value` that keeps this distribution.
+#[inline(always)]
+pub fn relax(value: f64, own: Normal, rng: &mut impl Rng) -> f64 {
+    let noise = (1.0 - RELAXATION * RELAXATION).sqrt() * rng.sample::<f64, _>(StandardNormal);
+    own.at(noise) + RELAXATION * (value - own.mean)
+}
+
 pub fn density(z: f64) -> f64 {
     (-0.5 * z * z - LOG_ROOT_TAU).exp()
 }
@@ -94,7 +105,7 @@ impl Interval {
         if near.is_nan() || near >= far {
             return sign * near;
         }
-        let (peak, rate) = (near.max(0.0), 0.5 * (near + near.hypot(2.0)));
+        let (peak, rate) = (near.max(0.0), 0.5 * (near + (near * near + 4.0).sqrt()));
         loop {
             let (z, excess) = if (far - near) * rate.max(1.0) < 1.5 {
                 let z = near + (far - near) * rng.random::<f64>();

@@ -82,7 +82,8 @@ impl Prior {
 #[derive(Clone)]
 pub struct Priors {
     pub variance: Vec<Prior>,
-    /// Of the nugget variance, or of the nugget's share if that is shared or the variable is a unit.
+    /// Of the nugget variance, or of the nugget's share if that is shared or the variable is a
+    /// unit.
     pub nugget: Vec<Prior>,
     pub decay: Vec<Prior>,
     pub smoothness: Vec<Prior>,
@@ -92,6 +93,9 @@ pub struct Priors {
     /// Whether the correlations are those of a G-Wishart matrix, which any graph has, rather than
     /// a product over cliques.
     pub is_wishart: bool,
+    /// What keeps maximum likelihood inside its boundaries: the weight of the log determinants of
+    /// correlations, and of `log_shares()`.
+    pub barrier: f64,
     /// These replace the priors of all that the observed variables have of their own,
     /// apart from shifts; and of all edges, if they hold any.
     pub pools: Arc<Vec<Pool>>,
@@ -217,6 +221,13 @@ impl Position<'_> {
             + term(&priors.smoothness[i], slots.smoothness, None)
             + term(&priors.nugget[i], slots.share, Some(self.log_nugget(i, marginal)))
             + shift
+    }
+
+    /// The logs of the nugget's share of a variable's variance and of the rest, if it is estimated.
+    pub fn log_shares(&self, i: usize) -> f64 {
+        let Marginal { variance, nugget, .. } = self.marginal(i);
+        let own = (variance * nugget).ln() - 2.0 * (variance + nugget).ln();
+        self.layout.variables[i].share.map_or(0.0, |_| own)
     }
 
     /// Without the pools' terms.

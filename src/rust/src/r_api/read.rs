@@ -220,6 +220,7 @@ pub fn layout(value: &Value, edges: &[(usize, usize)]) -> Layout {
         shift: each("shift"),
         delta: [delta[0], delta[1]],
         is_wishart: value["priors"]["wishart"].flag(),
+        barrier: value["priors"].find("barrier").map_or(0.0, |own| own.number()),
         pools: Arc::new(value["priors"]["pools"].items().map(pool).collect()),
     };
     let roles = [("observed", Role::Observed), ("factor", Role::Factor), ("effect", Role::Effect)];

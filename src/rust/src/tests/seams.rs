@@ -92,7 +92,9 @@ fn case(backend: &str, latent: bool, known: bool) -> Case {
     };
     let input = |i: usize| {
         let slots: Vec<usize> = (0..SITES).filter(|&slot| slot != i).collect();
-        let value = |&slot: &usize| (4.0 * reference[slot][0]).sin() + rng.random_range(-0.6..0.6);
+        // Part of the signal is its own, or the top would be at a singular correlation.
+        let signal = |[x, y, _]: Point| (4.0 * x).sin() + (5.0 * y + 2.0 * i as f64).sin();
+        let value = |&slot: &usize| signal(reference[slot]) + rng.random_range(-0.9..0.9);
         Input {
             on_reference: observations(slots.iter().map(value).collect()),
             variances: slots
@@ -148,6 +150,7 @@ fn case(backend: &str, latent: bool, known: bool) -> Case {
         shift: about(0.0),
         delta: [4.0; 2],
         is_wishart: false,
+        barrier: 0.0,
         pools: Arc::default(),
     };
     Case { data, backend, layout: Layout::new(options, priors, &EDGES) }
@@ -214,14 +217,20 @@ fn every_back_end_finds_the_top_of_the_dense_density() {
             .estimate(
                 parts(),
                 case.layout(),
-                &crate::mle::Search { most_iterations: 200, start: None, with_uncertainty: true },
+                &crate::mle::Search {
+                    most_iterations: 200,
+                    start: None,
+                    with_likelihood: true,
+                    with_uncertainty: true,
+                },
             )
             .unwrap();
         assert!(
             (found.log_likelihood.value - dense_density(&case, &found.coordinates)).abs() < 1e-4
         );
         for k in 0..found.coordinates.len() {
-            assert!(dense_slope(&case, &found.coordinates, k).abs() < 2e-2, "{k}");
+            let slope = dense_slope(&case, &found.coordinates, k);
+            assert!(slope.abs() < 2e-2, "{k}: {slope} at {:?}", found.coordinates);
         }
     }
 }
@@ -239,7 +248,7 @@ fn every_back_end_samples_near_the_mode() {
         let stage = case
             .stage()
             .unwrap_or_else(|| core().unwrap().general().unwrap().stage(parts(), case.layout()));
-        let mode = mle::posterior_mode(&stage.model, &stage.layout).unwrap();
+        let mode = mle::posterior_mode(&stage.model, &stage.layout, None, true).unwrap();
         let expected = stage.layout.at(&mode.coordinates).numbers();
         let laplace = Laplace {
             mode: mode.coordinates,

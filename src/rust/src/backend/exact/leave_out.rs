@@ -120,7 +120,10 @@ fn of_variable(
     solve_lower(lower.view(), weights.view_mut());
     add_outer(covariance.view_mut(), 1.0, weights.transposed());
 
-    widen_by_coefficients(exact, model, i, prior, &mut covariance, &mut errors)?;
+    // Under maximum likelihood they may have no prior, and then stay as they were drawn.
+    if prior[0].values().iter().any(|&x| x != 0.0) {
+        widen_by_coefficients(exact, model, i, prior, &mut covariance, &mut errors)?;
+    }
 
     let precision = invert_factored(cholesky(covariance)?.view());
     let scaled = product(precision.view(), errors.view());

@@ -66,9 +66,11 @@ impl Fields {
             .copy_from_slice(&self.roots[at].times(&field.residuals));
     }
 
-    /// Redraws a field's cells.
-    pub fn sweep(&mut self, at: usize, given: &Regressed, rng: &mut impl Rng) {
-        let mut noise = self.fields[at].sweep(given.under(&self.roots[at]), 1, rng);
+    /// Redraws a field's cells, and then its coefficients, which have this `prior`.
+    pub fn sweep(&mut self, at: usize, given: &Regressed, prior: [Matrix; 2], rng: &mut impl Rng) {
+        let under = given.under(&self.roots[at]);
+        let mut noise = self.fields[at].sweep(under, 1, rng);
+        self.fields[at].relax_coefficients((under, &mut noise), prior, rng);
         add_multiple(&mut noise, 1.0, &given.target);
         self.white.column_mut(self.fields[at].variable).copy_from_slice(&noise);
     }
@@ -99,13 +101,15 @@ pub fn complete(
         for (sweep, at) in (0..SWEEPS).flat_map(|sweep| (0..count).map(move |at| (sweep, at))) {
             let i = all.fields[at].variable;
             let given = all.regressed(values, i);
-            all.sweep(at, &given, rng);
+            all.sweep(at, &given, data.coefficient_prior(parameters, i, &hidden), rng);
+            all.fields[at].store(&data, &mut hidden[i]);
             if sweep == 0 {
                 let (given, prior) =
                     (given.under(&all.roots[at]), data.coefficient_prior(parameters, i, &hidden));
                 let mut forms = all.fields[at].standardise(given);
                 all.fields[at].move_coefficients((given, &mut forms), prior, (&mut steps, 2), rng);
                 all.whiten(at);
+                all.fields[at].store(&data, &mut hidden[i]);
             }
             proceed()?;
         }

@@ -59,6 +59,11 @@ impl<'a> OwnPrior<'a> {
         Self { position, variable, marginal: position.marginal(variable), coefficients }
     }
 
+    /// Of a unit variable's coefficients, in their prior.
+    pub fn square(&self) -> f64 {
+        self.coefficients[1]
+    }
+
     pub fn total(&self, sill: f64) -> f64 {
         sill * (1.0 + self.marginal.nugget / self.marginal.variance)
     }

@@ -1,70 +1,11 @@
 //! One variable's Gaussian values, and the moves that need only its own conditional.
 
-use super::steps::{Kind, Steps};
+use super::conditional::Conditional;
 use crate::linalg::*;
 use crate::model::{Data, Hidden, Input, Response};
-use crate::observation::{Evidence, Normal};
-use rand::{Rng, RngExt};
-use rand_distr::StandardNormal;
-use std::cell::OnceCell;
+use crate::observation::{relax, Evidence, Normal};
+use rand::Rng;
 use std::sync::Arc;
-
-/// As `Precision::triangle()`.
-pub struct Root {
-    rows: SparseRows,
-    /// Its columns, and their squared lengths.
-    columns: OnceCell<(SparseRows, Vec<f64>)>,
-}
-
-impl Root {
-    pub fn new(rows: SparseRows) -> Self {
-        Self { rows, columns: OnceCell::new() }
-    }
-
-    pub fn times(&self, x: &[f64]) -> Vec<f64> {
-        (0..x.len()).map(|k| self.rows.row(k).map(|(at, weight)| weight * x[at]).sum()).collect()
-    }
-
-    fn columns(&self) -> &(SparseRows, Vec<f64>) {
-        self.columns.get_or_init(|| {
-            let columns = self.rows.transposed(self.rows.count());
-            let square = |k: usize| columns.row(k).map(|(_, weight)| weight * weight).sum();
-            let squares = (0..columns.count()).map(square).collect();
-            (columns, squares)
-        })
-    }
-}
-
-/// `root * residuals - target` is white noise with this standard deviation.
-#[derive(Clone, Copy)]
-pub struct Conditional<'a> {
-    pub root: &'a Root,
-    pub target: &'a [f64],
-    pub sd: f64,
-}
-
-impl Conditional<'_> {
-    fn noise(&self, residuals: &[f64]) -> Vec<f64> {
-        let mut noise = self.root.times(residuals);
-        add_multiple(&mut noise, -1.0, self.target);
-        noise
-    }
-
-    /// Without the determinant of the root.
-    pub fn log_density(&self, residuals: &[f64]) -> f64 {
-        let noise = self.noise(residuals);
-        -0.5 * dot(&noise, &noise) / self.sd.powi(2) - noise.len() as f64 * self.sd.ln()
-    }
-
-    /// A row's own cell, and its distribution given the earlier ones.
-    #[inline(always)]
-    fn given_earlier(&self, row: usize, residuals: &[f64]) -> (usize, Normal) {
-        let mut entries = self.root.rows.row(row);
-        let (cell, own) = entries.next().expect("a row has its own cell");
-        let earlier: f64 = entries.map(|(at, weight)| weight * residuals[at]).sum();
-        (cell, Normal { mean: (self.target[row] - earlier) / own, sd: self.sd / own })
-    }
-}
 
 /// Each cell's standard form, and their log density with the observations'.
 pub struct Forms {
@@ -79,7 +20,7 @@ pub struct Field {
     pub variable: usize,
     /// Each observation's cell, and each cell's observation.
     pub cells: Arc<[usize]>,
-    observations: Arc<[Option<usize>]>,
+    pub(super) observations: Arc<[Option<usize>]>,
     pub evidence: Arc<[Evidence]>,
     /// Each observation's Gaussian value if its residual were zero.
     means: Vec<f64>,
@@ -190,7 +131,7 @@ impl Field {
                 (self.residuals[cell], columns.row(cell).map(|(at, x)| x * noise[at]).sum::<f64>());
             let own = Normal { mean: now - pull / square, sd: given.sd / square.sqrt() };
             let drawn = match observation {
-                None => own.at(rng.sample(StandardNormal)),
+                None => relax(now, own, rng),
                 Some(k) => {
                     let value = self.evidence[k].redraw(
                         self.means[k] + scale * now,
@@ -254,50 +195,6 @@ impl Field {
             (*self, forms.log_density) = (proposal, log_density);
         }
         is_accepted
-    }
-
-    /// Steps of the coefficients, whose `prior` is as from `Data::coefficient_prior()`.
-    pub fn move_coefficients(
-        &mut self,
-        (given, forms): (Conditional, &mut Forms),
-        [precision, mut pull]: [Matrix; 2],
-        (steps, count): (&mut Steps, usize),
-        rng: &mut impl Rng,
-    ) {
-        let (covariates, size) = (&self.input().on_reference.covariates, self.coefficients.len());
-        let whitened = |j: usize| {
-            let mut all = vec![0.0; self.residuals.len()];
-            self.cells
-                .iter()
-                .zip(covariates.column(j))
-                .for_each(|(&cell, x)| all[cell] = x / given.sd);
-            given.root.times(&all)
-        };
-        let mut information = precision.clone();
-        if size > 0 {
-            add_outer(
-                information.view_mut(),
-                1.0,
-                Matrix::from_columns((0..size).map(whitened)).transposed(),
-            );
-        }
-        let Some(lower) = cholesky(information).filter(|_| size > 0) else { return };
-        let (i, kind) = (self.variable, Kind::Coefficients);
-        for _ in 0..count {
-            let length = 2.0 * steps.length(i, kind);
-            let mut change =
-                Matrix::from_fn(size, 1, |_, _| length * rng.sample::<f64, _>(StandardNormal));
-            solve_lower_transposed(lower.view(), change.view_mut());
-            let (more, mut proposal) = (product(precision.view(), change.view()), self.clone());
-            let loss =
-                dot(change.values(), pull.values()) + 0.5 * dot(change.values(), more.values());
-            proposal.shift_coefficients(change.values());
-            if self
-                .try_move((proposal, given, forms), |gain| steps.accepts(i, kind, gain - loss, rng))
-            {
-                add_multiple(pull.values_mut(), 1.0, more.values());
-            }
-        }
     }
 }
 

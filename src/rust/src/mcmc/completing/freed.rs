@@ -1,8 +1,9 @@
 //! The fields of a back end that has a `Likelihood`. It is given data in which their cells are all
 //! free, so that integrating one variable's gives its conditional.
 
+use super::conditional::{Conditional, Root};
 use super::exponent::{estimated_exponents, propose_exponent, Change};
-use super::field::{gather, Conditional, Field, Forms, Root};
+use super::field::{gather, Field, Forms};
 use super::steps::{Kind, Steps};
 use crate::control::{proceed, Outcome};
 use crate::linalg::*;

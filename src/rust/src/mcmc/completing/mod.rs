@@ -7,12 +7,15 @@
 //! then close to that with the values integrated out, as in the simulator of Geweke, Hajivassiliou
 //! and Keane.
 
+mod coefficients;
+mod conditional;
 mod exponent;
 mod field;
 mod freed;
 mod steps;
 
+pub use conditional::{Conditional, Root};
 pub use exponent::{estimated_exponents, propose_exponent, Change};
-pub use field::{gather, Conditional, Field, Forms, Root};
+pub use field::{gather, Field, Forms};
 pub use freed::{complete, Freed, Rounds};
 pub use steps::{Kind, Steps};

@@ -76,11 +76,14 @@ pub fn of_numbers(
     let own = Vec::from_iter((0..position.layout.size()).map(|k| position.get(k)));
     let (bare, covariance) = (shapes.place(&shapes.read(&own)), values.coupling.covariance());
     let (first, size) = (shapes.count(), information.rows());
-    let with_ridge = |ridge: f64| {
+    let with_ridge = |ridge: f64, is_joined: bool| {
         let mut padded = information.clone();
         padded.values_mut().par_chunks_mut(size).enumerate().for_each(|(l, column)| {
             match l.checked_sub(first) {
-                None => column[l] += ridge,
+                None => {
+                    column[l] += ridge;
+                    column[first..].iter_mut().for_each(|x| *x *= f64::from(is_joined));
+                }
                 Some(e) => (column[l..].iter_mut().zip(&entries[e..])).for_each(|(to, &entry)| {
                     *to += ridge
                         * weight(entry)
@@ -91,7 +94,11 @@ pub fn of_numbers(
         });
         cholesky(padded)
     };
-    let lower = RIDGES.into_iter().find_map(with_ridge);
+    // The blocks are approximated in different ways, and for counts and presences may not fit
+    // together.
+    let apart =
+        || (shapes.layout.priors.barrier > 0.0).then(|| with_ridge(RIDGES[1], false)).flatten();
+    let lower = RIDGES.into_iter().find_map(|ridge| with_ridge(ridge, true)).or_else(apart);
     drop(information);
     proceed()?;
     let Some(lower) = lower else {

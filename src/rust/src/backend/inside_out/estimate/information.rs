@@ -181,6 +181,21 @@ fn of_shapes(
         .try_for_each(batch)
 }
 
+/// The priors' barrier bends the entries about as two complete sites do, and each share a little.
+fn add_barrier(objective: &Objective, local: &Local, found: &mut Matrix) {
+    let (shapes, entries) = (objective.shapes, &objective.entries.0);
+    let (barrier, first, covariance) =
+        (shapes.layout.priors.barrier, shapes.count(), local.coupling.covariance());
+    (0..first)
+        .filter(|&k| shapes.decay_of[k].is_some())
+        .for_each(|k| found[(k, k)] += 0.3 * barrier);
+    for (l, &own) in entries.iter().enumerate().filter(|_| barrier > 0.0) {
+        for (to, &entry) in found.column_mut(first + l)[first..].iter_mut().zip(entries) {
+            *to += 2.0 * barrier * weight(own) * weight(entry) * crossed(&covariance, own, entry);
+        }
+    }
+}
+
 /// Its lower triangle.
 pub fn in_closed_form(
     objective: &Objective,
@@ -190,5 +205,6 @@ pub fn in_closed_form(
     let mut found = Matrix::zeros(point.coordinates.len(), point.coordinates.len());
     of_shapes(objective, solver, &point.local, &mut found)?;
     of_entries(objective.shapes.data, &point.local, &objective.entries, &mut found)?;
+    add_barrier(objective, &point.local, &mut found);
     Ok(found)
 }

@@ -4,6 +4,7 @@ mod covariance;
 mod entries;
 mod information;
 mod objective;
+mod penalty;
 
 use super::coupling::Coupling;
 use super::hidden::{Iterative, System};
@@ -17,7 +18,7 @@ use crate::graph::Graph;
 use crate::linalg::*;
 use crate::mle::{self, maximise, Found};
 use crate::model::Data;
-use crate::parameters::{FixedParameters, Layout};
+use crate::parameters::{FixedParameters, Layout, Parameters};
 use crate::random::stream;
 use entries::Entries;
 use objective::{Local, Objective, SEARCH_ERROR};
@@ -117,7 +118,7 @@ pub fn maximum(
     (data, geometry): (&Data, &Geometry),
     layout: &Layout,
     is_iterative: bool,
-    &mle::Search { most_iterations, ref start, with_uncertainty }: &mle::Search,
+    &mle::Search { most_iterations, ref start, with_likelihood, with_uncertainty }: &mle::Search,
 ) -> Outcome<Maximum> {
     let (shapes, graph) = (&Shapes::new(data, layout), &layout.graph());
     let cells = (data.reference().len() * graph.size()) as f64;
@@ -153,11 +154,18 @@ pub fn maximum(
         .chain(edges.map(Some));
     let mut left = vec![0.0; layout.size()];
     places.zip(remaining).for_each(|(k, gain)| k.into_iter().for_each(|k| left[k] = gain));
+    // A unit variable's coordinates have lost its scale, and so must its coefficients.
+    let (mut mode, covariance) = (point.local.mode.clone(), values.coupling.covariance());
+    for i in (0..mode.len()).filter(|&i| layout.options.is_unit[i]) {
+        let sill = covariance[(i, i)] * (2.0 * values.whiteners[i].log_scale).exp();
+        let factor = (layout.at(&coordinates).marginal(i).variance / sill).sqrt();
+        mode[i].iter_mut().for_each(|x| *x *= factor);
+    }
     Ok(Maximum {
         coordinates,
-        coefficients: data.coefficients(|i| &point.local.mode[i]),
+        coefficients: data.coefficients(|i| &mode[i]),
         coefficient_covariance,
-        log_likelihood: match is_iterative {
+        log_likelihood: match is_iterative && with_likelihood {
             true => solver.log_volume(determinant_batches(cells))?.scaled(1.0, at_mode),
             false => Estimated::exact(whole),
         },

@@ -11,6 +11,7 @@ use super::super::shapes::Shapes;
 use super::super::values::{whiten, Values};
 use super::super::whitening::{Geometry, Whiteners};
 use super::entries::{weight, Entries};
+use super::penalty::penalty;
 use crate::control::{report_step, unless_singular, Failure, Outcome};
 use crate::graph::Graph;
 use crate::linalg::lanes::LANES;
@@ -41,6 +42,8 @@ pub struct Objective<'a> {
 pub struct Memory {
     whiteners: Option<(Vec<f64>, Whiteners)>,
     solutions: Vec<Bundle<LANES>>,
+    /// As in `penalty.rs`.
+    pub tilts: Option<Vec<f64>>,
     /// At each iteration, the most that the others divide any variable's variance by.
     inflations: Vec<f64>,
 }
@@ -177,11 +180,13 @@ impl Objective<'_> {
                 squares[(i, j)] + spread.squares[(i, j)] + f64::from(i == j) * self.ridge[i];
             weight((i, j)) * (sites as f64 * covariance[(i, j)] - expected)
         }));
+        let at = (&whiteners, &coupling, &covariance);
+        let barrier = penalty(self, (&coordinates, &spread.mode), at, &mut gradient);
         let steering =
             cholesky(information).filter(|_| gradient.iter().all(|slope| slope.is_finite()));
 
         let at_mode = coupling.log_density(sites, &squares) + log_penalty;
-        let penalty: f64 =
+        let ridge: f64 =
             self.ridge.iter().enumerate().map(|(i, own)| own * coupling.precision[(i, i)]).sum();
         let local = Local {
             coupling,
@@ -190,7 +195,12 @@ impl Objective<'_> {
             mode: spread.mode,
             log_densities: [at_mode, at_mode + spread.log_volume],
         };
-        Ok(Point { value: local.log_densities[1] - 0.5 * penalty, coordinates, gradient, local })
+        Ok(Point {
+            value: local.log_densities[1] - 0.5 * ridge + barrier,
+            coordinates,
+            gradient,
+            local,
+        })
     }
 }
 

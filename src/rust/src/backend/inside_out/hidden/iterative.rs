@@ -143,17 +143,20 @@ impl<'a> Iterative<'a> {
 
     /// The right sides of the mean and of the probes of one batch.
     pub fn probing(&self, mut rng: impl Rng) -> Bundle<LANES> {
-        let mut targets = self.system.perturbation(|_, out| fill_with_signs(out, &mut rng));
+        let is_soft = self.system.soft_cells().next().is_some();
+        let mut targets =
+            self.system.perturbation(is_soft, |_, out| fill_with_signs(out, &mut rng));
         targets.iter_mut().zip(self.system.target().iter()).for_each(|(to, from)| to[0] = from[0]);
         targets
     }
 
     /// The right sides of a draw from each of up to `K` streams.
     fn drawing<const K: usize>(&self, streams: &mut [impl Rng]) -> Bundle<K> {
-        let mut targets = self.system.perturbation(|lane, out| match streams.get_mut(lane) {
-            Some(rng) => out.fill_with(|| rng.sample(StandardNormal)),
-            None => out.fill(0.0),
-        });
+        let mut targets =
+            self.system.perturbation(false, |lane, out| match streams.get_mut(lane) {
+                Some(rng) => out.fill_with(|| rng.sample(StandardNormal)),
+                None => out.fill(0.0),
+            });
         let mean = self.system.target();
         targets.iter_mut().zip(mean.iter()).for_each(|(to, from)| *to = to.map(|x| x + from[0]));
         targets

@@ -1,9 +1,10 @@
 //! The whitened residuals as a linear function of the hidden values.
 //!
-//! They are `c + A x`, so x has the precision K = A' (Q x I) A plus that of its prior and of any soft
-//! cells' noise, where Q is the coupling. A vector has each variable's cells and then its coefficients.
+//! They are `c + A x`, so x has the precision K = A' (Q x I) A plus that of its prior and of any
+//! soft cells' noise, where Q is the coupling. A vector has each variable's cells and then its
+//! coefficients.
 
-use super::super::coupling::{fill_field, least_columns, Coupling};
+use super::super::coupling::{fill_field, least_columns, squares_of, Coupling};
 use super::super::values::Values;
 use super::super::whitening::{Columns, Whiteners};
 use crate::linalg::*;
@@ -37,6 +38,17 @@ pub struct System<'a> {
     pub coupling: &'a Coupling,
     pub parts: Vec<Part>,
     pub length: usize,
+}
+
+/// Gives the noise in all lanes but the first exactly its expected cross products. Where the data
+/// say almost nothing, chance in those would otherwise lead a search to a singular coupling.
+fn balance<const K: usize>(white: &mut Matrix) {
+    white.values_mut().iter_mut().step_by(K).for_each(|x| *x = 0.0);
+    let (mut squares, count) = (squares_of(white), (white.rows() / K * (K - 1)) as f64);
+    squares.values_mut().iter_mut().for_each(|x| *x /= count);
+    if let Some(lower) = cholesky(squares).filter(|_| count > 2.0 * white.cols() as f64) {
+        solve_lower(lower.view(), white.view_mut().transpose_mut());
+    }
 }
 
 impl<'a> System<'a> {
@@ -161,9 +173,11 @@ impl<'a> System<'a> {
         found
     }
 
-    /// Vectors with the covariance K, from the `noise` that fills a slice for a lane.
+    /// Vectors with the covariance K, from the `noise` that fills a slice for a lane. Those that
+    /// are `balanced` leave the first lane out.
     pub fn perturbation<const K: usize>(
         &self,
+        is_balanced: bool,
         mut noise: impl FnMut(usize, &mut [f64]),
     ) -> Bundle<K> {
         let (sites, variables) = self.shape();
@@ -171,6 +185,9 @@ impl<'a> System<'a> {
         for (i, lane) in (0..variables).flat_map(|i| (0..K).map(move |lane| (i, lane))) {
             noise(lane, &mut column);
             white.lanes_mut::<K>(i).iter_mut().zip(&column).for_each(|(to, &x)| to[lane] = x);
+        }
+        if is_balanced {
+            balance::<K>(&mut white);
         }
         let mut found = self.gather(&self.coupling.colour(&white));
         for (part, variable) in

@@ -31,10 +31,13 @@ fn factorised(system: &System) -> Outcome<Posterior> {
 }
 
 /// The streams are named by the parameters, so that the errors average out over draws of those.
+/// Expectation propagation, which has soft cells, needs the same ones each time.
 fn simulated(system: &System, targets: &[Targets], probes: usize) -> Outcome<Posterior> {
     let (solver, batches) = (Iterative::new(system)?, probes.div_ceil(PROBES));
-    let (name, share) =
-        (system.coupling.precision[(0, 0)].to_bits(), 1.0 / (batches * PROBES) as f64);
+    let (name, share) = (
+        system.coupling.precision[(0, 0)].to_bits() * u64::from(system.soft_cells().count() == 0),
+        1.0 / (batches * PROBES) as f64,
+    );
     let place = |i: usize, slot: usize| {
         system.parts[i].of_cells.start
             + system.data.variables[i].cell_at(slot).expect("R asks for free cells")

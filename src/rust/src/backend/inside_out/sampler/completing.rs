@@ -9,7 +9,8 @@ use super::given::Given;
 use super::graph_prior::Learnt;
 use super::wishart;
 use crate::control::{proceed, Outcome};
-use crate::mcmc::completing::{gather, propose_exponent, Change, Field, Forms, Kind, Root, Steps};
+use crate::linalg::Matrix;
+use crate::mcmc::completing::{gather, propose_exponent, Change, Forms, Kind, Root, Steps};
 use crate::mcmc::{ChainState, Update};
 use crate::model::{Exponent, Hidden};
 
@@ -151,19 +152,31 @@ impl Rounds<'_> {
         }
     }
 
-    fn move_parameters(&mut self, at: usize, mut given: Regressed) -> Outcome<()> {
-        let (shapes, field) = (&self.design.shapes, &mut self.all.fields[at]);
-        let (i, coordinates) = (field.variable, shapes.place(&self.chain.shapes));
+    fn coefficient_prior(&self, i: usize) -> [Matrix; 2] {
+        let (shapes, coordinates) =
+            (&self.design.shapes, self.design.shapes.place(&self.chain.shapes));
+        shapes.data.coefficient_prior(&shapes.layout.at(&coordinates), i, self.hidden)
+    }
+
+    fn sweep(&mut self, at: usize) -> Regressed {
+        let i = self.all.fields[at].variable;
+        let (given, prior) = (self.all.regressed(&self.chain.values, i), self.coefficient_prior(i));
+        self.all.sweep(at, &given, prior, &mut self.chain.rng);
+        self.all.fields[at].store(self.design.shapes.data, &mut self.hidden[i]);
+        given
+    }
+
+    /// The coefficients need such moves only in their tails, so they have one, in the first round.
+    fn move_parameters(&mut self, at: usize, mut given: Regressed, is_first: bool) -> Outcome<()> {
+        let (shapes, i) = (&self.design.shapes, self.all.fields[at].variable);
+        let (prior, field) = (self.coefficient_prior(i), &mut self.all.fields[at]);
         if 2 * field.response().uncertain.len() >= field.cells.len() {
-            let prior =
-                shapes.data.coefficient_prior(&shapes.layout.at(&coordinates), i, self.hidden);
-            let (under, count) =
-                (given.under(&self.all.roots[at]), field.coefficients.len().min(3));
+            let under = given.under(&self.all.roots[at]);
             let mut forms = field.standardise(under);
             field.move_coefficients(
                 (under, &mut forms),
                 prior,
-                (&mut self.steps, count),
+                (&mut self.steps, usize::from(is_first)),
                 &mut self.chain.rng,
             );
             if !self.is_unit(i) {
@@ -197,14 +210,16 @@ impl Rounds<'_> {
         self.normalise();
         Ok(())
     }
+}
 
-    fn count(&self) -> usize {
-        let (sites, size) = (self.all.white.rows(), self.all.white.cols());
-        let uncertain = |own: &Field| own.response().uncertain.len() * MOST_ROUNDS / sites;
-        let wanted = self.all.fields.iter().map(uncertain).max().unwrap_or(0);
-        let width = if self.design.guide.is_some() { sites / 50 } else { 1 };
-        wanted.min(WORK / (size * (sites * width.max(1) + 4 * size))).max(2)
-    }
+/// The rounds of an iteration. They are more if more of some variable is uncertain.
+pub fn round_count(design: &Design) -> usize {
+    let (sites, inputs) = (design.data.reference().len(), &design.data.source.inputs);
+    let uncertain = inputs.iter().filter_map(|own| Some(own.response.as_ref()?.uncertain.len()));
+    let Some(most) = uncertain.max() else { return 0 };
+    let width = if design.guide.is_some() { sites / 50 } else { 1 };
+    let affordable = WORK / (inputs.len() * (sites * width.max(1) + 4 * inputs.len()));
+    (most * MOST_ROUNDS / sites).min(affordable).max(2)
 }
 
 impl Update<Chain> for Completing<'_> {
@@ -227,16 +242,14 @@ impl Update<Chain> for Completing<'_> {
             variances: Vec::new(),
         };
         rounds.normalise();
-        for round in 0..rounds.count() {
+        for round in 0..round_count(design) {
             if round > 0 && design.shapes.layout.priors.is_wishart {
                 rounds.move_coupling(learnt.as_mut())?;
             }
             for at in 0..rounds.all.fields.len() {
-                let given =
-                    rounds.all.regressed(&rounds.chain.values, rounds.all.fields[at].variable);
-                rounds.all.sweep(at, &given, &mut rounds.chain.rng);
+                let given = rounds.sweep(at);
                 if round % PERIOD == 0 {
-                    rounds.move_parameters(at, given)?;
+                    rounds.move_parameters(at, given, round == 0)?;
                 }
                 proceed()?;
             }

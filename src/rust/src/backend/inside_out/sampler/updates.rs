@@ -5,6 +5,7 @@ use super::super::hidden::{Iterative, System};
 use super::super::values::whiten;
 use super::cells::Cells;
 use super::chain::{Chain, Design};
+use super::completing::round_count;
 use super::given::Given;
 use super::graph_prior::Learnt;
 use super::{regressions, wishart};
@@ -74,6 +75,8 @@ impl Update<Chain> for Between<'_> {
                 Cells::new(shapes.data, values),
                 if rules.is_some() { (500 / white.cols()).clamp(2, MOST_TURNS) } else { 2 },
             );
+            // The rounds of uncertain values have turns of their own.
+            let turns = turns.saturating_sub(round_count(self.0).saturating_sub(1)).max(1);
             let mut learnt =
                 self.0.graph_prior.as_ref().map(|own| Learnt::new(own, &values.coupling.graph));
             for turn in 0..turns {
