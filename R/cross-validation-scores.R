@@ -34,9 +34,8 @@ normal_crps <- function(error, sd) {
 sample_crps <- function(draws, observed) {
   count <- ncol(draws)
   sorted <- matrix(draws[order(row(draws), draws)], ncol = count, byrow = TRUE)
-  rowMeans(abs(draws - observed)) - drop(
-    sorted %*% (2 * seq_len(count) - count - 1)
-  ) / count / (count - 1)
+  weights <- (2 * seq_len(count) - count - 1) / count / (count - 1)
+  rowMeans(abs(draws - observed)) - drop(sorted %*% weights)
 }
 
 score_predictions <- function(folds, variables) {
@@ -55,9 +54,9 @@ score_predictions <- function(folds, variables) {
     crps = average(found$crps), coverage = average(replace(inside, found$is_probability, NA))
   )
   if (!is.null(found$log_score)) scores$log_score <- average(found$log_score)
-  if (any(found$is_probability)) scores$brier <- average(
-    replace(squares, !found$is_probability, NA)
-  )
+  if (any(found$is_probability)) {
+    scores$brier <- average(replace(squares, !found$is_probability, NA))
+  }
   last <- c("fold", "observed")
   structure(
     scores, predictions = found[c(setdiff(names(found), c(last, "crps", "is_probability")), last)]

@@ -11,13 +11,15 @@ report_tied_values <- function(y, variables) {
     inform_ggp(
       "binary", "The values of ", quote_names(variables[binary]), " are only zeros and ones. ",
       "The model treats them as normal measurements, so predictions can fall outside 0 to 1 ",
-      "and intervals will mislead. Give them `family = binomial(\"probit\")`.")
+      "and intervals will mislead. Give them `family = binomial(\"probit\")`."
+    )
   }
   if (any(counts)) {
     inform_ggp(
       "counts", "The values of ", quote_names(variables[counts]), " look like counts, many of ",
       "them zero. The model treats them as normal measurements, so predictions can be negative ",
-      "and intervals may mislead. Give them `family = poisson()`.")
+      "and intervals may mislead. Give them `family = poisson()`."
+    )
   }
   warn_detection_limit(y[!binary & !counts], variables[!binary & !counts])
 }

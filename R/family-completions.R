@@ -92,7 +92,8 @@ complete_plan <- function(plan, fit, parameters, run, seed = 1) {
 censored_draws <- function(plan, fit) {
   cells <- plan$cells[!is.na(plan$cells$completed), ]
   own <- plan$spec$completions
-  values <- cells$trend + own$values[cells$completed, , drop = FALSE] * fit$scaling$sd[cells$variable]
+  values <- own$values[cells$completed, , drop = FALSE]
+  values <- cells$trend + values * fit$scaling$sd[cells$variable]
   if (!plan$is_observed) {
     return(values)
   }

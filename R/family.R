@@ -179,9 +179,10 @@ named_variables <- function(names, variables, time, argument) {
   grid <- time_grid(variables, time)
   check_known_variables(names, c(time$series, variables), argument, "argument")
   own <- match(variables, names)
-  if (is.null(time$series)) own else ifelse(
-    is.na(own), match(grid$series, names)[grid$series_of], own
-  )
+  if (is.null(time$series)) {
+    return(own)
+  }
+  ifelse(is.na(own), match(grid$series, names)[grid$series_of], own)
 }
 
 # A row per variable, with its family's `name` and `exponent`.

@@ -229,9 +229,8 @@ warn_mle <- function(fit, found) {
       ". ", convergence_advice(fit, advice)
     )
   }
-  is_exponent <- fit$mle$boundary %in% fit$parameters$name[fit$parameters$kind %in% exponent_kinds(
-    
-  )]
+  exponents <- fit$parameters$name[fit$parameters$kind %in% exponent_kinds()]
+  is_exponent <- fit$mle$boundary %in% exponents
   if (length(fit$mle$boundary) > 0) {
     warn_ggp(
       "boundary", "The likelihood is highest at a boundary, or is flat, in ",

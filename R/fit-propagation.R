@@ -44,9 +44,8 @@ cavities <- function(fit, found, run) {
   cells <- training_cells(fit)
   counts <- lengths(fit$scaling$coefficients)
   coefficients <- matrix(0, length(counts), ncol(cells$x))
-  coefficients[cbind(
-    rep(seq_along(counts), counts), sequence(counts)
-  )] <- found$estimate[-seq_along(numbers)]
+  places <- cbind(rep(seq_along(counts), counts), sequence(counts))
+  coefficients[places] <- found$estimate[-seq_along(numbers)]
   cells$fitted <- rowSums(cells$x * coefficients[cells$variable, , drop = FALSE])
   cells$y <- cells$y - cells$fitted
   cells$slot <- place_fit_cells(fit)$slot

@@ -77,9 +77,8 @@ count_regression <- function(regression, fit, members) {
   x <- do.call(rbind, md$design[members])[!is.na(cells$y), , drop = FALSE]
   cells <- cells[!is.na(cells$y), ]
   middle <- mean(cells$offset)
-  level <- family_records[[fit$families[members[1]]]]$level(
-    sum(cells$y), sum(cells$trials)
-  ) - middle
+  record <- family_records[[fit$families[members[1]]]]
+  level <- record$level(sum(cells$y), sum(cells$trials)) - middle
   regression$coefficients <- least_squares(x, rep(level, nrow(x)))$coefficients
   regression$sd <- 1
   if (!is.null(regression$between)) regression$between <- 1

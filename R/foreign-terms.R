@@ -42,7 +42,8 @@ foreign_terms <- list(
     kind = "a model for censored, binomial, weighted or imprecise values",
     advice = paste(
       "Use `censored()` for detection limits, and `family = binomial()` with `trials` for",
-      "successes. Missing values are NA.")
+      "successes. Missing values are NA."
+    )
   ),
   several = list(
     names = "mvbind", kind = "a way to bind responses", advice = "Use `cbind(a, b)`."

@@ -44,7 +44,7 @@ carry_forward <- function(numbers, fit, longer, seed) {
   if (fit$covariance$nugget == "tied") {
     result[rows$r_nugget[edges], ] <- result[rows$r[edges], ]
   }
-    structure(result, completions = attr(numbers, "completions"))
+  structure(result, completions = attr(numbers, "completions"))
 }
 
 # The `pool` and `place` of each new member that is not a coefficient, in an order

@@ -13,13 +13,12 @@ draw_cells <- function(fit, plan, parameters, seed, run) {
     all[is_censored, ] <- censored_draws(plan, fit)
   }
   plan$cells <- cells <- plan$cells[!is_censored, ]
-  draws <- cells$trend + draw_targets(
-    fit, plan, plan$parameters, seed, run
-  ) * fit$scaling$sd[cells$variable]
-  exponents <- plan$spec$completions$exponents
-  all[!is_censored, ] <- if (plan$is_observed) draw_observations(
-    draws, cells, fit, seed, exponents
-  ) else draws
+  draws <- draw_targets(fit, plan, plan$parameters, seed, run)
+  draws <- cells$trend + draws * fit$scaling$sd[cells$variable]
+  if (plan$is_observed) {
+    draws <- draw_observations(draws, cells, fit, seed, plan$spec$completions$exponents)
+  }
+  all[!is_censored, ] <- draws
   all[, seq_len(ncol(parameters)), drop = FALSE]
 }
 

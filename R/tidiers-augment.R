@@ -56,9 +56,10 @@ fitted_table <- function(fit, data = NULL, se_fit = FALSE, interval = "none", le
 # Each has a value for each of the data's cells.
 fitted_columns <- function(fit, se_fit, interval, level) {
   latent <- fitted_values(fit, 200, NULL, level)
-  bounds <- if (interval == "prediction") fitted_cells(
-    fit, 200, NULL, "response", level
-  ) else latent
+  bounds <- latent
+  if (interval == "prediction") {
+    bounds <- fitted_cells(fit, 200, NULL, "response", level)
+  }
   y <- observed_values(fit)
   c(
     list(.observed = y, .fitted = latent[, 1], .resid = y - latent[, 1]),

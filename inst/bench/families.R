@@ -7,10 +7,9 @@ source("inst/bench/common.R")
 
 arguments <- script_arguments("censoring", 150)
 
-censoring <- function() {
+censoring <- function(metals) {
   place <- load_data("jura", "gstat")
   whole <- soil <- rbind(place$jura.pred, place$jura.val)
-  metals <- c("Cd", "Cu", "Pb")
   limits <- vapply(whole[metals], stats::quantile, 0, 0.4)
   soil[metals] <- Map(function(x, limit) censored(pmax(x, limit), x < limit), whole[metals], limits)
   fit <- function(data, ...) {
@@ -27,7 +26,7 @@ censoring <- function() {
     hidden <- predict(found, type = "link")
     truth <- log(as.matrix(whole[metals]))[cbind(hidden$row, match(hidden$variable, metals))]
     rmse <- function(x) sqrt(mean((x - truth)^2))
-    cat(method, "\n")
+    cat(metals, method, "\n")
     report(
       "  seconds" = time,
       "  largest change in the uncensored fit's sd" = tapply(z, found$parameters$kind, max),
@@ -62,12 +61,12 @@ ranks <- function(seed, cross, thin) {
     censored(pmax(exp(v[, 1]), 0.5), exp(v[, 1]) < 0.5), stats::qpois(stats::runif(n), exp(v[, 2])),
     1 * (v[, 3] > 0), stats::qbinom(stats::runif(n), 4, stats::plogis(v[, 4])), pmax(v[, 5], 0)^2
   )
+  covariance <- cov_matern(cross = cross)
+  if (cross == "matern") covariance <- cov_matern(nugget = "independent")
   others <- function(prior) stats::setNames(rep(list(prior), 4), letters[c(1:2, 4:5)])
   fit <- suppressMessages(suppressWarnings(ggp(
     cbind(a, b, c, d, e) ~ 1, sites, ~ x + y, edges, trials = list(d = 4),
-    covariance = if (cross == "matern") cov_matern(
-      nugget = "independent"
-    ) else cov_matern(cross = cross),
+    covariance = covariance,
     family = list(
       a = family_lognormal(), b = poisson(), c = binomial("probit"), d = binomial(),
       e = family_nonnegative(2)
@@ -100,7 +99,7 @@ calibration <- function(replicates) {
 }
 
 switch(arguments[1],
-  censoring = censoring(),
+  censoring = invisible(lapply(list(c("Cd", "Cu", "Zn"), c("Cd", "Cu", "Pb")), censoring)),
   calibration = calibration(as.integer(arguments[2])),
   stop("Unknown job.")
 )

@@ -1,8 +1,8 @@
 # Data with a variable of each family, and numerical integrals for them.
 
 mixed_families <- list(
-  b = family_lognormal(), c = family_boxcox(), d = family_nonnegative(), e = poisson(),
-  f = binomial(), g = binomial("probit")
+  b = family_lognormal(), c = family_boxcox(), d = family_nonnegative(), e = stats::poisson(),
+  f = stats::binomial(), g = stats::binomial("probit")
 )
 
 # `b` is censored below 0.6, and `f` counts successes out of `size`.
@@ -53,6 +53,18 @@ oracle_draws <- function(values, count) {
   values$mean + crossprod(
     chol(values$covariance), matrix(rnorm(count * length(values$mean)), ncol = count)
   )
+}
+
+# The log of the mean product of each value's `weight(x, k)`, by particles that take them in turn.
+oracle_log_mass <- function(values, weight, count = 1e5) {
+  upper <- chol(values$covariance)
+  noise <- matrix(0, count, nrow(upper))
+  sum(vapply(seq_len(nrow(upper)), function(k) {
+    noise[, k] <<- rnorm(count)
+    weights <- weight(values$mean[k] + drop(noise %*% upper[, k]), k)
+    noise <<- noise[sample.int(count, count, TRUE, weights), ]
+    log(mean(weights))
+  }, 0))
 }
 
 normal_integral <- function(f, mean, sd) {

@@ -16,9 +16,9 @@ test_that("values at a few limits are reported with the limits", {
 })
 
 test_that("presences and counts are named, with the remedy", {
-  expect_notice(with_nickel(rep(0:1, c(45, 15))), "binary", "`Ni`", "covariate")
+  expect_notice(with_nickel(rep(0:1, c(45, 15))), "binary", "`Ni`", "`family = binomial(")
   for (mean in c(0.4, 1.2)) {
-    expect_notice(with_nickel(qpois(ppoints(60), mean)), "counts", "`Ni`", "sqrt()")
+    expect_notice(with_nickel(qpois(ppoints(60), mean)), "counts", "`Ni`", "`family = poisson()`")
   }
   expect_silent(with_nickel(qpois(ppoints(60), 8)))
 })

@@ -29,9 +29,8 @@ test_that("lambda maximises the profile likelihood, in any units", {
     c(logLik(fit_table(plain, pair, method = "mle"))) - sum(!is.na(table$a)) * log(unit)
   }
   best <- optimize(profile, c(0.01, 1.5), maximum = TRUE, tol = 1e-3)
-  bend <- (
-    2 * best$objective - profile(best$maximum - 0.03) - profile(best$maximum + 0.03)
-  ) / 0.03^2
+  sides <- vapply(best$maximum + c(-0.03, 0.03), profile, 0)
+  bend <- (2 * best$objective - sum(sides)) / 0.03^2
   for (scale in c(1, 1e6)) {
     own <- replace(table, "a", table$a * scale)
     fit <- fit_table(own, pair, method = "mle", family = list(a = family_boxcox()))
@@ -68,11 +67,10 @@ test_that("the likelihood of each family agrees with numerical integration", {
     known <- rep_len(case[[3]], 30)
     given <- oracle_given(oracle_values(fit, table), c(table$a, known))
     at <- which(is.na(known) & !is.na(v))
-    draws <- oracle_draws(given, 2e5)[match(at, which(is.na(known))), ]
-    weights <- exp(colSums(log(matrix(case[[4]](draws, at), length(at)))))
-    error <- sd(weights) / mean(weights) / sqrt(2e5)
-    expect_lt(error, 0.1)
-    expect_lt(abs(logLik(fit) - given$log_density - log(mean(weights))), 0.05 + 3 * error)
+    own <- match(at, which(is.na(known)))
+    given[1:2] <- list(given$mean[own], given$covariance[own, own])
+    expected <- given$log_density + oracle_log_mass(given, function(x, k) case[[4]](x, at[k]))
+    expect_lt(abs(logLik(fit) - expected), 0.08)
   }
 })
 

@@ -9,7 +9,7 @@ test_that("terms from other packages are refused, with what to use", {
     "`coords" = c(
       Cd ~ f(plot, model = "iid"), Cd ~ gp(x, y), Cd ~ Matern(1 | x + y), Cd ~ exp(x + 0 | plot)
     ),
-    "Gaussian" = c(Surv(Cd, n) ~ 1, cbind(Ni, Surv(Cd, n)) ~ 1, Cd | trials(n) ~ 1),
+    "censored()" = c(Cd | cens(n) ~ 1, cbind(Ni, mi(Cd)) ~ 1, Cd | trials(n) ~ 1),
     "cbind" = c(mvbind(Cd, Ni) ~ 1)
   )
   for (text in names(advice)) {
@@ -33,7 +33,7 @@ test_that("the user's own functions, splines and a logical or are ordinary terms
 
 test_that("arguments from other packages are refused, with what to use", {
   fitting <- c(
-    family = "log(y)", weights = "a row each", subset = "subset(d", na.action = "dropped",
+    link = "`family`", weights = "a row each", subset = "subset(d", na.action = "dropped",
     offset = "offset(z)", n.samples = "`iter`", cov.model = "cov_matern", starting = "starting",
     tuning = "tune", cores = "`threads`", control = "`warmup`", locations = "`coords`"
   )

@@ -48,7 +48,6 @@ test_that("the test fails if counts have another number of trials", {
     spec$data$variables[[1]]$response$trials[] <- geweke_trials + 1
     spec
   }
-  expect_gt(
-    geweke_family_score(geweke_family_setup("logit", path_graph(3), inside_out), 300, fewer), 4
-  )
+  fit <- geweke_family_setup("logit", path_graph(3), inside_out)
+  expect_gt(geweke_family_score(fit, 1000, fewer), 4)
 })

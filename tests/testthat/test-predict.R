@@ -133,7 +133,7 @@ test_that("bad arguments to predict() are errors", {
   fit <- short_fit(table, graph)
   expect_error(predict(fit, new_data = new), "`new_data`")
   expect_error(predict(fit, level = 95), "`level`")
-  expect_error(predict(fit, type = "link"), "`type`")
+  expect_error(predict(fit, type = "terms"), "`type`")
   expect_error(
     posterior_predict(fit, data.frame(random_sites(5001))), "5000",
     class = "stitchgp_size"

@@ -92,6 +92,8 @@ pub struct Counts {
     pub free: f64,
     pub noisy: f64,
     pub remote: f64,
+    /// Observations that leave their Gaussian values open.
+    pub uncertain: usize,
     /// The length of its hidden vector.
     pub width: f64,
 }
@@ -132,7 +134,8 @@ impl Problem {
             let free = sites as f64 - seen + noisy.max(soft.min(seen));
             let (remote, width) =
                 (input.remote_points.len() as f64, free + input.prior.cols() as f64);
-            Counts { free, noisy, remote, width }
+            let uncertain = input.response.as_ref().map_or(0, |own| own.uncertain.len());
+            Counts { free, noisy, remote, uncertain, width }
         });
         let effect = source.effect.as_ref().map_or(0, |effect| effect.points.len());
         let (variables, edges) = (counts.collect(), Graph::of_cliques(&parts).edges().len());

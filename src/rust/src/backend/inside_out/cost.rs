@@ -3,7 +3,7 @@
 use super::super::cost::{Cost, Job, Limit, Problem, MOST_SITES};
 use super::estimate::probe_batches;
 use super::hidden::{PROBES, WIDEST_BLOCK};
-use super::sampler::GUIDING_NEIGHBOURS;
+use super::sampler::{rounds_for, GUIDING_NEIGHBOURS};
 
 const MOST_VARIABLES: usize = 2000;
 /// The covariance of the estimates is a dense matrix.
@@ -119,6 +119,17 @@ impl Sizes<'_> {
         );
         (kept + guide.times(7.0, 10.0) + self.system() + self.iterative(1.0) + between)
             .times(1.0, 2.0)
+            + self.completing(between)
+    }
+
+    /// The rounds of uncertain values, each with a move `between` the variables.
+    fn completing(&self, between: Work) -> Work {
+        let most = self.problem.variables.iter().map(|own| own.uncertain).max().unwrap_or(0);
+        let rounds = rounds_for((self.problem.sites, self.q as usize), most, self.is_dense);
+        let entries = self.n * self.q * self.width;
+        let round = Work(4.0 * entries, 40.0 * entries + 3000.0 * self.n * self.q)
+            + between.times(0.0, 2.0);
+        round.times(f64::from(most > 0), (rounds * most.min(1)) as f64)
     }
 
     fn optimising(&self, is_iterative: bool) -> Result<Work, Limit> {

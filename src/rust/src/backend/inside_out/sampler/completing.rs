@@ -212,14 +212,19 @@ impl Rounds<'_> {
     }
 }
 
-/// The rounds of an iteration. They are more if more of some variable is uncertain.
+/// The rounds of an iteration, which are more if the `most` uncertain values of any variable are.
+pub fn rounds_for((sites, variables): (usize, usize), most: usize, is_dense: bool) -> usize {
+    let width = if is_dense { (sites / 50).max(1) } else { 1 };
+    let affordable = WORK / (variables * (sites * width + 4 * variables));
+    (most * MOST_ROUNDS / sites).min(affordable).max(2)
+}
+
 pub fn round_count(design: &Design) -> usize {
     let (sites, inputs) = (design.data.reference().len(), &design.data.source.inputs);
     let uncertain = inputs.iter().filter_map(|own| Some(own.response.as_ref()?.uncertain.len()));
-    let Some(most) = uncertain.max() else { return 0 };
-    let width = if design.guide.is_some() { sites / 50 } else { 1 };
-    let affordable = WORK / (inputs.len() * (sites * width.max(1) + 4 * inputs.len()));
-    (most * MOST_ROUNDS / sites).min(affordable).max(2)
+    uncertain
+        .max()
+        .map_or(0, |most| rounds_for((sites, inputs.len()), most, design.guide.is_some()))
 }
 
 impl Update<Chain> for Completing<'_> {

@@ -18,6 +18,8 @@ mod updates;
 mod walk;
 mod wishart;
 
+pub use completing::rounds_for;
+
 use super::shapes::Shapes;
 use super::start;
 use super::values::Values;
