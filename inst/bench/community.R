@@ -92,7 +92,8 @@ report_rates <- function(label, draws, time) {
   )
 }
 
-# A peer's chains are judged one by one, so that it loses nothing if they disagree.
+# A peer's chains are judged together, as ours are; and one by one, which forgives their
+# differences.
 against_peers <- function(set, iterations) {
   time <- seconds(fit <- fit_community(set))
   own <- report_rates("stitchgp", own_draws(fit), time)
@@ -104,13 +105,19 @@ against_peers <- function(set, iterations) {
     run <- list(Hmsc = run_hmsc, meshed = run_meshed)[[peer]]
     chains <- two_chains(function() run(set, iterations[[peer]]))
     of <- function(name) lapply(chains, `[[`, name)
-    draws <- sapply(colnames(own), simplify = FALSE, function(name) {
-      rowSums(sapply(of(name), apply, 2, posterior::ess_bulk))
-    })
-    ratios <- own / report_rates(peer, draws, mean(unlist(of("seconds"))))
+    time <- mean(unlist(of("seconds")))
+    judges <- list(
+      together = posterior::ess_bulk, singly = function(x) sum(apply(x, 2, posterior::ess_bulk))
+    )
+    for (way in names(judges)) {
+      draws <- lapply(stats::setNames(nm = colnames(own)), function(name) {
+        apply(simplify2array(of(name)), 2, judges[[way]])
+      })
+      ratios <- own / report_rates(paste(peer, way), draws, time)
+      cat("our rates over its\n")
+      print(signif(ratios, 3))
+    }
     report(score = score(set, do.call(cbind, of("predictions"))))
-    cat("our rates over its\n")
-    print(signif(ratios, 3))
   }
 }
 
@@ -122,7 +129,7 @@ at_size <- function(set, ...) {
 }
 
 switch(arguments[1],
-  mite = against_peers(mite(), c(Hmsc = 6000, meshed = 5000)),
+  mite = against_peers(mite(), c(Hmsc = 6000, meshed = 15000)),
   eucalypts = against_peers(eucalypts(), c(Hmsc = 1000, meshed = 2500)),
   BCI = at_size(barro_colorado(), graph = graph_learn(edge_prior = 0.01)),
   simulated = at_size(simulated()),

@@ -45,13 +45,15 @@ impl Fields {
         Self { roots: fields.iter().map(root).collect(), fields, white }
     }
 
-    pub fn regressed(&self, values: &Values, i: usize) -> Regressed {
-        let (own, mut target) = (values.coupling.precision[(i, i)], vec![0.0; self.white.rows()]);
+    pub fn regressed(&self, precision: &Matrix, i: usize) -> Regressed {
+        let (own, mut target) = (precision[(i, i)], vec![0.0; self.white.rows()]);
         vectorised(
             #[inline(always)]
             || {
-                for (j, weight) in values.coupling.row(i).skip(1) {
-                    add_multiple(&mut target, -weight / own, self.white.column(j));
+                for (j, &weight) in precision.column(i).iter().enumerate() {
+                    if j != i && weight != 0.0 {
+                        add_multiple(&mut target, -weight / own, self.white.column(j));
+                    }
                 }
             },
         );
@@ -100,7 +102,7 @@ pub fn complete(
         let count = all.fields.len();
         for (sweep, at) in (0..SWEEPS).flat_map(|sweep| (0..count).map(move |at| (sweep, at))) {
             let i = all.fields[at].variable;
-            let given = all.regressed(values, i);
+            let given = all.regressed(&values.coupling.precision, i);
             all.sweep(at, &given, data.coefficient_prior(parameters, i, &hidden), rng);
             all.fields[at].store(&data, &mut hidden[i]);
             if sweep == 0 {

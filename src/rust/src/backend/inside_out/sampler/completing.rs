@@ -17,8 +17,9 @@ use crate::model::{Exponent, Hidden};
 /// The work of an iteration's rounds, in cells; and the most rounds.
 const WORK: usize = 150_000;
 const MOST_ROUNDS: usize = 24;
-/// The parameters move in one round in this many.
+/// The parameters move in one round in this many; and a learnt graph in one in this many.
 const PERIOD: usize = 6;
+const FLIPPING: usize = 2;
 
 pub struct Completing<'a>(pub &'a Design<'a>);
 
@@ -158,16 +159,20 @@ impl Rounds<'_> {
         shapes.data.coefficient_prior(&shapes.layout.at(&coordinates), i, self.hidden)
     }
 
-    fn sweep(&mut self, at: usize) -> Regressed {
+    fn regressed(&self, at: usize) -> Regressed {
+        self.all.regressed(&self.chain.values.coupling.precision, self.all.fields[at].variable)
+    }
+
+    fn sweep(&mut self, at: usize) {
         let i = self.all.fields[at].variable;
-        let (given, prior) = (self.all.regressed(&self.chain.values, i), self.coefficient_prior(i));
+        let (given, prior) = (self.regressed(at), self.coefficient_prior(i));
         self.all.sweep(at, &given, prior, &mut self.chain.rng);
         self.all.fields[at].store(self.design.shapes.data, &mut self.hidden[i]);
-        given
     }
 
     /// The coefficients need such moves only in their tails, so they have one, in the first round.
-    fn move_parameters(&mut self, at: usize, mut given: Regressed, is_first: bool) -> Outcome<()> {
+    fn move_parameters(&mut self, at: usize, is_first: bool) -> Outcome<()> {
+        let mut given = self.regressed(at);
         let (shapes, i) = (&self.design.shapes, self.all.fields[at].variable);
         let (prior, field) = (self.coefficient_prior(i), &mut self.all.fields[at]);
         if 2 * field.response().uncertain.len() >= field.cells.len() {
@@ -194,19 +199,37 @@ impl Rounds<'_> {
         Ok(())
     }
 
-    fn move_coupling(&mut self, learnt: Option<&mut Learnt>) -> Outcome<()> {
+    /// Sweeps each variable's values and then its column of the coupling.
+    fn sweep_in_turn(&mut self, learnt: Option<&mut Learnt>) -> Outcome<()> {
         let (shapes, coordinates) =
             (&self.design.shapes, self.design.shapes.place(&self.chain.shapes));
-        let Chain { values, rng, climbing, .. } = &mut *self.chain;
-        let position = shapes.layout.at(&coordinates);
-        self.all.store(shapes.data, self.hidden);
-        let given = Given::new(
-            &position,
-            (shapes.data, self.hidden),
-            &values.whiteners,
-            squares_of(&self.all.white),
-        );
-        wishart::update(&mut values.coupling, (&given, learnt), [false, climbing.is_some()], rng)?;
+        let Self { chain: Chain { values, rng, climbing, .. }, all, hidden, .. } = self;
+        let (position, data) = (&shapes.layout.at(&coordinates), shapes.data);
+        let mut given =
+            Given::new(position, (data, hidden), &values.whiteners, squares_of(&all.white));
+        let how = (climbing.is_some(), rng);
+        wishart::update_in_turn(
+            &mut values.coupling,
+            (&mut given, learnt),
+            how,
+            |(i, precision, variance), given, rng| {
+                let Ok(at) = all.fields.binary_search_by_key(&i, |own| own.variable) else {
+                    return;
+                };
+                // A unit variable's scale has drifted, and its coefficients' prior is in
+                // proportion.
+                let is_unit = shapes.layout.options.is_unit[i];
+                let factor = if is_unit { given.total(i, variance).sqrt().recip() } else { 1.0 };
+                let coefficients = data.variables[i].free.len()..hidden[i].len() - 1;
+                hidden[i][coefficients].iter_mut().for_each(|x| *x *= factor);
+                let mut prior = data.coefficient_prior(position, i, hidden);
+                prior[0].values_mut().iter_mut().for_each(|x| *x *= factor * factor);
+                prior[1].values_mut().iter_mut().for_each(|x| *x *= factor);
+                all.sweep(at, &all.regressed(precision, i), prior, rng);
+                all.fields[at].store(data, &mut hidden[i]);
+                given.renew(i, OwnPrior::new(position, data, i, &hidden[i]), &all.white);
+            },
+        )?;
         self.normalise();
         Ok(())
     }
@@ -248,14 +271,14 @@ impl Update<Chain> for Completing<'_> {
         };
         rounds.normalise();
         for round in 0..round_count(design) {
-            if round > 0 && design.shapes.layout.priors.is_wishart {
-                rounds.move_coupling(learnt.as_mut())?;
+            let fields = 0..rounds.all.fields.len();
+            if design.shapes.layout.priors.is_wishart {
+                rounds.sweep_in_turn(learnt.as_mut().filter(|_| round % FLIPPING == 0))?;
+            } else {
+                fields.clone().for_each(|at| rounds.sweep(at));
             }
-            for at in 0..rounds.all.fields.len() {
-                let given = rounds.sweep(at);
-                if round % PERIOD == 0 {
-                    rounds.move_parameters(at, given, round == 0)?;
-                }
+            for at in fields.filter(|_| round % PERIOD == 0) {
+                rounds.move_parameters(at, round == 0)?;
                 proceed()?;
             }
         }

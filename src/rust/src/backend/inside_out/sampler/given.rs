@@ -3,7 +3,8 @@
 
 use super::super::shapes::OwnPrior;
 use super::super::whitening::Whiteners;
-use crate::linalg::Matrix;
+use crate::linalg::lanes::vectorised;
+use crate::linalg::{dot, Matrix};
 use crate::model::{Data, Hidden};
 use crate::parameters::Position;
 
@@ -33,6 +34,25 @@ impl<'a> Given<'a> {
             delta: position.layout.priors.delta[0],
             priors,
         }
+    }
+
+    /// After a variable's values and coefficients have moved. `white` has all whitened residuals.
+    pub fn renew(&mut self, i: usize, prior: OwnPrior<'a>, white: &Matrix) {
+        self.priors[i].0 = prior;
+        vectorised(
+            #[inline(always)]
+            || {
+                for j in 0..white.cols() {
+                    let entry = dot(white.column(i), white.column(j));
+                    (self.squares[(i, j)], self.squares[(j, i)]) = (entry, entry);
+                }
+            },
+        );
+    }
+
+    /// A variable's whole variance, if its whitener leaves this `variance`.
+    pub fn total(&self, i: usize, variance: f64) -> f64 {
+        self.priors[i].0.total(self.priors[i].1 * variance)
     }
 
     /// The prior density of the log of that variance, up to a constant.

@@ -86,7 +86,7 @@ impl Update<Chain> for Between<'_> {
                 }
                 let how = [turn + 1 == turns, climbing.is_some()];
                 counts[1] +=
-                    wishart::update(&mut values.coupling, (&given, learnt.as_mut()), how, rng)?;
+                    wishart::update(&mut values.coupling, (&mut given, learnt.as_mut()), how, rng)?;
             }
             counts[0] = self.0.graph_prior.as_ref().map_or(0, |own| 2 * turns * own.pairs);
         }

@@ -12,12 +12,12 @@ use crate::control::{proceed, Outcome};
 use crate::graph::Graph;
 use crate::linalg::lanes::vectorised;
 use crate::linalg::*;
-
+use crate::observation::RELAXATION;
 use rand::{Rng, RngExt};
-use rand_distr::{ChiSquared, Exp1};
+use rand_distr::{ChiSquared, Exp1, StandardNormal};
 
-struct Sweep<'a, R> {
-    given: &'a Given<'a>,
+struct Sweep<'a, 'b, R> {
+    given: &'a mut Given<'b>,
     precision: Matrix,
     covariance: Matrix,
     /// The squares of U, and the logs of U.
@@ -26,6 +26,8 @@ struct Sweep<'a, R> {
     log_prior: f64,
     /// Whether to ignore the variances' priors, so as to leave a poor start.
     always: bool,
+    /// Whether a column that keeps its edges is over-relaxed.
+    relaxes: bool,
     rng: &'a mut R,
 }
 
@@ -33,15 +35,15 @@ fn chi_squared(freedom: f64, rng: &mut impl Rng) -> f64 {
     ChiSquared::new(freedom).map_or(f64::NAN, |own| rng.sample(own))
 }
 
-impl<'a, R: Rng> Sweep<'a, R> {
-    fn new(given: &'a Given, coupling: &Coupling, always: bool, rng: &'a mut R) -> Self {
+impl<'a, 'b, R: Rng> Sweep<'a, 'b, R> {
+    fn new(given: &'a mut Given<'b>, coupling: &Coupling, always: bool, rng: &'a mut R) -> Self {
         let (precision, covariance) = (coupling.precision.clone(), coupling.covariance());
         let degree = |i: usize| coupling.graph.neighbours(i).len() as f64;
         let scale = |i: usize| chi_squared(given.delta + degree(i), rng) / precision[(i, i)];
         let scales: Vec<f64> = (0..precision.rows()).map(scale).collect();
         let log_prior = (0..scales.len()).map(|i| given.log_prior(i, covariance[(i, i)])).sum();
         let logs = scales.iter().map(|own| 0.5 * own.ln()).collect();
-        Self { given, precision, covariance, scales, logs, log_prior, always, rng }
+        Self { given, precision, covariance, scales, logs, log_prior, always, relaxes: false, rng }
     }
 
     /// The acceptance test, for a move that adds `change` to each variance.
@@ -70,7 +72,7 @@ impl<'a, R: Rng> Sweep<'a, R> {
             std::cmp::Ordering::Equal => {
                 chi_squared(freedom + (count - 1 - a) as f64, self.rng).sqrt()
             }
-            std::cmp::Ordering::Greater => self.rng.sample(rand_distr::StandardNormal),
+            std::cmp::Ordering::Greater => self.rng.sample(StandardNormal),
         });
         solve_lower_transposed(cholesky(total.clone())?.view(), root.view_mut());
         Some(product(root.view(), root.transposed()))
@@ -88,7 +90,7 @@ impl<'a, R: Rng> Sweep<'a, R> {
     fn draw_entries(
         &mut self,
         (block, total): (&[usize], &Matrix),
-        predictors: &[usize],
+        (predictors, relaxation): (&[usize], f64),
     ) -> Option<Matrix> {
         let (size, squares) = (self.scales.len(), &self.given.squares);
         let regression = Regression { block, total, given: &self.covariance, squares };
@@ -98,7 +100,17 @@ impl<'a, R: Rng> Sweep<'a, R> {
         });
         let mut entries =
             Matrix::from_fn(places.len(), 1, |a, _| -squares[(places[a].1, block[places[a].0])]);
-        draw_from_precision(cholesky(gram)?.view(), &mut entries, self.rng);
+        let lower = cholesky(gram)?;
+        solve_lower(lower.view(), entries.view_mut());
+        for entry in entries.values_mut() {
+            let noise =
+                (1.0 - relaxation * relaxation).sqrt() * self.rng.sample::<f64, _>(StandardNormal);
+            *entry = (1.0 - relaxation) * *entry + noise;
+        }
+        solve_lower_transposed(lower.view(), entries.view_mut());
+        for (entry, &(x, k)) in entries.values_mut().iter_mut().zip(&places) {
+            *entry += relaxation * self.precision[(k, block[x])];
+        }
         // With A the covariance, B the entries and C the block's, the root is (A B, -I) C^(1/2).
         let mut through = Matrix::zeros(size, block.len());
         for (&(x, k), &entry) in places.iter().zip(entries.values()) {
@@ -154,7 +166,9 @@ impl<'a, R: Rng> Sweep<'a, R> {
             }
             None => (regression.predictors(|j| graph.neighbours(j).iter().copied()), None),
         };
-        let after = self.draw_entries((block, &total), &predictors);
+        let relaxes = self.relaxes && flipped.as_ref().is_none_or(|own| own.1.is_empty());
+        let after =
+            self.draw_entries((block, &total), (&predictors, f64::from(relaxes) * RELAXATION));
         self.add_outer(1.0, after.as_ref().unwrap_or(&before));
         let (learnt, flipped) = flipped?;
         flipped.iter().filter(|_| after.is_none()).for_each(|&(j, k)| learnt.flip(j, k));
@@ -210,7 +224,7 @@ impl<'a, R: Rng> Sweep<'a, R> {
 /// flipped.
 pub fn update(
     coupling: &mut Coupling,
-    (given, mut learnt): (&Given, Option<&mut Learnt>),
+    (given, mut learnt): (&mut Given, Option<&mut Learnt>),
     [with_cliques, always]: [bool; 2],
     rng: &mut impl Rng,
 ) -> Outcome<usize> {
@@ -225,4 +239,31 @@ pub fn update(
     }
     *coupling = Coupling::new(sweep.precision, graph)?;
     Ok(flips)
+}
+
+/// An over-relaxed sweep over the columns. Just `before` each, that variable's own values may move.
+/// It is given the variable, the precision and its variance, and must renew what is given. Values
+/// and entries that are reflected in turn keep moving one way.
+pub fn update_in_turn<'b, R: Rng>(
+    coupling: &mut Coupling,
+    (given, mut learnt): (&mut Given<'b>, Option<&mut Learnt>),
+    (always, rng): (bool, &mut R),
+    mut before: impl FnMut((usize, &Matrix, f64), &mut Given<'b>, &mut R),
+) -> Outcome<()> {
+    let mut sweep = Sweep { relaxes: !always, ..Sweep::new(given, coupling, always, rng) };
+    for i in 0..coupling.graph.size() {
+        proceed()?;
+        let variance = sweep.covariance[(i, i)];
+        sweep.log_prior -= sweep.given.log_prior(i, variance);
+        before((i, &sweep.precision, variance), sweep.given, sweep.rng);
+        sweep.log_prior += sweep.given.log_prior(i, variance);
+        let learnt = learnt.as_deref_mut().map(|own| (own, &[][..]));
+        vectorised(
+            #[inline(always)]
+            || sweep.draw_columns(&[i], &coupling.graph, learnt),
+        );
+    }
+    let graph = learnt.map_or_else(|| coupling.graph.clone(), |own| own.graph());
+    *coupling = Coupling::new(sweep.precision, graph)?;
+    Ok(())
 }
