@@ -1,8 +1,8 @@
 # A *completion* has the uncertain Gaussian values and the estimated exponents that go with a draw
 # of the parameters. Given it, predictions are those of Gaussian data.
 
-# The draws of the values at the estimates of maximum likelihood; and about the most numbers that
-# chains keep, if that is for more draws than these.
+# The draws of the values at the estimates of maximum likelihood. Chains keep up to as many, or up
+# to the most numbers if that is for more draws.
 least_completions <- 200
 most_completed <- 3e6
 
@@ -14,7 +14,7 @@ has_uncertain_cells <- function(fit) {
 completion_period <- function(fit, settings) {
   kept <- (settings$iter - settings$warmup) %/% settings$thin
   wanted <- max(least_completions, most_completed / sum(is_uncertain(fit$data$cells, fit$families)))
-  max(1, min(kept, floor(kept * settings$chains / wanted)))
+  max(1, min(kept, ceiling(kept * settings$chains / wanted)))
 }
 
 # The core's numbers for some draws to predict with, with their `completions` as an attribute.
@@ -27,7 +27,11 @@ predictive_draws <- function(fit, choose) {
     exponents = t(unname(draws[, fit$parameters$kind %in% exponent_kinds(), drop = FALSE]))
   )
   if (has_uncertain_cells(fit)) {
-    own$values <- t(matrix(fit$value_draws, length(rows))[chosen, , drop = FALSE])
+    size <- dim(fit$value_draws)
+    at <- arrayInd(chosen, size[1:2])
+    one <- function(k) fit$value_draws[at[k, 1], at[k, 2], ]
+    own$values <- vapply(seq_along(chosen), one, numeric(size[3]))
+    dim(own$values) <- c(size[3], length(chosen))
   }
   numbers <- to_core_units(draws, fit)
   if (length(unlist(own)) > 0) attr(numbers, "completions") <- own

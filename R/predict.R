@@ -34,7 +34,7 @@
 #' Without `newdata`, censored values are predicted along with the missing ones, each within its
 #' limits. Their summaries come from simulation, as does conditioning on censored values, counts or
 #' presences in `newdata`. That simulation is the same each time. A fit with such values predicts
-#' from the draws that kept their Gaussian values, of which there are at least 200.
+#' from the draws that kept their Gaussian values.
 #'
 #' @section New sites:
 #' A new site joins the reference set. The variables there are correlated, as they

@@ -16,7 +16,7 @@
 #' | `tau2` | as `sigma2` | gamma(1, 3 / s^2), an exponential |
 #' | `phi` | as `sigma2`, or uniform | lognormal(log(4 sqrt(8 nu) / D), 1.5) |
 #' | `nu` | as `phi`, cut to 0.05 to 30 | uniform(0.1, 2.5) |
-#' | `nugget_share` | beta | beta(1, 2) |
+#' | `nugget_share` | beta | beta(1, 2) if shared; beta(2, 3) for a probit |
 #' | `shift` | normal | normal(0, D / 10) |
 #' | `site_sigma2` | as `sigma2` | lognormal(log(s^2 / 5), 1.5), for the mean s^2 |
 #' | `site_tau2`, `site_phi` | as `tau2`, `phi` | as `tau2`, `phi` |
@@ -201,7 +201,9 @@ resolve_priors <- function(priors, fit) {
     tau2 = lapply(ifelse(is_counted, 1, 3) / sd^2, prior_gamma, shape = 1),
     phi = lapply(log(4 * range / fit$scaling$size), prior_lognormal, 1.5),
     nu = for_all(prior_uniform(0.1, 2.5)),
-    nugget_share = for_all(prior_beta(1, 2)),
+    nugget_share = for_all(
+      if ("nugget" %in% fit$covariance$shared) prior_beta(1, 2) else prior_beta(2, 3)
+    ),
     shift = for_all(prior_normal(0, fit$scaling$size / 10))
   )
   site <- lapply(stats::setNames(nm = site_priors), function(name) {

@@ -57,13 +57,14 @@ Counts and presences are on a scale without units. Their default priors keep a s
 seen twice or never, or that a covariate separates, finite. In an orthonormal basis of the design
 each coefficient is normal with a standard deviation of 2 (1.25 for the probit), around the
 variable's overall level (zero for the probit). \code{sigma2} is lognormal(0, 1), and \code{tau2} is
-exponential with a mean of 1. A probit has the prior \code{nugget_share} in place of those two.
+exponential with a mean of 1. A probit has the prior \code{nugget_share} in place of those two. That
+is beta(2, 3), since presences cannot tell a small nugget from none.
 }
 
 \section{Methods}{
 
 MCMC draws the Gaussian values along with the parameters, and is exact. The fit keeps them for
-some of its draws, at least 200, and predictions use those draws.
+some of its draws, which in a large model are 100 to 200, and predictions use those draws.
 
 Maximum likelihood is exact for transformations. For censored values, zeros, counts and presences
 it maximises the approximation of expectation propagation, and \code{print()} says so. That is exact

@@ -65,7 +65,7 @@ Below, \eqn{s^2} is the variable's residual variance under least squares, and
    \code{tau2} \tab as \code{sigma2} \tab gamma(1, 3 / s^2), an exponential \cr
    \code{phi} \tab as \code{sigma2}, or uniform \tab lognormal(log(4 sqrt(8 nu) / D), 1.5) \cr
    \code{nu} \tab as \code{phi}, cut to 0.05 to 30 \tab uniform(0.1, 2.5) \cr
-   \code{nugget_share} \tab beta \tab beta(1, 2) \cr
+   \code{nugget_share} \tab beta \tab beta(1, 2) if shared; beta(2, 3) for a probit \cr
    \code{shift} \tab normal \tab normal(0, D / 10) \cr
    \code{site_sigma2} \tab as \code{sigma2} \tab lognormal(log(s^2 / 5), 1.5), for the mean s^2 \cr
    \code{site_tau2}, \code{site_phi} \tab as \code{tau2}, \code{phi} \tab as \code{tau2}, \code{phi} \cr

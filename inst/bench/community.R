@@ -97,7 +97,9 @@ report_rates <- function(label, draws, time) {
 against_peers <- function(set, iterations) {
   time <- seconds(fit <- fit_community(set))
   own <- report_rates("stitchgp", own_draws(fit), time)
-  report(score = score(set, own_predictions(fit, set)))
+  report(
+    score = score(set, own_predictions(fit, set)), "gap between chains" = chain_disagreement(fit)
+  )
   plain <- fit_community(set, if (set$is_count) log1p(set$y) else set$y, gaussian())
   as_counts <- function(x) pmax(round(expm1(x)), 0)
   report("score of the Gaussian fit" = score(set, own_predictions(plain, set, as_counts)))

@@ -16,10 +16,9 @@ use crate::model::{Exponent, Hidden};
 
 /// The work of an iteration's rounds, in cells; and the most rounds.
 const WORK: usize = 150_000;
-const MOST_ROUNDS: usize = 24;
-/// The parameters move in one round in this many; and a learnt graph in one in this many.
+const MOST_ROUNDS: usize = 30;
+/// The parameters move in one round in this many.
 const PERIOD: usize = 6;
-const FLIPPING: usize = 2;
 
 pub struct Completing<'a>(pub &'a Design<'a>);
 
@@ -273,7 +272,7 @@ impl Update<Chain> for Completing<'_> {
         for round in 0..round_count(design) {
             let fields = 0..rounds.all.fields.len();
             if design.shapes.layout.priors.is_wishart {
-                rounds.sweep_in_turn(learnt.as_mut().filter(|_| round % FLIPPING == 0))?;
+                rounds.sweep_in_turn(learnt.as_mut())?;
             } else {
                 fields.clone().for_each(|at| rounds.sweep(at));
             }
