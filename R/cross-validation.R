@@ -178,4 +178,3 @@ hold_out <- function(fit, held, label) {
   )
   new_fit(md, graph, request$covariance, request$priors, choices)
 }
-

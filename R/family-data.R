@@ -46,7 +46,10 @@ check_family_values <- function(cells, families, variables, name) {
   refuse(has("is_unit") & cells$trials != 1, "has other than one trial", "Use `binomial()`.")
   refuse(
     has("is_binomial") & y > cells$trials, "has more successes than `trials`",
-    "Without `trials` each value is 0 or 1."
+    paste(
+      "Without `trials` each value is 0 or 1. Unlike in `glm()`, `cbind()` joins separate",
+      "variables, and not successes and failures."
+    )
   )
   refuse(
     has("is_positive") & y <= 0, "is zero or negative",
@@ -78,23 +81,25 @@ trials_recipe <- function(expr, value, data, env) {
   recipe <- function(expr) {
     new_recipe(expr, small_environment(expr, env, column_names(data)), column_names(data))
   }
-  resolved <- function(value, expr = value) {
-    if (inherits(value, "formula") && length(value) == 2) {
-      value[[2]]
-    } else if (is.character(value) && length(value) == 1) {
-      as.name(value)
-    } else if (is.list(value) && !is.object(value) && !all(vapply(value, is.numeric, NA))) {
-      as.call(c(quote(list), lapply(value, resolved)))
-    } else {
-      expr
-    }
-  }
   if (length(recipe(expr)$columns) == 0) {
     expr <- unless_error(value, function(e) stop_trials(e, "data"))
-    if (is.language(expr)) expr <- resolved(expr)
+    if (is.language(expr)) expr <- as_columns(expr)
   }
   value <- trials_value(recipe(expr), data, "data")
-  if (!is.null(value)) recipe(resolved(value, expr))
+  if (!is.null(value)) recipe(as_columns(value, expr))
+}
+
+# An expression for the columns that a `value` names, or else `expr`.
+as_columns <- function(value, expr = value) {
+  if (inherits(value, "formula") && length(value) == 2) {
+    value[[2]]
+  } else if (is.character(value) && length(value) == 1) {
+    as.name(value)
+  } else if (is.list(value) && !is.object(value) && !all(vapply(value, is.numeric, NA))) {
+    as.call(c(quote(list), lapply(value, as_columns)))
+  } else {
+    expr
+  }
 }
 
 trials_value <- function(recipe, table, name) {

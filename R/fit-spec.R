@@ -38,22 +38,7 @@ model_spec <- function(fit, cells = training_cells(fit), sites = fit$data$sites,
     cells, points, placed$slot, names, coefficient_counts(fit)[seq_along(names)]
   )
   variables <- with_responses(variables, cells, fit)
-  pooled <- pooled_spec(fit)
-  spreads <- coefficient_spreads(fit, if (fit$method == "mcmc") 10 else Inf)
-  for (i in seq_along(variables)) {
-    is_observed <- i <= length(pooled)
-    variables[[i]]$noisy <- has_noise(fit) && is_observed
-    if (!has_noise(fit) && !is.null(variables[[i]]$on_reference$variances)) {
-      variables[[i]] <- backend_of(fit)$with_noise(variables[[i]])
-    }
-    if (is_observed && fit$pool != "none" && fit$method == "mcmc") {
-      variables[[i]]$pooled <- pooled[[i]]
-    } else if (is_observed && is.finite(spreads[i]) && length(scaling$coefficients[[i]]) > 0) {
-      variables[[i]]$prior <- coefficient_prior(
-        fit$priors$beta[[i]], scaling, i, names[i], spreads[i]
-      )
-    }
-  }
+  variables <- with_coefficient_priors(mark_noise(variables, fit), fit)
   list(
     data = c(backend_spec(fit, fit$covariance), list(
       reference = standard_points(placed$points, scaling),
@@ -64,6 +49,32 @@ model_spec <- function(fit, cells = training_cells(fit), sites = fit$data$sites,
     parts = decompose_graph(working_graph(fit)), edges = edge_matrix(fit$graph),
     pools = length(fit$pools), kernel = fit$covariance$kernel
   )
+}
+
+mark_noise <- function(variables, fit) {
+  for (i in seq_along(variables)) {
+    variables[[i]]$noisy <- has_noise(fit) && i <= length(fit$data$variables)
+    if (!has_noise(fit) && !is.null(variables[[i]]$on_reference$variances)) {
+      variables[[i]] <- backend_of(fit)$with_noise(variables[[i]])
+    }
+  }
+  variables
+}
+
+with_coefficient_priors <- function(variables, fit) {
+  pooled <- pooled_spec(fit)
+  is_pooled <- fit$pool != "none" && fit$method == "mcmc"
+  spreads <- coefficient_spreads(fit, if (fit$method == "mcmc") 10 else Inf)
+  for (i in seq_along(pooled)) {
+    if (is_pooled) {
+      variables[[i]]$pooled <- pooled[[i]]
+    } else if (is.finite(spreads[i]) && length(fit$scaling$coefficients[[i]]) > 0) {
+      variables[[i]]$prior <- coefficient_prior(
+        fit$priors$beta[[i]], fit$scaling, i, rownames(fit$graph)[i], spreads[i]
+      )
+    }
+  }
+  variables
 }
 
 # For each process.

@@ -48,13 +48,10 @@ plot_map <- function(fit, shown, newdata, what) {
   } else {
     ggplot2::geom_point(columns(colour = "level"), shape = 15, size = 1.2)
   }
+  colours <- if (grid) ggplot2::scale_fill_viridis_c else ggplot2::scale_colour_viridis_c
   base_plot(data, x = "x", y = "y") + surface +
     ggplot2::geom_point(data = sites, size = 0.25, colour = "grey10") +
-    ggplot2::scale_fill_viridis_c(
-      what,
-      breaks = 0:1, labels = c("lowest", "highest"), limits = 0:1, begin = 0.15,
-      aesthetics = c("fill", "colour")
-    ) +
+    colours(what, breaks = 0:1, labels = c("lowest", "highest"), limits = 0:1, begin = 0.15) +
     ggplot2::facet_wrap("panel") +
     ggplot2::scale_x_continuous(n.breaks = 4, labels = map_labels(cut, md$metric)) +
     ggplot2::coord_fixed(map_aspect(sites$y, md$metric)) +

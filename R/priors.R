@@ -231,8 +231,8 @@ check_priors_apply <- function(priors, fit) {
   shared <- sub("nugget", "nugget_share", covariance$shared)
   has_nugget <- covariance$nugget != "none"
   used <- c(
-    sigma2 = !all(is_unit), tau2 = has_nugget && !"nugget_share" %in% shared && !all(is_unit),
-    nugget_share = has_nugget && ("nugget_share" %in% shared || any(is_unit)),
+    sigma2 = !all(is_unit), tau2 = has_nugget & !"nugget_share" %in% shared & !all(is_unit),
+    nugget_share = has_nugget & any("nugget_share" %in% shared, is_unit),
     nu = anyNA(covariance$nu), shift = covariance$asymmetric,
     stats::setNames(rep(fit$site_effect, 3), site_priors)
   )

@@ -4,8 +4,8 @@
 #   Rscript inst/bench/survey.R real        # against an EM without space, and random forests
 #   Rscript inst/bench/survey.R simulated   # the same for 20 variables at 2,000 sites
 #   Rscript inst/bench/survey.R sites       # coverage at held-out sites, by variable
-#   Rscript inst/bench/survey.R spiox       # effective draws per second, against that package; set
-#                                           # OPENBLAS_NUM_THREADS=1
+#   Rscript inst/bench/survey.R spiox       # effective draws per second, against that package,
+#                                           # with OPENBLAS_NUM_THREADS set to 1
 #   Rscript inst/bench/survey.R large       # 100 variables at 10,000 sites and at 1,000
 
 source("inst/bench/common.R")
