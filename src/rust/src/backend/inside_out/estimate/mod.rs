@@ -84,6 +84,7 @@ impl<'a> Search<'a> {
             ridge,
             batches,
             memory: Default::default(),
+            tilts: Default::default(),
         };
         let found = maximise(
             &objective,

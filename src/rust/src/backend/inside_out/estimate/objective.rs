@@ -20,7 +20,7 @@ use crate::mle::{damping, Point, Surface};
 use crate::model::{Hidden, Integrate};
 use crate::random::stream;
 use rayon::prelude::*;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 /// The error that a search allows in each hidden value, in its standard deviations.
 pub const SEARCH_ERROR: f64 = 3e-4;
@@ -35,6 +35,8 @@ pub struct Objective<'a> {
     /// The batches of probes, or zero to factorise.
     pub batches: usize,
     pub memory: Mutex<Memory>,
+    /// As in `penalty.rs`.
+    pub tilts: OnceLock<Vec<f64>>,
 }
 
 /// What one evaluation leaves for the next.
@@ -42,8 +44,7 @@ pub struct Objective<'a> {
 pub struct Memory {
     whiteners: Option<(Vec<f64>, Whiteners)>,
     solutions: Vec<Bundle<LANES>>,
-    /// As in `penalty.rs`.
-    pub tilts: Option<Vec<f64>>,
+
     /// At each iteration, the most that the others divide any variable's variance by.
     inflations: Vec<f64>,
 }
@@ -181,7 +182,8 @@ impl Objective<'_> {
             weight((i, j)) * (sites as f64 * covariance[(i, j)] - expected)
         }));
         let at = (&whiteners, &coupling, &covariance);
-        let barrier = penalty(self, (&coordinates, &spread.mode), at, &mut gradient);
+        let own = (self.shapes, &self.entries, &self.tilts);
+        let barrier = penalty(own, (&coordinates, &spread.mode), at, &mut gradient);
         let steering =
             cholesky(information).filter(|_| gradient.iter().all(|slope| slope.is_finite()));
 

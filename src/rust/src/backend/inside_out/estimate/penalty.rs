@@ -6,22 +6,22 @@
 //! is then slack at the fixed point of expectation propagation.
 
 use super::super::coupling::Coupling;
-use super::super::shapes::OwnPrior;
+use super::super::shapes::{OwnPrior, Shapes};
 use super::super::whitening::Whiteners;
-use super::entries::weight;
-use super::objective::Objective;
+use super::entries::{weight, Entries};
 use crate::linalg::*;
 use crate::model::Hidden;
 use crate::parameters::{Marginal, Parameters, Position};
+use std::sync::OnceLock;
 
 /// Adds its slopes to the `gradient`. The tilts stay as they are at the first `mode`.
 pub fn penalty(
-    objective: &Objective,
+    (shapes, entries, tilts): (&Shapes, &Entries, &OnceLock<Vec<f64>>),
     (coordinates, mode): (&[f64], &Hidden),
     (whiteners, coupling, covariance): (&Whiteners, &Coupling, &Matrix),
     gradient: &mut [f64],
 ) -> f64 {
-    let (shapes, size) = (objective.shapes, covariance.rows());
+    let size = covariance.rows();
     let (barrier, placed) =
         (shapes.layout.priors.barrier, shapes.place(&coordinates[..shapes.count()]));
     if barrier == 0.0 {
@@ -29,8 +29,7 @@ pub fn penalty(
     }
     let position = shapes.layout.at(&placed);
     let tilt = |i: usize| 0.5 * OwnPrior::new(&position, shapes.data, i, &mode[i]).square();
-    let tilts =
-        objective.remember().tilts.get_or_insert_with(|| (0..size).map(tilt).collect()).clone();
+    let tilts = tilts.get_or_init(|| (0..size).map(tilt).collect());
 
     let log_ratio = |own: Marginal| (own.nugget / own.variance).ln_1p();
     let (mut value, mut pulls) = (-2.0 * barrier * log_diagonal(&coupling.lower), vec![0.0; size]);
@@ -55,7 +54,7 @@ pub fn penalty(
     let scaled = Matrix::from_fn(size, size, |k, j| {
         (barrier - pulls[k]) * covariance[(k, j)] / covariance[(k, k)]
     });
-    for (slope, &(i, j)) in of_entries.iter_mut().zip(&objective.entries.0) {
+    for (slope, &(i, j)) in of_entries.iter_mut().zip(&entries.0) {
         let through = dot(scaled.column(i), covariance.column(j));
         *slope += 2.0 * weight((i, j)) * (through - barrier * covariance[(i, j)]);
     }
