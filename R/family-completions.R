@@ -115,7 +115,7 @@ with_typical_values <- function(fit, find_mode, run) {
     )
     fit$working <- list(y = as.vector(values), variance = 0)
     fit$sampler$laplace <- find_mode(
-      fit, start = fit$sampler$laplace$mode, bare = if (round < 3) TRUE
+      fit, start = fit$sampler$laplace$mode, detail = if (round < 3) "estimates"
     )
   }
   fit

@@ -50,7 +50,8 @@ pp_check.ggp <- function(object, variable = 1, fun = NULL, # nolint: object_name
 quantile_residuals <- function(fit, seed, threads) {
   seed <- check_seed(seed)
   parameters <- predictive_draws(fit, function(count) shuffled(count, 1, seed))
-  found <- leave_each_out(fit, parameters, seed, check_run(threads, NULL, FALSE), ranks = TRUE)
+  run <- check_run(threads, NULL, FALSE)
+  found <- leave_each_out(fit, training_cells(fit), parameters, seed, run, ranks = TRUE)
   ranks <- matrix(found$values, 2)
   noise <- call_core("uniform", list(count = ncol(ranks), seed = seed))
   places <- pmin(pmax(ranks[1, ] + noise * (ranks[2, ] - ranks[1, ]), 1e-300), 1 - 1e-16)

@@ -37,7 +37,7 @@ fit_mcmc <- function(fit, settings, run) {
     found <- call_core("mode", spec, run$threads, progress$update, process_names(fit))
     if (length(found) > 0) found
   }
-  laplace <- find_mode(fit, bare = if (has_uncertain_cells(fit)) TRUE)
+  laplace <- find_mode(fit, detail = if (has_uncertain_cells(fit)) "estimates")
   fit$sampler <- list(
     settings = settings, laplace = laplace, iteration = 0L,
     states = lapply(seq_len(settings$chains), function(k) list(chain = k))

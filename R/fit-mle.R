@@ -10,11 +10,8 @@ fit_mle <- function(fit, iter, run) {
   }
   search <- list(fit = fit, is_settled = TRUE)
   if (fit_options(fit)[["completed"]]) {
-    optimise <- function(fit, found, iterations, rough = FALSE) {
-      ask(
-        fit, "optimise", iterations = iterations, start = found$coordinates, bare = TRUE,
-        rough = rough
-      )
+    optimise <- function(fit, found, iterations, detail = "likelihood") {
+      ask(fit, "optimise", iterations = iterations, start = found$coordinates, detail = detail)
     }
     settle <- function(search) propagate(search, optimise, iter, run)
     is_profiled <- length(current_exponents(fit)) > 0

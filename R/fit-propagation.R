@@ -73,8 +73,8 @@ cavities <- function(fit, found, run) {
 }
 
 # A `search` has the `fit`, and what was last `found` for it. This brings both to their fixed point,
-# and adds the `log_likelihood` and the `iterations`. `optimise(fit, found, iterations)` goes on
-# from what was found.
+# and adds the `log_likelihood` and the `iterations`. `optimise(fit, found, iterations, detail)`
+# goes on from what was found.
 propagate <- function(search, optimise, iter, run) {
   cells <- training_cells(search$fit)
   exact <- sum(log_jacobians(cells, search$fit)[!is.na(cells$y)])
@@ -101,7 +101,7 @@ propagate <- function(search, optimise, iter, run) {
 settle_sites <- function(search, cells, optimise, rounds, run) {
   last <- list(mean = Inf, change = Inf)
   for (round in seq_len(rounds)) {
-    found <- optimise(search$fit, search$found, if (round < 3) 3 else 6, rough = TRUE)
+    found <- optimise(search$fit, search$found, if (round < 3) 3 else 6, "estimates")
     cavity <- cavities(search$fit, found, run)
     tilted <- tilt_standard(cells, search$fit, cavity)
     change <- sqrt(mean((tilted$mean - last$mean)^2 / cavity$variance))

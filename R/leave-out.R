@@ -43,8 +43,8 @@ log_lik.ggp <- function(object, ..., ndraws = NULL, seed = NULL, threads = NULL,
   fit <- check_fit(object, "mcmc", "log_lik()")
   run <- check_run(threads, NULL, verbose)
   seed <- if (is.null(seed)) fit$sampler$settings$seed else check_seed(seed)
-  found <- leave_each_out(fit, thinned_draws(fit, ndraws), seed, run)
   all <- training_cells(fit)
+  found <- leave_each_out(fit, all, thinned_draws(fit, ndraws), seed, run)
   cells <- all[found$rows, ]
   # The core gives those that it completes in the units of their families.
   is_completed <- needs_completion(all, fit)[cells$variable]
@@ -58,12 +58,11 @@ log_lik.ggp <- function(object, ..., ndraws = NULL, seed = NULL, threads = NULL,
   )
 }
 
-# The core's `values` for each observation given the others, and their `rows` of the data's cells.
-leave_each_out <- function(fit, parameters, seed, run, ...) {
-  cells <- fit$data$cells
+# The core's `values` for each observation given the others, and their `rows` of the training `cells`.
+leave_each_out <- function(fit, cells, parameters, seed, run, ...) {
   rows <- which(!is.na(cells$y))
   count <- ncol(parameters)
-  spec <- with_room(with_draws(model_spec(fit), fit), job("leave_out"), run$threads, count)
+  spec <- with_room(with_draws(model_spec(fit, cells), fit), job("leave_out"), run$threads, count)
   check_memory(8 * 5 * count * length(rows), "Lower `ndraws`.")
   progress <- progress_bar("Leaving out", count, run$verbose)
   on.exit(progress$finish())

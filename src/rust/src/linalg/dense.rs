@@ -13,6 +13,7 @@ use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::{matmul::matmul, triangular_solve};
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, MatMut, MatRef, Par};
+use rand_distr::Distribution;
 
 const WIDEST_PANEL: usize = 512;
 /// A larger triangle leaves the second-level cache, and is halved.
@@ -104,8 +105,22 @@ pub fn solve_factored(lower: MatRef<f64>, mut target: MatMut<f64>) {
 
 pub fn invert_lower(lower: MatRef<f64>) -> Matrix {
     let mut inverse = Matrix::identity(lower.nrows());
-    solve_lower(lower, inverse.view_mut());
+    invert_into(lower, inverse.view_mut());
     inverse
+}
+
+/// Halving skips most of the zeros.
+fn invert_into(lower: MatRef<f64>, identity: MatMut<f64>) {
+    let half = lower.nrows() / 2;
+    if half < 32 {
+        return solve_lower(lower, identity);
+    }
+    let (first, _, side, last) = lower.split_at(half, half);
+    let (mut top, _, mut below, rest) = identity.split_at_mut(half, half);
+    invert_into(first, top.rb_mut());
+    add_product(below.rb_mut(), -1.0, side, top.rb());
+    solve_lower(last, below);
+    invert_into(last, rest);
 }
 
 /// `(lower lower')^-1`
@@ -204,16 +219,24 @@ pub fn add_multiple(target: &mut [f64], scale: f64, source: &[f64]) {
     }
 }
 
-/// Takes `pull` to a draw with the precision `lower lower'`, which times the mean is `pull`.
-pub fn draw_from_precision(lower: MatRef<f64>, pull: &mut Matrix, rng: &mut impl rand::Rng) {
+/// Takes `pull` to a draw with the precision `lower lower'`, which times the mean is `pull`. With a
+/// `relaxation` from -1 to 0 it is Adler's over-relaxed draw, less that times the present value.
+pub fn draw_from_precision(
+    lower: MatRef<f64>,
+    pull: &mut Matrix,
+    relaxation: f64,
+    rng: &mut impl rand::Rng,
+) {
     solve_lower(lower, pull.view_mut());
-    let noise = standard_normal(pull.rows(), pull.cols(), rng);
-    add_multiple(pull.values_mut(), 1.0, noise.values());
+    let spread = (1.0 - relaxation * relaxation).sqrt();
+    for entry in pull.values_mut() {
+        let noise: f64 = rand_distr::StandardNormal.sample(rng);
+        *entry = (1.0 - relaxation) * *entry + spread * noise;
+    }
     solve_lower_transposed(lower, pull.view_mut());
 }
 
 pub fn standard_normal(rows: usize, cols: usize, rng: &mut (impl rand::Rng + ?Sized)) -> Matrix {
-    use rand_distr::Distribution;
     Matrix::from_fn(rows, cols, |_, _| rand_distr::StandardNormal.sample(rng))
 }
 

@@ -16,9 +16,16 @@ pub struct Search {
     pub most_iterations: usize,
     /// Coordinates from an earlier search, to go on from.
     pub start: Option<Vec<f64>>,
-    /// Otherwise one that must be simulated may be NaN.
-    pub with_likelihood: bool,
-    pub with_uncertainty: bool,
+    pub detail: Detail,
+}
+
+/// What a search reports. Each includes those before it.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub enum Detail {
+    /// A likelihood that must be simulated is then NaN.
+    Estimates,
+    Likelihood,
+    Uncertainty,
 }
 
 pub struct Estimate {
@@ -41,7 +48,7 @@ pub fn posterior_mode(
     model: &Model,
     layout: &Layout,
     earlier: Option<Vec<f64>>,
-    with_curvature: bool,
+    detail: Detail,
 ) -> Outcome<Estimate> {
     let objective = Objective::new(model, layout, Penalty::Prior);
     let tolerance = 1e-3 * layout.size() as f64;
@@ -51,7 +58,7 @@ pub fn posterior_mode(
         start = pools::settle_pools(&objective, &rough.point)?;
     }
     let found = maximise(&objective, objective.at(start)?, tolerance, 60)?;
-    estimate(&objective, found, with_curvature.then_some(0))
+    estimate(&objective, found, (detail == Detail::Uncertainty).then_some(0))
 }
 
 /// With any factors in their order, and the curvature if there is a `reach`.
@@ -127,7 +134,7 @@ pub fn maximum_likelihood(model: &Model, layout: &Layout, search: &Search) -> Ou
         }
     }
     let objective = Objective::new(model, layout, Penalty::Barrier(BARRIERS[3]));
-    estimate(&objective, best, search.with_uncertainty.then(|| least_reach(model)))
+    estimate(&objective, best, (search.detail == Detail::Uncertainty).then(|| least_reach(model)))
 }
 
 /// Missing values carry a parameter's effect beyond its cliques. Without them, only the

@@ -9,7 +9,7 @@ mod pools;
 mod start;
 
 pub use estimate::{
-    coefficient_covariance, curvature_at, least_reach, maximum_likelihood, posterior_mode,
+    coefficient_covariance, curvature_at, least_reach, maximum_likelihood, posterior_mode, Detail,
     Estimate, Search,
 };
 pub use objective::Objective;

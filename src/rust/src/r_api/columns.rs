@@ -7,6 +7,7 @@ use crate::control::Outcome;
 use crate::model::{Completion, Source};
 use crate::parameters::FixedParameters;
 use rayon::prelude::*;
+use std::borrow::Cow;
 use std::sync::Arc;
 
 pub fn all(arguments: &Value) -> Vec<usize> {
@@ -31,25 +32,40 @@ pub fn map<T: Send>(
 pub struct Backends<'a> {
     arguments: &'a Value,
     pub common: Arc<dyn Backend>,
-    /// If there are completions.
-    source: Option<Source>,
+    source: Source,
 }
 
 impl<'a> Backends<'a> {
     pub fn new(arguments: &'a Value) -> Outcome<Self> {
-        let source = arguments.find("completions").map(|_| read::source(&arguments["data"]));
-        Ok(Self { arguments, common: read::data(&arguments["data"])?, source })
+        let source = read::source(&arguments["data"]);
+        Ok(Self {
+            arguments,
+            common: read::with_source(&arguments["data"], source.clone())?,
+            source,
+        })
     }
 
-    pub fn source(&self, j: usize) -> Option<Source> {
-        let (source, all) = (self.source.as_ref()?, &self.arguments["completions"]);
+    pub fn source(&self, j: usize) -> Cow<'_, Source> {
+        let Some(all) = self.arguments.find("completions") else {
+            return Cow::Borrowed(&self.source);
+        };
         let own = |name: &str| all.find(name).map_or_else(Vec::new, |own| own.column(j).to_vec());
-        Some(source.completed(&Completion { values: own("values"), exponents: own("exponents") }))
+        Cow::Owned(
+            self.source
+                .completed(&Completion { values: own("values"), exponents: own("exponents") }),
+        )
+    }
+
+    /// That of a column's `source`.
+    pub fn with(&self, source: Cow<Source>) -> Outcome<Arc<dyn Backend>> {
+        match source {
+            Cow::Borrowed(_) => Ok(self.common.clone()),
+            Cow::Owned(own) => read::with_source(&self.arguments["data"], own),
+        }
     }
 
     pub fn of(&self, j: usize) -> Outcome<Arc<dyn Backend>> {
-        let own = |source| read::with_source(&self.arguments["data"], source);
-        self.source(j).map_or_else(|| Ok(self.common.clone()), own)
+        self.with(self.source(j))
     }
 }
 

@@ -127,12 +127,11 @@ fn left_out(source: &Source, found: Vec<LeftOut>) -> Vec<(Evidence, Normal)> {
 /// A column for each of the parameters, with each observation's log density given the others. With
 /// `ranks`, each has the probabilities of a smaller one and of one that is no larger instead.
 pub fn leave_one_out(arguments: &Value) -> Outcome<Value> {
-    let (backends, common) = (columns::Backends::new(arguments)?, read::source(&arguments["data"]));
+    let backends = columns::Backends::new(arguments)?;
     let work = |j: usize, parameters: &FixedParameters| -> Outcome<Vec<f64>> {
-        let found = backends
-            .of(j)?
-            .leave_one_out(parameters, &mut stream(&[arguments["seed"].seed(), j as u64]))?;
-        let all = left_out(backends.source(j).as_ref().unwrap_or(&common), found).into_iter();
+        let (source, mut rng) = (backends.source(j), stream(&[arguments["seed"].seed(), j as u64]));
+        let found = backends.with(source.clone())?.leave_one_out(parameters, &mut rng)?;
+        let all = left_out(&source, found).into_iter();
         report_step();
         Ok(match arguments.find("ranks") {
             Some(_) => all.flat_map(|(evidence, prior)| evidence.ranks(prior)).collect(),

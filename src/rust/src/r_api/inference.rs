@@ -51,7 +51,7 @@ pub fn mode(arguments: &Value) -> Outcome<Value> {
         return Ok(fields([]));
     };
     let earlier = arguments.find("start").map(|own| own.numbers().to_vec());
-    let mode = mle::posterior_mode(&model, &layout, earlier, arguments.find("bare").is_none())?;
+    let mode = mle::posterior_mode(&model, &layout, earlier, read::detail(arguments))?;
     Ok(fields([
         ("numbers", layout.at(&mode.coordinates).numbers().into()),
         ("mode", mode.coordinates.into()),
@@ -64,8 +64,7 @@ pub fn optimise(arguments: &Value) -> Outcome<Value> {
     let search = mle::Search {
         most_iterations: arguments["iterations"].count(),
         start: arguments.find("start").map(|own| own.numbers().to_vec()),
-        with_likelihood: arguments.find("rough").is_none_or(|own| !own.flag()),
-        with_uncertainty: arguments.find("bare").is_none(),
+        detail: read::detail(arguments),
     };
     let found = read::data(&arguments["data"])?.estimate(
         read::parts(&arguments["parts"]),

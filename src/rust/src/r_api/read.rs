@@ -5,6 +5,7 @@ use crate::backend::{Backend, Entry, Settings, BACKENDS};
 use crate::control::Outcome;
 use crate::graph::{Decomposition, Graph};
 use crate::kernel::{Kernel, Point, KERNELS};
+use crate::mle::Detail;
 use crate::model::*;
 use crate::observation::{Family, Observed, FAMILIES};
 use crate::parameters::*;
@@ -55,6 +56,12 @@ fn response(value: &Value) -> Arc<Response> {
 /// The numbers under a name, if there are any.
 pub fn optional(value: &Value, name: &str) -> Vec<f64> {
     value.find(name).map_or_else(Vec::new, |own| own.numbers().to_vec())
+}
+
+/// All of it, unless less is asked for.
+pub fn detail(arguments: &Value) -> Detail {
+    let levels = [("estimates", Detail::Estimates), ("likelihood", Detail::Likelihood)];
+    arguments.find("detail").map_or(Detail::Uncertainty, |own| named(&levels, own.text()))
 }
 
 /// How many evaluations or chains may run at once.

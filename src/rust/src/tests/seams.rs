@@ -220,8 +220,7 @@ fn every_back_end_finds_the_top_of_the_dense_density() {
                 &crate::mle::Search {
                     most_iterations: 200,
                     start: None,
-                    with_likelihood: true,
-                    with_uncertainty: true,
+                    detail: crate::mle::Detail::Uncertainty,
                 },
             )
             .unwrap();

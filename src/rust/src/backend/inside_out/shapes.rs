@@ -6,16 +6,17 @@
 //! coordinate plus a function of the share, which straightens it and has a Jacobian of 1.
 
 use super::coupling::{fill_field, least_columns, squares_of, Coupling};
-use super::values::{unit_term, Values};
+use super::values::{common, unit_term, Values};
 use super::whitening::{Form, Geometry, Whiteners};
 use crate::control::Outcome;
 use crate::linalg::*;
 use crate::model::Data;
 use crate::parameters::{Layout, Marginal, Parameters, Position};
 use rayon::prelude::*;
+use std::sync::Arc;
 
 pub struct Shapes<'a> {
-    pub data: &'a Data,
+    pub data: &'a Arc<Data>,
     /// Without edges.
     pub layout: Layout,
     /// Each shape's coordinate.
@@ -83,7 +84,7 @@ impl<'a> OwnPrior<'a> {
 }
 
 impl<'a> Shapes<'a> {
-    pub fn new(data: &'a Data, layout: &Layout) -> Self {
+    pub fn new(data: &'a Arc<Data>, layout: &Layout) -> Self {
         let layout = Layout::new(layout.options.clone(), layout.priors.clone(), &[]);
         let is_shape = |k: &usize| layout.variables.iter().all(|own| own.scale != Some(*k));
         let coordinates: Vec<usize> = (0..layout.size()).filter(is_shape).collect();
@@ -111,6 +112,10 @@ impl<'a> Shapes<'a> {
     pub fn own(&self, i: usize) -> Vec<usize> {
         let is_own = |&shape: &usize| !self.layout.is_shared(Some(self.coordinates[shape]));
         self.of_variable[i].iter().copied().filter(is_own).collect()
+    }
+
+    pub fn are_all_shared(&self) -> bool {
+        self.coordinates.iter().all(|&k| self.layout.is_shared(Some(k)))
     }
 
     /// Those among the coordinates of any graph.
@@ -201,6 +206,13 @@ impl<'a> Shapes<'a> {
         residuals: &Matrix,
         pull: &Matrix,
     ) -> Vec<f64> {
+        if let Some(own) = common(whiteners).filter(|_| K == 1 && self.are_all_shared()) {
+            let mut found = vec![0.0; self.count()];
+            for (&shape, (slope, _)) in self.of_variable[0].iter().zip(&own.slopes) {
+                found[shape] = -dot(slope.times_all(residuals).values(), pull.values());
+            }
+            return found;
+        }
         self.sum(|i, a| {
             let mut moved = Matrix::scratch(residuals.rows(), 1);
             whiteners[i].slopes[a].0.multiply::<K>(residuals.lanes(i), moved.lanes_mut(0));

@@ -1,13 +1,14 @@
 //! The model at given parameters, in the terms in which this back end computes.
 
 use super::coupling::{fill_field, Coupling};
-use super::whitening::{Form, Geometry, Whiteners};
+use super::whitening::{Form, Geometry, Whitener, Whiteners};
 use crate::control::Outcome;
 use crate::kernel::Term;
 use crate::linalg::Matrix;
 use crate::model::Data;
 use crate::parameters::{FixedParameters, Parameters};
 use crate::process::{implied_correlations, invert_on_graph, FULL_EFFORT};
+use std::sync::Arc;
 
 /// The residuals, each variable's whitened by its own matrix, have independent rows.
 pub struct Values {
@@ -36,8 +37,18 @@ impl Values {
     }
 }
 
+/// The one that all variables have, as in the separable model.
+pub fn common(whiteners: &Whiteners) -> Option<&Whitener> {
+    let is_common =
+        whiteners.len() > 1 && whiteners.iter().all(|own| Arc::ptr_eq(own, &whiteners[0]));
+    is_common.then(|| &*whiteners[0])
+}
+
 /// A field of residuals, whitened.
 pub fn whiten<const K: usize>(whiteners: &Whiteners, residuals: &Matrix) -> Matrix {
+    if let Some(own) = common(whiteners).filter(|_| K == 1) {
+        return own.weights.times_all(residuals);
+    }
     fill_field::<K>((residuals.rows() / K, residuals.cols()), |i, out| {
         whiteners[i].weights.multiply(residuals.lanes(i), out);
     })

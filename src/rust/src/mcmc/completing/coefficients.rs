@@ -44,12 +44,9 @@ impl Field {
         let Some(lower) = self.information(given, &precision) else { return };
         let Directions { residuals, white, .. } = self.directions(given.root);
         for (j, pull) in change.values_mut().iter_mut().enumerate() {
-            *pull = (RELAXATION - 1.0) * (*pull + dot(white.column(j), noise) / given.sd.powi(2));
+            *pull = -*pull - dot(white.column(j), noise) / given.sd.powi(2);
         }
-        solve_lower(lower.view(), change.view_mut());
-        let fresh = standard_normal(change.rows(), 1, rng);
-        add_multiple(change.values_mut(), (1.0 - RELAXATION.powi(2)).sqrt(), fresh.values());
-        solve_lower_transposed(lower.view(), change.view_mut());
+        draw_from_precision(lower.view(), &mut change, RELAXATION, rng);
         for (j, &step) in change.values().iter().enumerate() {
             add_multiple(&mut self.residuals, step, residuals.column(j));
             add_multiple(noise, step, white.column(j));

@@ -24,6 +24,7 @@ use entries::Entries;
 use objective::{Local, Objective, SEARCH_ERROR};
 use rand::RngExt;
 use rayon::prelude::*;
+use std::sync::Arc;
 
 /// The batches of probes for data with this many `cells`. One batch leaves the estimates a
 /// tenth of a standard error from the exact ones when a fifth is missing, and more are cheap
@@ -116,10 +117,10 @@ impl<'a> Search<'a> {
 }
 
 pub fn maximum(
-    (data, geometry): (&Data, &Geometry),
+    (data, geometry): (&Arc<Data>, &Geometry),
     layout: &Layout,
     is_iterative: bool,
-    &mle::Search { most_iterations, ref start, with_likelihood, with_uncertainty }: &mle::Search,
+    &mle::Search { most_iterations, ref start, detail }: &mle::Search,
 ) -> Outcome<Maximum> {
     let (shapes, graph) = (&Shapes::new(data, layout), &layout.graph());
     let cells = (data.reference().len() * graph.size()) as f64;
@@ -128,6 +129,7 @@ pub fn maximum(
     let (objective, found) =
         start.as_ref().map_or_else(|| search.best(), |own| search.go_on(layout, own))?;
     let Found { point, remaining, converged, iterations } = found;
+    let with_uncertainty = detail == mle::Detail::Uncertainty;
     let observed = (with_uncertainty && information::needs_differences(&objective))
         .then(|| information::by_differences(&objective, &point))
         .transpose()?;
@@ -166,7 +168,7 @@ pub fn maximum(
         coordinates,
         coefficients: data.coefficients(|i| &mode[i]),
         coefficient_covariance,
-        log_likelihood: match is_iterative && with_likelihood {
+        log_likelihood: match is_iterative && detail >= mle::Detail::Likelihood {
             true => solver.log_volume(determinant_batches(cells))?.scaled(1.0, at_mode),
             false => Estimated::exact(whole),
         },

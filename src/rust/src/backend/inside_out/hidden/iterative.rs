@@ -143,7 +143,7 @@ impl<'a> Iterative<'a> {
 
     /// The right sides of the mean and of the probes of one batch.
     pub fn probing(&self, mut rng: impl Rng) -> Bundle<LANES> {
-        let is_soft = self.system.soft_cells().next().is_some();
+        let is_soft = self.system.has_soft_cells();
         let mut targets =
             self.system.perturbation(is_soft, |_, out| fill_with_signs(out, &mut rng));
         targets.iter_mut().zip(self.system.target().iter()).for_each(|(to, from)| to[0] = from[0]);

@@ -138,9 +138,13 @@ impl<'a> System<'a> {
     }
 
     /// The place and precision of each soft cell.
-    pub fn soft_cells(&self) -> impl Iterator<Item = (usize, f64)> + '_ {
+    fn soft_cells(&self) -> impl Iterator<Item = (usize, f64)> + '_ {
         let parts = self.parts.iter().zip(&self.data.variables);
         parts.flat_map(|(part, own)| part.of_cells.clone().zip(own.softness.iter().copied()))
+    }
+
+    pub fn has_soft_cells(&self) -> bool {
+        self.soft_cells().next().is_some()
     }
 
     pub fn log_penalty(&self, hidden: &Hidden) -> f64 {

@@ -35,7 +35,7 @@ fn factorised(system: &System) -> Outcome<Posterior> {
 fn simulated(system: &System, targets: &[Targets], probes: usize) -> Outcome<Posterior> {
     let (solver, batches) = (Iterative::new(system)?, probes.div_ceil(PROBES));
     let (name, share) = (
-        system.coupling.precision[(0, 0)].to_bits() * u64::from(system.soft_cells().count() == 0),
+        system.coupling.precision[(0, 0)].to_bits() * u64::from(!system.has_soft_cells()),
         1.0 / (batches * PROBES) as f64,
     );
     let place = |i: usize, slot: usize| {

@@ -3,7 +3,7 @@
 use super::super::coupling::Coupling;
 use super::super::shapes::Shapes;
 use super::super::values::Values;
-use super::super::whitening::Geometry;
+use super::super::whitening::{Geometry, Whiteners};
 use super::graph_prior::GraphPrior;
 use crate::control::{Failure, Outcome};
 use crate::graph::Graph;
@@ -18,7 +18,6 @@ use std::sync::Arc;
 const FEW_VARIABLES: usize = 30;
 
 pub struct Design<'a> {
-    pub data: &'a Arc<Data>,
     pub shapes: Shapes<'a>,
     pub geometry: &'a Geometry,
     /// Nearest neighbours, which guide the shapes where the geometry is dense.
@@ -44,6 +43,8 @@ pub struct Chain {
     pub data: Arc<Data>,
     pub shapes: Vec<f64>,
     pub values: Values,
+    /// Some shapes that it has had, and the guide's whiteners there.
+    pub guided: Option<(Vec<f64>, Whiteners)>,
     pub tuning: Tuning,
     pub rng: Pcg64,
     /// Before the chain starts, how far edges trust the likelihood. The shapes then take Newton's
@@ -82,9 +83,10 @@ impl Design<'_> {
     }
 
     pub fn completed(&self, state: &ChainState) -> Arc<Data> {
-        match self.data.source.needs_completion() {
-            true => Arc::new(self.data.completed(&state.completion)),
-            false => self.data.clone(),
+        let data = self.shapes.data;
+        match data.source.needs_completion() {
+            true => Arc::new(data.completed(&state.completion)),
+            false => data.clone(),
         }
     }
 
@@ -94,9 +96,10 @@ impl Design<'_> {
         let log_step = (0.8 * (size as f64).powf(-0.25)).ln();
         let tuning = Tuning::new(Matrix::identity(size), vec![0.0; size], log_step)?;
         Ok(Chain {
-            data: self.data.clone(),
+            data: self.shapes.data.clone(),
             shapes,
             values,
+            guided: None,
             tuning,
             rng: stream(&[]),
             climbing: None,

@@ -31,6 +31,8 @@ struct Rounds<'a> {
     all: Fields,
     /// Of the whitened residuals.
     variances: Vec<f64>,
+    /// Those of the chain's shapes.
+    coordinates: Vec<f64>,
 }
 
 impl Rounds<'_> {
@@ -38,10 +40,10 @@ impl Rounds<'_> {
         self.design.shapes.layout.options.is_unit[i]
     }
 
-    /// What `of` makes of a variable's prior at these `shapes`.
-    fn with_prior<T>(&self, i: usize, shapes: &[f64], of: impl Fn(&OwnPrior) -> T) -> T {
-        let (all, coordinates) = (&self.design.shapes, self.design.shapes.place(shapes));
-        of(&OwnPrior::new(&all.layout.at(&coordinates), all.data, i, &self.hidden[i]))
+    /// What `of` makes of a variable's prior at these `coordinates`.
+    fn with_prior<T>(&self, i: usize, coordinates: &[f64], of: impl Fn(&OwnPrior) -> T) -> T {
+        let all = &self.design.shapes;
+        of(&OwnPrior::new(&all.layout.at(coordinates), all.data, i, &self.hidden[i]))
     }
 
     fn sill(&self, i: usize) -> f64 {
@@ -51,7 +53,7 @@ impl Rounds<'_> {
     /// The change in the log prior if a variable is multiplied by `factor`.
     fn rescaling(&self, i: usize, factor: f64) -> f64 {
         let sill = self.sill(i);
-        self.with_prior(i, &self.chain.shapes, |own| {
+        self.with_prior(i, &self.coordinates, |own| {
             own.log_density(sill * factor * factor) - own.log_density(sill)
         })
     }
@@ -65,13 +67,10 @@ impl Rounds<'_> {
     fn normalise(&mut self) {
         let (all, covariance) = (&self.design.shapes, self.chain.values.coupling.covariance());
         self.variances = (0..covariance.rows()).map(|i| covariance[(i, i)]).collect();
-        let coordinates = all.place(&self.chain.shapes);
         for at in 0..self.all.fields.len() {
             let i = self.all.fields[at].variable;
             if self.is_unit(i) {
-                let total =
-                    OwnPrior::new(&all.layout.at(&coordinates), all.data, i, &self.hidden[i])
-                        .total(self.sill(i));
+                let total = self.with_prior(i, &self.coordinates, |own| own.total(self.sill(i)));
                 let factor = total.powf(-0.5);
                 self.rescale(i, factor);
                 self.all.fields[at].rescale(factor);
@@ -103,15 +102,16 @@ impl Rounds<'_> {
             2.0 * self.steps.length(i, Kind::Shapes),
         );
         own.iter().zip(step.values()).for_each(|(&k, step)| proposed[k] += length * step);
-        let form = shapes.form(&shapes.layout.at(&shapes.place(&proposed)), i, false);
+        let coordinates = shapes.place(&proposed);
+        let form = shapes.form(&shapes.layout.at(&coordinates), i, false);
         let Some(whitener) = geometry.try_whiten(form.as_slice())?.pop().flatten() else {
             self.steps.accepts(i, Kind::Shapes, f64::NAN, &mut self.chain.rng);
             return Ok(());
         };
-        let (total, before) = self.with_prior(i, &self.chain.shapes, |own| {
+        let (total, before) = self.with_prior(i, &self.coordinates, |own| {
             (own.total(self.sill(i)), own.log_density(self.sill(i)))
         });
-        let (sill, after) = self.with_prior(i, &proposed, |own| {
+        let (sill, after) = self.with_prior(i, &coordinates, |own| {
             (total / own.total(1.0), own.log_density(total / own.total(1.0)))
         });
         let factor = (sill / self.variances[i]).sqrt() / whitener.log_scale.exp();
@@ -122,7 +122,7 @@ impl Rounds<'_> {
         };
         let field = &mut self.all.fields[at];
         if field.try_move((field.clone(), moved.under(&root), forms), accepts) {
-            (*given, self.all.roots[at]) = (moved, root);
+            (*given, self.all.roots[at], self.coordinates) = (moved, root, coordinates);
             (self.chain.shapes, self.chain.values.whiteners[i]) = (proposed, whitener);
             self.rescale(i, factor);
         }
@@ -153,9 +153,8 @@ impl Rounds<'_> {
     }
 
     fn coefficient_prior(&self, i: usize) -> [Matrix; 2] {
-        let (shapes, coordinates) =
-            (&self.design.shapes, self.design.shapes.place(&self.chain.shapes));
-        shapes.data.coefficient_prior(&shapes.layout.at(&coordinates), i, self.hidden)
+        let shapes = &self.design.shapes;
+        shapes.data.coefficient_prior(&shapes.layout.at(&self.coordinates), i, self.hidden)
     }
 
     fn regressed(&self, at: usize) -> Regressed {
@@ -200,10 +199,10 @@ impl Rounds<'_> {
 
     /// Sweeps each variable's values and then its column of the coupling.
     fn sweep_in_turn(&mut self, learnt: Option<&mut Learnt>) -> Outcome<()> {
-        let (shapes, coordinates) =
-            (&self.design.shapes, self.design.shapes.place(&self.chain.shapes));
-        let Self { chain: Chain { values, rng, climbing, .. }, all, hidden, .. } = self;
-        let (position, data) = (&shapes.layout.at(&coordinates), shapes.data);
+        let shapes = &self.design.shapes;
+        let Self { chain: Chain { values, rng, climbing, .. }, all, hidden, coordinates, .. } =
+            self;
+        let (position, data) = (&shapes.layout.at(coordinates), &**shapes.data);
         let mut given =
             Given::new(position, (data, hidden), &values.whiteners, squares_of(&all.white));
         let how = (climbing.is_some(), rng);
@@ -242,17 +241,16 @@ pub fn rounds_for((sites, variables): (usize, usize), most: usize, is_dense: boo
 }
 
 pub fn round_count(design: &Design) -> usize {
-    let (sites, inputs) = (design.data.reference().len(), &design.data.source.inputs);
-    let uncertain = inputs.iter().filter_map(|own| Some(own.response.as_ref()?.uncertain.len()));
-    uncertain
-        .max()
-        .map_or(0, |most| rounds_for((sites, inputs.len()), most, design.guide.is_some()))
+    let data = design.shapes.data;
+    let shape = (data.reference().len(), data.variables.len());
+    let most = data.source.responses().map(|(_, own)| own.uncertain.len()).max();
+    most.map_or(0, |most| rounds_for(shape, most, design.guide.is_some()))
 }
 
 impl Update<Chain> for Completing<'_> {
     fn update(&self, chain: &mut Chain, state: &mut ChainState) -> Outcome<()> {
         let design = self.0;
-        if !design.data.source.needs_completion() {
+        if !design.shapes.data.source.needs_completion() {
             return Ok(());
         }
         let adapting = (chain.climbing.is_some() || design.is_adapting(chain, state))
@@ -262,6 +260,7 @@ impl Update<Chain> for Completing<'_> {
         let mut rounds = Rounds {
             all: Fields::new(&chain.data, &chain.values, &state.hidden),
             steps: Steps::new(&mut state.steps, state.hidden.len(), adapting),
+            coordinates: design.shapes.place(&chain.shapes),
             design,
             chain,
             hidden: &mut state.hidden,
@@ -281,7 +280,7 @@ impl Update<Chain> for Completing<'_> {
                 proceed()?;
             }
         }
-        rounds.all.store(design.data, rounds.hidden);
+        rounds.all.store(design.shapes.data, rounds.hidden);
         state.completion.values = gather(&rounds.all.fields);
         // What a chain holds must follow from its state to the last digit.
         let Coupling { precision, graph, .. } = chain.values.coupling.clone();

@@ -14,9 +14,11 @@ use crate::mcmc::{ChainState, Update};
 use crate::model::Hidden;
 use rand::RngExt;
 
-/// A path's length in the metric's standard deviations, which are too short along curved ridges;
-/// and the most steps that it may take.
+/// A path's length in the metric's standard deviations, which are too short along curved ridges.
+/// Shapes that all variables share are so well known that their density is nearly normal, and a
+/// quarter turn of its orbits suffices.
 const PATH: f64 = 3.0;
+const SHARED_PATH: f64 = std::f64::consts::FRAC_PI_2;
 const MOST_STEPS: f64 = 10.0;
 const ACCEPTANCE: f64 = 0.75;
 /// In warm-up the metric is measured once in this many iterations.
@@ -38,6 +40,13 @@ struct Found {
     log_density: f64,
     /// Empty if the whiteners have no slopes.
     gradient: Vec<f64>,
+}
+
+struct PathEnd {
+    shapes: Vec<f64>,
+    guided: Whiteners,
+    exact: Whiteners,
+    log_ratio: f64,
 }
 
 impl<'a> Target<'a> {
@@ -161,26 +170,27 @@ impl<'a> Target<'a> {
         Ok(None)
     }
 
-    /// The end of a path of `count` leapfrog steps, with the log of its acceptance ratio.
-    fn travel(
-        &self,
-        mut momentum: Matrix,
-        step: f64,
-        count: usize,
-    ) -> Outcome<Option<(Vec<f64>, Found, f64)>> {
+    /// The whiteners that give the forces at the chain's present point, if they are at hand.
+    fn known_slopes(&self) -> Option<&Whiteners> {
+        let Chain { shapes, values, guided, .. } = self.chain;
+        match self.design.guide {
+            Some(_) => guided.as_ref().filter(|own| own.0 == *shapes).map(|own| &own.1),
+            None => {
+                Some(&values.whiteners).filter(|all| all.iter().all(|own| !own.slopes.is_empty()))
+            }
+        }
+    }
+
+    /// After `count` leapfrog steps.
+    fn travel(&self, mut momentum: Matrix, step: f64, count: usize) -> Outcome<Option<PathEnd>> {
         let (mut shapes, Tuning { lower, offset, .. }) =
             (self.chain.shapes.clone(), &self.chain.tuning);
         let before = self.with(&shapes, self.chain.values.whiteners.clone(), false).log_density
             - 0.5 * dot(momentum.values(), momentum.values());
         for done in 0..=count {
-            let known = &self.chain.values.whiteners;
-            let is_known = done == 0
-                && self.design.guide.is_none()
-                && known.iter().all(|own| !own.slopes.is_empty());
-            let found = if is_known {
-                Some(self.with(&shapes, known.clone(), true))
-            } else {
-                self.guided(&shapes)?
+            let found = match self.known_slopes().filter(|_| done == 0) {
+                Some(known) => Some(self.with(&shapes, known.clone(), true)),
+                None => self.guided(&shapes)?,
             };
             let Some(found) = found else { break };
             let mut force = Matrix::from_fn(shapes.len(), 1, |k, _| found.gradient[k] + offset[k]);
@@ -192,10 +202,13 @@ impl<'a> Target<'a> {
             );
             if done == count {
                 let energy = 0.5 * dot(momentum.values(), momentum.values()) + before;
-                return Ok(self
-                    .exact(&shapes, found)?
-                    .map(|end| (end.log_density - energy, end))
-                    .map(|(ratio, end)| (shapes, end, ratio)));
+                let guided = found.whiteners.clone();
+                return Ok(self.exact(&shapes, found)?.map(|end| PathEnd {
+                    shapes,
+                    guided,
+                    exact: end.whiteners,
+                    log_ratio: end.log_density - energy,
+                }));
             }
             let mut velocity = momentum.clone();
             solve_lower_transposed(lower.view(), velocity.view_mut());
@@ -232,17 +245,19 @@ impl Update<Chain> for AllShapes<'_> {
         }
         let (momentum, typical) =
             (standard_normal(chain.shapes.len(), 1, &mut chain.rng), chain.tuning.log_step.exp());
+        let path = if design.shapes.are_all_shared() { SHARED_PATH } else { PATH };
         let (step, count) = (
             typical * chain.rng.random_range(0.6..1.2),
-            (PATH / typical).round().clamp(1.0, MOST_STEPS),
+            (path / typical).round().clamp(1.0, MOST_STEPS),
         );
         let mut acceptance = 0.0;
-        if let Some((shapes, found, log_ratio)) =
+        if let Some(PathEnd { shapes, guided, exact, log_ratio }) =
             Target::new(design, chain, state).travel(momentum, step, count as usize)?
         {
             acceptance = if log_ratio.is_nan() { 0.0 } else { log_ratio.min(0.0).exp() };
             if chain.rng.random::<f64>() < acceptance {
-                (chain.shapes, chain.values.whiteners) = (shapes, found.whiteners);
+                chain.guided = design.guide.is_some().then(|| (shapes.clone(), guided));
+                (chain.shapes, chain.values.whiteners) = (shapes, exact);
             }
         }
         if is_adapting {

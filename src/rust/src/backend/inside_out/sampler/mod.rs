@@ -13,6 +13,7 @@ mod graph_prior;
 mod hamiltonian;
 mod jumps;
 mod regressions;
+mod separable;
 mod tableau;
 mod updates;
 mod walk;
@@ -37,8 +38,10 @@ use std::sync::{Arc, OnceLock};
 
 /// Sweeps that climb towards the mode before a chain starts.
 const CLIMBS: usize = 8;
-/// The neighbours that guide the shapes of a dense geometry.
+/// The neighbours that guide the shapes of a dense geometry. Shapes that all variables share need
+/// fewer, since the guide's errors then average out.
 pub const GUIDING_NEIGHBOURS: usize = 25;
+const SHARED_NEIGHBOURS: usize = 12;
 
 struct Gibbs<'a> {
     design: &'a Design<'a>,
@@ -56,10 +59,11 @@ pub fn sample(
 ) -> Outcome<Vec<(ChainState, Draws)>> {
     let is_dear =
         matches!(geometry, Geometry::Dense(_)) && data.reference().len() > 2 * GUIDING_NEIGHBOURS;
-    let guide = is_dear.then(|| Geometry::new(data.reference(), GUIDING_NEIGHBOURS)).transpose()?;
+    let shapes = Shapes::new(data, layout);
+    let neighbours = if shapes.are_all_shared() { SHARED_NEIGHBOURS } else { GUIDING_NEIGHBOURS };
+    let guide = is_dear.then(|| Geometry::new(data.reference(), neighbours)).transpose()?;
     let design = &Design {
-        data,
-        shapes: Shapes::new(data, layout),
+        shapes,
         geometry,
         guide,
         graph_prior: rules

@@ -2,19 +2,23 @@
 
 use super::super::coupling::squares_of;
 use super::super::hidden::{Iterative, System};
-use super::super::values::whiten;
+use super::super::values::{common, whiten};
+use super::super::whitening::Triangle;
 use super::cells::Cells;
 use super::chain::{Chain, Design};
 use super::completing::round_count;
 use super::given::Given;
 use super::graph_prior::Learnt;
-use super::{regressions, wishart};
+use super::{regressions, separable, wishart};
 use crate::control::Outcome;
 use crate::mcmc::{ChainState, Update};
 use crate::random::stream;
 
 /// Of the cells and a learnt graph in an iteration. Very many variables have fewer.
 const MOST_TURNS: usize = 6;
+/// The separable model draws its hidden values at once in one iteration in this many. That frees the
+/// cells of variables that nearly repeat each other.
+const JOINT_PERIOD: usize = 16;
 
 /// Names the iteration's random stream.
 pub struct Begin<'a>(pub &'a Design<'a>);
@@ -28,13 +32,19 @@ impl Update<Chain> for Begin<'_> {
     }
 }
 
-/// All missing cells and coefficients at once.
+/// All missing cells and coefficients: at once, or in turns where that is far cheaper.
 pub struct HiddenValues<'a>(pub &'a Design<'a>);
 
 impl Update<Chain> for HiddenValues<'_> {
     fn update(&self, chain: &mut Chain, state: &mut ChainState) -> Outcome<()> {
         if self.0.rests(chain, state, false) {
             return Ok(());
+        }
+        let is_due = chain.climbing.is_some() || state.iteration.is_multiple_of(JOINT_PERIOD);
+        let shared = common(&chain.values.whiteners).filter(|_| !is_due);
+        if let Some(Triangle::Dense(weights)) = shared.map(|own| &own.weights) {
+            let turns = separable::Turns::new(&chain.data, weights, &chain.values.coupling)?;
+            return turns.update(&mut state.hidden, &mut chain.rng);
         }
         let system = System::new(&chain.data, &chain.values);
         Iterative::new(&system)?.update(&mut state.hidden, &mut chain.rng)

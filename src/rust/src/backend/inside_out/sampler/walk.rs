@@ -31,10 +31,7 @@ impl OwnShapes<'_> {
 impl Update<Chain> for OwnShapes<'_> {
     fn update(&self, chain: &mut Chain, state: &mut ChainState) -> Outcome<()> {
         let (shapes, count) = (&self.0.shapes, chain.values.whiteners.len());
-        if chain.climbing.is_some()
-            || self.0.rests(chain, state, true)
-            || (0..count).all(|i| self.0.shapes.own(i).is_empty())
-        {
+        if chain.climbing.is_some() || self.0.rests(chain, state, true) || shapes.are_all_shared() {
             return Ok(());
         }
         let proposed = self.propose(chain);

@@ -100,14 +100,7 @@ impl<'a, 'b, R: Rng> Sweep<'a, 'b, R> {
         });
         let mut entries =
             Matrix::from_fn(places.len(), 1, |a, _| -squares[(places[a].1, block[places[a].0])]);
-        let lower = cholesky(gram)?;
-        solve_lower(lower.view(), entries.view_mut());
-        for entry in entries.values_mut() {
-            let noise =
-                (1.0 - relaxation * relaxation).sqrt() * self.rng.sample::<f64, _>(StandardNormal);
-            *entry = (1.0 - relaxation) * *entry + noise;
-        }
-        solve_lower_transposed(lower.view(), entries.view_mut());
+        draw_from_precision(cholesky(gram)?.view(), &mut entries, relaxation, self.rng);
         for (entry, &(x, k)) in entries.values_mut().iter_mut().zip(&places) {
             *entry += relaxation * self.precision[(k, block[x])];
         }

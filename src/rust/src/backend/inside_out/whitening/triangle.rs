@@ -1,12 +1,14 @@
 //! A lower triangular matrix over the sites, dense or on nearest neighbours.
 
+use super::super::coupling::least_columns;
 use super::columns::Columns;
 use super::pattern::Pattern;
 use crate::kernel::Term;
-use crate::linalg::lanes::vectorised;
+use crate::linalg::lanes::{vectorised, LANES};
 use crate::linalg::wide::WIDE;
 use crate::linalg::*;
 use faer::{MatMut, MatRef};
+use rayon::prelude::*;
 use std::sync::Arc;
 
 /// A covariance with a sill of 1, and the directions in which to differentiate it. Each has a
@@ -151,6 +153,29 @@ impl Triangle {
         let mut out = vec![0.0; x.len()];
         self.multiply::<1>(x.as_chunks().0, out.as_chunks_mut().0);
         out
+    }
+
+    /// `W x`, for many columns.
+    pub fn times_all(&self, x: &Matrix) -> Matrix {
+        if let Self::Dense(lower) = self {
+            return product(lower.view(), x.view());
+        }
+        let (size, mut found) = (x.rows(), Matrix::scratch(x.rows(), x.cols()));
+        let batches = found
+            .values_mut()
+            .par_chunks_mut(LANES * size)
+            .zip(x.values().par_chunks(LANES * size));
+        batches.with_min_len(least_columns(LANES * size)).for_each(|(to, from)| {
+            let (mut given, mut out) = (Bundle::<LANES>::zeros(size), Bundle::<LANES>::zeros(size));
+            for (lane, column) in from.chunks(size).enumerate() {
+                given.iter_mut().zip(column).for_each(|(own, &value)| own[lane] = value);
+            }
+            self.multiply(&given, &mut out);
+            for (lane, column) in to.chunks_mut(size).enumerate() {
+                column.iter_mut().zip(out.iter()).for_each(|(value, own)| *value = own[lane]);
+            }
+        });
+        found
     }
 
     /// `W' x`
