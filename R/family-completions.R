@@ -121,8 +121,22 @@ with_typical_values <- function(fit, find_mode, run) {
   fit
 }
 
-# The surrogate stands for the posterior given that draw, which helps only if most values are known.
+# The surrogate stands for the posterior given that draw, which helps only if nearly all of each
+# variable's values are known.
 suits_surrogate <- function(fit) {
   cells <- fit$data$cells[!is.na(fit$data$cells$y), ]
-  mean(is_uncertain(cells, fit$families)) <= 0.25
+  all(tapply(is_uncertain(cells, fit$families), cells$variable, mean) < 0.2)
+}
+
+# Otherwise the parameters move mainly with the values in standard form, as if those were integrated
+# out. Expectation propagation gives the mode and the curvature of that posterior.
+marginal_mode <- function(fit, find_mode, run) {
+  optimise <- function(fit, found, iterations, detail) {
+    found <- find_mode(fit, start = found$mode, detail = detail)
+    c(found, list(estimate = c(found$numbers, found$coefficients)))
+  }
+  cells <- training_cells(fit)
+  search <- list(fit = with_first_sites(fit), found = fit$sampler$laplace)
+  search <- settle_sites(search, cells[uncertain_rows(cells), ], optimise, 6, run)
+  find_mode(search$fit, start = search$found$mode)
 }

@@ -51,6 +51,9 @@ fit_mcmc <- function(fit, settings, run) {
   } else if (!is.null(fit$sampler$laplace) && suits_surrogate(fit)) {
     fit <- with_surrogate(fit, run$threads, progress$update)
   }
+  if (!is.null(fit$sampler$laplace) && !suits_surrogate(fit) && fit$model == "response") {
+    fit$sampler$laplace <- marginal_mode(fit, find_mode, run)
+  }
   progress$finish()
   fit$draws <- array(
     0, c(0, settings$chains, nrow(fit$parameters)),

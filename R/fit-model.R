@@ -41,6 +41,7 @@ new_fit <- function(md, graph, covariance, priors, choices) {
   fit$order <- if (!is.null(fit$order)) place_fit_cells(fit)[names(fit$order)]
   if (anyNA(fit$learning$edge_prior)) {
     fit$learning$weights <- end_weights(fit)
+    fit$learning$densest <- densest_share(fit)
   }
   fit$priors <- resolve_priors(priors, fit)
   fit$pools <- resolve_pools(fit)

@@ -18,8 +18,11 @@
 #' factor is exactly 1 for forests, complete graphs and any cliques that meet in single variables.
 #'
 #' By default the share of edges is learnt. With \eqn{E} of the other \eqn{M - 1} free pairs joined,
-#' an edge has the prior odds \eqn{(E + 1) / (M - E)}, up to 1, times a weight for each of its ends.
-#' The weight is 1, except for a variable that nearly repeats another, such as one element by two
+#' an edge has the prior odds \eqn{(E + 1) / (M - E)}, up to a limit, times a weight for each of its
+#' ends. The limit is 1, or less where sites are few: the odds at which a variable expects one
+#' neighbour for every ten sites, or five neighbours if that is more.
+#'
+#' The weight is 1, except for a measurement that nearly repeats another, such as one element by two
 #' methods. Such a pair can share an edge in many ways that fit alike, and chains mix far
 #' better if it tends to have them all. So for a largest squared correlation \eqn{c} above 0.5 in
 #' the data, the weight is \eqn{1 / \sqrt{2 (1 - c)}}, up to 7. Give `edge_prior` for a prior
@@ -97,7 +100,8 @@ resolve_learning <- function(graph, md, any_graph) {
 rules_spec <- function(learning) {
   list(
     max_clique = learning$max_clique,
-    log_odds = stats::qlogis(learning$edge_prior), weights = learning[["weights"]],
+    log_odds = stats::qlogis(c(stats::na.omit(learning$edge_prior), learning$densest, 0.5)[1]),
+    weights = learning[["weights"]],
     required = graph_spec(learning$required),
     forbidden = graph_spec(learning$forbidden)
   )

@@ -34,8 +34,16 @@ end_weights <- function(fit) {
   cells <- training_cells(fit)
   slot <- place_fit_cells(fit)$slot
   y <- matrix(NA_real_, max(slot), nrow(fit$graph))
-  y[cbind(slot, cells$variable)] <- cells$y
+  # Two rare species can have the same counts by chance.
+  y[cbind(slot, cells$variable)] <- replace(cells$y, is_discrete(fit$families)[cells$variable], NA)
   r <- suppressWarnings(stats::cor(y, use = "pairwise.complete.obs"))
   r[is.na(r) | crossprod(!is.na(y)) < 30 | diag(ncol(y)) == 1] <- 0
   pmax(1, 1 / sqrt(2 * pmax(1 - apply(r^2, 1, max), 0.01)))
+}
+
+# That prior gives an edge at most this probability. Without a limit, many variables at few sites
+# fill half the graph with edges that the data cannot tell apart.
+densest_share <- function(fit) {
+  degree <- max(5, nrow(place_fit_cells(fit)$points) / 10)
+  min(0.5, degree / (nrow(fit$graph) - 1))
 }

@@ -47,8 +47,11 @@ normalising constant: that constant, over a product for the edges that stands fo
 factor is exactly 1 for forests, complete graphs and any cliques that meet in single variables.
 
 By default the share of edges is learnt. With \eqn{E} of the other \eqn{M - 1} free pairs joined,
-an edge has the prior odds \eqn{(E + 1) / (M - E)}, up to 1, times a weight for each of its ends.
-The weight is 1, except for a variable that nearly repeats another, such as one element by two
+an edge has the prior odds \eqn{(E + 1) / (M - E)}, up to a limit, times a weight for each of its
+ends. The limit is 1, or less where sites are few: the odds at which a variable expects one
+neighbour for every ten sites, or five neighbours if that is more.
+
+The weight is 1, except for a measurement that nearly repeats another, such as one element by two
 methods. Such a pair can share an edge in many ways that fit alike, and chains mix far
 better if it tends to have them all. So for a largest squared correlation \eqn{c} above 0.5 in
 the data, the weight is \eqn{1 / \sqrt{2 (1 - c)}}, up to 7. Give \code{edge_prior} for a prior

@@ -4,6 +4,7 @@
 #
 #   Rscript inst/bench/community.R mite        # counts: against Hmsc, meshed and a Gaussian fit
 #   Rscript inst/bench/community.R eucalypts   # presences: the same
+#   Rscript inst/bench/community.R factors     # mite with two factors, in the graphical Matern
 #   Rscript inst/bench/community.R BCI         # time and memory for 225 species at 50 sites
 #   Rscript inst/bench/community.R simulated   # and for 50 species at 2,500 sites
 
@@ -49,12 +50,11 @@ simulated <- function(n = 2500, q = 50) {
 }
 
 fit_community <- function(set, species = set$y,
-                          family = if (set$is_count) poisson() else binomial("probit"),
-                          graph = graph_learn(), ...) {
+                          family = if (set$is_count) poisson() else binomial("probit")) {
   set$data$species <- species
   announcing(ggp(
-    set$formula, set$data, ~ x + y, graph, covariance = cov_matern(cross = "inside_out"),
-    neighbors = 15, family = family, seed = 1, ...
+    set$formula, set$data, ~ x + y, graph_learn(), covariance = cov_matern(cross = "inside_out"),
+    neighbors = 15, family = family, seed = 1
   ))
 }
 
@@ -123,17 +123,31 @@ against_peers <- function(set, iterations) {
   }
 }
 
-at_size <- function(set, ...) {
-  time <- seconds(fit <- fit_community(set, ..., chains = 2, iter = 300))
+at_size <- function(set) {
+  time <- seconds(fit <- fit_community(set))
   print(fit)
   later <- seconds(found <- score(set, own_predictions(fit, set)))
-  report(seconds = time, "and to predict" = later, score = found, "peak MB" = peak_megabytes())
+  report(
+    seconds = time, "and to predict" = later, score = found, "peak MB" = peak_megabytes(),
+    "gap between chains" = chain_disagreement(fit)
+  )
+}
+
+# The graphical Matern, whose sampler is another.
+with_factors <- function(set) {
+  set$data$species <- set$y
+  time <- seconds(fit <- announcing(
+    ggp(set$formula, set$data, ~ x + y, graph_factor(2), family = poisson(), seed = 1)
+  ))
+  print(fit)
+  report(seconds = time, score = score(set, own_predictions(fit, set)))
 }
 
 switch(arguments[1],
   mite = against_peers(mite(), c(Hmsc = 6000, meshed = 15000)),
   eucalypts = against_peers(eucalypts(), c(Hmsc = 1000, meshed = 2500)),
-  BCI = at_size(barro_colorado(), graph = graph_learn(edge_prior = 0.01)),
+  factors = with_factors(mite()),
+  BCI = at_size(barro_colorado()),
   simulated = at_size(simulated()),
   stop("Unknown job.")
 )

@@ -93,3 +93,17 @@ test_that("species that are seen twice, never, or only where a covariate is high
     }
   }
 })
+
+test_that("the default prior on graphs stays sparse for many rare species at few sites", {
+  set.seed(6)
+  plots <- data.frame(random_sites(40))
+  plots$species <- matrix(rpois(40 * 60, 0.3), 40, dimnames = list(NULL, paste0("s", 1:60)))
+  plots$species[, 1:20] <- diag(40)[, rep(1:10, 2)]
+  fit <- quietly(ggp(
+    species ~ 1, plots, ~ x + y, graph_learn(), covariance = inside_out, neighbors = 5,
+    family = poisson(), chains = 2, iter = 40, seed = 1
+  ))
+  expect_equal(fit$learning$weights, rep(1, 60))
+  # It expects at most five neighbours.
+  expect_lt(mean(rowSums(edge_probabilities(fit))), 7)
+})

@@ -166,3 +166,18 @@ test_that("a pooled series of rain with a site effect is forecast, with one powe
   expect_true(all(draws >= 0) && mean(draws == 0) > 0.05 && mean(draws == 0) < 0.8)
   expect_lt(abs(mean(t(draws) <= predict(fit, tomorrow)$upper) - 0.975), 0.05)
 })
+
+test_that("the graphical Matern mixes when two fifths of two metals are censored", {
+  skip_if_not_installed("gstat")
+  place <- new.env()
+  utils::data("jura", package = "gstat", envir = place)
+  soil <- place$jura.pred[1:120, ]
+  for (metal in c("Cd", "Zn")) {
+    limit <- quantile(soil[[metal]], 0.4, names = FALSE)
+    soil[[metal]] <- censored(pmax(soil[[metal]], limit), soil[[metal]] < limit)
+  }
+  fit <- ggp(
+    cbind(Cd, Zn, Ni) ~ 1, soil, ~ Xloc + Yloc, graph_ar(1), family = family_lognormal(), seed = 1
+  )
+  expect_gt(min(summary(fit)$ess_bulk), 150)
+})

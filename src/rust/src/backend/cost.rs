@@ -2,7 +2,7 @@
 
 use super::interface::Settings;
 use crate::graph::{Decomposition, Graph};
-use crate::mcmc::surrogate_numbers;
+use crate::mcmc::{standard_moves, surrogate_numbers};
 use crate::model::Source;
 
 /// Estimates allow this much for the allocator and for what they leave out.
@@ -128,7 +128,8 @@ impl Problem {
         let counts = source.inputs.iter().map(|input| {
             let seen = (1.0 - held_out) * input.slots.len() as f64;
             // To redraw a variable's uncertain values costs about as much as to integrate them all.
-            let is_freed = input.response.is_some() && matches!(job, Job::Sample { .. });
+            let is_freed =
+                input.response.is_some() && matches!(job, Job::Prepare { .. } | Job::Sample { .. });
             let noisy = if input.noisy || is_freed { seen } else { 0.0 };
             let soft = input.variances.iter().filter(|&&own| own > 0.0).count() as f64;
             let free = sites as f64 - seen + noisy.max(soft.min(seen));
@@ -155,6 +156,13 @@ impl Problem {
     /// The probes of each iterative prediction, for at least this many in all.
     pub fn probes(&self, total: usize) -> usize {
         total.div_ceil(self.draws).max(7)
+    }
+
+    /// How many moves with its values in standard form a variable has in an iteration, on average.
+    pub fn standard_moves(&self) -> f64 {
+        let count =
+            |own: &Counts| standard_moves(own.uncertain as f64 / own.noisy.max(1.0)).len() as f64;
+        self.sum(count) / self.variables.len() as f64
     }
 
     pub fn sum(&self, of: impl Fn(&Counts) -> f64) -> f64 {

@@ -111,6 +111,10 @@ impl Group {
     pub fn coordinates(&self) -> impl Iterator<Item = usize> + '_ {
         self.leaders.iter().chain(&self.followers).copied()
     }
+
+    pub fn is_of(&self, variable: usize) -> bool {
+        self.integrated == [variable]
+    }
 }
 
 /// How slowly a variable will mix: the spread of its nugget's share, whose tail is long,

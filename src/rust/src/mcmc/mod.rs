@@ -22,3 +22,4 @@ pub use proposal::Laplace;
 pub use stage::Stage;
 pub use state::{ChainState, Draws, Settings};
 pub use surrogate::{surrogate_numbers, train, SurrogateFit};
+pub use updates::standard_moves;

@@ -164,6 +164,11 @@ impl Tuning {
         }
     }
 
+    /// With another length of step, of at most 1.
+    pub fn with_step(&self, step: f64) -> Self {
+        Self { log_step: step.ln().min(0.0), ..self.clone() }
+    }
+
     /// A step with the spread of the conditional.
     pub fn scatter(&self, rng: &mut impl Rng) -> Matrix {
         product(self.root.view(), standard_normal(self.root.rows(), 1, rng).view())

@@ -54,6 +54,7 @@ pub fn mode(arguments: &Value) -> Outcome<Value> {
     let mode = mle::posterior_mode(&model, &layout, earlier, read::detail(arguments))?;
     Ok(fields([
         ("numbers", layout.at(&mode.coordinates).numbers().into()),
+        ("coefficients", mode.coefficients.into()),
         ("mode", mode.coordinates.into()),
         ("curvature", triplets(mode.curvature.entries())),
         ("information", triplets(mode.information.entries())),

@@ -247,7 +247,9 @@ fn every_back_end_samples_near_the_mode() {
         let stage = case
             .stage()
             .unwrap_or_else(|| core().unwrap().general().unwrap().stage(parts(), case.layout()));
-        let mode = mle::posterior_mode(&stage.model, &stage.layout, None, true).unwrap();
+        let mode =
+            mle::posterior_mode(&stage.model, &stage.layout, None, crate::mle::Detail::Uncertainty)
+                .unwrap();
         let expected = stage.layout.at(&mode.coordinates).numbers();
         let laplace = Laplace {
             mode: mode.coordinates,

@@ -118,7 +118,7 @@ pub fn cost(problem: &Problem, job: Job) -> Result<Cost, Limit> {
         Job::Prepare { surrogate } => {
             parts.optimising(problem, problem.surrogate(surrogate), 250.0)
         }
-        Job::Sample { .. } => parts.keeping(0.0, 0.8),
+        Job::Sample { .. } => parts.keeping(0.0, 0.8 + 1.5 * problem.standard_moves()),
         Job::Predict { joins: false } => parts.passing(2.0, 1.5),
         Job::Predict { joins: true } => parts.keeping(0.0, 1.5),
         Job::Draw { away, joined, together } => {

@@ -76,7 +76,7 @@ pub fn cost(problem: &Problem, job: Job) -> Result<Cost, Limit> {
             let (numbers, work, is_iterative) = posterior(4.0, SEARCH_PROBES[1], FOR_SEARCH);
             (
                 numbers.max(each + 2.0 * block.0) + each,
-                work + 4.0 * (operations + block.1 * q),
+                work + (4.0 + 2.0 * problem.standard_moves()) * (operations + block.1 * q),
                 is_iterative,
             )
         }

@@ -13,7 +13,7 @@ use rand::Rng;
 
 /// Sweeps and steps cost the square of the sites, and the conditional their cube.
 const SWEEPS: usize = 6;
-const STEPS: usize = 4;
+const STEPS: usize = 6;
 
 pub struct Freed {
     /// Given any site effect.

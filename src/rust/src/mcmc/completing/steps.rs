@@ -13,9 +13,11 @@ pub enum Kind {
     Shapes,
     Edges,
     Exponent,
+    /// Its block of the general sampler, by that block's own proposal.
+    Guided,
 }
 
-const KINDS: usize = 5;
+const KINDS: usize = 6;
 
 pub struct Steps<'a> {
     /// By variable and kind.

@@ -7,6 +7,7 @@ mod jumps;
 mod patches;
 mod pools;
 
+pub use completion::standard_moves;
 pub use effect::effect_block;
 
 use super::chain::{Chain, Design};

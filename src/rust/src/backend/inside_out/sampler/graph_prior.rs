@@ -22,7 +22,7 @@ pub struct GraphPrior {
 
 impl GraphPrior {
     /// With `weights`, an edge has the odds that a uniform prior on the share of edges gives it, up
-    /// to 1, times the weights of its ends.
+    /// to the rules' own, times the weights of its ends.
     pub fn new(rules: &Rules, delta: f64) -> Self {
         let size = rules.size();
         let is_free = |(i, j): (usize, usize)| {
@@ -33,7 +33,7 @@ impl GraphPrior {
             None => (vec![0.0; size], vec![rules.log_odds; free.len()]),
             Some(own) => {
                 let odds = |others: usize| {
-                    ((others + 1) as f64 / (free.len() - others) as f64).ln().min(0.0)
+                    ((others + 1) as f64 / (free.len() - others) as f64).ln().min(rules.log_odds)
                 };
                 (own.iter().map(|x| x.ln()).collect(), (0..free.len()).map(odds).collect())
             }
