@@ -129,7 +129,8 @@ suits_surrogate <- function(fit) {
 }
 
 # Otherwise the parameters move mainly with the values in standard form, as if those were integrated
-# out. Expectation propagation gives the mode and the curvature of that posterior.
+# out. Expectation propagation gives the mode and the curvature of that posterior. They only guide
+# proposals, so if it fails the fit keeps those that it has.
 marginal_mode <- function(fit, find_mode, run) {
   optimise <- function(fit, found, iterations, detail) {
     found <- find_mode(fit, start = found$mode, detail = detail)
@@ -137,6 +138,9 @@ marginal_mode <- function(fit, find_mode, run) {
   }
   cells <- training_cells(fit)
   search <- list(fit = with_first_sites(fit), found = fit$sampler$laplace)
-  search <- settle_sites(search, cells[uncertain_rows(cells), ], optimise, 6, run)
-  find_mode(search$fit, start = search$found$mode)
+  keep <- function(error) fit$sampler$laplace
+  tryCatch({
+    search <- settle_sites(search, cells[uncertain_rows(cells), ], optimise, 6, run)
+    find_mode(search$fit, start = search$found$mode)
+  }, stitchgp_numerical = keep, stitchgp_size = keep)
 }

@@ -58,7 +58,7 @@ log_lik.ggp <- function(object, ..., ndraws = NULL, seed = NULL, threads = NULL,
   )
 }
 
-# The core's `values` for each observation given the others, and their `rows` of the training `cells`.
+# The core's `values` for each observation given the others, and their `rows` among the `cells`.
 leave_each_out <- function(fit, cells, parameters, seed, run, ...) {
   rows <- which(!is.na(cells$y))
   count <- ncol(parameters)

@@ -38,8 +38,7 @@ use std::sync::{Arc, OnceLock};
 
 /// Sweeps that climb towards the mode before a chain starts.
 const CLIMBS: usize = 8;
-/// The neighbours that guide the shapes of a dense geometry. Shapes that all variables share need
-/// fewer, since the guide's errors then average out.
+/// The neighbours that guide the shapes of a dense geometry; and if all variables share those.
 pub const GUIDING_NEIGHBOURS: usize = 25;
 const SHARED_NEIGHBOURS: usize = 12;
 
