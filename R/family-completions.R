@@ -107,30 +107,29 @@ censored_draws <- function(plan, fit) {
 
 # The general sampler's proposals come from Gaussian data, for which a draw of the values stands.
 # That draw and the mode improve in turn.
-with_typical_values <- function(fit, find_mode, run) {
+with_typical_values <- function(fit, find_mode, run, with_curvature) {
   for (round in 1:3) {
     numbers <- cbind(fit$sampler$laplace$numbers)
     values <- complete_values(
       fit, model_spec(fit), numbers, c(19, 1), run, fit$sampler$settings$seed
     )
     fit$working <- list(y = as.vector(values), variance = 0)
-    fit$sampler$laplace <- find_mode(
-      fit, start = fit$sampler$laplace$mode, detail = if (round < 3) "estimates"
-    )
+    detail <- if (round < 3 || !with_curvature) "estimates"
+    fit$sampler$laplace <- find_mode(fit, start = fit$sampler$laplace$mode, detail = detail)
   }
   fit
 }
 
-# The surrogate stands for the posterior given that draw, which helps only if nearly all of each
-# variable's values are known.
-suits_surrogate <- function(fit) {
+# Whether some variable has so many uncertain values that its parameters move with those in standard
+# form. A surrogate stands for the posterior given one draw of the values, and is then of no help.
+has_standard_moves <- function(fit) {
   cells <- fit$data$cells[!is.na(fit$data$cells$y), ]
-  all(tapply(is_uncertain(cells, fit$families), cells$variable, mean) < 0.2)
+  share <- max(tapply(is_uncertain(cells, fit$families), cells$variable, mean))
+  call_core("standard_moves", list(share = share)) > 0
 }
 
-# Otherwise the parameters move mainly with the values in standard form, as if those were integrated
-# out. Expectation propagation gives the mode and the curvature of that posterior. They only guide
-# proposals, so if it fails the fit keeps those that it has.
+# Those moves go as if the values were integrated out. Expectation propagation gives the mode and
+# the curvature of that posterior. They only guide proposals, so if it fails the typical values do.
 marginal_mode <- function(fit, find_mode, run) {
   optimise <- function(fit, found, iterations, detail) {
     found <- find_mode(fit, start = found$mode, detail = detail)
@@ -138,9 +137,9 @@ marginal_mode <- function(fit, find_mode, run) {
   }
   cells <- training_cells(fit)
   search <- list(fit = with_first_sites(fit), found = fit$sampler$laplace)
-  keep <- function(error) fit$sampler$laplace
+  typical <- function(error) find_mode(fit, start = fit$sampler$laplace$mode)
   tryCatch({
     search <- settle_sites(search, cells[uncertain_rows(cells), ], optimise, 6, run)
     find_mode(search$fit, start = search$found$mode)
-  }, stitchgp_numerical = keep, stitchgp_size = keep)
+  }, stitchgp_numerical = typical, stitchgp_size = typical)
 }

@@ -44,15 +44,11 @@ fit_mcmc <- function(fit, settings, run) {
   )
   if (has_uncertain_cells(fit)) {
     fit$sampler$completion_period <- completion_period(fit, settings)
-    if (!is.null(fit$sampler$laplace)) fit <- with_typical_values(fit, find_mode, run)
   }
-  if (!is.null(fit$learning)) {
-    fit <- start_learning(fit, find_mode, run$threads)
-  } else if (!is.null(fit$sampler$laplace) && suits_surrogate(fit)) {
-    fit <- with_surrogate(fit, run$threads, progress$update)
-  }
-  if (!is.null(fit$sampler$laplace) && !suits_surrogate(fit) && fit$model == "response") {
-    fit$sampler$laplace <- marginal_mode(fit, find_mode, run)
+  if (!is.null(laplace)) {
+    fit <- with_proposals(fit, find_mode, run, progress$update)
+  } else if (!is.null(fit$learning)) {
+    fit$sampler$learner <- list(rules = rules_spec(fit$learning))
   }
   progress$finish()
   fit$draws <- array(
@@ -60,6 +56,24 @@ fit_mcmc <- function(fit, settings, run) {
     list(NULL, NULL, fit$parameters$name)
   )
   continue_chains(fit, run)
+}
+
+# What guides a sampler that starts from the mode.
+with_proposals <- function(fit, find_mode, run, progress) {
+  is_standard <- has_standard_moves(fit)
+  is_marginal <- is_standard && fit$model == "response"
+  if (has_uncertain_cells(fit)) {
+    fit <- with_typical_values(fit, find_mode, run, with_curvature = !is_marginal)
+  }
+  if (!is.null(fit$learning)) {
+    fit <- start_learning(fit, find_mode, run$threads)
+  } else if (!is_standard) {
+    fit <- with_surrogate(fit, run$threads, progress)
+  }
+  if (is_marginal) {
+    fit$sampler$laplace <- marginal_mode(fit, find_mode, run)
+  }
+  fit
 }
 
 # Trains the surrogate of the posterior that guides the proposals, where one helps.

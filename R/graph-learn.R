@@ -100,7 +100,7 @@ resolve_learning <- function(graph, md, any_graph) {
 rules_spec <- function(learning) {
   list(
     max_clique = learning$max_clique,
-    log_odds = stats::qlogis(c(stats::na.omit(learning$edge_prior), learning$densest, 0.5)[1]),
+    log_odds = stats::qlogis(c(stats::na.omit(learning$edge_prior), learning$densest)[1]),
     weights = learning[["weights"]],
     required = graph_spec(learning$required),
     forbidden = graph_spec(learning$forbidden)
@@ -124,13 +124,8 @@ largest_graph <- function(fit) {
 # Chooses the starting graph, and sets the screen that proposes jumps. The screen
 # fills gaps in the data by a fit, so the two improve in turn: from the required
 # edges to a maximum spanning forest, and from that to the screen's best graph.
-# A sampler that needs no mode needs no screen either.
 start_learning <- function(fit, find_mode, threads) {
   given <- list(rules = rules_spec(fit$learning), seed = fit$sampler$settings$seed)
-  if (is.null(fit$sampler$laplace)) {
-    fit$sampler$learner <- given["rules"]
-    return(fit)
-  }
   given$basis <- backend_of(fit)$screen_basis(model_spec(fit)$data$reference)
   screen <- function(fit, suggest) {
     asked <- list(coordinates = fit$sampler$laplace$mode, suggest = suggest)

@@ -72,20 +72,30 @@ impl SparseRows {
         let size = transposed.ends.len();
         let (mut starts, mut rows, mut values) = (vec![0], Vec::new(), Vec::new());
         let (mut sums, mut visited) = (vec![0.0; size], vec![usize::MAX; size]);
+        // With its entries in order, a row's part in the lower triangle is what follows its cursor.
+        let (sorted, mut found) = (transposed.transposed(self.count()), vec![0; size + 1]);
+        let mut cursors = [&[0], &sorted.ends[..]].concat();
         for j in 0..size {
+            let mut count = 0;
             for (row, weight) in transposed.row(j) {
-                for (i, value) in self.row(row).filter(|&(i, _)| i >= j) {
-                    if std::mem::replace(&mut visited[i], j) != j {
-                        rows.push(i);
-                    }
+                while (sorted.columns[cursors[row]] as usize) < j {
+                    cursors[row] += 1;
+                }
+                let later = cursors[row]..sorted.ends[row];
+                for (&i, value) in sorted.columns[later.clone()].iter().zip(&sorted.values[later]) {
+                    let i = i as usize;
+                    found[count] = i;
+                    count += usize::from(std::mem::replace(&mut visited[i], j) != j);
                     sums[i] += weight * value;
                 }
             }
-            rows[starts[j]..].sort_unstable();
-            values.extend(rows[starts[j]..].iter().map(|&i| std::mem::take(&mut sums[i])));
+            found[..count].sort_unstable();
+            rows.extend(&found[..count]);
+            values.extend(found[..count].iter().map(|&i| std::mem::take(&mut sums[i])));
             starts.push(rows.len());
             proceed()?;
         }
+        drop(sorted);
         let pattern = SymbolicSparseColMatRef::new_checked(size, size, &starts, None, &rows);
         SparseCholesky::new(SparseColMatRef::new(pattern, &values), memory)
     }

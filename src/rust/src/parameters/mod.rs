@@ -11,5 +11,5 @@ mod source;
 pub use hierarchy::{Deviation, Hierarchy, Solved};
 pub use layout::{Layout, Nugget, Options, Owner, Position, Role, Slots};
 pub use pool::{log_series_density, Member, Pool, PoolSlots, PoolTerm};
-pub use prior::{log_correlation_density, CorrelationSet, Prior, Priors};
+pub use prior::{CorrelationDensity, CorrelationSet, Prior, Priors};
 pub use source::{Autoregression, Correlations, FixedParameters, Marginal, Parameters};

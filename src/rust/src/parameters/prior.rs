@@ -110,8 +110,7 @@ pub struct CorrelationSet {
     pub size: usize,
     pub sign: f64,
     pub delta: f64,
-    /// The log density of the identity.
-    log_peak: f64,
+    density: CorrelationDensity,
 }
 
 impl CorrelationSet {
@@ -126,21 +125,21 @@ impl CorrelationSet {
     }
 
     pub fn powers(&self) -> (f64, f64) {
-        powers(self.delta, self.size)
+        self.density.powers
     }
 
     /// With the Jacobian of tanh. Over cliques less separators each edge counts once.
     pub fn log_density(&self, position: &Position) -> f64 {
         if let (2, &[k]) = (self.size, &self.coordinates[..]) {
             let margin = Prior::Correlation { delta: self.delta };
-            return self.sign * (self.log_peak + margin.log_density(position.get(k)));
+            return self.sign * (self.density.log_peak + margin.log_density(position.get(k)));
         }
         let Some((log_determinant, inverse)) = self.invert(position) else {
             return f64::NEG_INFINITY;
         };
         let jacobian: f64 =
             self.coordinates.iter().map(|&k| -2.0 * position.get(k).cosh().ln()).sum();
-        self.sign * (from_peak(self.log_peak, self.delta, log_determinant, &inverse) + jacobian)
+        self.sign * (self.density.log_at(log_determinant, log_diagonal(&inverse)) + jacobian)
     }
 }
 
@@ -153,18 +152,29 @@ fn powers(delta: f64, size: usize) -> (f64, f64) {
 /// The log density of an inverse Wishart's correlations at the identity.
 fn log_peak(delta: f64, size: usize) -> f64 {
     let each = powers(delta, size).1;
-    let gammas: f64 = (0..size).map(|j| ln_gamma(-each) - ln_gamma(-each - j as f64 / 2.0)).sum();
-    gammas - (size * (size - 1)) as f64 / 4.0 * std::f64::consts::PI.ln()
+    let gammas: f64 = (1..size).map(|j| ln_gamma(-each - j as f64 / 2.0)).sum();
+    (size as f64 - 1.0) * ln_gamma(-each)
+        - gammas
+        - (size * (size - 1)) as f64 / 4.0 * std::f64::consts::PI.ln()
 }
 
-fn from_peak(log_peak: f64, delta: f64, log_determinant: f64, inverse: &Matrix) -> f64 {
-    let (whole, each) = powers(delta, inverse.rows());
-    log_peak + whole * log_determinant + each * log_diagonal(inverse)
+/// Their normalised density, for matrices of one size.
+#[derive(Clone, Copy)]
+pub struct CorrelationDensity {
+    powers: (f64, f64),
+    log_peak: f64,
 }
 
-/// Their normalised density anywhere.
-pub fn log_correlation_density(delta: f64, log_determinant: f64, inverse: &Matrix) -> f64 {
-    from_peak(log_peak(delta, inverse.rows()), delta, log_determinant, inverse)
+impl CorrelationDensity {
+    pub fn new(delta: f64, size: usize) -> Self {
+        let log_peak = if size < 2 { 0.0 } else { log_peak(delta, size) };
+        Self { powers: powers(delta, size), log_peak }
+    }
+
+    /// From the logs of the determinant, and of the product of the inverse's diagonal.
+    pub fn log_at(&self, log_determinant: f64, log_diagonal: f64) -> f64 {
+        self.log_peak + self.powers.0 * log_determinant + self.powers.1 * log_diagonal
+    }
 }
 
 impl Layout {
@@ -181,8 +191,8 @@ impl Layout {
             let free = |(edge, entry)| Some((self.edges[&edge][kind]?, entry));
             let (coordinates, entries) = pairs(set).zip(pairs(&places)).filter_map(free).unzip();
             let delta = self.priors.delta[kind];
-            let log_peak = log_peak(delta, set.len());
-            CorrelationSet { coordinates, entries, size: set.len(), sign, delta, log_peak }
+            let density = CorrelationDensity::new(delta, set.len());
+            CorrelationSet { coordinates, entries, size: set.len(), sign, delta, density }
         };
         (0..kinds).map(of_kind).collect()
     }

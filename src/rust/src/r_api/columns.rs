@@ -4,10 +4,10 @@ use super::read;
 use super::value::Value;
 use crate::backend::Backend;
 use crate::control::Outcome;
-use crate::model::{Completion, Source};
+use crate::model::{Completion, Data};
 use crate::parameters::FixedParameters;
 use rayon::prelude::*;
-use std::borrow::Cow;
+
 use std::sync::Arc;
 
 pub fn all(arguments: &Value) -> Vec<usize> {
@@ -32,40 +32,27 @@ pub fn map<T: Send>(
 pub struct Backends<'a> {
     arguments: &'a Value,
     pub common: Arc<dyn Backend>,
-    source: Source,
+    data: Arc<Data>,
 }
 
 impl<'a> Backends<'a> {
     pub fn new(arguments: &'a Value) -> Outcome<Self> {
-        let source = read::source(&arguments["data"]);
-        Ok(Self {
-            arguments,
-            common: read::with_source(&arguments["data"], source.clone())?,
-            source,
-        })
+        let data = Arc::new(Data::new(read::source(&arguments["data"])));
+        Ok(Self { arguments, common: read::with_data(&arguments["data"], data.clone())?, data })
     }
 
-    pub fn source(&self, j: usize) -> Cow<'_, Source> {
+    pub fn with_data(&self, j: usize) -> Outcome<(Arc<dyn Backend>, Arc<Data>)> {
         let Some(all) = self.arguments.find("completions") else {
-            return Cow::Borrowed(&self.source);
+            return Ok((self.common.clone(), self.data.clone()));
         };
         let own = |name: &str| all.find(name).map_or_else(Vec::new, |own| own.column(j).to_vec());
-        Cow::Owned(
-            self.source
-                .completed(&Completion { values: own("values"), exponents: own("exponents") }),
-        )
-    }
-
-    /// That of a column's `source`.
-    pub fn with(&self, source: Cow<Source>) -> Outcome<Arc<dyn Backend>> {
-        match source {
-            Cow::Borrowed(_) => Ok(self.common.clone()),
-            Cow::Owned(own) => read::with_source(&self.arguments["data"], own),
-        }
+        let completion = Completion { values: own("values"), exponents: own("exponents") };
+        let data = Arc::new(Data::new(self.data.source.completed(&completion)));
+        Ok((read::with_data(&self.arguments["data"], data.clone())?, data))
     }
 
     pub fn of(&self, j: usize) -> Outcome<Arc<dyn Backend>> {
-        self.with(self.source(j))
+        Ok(self.with_data(j)?.0)
     }
 }
 

@@ -129,9 +129,10 @@ fn left_out(source: &Source, found: Vec<LeftOut>) -> Vec<(Evidence, Normal)> {
 pub fn leave_one_out(arguments: &Value) -> Outcome<Value> {
     let backends = columns::Backends::new(arguments)?;
     let work = |j: usize, parameters: &FixedParameters| -> Outcome<Vec<f64>> {
-        let (source, mut rng) = (backends.source(j), stream(&[arguments["seed"].seed(), j as u64]));
-        let found = backends.with(source.clone())?.leave_one_out(parameters, &mut rng)?;
-        let all = left_out(&source, found).into_iter();
+        let (backend, data) = backends.with_data(j)?;
+        let found = backend
+            .leave_one_out(parameters, &mut stream(&[arguments["seed"].seed(), j as u64]))?;
+        let all = left_out(&data.source, found).into_iter();
         report_step();
         Ok(match arguments.find("ranks") {
             Some(_) => all.flat_map(|(evidence, prior)| evidence.ranks(prior)).collect(),

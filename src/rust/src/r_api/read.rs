@@ -159,13 +159,13 @@ pub fn source(value: &Value) -> Source {
 
 /// The back end of some data.
 pub fn data(value: &Value) -> Outcome<Arc<dyn Backend>> {
-    with_source(value, source(value))
+    with_data(value, Arc::new(Data::new(source(value))))
 }
 
-/// The same with other values.
-pub fn with_source(value: &Value, source: Source) -> Outcome<Arc<dyn Backend>> {
+/// The same with its data at hand, or with other values.
+pub fn with_data(value: &Value, data: Arc<Data>) -> Outcome<Arc<dyn Backend>> {
     let (entry, settings) = backend(value);
-    (entry.build)(Arc::new(Data::new(source)), settings)
+    (entry.build)(data, settings)
 }
 
 /// Column `j` of the parameters.

@@ -50,6 +50,9 @@ pub fn run(task: &str, arguments: &Value) -> Outcome<Value> {
         "schema" => Ok(description::schema()),
         "free_numbers" => Ok(description::free_numbers(arguments)),
         "kernel" => Ok(description::kernel(arguments)),
+        "standard_moves" => {
+            Ok(crate::mcmc::standard_moves(arguments["share"].number()).len().into())
+        }
         "cost" => Ok(description::cost(arguments)),
         "tilt" => families::tilt(arguments),
         "observe" => Ok(families::observe(arguments)),

@@ -3,7 +3,7 @@
 use super::super::coupling::Coupling;
 use super::super::shapes::Shapes;
 use super::super::values::Values;
-use super::super::whitening::{Geometry, Whiteners};
+use super::super::whitening::Geometry;
 use super::graph_prior::GraphPrior;
 use crate::control::{Failure, Outcome};
 use crate::graph::Graph;
@@ -43,8 +43,6 @@ pub struct Chain {
     pub data: Arc<Data>,
     pub shapes: Vec<f64>,
     pub values: Values,
-    /// Some shapes that it has had, and the guide's whiteners there.
-    pub guided: Option<(Vec<f64>, Whiteners)>,
     pub tuning: Tuning,
     pub rng: Pcg64,
     /// Before the chain starts, how far edges trust the likelihood. The shapes then take Newton's
@@ -99,7 +97,7 @@ impl Design<'_> {
             data: self.shapes.data.clone(),
             shapes,
             values,
-            guided: None,
+
             tuning,
             rng: stream(&[]),
             climbing: None,

@@ -42,13 +42,6 @@ struct Found {
     gradient: Vec<f64>,
 }
 
-struct PathEnd {
-    shapes: Vec<f64>,
-    guided: Whiteners,
-    exact: Whiteners,
-    log_ratio: f64,
-}
-
 impl<'a> Target<'a> {
     fn new(design: &'a Design, chain: &'a Chain, state: &'a ChainState) -> Self {
         let covariance = chain.values.coupling.covariance();
@@ -172,17 +165,17 @@ impl<'a> Target<'a> {
 
     /// The whiteners that give the forces at the chain's present point, if they are at hand.
     fn known_slopes(&self) -> Option<&Whiteners> {
-        let Chain { shapes, values, guided, .. } = self.chain;
-        match self.design.guide {
-            Some(_) => guided.as_ref().filter(|own| own.0 == *shapes).map(|own| &own.1),
-            None => {
-                Some(&values.whiteners).filter(|all| all.iter().all(|own| !own.slopes.is_empty()))
-            }
-        }
+        let all = &self.chain.values.whiteners;
+        (self.design.guide.is_none() && all.iter().all(|own| !own.slopes.is_empty())).then_some(all)
     }
 
-    /// After `count` leapfrog steps.
-    fn travel(&self, mut momentum: Matrix, step: f64, count: usize) -> Outcome<Option<PathEnd>> {
+    /// The shapes after `count` leapfrog steps, their exact whiteners and the log ratio of the test.
+    fn travel(
+        &self,
+        mut momentum: Matrix,
+        step: f64,
+        count: usize,
+    ) -> Outcome<Option<(Vec<f64>, Whiteners, f64)>> {
         let (mut shapes, Tuning { lower, offset, .. }) =
             (self.chain.shapes.clone(), &self.chain.tuning);
         let before = self.with(&shapes, self.chain.values.whiteners.clone(), false).log_density
@@ -202,13 +195,8 @@ impl<'a> Target<'a> {
             );
             if done == count {
                 let energy = 0.5 * dot(momentum.values(), momentum.values()) + before;
-                let guided = found.whiteners.clone();
-                return Ok(self.exact(&shapes, found)?.map(|end| PathEnd {
-                    shapes,
-                    guided,
-                    exact: end.whiteners,
-                    log_ratio: end.log_density - energy,
-                }));
+                let end = self.exact(&shapes, found)?;
+                return Ok(end.map(|end| (shapes, end.whiteners, end.log_density - energy)));
             }
             let mut velocity = momentum.clone();
             solve_lower_transposed(lower.view(), velocity.view_mut());
@@ -251,12 +239,11 @@ impl Update<Chain> for AllShapes<'_> {
             (path / typical).round().clamp(1.0, MOST_STEPS),
         );
         let mut acceptance = 0.0;
-        if let Some(PathEnd { shapes, guided, exact, log_ratio }) =
+        if let Some((shapes, exact, log_ratio)) =
             Target::new(design, chain, state).travel(momentum, step, count as usize)?
         {
             acceptance = if log_ratio.is_nan() { 0.0 } else { log_ratio.min(0.0).exp() };
             if chain.rng.random::<f64>() < acceptance {
-                chain.guided = design.guide.is_some().then(|| (shapes.clone(), guided));
                 (chain.shapes, chain.values.whiteners) = (shapes, exact);
             }
         }

@@ -12,11 +12,44 @@ use crate::linalg::*;
 use crate::mcmc::learn::{Change, Rules};
 use rand::{Rng, RngExt};
 use rand_distr::{Distribution, StudentT};
-use statrs::distribution::{Continuous, StudentsT};
 
+/// Of the Student t that proposes an edge, and its log density at zero.
 const FREEDOM: f64 = 8.0;
+const STUDENT_PEAK: f64 = -0.950_108_612_150_231;
 
 impl Between {
+    /// The log prior with an edge over that without it. `set` has the common neighbours, of which
+    /// `lower` is the factor, and then the ends. These have the `weights` and the standard deviations
+    /// `left` of their regressions on them, which give each inverse's diagonal.
+    fn edge_prior(
+        &self,
+        set: &[usize],
+        (lower, weights): (&Matrix, &Matrix),
+        left: [f64; 2],
+        partial: f64,
+    ) -> f64 {
+        let (size, inverse) = (lower.rows(), invert_factored(lower.view()));
+        let (variance, rest) =
+            (|a: usize| self.covariance[(set[a], set[a])], 1.0 - partial * partial);
+        let common = 2.0 * log_diagonal(lower) - (0..size).map(|a| variance(a).ln()).sum::<f64>();
+        let ends = [0, 1].map(|end| (left[end].powi(2) / variance(size + end)).ln());
+        // Of the common neighbours, of those with each end, and of the whole set.
+        let mut diagonals = [0.0, -ends[0], -ends[1], -ends[0] - ends[1] - 2.0 * rest.ln()];
+        for a in 0..size {
+            let [x, y] = [0, 1].map(|end| weights[(a, end)] / left[end]);
+            let added = [0.0, x * x, y * y, (x * x + y * y - 2.0 * partial * x * y) / rest];
+            for (sum, more) in diagonals.iter_mut().zip(added) {
+                *sum += (variance(a) * (inverse[(a, a)] + more)).ln();
+            }
+        }
+        let one_end =
+            |end: usize| self.priors[size + 1].log_at(common + ends[end], diagonals[1 + end]);
+        self.priors[size + 2].log_at(common + ends[0] + ends[1] + rest.ln(), diagonals[3])
+            + self.priors[size].log_at(common, diagonals[0])
+            - one_end(0)
+            - one_end(1)
+    }
+
     /// The log of the posterior with an edge, over that without it times the density of
     /// proposing it. The edge's covariance is drawn if `rng` is given.
     fn edge_weight(
@@ -60,13 +93,11 @@ impl Between {
                 - first
                 - second);
         let width = left[0] * left[1] / (self.covariance[(i, i)] * self.covariance[(j, j)]).sqrt();
-        let proposal = StudentsT::new(centre, spread, FREEDOM).ok()?.ln_pdf(partial.atanh())
-            - (rest * width).ln();
-
-        let prior = |set: &[usize]| self.log_set_prior(set, given.delta);
-        let prior = prior(&set)? + prior(common)?
-            - prior(&set[..=size])?
-            - prior(&[common, &[j]].concat())?;
+        let proposal = STUDENT_PEAK
+            - (FREEDOM + 1.0) / 2.0
+                * (((partial.atanh() - centre) / spread).powi(2) / FREEDOM).ln_1p()
+            - (spread * rest * width).ln();
+        let prior = self.edge_prior(&set, (&lower, &weights), left, partial);
         Some(trust * likelihood + prior - proposal).filter(|weight| weight.is_finite())
     }
 
@@ -112,5 +143,17 @@ impl Between {
             }
         }
         Ok(counts)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use statrs::distribution::{Continuous, StudentsT};
+
+    #[test]
+    fn the_proposal_is_normalised() {
+        let peak = StudentsT::new(0.0, 1.0, FREEDOM).unwrap().ln_pdf(0.0);
+        assert!((peak - STUDENT_PEAK).abs() < 1e-12);
     }
 }

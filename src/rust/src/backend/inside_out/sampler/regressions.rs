@@ -7,13 +7,15 @@ use super::given::Given;
 use crate::control::{proceed, Failure, Outcome};
 use crate::graph::{Decomposition, Graph};
 use crate::linalg::*;
-use crate::parameters::log_correlation_density;
+use crate::parameters::CorrelationDensity;
 use rand::{Rng, RngExt};
 use rand_distr::{ChiSquared, Distribution};
 
 /// Only the diagonal and the edges are meaningful.
 pub struct Between {
     pub covariance: Matrix,
+    /// The prior of a complete set's correlations, by its size.
+    pub priors: Vec<CorrelationDensity>,
 }
 
 /// The factor of `covariance` on a complete set of variables.
@@ -42,6 +44,14 @@ fn regression(lower: &Matrix) -> Regression {
 }
 
 impl Between {
+    /// For cliques of up to `largest`.
+    pub fn new(covariance: Matrix, delta: f64, largest: usize) -> Self {
+        Self {
+            covariance,
+            priors: (0..=largest).map(|size| CorrelationDensity::new(delta, size)).collect(),
+        }
+    }
+
     pub fn to_coupling(&self, graph: Graph) -> Outcome<Coupling> {
         let mut precision = SparseSymmetric::zeros(graph.size());
         for (set, sign) in decompose(&graph).signed_sets() {
@@ -58,21 +68,18 @@ impl Between {
         (self.covariance[(i, j)], self.covariance[(j, i)]) = (value, value);
     }
 
-    pub fn correlation(&self, i: usize, j: usize) -> f64 {
+    fn correlation(&self, i: usize, j: usize) -> f64 {
         self.covariance[(i, j)] / (self.covariance[(i, i)] * self.covariance[(j, j)]).sqrt()
     }
 
     /// The prior density of a complete set's correlations.
-    pub fn log_set_prior(&self, set: &[usize], delta: f64) -> Option<f64> {
+    fn log_set_prior(&self, set: &[usize]) -> Option<f64> {
         if set.len() < 2 {
             return Some(0.0);
         }
         let lower = set_factor(set, |i, j| self.correlation(i, j)).ok()?;
-        Some(log_correlation_density(
-            delta,
-            2.0 * log_diagonal(&lower),
-            &invert_factored(lower.view()),
-        ))
+        let inverse = invert_factored(lower.view());
+        Some(self.priors[set.len()].log_at(2.0 * log_diagonal(&lower), log_diagonal(&inverse)))
     }
 
     /// Fills in the entries of the variable that ends each set, from its regression.
@@ -112,7 +119,7 @@ impl Between {
             sum += given.log_prior(i, variance) - power * variance.ln() + log_determinant;
         }
         for (set, sign) in parts.signed_sets() {
-            sum += sign * self.log_set_prior(set, given.delta)?;
+            sum += sign * self.log_set_prior(set)?;
         }
         Some(sum)
     }

@@ -6,6 +6,7 @@ use crate::control::{proceed, Failure, Outcome};
 use crate::linalg::lanes::vectorised;
 use crate::linalg::*;
 use crate::model::{Data, Hidden, Variable};
+use crate::parameters::Parameters;
 use rand::Rng;
 
 /// Related variables that are missing together need more than one pass.
@@ -33,13 +34,21 @@ impl<'a> Turns<'a> {
         Ok(Self { data, coupling, gram, factors })
     }
 
-    pub fn update(&self, hidden: &mut Hidden, rng: &mut impl Rng) -> Outcome<()> {
+    pub fn update(
+        &self,
+        parameters: &dyn Parameters,
+        hidden: &mut Hidden,
+        rng: &mut impl Rng,
+    ) -> Outcome<()> {
         let mut solved = product(self.gram.view(), self.data.all_residuals(|i| &hidden[i]).view());
         for i in (0..PASSES).flat_map(|_| 0..self.factors.len()) {
             self.draw_cells(i, (&mut hidden[i], &mut solved), rng);
             proceed()?;
         }
-        self.draw_coefficients(hidden, &self.coupling.pull(&solved), rng)
+        let priors = Vec::from_iter(
+            (0..hidden.len()).map(|i| self.data.coefficient_prior(parameters, i, hidden)),
+        );
+        self.draw_coefficients(hidden, &priors, &self.coupling.pull(&solved), rng)
     }
 
     /// Keeps `solved` equal to G times the residuals.
@@ -87,6 +96,7 @@ impl<'a> Turns<'a> {
     fn draw_coefficients(
         &self,
         hidden: &mut Hidden,
+        priors: &[[Matrix; 2]],
         pull: &Matrix,
         rng: &mut impl Rng,
     ) -> Outcome<()> {
@@ -96,19 +106,14 @@ impl<'a> Turns<'a> {
         let directions = self.directions(&owners);
         let squares =
             product(directions.transposed(), product(self.gram.view(), directions.view()).view());
-        let of_prior = |i: usize, j: usize, k: usize| {
-            dot(variables[i].prior.column(j), variables[i].prior.column(k))
-        };
         let precision = Matrix::from_fn(owners.len(), owners.len(), |a, b| {
             let ((i, j), (other, k)) = (owners[a], owners[b]);
             self.coupling.precision[(i, other)] * squares[(a, b)]
-                + if i == other { of_prior(i, j, k) } else { 0.0 }
+                + if i == other { priors[i][0][(j, k)] } else { 0.0 }
         });
         let mut change = Matrix::from_fn(owners.len(), 1, |a, _| {
             let (i, j) = owners[a];
-            let rest = hidden[i][variables[i].free.len()..].iter().enumerate();
-            -dot(directions.column(a), pull.column(i))
-                - rest.map(|(k, x)| of_prior(i, j, k) * x).sum::<f64>()
+            -dot(directions.column(a), pull.column(i)) - priors[i][1][(j, 0)]
         });
         let lower = cholesky(precision);
         proceed()?;

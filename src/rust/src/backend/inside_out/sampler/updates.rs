@@ -44,7 +44,12 @@ impl Update<Chain> for HiddenValues<'_> {
         let shared = common(&chain.values.whiteners).filter(|_| !is_due);
         if let Some(Triangle::Dense(weights)) = shared.map(|own| &own.weights) {
             let turns = separable::Turns::new(&chain.data, weights, &chain.values.coupling)?;
-            return turns.update(&mut state.hidden, &mut chain.rng);
+            let (shapes, coordinates) = (&self.0.shapes, self.0.shapes.place(&chain.shapes));
+            return turns.update(
+                &shapes.layout.at(&coordinates),
+                &mut state.hidden,
+                &mut chain.rng,
+            );
         }
         let system = System::new(&chain.data, &chain.values);
         Iterative::new(&system)?.update(&mut state.hidden, &mut chain.rng)
@@ -65,10 +70,13 @@ impl Update<Chain> for Between<'_> {
             Given::new(&position, (data, &state.hidden), &values.whiteners, squares_of(&white));
         let mut counts = [0; 2];
         if !shapes.layout.priors.is_wishart {
-            let (mut between, mut graph) = (
-                regressions::Between { covariance: values.coupling.covariance() },
-                values.coupling.graph.clone(),
-            );
+            let mut graph = values.coupling.graph.clone();
+            let widest =
+                (0..graph.size()).map(|i| graph.neighbours(i).len() + 1).max().unwrap_or(0);
+            let largest =
+                rules.as_ref().map_or(widest, |own| own.max_clique.min(graph.size()).max(widest));
+            let mut between =
+                regressions::Between::new(values.coupling.covariance(), given.delta, largest);
             between.update((&given, &graph), climbing.is_some(), rng)?;
             if let Some(rules) = rules {
                 counts = between.update_edges(
