@@ -85,7 +85,12 @@ fn solve_panel(lower: MatRef<f64>, mut panel: MatMut<f64>) {
         solve_panel(first, top.rb_mut());
         add_product(rest.rb_mut(), -1.0, side, top.rb());
         solve_panel(last, rest);
-    } else if panel.ncols() == 1 || tiles::solve_lower(lower, panel.rb_mut()).is_none() {
+    } else if panel.ncols() <= 2 {
+        // Packing the factor for tiles would take longer than these do.
+        for column in panel.col_iter_mut() {
+            triangular_solve::solve_lower_triangular_in_place(lower, column.as_mat_mut(), Par::Seq);
+        }
+    } else if tiles::solve_lower(lower, panel.rb_mut()).is_none() {
         triangular_solve::solve_lower_triangular_in_place(lower, panel, Par::Seq);
     }
 }

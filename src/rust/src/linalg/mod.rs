@@ -5,6 +5,8 @@ mod dense;
 mod iterative;
 pub mod lanes;
 mod least_squares;
+#[cfg(target_arch = "x86_64")]
+mod lines;
 mod matrix;
 mod skyline;
 mod sparse;

@@ -1,215 +1,191 @@
-//! Triangular solves and Cholesky factors of a few hundred rows, with AVX2.
+//! Triangular solves and Cholesky factors of a few hundred rows, with AVX2 or AVX-512.
 //!
-//! At these sizes faer's recursion spends much of its time in small blocks. Here
-//! eight right-hand sides stay in the first-level cache while four unknowns at a time
-//! are eliminated in registers, which runs at nearly the rate of a matrix product.
+//! At these sizes faer's recursion spends much of its time in small blocks. Here a *tile* of
+//! right-hand sides stays in the first-level cache while a *step* of unknowns at a time is
+//! eliminated in registers, which runs at nearly the rate of a matrix product. A *line* has one
+//! unknown's value for each side of a tile.
 
-use super::{Matrix, Vectors};
+use super::lines::{load, store, Lines};
+use super::wide::{run_tiled, TiledWork, Wide};
 use faer::{MatMut, MatRef};
-use pulp::x86::V3;
-use pulp::{cast, f64x4};
 
-const TILE: usize = 8;
-const VECTORS: usize = TILE / 4;
-const STEP: usize = 4;
-
-/// One unknown's value for each right-hand side.
-type Line = [f64; TILE];
-type Registers = [[f64x4; VECTORS]; STEP];
-
-fn avx2() -> Option<V3> {
-    V3::try_new().filter(|_| Vectors::in_use() >= Vectors::Avx2)
-}
-
-/// A lower factor in panels of four rows, padded with the identity, and with the
+/// A lower factor in panels of a step of rows, padded with the identity, and with the
 /// reciprocals of its diagonal.
-struct Panels(Matrix);
+struct Panels<const STEP: usize>(Lines<STEP>);
 
-impl Panels {
+impl<const STEP: usize> Panels<STEP> {
     fn new(size: usize) -> Self {
         let count = size.div_ceil(STEP);
-        Self(Matrix::scratch(STEP, 2 * count * (count + 1)))
+        Self(Lines::new(STEP * count * (count + 1) / 2))
     }
 
-    /// Rows `first..first + 4`, a column after another as far as the diagonal.
+    /// The rows from `first`, a column after another as far as the diagonal.
     #[inline(always)]
     fn panel(&mut self, first: usize) -> &mut [[f64; STEP]] {
-        &mut self.0.values_mut().as_chunks_mut().0[first * (first + STEP) / 8..][..first + STEP]
+        &mut self.0.all()[first * (first + STEP) / (2 * STEP)..][..first + STEP]
+    }
+
+    #[inline(always)]
+    fn of(lower: MatRef<f64>) -> Self {
+        let (size, mut panels) = (lower.nrows(), Self::new(lower.nrows()));
+        for first in (0..size).step_by(STEP) {
+            let (rows, panel) = (STEP.min(size - first), panels.panel(first));
+            load(lower.submatrix(first, 0, rows, first + rows), panel);
+            for (j, column) in panel[first..].iter_mut().enumerate() {
+                column[j] = if j < rows { 1.0 / column[j] } else { 1.0 };
+            }
+        }
+        panels
     }
 }
 
-/// The next four unknowns' right-hand sides less the terms in those `solved`.
+/// The next unknowns' right-hand sides less the terms in those `solved`.
 #[inline(always)]
-fn eliminate(simd: V3, solved: &[Line], panel: &[[f64; STEP]], next: &[Line]) -> Registers {
-    let mut sums: Registers = [cast(next[0]), cast(next[1]), cast(next[2]), cast(next[3])];
+fn eliminate<W: Wide<TILE>, const TILE: usize, const STEP: usize>(
+    solved: &[[f64; TILE]],
+    panel: &[[f64; STEP]],
+    next: &[[f64; TILE]],
+) -> [W; STEP] {
+    let (mut sums, next) = ([W::all(0.0); STEP], &next[..STEP]);
+    for j in 0..STEP {
+        sums[j] = W::load(&next[j]);
+    }
     for (line, factors) in solved.iter().zip(panel) {
-        let line: [f64x4; VECTORS] = cast(*line);
+        let line = W::load(line);
         for j in 0..STEP {
-            let factor = simd.splat_f64x4(factors[j]);
-            for i in 0..VECTORS {
-                sums[j][i] = simd.negate_mul_add_f64x4(line[i], factor, sums[j][i]);
-            }
+            sums[j] = sums[j].minus_product(line, W::all(factors[j]));
         }
     }
     sums
 }
 
-/// Finishes four unknowns with their diagonal block.
+/// Finishes a step of unknowns with their diagonal block.
 #[inline(always)]
-fn substitute(simd: V3, mut sums: Registers, corner: &[[f64; STEP]], out: &mut [Line]) {
+fn substitute<W: Wide<TILE>, const TILE: usize, const STEP: usize>(
+    mut sums: [W; STEP],
+    corner: &[[f64; STEP]],
+    out: &mut [[f64; TILE]],
+) {
+    let (corner, out) = (&corner[..STEP], &mut out[..STEP]);
     for j in 0..STEP {
-        let mut solved = sums[j];
-        for value in &mut solved {
-            *value = simd.mul_f64x4(*value, simd.splat_f64x4(corner[j][j]));
-        }
-        for later in j + 1..STEP {
-            let factor = simd.splat_f64x4(corner[j][later]);
-            for (sum, value) in sums[later].iter_mut().zip(solved) {
-                *sum = simd.negate_mul_add_f64x4(value, factor, *sum);
+        let solved = sums[j].times(W::all(corner[j][j]));
+        for (later, sum) in sums.iter_mut().enumerate() {
+            if later > j {
+                *sum = sum.minus_product(solved, W::all(corner[j][later]));
             }
         }
-        out[j] = cast(solved);
+        out[j] = solved.lanes();
     }
 }
 
-/// Solves for `lines`, whose length is a multiple of four, skipping leading zeros.
+/// Solves for `lines`, which are whole steps, skipping leading zeros.
 #[inline(always)]
-fn solve_tile(simd: V3, panels: &mut Panels, lines: &mut [Line]) {
-    let zeros = lines.iter().take_while(|line| **line == [0.0; TILE]).count() / STEP * STEP;
+fn solve_tile<W: Wide<TILE>, const TILE: usize, const STEP: usize>(
+    panels: &mut Panels<STEP>,
+    lines: &mut [[f64; TILE]],
+) {
+    let is_zero = |line: &&[f64; TILE]| line.iter().fold(0, |bits, x| bits | x.to_bits()) == 0;
+    let zeros = lines.iter().take_while(is_zero).count() / STEP * STEP;
     for first in (zeros..lines.len()).step_by(STEP) {
         let (solved, next) = lines.split_at_mut(first);
         let (panel, corner) = panels.panel(first).split_at(first);
-        let sums = eliminate(simd, &solved[zeros..], &panel[zeros..], next);
-        substitute(simd, sums, corner, next);
+        let sums = eliminate::<W, TILE, STEP>(&solved[zeros..], &panel[zeros..], next);
+        substitute(sums, corner, next);
     }
 }
 
-/// Copies up to eight rows into lines, padding with zeros.
-#[inline(always)]
-fn load(source: MatRef<f64>, lines: &mut [Line]) {
-    let (used, padding) = lines.split_at_mut(source.ncols());
-    padding.fill([0.0; TILE]);
-    if let Some(source) = source.try_as_col_major().filter(|source| source.nrows() == TILE) {
-        for (j, line) in used.iter_mut().enumerate() {
-            line.copy_from_slice(source.col(j).as_slice());
-        }
-        return;
-    }
-    used.fill([0.0; TILE]);
-    for (i, row) in source.row_iter().enumerate() {
-        used.iter_mut().zip(row.iter()).for_each(|(line, &value)| line[i] = value);
-    }
-}
+struct Solve<'a>(MatRef<'a, f64>, MatMut<'a, f64>);
 
-#[inline(always)]
-fn store(lines: &[Line], mut target: MatMut<f64>) {
-    let (rows, cols) = target.shape();
-    if let Some(mut target) = target.as_mut().try_as_col_major_mut().filter(|_| rows == TILE) {
-        for (j, line) in lines[..cols].iter().enumerate() {
-            target.as_mut().col_mut(j).as_slice_mut().copy_from_slice(line);
+impl TiledWork for Solve<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<W: Wide<TILE>, const TILE: usize, const STEP: usize>(self) {
+        let (mut panels, mut sides) = (Panels::<STEP>::of(self.0), self.1.transpose_mut());
+        let mut lines = Lines::new(sides.ncols().next_multiple_of(STEP));
+        for first in (0..sides.nrows()).step_by(TILE) {
+            let count = TILE.min(sides.nrows() - first);
+            load(sides.as_ref().subrows(first, count), lines.all());
+            solve_tile::<W, TILE, STEP>(&mut panels, lines.all());
+            store(lines.all(), sides.as_mut().subrows_mut(first, count));
         }
-        return;
-    }
-    for (i, row) in target.row_iter_mut().enumerate() {
-        row.iter_mut().zip(lines).for_each(|(value, line)| *value = line[i]);
     }
 }
 
 /// `target = lower^-1 target`; `None`, with nothing done, if the processor lacks AVX2.
-pub fn solve_lower(lower: MatRef<f64>, target: MatMut<f64>) -> Option<()> {
-    // SAFETY: `V3` exists only where the processor has these features.
-    avx2().map(|simd| unsafe { solve_lower_with(simd, lower, target) })
+pub fn solve_lower(lower: MatRef<f64>, mut target: MatMut<f64>) -> Option<()> {
+    let is_small = lower.nrows() < 16 || target.ncols() <= 8;
+    run_tiled(Solve(lower, target.as_mut()), is_small)
 }
 
-#[target_feature(enable = "avx2,fma")]
-fn solve_lower_with(simd: V3, lower: MatRef<f64>, target: MatMut<f64>) {
-    let size = lower.nrows();
-    let mut panels = Panels::new(size);
-    for first in (0..size).step_by(STEP) {
-        let (panel, corner) = panels.panel(first).split_at_mut(first);
-        let entry = |i: usize, j: usize| {
-            if i < size && j < size {
-                lower[(i, j)]
-            } else {
-                f64::from(i == j)
-            }
-        };
-        match lower.try_as_col_major().filter(|_| first + STEP <= size) {
-            Some(lower) => (0..first)
-                .for_each(|j| panel[j].copy_from_slice(&lower.col(j).as_slice()[first..][..STEP])),
-            None => {
-                (0..first).for_each(|j| panel[j] = std::array::from_fn(|i| entry(first + i, j)))
-            }
-        }
-        for (j, column) in corner.iter_mut().enumerate() {
-            *column = std::array::from_fn(|i| entry(first + i, first + j));
-            column[j] = 1.0 / column[j];
-        }
-    }
-    let mut sides = target.transpose_mut();
-    let mut buffer = Matrix::scratch(TILE, size.next_multiple_of(STEP));
-    let lines = buffer.values_mut().as_chunks_mut().0;
-    for first in (0..sides.nrows()).step_by(TILE) {
-        let count = TILE.min(sides.nrows() - first);
-        load(sides.as_ref().subrows(first, count), lines);
-        solve_tile(simd, &mut panels, lines);
-        store(lines, sides.as_mut().subrows_mut(first, count));
-    }
-}
-
-/// The factor of a diagonal block of four, as a panel holds it. `offset` is its place
-/// in the lines, and rows from `rows` on are padding.
+/// The factor of a diagonal block, as a panel holds it. `offset` is its place in the lines, and
+/// rows from `rows` on are padding.
 #[inline(always)]
-fn factor_corner(sums: &Registers, offset: usize, rows: usize, corner: &mut [[f64; STEP]]) -> bool {
-    let lines: [Line; STEP] = sums.map(cast);
+fn factor_corner<const TILE: usize, const STEP: usize>(
+    lines: &[[f64; TILE]; STEP],
+    (offset, rows): (usize, usize),
+    corner: &mut [[f64; STEP]],
+) -> bool {
     for j in 0..STEP {
-        let mut column: [f64; STEP] = std::array::from_fn(|i| lines[j][offset + i]);
+        let mut column = [0.0; STEP];
+        column.copy_from_slice(&lines[j][offset..][..STEP]);
         for earlier in &corner[..j] {
-            (j..STEP).for_each(|i| column[i] -= earlier[i] * earlier[j]);
+            for i in 0..STEP {
+                column[i] = (-earlier[i]).mul_add(earlier[j], column[i]);
+            }
         }
         let pivot = if offset + j < rows { column[j] } else { 1.0 };
         if pivot.is_nan() || pivot <= 0.0 {
             return false;
         }
         let reciprocal = 1.0 / pivot.sqrt();
-        corner[j] = column.map(|value| value * reciprocal);
-        corner[j][j] = reciprocal;
-    }
-    true
-}
-
-/// Factorises the lower triangle in place, eight rows at a time, and tells whether it
-/// is positive definite. Entries just above the diagonal are overwritten. `None`, with
-/// nothing done, if the processor lacks AVX2.
-pub fn factor(matrix: MatMut<f64>) -> Option<bool> {
-    // SAFETY: `V3` exists only where the processor has these features.
-    avx2().map(|simd| unsafe { factor_with(simd, matrix) })
-}
-
-#[target_feature(enable = "avx2,fma")]
-fn factor_with(simd: V3, mut matrix: MatMut<f64>) -> bool {
-    let size = matrix.nrows();
-    let mut panels = Panels::new(size);
-    let mut buffer = Matrix::scratch(TILE, size.next_multiple_of(STEP));
-    let all_lines: &mut [Line] = buffer.values_mut().as_chunks_mut().0;
-    for top in (0..size).step_by(TILE) {
-        let rows = TILE.min(size - top);
-        let lines = &mut all_lines[..(top + rows).next_multiple_of(STEP)];
-        load(matrix.as_ref().submatrix(top, 0, rows, top + rows), lines);
-        solve_tile(simd, &mut panels, &mut lines[..top]);
-        for first in (top..lines.len()).step_by(STEP) {
-            let (solved, next) = lines.split_at_mut(first);
-            let (panel, corner) = panels.panel(first).split_at_mut(first);
-            for (column, line) in panel.iter_mut().zip(&*solved) {
-                column.copy_from_slice(&line[first - top..][..STEP]);
-            }
-            let sums = eliminate(simd, solved, panel, next);
-            if !factor_corner(&sums, first - top, rows, corner) {
-                return false;
-            }
-            substitute(simd, sums, corner, next);
+        for i in 0..STEP {
+            corner[j][i] = if i > j { column[i] * reciprocal } else { reciprocal };
         }
-        store(lines, matrix.as_mut().submatrix_mut(top, 0, rows, top + rows));
     }
     true
+}
+
+struct Factor<'a>(MatMut<'a, f64>);
+
+impl TiledWork for Factor<'_> {
+    type Output = bool;
+
+    #[inline(always)]
+    fn run<W: Wide<TILE>, const TILE: usize, const STEP: usize>(self) -> bool {
+        let (size, mut matrix) = (self.0.nrows(), self.0);
+        let (mut panels, mut buffer) =
+            (Panels::<STEP>::new(size), Lines::<TILE>::new(size.next_multiple_of(STEP)));
+        for top in (0..size).step_by(TILE) {
+            let rows = TILE.min(size - top);
+            let lines = &mut buffer.all()[..(top + rows).next_multiple_of(STEP)];
+            load(matrix.as_ref().submatrix(top, 0, rows, top + rows), lines);
+            solve_tile::<W, TILE, STEP>(&mut panels, &mut lines[..top]);
+            for first in (top..lines.len()).step_by(STEP) {
+                let (solved, next) = lines.split_at_mut(first);
+                let (panel, corner) = panels.panel(first).split_at_mut(first);
+                for (column, line) in panel.iter_mut().zip(&*solved) {
+                    column.copy_from_slice(&line[first - top..][..STEP]);
+                }
+                let (sums, mut block) =
+                    (eliminate::<W, TILE, STEP>(solved, panel, next), [[0.0; TILE]; STEP]);
+                for j in 0..STEP {
+                    block[j] = sums[j].lanes();
+                }
+                if !factor_corner(&block, (first - top, rows), corner) {
+                    return false;
+                }
+                substitute(sums, corner, next);
+            }
+            store(lines, matrix.as_mut().submatrix_mut(top, 0, rows, top + rows));
+        }
+        true
+    }
+}
+
+/// Factorises the lower triangle in place, and tells whether it is positive definite. Entries just
+/// above the diagonal are overwritten. `None`, with nothing done, if the processor lacks AVX2.
+pub fn factor(matrix: MatMut<f64>) -> Option<bool> {
+    let is_small = matrix.nrows() <= 20;
+    run_tiled(Factor(matrix), is_small)
 }

@@ -6,10 +6,10 @@ pub const WIDE: usize = 16;
 pub type Block = [f64; WIDE];
 
 /// Every operation rounds as the plain one does, so all implementations give the same results.
-pub trait Wide: Copy {
-    fn load(lanes: &Block) -> Self;
+pub trait Wide<const N: usize = WIDE>: Copy {
+    fn load(lanes: &[f64; N]) -> Self;
 
-    fn lanes(self) -> Block;
+    fn lanes(self) -> [f64; N];
 
     fn times(self, other: Self) -> Self;
 
@@ -25,7 +25,7 @@ pub trait Wide: Copy {
 
     #[inline(always)]
     fn all(value: f64) -> Self {
-        Self::load(&[value; WIDE])
+        Self::load(&[value; N])
     }
 }
 
@@ -46,6 +46,25 @@ pub fn run_wide<T: WideWork>(work: T) -> T::Output {
         super::Vectors::Portable => {}
     }
     work.run::<Block>()
+}
+
+/// The same for work on `STEP` vectors of `TILE` numbers, which fill half of the registers.
+#[cfg(target_arch = "x86_64")]
+pub trait TiledWork {
+    type Output;
+
+    fn run<W: Wide<TILE>, const TILE: usize, const STEP: usize>(self) -> Self::Output;
+}
+
+/// `None` without AVX2. Work that `is_small` would be mostly padding in the widest vectors.
+#[cfg(target_arch = "x86_64")]
+pub fn run_tiled<T: TiledWork>(work: T, is_small: bool) -> Option<T::Output> {
+    // SAFETY: only features that the processor has are in use.
+    match super::Vectors::in_use() {
+        super::Vectors::Portable => None,
+        super::Vectors::Avx512 if !is_small => Some(unsafe { x86::tiled_avx512(work) }),
+        _ => Some(unsafe { x86::tiled_avx2(work) }),
+    }
 }
 
 /// `Wide`'s arithmetic, from that of one of its `PARTS`.
@@ -86,11 +105,11 @@ impl Wide for Block {
 
 #[cfg(target_arch = "x86_64")]
 mod x86 {
-    use super::{Block, Wide, WideWork};
+    use super::{TiledWork, Wide, WideWork};
     use std::arch::x86_64::*;
 
     macro_rules! registers {
-        ($name:ident = [$part:ty; $parts:expr] with $mul:ident $div:ident $sqrt:ident $add:ident $sub:ident) => {
+        ($name:ident($lanes:expr) = [$part:ty; $parts:expr] with $mul:ident $div:ident $sqrt:ident $add:ident $sub:ident) => {
             #[derive(Clone, Copy)]
             struct $name([$part; $parts]);
 
@@ -122,17 +141,17 @@ mod x86 {
                 }
             }
 
-            impl Wide for $name {
+            impl Wide<$lanes> for $name {
                 #[inline(always)]
-                fn load(lanes: &Block) -> Self {
-                    // SAFETY: both are 128 bytes, of which any pattern is valid.
-                    unsafe { std::mem::transmute::<Block, Self>(*lanes) }
+                fn load(lanes: &[f64; $lanes]) -> Self {
+                    // SAFETY: both have as many bytes, of which any pattern is valid.
+                    unsafe { std::mem::transmute::<[f64; $lanes], Self>(*lanes) }
                 }
 
                 #[inline(always)]
-                fn lanes(self) -> Block {
+                fn lanes(self) -> [f64; $lanes] {
                     // SAFETY: as above.
-                    unsafe { std::mem::transmute::<Self, Block>(self) }
+                    unsafe { std::mem::transmute::<Self, [f64; $lanes]>(self) }
                 }
 
                 arithmetic! {
@@ -147,9 +166,11 @@ mod x86 {
         };
     }
 
-    registers!(Narrow = [__m256d; 4] with
+    registers!(Half(8) = [__m256d; 2] with
         _mm256_mul_pd _mm256_div_pd _mm256_sqrt_pd _mm256_fmadd_pd _mm256_fnmadd_pd);
-    registers!(Broad = [__m512d; 2] with
+    registers!(Narrow(16) = [__m256d; 4] with
+        _mm256_mul_pd _mm256_div_pd _mm256_sqrt_pd _mm256_fmadd_pd _mm256_fnmadd_pd);
+    registers!(Broad(16) = [__m512d; 2] with
         _mm512_mul_pd _mm512_div_pd _mm512_sqrt_pd _mm512_fmadd_pd _mm512_fnmadd_pd);
 
     #[target_feature(enable = "avx2,fma")]
@@ -160,6 +181,16 @@ mod x86 {
     #[target_feature(enable = "avx512f,fma")]
     pub fn with_avx512<T: WideWork>(work: T) -> T::Output {
         work.run::<Broad>()
+    }
+
+    #[target_feature(enable = "avx2,fma")]
+    pub fn tiled_avx2<T: TiledWork>(work: T) -> T::Output {
+        work.run::<Half, 8, 4>()
+    }
+
+    #[target_feature(enable = "avx512f,fma")]
+    pub fn tiled_avx512<T: TiledWork>(work: T) -> T::Output {
+        work.run::<Broad, 16, 8>()
     }
 }
 
