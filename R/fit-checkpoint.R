@@ -55,6 +55,7 @@ update.ggp <- function(object, ..., iter = NULL, threads = NULL,
     settings <- fit$sampler$settings
     least <- max(fit$sampler$iteration, settings$warmup + settings$thin)
     fit$sampler$settings$iter <- check_count(iter, "iter", min = least)
+    fit$sampler$settings$is_open <- FALSE
     fit$call[c("iter", "warmup")] <- fit$sampler$settings[c("iter", "warmup")]
   }
   run$at_once <- plan_fit(fit, model_spec(fit), fit$sampler$settings, run$threads)$at_once

@@ -1,9 +1,14 @@
 # Runs the chains in short segments, between which their state is plain R data.
 
 check_settings <- function(chains, iter, warmup, thin, seed, keep_latent) {
+  is_open <- is.null(iter)
+  iter <- if (is_open) default_iter else check_count(iter, "iter")
+  if (is.null(warmup)) {
+    warmup <- min(iter %/% 2, 100 + iter %/% 15)
+  }
   warmup <- check_count(warmup, "warmup", min = 0, max = iter - 1)
   list(
-    chains = check_count(chains, "chains", max = 1000), iter = iter,
+    chains = check_count(chains, "chains", max = 1000), iter = iter, is_open = is_open,
     warmup = warmup, thin = check_count(thin, "thin", max = iter - warmup),
     seed = check_seed(seed),
     keep_latent = check_flag(keep_latent, "keep_latent")
@@ -83,14 +88,24 @@ with_surrogate <- function(fit, threads, progress = NULL, ...) {
   fit
 }
 
+# A run that `is_open` goes in stages, each of which sets the length of the next.
+continue_chains <- function(fit, run) {
+  repeat {
+    fit <- run_stage(fit, run)
+    if (is.null(fit$diagnostics) || fit$sampler$iteration == fit$sampler$settings$iter) {
+      return(fit)
+    }
+  }
+}
+
 # Runs to `settings$iter`. After Ctrl-C the fit has the draws so far, and after a time
 # limit that fit is the error's `result`.
-continue_chains <- function(fit, run) {
+run_stage <- function(fit, run) {
   settings <- fit$sampler$settings
-  spec <- c(sampling_spec(fit), at_once = run$at_once)
   first <- fit$sampler$iteration
   progress <- progress_bar(
-    "Sampling", (settings$iter - first) * settings$chains, run$verbose
+    if (first > 0 && isTRUE(settings$is_open)) "Sampling further" else "Sampling",
+    (settings$iter - first) * settings$chains, run$verbose
   )
   on.exit(progress$finish())
   saver <- checkpoint_saver(run$checkpoint)
@@ -99,7 +114,7 @@ continue_chains <- function(fit, run) {
   remote <- uses_workers()
   # A job that may wait in a queue runs until the next checkpoint.
   queued <- remote && !has_ready_workers()
-  advance <- function(from, until) {
+  advance <- function(spec, from, until) {
     report <- progress$after((from - first) * settings$chains)
     results <- if (remote) {
       sample_on_workers(fit, done, spec, until, run, report)
@@ -113,7 +128,8 @@ continue_chains <- function(fit, run) {
     saver$save_if_due(collect_draws(fit, done))
   }
   outcome <- tryCatch(catch_time_limit({
-    run_segments(first, settings$iter, advance, saver$interval, queued)
+    spec <- c(sampling_spec(fit), at_once = run$at_once)
+    run_segments(first, settings$iter, function(...) advance(spec, ...), saver$interval, queued)
     progress$finish(complete = TRUE)
     whole <- collect_draws(fit, done)
     saver$save(whole)
@@ -204,7 +220,12 @@ append_draws <- function(draws, chains) {
 
 finish_chains <- function(fit) {
   fit$diagnostics <- chain_diagnostics(fit$draws)
-  warn_unconverged(fit)
+  fit$sampler$settings$iter <- wanted_iterations(fit)
+  if (fit$sampler$settings$iter == fit$sampler$iteration) {
+    warn_unconverged(fit)
+  } else {
+    fit$sampler$rounds <- wanted_rounds(fit)
+  }
   fit
 }
 

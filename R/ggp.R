@@ -50,6 +50,13 @@
 #'
 #' @eval options_section()
 #'
+#' @section How long chains run:
+#' Unless you give `iter`, the chains are judged after 750 iterations. They then go on in stages
+#' until every parameter has an R-hat of at most 1.05 and 100 effective draws, and they agree on each
+#' learnt edge within 0.25. They stop at five times the default, or before their draws would hold 25
+#' million numbers. Only the draws decide this, so a seed fixes the result. If they have still
+#' [not converged][summary.ggp], the warning names the likely cause.
+#'
 #' @section Clusters:
 #' Chains run on threads, unless you have set a plan of the future package, such
 #' as `future::plan("multisession")`. Each chain is then a future, with the same
@@ -94,9 +101,11 @@
 #' @param neighbors The number of nearest neighbours, for an approximate
 #'   likelihood that scales to many sites. See Many sites.
 #' @param chains The number of chains.
-#' @param iter The iterations of each chain, `warmup` included. For maximum
-#'   likelihood, the most iterations of the optimiser.
-#' @param warmup The iterations that adapt the proposals and are discarded.
+#' @param iter The iterations of each chain, `warmup` included. The default is 750, and more if
+#'   the chains need them: see How long chains run. For maximum likelihood, the most iterations
+#'   of the optimiser.
+#' @param warmup The iterations that adapt the proposals and are discarded. The default is
+#'   `100 + iter / 15`, and at most half of `iter`.
 #' @param thin Every `thin`-th iteration after warm-up is kept.
 #' @param seed An integer. The default is drawn from R's generator, so
 #'   [set.seed()] works. Draws do not depend on `threads`.
@@ -128,8 +137,7 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
                 covariance = cov_matern(), priors = ggp_priors(),
                 model = c("response", "latent"), method = c("mcmc", "mle"),
                 ..., site_effect = FALSE, reference = NULL,
-                neighbors = NULL, chains = 4, iter = 750,
-                warmup = min(iter %/% 2, 100 + iter %/% 15), thin = 1,
+                neighbors = NULL, chains = 4, iter = NULL, warmup = NULL, thin = 1,
                 seed = NULL, threads = NULL, keep_latent = FALSE,
                 checkpoint = NULL, verbose = interactive(), family = gaussian(), trials = NULL) {
   check_no_dots(...)
@@ -138,7 +146,6 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
   ))
   model <- check_choice(model, c("response", "latent"), "model")
   method <- check_choice(method, c("mcmc", "mle"), "method")
-  iter <- check_count(iter, "iter")
   settings <- check_settings(chains, iter, warmup, thin, seed, keep_latent)
   run <- check_run(threads, checkpoint, verbose)
   asked <- c(

@@ -70,15 +70,23 @@ chain_disagreement <- function(fit) {
   max(0, edge_gaps(check_fit(fit)))
 }
 
+# Chains that differ by more in an edge's probability have not converged.
+widest_gap <- 0.25
+
 warn_disagreement <- function(fit) {
   gaps <- edge_gaps(fit)
-  if (any(gaps > 0.25)) {
-    labels <- edge_labels(free_edges(fit), rownames(fit$graph))
-    worst <- intersect(order(-gaps), which(gaps > 0.25))
+  if (any(gaps > widest_gap)) {
+    worst <- free_edges(fit)[intersect(order(-gaps), which(gaps > widest_gap)), , drop = FALSE]
+    cause <- function() {
+      c(sparse_cause(fit, list(variable = worst[, 1], other = worst[, 2])), paste(
+        "The likely cause is that very different graphs fit alike. Require or forbid the edges",
+        "that you know, or lower `edge_prior`, in `graph_learn()`."
+      ))[1]
+    }
     warn_ggp(
-      "convergence", "The chains disagree on the graph, by up to ",
-      round(max(gaps), 2), " in the probability of ",
-      quote_names(labels[worst], 3), ". Run them for longer with `update()`."
+      "convergence", "The chains disagree on the graph, by up to ", round(max(gaps), 2),
+      " in the probability of ", quote_names(edge_labels(worst, rownames(fit$graph)), 3), ". ",
+      chain_advice(fit, cause)
     )
   }
 }

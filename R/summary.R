@@ -61,38 +61,6 @@ parameter_summary <- function(fit, level) {
   table
 }
 
-chain_diagnostics <- function(draws) {
-  measure <- function(f) {
-    # Very short chains make posterior warn or fail; the result is then NA.
-    one <- function(x) unless_error(f(x), function(e) NA_real_)
-    unname(suppressWarnings(apply(draws, 3, one)))
-  }
-  data.frame(
-    rhat = measure(posterior::rhat), ess_bulk = measure(posterior::ess_bulk),
-    ess_tail = measure(posterior::ess_tail)
-  )
-}
-
-warn_unconverged <- function(fit) {
-  warn_disagreement(fit)
-  # An edge that comes and goes has no diagnostics of its own.
-  always <- colSums(is.na(as.matrix(fit))) == 0
-  rhat <- fit$diagnostics$rhat[always]
-  poor <- !(rhat <= 1.05 & fit$diagnostics$ess_bulk[always] >= 100) %in% TRUE
-  if (mean(poor) > 0.05 || any(rhat > 1.1, na.rm = TRUE)) {
-    worst <- intersect(order(-rhat), which(poor))
-    warn_ggp(
-      "convergence", "The chains have not converged: ", sum(poor), " of ",
-      length(poor), " parameters have an R-hat above 1.05 or under 100 ",
-      "effective draws (", quote_names(names(which(always))[worst], 3),
-      "). ", convergence_advice(fit, paste0(
-        "Run them for longer with `update(fit, iter = ",
-        format(3 * fit$sampler$iteration, scientific = FALSE), ")`."
-      ))
-    )
-  }
-}
-
 #' @rdname summary.ggp
 #' @export
 print.ggp_summary <- function(x, rows = 40, digits = 3, ...) {

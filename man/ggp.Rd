@@ -19,8 +19,8 @@ ggp(
   reference = NULL,
   neighbors = NULL,
   chains = 4,
-  iter = 750,
-  warmup = min(iter\%/\%2, 100 + iter\%/\%15),
+  iter = NULL,
+  warmup = NULL,
   thin = 1,
   seed = NULL,
   threads = NULL,
@@ -69,10 +69,12 @@ likelihood that scales to many sites. See Many sites.}
 
 \item{chains}{The number of chains.}
 
-\item{iter}{The iterations of each chain, \code{warmup} included. For maximum
-likelihood, the most iterations of the optimiser.}
+\item{iter}{The iterations of each chain, \code{warmup} included. The default is 750, and more if
+the chains need them: see How long chains run. For maximum likelihood, the most iterations
+of the optimiser.}
 
-\item{warmup}{The iterations that adapt the proposals and are discarded.}
+\item{warmup}{The iterations that adapt the proposals and are discarded. The default is
+\code{100 + iter / 15}, and at most half of \code{iter}.}
 
 \item{thin}{Every \code{thin}-th iteration after warm-up is kept.}
 
@@ -179,6 +181,15 @@ All do, apart from these. Each but the last is an error.\tabular{lll}{
    A forecast \tab a graph that is not one of time, priors that are not pooled, \code{asymmetric = TRUE} \tab It needs a model of time: fit by MCMC with \code{graph_ar()} or \code{graph_var()}, \code{priors = ggp_priors(pool = "ar1")}, and a covariance that is not asymmetric. \cr
    The separable model's fast algebra \tab \code{model = "latent"} with a nugget, \code{asymmetric = TRUE}, \code{reference}, \code{neighbors}, \code{site_effect}, pooled priors, \code{graph_factor()}, a probit with an offset \tab The same model is fitted with the general algebra, in which wide cliques are slow. \cr
 }
+}
+
+\section{How long chains run}{
+
+Unless you give \code{iter}, the chains are judged after 750 iterations. They then go on in stages
+until every parameter has an R-hat of at most 1.05 and 100 effective draws, and they agree on each
+learnt edge within 0.25. They stop at five times the default, or before their draws would hold 25
+million numbers. Only the draws decide this, so a seed fixes the result. If they have still
+\link[=summary.ggp]{not converged}, the warning names the likely cause.
 }
 
 \section{Clusters}{

@@ -34,6 +34,18 @@ geweke_priors <- function(covariance, site_effect = FALSE, pool = "none", delta 
   )
 }
 
+# The default priors of a pooled `fit`, from the table in ?ggp_priors.
+default_cdfs <- function(fit) {
+  variance <- fit$scaling$sd[1]^2
+  decay <- function(x) plnorm(x, log(8 / fit$scaling$size), 1.5)
+  nugget <- function(x) pexp(x, 3 / variance)
+  list(
+    sigma2 = function(x) plnorm(x, log(variance), 1.5), phi = decay, tau2 = nugget,
+    site_sigma2 = function(x) plnorm(x, log(variance / 5), 1.5), site_phi = decay,
+    site_tau2 = nugget
+  )
+}
+
 # The distribution function of a correlation with one of two factors, from the density in
 # ?graph_factor.
 two_factor_cdf <- function(delta) {
@@ -113,6 +125,9 @@ geweke_members <- function(pool, p, beta, fit) {
   if (pool$kind == "tau2" && fit$families[i[1]] == "probit") {
     return(list(values = qlogis(p$tau2[i]), typical = 0.5))
   }
+  if (pool$kind == "nu") {
+    return(list(values = qlogis(geweke_cdfs$nu(p$nu[i])), typical = 0.5))
+  }
   if (pool$kind != "beta") {
     return(list(values = log(p[[pool$kind]][i]), typical = 0.5))
   }
@@ -130,6 +145,7 @@ geweke_members <- function(pool, p, beta, fit) {
 geweke_pool_statistics <- function(values, fit) {
   p <- oracle_parameters(values, fit$graph)
   beta <- matrix(values[fit$parameters$kind == "beta"], nrow(fit$graph), byrow = TRUE)
+  cdfs <- c(fit$cdfs, geweke_cdfs)
   labels <- sub("pool_mean", "", names(values)[fit$parameters$kind == "pool_mean"])
   found <- Map(function(pool, label) {
     own <- values[paste0(c("pool_mean", "pool_sd", "pool_ar"), label)]
@@ -137,14 +153,16 @@ geweke_pool_statistics <- function(values, fit) {
     kind <- pool$kind
     members <- geweke_members(pool, p, beta, fit)
     z <- (members$values - own[[1]]) / own[[2]]
-    centre <- switch(kind, beta = own[[1]], r = , r_nugget = tanh(own[[1]]), exp(own[[1]]))
+    centre <- switch(kind,
+      beta = own[[1]], r = , r_nugget = tanh(own[[1]]), nu = 0.3 + plogis(own[[1]]), exp(own[[1]])
+    )
     if (kind == "tau2" && fit$families[1] == "probit") {
       kind <- "share"
       centre <- plogis(own[[1]])
     }
     shape <- fit$beta_shapes[kind]
     uniform <- c(
-      if (is.na(shape)) geweke_cdfs[[kind]](centre) else pbeta((1 + centre) / 2, shape, shape),
+      if (is.na(shape)) cdfs[[kind]](centre) else pbeta((1 + centre) / 2, shape, shape),
       pgamma(own[[2]], 3, 3 / members$typical),
       if (fit$pool == "ar1") pbeta((1 + memory) / 2, 2, 2),
       pnorm(c(z[1], (z[-1] - memory * z[-length(z)]) / sqrt(1 - memory^2)))
@@ -153,9 +171,10 @@ geweke_pool_statistics <- function(values, fit) {
     setNames(uniform, paste0(names, label))
   }, fit$pools, labels)
   site <- vapply(site_priors[fit$site_effect], function(name) {
-    geweke_cdfs[[name]](values[[name]])
+    cdfs[[name]](values[[name]])
   }, 0)
-  c(unlist(found), site, geweke_cdfs$power(values[fit$parameters$kind == "power"]))
+  shared <- if ("phi" %in% fit$covariance$shared) c(shared = cdfs$phi(p$phi[[1]]))
+  c(unlist(found), site, shared, geweke_cdfs$power(values[fit$parameters$kind == "power"]))
 }
 
 # The largest z score of the statistics' means and variances, each alone and averaged over

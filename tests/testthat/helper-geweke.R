@@ -201,3 +201,9 @@ geweke_run <- function(fit, steps, mutate = identity, observe = NULL) {
   }
   do.call(rbind, found)[-(1:50), ]
 }
+
+# The score of a fit that must have a surrogate.
+surrogate_score <- function(fit, steps) {
+  testthat::expect_gt(length(fit$sampler$surrogate$weights), 0)
+  geweke_score(geweke_run(fit, steps))
+}

@@ -54,3 +54,37 @@ test_that("there is no surrogate where it could not help", {
   wide <- graph_of(7, t(combn(7, 2)))
   expect_null(short_fit(table, wide, iter = 2, warmup = 1)$sampler$surrogate)
 })
+
+test_that("short paths keep their energy, so their gradients and Jacobians are right", {
+  # In warm-up a step's log moves by its paths' acceptance, less 0.75, at a known rate.
+  acceptance <- function(pool, ...) {
+    start <- short_fit(table, path_graph(5), priors = ggp_priors(pool = pool), ..., chains = 1)
+    state <- start$sampler$states[[1]]
+    state$path_logs[] <- c(rep(-4, length(state$path_logs) - 1), 0)
+    spec <- sampling_spec(start)
+    spec$settings$warmup <- 100
+    moved <- call_core("sample", c(spec, list(states = list(state), until = 41)))[[1]]$state
+    utils::head(moved$path_logs + 4, -1) * 45^0.6 + 0.75
+  }
+  for (rates in list(
+    acceptance("ar1", site_effect = TRUE),
+    acceptance("exchangeable", covariance = cov_matern(nu = NA)),
+    acceptance("ar1", covariance = cov_matern(shared = "phi"), model = "latent"),
+    acceptance("ar1", covariance = cov_matern(nu = 1.5, shared = "nugget"))
+  )) {
+    # The last is that of the pools. A group that is in no patch has no paths.
+    expect_gt(min(rates[rates != 0.75], rates[length(rates)]), 0.998)
+  }
+})
+
+test_that("chains that start far out are not held there", {
+  starts <- call_core("sample", c(
+    sampling_spec(fit), list(states = lapply(1:8, function(k) list(chain = k)), until = 0)
+  ))
+  coordinates <- vapply(starts, function(x) x$state$coordinates, fit$sampler$laplace$mode)
+  edges <- fit$parameters$kind %in% c("r", "r_nugget")
+  spread <- apply(utils::tail(coordinates, sum(edges)), 1, sd)
+  expect_gt(median(spread) / median(apply(atanh(fit$draws[, , edges]), 3, sd)), 1.5)
+  early <- short_fit(table, graph, chains = 8, iter = 55, warmup = 45)
+  expect_gt(min(vapply(early$sampler$states, function(x) mean(x$acceptance) / 10, 0)), 0.55)
+})

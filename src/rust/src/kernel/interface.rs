@@ -10,7 +10,7 @@ pub enum Quantity {
     BySmoothness,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Shape {
     pub decay: f64,
     pub smoothness: f64,

@@ -24,11 +24,13 @@ impl Kernel for Matern {
     /// The multivariate Matérn, with the mean smoothness and the mean squared decay.
     fn cross(&self, a: Shape, b: Shape) -> (Shape, f64) {
         let smoothness = (a.smoothness + b.smoothness) / 2.0;
-        let decay = a.decay.hypot(b.decay) / std::f64::consts::SQRT_2;
+        let (least, most) = (a.decay.min(b.decay), a.decay.max(b.decay));
+        let (ratio, mean_square) = (least / most, 0.5 + 0.5 * (least / most).powi(2));
+        let decay = most * mean_square.sqrt();
         let half =
             |own: Shape| own.smoothness * (own.decay / decay).ln() - ln_gamma(own.smoothness) / 2.0;
         let attenuation = if a.smoothness == b.smoothness {
-            (a.decay / decay * (b.decay / decay)).powf(smoothness)
+            power(ratio / mean_square, smoothness)
         } else {
             (half(a) + half(b) + ln_gamma(smoothness)).exp()
         };
@@ -51,11 +53,20 @@ impl Kernel for Matern {
     }
 
     fn short_range_share(&self, shape: Shape, spacing: f64) -> f64 {
-        (1.0 + (shape.decay * spacing).powi(-2)).powf(-shape.smoothness)
+        1.0 / power(1.0 + (shape.decay * spacing).powi(-2), shape.smoothness)
     }
 
     fn is_exponential(&self, smoothness: f64) -> bool {
         smoothness == 0.5
+    }
+}
+
+/// Quickly, at the usual smoothness.
+fn power(base: f64, smoothness: f64) -> f64 {
+    if smoothness == 0.5 {
+        base.sqrt()
+    } else {
+        base.powf(smoothness)
     }
 }
 

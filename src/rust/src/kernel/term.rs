@@ -4,6 +4,9 @@ use super::interface::{Kernel, Quantity, Shape};
 use super::sites::{distances, Point, Sites, ORIGIN};
 use crate::linalg::Matrix;
 
+/// Up to this length, filling all columns at once is quicker than their lower parts one by one.
+const SHORT_COLUMN: usize = 48;
+
 /// `sill * H(decay * |s - s' + shift|; smoothness) + nugget * [same cell]`
 #[derive(Clone, Copy)]
 pub struct Term {
@@ -89,7 +92,10 @@ impl Term {
         let size = sites.points.len();
         let profile = self.kernel.profile(self.smoothness, Quantity::Value);
         let mut block = Matrix::scratch(size, size);
-        for j in 0..size {
+        if size <= SHORT_COLUMN {
+            profile.fill(self.sill, self.decay, sites.distances.values(), block.values_mut());
+        }
+        for j in (0..size).filter(|_| size > SHORT_COLUMN) {
             // Whole runs of 16 entries leave the vector loop no scalar remainder.
             let top = size.saturating_sub((size - j).next_multiple_of(16));
             let out = &mut block.column_mut(j)[top..];

@@ -208,7 +208,17 @@ pub fn condition<const KEPT: usize>(
 
 /// The sum of the logs of the diagonal: half a log determinant, for a factor.
 pub fn log_diagonal(matrix: &Matrix) -> f64 {
-    (0..matrix.rows()).map(|i| matrix[(i, i)].ln()).sum()
+    let (mut sum, mut product) = (0.0, 1.0);
+    for own in (0..matrix.rows()).map(|i| matrix[(i, i)]) {
+        // Logs are dear, so one serves for as many entries as can be multiplied safely.
+        if own > 0.0 && (1e-100..1e100).contains(&(product * own)) {
+            product *= own;
+        } else {
+            sum += f64::ln(product) + own.ln();
+            product = 1.0;
+        }
+    }
+    sum + product.ln()
 }
 
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {

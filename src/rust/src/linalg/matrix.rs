@@ -7,7 +7,7 @@ use std::ops::{Index, IndexMut};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 /// Buffers with fewer entries are left to the allocator.
-const SMALLEST_POOLED: usize = 1024;
+const SMALLEST_POOLED: usize = 256;
 
 type Pool = BTreeMap<usize, Vec<Vec<f64>>>;
 

@@ -33,6 +33,19 @@ impl Skyline {
         }
     }
 
+    /// Its rows and columns at some `places`, which increase.
+    pub fn part(&self, places: &[usize]) -> Self {
+        let (mut starts, mut values) = (vec![0], Vec::new());
+        for (a, &i) in places.iter().enumerate() {
+            let (row, first) = (self.row(i), i + 1 - self.row(i).len());
+            values.extend(
+                places[places.partition_point(|&j| j < first)..=a].iter().map(|&j| row[j - first]),
+            );
+            starts.push(values.len());
+        }
+        Self { starts, values }
+    }
+
     /// The lower factor; `None` unless positive definite.
     pub fn factorise(mut self) -> Option<Self> {
         for i in 0..self.starts.len() - 1 {

@@ -6,9 +6,10 @@ use super::chain::{Chain, Design};
 use super::driver::{Sampler, Update};
 use super::learn::{Learner, Rules, Screen, Walk};
 use super::proposal::{make_guides, Guide, Laplace, Tuning};
+use super::rounds::Rounds;
 use super::stage::{Place, Stage};
 use super::state::{ChainState, Settings};
-use super::surrogate::{Patches, Surrogate, SurrogateFit};
+use super::surrogate::{Flow, Patches, Surrogate, SurrogateFit};
 use super::updates::{self, effect_block};
 use super::warp::Warp;
 use crate::control::{unless_singular, Failure, Outcome};
@@ -16,10 +17,17 @@ use crate::graph::Graph;
 use crate::model::{Data, Keep};
 use crate::parameters::Layout;
 use crate::random::stream;
+use rand::RngExt;
 use std::sync::Arc;
+
+/// What one value of the site effect adds to the surrogate's errors, over all variables.
+const EFFECT_ERROR: f64 = 12.0;
+/// How far from the mode chains start, in conditional standard deviations. Each is tried in turn.
+const SPREADS: [f64; 5] = [3.0, 1.5, 0.5, 0.1, 0.0];
 
 /// What was found out before the chains started.
 pub struct Plan {
+    pub rounds: Rounds,
     pub laplace: Option<Laplace>,
     pub surrogate: Option<SurrogateFit>,
     /// If the graph is learnt.
@@ -39,10 +47,16 @@ impl Blocked {
         let base = joint.given_effect(&joint.model.data.blank_hidden());
         let groups = make_groups(&base, &laplace.curvature, learner.is_some());
         let mut guides = make_guides(&base, &laplace, &groups);
-        let patches = plan.surrogate.and_then(|SurrogateFit { weights, errors }| {
+        let mut patches = plan.surrogate.and_then(|SurrogateFit { weights, errors }| {
             let surrogate = Surrogate::new(&base, &laplace, &guides, weights)?;
-            Some(Patches::new(&base, surrogate, &groups, &errors))
+            // It stands for the posterior with the site effect integrated out, and tests are given that.
+            let added = joint.model.data.effect().map_or(0.0, |count| EFFECT_ERROR / count as f64);
+            let errors = Vec::from_iter(errors.iter().map(|own| own + added));
+            Some(Patches::new(&base, surrogate, &groups, &errors, &plan.rounds))
         });
+        let flow = patches
+            .as_mut()
+            .and_then(|own| Flow::new(&own.surrogate, &laplace).inspect(|flow| own.add_flow(flow)));
         if let Some(effect) = joint.model.data.effect() {
             let block = Block { given: Vec::new(), ..effect_block(&joint, effect) };
             guides.push(Guide::new(
@@ -53,8 +67,18 @@ impl Blocked {
             ));
         }
         let mode = laplace.mode.clone();
-        let design =
-            Arc::new(Design { base, joint, mode, groups, guides, patches, learner, settings });
+        let design = Arc::new(Design {
+            base,
+            joint,
+            mode,
+            groups,
+            guides,
+            patches,
+            flow,
+            rounds: plan.rounds,
+            learner,
+            settings,
+        });
         Self { updates: updates::all(&design, &laplace), design }
     }
 }
@@ -69,7 +93,7 @@ impl Sampler for Blocked {
         let tuning: Vec<Tuning> = design.guides.iter().map(Tuning::new).collect();
         let pruned = |learner: &Learner| {
             Walk::new(&learner.rules, &learner.screen, design.base.model.graph.clone())
-                .prune(&mut rng)
+                .prune([0.1, 0.5, 0.25, 1.0][(chain + 3) % 4], &mut rng)
         };
         let stage = design
             .learner
@@ -79,13 +103,16 @@ impl Sampler for Blocked {
         let Stage { model, layout } = &stage;
         let joint = design.joint.model.on(model.parts.clone());
         let (scope, sets) = (joint.whole_scope(), layout.correlation_sets(&model.parts));
-        for spread in [1.5, 1.0, 0.5, 0.1, 0.0] {
+        for spread in SPREADS {
             let mut coordinates = design.mode.clone();
             for (guide, tuning) in design.guides.iter().zip(&tuning) {
                 let moved =
                     guide.moved(|k| design.mode[k], spread, tuning.scatter(&mut rng).values());
                 let inside = guide.coordinates().zip(moved).filter(|(_, t)| t.is_finite());
                 inside.for_each(|(k, value)| coordinates[k] = value);
+            }
+            for k in layout.pools.iter().flat_map(|pool| pool.shape()) {
+                coordinates[k] += spread * rng.random_range(-0.2..0.2);
             }
             let coordinates = stage.carry(&design.base, &coordinates);
             let position = layout.at(&coordinates);
@@ -114,6 +141,7 @@ impl Sampler for Blocked {
             found.unwrap_or_else(|| Tuning::new(guide))
         };
         let tuning = design.guides.iter().enumerate().map(saved).collect();
+        state.path_logs.resize(design.flow.as_ref().map_or(0, |_| design.groups.len() + 2), -0.3);
         state.acceptance.resize(design.guides.len(), 0.0);
         let mut stage = design.completed(&state.completion).given_effect(&state.hidden);
         if design.learner.is_some() {

@@ -3,9 +3,10 @@
 use super::blocks::{Group, Schedule};
 use super::learn::Learner;
 use super::proposal::{Guide, Tuning};
+use super::rounds::Rounds;
 use super::stage::{Place, Stage};
 use super::state::{ChainState, Settings};
-use super::surrogate::Patches;
+use super::surrogate::{Flow, Patches};
 use crate::model::Completion;
 use crate::random::stream;
 use rand::Rng;
@@ -21,6 +22,9 @@ pub struct Design {
     /// One for each group, then one for the site effect.
     pub guides: Vec<Guide>,
     pub patches: Option<Patches>,
+    /// If the patches and the pools move along paths on the surrogate.
+    pub flow: Option<Flow>,
+    pub rounds: Rounds,
     pub learner: Option<Learner>,
     pub settings: Settings,
 }
@@ -40,6 +44,7 @@ pub enum Purpose {
     Patch(usize),
     Effect,
     Pools,
+    Whole,
     Jumps,
     Completion,
 }
@@ -62,25 +67,32 @@ impl Design {
     }
 
     pub fn stream(&self, state: &ChainState, purpose: Purpose) -> impl Rng {
+        self.stream_in(0, state, purpose)
+    }
+
+    pub fn stream_in(&self, round: usize, state: &ChainState, purpose: Purpose) -> impl Rng {
         let label = match purpose {
             Purpose::Turn(turn) => turn as u64,
             Purpose::Patch(group) => u64::MAX / 2 + group as u64,
+            Purpose::Whole => u64::MAX - 4,
             Purpose::Completion => u64::MAX - 3,
             Purpose::Effect => u64::MAX - 2,
             Purpose::Pools => u64::MAX - 1,
             Purpose::Jumps => u64::MAX,
         };
-        stream(&[self.settings.seed, state.chain as u64, state.iteration as u64, label])
+        let path =
+            [self.settings.seed, state.chain as u64, state.iteration as u64, label, round as u64];
+        stream(&path[..4 + usize::from(round > 0)])
     }
 
     pub fn is_adapting(&self, state: &ChainState) -> bool {
         state.iteration < self.settings.warmup
     }
 
-    /// On the surrogate the pools' joint move goes far, so it takes the place of the patches
-    /// in every fourth iteration.
+    /// On a surrogate with no flow, the pools' joint move takes the place of the patches in every
+    /// fourth iteration.
     pub fn is_turn_of_pools(&self, state: &ChainState) -> bool {
-        !self.base.layout.pools.is_empty() && state.iteration % 4 == 2
+        self.flow.is_none() && !self.base.layout.pools.is_empty() && state.iteration % 4 == 2
     }
 
     /// A coordinate of the base as block `b` sees it. What is outside the block's
@@ -92,6 +104,14 @@ impl Design {
         move |k| {
             let own = chain.schedule.places[k].filter(is_near);
             own.map_or(self.mode[k], |own| chain.place.coordinates[own])
+        }
+    }
+
+    /// In warm-up, moves one of the `path_logs` by the `excess` of a rate of acceptance over its aim.
+    pub fn adapt_path(&self, state: &mut ChainState, at: usize, excess: f64) {
+        if self.is_adapting(state) {
+            let change = excess * (state.iteration as f64 + 5.0).powf(-0.6);
+            state.path_logs[at] = (state.path_logs[at] + change).clamp(-4.0, 0.0);
         }
     }
 

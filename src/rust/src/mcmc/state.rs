@@ -36,6 +36,9 @@ pub struct ChainState {
     pub steps: Vec<f64>,
     /// The log of the step of the pools' joint move.
     pub pool_step: f64,
+    /// For paths on the surrogate, the log of the step of each group, and then those of the step and
+    /// the length of all together. Each is a share of its most.
+    pub path_logs: Vec<f64>,
     /// After warm-up, each tuned block's summed acceptance probability.
     pub acceptance: Vec<f64>,
     /// After warm-up, how many jumps between graphs were proposed and accepted.
@@ -73,6 +76,7 @@ impl ChainState {
             tuning: Vec::new(),
             steps: Vec::new(),
             pool_step: 0.0,
+            path_logs: Vec::new(),
             acceptance: Vec::new(),
             jumps: [0; 2],
             singular: 0,

@@ -53,6 +53,25 @@ impl Warp {
         }
     }
 
+    /// `apply()` and `slope()` from one exponential, for gradients.
+    #[inline(always)]
+    pub fn with_slope(self, t: f64) -> [f64; 2] {
+        match self {
+            Self::None => [t, 1.0],
+            Self::Angle { rate } => {
+                let power = (rate * t).exp();
+                [
+                    2.0 * power.atan() - std::f64::consts::FRAC_PI_2,
+                    2.0 * rate / (power + 1.0 / power),
+                ]
+            }
+            Self::CubeRoot => {
+                let root = (t / 3.0).exp();
+                [root, root / 3.0]
+            }
+        }
+    }
+
     /// The derivative of `apply()`.
     pub fn slope(self, t: f64) -> f64 {
         match self {

@@ -4,7 +4,7 @@
 //! other in place. Integrating the members out frees it. That is exact for coefficients;
 //! for covariance parameters it uses their Laplace approximation, and only proposes.
 
-use super::{Autoregression, Layout, Member, Owner, Parameters, Position, Role};
+use super::{Autoregression, Layout, Member, Owner, Parameters, PoolSlots, Position, Role};
 use crate::linalg::*;
 use rand::{Rng, RngExt};
 use rand_distr::StandardNormal;
@@ -190,6 +190,15 @@ impl Hierarchy {
         self.pools().flat_map(|pool| layout.pools[pool].shape()).collect()
     }
 
+    /// Of the unknowns, given the shapes at `position`.
+    pub fn precision(&self, position: &Position) -> Skyline {
+        let mut whole = self.likelihood.clone();
+        self.pools
+            .iter()
+            .for_each(|(pool, members)| _ = whole.add_pool(members, position.pool(*pool), 1.0));
+        whole.precision
+    }
+
     pub fn solve(&self, position: &Position) -> Option<Solved> {
         let (mut whole, mut log_marginal) = (self.likelihood.clone(), 0.0);
         for (pool, members) in &self.pools {
@@ -202,25 +211,34 @@ impl Hierarchy {
         Some(Solved { factor, white_mean, log_marginal })
     }
 
-    /// Metropolis steps of up to `reach` on the shapes, reversible for their marginal. `current`
+    /// Metropolis `steps` of about `reach` on the shapes, reversible for their marginal. `current`
     /// is the solution at `coordinates`, and the result that where they end.
     pub fn walk(
         &self,
         layout: &Layout,
         coordinates: &mut [f64],
         mut current: Solved,
-        reach: f64,
+        (reach, steps): (f64, usize),
         rng: &mut impl Rng,
     ) -> Solved {
-        let shapes = self.shapes(layout);
-        for _ in 0..shapes.len() {
-            let k = shapes[rng.random_range(0..shapes.len())];
-            let length = reach * rng.random_range(-1.5..0.0f64).exp();
-            let value = coordinates[k] + length * rng.sample::<f64, _>(StandardNormal);
+        let pools = Vec::from_iter(self.pools().map(|pool| layout.pools[pool]));
+        for _ in 0..steps {
+            let PoolSlots { spread, autocorrelation, .. } = pools[rng.random_range(0..pools.len())];
+            let change =
+                reach * rng.random_range(-1.5..0.3f64).exp() * rng.sample::<f64, _>(StandardNormal);
+            let mut changes = vec![(spread, coordinates[spread] + change)];
+            if let Some(k) = autocorrelation.filter(|_| rng.random_bool(0.6)) {
+                // Data fix the innovations' spread best, so some steps hold it. That shear has no Jacobian.
+                let value = coordinates[k] + change;
+                let gain =
+                    f64::from(rng.random_bool(0.6)) * (value.cosh() / coordinates[k].cosh()).ln();
+                changes = vec![(k, value), (spread, coordinates[spread] + gain)];
+            }
             let least = current.log_marginal + rng.random::<f64>().ln();
-            let moved = self.solve(&layout.at(coordinates).with([(k, value)]));
+            let moved = self.solve(&layout.at(coordinates).with(changes.clone()));
             if let Some(moved) = moved.filter(|moved| moved.log_marginal > least) {
-                (coordinates[k], current) = (value, moved);
+                changes.into_iter().for_each(|(k, value)| coordinates[k] = value);
+                current = moved;
             }
         }
         current

@@ -7,9 +7,11 @@ mod pool;
 mod prior;
 pub mod schema;
 mod source;
+mod uncentred;
 
 pub use hierarchy::{Deviation, Hierarchy, Solved};
 pub use layout::{Layout, Nugget, Options, Owner, Position, Role, Slots};
 pub use pool::{log_series_density, Member, Pool, PoolSlots, PoolTerm};
 pub use prior::{CorrelationDensity, CorrelationSet, Prior, Priors};
 pub use source::{Autoregression, Correlations, FixedParameters, Marginal, Parameters};
+pub use uncentred::Uncentred;

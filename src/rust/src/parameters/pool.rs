@@ -80,25 +80,36 @@ impl Layout {
     /// The coordinates with each observed variable's scale and own share replaced by the
     /// logs of its variance and nugget, in which pools are linear. The Jacobian is 1.
     pub fn to_pooled_scale(&self, coordinates: &[f64]) -> Vec<f64> {
-        let (position, mut result) = (self.at(coordinates), coordinates.to_vec());
-        for i in self.with_role(Role::Observed) {
-            let (slots, marginal) = (&self.variables[i], position.marginal(i));
-            slots.scale.into_iter().for_each(|k| result[k] = marginal.variance.ln());
-            let own = slots.share.filter(|_| !self.is_shared(slots.share));
-            own.into_iter().for_each(|k| result[k] = position.log_nugget(i, &marginal));
-        }
+        let mut result = coordinates.to_vec();
+        self.with_role(Role::Observed).into_iter().for_each(|i| self.pool_variable(i, &mut result));
         result
     }
 
+    /// The same for one variable, in place.
+    pub fn pool_variable(&self, i: usize, values: &mut [f64]) {
+        let (slots, marginal) = (&self.variables[i], self.at(values).marginal(i));
+        let log_nugget = self.at(values).log_nugget(i, &marginal);
+        slots.scale.into_iter().for_each(|k| values[k] = marginal.variance.ln());
+        slots
+            .share
+            .filter(|_| !self.is_shared(slots.share))
+            .into_iter()
+            .for_each(|k| values[k] = log_nugget);
+    }
+
     pub fn to_coordinates(&self, pooled: &[f64]) -> Vec<f64> {
-        let (position, mut result) = (self.at(pooled), pooled.to_vec());
-        for i in self.with_role(Role::Observed) {
-            let slots = [self.variables[i].scale, self.variables[i].share];
-            for (slot, value) in slots.into_iter().zip(position.scale_and_share(i)) {
-                slot.into_iter().for_each(|k| result[k] = value);
-            }
-        }
+        let mut result = pooled.to_vec();
+        self.with_role(Role::Observed)
+            .into_iter()
+            .for_each(|i| self.unpool_variable(i, &mut result));
         result
+    }
+
+    pub fn unpool_variable(&self, i: usize, values: &mut [f64]) {
+        let slots = [self.variables[i].scale, self.variables[i].share];
+        for (slot, value) in slots.into_iter().zip(self.at(values).scale_and_share(i)) {
+            slot.into_iter().for_each(|k| values[k] = value);
+        }
     }
 
     pub(super) fn list_pool_terms(&self) -> Vec<PoolTerm> {
@@ -144,9 +155,14 @@ impl Position<'_> {
         match member {
             Member::Variance(i) => [self.marginal(*i).variance.ln(), 0.0],
             Member::Nugget(i) => [self.log_nugget(*i, &self.marginal(*i)), 0.0],
-            Member::Partial { variables, kind } if variables.len() > 2 => {
-                self.partial(variables, *kind).unwrap_or([f64::NAN; 2])
-            }
+            Member::Decay(i) => [self.get(self.layout.variables[*i].decay), 0.0],
+            Member::Partial { variables, kind } => match variables[..] {
+                [i, j] => [
+                    self.layout.edges[&(i.min(j), i.max(j))][*kind].map_or(0.0, |k| self.get(k)),
+                    0.0,
+                ],
+                _ => self.partial(variables, *kind).unwrap_or([f64::NAN; 2]),
+            },
             _ => [self.get(self.layout.of_member(member)[0]), 0.0],
         }
     }

@@ -52,7 +52,8 @@ impl Autoregression {
     pub fn weights(&self, is_first: bool) -> [f64; 2] {
         let autocorrelation = if is_first { 0.0 } else { self.autocorrelation };
         let own = 1.0 / (self.spread * (1.0 - autocorrelation * autocorrelation).sqrt());
-        [own, -autocorrelation * own]
+        // Callers look back only where this is not 0, so it stays 0 if the spread has overflowed.
+        [own, if autocorrelation == 0.0 { 0.0 } else { -autocorrelation * own }]
     }
 }
 

@@ -89,7 +89,10 @@ impl SetCholesky {
         design: &Matrix,
     ) -> Matrix {
         let before = above.last().copied().or(shared).map_or(0, Matrix::cols);
-        let mut white = Matrix::zeros(design.rows(), before + design.cols());
+        let mut white = Matrix::scratch(design.rows(), before + design.cols());
+        let (earlier, own) = white.values_mut().split_at_mut(design.rows() * before);
+        earlier.fill(0.0);
+        own.copy_from_slice(design.values());
         if let Some(shared) = shared {
             white.view_mut().subcols_mut(0, shared.cols()).copy_from(shared.view());
         }
@@ -97,7 +100,7 @@ impl SetCholesky {
             let target = white.view_mut().subcols_mut(0, row.cols());
             add_product_staircase(target, -1.0, block.view(), row.view());
         }
-        white.view_mut().subcols_mut(before, design.cols()).copy_from(design.view());
+
         solve_lower(self.diagonal.view(), white.view_mut());
         white
     }

@@ -7,7 +7,7 @@ use crate::control::Outcome;
 use crate::linalg::SparseSymmetric;
 use crate::mcmc::learn::{Rules, Screen, Walk};
 use crate::mcmc::{
-    train, ChainState, Draws, Laplace, Plan, Run, Settings, Stage, Start, SurrogateFit,
+    train, ChainState, Draws, Laplace, Plan, Rounds, Run, Settings, Stage, Start, SurrogateFit,
 };
 use crate::mle::{self, Objective, Penalty};
 use crate::model::{Completion, Keep};
@@ -191,6 +191,7 @@ fn read_state(value: &Value) -> ChainState {
         },
         tuning: value["tuning"].vectors(),
         steps: read::optional(value, "steps"),
+        path_logs: read::optional(value, "path_logs"),
         pool_step: value.find("pool_step").map_or(0.0, Value::number),
         acceptance: value["acceptance"].numbers().to_vec(),
         singular: value["singular"].count(),
@@ -216,6 +217,7 @@ fn write_state(state: ChainState) -> Value {
         ("values", state.completion.values.into()),
         ("exponents", state.completion.exponents.into()),
         ("steps", state.steps.into()),
+        ("path_logs", state.path_logs.into()),
     ])
 }
 
@@ -224,6 +226,10 @@ pub fn sample(arguments: &Value) -> Outcome<Value> {
     let (backend, parts) = (read::data(&arguments["data"])?, read::parts(&arguments["parts"]));
     let (settings, learner) = (&arguments["settings"], arguments.find("learner"));
     let plan = Plan {
+        rounds: arguments.find("rounds").map_or_else(Rounds::default, |saved| Rounds {
+            variables: saved["variables"].numbers().iter().map(|&count| count as usize).collect(),
+            common: saved["common"].count(),
+        }),
         laplace: arguments.find("laplace").map(read_laplace),
         surrogate: arguments.find("surrogate").map(|saved| SurrogateFit {
             weights: saved["weights"].vectors(),

@@ -258,7 +258,13 @@ fn every_back_end_samples_near_the_mode() {
         };
         let surrogate = mcmc::train(&stage, &laplace, true).unwrap();
         assert!(surrogate.is_some());
-        let plan = Plan { laplace: Some(laplace), surrogate, rules: None, screen: None };
+        let plan = Plan {
+            rounds: Default::default(),
+            laplace: Some(laplace),
+            surrogate,
+            rules: None,
+            screen: None,
+        };
         let settings = mcmc::Settings {
             seed: 1,
             warmup: 50,

@@ -108,9 +108,9 @@ impl<'a> Walk<'a> {
         self.graph
     }
 
-    /// Removes a few edges, so that chains start apart.
-    pub fn prune(mut self, rng: &mut impl Rng) -> Graph {
-        for _ in 0..self.edges.len().div_ceil(3).min(4) {
+    /// Tries to remove a `share` of the edges, so that chains start apart.
+    pub fn prune(mut self, share: f64, rng: &mut impl Rng) -> Graph {
+        for _ in 0..(share * self.edges.len() as f64).ceil() as usize {
             let (i, j) = self.edges.swap_remove(rng.random_range(0..self.edges.len()));
             self.apply_all(&[Remove(i, j)], true);
         }

@@ -4,10 +4,10 @@
 //! matrix. Their log density is linear in the count and the scatter of those draws, so
 //! these can be fitted by regression, and no transform of the data is needed.
 
-use crate::kernel::Term;
+use crate::kernel::{Kernel, Shape, Term};
 use crate::model::Data;
 use std::array::from_fn;
-use std::f64::consts::FRAC_1_SQRT_2;
+use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
 
 pub const BANDS: usize = 6;
 /// The most variables in a set.
@@ -49,15 +49,17 @@ impl Bands {
         }
     }
 
+    /// What a process of unit variance has in each band.
+    pub fn profile(&self, kernel: &dyn Kernel, shape: Shape) -> Lanes {
+        let mut shares = self.frequencies;
+        kernel.spectrum(shape, &mut shares);
+        let (tails, noise) = shares.split_at(BANDS + 1);
+        from_fn(|b| (tails[b] - tails[b + 1]) / self.shares[b] + noise[usize::from(b + 1 == BANDS)])
+    }
+
     /// The covariance in each band. Valid parameters give valid matrices.
     pub fn covariance(&self, term: &Term) -> Lanes {
-        let mut shares = self.frequencies;
-        term.kernel.spectrum(term.shape(), &mut shares);
-        let (tails, noise) = shares.split_at(BANDS + 1);
-        from_fn(|b| {
-            let density = (tails[b] - tails[b + 1]) / self.shares[b];
-            term.sill * (density + noise[usize::from(b + 1 == BANDS)]) + term.nugget
-        })
+        self.profile(term.kernel, term.shape()).map(|own| term.sill * own + term.nugget)
     }
 }
 
@@ -115,6 +117,51 @@ pub fn features(
     for i in 0..size {
         (0..i).for_each(|j| visit(from_fn(|b| row[i][b] * row[j][b])));
         visit(row[i].map(|value| FRAC_1_SQRT_2 * value * value));
+    }
+}
+
+/// `x = lower^-T x`
+#[inline(always)]
+fn solve_transposed<const N: usize>(lower: &[[Lanes; MOST_MEMBERS]], x: &mut [Lanes; N]) {
+    for i in (0..N).rev() {
+        let solved: Lanes = from_fn(|b| x[i][b] / lower[i][i][b]);
+        (0..i).for_each(|j| subtract_product(&mut x[j], &solved, &lower[i][j]));
+        x[i] = solved;
+    }
+}
+
+/// The derivatives of the features' weighted sum in the entries of the matrices, by rows, for `N`
+/// members.
+#[inline(always)]
+pub fn slopes<const N: usize>(
+    (lower, usual): (&[[Lanes; MOST_MEMBERS]], &[[Lanes; MOST_MEMBERS]]),
+    weights: &[Lanes],
+    mut visit: impl FnMut(Lanes),
+) {
+    let (lower, usual, weights) = (&lower[..N], &usual[..N], &weights[..feature_count(N)]);
+    // With p the last row of the factor's inverse, the features are quadratic in `usual' p`.
+    let [mut last, mut seen, mut pull, mut back] = [[[0.0; BANDS]; N]; 4];
+    last[N - 1] = [1.0; BANDS];
+    solve_transposed(lower, &mut last);
+    for (i, j) in (0..N).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+        subtract_product(&mut seen[j], &last[i], &usual[i][j]);
+    }
+    for (i, j) in (0..N).flat_map(|i| (0..N).map(move |j| (i, j))) {
+        let own = &weights[1 + i.max(j) * (i.max(j) + 1) / 2 + i.min(j)];
+        let weight = if i == j { from_fn(|b| SQRT_2 * own[b] - weights[0][b]) } else { *own };
+        subtract_product(&mut pull[i], &weight, &seen[j]);
+    }
+    for i in 0..N {
+        let mut rest = [0.0; BANDS];
+        (0..=i).for_each(|j| subtract_product(&mut rest, &usual[i][j], &pull[j]));
+        (0..i).for_each(|j| subtract_product(&mut rest, &lower[i][j], &back[j]));
+        back[i] = from_fn(|b| rest[b] / lower[i][i][b]);
+    }
+    back[N - 1] = from_fn(|b| 0.5 * (back[N - 1][b] - weights[0][b]));
+    solve_transposed(lower, &mut back);
+    for i in 0..N {
+        (0..i).for_each(|j| visit(from_fn(|b| last[i][b] * back[j][b] + last[j][b] * back[i][b])));
+        visit(from_fn(|b| last[i][b] * back[i][b]));
     }
 }
 

@@ -6,19 +6,25 @@
 //! each variable alone, and one for each given its earlier neighbours.
 
 mod bands;
+mod flow;
+mod gradient;
+mod local_flow;
 mod patches;
+mod paths;
 mod regression;
 mod surface;
 mod train;
 
+pub use flow::{Flow, Moving};
 pub use patches::{Patch, Patches};
+pub use paths::{Pace, Work, PATH_ACCEPTANCE};
 pub use surface::{Footprint, SurrogateChain};
 pub use train::{surrogate_numbers, train, SurrogateFit};
 
 use super::proposal::{Guide, Laplace};
 use super::stage::Stage;
 use super::warp::Warp;
-use crate::parameters::{CorrelationSet, Layout, Parameters};
+use crate::parameters::{CorrelationSet, Layout, Parameters, Position};
 use bands::{Bands, Lanes, Triangle, BANDS, MOST_MEMBERS};
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -32,11 +38,21 @@ struct Axis {
 }
 
 impl Axis {
+    const MOST: f64 = 6.0;
+
     /// It levels off, so that far out only the bands and the prior shape the tails.
     fn standard(&self, warped: f64) -> f64 {
-        const MOST: f64 = 6.0;
         let distance = (warped - self.centre) / self.scale;
-        distance / (1.0 + (distance / MOST).powi(2)).sqrt()
+        distance / (1.0 + (distance / Self::MOST).powi(2)).sqrt()
+    }
+
+    /// From the coordinate itself, and with the derivative in it.
+    #[inline(always)]
+    fn standard_with_slope(&self, value: f64) -> [f64; 2] {
+        let [warped, slope] = self.warp.with_slope(value);
+        let distance = (warped - self.centre) / self.scale;
+        let shrink = 1.0 / (1.0 + (distance / Self::MOST).powi(2)).sqrt();
+        [distance * shrink, shrink.powi(3) * slope / self.scale]
     }
 }
 
@@ -106,6 +122,8 @@ pub struct Surrogate {
     bands: Bands,
     /// Each variable with itself, and then the edges.
     pairs: Vec<(usize, usize)>,
+    /// The coordinates of their correlations.
+    pair_slots: Vec<[Option<usize>; 2]>,
     terms: Vec<Term>,
     parts: Vec<Part>,
     /// By coordinate, the pairs and the parts that it changes.
@@ -179,8 +197,32 @@ impl Surrogate {
         let parts_of = users(layout.size(), parts.iter().map(inputs));
         let pairs_of = users(layout.size(), pairs.iter().map(|&(i, j)| layout.of_set(&[i, j])));
         let weights = terms.iter().map(|term| vec![0.0; term.weight_count()]).collect();
+        let pair_slots =
+            pairs.iter().map(|pair| layout.edges.get(pair).copied().unwrap_or_default()).collect();
         let layout = layout.clone();
-        Self { layout, mode, axes, bands, pairs, terms, parts, pairs_of, parts_of, weights }
+        Self {
+            layout,
+            mode,
+            axes,
+            bands,
+            pairs,
+            pair_slots,
+            terms,
+            parts,
+            pairs_of,
+            parts_of,
+            weights,
+        }
+    }
+
+    /// One of the parts, or nothing for a term of the likelihood.
+    fn log_prior(&self, part: usize, position: &Position) -> f64 {
+        match &self.parts[part] {
+            Part::Term(_) => 0.0,
+            &Part::Prior(i) => position.log_prior_of(i),
+            Part::Correlations(set) => set.log_density(position),
+            &Part::Pool(t) => position.log_pooled([t]),
+        }
     }
 
     /// `None` if the weights were fitted to other terms.

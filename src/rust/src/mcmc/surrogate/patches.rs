@@ -3,22 +3,26 @@
 //! A longer patch wastes less on the cliques at its ends, and gathers more of the
 //! surrogate's error. Successive iterations cut the variables at different places.
 
-use super::{typical_count, Footprint, Surrogate, SurrogateChain};
+use super::local_flow::LocalFlow;
+use super::{typical_count, Flow, Footprint, Pace, Surrogate, SurrogateChain, Work};
 use crate::graph::colour_classes;
+use crate::linalg::Skyline;
 use crate::mcmc::blocks::{Block, Group};
 use crate::mcmc::proposal::{Guide, Move, Tuning};
-use crate::mcmc::Stage;
+use crate::mcmc::{Rounds, Stage};
 use crate::model::Model;
 use crate::parameters::Owner;
 use rand::seq::SliceRandom;
 use rand::Rng;
 use statrs::function::erf::erfc;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Mutex;
 
 /// How many ways of cutting there are.
 const CUTS: usize = 3;
-const LONGEST: usize = 12;
+/// The most variables in a patch. A latent patch is tested given the values of `w` beyond its ends,
+/// of which the surrogate knows nothing, so it has as few ends as it can.
+const LONGEST: [usize; 2] = [12, 24];
 /// A neighbour's hidden values are integrated out, as the surrogate's are, unless it has
 /// more edges than this, which would tie all its patches together.
 const MOST_EDGES: usize = 10;
@@ -30,27 +34,29 @@ pub struct Patch {
     moved: Footprint,
     /// What it may read. Other coordinates may be moving, and are taken at the mode.
     read: Footprint,
+    flow: Option<LocalFlow>,
 }
 
 pub struct Patches {
     pub surrogate: Surrogate,
     at_mode: SurrogateChain,
     /// Copies of it to use again, since a new one takes time in the number of variables.
-    spare: Mutex<Vec<SurrogateChain>>,
+    spare: Mutex<Vec<(SurrogateChain, Work)>>,
     /// By group.
     footprints: Vec<Footprint>,
-    /// For each cut, the patches by colour.
-    cuts: Vec<Vec<Vec<Patch>>>,
+    /// By the last round that they serve, and then for each cut, the patches by colour.
+    cuts: BTreeMap<usize, Vec<Vec<Vec<Patch>>>>,
     /// The groups that are in no patch.
     pub left_out: BTreeSet<usize>,
     sweeps: usize,
 }
 
-/// Cuts `order` into runs whose errors sum to about `budget`. The first has only
+/// Cuts the variables into runs whose errors sum to about `budget`. The first has only
 /// the share `first` of that.
-fn cut(order: &[usize], errors: &[f64], budget: f64, first: f64) -> Vec<Vec<usize>> {
-    let load = |i: usize| (errors[i] / budget).max(1.0 / LONGEST as f64);
-    if order.len() <= LONGEST && order.iter().map(|&i| load(i)).sum::<f64>() <= 2.0 {
+fn cut(model: &Model, errors: &[f64], budget: f64, first: f64) -> Vec<Vec<usize>> {
+    let (order, longest) = (&model.parts.order, LONGEST[usize::from(model.data.source.latent)]);
+    let load = |i: usize| (errors[i] / budget).max(1.0 / longest as f64);
+    if order.len() <= longest && order.iter().map(|&i| load(i)).sum::<f64>() <= 2.0 {
         return vec![order.to_vec()];
     }
     let (mut runs, mut room) = (vec![Vec::new()], first);
@@ -70,7 +76,7 @@ fn cut(order: &[usize], errors: &[f64], budget: f64, first: f64) -> Vec<Vec<usiz
 fn best_budget(model: &Model, errors: &[f64]) -> f64 {
     let worth = |budget: f64| {
         let (mut draws, mut cost) = (0.0, 0);
-        for run in cut(&model.parts.order, errors, budget, 1.0) {
+        for run in cut(model, errors, budget, 1.0) {
             // This curve fits the rates seen on real and simulated data.
             let acceptance = erfc(0.2 * run.iter().map(|&i| errors[i]).sum::<f64>().sqrt());
             draws += run.len() as f64 * acceptance / (2.0 - acceptance);
@@ -127,26 +133,35 @@ impl Patch {
             groups,
             read: Footprint::new(surrogate, read),
             moved: Footprint::new(surrogate, coordinates),
+            flow: None,
             block,
         }
     }
 }
 
 impl Patches {
-    pub fn new(stage: &Stage, surrogate: Surrogate, groups: &[Group], errors: &[f64]) -> Self {
+    pub fn new(
+        stage: &Stage,
+        surrogate: Surrogate,
+        groups: &[Group],
+        errors: &[f64],
+        rounds: &Rounds,
+    ) -> Self {
         // Each error rests on few points, so it is shrunk towards their mean.
         let mean = errors.iter().sum::<f64>() / errors.len() as f64;
         let errors: Vec<f64> = errors.iter().map(|error| 0.7 * error + 0.3 * mean).collect();
         let (budget, mut left_out) = (best_budget(&stage.model, &errors), BTreeSet::new());
-        let of_cut = |index: usize| {
-            let runs =
-                cut(&stage.model.parts.order, &errors, budget, 1.0 - index as f64 / CUTS as f64);
+        let mut of_cut = |index: usize, round: usize| {
+            let mut runs = cut(&stage.model, &errors, budget, 1.0 - index as f64 / CUTS as f64);
+            runs.iter_mut()
+                .for_each(|run| run.retain(|&i| rounds.includes(Owner::Variable(i), round)));
+            runs.retain(|run| !run.is_empty());
             let mut patches: Vec<_> =
                 runs.iter().map(|run| Patch::new(stage, &surrogate, groups, run)).collect();
             patches.retain(|patch| !patch.groups.is_empty());
             let moving: BTreeSet<usize> =
                 patches.iter().flat_map(|patch| &patch.groups).copied().collect();
-            left_out.extend((0..groups.len()).filter(|g| !moving.contains(g)));
+            left_out.extend((0..groups.len()).filter(|g| round == 0 && !moving.contains(g)));
             let claims: Vec<_> =
                 patches.iter().map(|patch| patch.block.claims(&stage.model)).collect();
             let mut patches: Vec<_> = patches.into_iter().map(Some).collect();
@@ -154,7 +169,10 @@ impl Patches {
                 |class: Vec<usize>| class.into_iter().filter_map(|p| patches[p].take()).collect();
             colour_classes(&claims).into_iter().map(take).collect()
         };
-        let cuts = (0..CUTS).map(of_cut).collect();
+        let lasts = BTreeSet::from_iter(rounds.variables.iter().copied().chain([0]));
+        let of_round =
+            |round: usize| (round, (0..CUTS).map(|index| of_cut(index, round)).collect());
+        let cuts = lasts.into_iter().map(of_round).collect();
         let footprint = |group: &Group| Footprint::new(&surrogate, group.coordinates().collect());
         Self {
             at_mode: SurrogateChain::new(&surrogate, &surrogate.mode),
@@ -167,13 +185,63 @@ impl Patches {
         }
     }
 
-    pub fn colours(&self, iteration: usize) -> &[Vec<Patch>] {
-        &self.cuts[iteration % CUTS]
+    pub fn colours(&self, iteration: usize, round: usize) -> &[Vec<Patch>] {
+        self.cuts.range(round..).next().map_or(&[], |(_, cuts)| &cuts[(iteration + round) % CUTS])
     }
 
-    /// Where the patch arrives, and each of its groups' rates of acceptance on the way.
-    /// Sweeps in random orders are reversible, so the move's ratio is the surrogate's.
-    pub fn propose(
+    /// Lets the patches move along paths.
+    pub fn add_flow(&mut self, flow: &Flow) {
+        let patches = Vec::from_iter(self.cuts.values_mut().flatten().flatten().flatten());
+        let footprints = patches.iter().map(|own| [&own.moved, &own.read]);
+        let flows = LocalFlow::all(&self.surrogate, flow, footprints);
+        patches.into_iter().zip(flows).for_each(|(patch, own)| patch.flow = Some(own));
+    }
+
+    /// Where some reversible `steps` on the surrogate take the patch, and what they return.
+    fn transition<T>(
+        &self,
+        patch: &Patch,
+        coordinates: &[f64],
+        steps: impl FnOnce(&mut SurrogateChain, &mut Work) -> T,
+    ) -> (Move, T) {
+        let spare = self.spare.lock().ok().and_then(|mut spare| spare.pop());
+        let (mut chain, mut work) =
+            spare.unwrap_or_else(|| (self.at_mode.clone(), Work::new(&self.surrogate)));
+        chain.go_to(&self.surrogate, &patch.read, coordinates);
+        let before = chain.log_density(&patch.moved);
+        let found = steps(&mut chain, &mut work);
+        let proposal = chain.as_proposal(&patch.moved, before);
+        chain.return_to(&self.at_mode, &self.surrogate, &patch.read);
+        if let Ok(mut spare) = self.spare.lock() {
+            spare.push((chain, work));
+        }
+        (proposal, found)
+    }
+
+    /// By paths, with their mean probability of acceptance. `precision` is that of the flow's unknowns.
+    pub fn travel(
+        &self,
+        patch: &Patch,
+        (precision, step): (&Skyline, f64),
+        coordinates: &[f64],
+        rng: &mut impl Rng,
+    ) -> (Move, f64) {
+        const PATHS: usize = 2;
+        let pace = Pace::new(step, 2.2);
+        self.transition(patch, coordinates, |chain, work| {
+            let Some((flow, metric)) =
+                patch.flow.as_ref().and_then(|own| Some((own, own.metric(precision)?)))
+            else {
+                return 0.0;
+            };
+            let one =
+                |_| flow.travel((&self.surrogate, chain, work), &patch.moved, (&metric, pace), rng);
+            (0..PATHS).map(one).sum::<f64>() / PATHS as f64
+        })
+    }
+
+    /// By sweeps in random orders, with each group's rate of acceptance.
+    pub fn sweep(
         &self,
         patch: &Patch,
         guides: &[Guide],
@@ -181,29 +249,26 @@ impl Patches {
         coordinates: &[f64],
         rng: &mut impl Rng,
     ) -> (Move, Vec<Option<f64>>) {
-        let spare = self.spare.lock().ok().and_then(|mut spare| spare.pop());
-        let mut chain = spare.unwrap_or_else(|| self.at_mode.clone());
-        chain.go_to(&self.surrogate, &patch.read, coordinates);
-        let before = chain.log_density(&patch.moved);
-        let mut order: Vec<usize> = (0..patch.groups.len()).collect();
-        let mut tallies = vec![[0.0; 2]; order.len()];
-        for _ in 0..self.sweeps {
-            order.shuffle(rng);
-            for &turn in &order {
-                let g = patch.groups[turn];
-                if let Some(acceptance) =
-                    chain.step(&self.surrogate, (&guides[g], &tuning[g]), &self.footprints[g], rng)
-                {
-                    tallies[turn] = [tallies[turn][0] + acceptance, tallies[turn][1] + 1.0];
+        self.transition(patch, coordinates, |chain, _| {
+            let mut order: Vec<usize> = (0..patch.groups.len()).collect();
+            let mut tallies = vec![[0.0; 2]; order.len()];
+            for _ in 0..self.sweeps {
+                order.shuffle(rng);
+                for &turn in &order {
+                    let g = patch.groups[turn];
+                    if let Some(acceptance) = chain.step(
+                        &self.surrogate,
+                        (&guides[g], &tuning[g]),
+                        &self.footprints[g],
+                        rng,
+                    ) {
+                        tallies[turn] = [tallies[turn][0] + acceptance, tallies[turn][1] + 1.0];
+                    }
                 }
             }
-        }
-        let rates = tallies.into_iter().map(|[sum, count]| (count > 0.0).then_some(sum / count));
-        let proposal = chain.as_proposal(&patch.moved, before);
-        chain.return_to(&self.at_mode, &self.surrogate, &patch.read);
-        if let Ok(mut spare) = self.spare.lock() {
-            spare.push(chain);
-        }
-        (proposal, rates.collect())
+            let rates =
+                tallies.into_iter().map(|[sum, count]| (count > 0.0).then_some(sum / count));
+            rates.collect()
+        })
     }
 }

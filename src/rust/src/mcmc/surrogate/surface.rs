@@ -108,16 +108,15 @@ impl Surface {
             self.covariances[pair] = surrogate.bands.covariance(&term);
         }
         for &part in &footprint.parts {
-            self.values[part] = match &surrogate.parts[part] {
-                &Part::Term(t) => surrogate.terms[t].value(
+            self.values[part] = match surrogate.parts[part] {
+                Part::Term(t) => surrogate.terms[t].value(
                     &surrogate.weights[t],
                     &self.covariances,
                     &self.standard,
                     room,
                 ),
-                &Part::Prior(i) => position.log_prior_given(i, &self.marginals[i]),
-                Part::Correlations(set) => set.log_density(&position),
-                &Part::Pool(t) => position.log_pooled([t]),
+                Part::Prior(i) => position.log_prior_given(i, &self.marginals[i]),
+                _ => surrogate.log_prior(part, &position),
             };
         }
     }

@@ -2,7 +2,7 @@
 
 use super::bands::{feature_count, BANDS, MOST_MEMBERS};
 use super::regression::Regression;
-use super::{typical_count, Footprint, Surrogate, SurrogateChain};
+use super::{typical_count, Flow, Footprint, Moving, Pace, Surrogate, SurrogateChain, Work};
 use crate::control::{proceed, unless_singular, Outcome};
 use crate::mcmc::blocks::make_groups;
 use crate::mcmc::proposal::{make_guides, Guide, Laplace, Tuning};
@@ -10,6 +10,7 @@ use crate::mcmc::Stage;
 use crate::mle::{Objective, Penalty};
 use crate::parameters::Owner;
 use crate::random::stream;
+use rand::Rng;
 use rayon::prelude::*;
 
 /// How many points each round draws.
@@ -56,31 +57,55 @@ fn is_suited(stage: &Stage) -> bool {
         && sets.iter().map(numbers).sum::<usize>() <= MOST_NUMBERS
 }
 
-/// Points of independent chains from the mode.
-fn draw_points(surrogate: &Surrogate, guides: &[Guide], round: usize) -> Outcome<Vec<Vec<f64>>> {
+/// The end of a chain from the mode, by blocks.
+fn walk(
+    surrogate: &Surrogate,
+    blocks: &[(&Guide, Footprint)],
+    rng: &mut impl Rng,
+) -> Outcome<SurrogateChain> {
     const SWEEPS: usize = 40;
-    let block = |guide: &Guide| {
-        (Tuning::new(guide), Footprint::new(surrogate, guide.coordinates().collect()))
-    };
-    let blocks: Vec<_> = guides.iter().map(block).collect();
-    let draw = |point: usize| {
-        let (mut chain, mut rng) = (
-            SurrogateChain::new(surrogate, &surrogate.mode),
-            stream(&[round as u64, point as u64]),
-        );
-        let mut blocks: Vec<_> =
-            blocks.iter().map(|(tuning, footprint)| (tuning.clone(), footprint)).collect();
-        for sweep in 0..SWEEPS {
-            proceed()?;
-            for (guide, (tuning, footprint)) in guides.iter().zip(&mut blocks) {
-                if let Some(acceptance) =
-                    chain.step(surrogate, (guide, tuning), footprint, &mut rng)
-                {
-                    tuning.adapt(guide, Some(acceptance), None, sweep);
-                }
+    let mut chain = SurrogateChain::new(surrogate, &surrogate.mode);
+    let mut tuning = Vec::from_iter(blocks.iter().map(|block| Tuning::new(block.0)));
+    for sweep in 0..SWEEPS {
+        proceed()?;
+        for ((guide, footprint), tuning) in blocks.iter().zip(&mut tuning) {
+            if let Some(acceptance) = chain.step(surrogate, (guide, tuning), footprint, rng) {
+                tuning.adapt(guide, Some(acceptance), None, sweep);
             }
         }
-        Ok(chain.coordinates().to_vec())
+    }
+    Ok(chain)
+}
+
+/// The same along paths, on which the pools' shapes move too.
+fn travel(surrogate: &Surrogate, flow: &Flow, rng: &mut impl Rng) -> Outcome<SurrogateChain> {
+    const PATHS: usize = 12;
+    let (mut chain, mut work) =
+        (SurrogateChain::new(surrogate, &surrogate.mode), Work::new(surrogate));
+    let mut step = 0.15;
+    for _ in 0..PATHS {
+        proceed()?;
+        let how = (Moving::All, Pace::new(step, 10.0 * step));
+        step *= 0.6 + 0.6 * flow.travel((surrogate, &mut chain), how, &mut work, rng);
+    }
+    Ok(chain)
+}
+
+/// Points of independent chains.
+fn draw_points(
+    surrogate: &Surrogate,
+    (laplace, guides): (&Laplace, &[Guide]),
+    round: usize,
+) -> Outcome<Vec<Vec<f64>>> {
+    let block = |guide| (guide, Footprint::new(surrogate, Guide::coordinates(guide).collect()));
+    let (blocks, flow) = (Vec::from_iter(guides.iter().map(block)), Flow::new(surrogate, laplace));
+    let draw = |point: usize| {
+        let mut rng = stream(&[round as u64, point as u64]);
+        let chain = match &flow {
+            Some(flow) => travel(surrogate, flow, &mut rng),
+            None => walk(surrogate, &blocks, &mut rng),
+        };
+        Ok(chain?.coordinates().to_vec())
     };
     (0..ROUNDS[round]).into_par_iter().map(draw).collect()
 }
@@ -129,12 +154,12 @@ pub fn train(joint: &Stage, laplace: &Laplace, always: bool) -> Outcome<Option<S
             surrogate.weights = regression.improve(&surrogate, usual, SOLVER_STEPS);
         }
         points = if round < ROUNDS.len() {
-            draw_points(&surrogate, &guides, round)?
+            draw_points(&surrogate, (laplace, &guides), round)?
         } else {
             Vec::new()
         };
     }
-    let errors = errors_by_variable(&base, &errors);
+    let errors = errors_by_variable(&base, &errors[errors.len().saturating_sub(12)..]);
     let is_sound = errors.iter().chain(surrogate.weights.iter().flatten()).all(|x| x.is_finite());
     let is_close = errors.iter().sum::<f64>() < MOST_ERROR * errors.len() as f64;
     Ok((is_sound && (always || is_close))

@@ -19,8 +19,10 @@ const AT_ONCE: usize = 32;
 /// Beside the patches each block moves exactly once in this many sweeps, which frees a
 /// chain from places that the surrogate underrates.
 const EXACT_PERIOD: usize = 24;
+const FURTHER_PERIOD: usize = 4;
 
-pub struct Blocks(pub Arc<Design>);
+/// With its round.
+pub struct Blocks(pub Arc<Design>, pub usize);
 
 impl Blocks {
     fn propose_edge(&self, place: &Place, block: &Block, rng: &mut impl Rng) -> Move {
@@ -48,7 +50,7 @@ impl Blocks {
         let (design, current) = (&self.0, Current::at(&chain.place, &state.hidden));
         let test = |&(b, turn): &(usize, usize)| {
             let (block, mut rng) =
-                (&chain.schedule.blocks[b], design.stream(state, Purpose::Turn(turn)));
+                (&chain.schedule.blocks[b], design.stream_in(self.1, state, Purpose::Turn(turn)));
             let proposal = if b < design.groups.len() {
                 let is_present = |k: usize| chain.schedule.places[k].is_some();
                 chain.tuning[b].propose(
@@ -68,7 +70,7 @@ impl Blocks {
             state.singular += usize::from(verdict.singular);
             let acceptance =
                 verdict.apply(&chain.schedule.blocks[b], &mut chain.place, &mut state.hidden);
-            if b < design.groups.len() {
+            if b < design.groups.len() && self.1 == 0 {
                 design.learn(chain, state, b, (!is_random_walk).then_some(acceptance), acceptance);
             }
         }
@@ -78,12 +80,19 @@ impl Blocks {
 
 impl Update<Chain> for Blocks {
     fn update(&self, chain: &mut Chain, state: &mut ChainState) -> Outcome<()> {
-        let (patches, iteration) = (self.0.patches.as_ref(), state.iteration);
-        let is_due = |(b, turn): &(usize, usize)| {
-            let is_its_turn = b == turn && (b + iteration).is_multiple_of(EXACT_PERIOD);
-            is_its_turn || patches.is_none_or(|patches| patches.left_out.contains(b))
-        };
+        let Self(design, round) = self;
+        // Further rounds are for where chains stick, so they move exactly more often.
+        let period = if *round == 0 { EXACT_PERIOD } else { FURTHER_PERIOD };
+        // A latent move also integrates out its neighbours, at twice the cost.
+        let period = period << usize::from(design.base.model.data.source.latent);
         for colour in 0..chain.schedule.colours.len() {
+            let is_due = |(b, turn): &(usize, usize)| {
+                let is_its_turn = b == turn && (b + state.iteration + round).is_multiple_of(period);
+                let leader = chain.schedule.blocks[*b].coordinates[0];
+                design.rounds.includes(chain.place.stage.layout.owners[leader], *round)
+                    && (is_its_turn
+                        || design.patches.as_ref().is_none_or(|own| own.left_out.contains(b)))
+            };
             let due: Vec<_> =
                 chain.schedule.colours[colour].iter().copied().filter(is_due).collect();
             due.chunks(AT_ONCE)

@@ -12,13 +12,13 @@ use crate::mcmc::proposal::Tuning;
 use crate::mcmc::stage::{Place, Stage};
 use crate::mcmc::state::ChainState;
 use crate::model::*;
-use crate::parameters::{Member, Parameters, Prior};
+use crate::parameters::{Member, Owner, Parameters, Prior};
 
 use rand::{Rng, RngExt};
 use rand_distr::StandardNormal;
 use std::sync::Arc;
 
-/// The update costs about as much as a sweep, so it comes once in this many.
+/// The update costs about as much as a sweep, so it comes once in this many, or twice if it is slow.
 const PERIOD: usize = 4;
 
 /// The block of the effect's parameters, with everything hidden integrated out.
@@ -98,7 +98,8 @@ impl Update<Chain> for SiteEffect {
         Chain { place, tuning, .. }: &mut Chain,
         state: &mut ChainState,
     ) -> Outcome<()> {
-        if !state.iteration.is_multiple_of(PERIOD) {
+        let is_slow = self.design.rounds.includes(Owner::Variable(self.variable), 1);
+        if !state.iteration.is_multiple_of(if is_slow { PERIOD / 2 } else { PERIOD }) {
             return Ok(());
         }
         let (design, given) = (&self.design, &place.stage.model);

@@ -6,6 +6,7 @@ mod effect;
 mod jumps;
 mod patches;
 mod pools;
+mod whole;
 
 pub use completion::standard_moves;
 pub use effect::effect_block;
@@ -23,13 +24,18 @@ fn listed(update: Option<impl Update<Chain> + 'static>) -> Listed {
 
 /// Those that a model has, in the order of an iteration.
 pub fn all(design: &Arc<Design>, laplace: &Laplace) -> Vec<Box<dyn Update<Chain>>> {
-    let all = [
-        listed(jumps::Jumps::new(design)),
-        listed(Some(blocks::Blocks(design.clone()))),
-        listed(patches::Transitions::new(design)),
+    let of_round = |round: usize| {
+        [
+            listed(Some(blocks::Blocks(design.clone(), round))),
+            listed(patches::Transitions::new(design, round)),
+            listed(whole::Whole::new(design, round)),
+        ]
+    };
+    let last = [
         listed(pools::Pools::new(design, laplace)),
         listed(effect::SiteEffect::new(design)),
         listed(completion::Completing::new(design)),
     ];
-    all.into_iter().flatten().collect()
+    let rounds = (0..=design.rounds.last()).flat_map(of_round);
+    [listed(jumps::Jumps::new(design))].into_iter().chain(rounds).chain(last).flatten().collect()
 }

@@ -1,0 +1,177 @@
+# Whether chains have converged, how much longer they run if not, and what to tell the user.
+
+default_iter <- 750L
+# A run whose length is not given goes on for up to this many times the default, and while its
+# draws hold up to this many numbers.
+most_lengths <- 5L
+most_drawn <- 2.5e7
+
+chain_diagnostics <- function(draws) {
+  # An edge that comes and goes has no diagnostics of its own.
+  always <- which(!apply(draws, 3, anyNA))
+  measure <- function(f) {
+    # Very short chains make posterior warn or fail; the result is then NA.
+    one <- function(k) unless_error(f(matrix(draws[, , k], nrow(draws))), function(e) NA_real_)
+    replace(rep(NA_real_, dim(draws)[3]), always, suppressWarnings(vapply(always, one, 0)))
+  }
+  data.frame(
+    rhat = measure(posterior::rhat), ess_bulk = measure(posterior::ess_bulk),
+    ess_tail = measure(posterior::ess_tail)
+  )
+}
+
+# The parameters that are in every draw, with their diagnostics and whether those are `poor`.
+judged_parameters <- function(fit) {
+  table <- cbind(fit$parameters, fit$diagnostics)[!apply(fit$draws, 3, anyNA), ]
+  table$poor <- !(table$rhat <= 1.05 & table$ess_bulk >= 100) %in% TRUE
+  table
+}
+
+# The iterations that the run is now to have. Only the draws decide, so a seed fixes the result.
+wanted_iterations <- function(fit) {
+  settings <- fit$sampler$settings
+  done <- fit$sampler$iteration
+  judged <- if (isTRUE(settings$is_open)) judged_parameters(fit)
+  if (is.null(judged) || !any(judged$poor, edge_gaps(fit) > widest_gap)) {
+    return(done)
+  }
+  growth <- min(2, max(1.3, 115 / judged$ess_bulk), na.rm = TRUE)
+  numbers <- length(fit$draws) + length(fit[["value_draws"]]) + length(fit[["latent_draws"]])
+  wanted <- settings$warmup + (done - settings$warmup) * min(growth, most_drawn / numbers)
+  wanted <- min(50L * as.integer(wanted / 50), most_lengths * default_iter)
+  if (wanted < 1.1 * done) done else wanted
+}
+
+# Slowness is mostly confined to a few variables, so only those get further rounds of moves in each
+# iteration, with their neighbours, which would hold them back. `common` is for the pools and for
+# what is shared. Together they make an iteration about four times as dear at most.
+wanted_rounds <- function(fit) {
+  slow <- judged_parameters(fit)
+  slow <- slow[slow$poor & !is.na(slow$ess_bulk), ]
+  q <- nrow(fit$graph)
+  ends <- cbind(slow$variable, slow$other)
+  ends[startsWith(slow$kind, "site_"), 1] <- q + 1
+  is_common <- is.na(ends[, 1])
+  before <- fit$sampler$rounds
+  if (is.null(before)) {
+    before <- list(variables = numeric(q + fit$site_effect), common = 0)
+  }
+  shortfall <- vapply(seq_along(before$variables), function(i) {
+    max(2, 200 / slow$ess_bulk[rowSums(ends == i, na.rm = TRUE) > 0]) * (i %in% ends)
+  }, 0)
+  turns <- pmin(24, (before$variables + 1) * pmax(1, shortfall))
+  own <- seq_len(q)
+  beside <- vapply(own, function(i) max(0, shortfall[own][fit$graph[, i]]), 0)
+  turns[own] <- pmax(turns[own], pmin(24, beside) / 2)
+  further <- (turns - 1) * min(1, 2 * q / sum(turns[own] - 1))
+  list(variables = floor(further + 0.25), common = min(2, before$common + any(is_common)))
+}
+
+warn_unconverged <- function(fit) {
+  warn_disagreement(fit)
+  judged <- judged_parameters(fit)
+  if (mean(judged$poor) > 0.05 || any(judged$rhat > 1.1, na.rm = TRUE)) {
+    worst <- judged[intersect(order(-judged$rhat), which(judged$poor)), ]
+    warn_ggp(
+      "convergence", "The chains have not converged: ", nrow(worst), " of ", nrow(judged),
+      " parameters have an R-hat above 1.05 or under 100 effective draws (",
+      quote_names(worst$name, 3), "). ",
+      convergence_advice(fit, chain_advice(fit, function() slow_cause(fit, worst)))
+    )
+  }
+}
+
+# Nothing can be told of a short run but that it is short.
+chain_advice <- function(fit, cause) {
+  if (fit$sampler$iteration < default_iter) {
+    return(paste(
+      "They are short: leave out `iter`, or continue them with",
+      paste0("`update(fit, iter = ", default_iter, ")`.")
+    ))
+  }
+  longer <- format(3 * fit$sampler$iteration, scientific = FALSE)
+  paste0(cause(), " Or run them for longer with `update(fit, iter = ", longer, ")`.")
+}
+
+# For each variable, how many observations tell it from a constant: those that are not censored, or
+# not at its commonest count.
+telling_counts <- function(fit) {
+  cells <- with_limits(fit$data$cells)
+  cells <- cells[!is.na(cells$y) & cells$lower == cells$upper, ]
+  values <- split_by_variable(cells$y, cells$variable, fit$data$variables)
+  vapply(values, function(y) length(y) - max(1, tabulate(match(y, y))) + 1, 0)
+}
+
+# Advice on the sparse variables, if they have most of the `slow` ones' places; otherwise NULL.
+sparse_cause <- function(fit, slow) {
+  sparse <- if (fit$pool == "none") which(telling_counts(fit) < 10)
+  is_sparse <- slow$variable %in% sparse | slow$other %in% sparse
+  if (mean(is_sparse) >= 0.5) {
+    names <- fit$data$variables[intersect(c(rbind(slow$variable, slow$other)), sparse)]
+    paste0(
+      "The likely cause is that under 10 observations tell ", quote_names(names, 3),
+      " from a constant. Leave such variables out, or merge them."
+    )
+  }
+}
+
+# What most of the ten `worst` parameters point to.
+slow_cause <- function(fit, worst) {
+  worst <- utils::head(worst, 10)
+  sparse <- sparse_cause(fit, worst)
+  if (!is.null(sparse)) {
+    return(sparse)
+  }
+  kinds <- sub("^(pool|site)_.*", "\\1", worst$kind)
+  kinds[kinds %in% c("sigma2", "phi")] <- "range"
+  kinds[kinds %in% c("r", "r_nugget")] <- "correlation"
+  paste("The likely cause is that", kind_cause(fit, kinds[which.max(table(kinds)[kinds])]))
+}
+
+kind_cause <- function(fit, kind) {
+  covariance <- fit$covariance
+  if (factor_count(fit) > 0 && kind %in% c("range", "correlation", "tau2")) {
+    return(paste(
+      "the factors can stand for the variables in several ways. Use fewer, or learn a graph with",
+      "`cov_matern(cross = \"inside_out\")`."
+    ))
+  }
+  with_prior <- function(cause, name) {
+    paste0(cause, " Narrow the prior with `ggp_priors(", name, " = )`")
+  }
+  or_share <- function(name) {
+    paste0(if (!name %in% covariance$shared) {
+      paste0(", or use `cov_matern(shared = \"", name, "\")`")
+    }, ".")
+  }
+  switch(kind,
+    range = paste0(
+      with_prior("the data cannot tell a variance from its range.", "phi"), or_share("phi")
+    ),
+    tau2 = paste0(
+      with_prior("the data cannot tell a nugget from a short range.", "tau2"), or_share("nugget")
+    ),
+    nu = "the data say little about the smoothness. Fix it with `cov_matern(nu = )`.",
+    correlation = if (covariance$nugget == "correlated") {
+      paste(
+        "a correlation can belong to the spatial terms or to the nuggets. Use",
+        "`cov_matern(nugget = \"independent\")`, or raise `ggp_priors(delta_nugget = )`."
+      )
+    } else {
+      paste0(with_prior("some correlations are very strong or poorly known.", "delta"), ".")
+    },
+    pool = paste(
+      "the variables say little about how they differ. Share what is pooled, with",
+      "`cov_matern(shared = )`."
+    ),
+    site = paste0(
+      with_prior("the site effect is hard to tell from the variables' own fields.", "site_phi"),
+      ", or leave it out."
+    ),
+    beta = paste0(
+      with_prior("a coefficient is hard to tell from a field of long range.", "beta"), "."
+    ),
+    shift = paste0(with_prior("several shifts fit alike.", "shift"), "."),
+    "the transformation trades off against the variances. Give the family a fixed exponent."
+  )
+}

@@ -1,0 +1,131 @@
+//! Hamiltonian Monte Carlo on the surrogate for one patch, given its pools.
+
+use super::gradient::Region;
+use super::{Flow, Footprint, Pace, Surrogate, SurrogateChain, Work};
+use crate::linalg::Skyline;
+use crate::mcmc::proposal::Move;
+use crate::parameters::{Autoregression, Layout, Owner, Parameters, Role};
+use rand::Rng;
+use std::collections::{BTreeMap, BTreeSet};
+
+/// A coordinate in its pool, with the members before and after it if they matter.
+#[derive(Clone, Copy)]
+struct Membership {
+    coordinate: usize,
+    pool: usize,
+    beside: [Option<usize>; 2],
+}
+
+impl Membership {
+    fn slope(&self, process: Autoregression, [first, later]: [[f64; 2]; 2], pooled: &[f64]) -> f64 {
+        let own = pooled[self.coordinate] - process.mean;
+        let [before, after] = self.beside.map(|slot| slot.map(|k| pooled[k] - process.mean));
+        let to_here = before
+            .map_or(first[0] * first[0] * own, |x| later[0] * (later[0] * own + later[1] * x));
+        -to_here - after.map_or(0.0, |x| later[1] * (later[0] * x + later[1] * own))
+    }
+}
+
+pub struct LocalFlow {
+    /// Those that move, and their places among the flow's unknowns, which increase.
+    coordinates: Vec<usize>,
+    places: Vec<usize>,
+    region: Region,
+    members: Vec<Membership>,
+    other_priors: Vec<(usize, Vec<usize>)>,
+    /// The coordinates that are read, and their variables.
+    read: Vec<usize>,
+    variables: Vec<usize>,
+}
+
+fn variables_of(layout: &Layout, coordinates: &BTreeSet<usize>) -> Vec<usize> {
+    let own = |&k: &usize| match layout.owners[k] {
+        Owner::Variable(i) if layout.options.roles[i] == Role::Observed => Some(i),
+        _ => None,
+    };
+    Vec::from_iter(BTreeSet::from_iter(coordinates.iter().filter_map(own)))
+}
+
+impl LocalFlow {
+    /// For each pair of footprints: the one that moves, and the one that may be read.
+    pub fn all<'a>(
+        surrogate: &Surrogate,
+        flow: &Flow,
+        footprints: impl Iterator<Item = [&'a Footprint; 2]>,
+    ) -> Vec<Self> {
+        let place_of: BTreeMap<usize, usize> = flow.order.iter().copied().zip(0..).collect();
+        let priors: BTreeMap<_, _> = flow.other_priors.iter().cloned().collect();
+        let mut memberships = BTreeMap::new();
+        for own in &flow.pools {
+            let is_series = surrogate.layout.pools[own.pool].autocorrelation.is_some();
+            for (at, &coordinate) in own.members.iter().enumerate() {
+                let beside = [at.wrapping_sub(1), at + 1]
+                    .map(|at| own.members.get(at).copied().filter(|_| is_series));
+                memberships.insert(coordinate, Membership { coordinate, pool: own.pool, beside });
+            }
+        }
+        let one = |[moved, read]: [&Footprint; 2]| {
+            let mut places = Vec::from_iter(moved.coordinates.iter().map(|k| place_of[k]));
+            places.sort_unstable();
+            let (own, region) = (|| moved.coordinates.iter(), Region::new(surrogate, moved));
+            let mut read =
+                BTreeSet::from_iter(read.coordinates.iter().chain(&region.coordinates).copied());
+            let variables = variables_of(&surrogate.layout, &read);
+            read.extend(variables.iter().flat_map(|&i| surrogate.layout.variables[i].all()));
+            Self {
+                coordinates: places.iter().map(|&place| flow.order[place]).collect(),
+                places,
+                region,
+                members: own().filter_map(|k| memberships.get(k)).copied().collect(),
+                other_priors: own().filter_map(|k| Some((*k, priors.get(k)?.clone()))).collect(),
+                read: Vec::from_iter(read),
+                variables,
+            }
+        };
+        footprints.map(one).collect()
+    }
+
+    /// The factor of its metric, from the `precision` of all the flow's unknowns.
+    pub fn metric(&self, precision: &Skyline) -> Option<Skyline> {
+        precision.part(&self.places).factorise()
+    }
+
+    /// Tries a path, and returns its probability of acceptance.
+    pub fn travel(
+        &self,
+        (surrogate, chain, work): (&Surrogate, &mut SurrogateChain, &mut Work),
+        moved: &Footprint,
+        (metric, pace): (&Skyline, Pace),
+        rng: &mut impl Rng,
+    ) -> f64 {
+        let layout = &surrogate.layout;
+        self.read.iter().for_each(|&k| work.pooled[k] = chain.coordinates()[k]);
+        self.variables.iter().for_each(|&i| layout.pool_variable(i, &mut work.pooled));
+        let of_pool = |pool: usize| {
+            let process = layout.at(chain.coordinates()).pool(pool);
+            (process, [process.weights(true), process.weights(false)])
+        };
+        let processes = Vec::from_iter((0..layout.pools.len()).map(of_pool));
+        let force = |work: &mut Work| {
+            work.differentiate(surrogate, &self.region, &self.other_priors);
+            for own in &self.members {
+                let (process, weights) = processes[own.pool];
+                work.gradient[own.coordinate] += own.slope(process, weights, &work.pooled);
+            }
+            let mut force = Vec::from_iter(self.coordinates.iter().map(|&k| work.gradient[k]));
+            metric.solve(&mut force);
+            force
+        };
+        let advance = |work: &mut Work, mut change: Vec<f64>| {
+            metric.solve_transposed(&mut change);
+            self.coordinates.iter().zip(change).for_each(|(&k, x)| work.pooled[k] += x);
+        };
+        let log_ratio = pace.leapfrog((work, self.places.len()), force, advance, rng);
+        if !log_ratio.is_finite() {
+            return 0.0;
+        }
+        self.variables.iter().for_each(|&i| layout.unpool_variable(i, &mut work.pooled));
+        let values = moved.coordinates.iter().map(|&k| work.pooled[k]).collect();
+        chain.try_move(surrogate, moved, &Move { values, log_ratio, is_random_walk: false }, rng)
+    }
+}
