@@ -51,7 +51,7 @@
 #'   predicted.
 #' @example inst/examples/fit.R
 #' @examples
-#' sites$count <- rpois(nrow(sites), exp(rnorm(nrow(sites), 1)))
+#' sites$count <- rpois(nrow(sites), exp(1 + rggp(truth, sites[c("x", "y")])[, "a"]))
 #' mixed <- ggp(cbind(mass = exp(a), count) ~ 1, sites, ~ x + y, graph_complete(),
 #'   covariance = cov_matern(cross = "inside_out"), method = "mle",
 #'   family = list(mass = family_lognormal(), count = poisson())

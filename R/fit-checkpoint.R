@@ -2,7 +2,7 @@
 #'
 #' `update()` lengthens the chains of a fit, and `ggp_resume()` finishes the run
 #' in a checkpoint. Either gives exactly the draws of one uninterrupted run with
-#' the same `warmup`, on the same kind of processor.
+#' the same settings, on the same kind of processor.
 #'
 #' With `ggp(checkpoint = )` the run is saved about once a minute, and at its
 #' end or on Ctrl-C. Set `options(stitchgp.checkpoint_seconds = )` for another
@@ -22,7 +22,8 @@
 #'   on saving to it. `ggp()` and `update()` replace an earlier checkpoint, but
 #'   no other file.
 #' @param iter The new total of iterations per chain, warm-up included. The
-#'   default is what the run was started with.
+#'   default is what the run was started with. A run that has [gone on by itself][ggp] beyond
+#'   `iter` keeps all its draws.
 #' @param ... Not used. To change the model, call [ggp()] again.
 #' @inheritParams ggp
 #' @return A fit, as from [ggp()].
@@ -52,14 +53,25 @@ update.ggp <- function(object, ..., iter = NULL, threads = NULL,
   fit <- check_fit(object, "mcmc", "update()", needs_draws = FALSE)
   run <- check_run(threads, checkpoint, verbose)
   if (!is.null(iter)) {
-    settings <- fit$sampler$settings
-    least <- max(fit$sampler$iteration, settings$warmup + settings$thin)
-    fit$sampler$settings$iter <- check_count(iter, "iter", min = least)
-    fit$sampler$settings$is_open <- FALSE
-    fit$call[c("iter", "warmup")] <- fit$sampler$settings[c("iter", "warmup")]
+    fit <- with_length(fit, iter)
   }
   run$at_once <- plan_fit(fit, model_spec(fit), fit$sampler$settings, run$threads)$at_once
   continue_chains(fit, run)
+}
+
+# A caller cannot know how far a run of no given length has gone, so may ask for less than that.
+with_length <- function(fit, iter) {
+  settings <- fit$sampler$settings
+  done <- fit$sampler$iteration
+  known <- if (isTRUE(settings$is_open)) min(done, default_iter) else done
+  iter <- check_count(iter, "iter", min = max(known, settings$warmup + settings$thin))
+  if (iter < done) {
+    inform_ggp("length", "The chains already have ", done, " iterations, which are all kept.")
+    return(fit)
+  }
+  fit$sampler$settings[c("iter", "is_open")] <- list(iter, FALSE)
+  fit$call[c("iter", "warmup")] <- fit$sampler$settings[c("iter", "warmup")]
+  fit
 }
 
 check_file_name <- function(path) {

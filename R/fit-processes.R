@@ -42,15 +42,11 @@ process_nu <- function(fit) {
 #' @inheritParams predict.ggp
 #' @return A data frame with a row per process and site: `process`, `row` (of
 #'   the sites), the coordinates, `mean`, `sd`, `lower` and `upper`.
-#' @example inst/examples/fit.R
+#' @example inst/examples/factor.R
 #' @examples
-#' one <- ggp(cbind(a, b, c) ~ 1, sites, ~ x + y, graph_factor(1), method = "mle")
 #' head(factor_surfaces(one))
 #'
-#' common <- ggp(
-#'   cbind(a, b, c) ~ 1, sites, ~ x + y, graph_empty(),
-#'   site_effect = TRUE, method = "mle"
-#' )
+#' common <- ggp(cbind(a, b, c) ~ 1, sites, ~ x + y, graph_empty(), site_effect = TRUE)
 #' site_effects(common, data.frame(x = 0.5, y = 0.5))
 #' @export
 factor_surfaces <- function(fit, newdata = NULL, level = 0.95, ..., ndraws = 200,

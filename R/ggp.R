@@ -52,10 +52,12 @@
 #'
 #' @section How long chains run:
 #' Unless you give `iter`, the chains are judged after 750 iterations. They then go on in stages
-#' until every parameter has an R-hat of at most 1.05 and 100 effective draws, and they agree on each
-#' learnt edge within 0.25. They stop at five times the default, or before their draws would hold 25
-#' million numbers. Only the draws decide this, so a seed fixes the result. If they have still
-#' [not converged][summary.ggp], the warning names the likely cause.
+#' until every parameter has an R-hat of at most 1.05 and 100 effective draws, and they agree on
+#' each learnt edge within 0.25. They stop at five times the default, or before their draws would
+#' hold 25 million numbers. Under the graphical Matern, the variables that were slow move several
+#' times in each later iteration, which can then take about four times as long. Only the draws
+#' decide all this, so a seed fixes the result. If the chains have still
+#' [not converged][summary.ggp], the warning names the likely cause and a remedy.
 #'
 #' @section Clusters:
 #' Chains run on threads, unless you have set a plan of the future package, such

@@ -32,9 +32,8 @@
 #' @param factors The number of factors, which is less than that of variables.
 #' @return An object of class `ggp_graph`, for [ggp()]. See [factor_surfaces()]
 #'   for the factors' values.
-#' @example inst/examples/fit.R
+#' @example inst/examples/factor.R
 #' @examples
-#' one <- ggp(cbind(a, b, c) ~ 1, sites, ~ x + y, graph_factor(1), method = "mle")
 #' coef(one)[c("r[a,factor1]", "r[b,factor1]", "r[c,factor1]")]
 #' @export
 graph_factor <- function(factors = 1) {

@@ -55,7 +55,7 @@ adds \code{site_sigma2}, \code{site_phi} and \code{site_tau2}, and \link[=ggp_pr
 \code{pool_mean[...]}, \code{pool_sd[...]} and \code{pool_ar[...]}.
 }
 \examples{
-set.seed(2)
+set.seed(1)
 sites <- data.frame(x = runif(60), y = runif(60))
 truth <- ggp_process(
   graph_ar(1),

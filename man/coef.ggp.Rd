@@ -53,7 +53,7 @@ factorise, part of it is simulated, and the attribute \code{error} has the stand
 A difference between two fits means little unless it is well above that error.
 }
 \examples{
-set.seed(2)
+set.seed(1)
 sites <- data.frame(x = runif(60), y = runif(60))
 truth <- ggp_process(
   graph_ar(1),

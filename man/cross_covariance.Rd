@@ -60,7 +60,7 @@ With \code{neighbors}, 300 well-spread sites stand for the reference set. Under 
 cross-covariance every pair of different variables is averaged in this way, nuggets included.
 }
 \examples{
-set.seed(2)
+set.seed(1)
 sites <- data.frame(x = runif(60), y = runif(60))
 truth <- ggp_process(
   graph_ar(1),

@@ -53,7 +53,7 @@ its columns, with \code{NA} in the draws that lack it; summaries of them are
 conditional on the edge being present.
 }
 \examples{
-set.seed(2)
+set.seed(1)
 sites <- data.frame(x = runif(60), y = runif(60))
 truth <- ggp_process(
   graph_ar(1),

@@ -76,7 +76,7 @@ exponents. For rare species on a dense graph MCMC is about as quick, and is the 
 }
 
 \examples{
-set.seed(2)
+set.seed(1)
 sites <- data.frame(x = runif(60), y = runif(60))
 truth <- ggp_process(
   graph_ar(1),
@@ -88,7 +88,7 @@ fit <- ggp(
   cbind(a, b, c) ~ 1, sites, ~ x + y, graph_ar(1),
   covariance = cov_matern(nugget = "independent"), method = "mle"
 )
-sites$count <- rpois(nrow(sites), exp(rnorm(nrow(sites), 1)))
+sites$count <- rpois(nrow(sites), exp(1 + rggp(truth, sites[c("x", "y")])[, "a"]))
 mixed <- ggp(cbind(mass = exp(a), count) ~ 1, sites, ~ x + y, graph_complete(),
   covariance = cov_matern(cross = "inside_out"), method = "mle",
   family = list(mass = family_lognormal(), count = poisson())

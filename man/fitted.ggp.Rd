@@ -63,7 +63,7 @@ does not condition on the observed values. The seed chooses the draws, and none
 is used twice until all have been used. No simulated value is censored.
 }
 \examples{
-set.seed(2)
+set.seed(1)
 sites <- data.frame(x = runif(60), y = runif(60))
 truth <- ggp_process(
   graph_ar(1),

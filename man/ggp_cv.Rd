@@ -59,7 +59,7 @@ takes about as long as the fit did. Under a plan of the future package, each
 fold is a future.
 }
 \examples{
-set.seed(2)
+set.seed(1)
 sites <- data.frame(x = runif(60), y = runif(60))
 truth <- ggp_process(
   graph_ar(1),

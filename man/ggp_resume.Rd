@@ -30,7 +30,8 @@ no other file.}
 \item{...}{Not used. To change the model, call \code{\link[=ggp]{ggp()}} again.}
 
 \item{iter}{The new total of iterations per chain, warm-up included. The
-default is what the run was started with.}
+default is what the run was started with. A run that has \link[=ggp]{gone on by itself} beyond
+\code{iter} keeps all its draws.}
 
 \item{threads}{The number of threads. The default is
 \code{getOption("stitchgp.threads")}, or else the cores that R may use, up to 16.
@@ -46,7 +47,7 @@ A fit, as from \code{\link[=ggp]{ggp()}}.
 \description{
 \code{update()} lengthens the chains of a fit, and \code{ggp_resume()} finishes the run
 in a checkpoint. Either gives exactly the draws of one uninterrupted run with
-the same \code{warmup}, on the same kind of processor.
+the same settings, on the same kind of processor.
 }
 \details{
 With \code{ggp(checkpoint = )} the run is saved about once a minute, and at its
@@ -63,7 +64,7 @@ the future package, either also stops the workers on this machine; those on
 other machines finish the job that they have.
 }
 \examples{
-set.seed(2)
+set.seed(1)
 sites <- data.frame(x = runif(60), y = runif(60))
 truth <- ggp_process(
   graph_ar(1),

@@ -49,18 +49,12 @@ explain all of a variable. For two factors each \code{r} then has a standard dev
 }
 
 \examples{
-set.seed(2)
+# Three variables, each with a field of its own and one that they share
+set.seed(1)
 sites <- data.frame(x = runif(60), y = runif(60))
-truth <- ggp_process(
-  graph_ar(1),
-  sigma2 = c(a = 1, b = 2, c = 1), phi = 4, tau2 = 0.3, r = 0.7
-)
-sites <- cbind(sites, rggp(truth, sites))
-sites$b[1:8] <- NA
-fit <- ggp(
-  cbind(a, b, c) ~ 1, sites, ~ x + y, graph_ar(1),
-  covariance = cov_matern(nugget = "independent"), method = "mle"
-)
-one <- ggp(cbind(a, b, c) ~ 1, sites, ~ x + y, graph_factor(1), method = "mle")
+fields <- ggp_process(graph_empty(), sigma2 = c(a = 1, b = 1, c = 1, all = 1), phi = 6, tau2 = 0.5)
+values <- rggp(fields, sites)
+sites <- cbind(sites, values[, 1:3] + values[, "all"])
+one <- ggp(cbind(a, b, c) ~ 1, sites, ~ x + y, graph_factor(1))
 coef(one)[c("r[a,factor1]", "r[b,factor1]", "r[c,factor1]")]
 }

@@ -59,7 +59,7 @@ that does not look at the data.
 }
 
 \examples{
-set.seed(2)
+set.seed(1)
 sites <- data.frame(x = runif(60), y = runif(60))
 truth <- ggp_process(
   graph_ar(1),

@@ -23,7 +23,7 @@ regression. For other sites, or after maximum likelihood, use
 \code{predict(type = "latent")}, which includes the regression.
 }
 \examples{
-set.seed(2)
+set.seed(1)
 sites <- data.frame(x = runif(60), y = runif(60))
 truth <- ggp_process(
   graph_ar(1),

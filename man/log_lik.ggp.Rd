@@ -75,7 +75,7 @@ one cell from everything else, other variables at its site included. To judge
 prediction at new sites or in new regions, use \code{\link[=ggp_cv]{ggp_cv()}}.
 }
 \examples{
-set.seed(2)
+set.seed(1)
 sites <- data.frame(x = runif(60), y = runif(60))
 truth <- ggp_process(
   graph_ar(1),

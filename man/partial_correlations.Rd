@@ -37,7 +37,7 @@ After MCMC, a draw that lacks a learnt edge counts as zero, so the interval of a
 reaches zero. After maximum likelihood the interval is by the delta method on Fisher's z.
 }
 \examples{
-set.seed(2)
+set.seed(1)
 sites <- data.frame(x = runif(60), y = runif(60))
 truth <- ggp_process(
   graph_ar(1),

@@ -29,7 +29,7 @@ new spatial field, and shows them beside the observations of some variables. Sim
 censored at the limits of any observation that is.
 }
 \examples{
-set.seed(2)
+set.seed(1)
 sites <- data.frame(x = runif(60), y = runif(60))
 truth <- ggp_process(
   graph_ar(1),

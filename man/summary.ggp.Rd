@@ -38,7 +38,7 @@ There is a warning that the chains have not converged when any R-hat is above
 effective sample size under 100. Both come from the posterior package.
 }
 \examples{
-set.seed(2)
+set.seed(1)
 sites <- data.frame(x = runif(60), y = runif(60))
 truth <- ggp_process(
   graph_ar(1),

@@ -72,7 +72,7 @@ Methods for the generics of the generics package, which broom also exports,
 and the priors that a fit used.
 }
 \examples{
-set.seed(2)
+set.seed(1)
 sites <- data.frame(x = runif(60), y = runif(60))
 truth <- ggp_process(
   graph_ar(1),

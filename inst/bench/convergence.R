@@ -32,11 +32,11 @@ describe <- function(fit) {
 
 # Scripts set their own seeds, so the chains' seeds are shifted behind their backs.
 shift <- 0
-invisible(suppressMessages(trace(
-  "fit_mcmc", quote(settings$seed <- settings$seed %% 1e9 + shift),
-  exit = quote(if (inherits(returnValue(), "ggp")) describe(returnValue())),
-  print = FALSE, where = asNamespace("stitchgp")
-)))
+inside <- function(...) {
+  invisible(suppressMessages(trace(..., print = FALSE, where = asNamespace("stitchgp"))))
+}
+inside("fit_mcmc", quote(settings$seed <- settings$seed %% 1e9 + shift))
+inside("continue_chains", exit = quote(describe(returnValue())))
 
 as_script <- function(path, convert) {
   script <- file.path(tempdir(), paste0(basename(path), ".R"))

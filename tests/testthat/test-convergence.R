@@ -22,6 +22,8 @@ test_that("a run of no given length goes on until every parameter is good, whate
   expect_lte(max(open$diagnostics$rhat), 1.05)
   expect_gte(min(open$diagnostics$ess_bulk), 100)
   expect_identical(update(open)$draws, open$draws)
+  expect_identical(expect_notice(update(open, iter = 751), "length", "already")$draws, open$draws)
+  expect_error(update(open, iter = 700), "at least 750")
 
   fixed <- run(iter = 750, threads = 1)
   expect_identical(fixed$sampler$iteration, 750L)
