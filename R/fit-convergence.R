@@ -37,7 +37,8 @@ wanted_iterations <- function(fit) {
   }
   growth <- min(2, max(1.3, 115 / judged$ess_bulk), na.rm = TRUE)
   numbers <- length(fit$draws) + length(fit[["value_draws"]]) + length(fit[["latent_draws"]])
-  wanted <- settings$warmup + (done - settings$warmup) * min(growth, most_drawn / numbers)
+  kept <- done - settings$warmup
+  wanted <- settings$warmup + min(max(kept * growth, kept + 150), kept * most_drawn / numbers)
   wanted <- min(50L * as.integer(wanted / 50), most_lengths * default_iter)
   if (wanted < 1.1 * done) done else wanted
 }
@@ -51,7 +52,9 @@ wanted_rounds <- function(fit) {
   q <- nrow(fit$graph)
   ends <- cbind(slow$variable, slow$other)
   ends[startsWith(slow$kind, "site_"), 1] <- q + 1
-  is_common <- is.na(ends[, 1])
+  ends[slow$kind %in% fit$covariance$shared, 1] <- NA
+  is_shared_nugget <- slow$kind == "tau2" & "nugget" %in% fit$covariance$shared
+  is_common <- is.na(ends[, 1]) | is_shared_nugget
   before <- fit$sampler$rounds
   if (is.null(before)) {
     before <- list(variables = numeric(q + fit$site_effect), common = 0)
@@ -64,6 +67,8 @@ wanted_rounds <- function(fit) {
   beside <- vapply(own, function(i) max(0, shortfall[own][fit$graph[, i]]), 0)
   turns[own] <- pmax(turns[own], pmin(24, beside) / 2)
   further <- (turns - 1) * min(1, 2 * q / sum(turns[own] - 1))
+  # The site effect either has further updates or has not.
+  further[-own] <- turns[-own] > 1
   list(variables = floor(further + 0.25), common = min(2, before$common + any(is_common)))
 }
 

@@ -44,6 +44,9 @@ test_that("a run grows with its shortfall, up to its limits", {
   expect_equal(wanted_iterations(as_judged(fit, "phi[a]", NA)), 1350)
   expect_equal(wanted_iterations(as_judged(fit, "phi[a]", iter = 2550L)), 3750)
   expect_equal(wanted_iterations(as_judged(fit, "phi[a]", iter = 3750L)), 3750)
+  late <- as_judged(fit, "phi[a]")
+  late$sampler$settings$warmup <- 700L
+  expect_equal(wanted_iterations(late), 900)
   fit$latent_draws <- seq_len(2.5e7)
   expect_equal(wanted_iterations(as_judged(fit, "phi[a]")), 750)
 })
@@ -58,6 +61,8 @@ test_that("further rounds go to slow variables and their neighbours, within a bu
   rounds <- wanted_rounds(as_judged(fit, c("site_phi", "pool_sd[r]")))
   expect_equal(c(which(rounds$variables > 0), rounds$common), c(21, 1))
   expect_equal(wanted_rounds(as_judged(fit, fit$parameters$name, 4))$variables[1:20], rep(2, 20))
+  fit$covariance <- cov_matern(shared = "phi")
+  expect_equal(wanted_rounds(as_judged(fit, "phi[a]")), list(variables = numeric(21), common = 1))
 })
 
 test_that("further rounds speed up the variables that have them", {
@@ -87,4 +92,17 @@ test_that("the warning names a likely cause, and a remedy other than running lon
   expect_notice(
     warn_unconverged(as_judged(fit, "phi[a]", iter = 200L)), "convergence", "leave out `iter`"
   )
+})
+
+test_that("a run goes on while its chains disagree on the graph, and then says why", {
+  learnt <- quietly(ggp(
+    cbind(a, b, c) ~ 1, simulate_table(graph, r = 0.9), ~ x + y, graph_learn(),
+    chains = 2, iter = 40, seed = 1
+  ))
+  learnt$draws[, 1, "r[a,b]"] <- NA
+  learnt$draws[, 2, "r[a,b]"] <- 0.9
+  learnt <- as_judged(learnt)
+  expect_equal(wanted_iterations(learnt), 900)
+  expect_equal(wanted_rounds(learnt), list(variables = numeric(3), common = 0))
+  expect_notice(warn_unconverged(learnt), "convergence", "disagree on the graph", "`edge_prior`")
 })

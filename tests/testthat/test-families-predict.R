@@ -176,8 +176,14 @@ test_that("the graphical Matern mixes when two fifths of two metals are censored
     limit <- quantile(soil[[metal]], 0.4, names = FALSE)
     soil[[metal]] <- censored(pmax(soil[[metal]], limit), soil[[metal]] < limit)
   }
-  fit <- ggp(
-    cbind(Cd, Zn, Ni) ~ 1, soil, ~ Xloc + Yloc, graph_ar(1), family = family_lognormal(), seed = 1
-  )
-  expect_gt(min(summary(fit)$ess_bulk), 150)
+  least <- vapply(1:3, function(seed) {
+    fit <- ggp(
+      cbind(Cd, Zn, Ni) ~ 1, soil, ~ Xloc + Yloc, graph_ar(1), family = family_lognormal(),
+      iter = 750, seed = seed
+    )
+    min(summary(fit)$ess_bulk)
+  }, 0)
+  # Cadmium's nugget has a long tail, and one visit to it can halve a run's least.
+  expect_gt(mean(least), 200)
+  expect_gt(min(least), 100)
 })

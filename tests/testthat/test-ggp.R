@@ -114,7 +114,7 @@ test_that("a graph that is not decomposable gains edges, with a message", {
 
 test_that("summary() warns of short chains, with the remedy", {
   expect_warning(
-    found <- summary(fit), "update\\(fit, iter = 120\\)",
+    found <- summary(fit), "update\\(fit, iter = 750\\)",
     class = "stitchgp_convergence"
   )
   draws <- posterior::extract_variable_matrix(as_draws_array(fit), "phi[c]")

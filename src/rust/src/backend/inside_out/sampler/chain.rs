@@ -97,7 +97,6 @@ impl Design<'_> {
             data: self.shapes.data.clone(),
             shapes,
             values,
-
             tuning,
             rng: stream(&[]),
             climbing: None,

@@ -73,8 +73,10 @@ impl Update<Chain> for Between<'_> {
             let mut graph = values.coupling.graph.clone();
             let widest =
                 (0..graph.size()).map(|i| graph.neighbours(i).len() + 1).max().unwrap_or(0);
-            let largest =
-                rules.as_ref().map_or(widest, |own| own.max_clique.min(graph.size()).max(widest));
+            // A swap of edges passes through a clique of one more than is allowed.
+            let largest = rules
+                .as_ref()
+                .map_or(widest, |own| own.max_clique.min(graph.size()).max(widest) + 1);
             let mut between =
                 regressions::Between::new(values.coupling.covariance(), given.delta, largest);
             between.update((&given, &graph), climbing.is_some(), rng)?;
