@@ -35,7 +35,8 @@ otherwise as the spread of the estimates for each kind of parameter.
 \details{
 There is a warning that the chains have not converged when any R-hat is above
 1.1, or more than 5\% of the parameters have an R-hat above 1.05 or a bulk
-effective sample size under 100. Both come from the posterior package.
+effective sample size under 100. Both come from the posterior package. The warning names
+the likely cause, and a remedy.
 }
 \examples{
 set.seed(1)

@@ -9,21 +9,19 @@ set <- paper_set("3A", missing = 0)
 n <- nrow(set$y)
 general <- set$process
 general$nu[] <- 0.8
-# A shared machine may take a tenth of a second to give a process its second core.
-calls <- 10
 density <- function(threads, p = set$process) {
-  function() for (call in seq_len(calls)) dggp(set$y, p, set$coords, threads = threads)
+  function() dggp(set$y, p, set$coords, threads = threads)
 }
-products <- 130 * calls
+products <- 130
 times <- race(
   product = function() {
     stitchgp:::call_core("multiply", list(size = n, times = products))
   },
   one = density(1), two = density(2), general = density(1, general),
-  rounds = 11
+  rounds = 21
 )
 product_rate <- products * 2 * n^3 / times[["product"]] / 1e9
-density_rate <- calls * sum(set$graph) / 2 * 8 / 3 * n^3 / times[["one"]] / 1e9
+density_rate <- sum(set$graph) / 2 * 8 / 3 * n^3 / times[["one"]] / 1e9
 report(
   "matrix product, one thread (GFLOP/s)" = product_rate,
   "dggp(), one thread (GFLOP/s)" = density_rate,
