@@ -6,9 +6,13 @@ default_iter <- 750L
 most_lengths <- 5L
 most_drawn <- 2.5e7
 
+# An edge that comes and goes has no diagnostics of its own.
+is_in_every_draw <- function(draws) {
+  colSums(is.na(draws), dims = 2) == 0
+}
+
 chain_diagnostics <- function(draws) {
-  # An edge that comes and goes has no diagnostics of its own.
-  always <- which(!apply(draws, 3, anyNA))
+  always <- which(is_in_every_draw(draws))
   measure <- function(f) {
     # Very short chains make posterior warn or fail; the result is then NA.
     one <- function(k) unless_error(f(matrix(draws[, , k], nrow(draws))), function(e) NA_real_)
@@ -22,7 +26,7 @@ chain_diagnostics <- function(draws) {
 
 # The parameters that are in every draw, with their diagnostics and whether those are `poor`.
 judged_parameters <- function(fit) {
-  table <- cbind(fit$parameters, fit$diagnostics)[!apply(fit$draws, 3, anyNA), ]
+  table <- cbind(fit$parameters, fit$diagnostics)[is_in_every_draw(fit$draws), ]
   table$poor <- !(table$rhat <= 1.05 & table$ess_bulk >= 100) %in% TRUE
   table
 }
