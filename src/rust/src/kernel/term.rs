@@ -94,12 +94,13 @@ impl Term {
         let mut block = Matrix::scratch(size, size);
         if size <= SHORT_COLUMN {
             profile.fill(self.sill, self.decay, sites.distances.values(), block.values_mut());
-        }
-        for j in (0..size).filter(|_| size > SHORT_COLUMN) {
-            // Whole runs of 16 entries leave the vector loop no scalar remainder.
-            let top = size.saturating_sub((size - j).next_multiple_of(16));
-            let out = &mut block.column_mut(j)[top..];
-            profile.fill(self.sill, self.decay, &sites.distances.column(j)[top..], out);
+        } else {
+            for j in 0..size {
+                // Whole runs of 16 entries leave the vector loop no scalar remainder.
+                let top = size.saturating_sub((size - j).next_multiple_of(16));
+                let out = &mut block.column_mut(j)[top..];
+                profile.fill(self.sill, self.decay, &sites.distances.column(j)[top..], out);
+            }
         }
         block.add_to_diagonal(self.nugget);
         block

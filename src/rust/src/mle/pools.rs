@@ -26,13 +26,7 @@ pub fn settle_pools(objective: &Objective, point: &Point) -> Outcome<Vec<f64>> {
     for step in 0..STEPS {
         proceed()?;
         if let Some(start) = hierarchy.solve(&layout.at(&moving)) {
-            hierarchy.walk(
-                layout,
-                &mut moving,
-                start,
-                (1.0, hierarchy.shapes(layout).len()),
-                &mut rng,
-            );
+            hierarchy.walk(layout, &mut moving, start, (1.0, 0), &mut rng);
         }
         let regressions = model.likelihood.regressions(at, &hidden)?;
         model.draw_coefficient_pools(layout, &mut moving, &regressions, &mut hidden, &mut rng);

@@ -211,17 +211,19 @@ impl Hierarchy {
         Some(Solved { factor, white_mean, log_marginal })
     }
 
-    /// Metropolis `steps` of about `reach` on the shapes, reversible for their marginal. `current`
-    /// is the solution at `coordinates`, and the result that where they end.
+    /// Metropolis steps of about `reach` on the shapes, reversible for their marginal: one for each
+    /// shape, and at least `fewest`. `current` is the solution at `coordinates`, and the result that
+    /// where they end.
     pub fn walk(
         &self,
         layout: &Layout,
         coordinates: &mut [f64],
         mut current: Solved,
-        (reach, steps): (f64, usize),
+        (reach, fewest): (f64, usize),
         rng: &mut impl Rng,
     ) -> Solved {
         let pools = Vec::from_iter(self.pools().map(|pool| layout.pools[pool]));
+        let steps = if pools.is_empty() { 0 } else { self.shapes(layout).len().max(fewest) };
         for _ in 0..steps {
             let PoolSlots { spread, autocorrelation, .. } = pools[rng.random_range(0..pools.len())];
             let change =

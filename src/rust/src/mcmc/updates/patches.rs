@@ -31,11 +31,13 @@ impl Update<Chain> for Transitions {
         else {
             return Ok(());
         };
+        let colours = patches.colours(state.iteration, *round);
+        if colours.is_empty() {
+            return Ok(());
+        }
         let position = chain.place.stage.layout.at(&chain.place.coordinates);
         let precision = design.flow.as_ref().map(|flow| flow.hierarchy.precision(&position));
-        for members in
-            patches.colours(state.iteration, *round).iter().flat_map(|class| class.chunks(AT_ONCE))
-        {
+        for members in colours.iter().flat_map(|class| class.chunks(AT_ONCE)) {
             let current = Current::at(&chain.place, &state.hidden);
             let test = |patch: &Patch| {
                 let mut rng = design.stream_in(*round, state, Purpose::Patch(patch.groups[0]));

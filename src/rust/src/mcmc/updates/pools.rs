@@ -124,13 +124,7 @@ impl Pools {
         let changes: Vec<f64> = self.order.iter().map(|&k| moved[k] - mode[k]).collect();
         let mut white = before.whiten(&changes);
         let (marginal, determinant) = (before.log_marginal, before.factor.log_diagonal());
-        let after = self.hierarchy.walk(
-            layout,
-            &mut moved,
-            before,
-            (step, self.hierarchy.shapes(layout).len()),
-            rng,
-        );
+        let after = self.hierarchy.walk(layout, &mut moved, before, (step, 0), rng);
         let mut log_ratio = marginal - after.log_marginal + determinant
             - after.factor.log_diagonal()
             - 0.5 * dot(&white, &white);
