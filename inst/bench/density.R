@@ -1,5 +1,5 @@
 # The rate of dggp() against that of a matrix product, its gain from a second
-# thread, and the cost of a general smoothness.
+# thread against what the machine gives to two products, and the cost of a general smoothness.
 #
 #   Rscript inst/bench/density.R
 
@@ -13,10 +13,11 @@ density <- function(threads, p = set$process) {
   function() dggp(set$y, p, set$coords, threads = threads)
 }
 products <- 130
+multiply <- function(times) stitchgp:::call_core("multiply", list(size = n, times = times))
 times <- race(
-  product = function() {
-    stitchgp:::call_core("multiply", list(size = n, times = products))
-  },
+  product = function() multiply(products),
+  # Long enough for the forks to take no part of the time.
+  pair = function() parallel::mclapply(rep(5 * products, 2), multiply, mc.cores = 2),
   one = density(1), two = density(2), general = density(1, general),
   rounds = 21
 )
@@ -27,5 +28,6 @@ report(
   "dggp(), one thread (GFLOP/s)" = density_rate,
   "share of the product's rate" = density_rate / product_rate,
   "speed of two threads over one" = times[["one"]] / times[["two"]],
+  "and of two products at once" = 10 * times[["product"]] / times[["pair"]],
   "time at nu = 0.8 over nu = 0.5" = times[["general"]] / times[["one"]]
 )

@@ -38,6 +38,21 @@ test_that("training and patches do not depend on the threads, or on stops", {
   expect_identical(quietly(update(stopped, iter = 30))$draws, whole$draws)
 })
 
+test_that("an integral that is kept between iterations gives the draws of a fresh one", {
+  for (model in c("response", "latent")) {
+    start <- short_fit(table, path_graph(4), model = model, chains = 1, iter = 12, warmup = 10)
+    start$sampler$surrogate$errors[] <- 0
+    spec <- sampling_spec(start)
+    run <- function(state, until) {
+      call_core("sample", c(spec, list(states = list(state), until = until)))[[1]]$state
+    }
+    first <- start$sampler$states[[1]]
+    whole <- run(first, 110)
+    expect_identical(Reduce(run, 13:110, first), whole)
+    expect_gt(min(abs(whole$coordinates - first$coordinates)), 0)
+  }
+})
+
 test_that("a chain still moves if its surrogate is useless or of another model", {
   broken <- fit$sampler$surrogate
   broken$weights <- lapply(broken$weights, `*`, NaN)

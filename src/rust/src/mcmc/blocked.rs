@@ -150,7 +150,8 @@ impl Sampler for Blocked {
         let coordinates = state.coordinates.clone();
         let conditionals = stage.model.factorise(&stage.layout.at(&coordinates), Keep::Prefixes)?;
         let schedule = design.schedule(&stage);
-        Ok(Chain { place: Place { stage, coordinates, conditionals }, schedule, tuning })
+        let place = Place { stage, coordinates, conditionals };
+        Ok(Chain { place, schedule, tuning, integral: None })
     }
 
     fn updates(&self) -> impl Iterator<Item = &dyn Update<Chain>> {

@@ -4,7 +4,7 @@ use super::blocks::{Group, Schedule};
 use super::learn::Learner;
 use super::proposal::{Guide, Tuning};
 use super::rounds::Rounds;
-use super::stage::{Place, Stage};
+use super::stage::{Integral, Place, Stage};
 use super::state::{ChainState, Settings};
 use super::surrogate::{Flow, Patches};
 use crate::model::Completion;
@@ -34,6 +34,8 @@ pub struct Chain {
     pub schedule: Schedule,
     /// One for each guide.
     pub tuning: Vec<Tuning>,
+    /// Where a patch of all variables last left the chain.
+    pub integral: Option<Integral>,
 }
 
 /// What a random stream of one iteration is for.

@@ -44,6 +44,17 @@ impl<'a> Current<'a> {
     }
 
     pub fn test(&self, block: &Block, proposal: Move, rng: &mut impl Rng) -> Outcome<Verdict> {
+        self.test_from(None, block, proposal, rng).map(|(verdict, _)| verdict)
+    }
+
+    /// The same if the integral at the current point may be `known`, with that where the move ends.
+    pub fn test_from(
+        &self,
+        known: Option<Collapsed>,
+        block: &Block,
+        proposal: Move,
+        rng: &mut impl Rng,
+    ) -> Outcome<(Verdict, Collapsed)> {
         let collapse = |position: &Position, fresh: &Conditionals| {
             let conditionals = Overlay(fresh, self.conditionals);
             let at = Evaluation { model: self.model, parameters: position, conditionals };
@@ -61,7 +72,7 @@ impl<'a> Current<'a> {
         let candidate = if cheap_ratio.is_finite() { unless_singular(evaluate())? } else { None };
         let singular = cheap_ratio.is_finite() && candidate.is_none();
 
-        let mut chosen = collapse(&self.position, self.conditionals)?;
+        let mut chosen = known.map_or_else(|| collapse(&self.position, self.conditionals), Ok)?;
         let (mut accepted, mut acceptance) = (None, 0.0);
         if let Some((collapsed, fresh)) = candidate {
             let log_ratio = collapsed.log_density - chosen.log_density + cheap_ratio;
@@ -70,6 +81,6 @@ impl<'a> Current<'a> {
                 (chosen, accepted) = (collapsed, Some((proposal.values, fresh)));
             }
         }
-        Ok(Verdict { accepted, hidden: chosen.draw(rng), acceptance, singular })
+        Ok((Verdict { accepted, hidden: chosen.draw(rng), acceptance, singular }, chosen))
     }
 }

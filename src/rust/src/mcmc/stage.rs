@@ -1,7 +1,7 @@
 //! A model and its coordinates on one graph.
 
 use crate::graph::{Decomposition, Graph};
-use crate::model::{Conditionals, Hidden, Model};
+use crate::model::{Collapsed, Conditionals, Hidden, Model};
 use crate::parameters::Layout;
 use std::sync::Arc;
 
@@ -16,6 +16,25 @@ pub struct Place {
     pub stage: Stage,
     pub coordinates: Vec<f64>,
     pub conditionals: Conditionals,
+}
+
+/// All hidden vectors integrated out at one place.
+pub struct Integral {
+    model: Arc<Model>,
+    coordinates: Vec<f64>,
+    collapsed: Collapsed,
+}
+
+impl Integral {
+    pub fn new(place: &Place, collapsed: Collapsed) -> Self {
+        Self { model: place.stage.model.clone(), coordinates: place.coordinates.clone(), collapsed }
+    }
+
+    /// Unless the data, the graph or the parameters have changed.
+    pub fn at(self, place: &Place) -> Option<Collapsed> {
+        (Arc::ptr_eq(&self.model, &place.stage.model) && self.coordinates == place.coordinates)
+            .then_some(self.collapsed)
+    }
 }
 
 impl Stage {

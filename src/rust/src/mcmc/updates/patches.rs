@@ -1,11 +1,16 @@
 //! Surrogate transitions of the covariance parameters, a colour of patches at a time.
 
 use crate::control::Outcome;
+use crate::linalg::Skyline;
 use crate::mcmc::chain::{Chain, Design, Purpose};
 use crate::mcmc::driver::Update;
 use crate::mcmc::metropolis::Current;
+use crate::mcmc::proposal::Move;
+use crate::mcmc::stage::Integral;
 use crate::mcmc::state::ChainState;
-use crate::mcmc::surrogate::{Patch, PATH_ACCEPTANCE};
+use crate::mcmc::surrogate::{Patch, Patches, PATH_ACCEPTANCE};
+use crate::model::Collapsed;
+use rand::Rng;
 use rayon::prelude::*;
 use std::sync::Arc;
 
@@ -22,6 +27,30 @@ impl Transitions {
     pub fn new(design: &Arc<Design>, round: usize) -> Option<Self> {
         design.patches.as_ref().map(|_| Self(design.clone(), round))
     }
+
+    /// With each group's rate of acceptance on the surrogate. A `precision` is that of the flow.
+    fn propose(
+        &self,
+        (patches, patch): (&Patches, &Patch),
+        (chain, state): (&Chain, &ChainState),
+        precision: Option<&Skyline>,
+        rng: &mut impl Rng,
+    ) -> (Move, Vec<Option<f64>>) {
+        let (design, coordinates) = (&self.0, &chain.place.coordinates);
+        let (mut proposal, rates) = match precision {
+            None => patches.sweep(patch, &design.guides, &chain.tuning, coordinates, rng),
+            Some(precision) => {
+                let logs: f64 = patch.groups.iter().map(|&b| state.path_logs[b]).sum();
+                let step = (logs / patch.groups.len() as f64).exp();
+                let (proposal, rate) = patches.travel(patch, (precision, step), coordinates, rng);
+                (proposal, vec![Some(rate); patch.groups.len()])
+            }
+        };
+        if state.iteration < design.settings.warmup / TRUSTED_PART {
+            proposal.log_ratio += f64::MAX / 2.0;
+        }
+        (proposal, rates)
+    }
 }
 
 impl Update<Chain> for Transitions {
@@ -37,31 +66,36 @@ impl Update<Chain> for Transitions {
         }
         let position = chain.place.stage.layout.at(&chain.place.coordinates);
         let precision = design.flow.as_ref().map(|flow| flow.hierarchy.precision(&position));
+        // While the data stay the same, an integral over all hidden vectors can serve again. It is
+        // taken from blank ones, so that a resumed chain, which computes it afresh, rounds alike.
+        let data = &design.joint.model.data;
+        let blank = (data.effect().is_none() && !data.source.needs_completion())
+            .then(|| data.blank_hidden());
+        let is_whole = |patch: &Patch| {
+            blank.as_ref().is_some_and(|all| all.len() == patch.block.scope.variables.len())
+        };
         for members in colours.iter().flat_map(|class| class.chunks(AT_ONCE)) {
-            let current = Current::at(&chain.place, &state.hidden);
-            let test = |patch: &Patch| {
+            let mut last = chain.integral.take().and_then(|own| own.at(&chain.place));
+            let known = Vec::from_iter(members.iter().map(|own| last.take_if(|_| is_whole(own))));
+            let test = |(patch, known): (&Patch, Option<Collapsed>)| {
                 let mut rng = design.stream_in(*round, state, Purpose::Patch(patch.groups[0]));
-                let (guides, coordinates) = (&design.guides, &chain.place.coordinates);
-                let (mut proposal, rates) = match &precision {
-                    None => patches.sweep(patch, guides, &chain.tuning, coordinates, &mut rng),
-                    Some(precision) => {
-                        let logs: f64 = patch.groups.iter().map(|&b| state.path_logs[b]).sum();
-                        let step = (logs / patch.groups.len() as f64).exp();
-                        let (proposal, rate) =
-                            patches.travel(patch, (precision, step), coordinates, &mut rng);
-                        (proposal, vec![Some(rate); patch.groups.len()])
-                    }
-                };
-                if state.iteration < design.settings.warmup / TRUSTED_PART {
-                    proposal.log_ratio += f64::MAX / 2.0;
-                }
-                Ok((rates, current.test(&patch.block, proposal, &mut rng)?))
+                let (proposal, rates) =
+                    self.propose((patches, patch), (chain, state), precision.as_ref(), &mut rng);
+                let hidden = blank.as_ref().filter(|_| is_whole(patch)).unwrap_or(&state.hidden);
+                let (verdict, integral) = Current::at(&chain.place, hidden).test_from(
+                    known,
+                    &patch.block,
+                    proposal,
+                    &mut rng,
+                )?;
+                Ok((rates, verdict, is_whole(patch).then_some(integral)))
             };
             let verdicts: Vec<_> =
-                members.par_iter().with_max_len(1).map(test).collect::<Outcome<_>>()?;
-            for (patch, (rates, verdict)) in members.iter().zip(verdicts) {
+                members.par_iter().zip(known).with_max_len(1).map(test).collect::<Outcome<_>>()?;
+            for (patch, (rates, verdict, integral)) in members.iter().zip(verdicts) {
                 state.singular += usize::from(verdict.singular);
                 let acceptance = verdict.apply(&patch.block, &mut chain.place, &mut state.hidden);
+                chain.integral = integral.map(|own| Integral::new(&chain.place, own));
                 for (&b, mut rate) in patch.groups.iter().zip(rates).filter(|_| *round == 0) {
                     if let Some(rate) = rate.take_if(|_| precision.is_some()) {
                         design.adapt_path(state, b, rate - PATH_ACCEPTANCE);
