@@ -10,7 +10,7 @@ summarise_targets <- function(fit, plan, parameters, level, run,
   censored <- which(!is.na(plan$cells$completed))
   # The variables at a site that joins share their work, so they share a chunk.
   sorted <- setdiff(order(plan$cells$site * plan$cells$joins, method = "radix"), censored)
-  chunks <- split(sorted, (seq_along(sorted) - 1) %/% size)
+  chunks <- split(sorted, as.integer((seq_along(sorted) - 1) %/% size))
   progress <- progress_bar("Predicting", length(chunks) * ncol(parameters), run$verbose)
   on.exit(progress$finish())
   predicting <- job("predict", joins = any(plan$cells$joins))

@@ -283,6 +283,28 @@ impl SparseInverse<'_> {
         let node = &self.factor.nodes[owner];
         self.blocks[owner][(node.row_of(a.max(b)), a.min(b) - node.first)]
     }
+
+    /// For distinct unknowns that some row holds together. Those of a node share their searches.
+    pub fn among(&self, unknowns: &[usize]) -> Matrix {
+        let SparseCholesky { places, owners, nodes, .. } = self.factor;
+        let mut sorted = Vec::from_iter(unknowns.iter().map(|&own| places[own]).zip(0..));
+        sorted.sort_unstable();
+        let mut found = Matrix::scratch(sorted.len(), sorted.len());
+        let (mut done, mut rows) = (0, Vec::new());
+        for run in sorted.chunk_by(|a, b| owners[a.0] == owners[b.0]) {
+            let (node, block) = (&nodes[owners[run[0].0]], &self.blocks[owners[run[0].0]]);
+            rows.clear();
+            rows.extend(sorted[done..].iter().map(|&(place, at)| (node.row_of(place), at)));
+            for (k, &(place, b)) in run.iter().enumerate() {
+                let column = block.column(place - node.first);
+                for &(row, a) in &rows[k..] {
+                    (found[(a, b)], found[(b, a)]) = (column[row], column[row]);
+                }
+            }
+            done += run.len();
+        }
+        found
+    }
 }
 
 #[cfg(test)]
@@ -316,6 +338,10 @@ mod tests {
                 for (a, b) in rows.row(i).flat_map(|a| rows.row(i).map(move |b| (a.0, b.0))) {
                     assert!((inverse.get(a, b) - expected[(a, b)]).abs() < 1e-9);
                 }
+                let held = Vec::from_iter(rows.row(i).map(|entry| entry.0));
+                let each = |a: usize, b: usize| inverse.get(held[a], held[b]);
+                let singly = Matrix::from_fn(held.len(), held.len(), each);
+                assert_eq!(inverse.among(&held).values(), singly.values());
             }
             let mut unit: Vec<f64> = (0..size).map(|i| f64::from(i == 0)).collect();
             factor.solve(&mut unit);

@@ -120,12 +120,7 @@ impl<'a> Joining<'a> {
                 let cells = self.cells(site, near.set(site));
                 let (map, given) = self.map(&rows, (column, site, near.set(site)), &cells)?;
                 let unknowns = [&coefficients[..], &cells].concat();
-                let mut spread = Matrix::zeros(unknowns.len(), unknowns.len());
-                spread.view_mut().submatrix_mut(0, 0, count, count).copy_from(among.view());
-                for (a, b) in (count..unknowns.len()).flat_map(|a| (0..=a).map(move |b| (a, b))) {
-                    spread[(a, b)] = covariance.get(unknowns[a], unknowns[b]);
-                    spread[(b, a)] = spread[(a, b)];
-                }
+                let spread = covariance.among(&unknowns, &among);
                 let with_unknowns = product(spread.view(), map.view().subrows(0, unknowns.len()));
                 let values =
                     Vec::from_iter(unknowns.iter().map(|&(k, entry)| mode[k][entry]).chain([1.0]));

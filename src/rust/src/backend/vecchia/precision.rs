@@ -216,6 +216,21 @@ impl<'a> Covariance<'a> {
         }
     }
 
+    /// That of distinct `unknowns`, for the first of which it is `known`.
+    pub fn among(&self, unknowns: &[Unknown], known: &Matrix) -> Matrix {
+        if let Source::Inverse(inverse) = &self.0 {
+            return inverse.among(&Vec::from_iter(unknowns.iter().map(|&own| self.1.of(own))));
+        }
+        let (size, count) = (unknowns.len(), known.rows());
+        let mut found = Matrix::zeros(size, size);
+        found.view_mut().submatrix_mut(0, 0, count, count).copy_from(known.view());
+        for (a, b) in (count..size).flat_map(|a| (0..=a).map(move |b| (a, b))) {
+            found[(a, b)] = self.get(unknowns[a], unknowns[b]);
+        }
+        found.mirror_lower();
+        found
+    }
+
     /// The covariance of each of some unknowns with their weighted sum.
     pub fn with_sum(&self, parts: &[(Unknown, f64)]) -> Vec<f64> {
         if let Source::Probes(root, _) = &self.0 {
