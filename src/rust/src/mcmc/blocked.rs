@@ -14,7 +14,7 @@ use super::updates::{self, effect_block};
 use super::warp::Warp;
 use crate::control::{unless_singular, Failure, Outcome};
 use crate::graph::Graph;
-use crate::model::{Data, Keep};
+use crate::model::{Data, Keep, Variable};
 use crate::parameters::Layout;
 use crate::random::stream;
 use rand::RngExt;
@@ -143,7 +143,10 @@ impl Sampler for Blocked {
         let tuning = design.guides.iter().enumerate().map(saved).collect();
         state.path_logs.resize(design.flow.as_ref().map_or(0, |_| design.groups.len() + 2), -0.3);
         state.acceptance.resize(design.guides.len(), 0.0);
-        let mut stage = design.completed(&state.completion).given_effect(&state.hidden);
+        let joint = design.completed(&state.completion);
+        let widths = joint.model.data.variables.iter().map(Variable::width);
+        assert!(state.hidden.iter().map(Vec::len).eq(widths), "the chain does not fit its model");
+        let mut stage = joint.given_effect(&state.hidden);
         if design.learner.is_some() {
             stage = stage.on(&Graph::new(stage.model.size(), state.edges.clone()));
         }
