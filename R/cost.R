@@ -105,7 +105,7 @@ plan_fit <- function(fit, spec, settings, threads, uses = FALSE) {
 }
 
 sampling_job <- function(fit) {
-  job("sample", shares = length(fit$covariance$shared) > 0)
+  job("sample", shares = length(fit$covariance$shared) > 0, pools = isTRUE(fit$pool != "none"))
 }
 
 later_jobs <- function(fit, fitting) {

@@ -106,7 +106,7 @@ delta_method <- function(values, fit, wanted, tails) {
   centre <- values(to_core_units(estimate, fit))[, 1]
   check_memory(8 * 3 * length(at) * (length(centre) + length(at)), "Use a sparser graph.")
   slopes <- matrix(0, length(centre), length(at))
-  for (some in split(seq_along(at), seq_along(at) %/% 500)) {
+  for (some in split(seq_along(at), seq_along(at) %/% 500L)) {
     steps <- 1e-6 * error[at[some]]
     moved <- estimate[rep(1, length(some)), , drop = FALSE]
     moved[cbind(seq_along(some), at[some])] <- estimate[at[some]] + steps

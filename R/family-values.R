@@ -132,7 +132,7 @@ draw_observations <- function(values, cells, fit, seed, exponents = NULL) {
   }
   given <- c(family_spec(cells, fit, TRUE, exponents), list(seed = seed, trials = cells$trials))
   draws <- seq_len(ncol(values) * (nrow(values) > 0))
-  for (some in split(draws, draws %/% ceiling(1e6 / nrow(values)))) {
+  for (some in split(draws, as.integer(draws %/% ceiling(1e6 / nrow(values))))) {
     values[, some] <- call_core(
       "observe", c(given, list(values = values[, some, drop = FALSE], draws = some))
     )

@@ -102,16 +102,22 @@ observation_spec <- function(cells, sites, slot, variables, widths) {
       variances = if (any(variance[at] > 0)) variance[at]
     )
   }
+  remote <- function(at, width) {
+    c(part(at, width), list(points = sites[site[at], , drop = FALSE]))
+  }
+  # Most variables have nothing away from the reference set, and share one empty part.
+  empty <- lapply(seq(0, max(widths)), function(width) {
+    list(remote = remote(integer(), width), prior = matrix(0, 0, width + 1))
+  })
   Map(function(at, width) {
-    away <- is.na(slot[at])
-    list(
-      on_reference = c(part(at[!away], width), list(slots = slot[at[!away]])),
-      remote = c(
-        part(at[away], width),
-        list(points = sites[site[at[away]], , drop = FALSE])
-      ),
-      prior = matrix(0, 0, width + 1)
-    )
+    own <- empty[[width + 1]]
+    slots <- slot[at]
+    if (anyNA(slots)) {
+      own$remote <- remote(at[is.na(slots)], width)
+      at <- at[!is.na(slots)]
+      slots <- slot[at]
+    }
+    c(list(on_reference = c(part(at, width), list(slots = slots))), own)
   }, observed_rows(cells, variables), widths)
 }
 

@@ -78,6 +78,7 @@ test_that("short paths keep their energy, so their gradients and Jacobians are r
     state$path_logs[] <- c(rep(-4, length(state$path_logs) - 1), 0)
     spec <- sampling_spec(start)
     spec$settings$warmup <- 100
+    spec$surrogate$chart$is_steered <- 0
     moved <- call_core("sample", c(spec, list(states = list(state), until = 41)))[[1]]$state
     utils::head(moved$path_logs + 4, -1) * 45^0.6 + 0.75
   }

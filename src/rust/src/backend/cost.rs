@@ -23,9 +23,10 @@ pub enum Job {
     Prepare {
         surrogate: bool,
     },
-    /// One iteration of one chain, whose variables may share parameters.
+    /// One iteration of one chain, whose variables may share parameters, or pool them.
     Sample {
         shares: bool,
+        pools: bool,
     },
     /// Summaries for one draw of the parameters, with or without new sites that join.
     Predict {

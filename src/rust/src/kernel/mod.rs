@@ -8,6 +8,7 @@ mod sites;
 mod table;
 mod term;
 
+pub use exponential::exp_minus_single;
 pub use interface::{Kernel, Profile, Quantity, Shape};
 pub use matern::Matern;
 pub use neighbours::{nearest_gaps, spread_order, tied_order, Neighbours};

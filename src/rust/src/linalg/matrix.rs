@@ -1,25 +1,9 @@
 //! A column-major matrix whose storage is recycled, so that a sweep reuses the
 //! buffers of the one before instead of allocating.
 
+use super::buffers;
 use faer::{MatMut, MatRef};
-use std::collections::BTreeMap;
 use std::ops::{Index, IndexMut};
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
-/// Buffers with fewer entries are left to the allocator.
-const SMALLEST_POOLED: usize = 256;
-
-type Pool = BTreeMap<usize, Vec<Vec<f64>>>;
-
-fn pool() -> MutexGuard<'static, Pool> {
-    static POOL: Mutex<Pool> = Mutex::new(BTreeMap::new());
-    POOL.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// Returns every idle buffer to the allocator.
-pub fn release_pool() {
-    pool().clear();
-}
 
 #[derive(Debug)]
 pub struct Matrix {
@@ -31,16 +15,7 @@ pub struct Matrix {
 impl Matrix {
     /// A matrix of arbitrary contents, for callers that overwrite what they read.
     pub fn scratch(rows: usize, cols: usize) -> Self {
-        let len = rows * cols;
-        let buffer = if len < SMALLEST_POOLED {
-            vec![0.0; len]
-        } else {
-            // Eight sizes per doubling: similar shapes share buffers.
-            let size = len.next_multiple_of(1 << (len.ilog2() - 3));
-            let idle = pool().get_mut(&size).and_then(Vec::pop);
-            idle.unwrap_or_else(|| vec![0.0; size])
-        };
-        Self { rows, cols, buffer }
+        Self { rows, cols, buffer: buffers::take(rows * cols) }
     }
 
     pub fn zeros(rows: usize, cols: usize) -> Self {
@@ -169,10 +144,7 @@ impl Clone for Matrix {
 
 impl Drop for Matrix {
     fn drop(&mut self) {
-        if self.buffer.len() >= SMALLEST_POOLED {
-            let buffer = std::mem::take(&mut self.buffer);
-            pool().entry(buffer.len()).or_default().push(buffer);
-        }
+        buffers::give_back(std::mem::take(&mut self.buffer));
     }
 }
 

@@ -1,6 +1,7 @@
 //! Dense and sparse linear algebra whose results do not depend on the thread count.
 
 mod block_cholesky;
+mod buffers;
 mod dense;
 mod iterative;
 pub mod lanes;
@@ -8,6 +9,7 @@ mod least_squares;
 #[cfg(target_arch = "x86_64")]
 mod lines;
 mod matrix;
+pub mod singles;
 mod skyline;
 mod sparse;
 mod staircase;
@@ -30,10 +32,11 @@ mod tiles {
 }
 
 pub use block_cholesky::{BlockCholesky, BlockSymmetric};
+pub use buffers::release_pool;
 pub use dense::*;
 pub use iterative::*;
 pub use least_squares::LeastSquares;
-pub use matrix::{release_pool, Matrix};
+pub use matrix::Matrix;
 pub use skyline::Skyline;
 pub use sparse::{conjugate_gradients, SparseSymmetric};
 pub use staircase::{add_product_staircase, cross_product};

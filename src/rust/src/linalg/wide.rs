@@ -6,10 +6,10 @@ pub const WIDE: usize = 16;
 pub type Block = [f64; WIDE];
 
 /// Every operation rounds as the plain one does, so all implementations give the same results.
-pub trait Wide<const N: usize = WIDE>: Copy {
-    fn load(lanes: &[f64; N]) -> Self;
+pub trait Wide<const N: usize = WIDE, T: Copy = f64>: Copy {
+    fn load(lanes: &[T; N]) -> Self;
 
-    fn lanes(self) -> [f64; N];
+    fn lanes(self) -> [T; N];
 
     fn times(self, other: Self) -> Self;
 
@@ -24,7 +24,7 @@ pub trait Wide<const N: usize = WIDE>: Copy {
     fn minus_product(self, a: Self, b: Self) -> Self;
 
     #[inline(always)]
-    fn all(value: f64) -> Self {
+    fn all(value: T) -> Self {
         Self::load(&[value; N])
     }
 }
@@ -67,6 +67,24 @@ pub fn run_tiled<T: TiledWork>(work: T, is_small: bool) -> Option<T::Output> {
     }
 }
 
+/// The same in single precision, for tiles of `TALL` by `STEP` vectors.
+pub trait SingleWork {
+    type Output;
+
+    fn run<W: Wide<WIDE, f32>, const TALL: usize, const STEP: usize>(self) -> Self::Output;
+}
+
+pub fn run_single<T: SingleWork>(work: T) -> T::Output {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: only features that the processor has are in use.
+    match super::Vectors::in_use() {
+        super::Vectors::Avx512 => return unsafe { x86::single_avx512(work) },
+        super::Vectors::Avx2 => return unsafe { x86::single_avx2(work) },
+        super::Vectors::Portable => {}
+    }
+    work.run::<[f32; WIDE], 1, 4>()
+}
+
 /// `Wide`'s arithmetic, from that of one of its `PARTS`.
 macro_rules! arithmetic {
     ($parts:expr, $($name:ident($($other:ident),*) = $work:expr;)*) => {$(
@@ -82,34 +100,40 @@ macro_rules! arithmetic {
     )*};
 }
 
-impl Wide for Block {
-    #[inline(always)]
-    fn load(lanes: &Block) -> Self {
-        *lanes
-    }
+macro_rules! arrays {
+    ($($number:ty),*) => {$(
+        impl Wide<WIDE, $number> for [$number; WIDE] {
+            #[inline(always)]
+            fn load(lanes: &Self) -> Self {
+                *lanes
+            }
 
-    #[inline(always)]
-    fn lanes(self) -> Block {
-        self
-    }
+            #[inline(always)]
+            fn lanes(self) -> Self {
+                self
+            }
 
-    arithmetic! {
-        WIDE,
-        times(other) = std::ops::Mul::mul;
-        over(other) = std::ops::Div::div;
-        root() = f64::sqrt;
-        plus_product(a, b) = |sum, a: f64, b| a.mul_add(b, sum);
-        minus_product(a, b) = |sum, a: f64, b| (-a).mul_add(b, sum);
-    }
+            arithmetic! {
+                WIDE,
+                times(other) = std::ops::Mul::mul;
+                over(other) = std::ops::Div::div;
+                root() = <$number>::sqrt;
+                plus_product(a, b) = |sum, a: $number, b| a.mul_add(b, sum);
+                minus_product(a, b) = |sum, a: $number, b| (-a).mul_add(b, sum);
+            }
+        }
+    )*};
 }
+
+arrays!(f64, f32);
 
 #[cfg(target_arch = "x86_64")]
 mod x86 {
-    use super::{TiledWork, Wide, WideWork};
+    use super::{SingleWork, TiledWork, Wide, WideWork};
     use std::arch::x86_64::*;
 
     macro_rules! registers {
-        ($name:ident($lanes:expr) = [$part:ty; $parts:expr] with $mul:ident $div:ident $sqrt:ident $add:ident $sub:ident) => {
+        ($name:ident($number:ty; $lanes:expr) = [$part:ty; $parts:expr] with $mul:ident $div:ident $sqrt:ident $add:ident $sub:ident) => {
             #[derive(Clone, Copy)]
             struct $name([$part; $parts]);
 
@@ -141,17 +165,17 @@ mod x86 {
                 }
             }
 
-            impl Wide<$lanes> for $name {
+            impl Wide<$lanes, $number> for $name {
                 #[inline(always)]
-                fn load(lanes: &[f64; $lanes]) -> Self {
+                fn load(lanes: &[$number; $lanes]) -> Self {
                     // SAFETY: both have as many bytes, of which any pattern is valid.
-                    unsafe { std::mem::transmute::<[f64; $lanes], Self>(*lanes) }
+                    unsafe { std::mem::transmute::<[$number; $lanes], Self>(*lanes) }
                 }
 
                 #[inline(always)]
-                fn lanes(self) -> [f64; $lanes] {
+                fn lanes(self) -> [$number; $lanes] {
                     // SAFETY: as above.
-                    unsafe { std::mem::transmute::<Self, [f64; $lanes]>(self) }
+                    unsafe { std::mem::transmute::<Self, [$number; $lanes]>(self) }
                 }
 
                 arithmetic! {
@@ -166,12 +190,16 @@ mod x86 {
         };
     }
 
-    registers!(Half(8) = [__m256d; 2] with
+    registers!(Half(f64; 8) = [__m256d; 2] with
         _mm256_mul_pd _mm256_div_pd _mm256_sqrt_pd _mm256_fmadd_pd _mm256_fnmadd_pd);
-    registers!(Narrow(16) = [__m256d; 4] with
+    registers!(Narrow(f64; 16) = [__m256d; 4] with
         _mm256_mul_pd _mm256_div_pd _mm256_sqrt_pd _mm256_fmadd_pd _mm256_fnmadd_pd);
-    registers!(Broad(16) = [__m512d; 2] with
+    registers!(Broad(f64; 16) = [__m512d; 2] with
         _mm512_mul_pd _mm512_div_pd _mm512_sqrt_pd _mm512_fmadd_pd _mm512_fnmadd_pd);
+    registers!(NarrowSingle(f32; 16) = [__m256; 2] with
+        _mm256_mul_ps _mm256_div_ps _mm256_sqrt_ps _mm256_fmadd_ps _mm256_fnmadd_ps);
+    registers!(BroadSingle(f32; 16) = [__m512; 1] with
+        _mm512_mul_ps _mm512_div_ps _mm512_sqrt_ps _mm512_fmadd_ps _mm512_fnmadd_ps);
 
     #[target_feature(enable = "avx2,fma")]
     pub fn with_avx2<T: WideWork>(work: T) -> T::Output {
@@ -191,6 +219,16 @@ mod x86 {
     #[target_feature(enable = "avx512f,fma")]
     pub fn tiled_avx512<T: TiledWork>(work: T) -> T::Output {
         work.run::<Broad, 16, 8>()
+    }
+
+    #[target_feature(enable = "avx2,fma")]
+    pub fn single_avx2<T: SingleWork>(work: T) -> T::Output {
+        work.run::<NarrowSingle, 1, 4>()
+    }
+
+    #[target_feature(enable = "avx512f,fma")]
+    pub fn single_avx512<T: SingleWork>(work: T) -> T::Output {
+        work.run::<BroadSingle, 2, 8>()
     }
 }
 

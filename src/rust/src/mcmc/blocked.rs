@@ -9,12 +9,12 @@ use super::proposal::{make_guides, Guide, Laplace, Tuning};
 use super::rounds::Rounds;
 use super::stage::{Place, Stage};
 use super::state::{ChainState, Settings};
-use super::surrogate::{Flow, Patches, Surrogate, SurrogateFit};
+use super::surrogate::{Flow, Patches, Steering, Surrogate, SurrogateFit};
 use super::updates::{self, effect_block};
 use super::warp::Warp;
 use crate::control::{unless_singular, Failure, Outcome};
 use crate::graph::Graph;
-use crate::model::{Data, Keep, Variable};
+use crate::model::{Data, Keep};
 use crate::parameters::Layout;
 use crate::random::stream;
 use rand::RngExt;
@@ -41,22 +41,26 @@ pub struct Blocked {
 }
 
 impl Blocked {
-    pub fn new(joint: Stage, plan: Plan, settings: Settings) -> Self {
+    pub fn new(joint: Stage, mut plan: Plan, settings: Settings) -> Self {
         let laplace = plan.laplace.expect("the general sampler has a mode");
         let learner = plan.rules.zip(plan.screen).map(|(rules, screen)| Learner { rules, screen });
         let base = joint.given_effect(&joint.model.data.blank_hidden());
         let groups = make_groups(&base, &laplace.curvature, learner.is_some());
         let mut guides = make_guides(&base, &laplace, &groups);
-        let mut patches = plan.surrogate.and_then(|SurrogateFit { weights, errors }| {
+        let chart = plan.surrogate.as_mut().and_then(|own| own.chart.take());
+        let mut patches = plan.surrogate.and_then(|SurrogateFit { weights, errors, .. }| {
             let surrogate = Surrogate::new(&base, &laplace, &guides, weights)?;
             // It stands for the posterior with the site effect integrated out, and tests are given that.
             let added = joint.model.data.effect().map_or(0.0, |count| EFFECT_ERROR / count as f64);
             let errors = Vec::from_iter(errors.iter().map(|own| own + added));
             Some(Patches::new(&base, surrogate, &groups, &errors, &plan.rounds))
         });
-        let flow = patches
-            .as_mut()
-            .and_then(|own| Flow::new(&own.surrogate, &laplace).inspect(|flow| own.add_flow(flow)));
+        let flow = patches.as_mut().and_then(|own| {
+            Flow::new(&own.surrogate, &laplace, chart.as_ref()).inspect(|flow| own.add_flow(flow))
+        });
+        let steering = chart.filter(|own| own.is_steered).and_then(|chart| {
+            Some(Steering::new(&patches.as_ref()?.surrogate, flow.as_ref()?, chart.step))
+        });
         if let Some(effect) = joint.model.data.effect() {
             let block = Block { given: Vec::new(), ..effect_block(&joint, effect) };
             guides.push(Guide::new(
@@ -75,6 +79,7 @@ impl Blocked {
             guides,
             patches,
             flow,
+            steering,
             rounds: plan.rounds,
             learner,
             settings,
@@ -85,6 +90,10 @@ impl Blocked {
 
 impl Sampler for Blocked {
     type Chain = Chain;
+
+    fn data(&self) -> &Data {
+        &self.design.joint.model.data
+    }
 
     /// A state scattered around the mode, so that R-hat has something to detect.
     fn start(&self, chain: usize) -> Outcome<ChainState> {
@@ -142,11 +151,9 @@ impl Sampler for Blocked {
         };
         let tuning = design.guides.iter().enumerate().map(saved).collect();
         state.path_logs.resize(design.flow.as_ref().map_or(0, |_| design.groups.len() + 2), -0.3);
+        state.helm.provide(design.steering.as_ref().map_or(0, |own| own.shapes.len()));
         state.acceptance.resize(design.guides.len(), 0.0);
-        let joint = design.completed(&state.completion);
-        let widths = joint.model.data.variables.iter().map(Variable::width);
-        assert!(state.hidden.iter().map(Vec::len).eq(widths), "the chain does not fit its model");
-        let mut stage = joint.given_effect(&state.hidden);
+        let mut stage = design.completed(&state.completion).given_effect(&state.hidden);
         if design.learner.is_some() {
             stage = stage.on(&Graph::new(stage.model.size(), state.edges.clone()));
         }

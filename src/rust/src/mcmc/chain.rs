@@ -6,10 +6,15 @@ use super::proposal::{Guide, Tuning};
 use super::rounds::Rounds;
 use super::stage::{Integral, Place, Stage};
 use super::state::{ChainState, Settings};
-use super::surrogate::{Flow, Patches};
+use super::surrogate::{Flow, Patches, Steering};
 use crate::model::Completion;
 use crate::random::stream;
 use rand::Rng;
+
+/// In the first of this many parts of warm-up, local moves bring a chain in from its start.
+const ARRIVING_PART: usize = 8;
+/// Between steered paths they come once in this many iterations. No other period is a multiple of it.
+const LOCAL_PERIOD: usize = 11;
 
 /// What is the same for all chains.
 pub struct Design {
@@ -24,6 +29,7 @@ pub struct Design {
     pub patches: Option<Patches>,
     /// If the patches and the pools move along paths on the surrogate.
     pub flow: Option<Flow>,
+    pub steering: Option<Steering>,
     pub rounds: Rounds,
     pub learner: Option<Learner>,
     pub settings: Settings,
@@ -47,6 +53,7 @@ pub enum Purpose {
     Effect,
     Pools,
     Whole,
+    Steered,
     Jumps,
     Completion,
 }
@@ -76,6 +83,7 @@ impl Design {
         let label = match purpose {
             Purpose::Turn(turn) => turn as u64,
             Purpose::Patch(group) => u64::MAX / 2 + group as u64,
+            Purpose::Steered => u64::MAX - 5,
             Purpose::Whole => u64::MAX - 4,
             Purpose::Completion => u64::MAX - 3,
             Purpose::Effect => u64::MAX - 2,
@@ -89,6 +97,20 @@ impl Design {
 
     pub fn is_adapting(&self, state: &ChainState) -> bool {
         state.iteration < self.settings.warmup
+    }
+
+    pub fn has_arrived(&self, state: &ChainState) -> bool {
+        state.iteration >= self.settings.warmup / ARRIVING_PART
+    }
+
+    /// Whether steered paths are the chain's main move.
+    pub fn is_steered(&self, state: &ChainState) -> bool {
+        self.steering.is_some() && self.has_arrived(state) && state.helm.holds_course()
+    }
+
+    /// Whether blocks and patches move in a round.
+    pub fn moves_locally(&self, state: &ChainState, round: usize) -> bool {
+        round > 0 || !self.is_steered(state) || state.iteration.is_multiple_of(LOCAL_PERIOD)
     }
 
     /// On a surrogate with no flow, the pools' joint move takes the place of the patches in every
@@ -128,7 +150,7 @@ impl Design {
         acceptance: f64,
     ) {
         if !self.is_adapting(state) {
-            state.acceptance[b] += acceptance;
+            state.acceptance[b] += if self.is_steered(state) { 0.0 } else { acceptance };
             return;
         }
         let is_settled = state.iteration >= self.settings.warmup / 10;

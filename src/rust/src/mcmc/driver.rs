@@ -2,7 +2,7 @@
 
 use super::state::{ChainState, Draws, Settings};
 use crate::control::{report_step, Outcome};
-use crate::model::Data;
+use crate::model::{Data, Variable};
 use crate::parameters::Layout;
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -15,6 +15,9 @@ pub trait Update<C>: Sync {
 
 pub trait Sampler: Sync {
     type Chain;
+
+    /// With any site effect.
+    fn data(&self) -> &Data;
 
     fn start(&self, chain: usize) -> Outcome<ChainState>;
 
@@ -50,6 +53,8 @@ fn advance(sampler: &impl Sampler, start: Start, run: &Run) -> Outcome<(ChainSta
         Start::Afresh(chain) => sampler.start(chain)?,
         Start::From(state) => *state,
     };
+    let widths = sampler.data().variables.iter().map(Variable::width);
+    assert!(state.hidden.iter().map(Vec::len).eq(widths), "the chain does not fit its model");
     let (mut chain, mut draws) = (sampler.resume(&mut state)?, Draws::default());
     while state.iteration < run.until {
         for update in sampler.updates() {

@@ -1,6 +1,7 @@
 //! A chain's state and its draws. The state is plain numbers, and everything else is
 //! rebuilt from them, so a chain stopped and continued gives the same draws.
 
+use super::helm::Helm;
 use crate::linalg::add_multiple;
 use crate::model::{Completion, Data, Hidden};
 use crate::parameters::{Parameters, Position};
@@ -39,6 +40,7 @@ pub struct ChainState {
     /// For paths on the surrogate, the log of the step of each group, and then those of the step and
     /// the length of all together. Each is a share of its most.
     pub path_logs: Vec<f64>,
+    pub helm: Helm,
     /// After warm-up, each tuned block's summed acceptance probability.
     pub acceptance: Vec<f64>,
     /// After warm-up, how many jumps between graphs were proposed and accepted.
@@ -77,6 +79,7 @@ impl ChainState {
             steps: Vec::new(),
             pool_step: 0.0,
             path_logs: Vec::new(),
+            helm: Helm::new(&[]),
             acceptance: Vec::new(),
             jumps: [0; 2],
             singular: 0,

@@ -72,6 +72,15 @@ impl Warp {
         }
     }
 
+    /// The derivative of the log of `slope()`.
+    pub fn bend(self, t: f64) -> f64 {
+        match self {
+            Self::None => 0.0,
+            Self::Angle { rate } => -rate * (rate * t).tanh(),
+            Self::CubeRoot => 1.0 / 3.0,
+        }
+    }
+
     /// The derivative of `apply()`.
     pub fn slope(self, t: f64) -> f64 {
         match self {

@@ -1,8 +1,9 @@
 //! The priors of the coefficients, as standard normal combinations of hidden values.
 
-use super::{Data, Hidden, Scope};
+use super::{Data, Hidden, Scope, Variable};
 use crate::linalg::Matrix;
 use crate::parameters::Parameters;
+use std::collections::BTreeMap;
 
 /// A variable's place in the pools of its coefficients.
 #[derive(Clone, Copy)]
@@ -68,6 +69,47 @@ impl Data {
             }
         }
         rows
+    }
+
+    /// What those rows leave out of the log prior, as far as the pools change it.
+    pub fn log_prior_peak(&self, parameters: &dyn Parameters) -> f64 {
+        let of_variable = |variable: &Variable| {
+            let Pooled { first, previous, .. } = variable.pooled?;
+            let weight = |j: usize| parameters.pool(first + j).weights(previous.is_none())[0];
+            Some((0..variable.coefficients).map(|j| weight(j).ln()).sum::<f64>())
+        };
+        self.variables.iter().filter_map(of_variable).sum()
+    }
+
+    /// As in `Slopes`, from the `mean` and the `covariance` of hidden values, each given as a variable
+    /// and an entry.
+    pub fn pool_slopes(
+        &self,
+        parameters: &dyn Parameters,
+        mean: impl Fn((usize, usize)) -> f64,
+        covariance: impl Fn((usize, usize), (usize, usize)) -> f64,
+    ) -> BTreeMap<usize, [f64; 2]> {
+        let mut found: BTreeMap<usize, [f64; 2]> = BTreeMap::new();
+        for (i, variable) in self.variables.iter().enumerate() {
+            let Some(Pooled { first, previous, .. }) = variable.pooled else { continue };
+            for j in 0..variable.coefficients {
+                let (process, at) =
+                    (parameters.pool(first + j), |i: usize| (i, self.variables[i].free.len() + j));
+                let moment = |a: usize, b: usize| {
+                    let [x, y] = [a, b].map(|i| mean(at(i)) - process.mean);
+                    (x * y + covariance(at(a), at(b))) / process.spread.powi(2)
+                };
+                let (rho, cross, before) = previous.map_or((0.0, 0.0, 0.0), |k| {
+                    (process.autocorrelation, moment(i, k), moment(k, k))
+                });
+                let square =
+                    (moment(i, i) - 2.0 * rho * cross + rho * rho * before) / (1.0 - rho * rho);
+                let sums = found.entry(first + j).or_default();
+                sums[0] += square - 1.0;
+                sums[1] += rho * (1.0 - square) + cross - rho * before;
+            }
+        }
+        found
     }
 
     /// The prior precision of one variable's coefficients given the others', and that

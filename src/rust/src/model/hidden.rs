@@ -51,6 +51,11 @@ pub trait Precision: Any + Send + Sync {
     /// value of its own, and otherwise holds only those of earlier rows.
     fn triangle(&self) -> SparseRows;
 
+    /// The lower factor of the marginal precision of the last variable's values, if that is at hand.
+    fn last_factor(&self) -> Option<&Matrix> {
+        None
+    }
+
     /// The log density, if it was left out for want of a determinant.
     fn simulate_log_density(&self) -> Outcome<Option<Estimated>> {
         Ok(None)
@@ -60,6 +65,10 @@ pub trait Precision: Any + Send + Sync {
 impl Precision for BlockCholesky {
     fn solve(&self, x: &mut [Matrix]) {
         BlockCholesky::solve(self, x);
+    }
+
+    fn last_factor(&self) -> Option<&Matrix> {
+        self.last_triangle()
     }
 
     fn triangle(&self) -> SparseRows {

@@ -5,7 +5,7 @@
 
 use super::data::Data;
 use super::hidden::{Collapsed, Hidden, Integrate, Scope};
-use super::score::Gradient;
+use super::score::{Gradient, Slopes};
 use crate::control::Outcome;
 use crate::graph::{Decomposition, Graph, Trie};
 use crate::linalg::Matrix;
@@ -113,6 +113,11 @@ pub trait Likelihood: Any + Send + Sync {
         integrated: (&Scope, &Collapsed),
         sum: &mut Gradient,
     ) -> Outcome<()>;
+
+    /// A quicker gradient with a few digits, if it has one for this model and these parameters.
+    fn slopes(&self, _model: &Model, _position: &Position) -> Option<Slopes> {
+        None
+    }
 
     /// The whole density as a function of the coefficients.
     fn regressions(&self, at: Evaluation, hidden: &Hidden) -> Outcome<Vec<Regression>>;

@@ -3,6 +3,7 @@
 mod coefficients;
 mod data;
 mod effect;
+mod effect_evidence;
 mod hidden;
 mod likelihood;
 mod pooled;
@@ -14,10 +15,11 @@ mod source;
 pub use coefficients::{Pooled, PriorRow};
 pub use data::{Data, Variable};
 pub use effect::Effect;
+pub use effect_evidence::EffectEvidence;
 pub use hidden::{Collapsed, Hidden, Integrate, Precision, Scope};
 pub use likelihood::{
     Conditionals, Evaluation, Keep, Likelihood, Model, Overlay, Regression, Reusable,
 };
 pub use response::{Completion, Exponent, Response};
-pub use score::{Gradient, Score};
+pub use score::{Gradient, Score, Slopes};
 pub use source::{Input, Observations, Source};

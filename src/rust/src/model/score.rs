@@ -3,6 +3,7 @@
 use crate::kernel::Term;
 use crate::linalg::{Matrix, SparseSymmetric};
 use crate::parameters::{Parameters, Position};
+use std::collections::BTreeMap;
 
 /// One term's share of the gradient and the information.
 pub struct Score {
@@ -62,4 +63,14 @@ impl Gradient {
         }
         self.information.add_block(&score.coordinates, weight.abs(), &score.information);
     }
+}
+
+/// Derivatives of the log likelihood, with all that is hidden integrated out.
+pub struct Slopes {
+    /// For each variable with itself and each edge, those in the first components of their `Term`. All
+    /// but the first and the nugget's are divided by the sill.
+    pub pairs: BTreeMap<(usize, usize), [f64; Term::NUGGET + 1]>,
+    /// For each pool of coefficients, those in its log spread and in the inverse hyperbolic tangent of its
+    /// autocorrelation.
+    pub pools: BTreeMap<usize, [f64; 2]>,
 }

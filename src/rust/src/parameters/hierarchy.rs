@@ -18,22 +18,22 @@ pub struct Deviation {
 
 /// The log density `linear' x - x' precision x / 2`.
 #[derive(Clone)]
-struct Gaussian {
-    precision: Skyline,
-    linear: Vec<f64>,
+pub(super) struct Gaussian {
+    pub precision: Skyline,
+    pub linear: Vec<f64>,
 }
 
 /// The unknowns are changes from the point at which it was made.
 pub struct Hierarchy {
-    likelihood: Gaussian,
-    pools: Vec<(usize, Vec<Deviation>)>,
+    pub(super) likelihood: Gaussian,
+    pub(super) pools: Vec<(usize, Vec<Deviation>)>,
 }
 
 /// The unknowns given the pools' shapes.
 pub struct Solved {
     pub factor: Skyline,
     /// The factor's transpose times their mean.
-    white_mean: Vec<f64>,
+    pub(super) white_mean: Vec<f64>,
     pub log_marginal: f64,
 }
 
@@ -58,9 +58,16 @@ impl Solved {
 impl Gaussian {
     /// Adds `sign` times a pool's density, and returns that at zero.
     fn add_pool(&mut self, members: &[Deviation], process: Autoregression, sign: f64) -> f64 {
+        let weights = [true, false].map(|is_first| process.weights(is_first));
+        let peak = weights[0][0].ln() + (members.len() - 1) as f64 * weights[1][0].ln();
+        peak + self.add_series(members, weights, sign)
+    }
+
+    /// The same without the constant, from the `weights` of the first member and of the others.
+    pub fn add_series(&mut self, members: &[Deviation], weights: [[f64; 2]; 2], sign: f64) -> f64 {
         let (mut constant, mut slopes) = (0.0, Vec::new());
         for place in 0..members.len() {
-            let weights = process.weights(place == 0);
+            let weights = weights[place.min(1)];
             let mut offset = 0.0;
             slopes.clear();
             for (lag, weight) in weights.into_iter().enumerate().filter(|pair| pair.1 != 0.0) {
@@ -71,7 +78,7 @@ impl Gaussian {
                 self.linear[k] -= sign * slope * offset;
                 slopes.iter().for_each(|&(l, x)| self.precision.add(k, l, sign * slope * x));
             }
-            constant += weights[0].ln() - 0.5 * offset * offset;
+            constant -= 0.5 * offset * offset;
         }
         constant
     }
@@ -114,18 +121,17 @@ impl Hierarchy {
         keys.into_iter().map(|(_, k)| k).collect()
     }
 
-    /// For the covariance parameters on the pooled scale, from the posterior's `information`
-    /// at its `mode`.
-    pub fn of_parameters(
-        layout: &Layout,
-        mode: &[f64],
-        information: &SparseSymmetric,
+    /// For the covariance parameters on the pooled scale, from their likelihood's `curvature` and `slopes`
+    /// on that scale, at some `coordinates`. Both count by places in `order`.
+    pub fn of_likelihood(
+        (layout, coordinates): (&Layout, &[f64]),
+        curvature: impl Iterator<Item = (usize, usize, f64)>,
+        slopes: Vec<f64>,
         order: &[usize],
     ) -> Self {
         // Beyond this band a factorisation would rival the likelihood in cost.
         const WIDEST: usize = 150;
-        let pooled = layout.to_pooled_scale(mode);
-        let (mode, pooled) = (layout.at(mode), layout.at(&pooled));
+        let (mode, linear) = (layout.at(coordinates), slopes);
         let places: BTreeMap<usize, usize> = order.iter().copied().zip(0..).collect();
         let deviation = |member: &Member, mean: usize| {
             let slope = |k: usize| {
@@ -150,6 +156,26 @@ impl Hierarchy {
             }
         }
         let is_global = |a: usize| matches!(layout.owners[order[a]], Owner::All | Owner::Pool);
+        // What is dropped goes on the diagonal, which keeps the matrix definite.
+        let kept = |(a, b, value): (usize, usize, f64)| match a.abs_diff(b) <= WIDEST
+            || is_global(a.max(b))
+        {
+            true => (a, b, value),
+            false => (a, a, value.abs()),
+        };
+        Self::new(&Vec::from_iter(curvature.map(kept)), linear, pools)
+    }
+
+    /// The same from the posterior's `information` at its `mode`.
+    pub fn of_parameters(
+        layout: &Layout,
+        mode: &[f64],
+        information: &SparseSymmetric,
+        order: &[usize],
+    ) -> Self {
+        let pooled = layout.to_pooled_scale(mode);
+        let pooled = layout.at(&pooled);
+        let places: BTreeMap<usize, usize> = order.iter().copied().zip(0..).collect();
         // Each coordinate's derivatives in the unknowns.
         let mut chains: Vec<Vec<(usize, f64)>> = vec![Vec::new(); layout.size()];
         places.iter().for_each(|(&k, &a)| chains[k].push((a, 1.0)));
@@ -168,17 +194,24 @@ impl Hierarchy {
             for (&(a, left), &(b, right)) in
                 chains[k].iter().flat_map(|a| chains[l].iter().map(move |b| (a, b)))
             {
-                // What is dropped goes on the diagonal, which keeps the matrix definite.
-                let (value, is_kept) =
-                    (left * value * right, a.abs_diff(b) <= WIDEST || is_global(a.max(b)));
-                entries.push(if is_kept { (a, b, value) } else { (a, a, value.abs()) });
+                entries.push((a, b, left * value * right));
             }
         }
-        let mut hierarchy = Self::new(&entries, vec![0.0; order.len()], pools);
+        let mut hierarchy =
+            Self::of_likelihood((layout, mode), entries.into_iter(), vec![0.0; order.len()], order);
         for (pool, members) in &hierarchy.pools {
-            hierarchy.likelihood.add_pool(members, mode.pool(*pool), -1.0);
+            hierarchy.likelihood.add_pool(members, layout.at(mode).pool(*pool), -1.0);
         }
         hierarchy
+    }
+
+    /// Makes the likelihood's precision definite, so that there is a solution at any shapes. It goes by
+    /// steps of a `share` of the priors' precision at `position`.
+    pub fn make_definite(&mut self, position: &Position, share: f64) {
+        let (whole, own) = (self.precision(position), &mut self.likelihood.precision);
+        let step = |i: usize| 0.01 + share * (whole.diagonal(i) - own.diagonal(i));
+        let steps = Vec::from_iter((0..self.likelihood.linear.len()).map(step));
+        own.make_definite(&steps);
     }
 
     pub fn pools(&self) -> impl Iterator<Item = usize> + '_ {

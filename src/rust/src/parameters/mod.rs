@@ -3,15 +3,17 @@
 mod factors;
 mod hierarchy;
 mod layout;
+mod linear_pool;
 mod pool;
 mod prior;
 pub mod schema;
 mod source;
-mod uncentred;
+mod transport;
 
 pub use hierarchy::{Deviation, Hierarchy, Solved};
 pub use layout::{Layout, Nugget, Options, Owner, Position, Role, Slots};
+pub use linear_pool::LinearPool;
 pub use pool::{log_series_density, Member, Pool, PoolSlots, PoolTerm};
 pub use prior::{CorrelationDensity, CorrelationSet, Prior, Priors};
 pub use source::{Autoregression, Correlations, FixedParameters, Marginal, Parameters};
-pub use uncentred::Uncentred;
+pub use transport::Transport;

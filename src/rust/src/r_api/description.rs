@@ -45,7 +45,10 @@ fn job(value: &Value) -> Job {
         "simulate" => Job::Simulate,
         "optimise" => Job::Optimise,
         "prepare" => Job::Prepare { surrogate: value["surrogate"].flag() },
-        "sample" => Job::Sample { shares: value.find("shares").is_some_and(Value::flag) },
+        "sample" => Job::Sample {
+            shares: value.find("shares").is_some_and(Value::flag),
+            pools: value.find("pools").is_some_and(Value::flag),
+        },
         "predict" => Job::Predict { joins: value["joins"].flag() },
         "draw" => {
             let [away, joined, together] =

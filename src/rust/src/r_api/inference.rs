@@ -7,7 +7,8 @@ use crate::control::Outcome;
 use crate::linalg::SparseSymmetric;
 use crate::mcmc::learn::{Rules, Screen, Walk};
 use crate::mcmc::{
-    train, ChainState, Draws, Laplace, Plan, Rounds, Run, Settings, Stage, Start, SurrogateFit,
+    train, ChainState, Chart, Draws, Helm, Laplace, Plan, Rounds, Run, Settings, Stage, Start,
+    SurrogateFit,
 };
 use crate::mle::{self, Objective, Penalty};
 use crate::model::{Completion, Keep};
@@ -165,14 +166,39 @@ fn read_laplace(value: &Value) -> Laplace {
     Laplace { mode, curvature, information }
 }
 
+fn write_chart(chart: Chart) -> Value {
+    fields([
+        ("centre", chart.centre.into()),
+        ("curvature", triplets(chart.curvature.entries())),
+        ("slopes", chart.slopes.into()),
+        ("speeds", chart.speeds.into()),
+        ("step", chart.step.into()),
+        ("is_steered", f64::from(chart.is_steered).into()),
+    ])
+}
+
+fn read_chart(saved: &Value) -> Option<Chart> {
+    let slopes = saved.find("slopes")?.numbers().to_vec();
+    Some(Chart {
+        centre: saved["centre"].numbers().to_vec(),
+        curvature: sparse(&saved["curvature"], slopes.len()),
+        slopes,
+        speeds: saved["speeds"].numbers().to_vec(),
+        step: saved["step"].number(),
+        is_steered: saved["is_steered"].flag(),
+    })
+}
+
 /// The surrogate's weights and errors, or an empty list if the sampler is better without.
 pub fn surrogate(arguments: &Value) -> Outcome<Value> {
     let (stage, _) = read_stage(arguments)?;
     let always = arguments.find("always").is_some();
     Ok(match train(&stage, &read_laplace(&arguments["laplace"]), always)? {
-        Some(SurrogateFit { weights, errors }) => {
-            fields([("weights", weights.into()), ("errors", errors.into())])
-        }
+        Some(SurrogateFit { weights, errors, chart }) => fields([
+            ("weights", weights.into()),
+            ("errors", errors.into()),
+            ("chart", chart.map_or(fields([]), write_chart)),
+        ]),
         None => fields([]),
     })
 }
@@ -192,6 +218,7 @@ fn read_state(value: &Value) -> ChainState {
         tuning: value["tuning"].vectors(),
         steps: read::optional(value, "steps"),
         path_logs: read::optional(value, "path_logs"),
+        helm: Helm::new(&read::optional(value, "helm")),
         pool_step: value.find("pool_step").map_or(0.0, Value::number),
         acceptance: value["acceptance"].numbers().to_vec(),
         singular: value["singular"].count(),
@@ -217,6 +244,7 @@ fn write_state(state: ChainState) -> Value {
         ("values", state.completion.values.into()),
         ("exponents", state.completion.exponents.into()),
         ("steps", state.steps.into()),
+        ("helm", state.helm.numbers().into()),
         ("path_logs", state.path_logs.into()),
     ])
 }
@@ -234,6 +262,7 @@ pub fn sample(arguments: &Value) -> Outcome<Value> {
         surrogate: arguments.find("surrogate").map(|saved| SurrogateFit {
             weights: saved["weights"].vectors(),
             errors: saved["errors"].numbers().to_vec(),
+            chart: saved.find("chart").and_then(read_chart),
         }),
         rules: learner.map(|learner| read_rules(&learner["rules"])),
         screen: learner.and_then(|learner| learner.find("screen")).map(read_screen),

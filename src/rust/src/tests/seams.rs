@@ -60,13 +60,13 @@ impl Kernel for SquaredExponential {
 const SITES: usize = 24;
 const EDGES: [(usize, usize); 2] = [(0, 1), (1, 2)];
 
-struct Case {
-    data: Arc<Data>,
+pub struct Case {
+    pub data: Arc<Data>,
     backend: Arc<dyn Backend>,
-    layout: Layout,
+    pub layout: Layout,
 }
 
-fn parts() -> Decomposition {
+pub fn parts() -> Decomposition {
     Decomposition::of(&Graph::new(3, EDGES), 0).unwrap()
 }
 
@@ -75,14 +75,14 @@ impl Case {
         Layout::new(self.layout.options.clone(), self.layout.priors.clone(), &EDGES)
     }
 
-    fn stage(&self) -> Option<Stage> {
+    pub fn stage(&self) -> Option<Stage> {
         Some(self.backend.general()?.stage(parts(), self.layout()))
     }
 }
 
 /// Three variables on a path, of which each lacks a value at one site. With `known`, each
 /// observation has noise of its own.
-fn case(backend: &str, latent: bool, known: bool) -> Case {
+pub fn case(backend: &str, latent: bool, known: bool) -> Case {
     let mut rng = stream(&[1]);
     let reference: Vec<Point> = (0..SITES).map(|_| [rng.random(), rng.random(), 0.0]).collect();
     let observations = |values: Vec<f64>| Observations {
@@ -185,7 +185,7 @@ fn dense_density(Case { data, layout, .. }: &Case, coordinates: &[f64]) -> f64 {
     -0.5 * (constant + dot(white.values(), white.values())) - log_diagonal(&lower)
 }
 
-fn dense_slope(case: &Case, at: &[f64], k: usize) -> f64 {
+pub fn dense_slope(case: &Case, at: &[f64], k: usize) -> f64 {
     let [down, up] = [-1e-4, 1e-4].map(|step| {
         let mut moved = at.to_vec();
         moved[k] += step;

@@ -1,6 +1,7 @@
 //! The memory and time of the exact likelihood.
 
 use super::super::cost::{Cost, Job, Limit, Problem, MOST_SITES};
+use crate::mcmc::MOST_MEMBERS;
 
 /// New sites are drawn at once while one clique has at most this many values there, and the
 /// precision of all of them this many entries. Beyond that they are drawn in turn.
@@ -117,6 +118,11 @@ pub fn cost(problem: &Problem, job: Job) -> Result<Cost, Limit> {
         Job::Optimise => parts.optimising(problem, 0.0, 150.0),
         Job::Prepare { surrogate } => {
             parts.optimising(problem, problem.surrogate(surrogate), 250.0)
+        }
+        Job::Sample { pools: true, .. } if problem.widest() <= MOST_MEMBERS => {
+            // A steered path's blocks, pulls and stacks, in single precision.
+            let steering = 0.3 * parts.factors + 0.5 * parts.designs + 4.0 * parts.busiest;
+            parts.keeping(steering, 3.0 + 1.5 * problem.standard_moves())
         }
         Job::Sample { .. } => parts.keeping(0.0, 0.8 + 1.5 * problem.standard_moves()),
         Job::Predict { joins: false } => parts.passing(2.0, 1.5),

@@ -9,6 +9,8 @@ mod kriging;
 mod leave_out;
 mod pieces;
 mod predict;
+mod rough;
+mod rough_blocks;
 mod score;
 mod terms;
 
@@ -83,6 +85,11 @@ impl Likelihood for Exact {
         sum: &mut Gradient,
     ) -> Outcome<()> {
         score::add(self, at, position, integrated, sum)
+    }
+
+    fn slopes(&self, model: &Model, position: &Position) -> Option<Slopes> {
+        let by_smoothness = position.layout.options.smoothness.contains(&None);
+        rough::slopes(self, model, position, by_smoothness)
     }
 
     fn regressions(&self, at: Evaluation, hidden: &Hidden) -> Outcome<Vec<Regression>> {

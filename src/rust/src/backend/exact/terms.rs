@@ -4,7 +4,7 @@ use super::factorise::Conditional;
 use super::pieces::{Exact, Rows};
 use crate::control::{proceed, Failure, Outcome};
 use crate::linalg::*;
-use crate::model::{Collapsed, Data, Evaluation, Hidden, Integrate, Regression, Scope};
+use crate::model::{Collapsed, Data, Evaluation, Hidden, Integrate, PriorRow, Regression, Scope};
 use std::borrow::Cow;
 use std::f64::consts::TAU;
 
@@ -76,6 +76,26 @@ fn assemble(
     }
 }
 
+/// The same for the coefficients' `prior`.
+pub fn add_prior(
+    prior: &[PriorRow],
+    (scope, sizes): (&Scope, &[usize]),
+    hidden: &Hidden,
+    precision: &mut BlockSymmetric,
+    step: &mut [Matrix],
+) {
+    let mut unknowns = Vec::new();
+    for row in prior {
+        let value = row.value(|i| &hidden[i]);
+        unknowns.clear();
+        unknowns.extend(row.unknowns(scope, sizes));
+        for &(a, weight) in &unknowns {
+            step[a.0][(a.1, 0)] -= weight * value;
+            unknowns.iter().for_each(|&(b, other)| precision.add_entry(a, b, weight * other));
+        }
+    }
+}
+
 impl Exact {
     /// The density of a variable's noise. Where each observation has its own precision, that is
     /// in the rows.
@@ -127,14 +147,7 @@ pub fn collapse(
     let mut step: Vec<Matrix> = sizes.iter().map(|&size| Matrix::zeros(size, 1)).collect();
     assemble(&terms, scope, hidden, &mut precision, &mut step);
     let prior = data.prior_rows(at.parameters, &scope.variables);
-    for row in &prior {
-        let value = row.value(|i| &hidden[i]);
-        for (a, weight) in row.unknowns(scope, &sizes) {
-            step[a.0][(a.1, 0)] -= weight * value;
-            let others = row.unknowns(scope, &sizes);
-            others.for_each(|(b, other)| precision.add_entry(a, b, weight * other));
-        }
-    }
+    add_prior(&prior, (scope, &sizes), hidden, &mut precision, &mut step);
     let factor = precision.factorise();
     proceed()?;
     let factor = factor.map_err(|k| Failure::Singular(vec![scope.variables[k]]))?;

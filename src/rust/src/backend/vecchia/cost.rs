@@ -67,7 +67,7 @@ pub fn cost(problem: &Problem, job: Job) -> Result<Cost, Limit> {
         Job::Density => posterior(1.0, 32, FOR_DENSITY),
         Job::Simulate => (each, operations, false),
         Job::Optimise | Job::Prepare { .. } => posterior(4.0, SEARCH_PROBES[1], FOR_SEARCH),
-        Job::Sample { shares } => {
+        Job::Sample { shares, .. } => {
             let block = factor(
                 problem,
                 if shares { q } else { q.min(problem.widest() as f64 + 1.0) },

@@ -1,14 +1,12 @@
-//! Hamiltonian Monte Carlo on the surrogate, for all pools and their members at once.
-//!
-//! The members are uncentred. Their metric is their precision under the Gaussian approximation, and
-//! as a shape moves they drift so as to keep their place in that approximation.
+//! Hamiltonian Monte Carlo for all pools and their members at once, in the coordinates of a `Transport`.
 
+use super::chart::{warped_shape, Chart};
 use super::gradient::Region;
+use super::paths::{advance, scaled};
 use super::{Footprint, Pace, Part, Surrogate, SurrogateChain, Work};
-use crate::linalg::*;
 use crate::mcmc::proposal::{Laplace, Move};
-use crate::parameters::{Hierarchy, Layout, Owner, Role, Uncentred};
-use crate::random::stream;
+use crate::mcmc::warp::Warp;
+use crate::parameters::{Hierarchy, Layout, LinearPool, Owner, Role, Solved, Transport};
 use rand::Rng;
 
 /// What has a momentum.
@@ -19,20 +17,23 @@ pub enum Moving {
     Common,
 }
 
+/// A *point* has the white values of the hierarchy's unknowns, and then the pools' shapes, warped.
 pub struct Flow {
-    pub(super) pools: Vec<Uncentred>,
+    pub(super) pools: Vec<LinearPool>,
     pub hierarchy: Hierarchy,
-    region: Region,
-    /// The approximation's unknowns, and the factor of their precision.
+    transport: Transport,
+    pub(super) region: Region,
+    /// The unknowns, which are changes from a `centre` on the pooled scale.
     pub(super) order: Vec<usize>,
-    factor: Skyline,
-    /// The pools' shapes, each with its speed and the drift of the unknowns.
-    shapes: Vec<(usize, f64, Vec<f64>)>,
+    centre: Vec<f64>,
+    shapes: Vec<(usize, Warp)>,
+    /// Of all but the local ones.
+    pub(super) speeds: Vec<f64>,
     /// The coordinates that other parts of the prior hold, with those parts.
     pub(super) other_priors: Vec<(usize, Vec<usize>)>,
     pub footprint: Footprint,
     /// How many of the unknowns, the first, belong to a variable or an edge.
-    local: usize,
+    pub(super) local: usize,
 }
 
 impl Flow {
@@ -44,27 +45,29 @@ impl Flow {
             && layout.with_role(Role::Observed).into_iter().all(is_scaled)
     }
 
-    pub fn new(surrogate: &Surrogate, laplace: &Laplace) -> Option<Self> {
-        const STEP: f64 = 0.05;
+    /// Without a `chart`, the approximation is that at the mode.
+    pub fn new(surrogate: &Surrogate, laplace: &Laplace, chart: Option<&Chart>) -> Option<Self> {
         let layout = Some(&*surrogate.layout).filter(|layout| Self::suits(layout))?;
-        let (order, mode) =
-            (Hierarchy::coordinates(layout, true), layout.to_pooled_scale(&laplace.mode));
-        let hierarchy =
-            Hierarchy::of_parameters(layout, &laplace.mode, &laplace.information, &order);
-        let pools = Uncentred::all(layout, &mode);
-        let expected = |k: usize, step: f64| {
-            let mut values = mode.clone();
-            values[k] += step;
-            let changes = hierarchy.solve(&layout.at(&values))?.colour(vec![0.0; order.len()]);
-            order.iter().zip(changes).for_each(|(&l, change)| values[l] += change);
-            pools.iter().for_each(|pool| _ = pool.enter(layout, &mut values));
-            Some(values)
-        };
-        let shape = |k: usize| {
-            let (down, up) = (expected(k, -STEP)?, expected(k, STEP)?);
-            Some((k, 1.0, order.iter().map(|&l| (up[l] - down[l]) / (2.0 * STEP)).collect()))
-        };
-        let shapes = hierarchy.shapes(layout).into_iter().map(shape).collect::<Option<_>>()?;
+        let (order, pools) = (Hierarchy::coordinates(layout, true), LinearPool::all(layout));
+        let local =
+            order.partition_point(|&k| !matches!(layout.owners[k], Owner::All | Owner::Pool));
+        let charted = chart.and_then(|own| {
+            Some((own.hierarchy(layout, &order, local)?, &own.centre, own.speeds.clone()))
+        });
+        let (hierarchy, centre, speeds) = charted.unwrap_or_else(|| {
+            let hierarchy =
+                Hierarchy::of_parameters(layout, &laplace.mode, &laplace.information, &order);
+            let of_pool = |pool: usize| {
+                let spread = (1.5 / (layout.priors.pools[pool].members.len() + 10) as f64).sqrt();
+                warped_shape(layout, pool)
+                    .map(move |(k, warp)| spread * warp.slope(laplace.mode[k]))
+            };
+            let speeds = (local..order.len())
+                .map(|_| 1.0)
+                .chain(hierarchy.pools().flat_map(of_pool))
+                .collect();
+            (hierarchy, &laplace.mode, speeds)
+        });
         let moving = [order.clone(), hierarchy.shapes(layout)].concat();
         let is_other = |&part: &usize| match surrogate.parts[part] {
             Part::Term(_) => false,
@@ -80,111 +83,112 @@ impl Flow {
             (k, Vec::from_iter(surrogate.parts_of[k].iter().copied().filter(is_other)))
         };
         let other_priors = moving.iter().map(with_parts).filter(|own| !own.1.is_empty()).collect();
-        let factor = hierarchy.solve(&layout.at(&mode))?.factor;
         let footprint = Footprint::new(surrogate, moving);
-        let local = order
-            .iter()
-            .filter(|&&k| !matches!(layout.owners[k], Owner::All | Owner::Pool))
-            .count();
-        let mut flow = Self {
+        Some(Self {
             local,
             region: Region::new(surrogate, &footprint),
+            shapes: hierarchy.pools().flat_map(|pool| warped_shape(layout, pool)).collect(),
+            transport: Transport::new(&hierarchy),
+            centre: layout.to_pooled_scale(centre),
             hierarchy,
             pools,
             order,
-            factor,
-            shapes,
+            speeds,
             other_priors,
             footprint,
-        };
-        flow.set_speeds(surrogate, &mode);
-        Some(flow)
+        })
     }
 
-    /// Makes each shape's force of unit size, over draws from the approximation.
-    fn set_speeds(&mut self, surrogate: &Surrogate, mode: &[f64]) {
-        const DRAWS: usize = 48;
-        let (mut rng, mut work) = (stream(&[]), Work::new(surrogate));
-        let mut force = |_| {
-            let (mut values, mut noise) =
-                (mode.to_vec(), standard_normal(self.size(), 1, &mut rng));
-            noise.values_mut()[self.order.len()..].fill(0.0);
-            self.advance(&mut values, noise.values().to_vec());
-            self.force(surrogate, &values, &mut work).split_off(self.order.len())
-        };
-        let forces: Vec<Vec<f64>> = (0..DRAWS).map(&mut force).collect();
-        for (a, shape) in self.shapes.iter_mut().enumerate() {
-            // The quartiles are not swayed by a draw that the approximation misplaces.
-            let mut own = Vec::from_iter(forces.iter().map(|force| force[a]));
-            own.sort_by(f64::total_cmp);
-            shape.1 = 1.0 / ((own[3 * DRAWS / 4] - own[DRAWS / 4]) / 1.35).hypot(2.0);
-        }
+    fn log_jacobian(&self, solved: &Solved, pooled: &[f64]) -> f64 {
+        -self.shapes.iter().map(|&(k, warp)| warp.slope(pooled[k]).ln()).sum::<f64>()
+            - solved.factor.log_diagonal()
     }
 
-    fn size(&self) -> usize {
-        self.order.len() + self.shapes.len()
+    /// Puts `coordinates` in `work`, and returns their point and the log Jacobian of the way back.
+    pub(super) fn enter(
+        &self,
+        layout: &Layout,
+        coordinates: &[f64],
+        work: &mut Work,
+    ) -> Option<(Vec<f64>, f64)> {
+        work.pooled = layout.to_pooled_scale(coordinates);
+        let solved = self.transport.solve(&layout.at(&work.pooled))?;
+        let changes = Vec::from_iter(self.order.iter().map(|&k| work.pooled[k] - self.centre[k]));
+        let mut point = solved.whiten(&changes);
+        point.extend(self.shapes.iter().map(|&(k, warp)| warp.apply(work.pooled[k])));
+        Some((point, self.log_jacobian(&solved, &work.pooled)))
     }
 
-    /// Moves uncentred `values` by a white `change`.
-    fn advance(&self, values: &mut [f64], mut change: Vec<f64>) {
-        let (own, of_shapes) = change.split_at_mut(self.order.len());
-        self.factor.solve_transposed(own);
-        for ((k, speed, drift), change) in self.shapes.iter().zip(&*of_shapes) {
-            values[*k] += speed * change;
-            add_multiple(own, speed * change, drift);
-        }
-        self.order.iter().zip(&*own).for_each(|(&k, change)| values[k] += change);
-    }
-
-    /// The white force at uncentred `values`.
-    fn force(&self, surrogate: &Surrogate, values: &[f64], work: &mut Work) -> Vec<f64> {
-        let layout = &surrogate.layout;
-        work.pooled.copy_from_slice(values);
+    /// Puts a `point` in `work`, and returns its force and the log Jacobian. `correct` may change the
+    /// gradient of the likelihood.
+    pub(super) fn force(
+        &self,
+        (surrogate, point): (&Surrogate, &[f64]),
+        work: &mut Work,
+        correct: impl FnOnce(&mut Work) -> Option<()>,
+    ) -> Option<(Vec<f64>, f64)> {
+        let (layout, (white, shapes)) = (&surrogate.layout, point.split_at(self.order.len()));
+        self.shapes
+            .iter()
+            .zip(shapes)
+            .for_each(|(&(k, warp), &value)| work.pooled[k] = warp.undo(value));
+        let solved = self.transport.solve(&layout.at(&work.pooled))?;
+        let changes = solved.colour(white.to_vec());
+        self.order
+            .iter()
+            .zip(&changes)
+            .for_each(|(&k, change)| work.pooled[k] = self.centre[k] + change);
         work.gradient.fill(0.0);
-        self.pools.iter().for_each(|pool| _ = pool.leave(layout, &mut work.pooled));
-        work.differentiate(surrogate, &self.region, &self.other_priors);
+        work.differentiate(surrogate, &self.region);
+        correct(work)?;
+        work.add_priors(surrogate, &self.other_priors);
         let Work { pooled, gradient, .. } = work;
-        self.pools.iter().for_each(|pool| pool.pull_back(layout, pooled, gradient));
-        let mut force = Vec::with_capacity(self.size());
-        force.extend(self.order.iter().map(|&k| gradient[k]));
-        for (k, speed, drift) in &self.shapes {
-            force.push(speed * (gradient[*k] + dot(drift, &force[..drift.len()])));
-        }
-        self.factor.solve(&mut force[..self.order.len()]);
+        self.pools.iter().for_each(|pool| pool.add_gradient(layout, pooled, gradient));
+        let mut force = Vec::from_iter(self.order.iter().map(|&k| gradient[k]));
+        self.transport.pull_back((&layout.at(pooled), &solved), (&changes, &mut force), gradient);
+        let warped = |&(k, warp): &(usize, Warp)| {
+            (gradient[k] - warp.bend(pooled[k])) / warp.slope(pooled[k])
+        };
+        force.extend(self.shapes.iter().map(warped));
+        Some((force, self.log_jacobian(&solved, &work.pooled)))
+    }
 
-        force
+    /// Where a path on the surrogate ends, and the log ratio of that proposal.
+    fn path(
+        &self,
+        (surrogate, from): (&Surrogate, &[f64]),
+        (moving, pace): (Moving, Pace),
+        work: &mut Work,
+        rng: &mut impl Rng,
+    ) -> Option<Move> {
+        let first = if let Moving::All = moving { 0 } else { self.local };
+        let ((mut point, before), mut after) = (self.enter(&surrogate.layout, from, work)?, 0.0);
+        let speeds = [&vec![1.0; self.local - first], &self.speeds[..]].concat();
+        let force = |point: &mut Vec<f64>, _| {
+            let force;
+            (force, after) = self.force((surrogate, point), work, |_| Some(()))?;
+            Some(scaled(force.into_iter().skip(first), &speeds))
+        };
+        let lost = pace.leapfrog(
+            (&mut point, speeds.len()),
+            force,
+            |point, change| advance(&mut point[first..], &speeds, change),
+            rng,
+        )?;
+        let moved = surrogate.layout.to_coordinates(&work.pooled);
+        let values = self.footprint.coordinates.iter().map(|&k| moved[k]).collect();
+        Some(Move { values, log_ratio: lost + after - before, is_random_walk: false })
     }
 
     /// Tries a path, and returns its probability of acceptance.
     pub fn travel(
         &self,
         (surrogate, chain): (&Surrogate, &mut SurrogateChain),
-        (moving, pace): (Moving, Pace),
+        how: (Moving, Pace),
         work: &mut Work,
         rng: &mut impl Rng,
     ) -> f64 {
-        let (layout, first) =
-            (&surrogate.layout, if let Moving::All = moving { 0 } else { self.local });
-        let mut values = layout.to_pooled_scale(chain.coordinates());
-        let before: f64 = self.pools.iter().map(|pool| pool.enter(layout, &mut values)).sum();
-        let lost = pace.leapfrog(
-            (&mut values, self.size() - first),
-            |values| self.force(surrogate, values, work).split_off(first),
-            |values, change| self.advance(values, [vec![0.0; first], change].concat()),
-            rng,
-        );
-        let after: f64 = self.pools.iter().map(|pool| pool.leave(layout, &mut values)).sum();
-        let log_ratio = lost + after - before;
-        if !log_ratio.is_finite() {
-            return 0.0;
-        }
-        let moved = layout.to_coordinates(&values);
-        let values = self.footprint.coordinates.iter().map(|&k| moved[k]).collect();
-        chain.try_move(
-            surrogate,
-            &self.footprint,
-            &Move { values, log_ratio, is_random_walk: false },
-            rng,
-        )
+        let found = self.path((surrogate, chain.coordinates()), how, work, rng);
+        found.map_or(0.0, |proposal| chain.try_move(surrogate, &self.footprint, &proposal, rng))
     }
 }

@@ -2,8 +2,9 @@
 
 use super::bands::{self, Lanes, Triangle, BANDS};
 use super::{Footprint, Part, Surrogate, Term};
-use crate::kernel::Shape;
+use crate::kernel::{self, Shape};
 use crate::linalg::lanes::vectorised;
+use crate::model::Slopes;
 use crate::parameters::Slots;
 use std::array::from_fn;
 use std::collections::BTreeSet;
@@ -158,11 +159,18 @@ impl Surrogate {
     }
 
     #[inline(always)]
+    fn cross(&self, [a, b]: [Shape; 2], is_cross: bool) -> (Shape, f64) {
+        if is_cross {
+            self.layout.options.kernel.cross(a, b)
+        } else {
+            (a, 1.0)
+        }
+    }
+
+    #[inline(always)]
     fn profile(&self, shapes: [Shape; 2], is_cross: bool) -> Lanes {
-        let kernel = self.layout.options.kernel;
-        let (shape, factor) =
-            if is_cross { kernel.cross(shapes[0], shapes[1]) } else { (shapes[0], 1.0) };
-        self.bands.profile(kernel, shape).map(|own| factor * own)
+        let (shape, factor) = self.cross(shapes, is_cross);
+        self.bands.profile(self.layout.options.kernel, shape).map(|own| factor * own)
     }
 
     #[inline(always)]
@@ -192,12 +200,19 @@ impl Surrogate {
         }
     }
 
-    /// From the derivatives in the pairs' covariances.
+    /// From the derivatives in the pairs' covariances. `spatial` gives that in the sill without its
+    /// attenuation, at the pair's own shapes or to first order at others; and `local` that in the nugget.
     #[inline(always)]
-    fn add_pairs(&self, region: &Region, room: &mut Room, gradient: &mut [f64]) {
+    fn add_pairs(
+        &self,
+        (region, room): (&Region, &mut Room),
+        spatial: impl Fn(&Room, usize, Option<[Shape; 2]>) -> f64,
+        local: impl Fn(&Room, usize) -> f64,
+        gradient: &mut [f64],
+    ) {
         for &at in &region.pairs {
-            let ((i, j), pair, by) = (self.pairs[at], &room.pairs[at], &room.by_covariance[at]);
-            let (sums, slots) = ([inner(by, &pair.profile), by.iter().sum()], self.pair_slots[at]);
+            let ((i, j), pair) = (self.pairs[at], room.pairs[at]);
+            let (sums, slots) = ([spatial(room, at, None), local(room, at)], self.pair_slots[at]);
             for kind in 0..2 {
                 let (slope, r) = (pair.sd[kind] * sums[kind], pair.correlations[kind]);
                 slots[kind].into_iter().for_each(|k| gradient[k] += slope * (1.0 - r * r));
@@ -206,10 +221,13 @@ impl Surrogate {
             let (ends, sill) = ([&room.own[i], &room.own[j]], pair.sd[0] * pair.correlations[0]);
             for end in 0..1 + usize::from(i != j) {
                 for &(k, shape) in ends[end].stepped.iter().flatten() {
-                    let profile = self.profile([shape, ends[1 - end].shape], i != j);
-                    gradient[k] += sill * (inner(by, &profile) - sums[0]) / STEP;
+                    let stepped = spatial(room, at, Some([shape, ends[1 - end].shape]));
+                    gradient[k] += sill * (stepped - sums[0]) / STEP;
                 }
             }
+        }
+        for &i in &region.variables {
+            self.finish(&self.layout.variables[i], &room.own[i], gradient);
         }
     }
 
@@ -247,11 +265,44 @@ impl Surrogate {
                     self.terms[t].add_gradient(&self.weights[t], room, gradient);
                 }
                 region.coordinates.iter().for_each(|&k| gradient[k] *= room.standard[k][1]);
-                self.add_pairs(region, room, gradient);
-                for &i in &region.variables {
-                    self.finish(&self.layout.variables[i], &room.own[i], gradient);
-                }
+                self.add_pairs(
+                    (region, room),
+                    #[inline(always)]
+                    |room, at, shapes| {
+                        let (i, j) = self.pairs[at];
+                        let profile = match shapes {
+                            Some(shapes) => self.profile(shapes, i != j),
+                            None => room.pairs[at].profile,
+                        };
+                        inner(&room.by_covariance[at], &profile)
+                    },
+                    |room, at| room.by_covariance[at].iter().sum(),
+                    gradient,
+                );
             },
         );
+    }
+
+    /// The same from the `slopes` of the exact likelihood.
+    pub fn exact_gradient(
+        &self,
+        region: &Region,
+        (pooled, slopes): (&[f64], &Slopes),
+        room: &mut Room,
+        gradient: &mut [f64],
+    ) {
+        self.fill(region, pooled, room);
+        region.coordinates.iter().for_each(|&k| gradient[k] = 0.0);
+        let own = Vec::from_iter(self.pairs.iter().map(|ends| slopes.pairs[ends]));
+        let spatial = |room: &Room, at: usize, shapes: Option<[Shape; 2]>| {
+            let ((i, j), own) = (self.pairs[at], own[at]);
+            let here = self.cross([room.own[i].shape, room.own[j].shape], i != j);
+            let (there, factor) = shapes.map_or(here, |shapes| self.cross(shapes, i != j));
+            factor
+                * (own[kernel::Term::SILL]
+                    + own[kernel::Term::DECAY] * (there.decay / here.0.decay - 1.0)
+                    + own[kernel::Term::SMOOTHNESS] * (there.smoothness - here.0.smoothness))
+        };
+        self.add_pairs((region, room), spatial, |_, at| own[at][kernel::Term::NUGGET], gradient);
     }
 }

@@ -106,24 +106,24 @@ impl LocalFlow {
             (process, [process.weights(true), process.weights(false)])
         };
         let processes = Vec::from_iter((0..layout.pools.len()).map(of_pool));
-        let force = |work: &mut Work| {
-            work.differentiate(surrogate, &self.region, &self.other_priors);
+        let force = |work: &mut Work, _| {
+            work.differentiate(surrogate, &self.region);
+            work.add_priors(surrogate, &self.other_priors);
             for own in &self.members {
                 let (process, weights) = processes[own.pool];
                 work.gradient[own.coordinate] += own.slope(process, weights, &work.pooled);
             }
             let mut force = Vec::from_iter(self.coordinates.iter().map(|&k| work.gradient[k]));
             metric.solve(&mut force);
-            force
+            Some(force)
         };
         let advance = |work: &mut Work, mut change: Vec<f64>| {
             metric.solve_transposed(&mut change);
             self.coordinates.iter().zip(change).for_each(|(&k, x)| work.pooled[k] += x);
         };
-        let log_ratio = pace.leapfrog((work, self.places.len()), force, advance, rng);
-        if !log_ratio.is_finite() {
+        let Some(log_ratio) = pace.leapfrog((work, self.places.len()), force, advance, rng) else {
             return 0.0;
-        }
+        };
         self.variables.iter().for_each(|&i| layout.unpool_variable(i, &mut work.pooled));
         let values = moved.coordinates.iter().map(|&k| work.pooled[k]).collect();
         chain.try_move(surrogate, moved, &Move { values, log_ratio, is_random_walk: false }, rng)

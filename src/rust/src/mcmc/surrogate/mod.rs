@@ -6,18 +6,24 @@
 //! each variable alone, and one for each given its earlier neighbours.
 
 mod bands;
+mod chart;
 mod flow;
 mod gradient;
 mod local_flow;
 mod patches;
 mod paths;
 mod regression;
+mod steering;
 mod surface;
+mod survey;
 mod train;
 
+pub use bands::MOST_MEMBERS;
+pub use chart::Chart;
 pub use flow::{Flow, Moving};
 pub use patches::{Patch, Patches};
 pub use paths::{Pace, Work, PATH_ACCEPTANCE};
+pub use steering::Steering;
 pub use surface::{Footprint, SurrogateChain};
 pub use train::{surrogate_numbers, train, SurrogateFit};
 
@@ -25,7 +31,7 @@ use super::proposal::{Guide, Laplace};
 use super::stage::Stage;
 use super::warp::Warp;
 use crate::parameters::{CorrelationSet, Layout, Parameters, Position};
-use bands::{Bands, Lanes, Triangle, BANDS, MOST_MEMBERS};
+use bands::{Bands, Lanes, Triangle, BANDS};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 

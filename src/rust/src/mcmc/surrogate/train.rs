@@ -2,7 +2,8 @@
 
 use super::bands::{feature_count, BANDS, MOST_MEMBERS};
 use super::regression::Regression;
-use super::{typical_count, Flow, Footprint, Moving, Pace, Surrogate, SurrogateChain, Work};
+use super::survey::{survey, wander};
+use super::{typical_count, Chart, Flow, Footprint, Surrogate, SurrogateChain};
 use crate::control::{proceed, unless_singular, Outcome};
 use crate::mcmc::blocks::make_groups;
 use crate::mcmc::proposal::{make_guides, Guide, Laplace, Tuning};
@@ -15,6 +16,8 @@ use rayon::prelude::*;
 
 /// How many points each round draws.
 const ROUNDS: [usize; 4] = [4, 6, 10, 12];
+/// How many paths lead to each, where there is a flow.
+const PATHS: usize = 6;
 /// Of conjugate gradients, each time that the weights are improved.
 const SOLVER_STEPS: usize = 60;
 /// With fewer sites the exact density is as cheap.
@@ -31,6 +34,7 @@ pub struct SurrogateFit {
     /// coordinates and its edges to earlier ones. That is about the variance of the error in
     /// the log density.
     pub errors: Vec<f64>,
+    pub chart: Option<Chart>,
 }
 
 /// The slopes that the regression keeps of one term.
@@ -77,20 +81,6 @@ fn walk(
     Ok(chain)
 }
 
-/// The same along paths, on which the pools' shapes move too.
-fn travel(surrogate: &Surrogate, flow: &Flow, rng: &mut impl Rng) -> Outcome<SurrogateChain> {
-    const PATHS: usize = 12;
-    let (mut chain, mut work) =
-        (SurrogateChain::new(surrogate, &surrogate.mode), Work::new(surrogate));
-    let mut step = 0.15;
-    for _ in 0..PATHS {
-        proceed()?;
-        let how = (Moving::All, Pace::new(step, 10.0 * step));
-        step *= 0.6 + 0.6 * flow.travel((surrogate, &mut chain), how, &mut work, rng);
-    }
-    Ok(chain)
-}
-
 /// Points of independent chains.
 fn draw_points(
     surrogate: &Surrogate,
@@ -98,14 +88,18 @@ fn draw_points(
     round: usize,
 ) -> Outcome<Vec<Vec<f64>>> {
     let block = |guide| (guide, Footprint::new(surrogate, Guide::coordinates(guide).collect()));
-    let (blocks, flow) = (Vec::from_iter(guides.iter().map(block)), Flow::new(surrogate, laplace));
+    let (blocks, flow) =
+        (Vec::from_iter(guides.iter().map(block)), Flow::new(surrogate, laplace, None));
     let draw = |point: usize| {
         let mut rng = stream(&[round as u64, point as u64]);
-        let chain = match &flow {
-            Some(flow) => travel(surrogate, flow, &mut rng),
-            None => walk(surrogate, &blocks, &mut rng),
-        };
-        Ok(chain?.coordinates().to_vec())
+        Ok(match &flow {
+            Some(flow) => {
+                wander((surrogate, flow), (&surrogate.mode, 0.15), PATHS, &mut rng)?
+                    .swap_remove(PATHS - 1)
+                    .0
+            }
+            None => walk(surrogate, &blocks, &mut rng)?.coordinates().to_vec(),
+        })
     };
     (0..ROUNDS[round]).into_par_iter().map(draw).collect()
 }
@@ -162,6 +156,9 @@ pub fn train(joint: &Stage, laplace: &Laplace, always: bool) -> Outcome<Option<S
     let errors = errors_by_variable(&base, &errors[errors.len().saturating_sub(12)..]);
     let is_sound = errors.iter().chain(surrogate.weights.iter().flatten()).all(|x| x.is_finite());
     let is_close = errors.iter().sum::<f64>() < MOST_ERROR * errors.len() as f64;
-    Ok((is_sound && (always || is_close))
-        .then_some(SurrogateFit { weights: surrogate.weights, errors }))
+    if !(is_sound && (always || is_close)) {
+        return Ok(None);
+    }
+    let chart = survey(&surrogate, laplace, &base.model)?;
+    Ok(Some(SurrogateFit { weights: surrogate.weights, errors, chart }))
 }

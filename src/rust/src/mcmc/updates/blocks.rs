@@ -81,6 +81,9 @@ impl Blocks {
 impl Update<Chain> for Blocks {
     fn update(&self, chain: &mut Chain, state: &mut ChainState) -> Outcome<()> {
         let Self(design, round) = self;
+        if !design.moves_locally(state, *round) {
+            return Ok(());
+        }
         // Further rounds are for where chains stick, so they move exactly more often.
         let period = if *round == 0 { EXACT_PERIOD } else { FURTHER_PERIOD };
         // A latent move also integrates out its neighbours, at twice the cost.

@@ -2,18 +2,16 @@
 //! that it trades freely with the intercepts. The sweeps in between condition on it.
 
 use crate::control::Outcome;
-
 use crate::linalg::*;
 use crate::mcmc::blocks::Block;
 use crate::mcmc::chain::{Chain, Design, Purpose};
 use crate::mcmc::driver::Update;
 use crate::mcmc::metropolis::Current;
-use crate::mcmc::proposal::Tuning;
+use crate::mcmc::proposal::{Move, Tuning};
 use crate::mcmc::stage::{Place, Stage};
 use crate::mcmc::state::ChainState;
 use crate::model::*;
-use crate::parameters::{Member, Owner, Parameters, Prior};
-
+use crate::parameters::{Member, Owner, Parameters, Position, Prior};
 use rand::{Rng, RngExt};
 use rand_distr::StandardNormal;
 use std::sync::Arc;
@@ -61,6 +59,14 @@ fn shift_level(joint: &mut Place, hidden: &mut Hidden, rng: &mut impl Rng) -> Ou
     Ok(())
 }
 
+/// A long step in one coordinate. Where the effect is mostly nugget its decay has a plateau, from which the
+/// guide's steps are too short to return.
+fn leap(block: &Block, coordinates: &[f64], rng: &mut impl Rng) -> Move {
+    let mut values = Vec::from_iter(block.coordinates.iter().map(|&k| coordinates[k]));
+    values[rng.random_range(0..block.coordinates.len())] += rng.random_range(-5.0..5.0);
+    Move { values, log_ratio: 0.0, is_random_walk: true }
+}
+
 pub struct SiteEffect {
     design: Arc<Design>,
     variable: usize,
@@ -71,24 +77,110 @@ impl SiteEffect {
         Some(Self { design: design.clone(), variable: design.joint.model.data.effect()? })
     }
 
+    fn propose(&self, tuning: &Tuning, coordinates: &[f64], rng: &mut impl Rng) -> Move {
+        tuning.propose(
+            &self.design.guides[self.design.groups.len()],
+            |k| coordinates[k],
+            |_| true,
+            rng,
+        )
+    }
+
+    /// `rate` is a proposal's probability of acceptance, unless it was a random walk.
+    fn learn(
+        &self,
+        tuning: &mut Tuning,
+        state: &ChainState,
+        coordinates: &[f64],
+        rate: Option<f64>,
+    ) {
+        if self.design.is_adapting(state) {
+            let guide = &self.design.guides[self.design.groups.len()];
+            tuning.adapt(guide, rate, Some(guide.residual(|k| coordinates[k])), state.iteration);
+        }
+    }
+
     fn step(
+        &self,
+        (block, tuning): (&Block, &mut Tuning),
+        (joint, known): (&mut Place, Option<Collapsed>),
+        state: &mut ChainState,
+        rng: &mut impl Rng,
+    ) -> Outcome<()> {
+        let proposal = self.propose(tuning, &joint.coordinates, rng);
+        let is_guided = !proposal.is_random_walk;
+        let verdict = Current::at(joint, &state.hidden).test_from(known, block, proposal, rng)?.0;
+        let acceptance = verdict.apply(block, joint, &mut state.hidden);
+        self.learn(tuning, state, &joint.coordinates, is_guided.then_some(acceptance));
+        Ok(())
+    }
+
+    /// A chain of steps on the `evidence`, as a proposal. Only rounding can fail it in the test.
+    fn walk(
+        &self,
+        (block, tuning): (&Block, &mut Tuning),
+        (joint, evidence): (&Place, &EffectEvidence),
+        state: &ChainState,
+        rng: &mut impl Rng,
+    ) -> Outcome<Move> {
+        let Place { stage: Stage { model, layout }, coordinates, conditionals } = joint;
+        let density = |position: &Position| match block.log_prior(position) {
+            prior if prior.is_finite() => {
+                Ok(prior + evidence.log_likelihood(model.at(position, conditionals))?)
+            }
+            _ => Ok(f64::NAN),
+        };
+        let (mut here, before) = (coordinates.clone(), density(&layout.at(coordinates))?);
+        let mut now = before;
+        // It must not learn on the way, or it would not be reversible.
+        let mut rate = None;
+        for _ in 0..(model.size() / 2).clamp(3, 24) {
+            let Move { values, log_ratio, is_random_walk } = match rng.random_bool(0.3) {
+                true => leap(block, &here, rng),
+                false => self.propose(tuning, &here, rng),
+            };
+            let changes = || block.coordinates.iter().copied().zip(values.iter().copied());
+            let there = density(&layout.at(&here).with(changes()))?;
+            let acceptance = Some((there - now + log_ratio).exp())
+                .filter(|own| !own.is_nan())
+                .map_or(0.0, |own| own.min(1.0));
+            rate = if is_random_walk { rate } else { Some(acceptance) };
+            if rng.random::<f64>() < acceptance {
+                changes().for_each(|(k, value)| here[k] = value);
+                now = there;
+            }
+        }
+        self.learn(tuning, state, &here, rate);
+        let values = block.coordinates.iter().map(|&k| here[k]).collect();
+        Ok(Move { values, log_ratio: before - now, is_random_walk: false })
+    }
+
+    /// Moves the parameters with everything hidden integrated out, and draws that. Returns whether they
+    /// have moved as far as is useful.
+    fn update_jointly(
         &self,
         (block, tuning): (&Block, &mut Tuning),
         joint: &mut Place,
         state: &mut ChainState,
         rng: &mut impl Rng,
-    ) -> Outcome<()> {
-        let guide = &self.design.guides[self.design.groups.len()];
-        let proposal = tuning.propose(guide, |k| joint.coordinates[k], |_| true, rng);
-        let is_random_walk = proposal.is_random_walk;
-        let verdict = Current::at(joint, &state.hidden).test(block, proposal, rng)?;
-        let acceptance = verdict.apply(block, joint, &mut state.hidden);
-        if self.design.is_adapting(state) {
-            let (rate, residual) =
-                ((!is_random_walk).then_some(acceptance), guide.residual(|k| joint.coordinates[k]));
-            tuning.adapt(guide, rate, Some(residual), state.iteration);
+    ) -> Outcome<bool> {
+        let (Stage { model, layout }, coordinates) =
+            (joint.stage.clone(), joint.coordinates.clone());
+        let position = layout.at(&coordinates);
+        let at = model.at(&position, &joint.conditionals);
+        if model.likelihood.is_iterative() {
+            state.hidden = at.draw_hidden(rng)?;
+            return Ok(false);
         }
-        Ok(())
+        let known = at.collapse(&block.scope, &state.hidden, Integrate::CellsAndCoefficients)?;
+        let Some(evidence) = EffectEvidence::new(at, &known)? else {
+            return self.step((block, tuning), (joint, Some(known)), state, rng).map(|()| false);
+        };
+        let proposal = self.walk((block, tuning), (joint, &evidence), state, rng)?;
+        let verdict =
+            Current::at(joint, &state.hidden).test_from(Some(known), block, proposal, rng)?.0;
+        verdict.apply(block, joint, &mut state.hidden);
+        Ok(true)
     }
 }
 
@@ -112,20 +204,13 @@ impl Update<Chain> for SiteEffect {
         let conditionals = stage.model.factorise_from(&position, Some(&known), Keep::Nothing)?;
         let mut block = effect_block(&stage, self.variable);
         let mut joint = Place { stage, coordinates: place.coordinates.clone(), conditionals };
-        if given.likelihood.is_iterative() {
-            let Stage { model, layout } = &joint.stage;
-            state.hidden = model
-                .at(&layout.at(&joint.coordinates), &joint.conditionals)
-                .draw_hidden(&mut rng)?;
-        } else {
-            self.step((&block, tuning), &mut joint, state, &mut rng)?;
-        }
+        let has_walked = self.update_jointly((&block, tuning), &mut joint, state, &mut rng)?;
         shift_level(&mut joint, &mut state.hidden, &mut rng)?;
         // Given the effect its parameters move at little cost, and with many variables
         // nearly as freely.
         block.scope = Scope::new(Vec::new(), block.rebuilt.clone());
-        for _ in 0..(joint.stage.model.size() / 4).clamp(1, 6) {
-            self.step((&block, tuning), &mut joint, state, &mut rng)?;
+        for _ in 0..if has_walked { 0 } else { (joint.stage.model.size() / 4).clamp(1, 6) } {
+            self.step((&block, tuning), (&mut joint, None), state, &mut rng)?;
         }
 
         drop(joint.conditionals);

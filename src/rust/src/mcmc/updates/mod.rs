@@ -6,6 +6,7 @@ mod effect;
 mod jumps;
 mod patches;
 mod pools;
+mod steered;
 mod whole;
 
 pub use completion::standard_moves;
@@ -29,6 +30,7 @@ pub fn all(design: &Arc<Design>, laplace: &Laplace) -> Vec<Box<dyn Update<Chain>
             listed(Some(blocks::Blocks(design.clone(), round))),
             listed(patches::Transitions::new(design, round)),
             listed(whole::Whole::new(design, round)),
+            listed(steered::Steered::new(design, round)),
         ]
     };
     let last = [

@@ -28,6 +28,10 @@ impl Transitions {
         design.patches.as_ref().map(|_| Self(design.clone(), round))
     }
 
+    fn is_trusted(&self, state: &ChainState) -> bool {
+        state.iteration < self.0.settings.warmup / TRUSTED_PART
+    }
+
     /// With each group's rate of acceptance on the surrogate. A `precision` is that of the flow.
     fn propose(
         &self,
@@ -46,7 +50,7 @@ impl Transitions {
                 (proposal, vec![Some(rate); patch.groups.len()])
             }
         };
-        if state.iteration < design.settings.warmup / TRUSTED_PART {
+        if self.is_trusted(state) {
             proposal.log_ratio += f64::MAX / 2.0;
         }
         (proposal, rates)
@@ -61,11 +65,13 @@ impl Update<Chain> for Transitions {
             return Ok(());
         };
         let colours = patches.colours(state.iteration, *round);
-        if colours.is_empty() {
+        if colours.is_empty() || !design.moves_locally(state, *round) {
             return Ok(());
         }
         let position = chain.place.stage.layout.at(&chain.place.coordinates);
-        let precision = design.flow.as_ref().map(|flow| flow.hierarchy.precision(&position));
+        // Paths diverge where chains start, and sweeps do not.
+        let flow = design.flow.as_ref().filter(|_| !self.is_trusted(state));
+        let precision = flow.map(|flow| flow.hierarchy.precision(&position));
         // While the data stay the same, an integral over all hidden vectors can serve again. It is
         // taken from blank ones, so that a resumed chain, which computes it afresh, rounds alike.
         let data = &design.joint.model.data;

@@ -32,6 +32,9 @@ impl Update<Chain> for Whole {
     fn update(&self, Chain { place, .. }: &mut Chain, state: &mut ChainState) -> Outcome<()> {
         let design = &self.0;
         let (Some(flow), Some(patches)) = (&design.flow, &design.patches) else { return Ok(()) };
+        if design.is_steered(state) {
+            return Ok(());
+        }
         let (surrogate, mut rng) =
             (&patches.surrogate, design.stream_in(self.1, state, Purpose::Whole));
         let (mut chain, mut work) =

@@ -110,6 +110,10 @@ impl Gibbs<'_> {
 impl Sampler for Gibbs<'_> {
     type Chain = Chain;
 
+    fn data(&self) -> &Data {
+        self.design.shapes.data
+    }
+
     fn start(&self, number: usize) -> Outcome<ChainState> {
         let Design { shapes, geometry, guide, settings, .. } = self.design;
         let first = match self.first_shapes.get() {
