@@ -82,7 +82,10 @@ test_that("left-out densities with noise average to the exact ones", {
   table <- with_replicates(simulate_table(diamond, n = 10))
   for (case in hidden_cases[-1]) {
     fit <- fit_case(case, table)
+    # A single draw can have a tiny nugget, at which a harmonic mean converges very slowly.
+    typical <- apply(fit$draws, 3, median)
     fit$draws <- fit$draws[rep(1, 3000), 1, , drop = FALSE]
+    fit$draws[] <- rep(typical, each = 3000)
     harmonic <- function(x) -log(colMeans(exp(-log_lik(x))))
     expect_lt(median(abs(harmonic(with_neighbors(fit, 40)) - harmonic(fit))), 0.03)
   }

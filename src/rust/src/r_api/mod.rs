@@ -9,6 +9,7 @@ mod guard;
 mod inference;
 mod prediction;
 mod read;
+mod saved;
 mod session;
 mod tasks;
 mod value;
