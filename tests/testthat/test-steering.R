@@ -19,7 +19,7 @@ test_that("with many kicks a path keeps its energy, so the quick gradient is rig
     start <- fit_pooled(..., chains = 1, iter = 41, warmup = 40)
     expect_true(is_steered(start))
     state <- start$sampler$states[[1]]
-    state$helm[2:3] <- c(1, 12)
+    state$helm[2:3] <- c(1, 100)
     state$helm[-(1:3)] <- 25
     spec <- sampling_spec(start)
     spec$settings$warmup <- 100
@@ -39,7 +39,7 @@ test_that("with many kicks a path keeps its energy, so the quick gradient is rig
     acceptance(covariance = cov_matern(nu = 1.5, shared = "nugget")),
     acceptance(covariance = cov_matern(nugget = "independent"), rhs = "0")
   )) {
-    expect_gt(mean(rates), 0.99)
+    expect_gt(mean(rates), 0.998)
   }
 })
 
@@ -62,6 +62,13 @@ test_that("steering mixes faster than local moves, to the same posterior", {
   z <- (apply(below[[1]], 3, mean) - 0.5) / sqrt(errors[[1]]^2 + errors[[2]]^2)
   expect_lt(max(abs(z)), 4)
   expect_lt(mean(z^2), 1.6)
+})
+
+test_that("no chain sticks at its start", {
+  fit <- fit_pooled(site_effect = TRUE, rhs = "z", chains = 16, iter = 80, warmup = 60)
+  expect_gt(min(vapply(fit$sampler$states, function(state) state$helm[2], 0)), 0.5)
+  moved <- apply(fit$draws[, , fit$parameters$kind == "sigma2"], 2:3, function(x) diff(x) != 0)
+  expect_gt(min(colMeans(moved)), 0.3)
 })
 
 test_that("a chain whose paths fail goes back to local moves", {

@@ -4,7 +4,9 @@
 const ACCEPTANCE: f64 = 0.88;
 /// Below this rate, which the most kicks have not raised, a chain does better without steering.
 const LEAST_ACCEPTANCE: f64 = 0.3;
+/// How many kicks warm-up may choose, and a saved state may ask for.
 const KICKS: [f64; 2] = [2.0, 12.0];
+const MOST_SAVED_KICKS: f64 = 100.0;
 
 pub struct Helm {
     /// How many paths it has learnt from, and the recent rate at which they were accepted.
@@ -20,7 +22,7 @@ impl Helm {
     pub fn new(numbers: &[f64]) -> Self {
         let (&[count, rate, kicks], squares) =
             numbers.split_first_chunk().unwrap_or((&[0.0, ACCEPTANCE, 5.0], &[]));
-        Self { count, rate, kicks, squares: squares.to_vec() }
+        Self { count, rate, kicks: kicks.min(MOST_SAVED_KICKS), squares: squares.to_vec() }
     }
 
     pub fn numbers(&self) -> Vec<f64> {
@@ -33,7 +35,7 @@ impl Helm {
     }
 
     pub fn kicks(&self) -> usize {
-        self.kicks.clamp(KICKS[0], KICKS[1]).round() as usize
+        self.kicks.round() as usize
     }
 
     pub fn holds_course(&self) -> bool {

@@ -4,6 +4,7 @@
 use super::blocks::Block;
 use super::proposal::Move;
 use super::stage::Place;
+use super::state::ChainState;
 use crate::control::{unless_singular, Outcome};
 use crate::model::*;
 use crate::parameters::Position;
@@ -83,4 +84,18 @@ impl<'a> Current<'a> {
         }
         Ok((Verdict { accepted, hidden: chosen.draw(rng), acceptance, singular }, chosen))
     }
+}
+
+/// Tests a `proposal` of some `coordinates` with every hidden vector integrated out, and stores the result.
+/// Returns the probability that it had of acceptance.
+pub fn move_whole(
+    (place, state): (&mut Place, &mut ChainState),
+    coordinates: Vec<usize>,
+    proposal: Move,
+    rng: &mut impl Rng,
+) -> Outcome<f64> {
+    let block = Block::whole(&place.stage.model, &place.stage.layout, coordinates);
+    let verdict = Current::at(place, &state.hidden).test(&block, proposal, rng)?;
+    state.singular += usize::from(verdict.singular);
+    Ok(verdict.apply(&block, place, &mut state.hidden))
 }

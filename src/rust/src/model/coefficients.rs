@@ -1,7 +1,7 @@
 //! The priors of the coefficients, as standard normal combinations of hidden values.
 
 use super::{Data, Hidden, Scope, Variable};
-use crate::linalg::Matrix;
+use crate::linalg::{add_multiple, Matrix};
 use crate::parameters::Parameters;
 use std::collections::BTreeMap;
 
@@ -97,16 +97,11 @@ impl Data {
                     (parameters.pool(first + j), |i: usize| (i, self.variables[i].free.len() + j));
                 let moment = |a: usize, b: usize| {
                     let [x, y] = [a, b].map(|i| mean(at(i)) - process.mean);
-                    (x * y + covariance(at(a), at(b))) / process.spread.powi(2)
+                    x * y + covariance(at(a), at(b))
                 };
-                let (rho, cross, before) = previous.map_or((0.0, 0.0, 0.0), |k| {
-                    (process.autocorrelation, moment(i, k), moment(k, k))
-                });
-                let square =
-                    (moment(i, i) - 2.0 * rho * cross + rho * rho * before) / (1.0 - rho * rho);
-                let sums = found.entry(first + j).or_default();
-                sums[0] += square - 1.0;
-                sums[1] += rho * (1.0 - square) + cross - rho * before;
+                let earlier = previous.map(|k| [moment(i, k), moment(k, k)]);
+                let slopes = process.shape_slopes(moment(i, i), earlier);
+                add_multiple(found.entry(first + j).or_default(), 1.0, &slopes);
             }
         }
         found

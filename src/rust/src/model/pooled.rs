@@ -56,7 +56,7 @@ impl Model {
         let hierarchy = hierarchy(self, &layout.at(coordinates), regressions, hidden);
         let Some(start) = hierarchy.solve(&layout.at(coordinates)) else { return };
         // A lone pool is cheap to solve for, and has more steps.
-        let solved = hierarchy.walk(layout, coordinates, start, (1.0, 10), rng);
+        let solved = hierarchy.walk(layout, coordinates, start, (1.0, 10), rng).solved;
         let white = standard_normal(solved.size(), 1, rng);
         let mut changes = solved.colour(white.values().to_vec()).into_iter();
         for (variable, hidden) in self.data.variables.iter().zip(hidden) {

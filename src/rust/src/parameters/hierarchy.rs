@@ -34,6 +34,11 @@ pub struct Solved {
     pub factor: Skyline,
     /// The factor's transpose times their mean.
     pub(super) white_mean: Vec<f64>,
+}
+
+/// The same with the shapes' density, once the unknowns are integrated out.
+pub struct Integrated {
+    pub solved: Solved,
     pub log_marginal: f64,
 }
 
@@ -56,6 +61,12 @@ impl Solved {
 }
 
 impl Gaussian {
+    pub fn solve(self) -> Option<Solved> {
+        let (factor, mut white_mean) = (self.precision.factorise()?, self.linear);
+        factor.solve(&mut white_mean);
+        Some(Solved { factor, white_mean })
+    }
+
     /// Adds `sign` times a pool's density, and returns that at zero.
     fn add_pool(&mut self, members: &[Deviation], process: Autoregression, sign: f64) -> f64 {
         let weights = [true, false].map(|is_first| process.weights(is_first));
@@ -131,7 +142,7 @@ impl Hierarchy {
     ) -> Self {
         // Beyond this band a factorisation would rival the likelihood in cost.
         const WIDEST: usize = 150;
-        let (mode, linear) = (layout.at(coordinates), slopes);
+        let mode = layout.at(coordinates);
         let places: BTreeMap<usize, usize> = order.iter().copied().zip(0..).collect();
         let deviation = |member: &Member, mean: usize| {
             let slope = |k: usize| {
@@ -163,7 +174,7 @@ impl Hierarchy {
             true => (a, b, value),
             false => (a, a, value.abs()),
         };
-        Self::new(&Vec::from_iter(curvature.map(kept)), linear, pools)
+        Self::new(&Vec::from_iter(curvature.map(kept)), slopes, pools)
     }
 
     /// The same from the posterior's `information` at its `mode`.
@@ -232,16 +243,16 @@ impl Hierarchy {
         whole.precision
     }
 
-    pub fn solve(&self, position: &Position) -> Option<Solved> {
+    pub fn solve(&self, position: &Position) -> Option<Integrated> {
         let (mut whole, mut log_marginal) = (self.likelihood.clone(), 0.0);
         for (pool, members) in &self.pools {
             log_marginal += whole.add_pool(members, position.pool(*pool), 1.0)
                 + position.log_shape_prior(*pool);
         }
-        let (factor, mut white_mean) = (whole.precision.factorise()?, whole.linear);
-        factor.solve(&mut white_mean);
-        log_marginal += 0.5 * dot(&white_mean, &white_mean) - factor.log_diagonal();
-        Some(Solved { factor, white_mean, log_marginal })
+        let solved = whole.solve()?;
+        log_marginal +=
+            0.5 * dot(&solved.white_mean, &solved.white_mean) - solved.factor.log_diagonal();
+        Some(Integrated { solved, log_marginal })
     }
 
     /// Metropolis steps of about `reach` on the shapes, reversible for their marginal: one for each
@@ -251,10 +262,10 @@ impl Hierarchy {
         &self,
         layout: &Layout,
         coordinates: &mut [f64],
-        mut current: Solved,
+        mut current: Integrated,
         (reach, fewest): (f64, usize),
         rng: &mut impl Rng,
-    ) -> Solved {
+    ) -> Integrated {
         let pools = Vec::from_iter(self.pools().map(|pool| layout.pools[pool]));
         let steps = if pools.is_empty() { 0 } else { self.shapes(layout).len().max(fewest) };
         for _ in 0..steps {

@@ -23,28 +23,24 @@ impl LinearPool {
         layout.priors.pools.iter().enumerate().filter_map(of_pool).collect()
     }
 
+    /// The members before and after a `place`.
+    pub fn beside(&self, place: usize) -> [Option<usize>; 2] {
+        [place.wrapping_sub(1), place + 1].map(|at| self.members.get(at).copied())
+    }
+
     /// Adds that of the members' log prior, in them and in the pool's mean and shape.
     pub fn add_gradient(&self, layout: &Layout, pooled: &[f64], gradient: &mut [f64]) {
         let (process, slots) = (layout.at(pooled).pool(self.pool), layout.pools[self.pool]);
-        let (weights, mut sums) = ([process.weights(true), process.weights(false)], [0.0; 3]);
         for (place, &k) in self.members.iter().enumerate() {
-            let ([own, earlier], before) = (weights[place.min(1)], self.members[place.max(1) - 1]);
-            let deviation = pooled[before] - process.mean;
-            let innovation = own * (pooled[k] - process.mean) + earlier * deviation;
-            gradient[k] -= own * innovation;
-            gradient[before] -= earlier * innovation;
-            sums[0] += (own + earlier) * innovation;
-            sums[1] += innovation * innovation - 1.0;
-            if place > 0 {
-                let rho = process.autocorrelation;
-                sums[2] += rho * (1.0 - innovation * innovation)
-                    + (1.0 - rho * rho) * own * deviation * innovation;
-            }
+            let beside = self.beside(place).map(|slot| slot.map(|l| pooled[l]));
+            let (slope, own) = (process.slope(pooled[k], beside), pooled[k] - process.mean);
+            gradient[k] += slope;
+            gradient[slots.mean] -= slope;
+            let earlier = beside[0].map(|x| x - process.mean).map(|x| [own * x, x * x]);
+            slots
+                .shape()
+                .zip(process.shape_slopes(own * own, earlier))
+                .for_each(|(l, x)| gradient[l] += x);
         }
-        [slots.mean]
-            .into_iter()
-            .chain(slots.shape())
-            .zip(sums)
-            .for_each(|(k, sum)| gradient[k] += sum);
     }
 }

@@ -10,7 +10,7 @@ pub mod schema;
 mod source;
 mod transport;
 
-pub use hierarchy::{Deviation, Hierarchy, Solved};
+pub use hierarchy::{Deviation, Hierarchy, Integrated, Solved};
 pub use layout::{Layout, Nugget, Options, Owner, Position, Role, Slots};
 pub use linear_pool::LinearPool;
 pub use pool::{log_series_density, Member, Pool, PoolSlots, PoolTerm};

@@ -55,6 +55,26 @@ impl Autoregression {
         // Callers look back only where this is not 0, so it stays 0 if the spread has overflowed.
         [own, if autocorrelation == 0.0 { 0.0 } else { -autocorrelation * own }]
     }
+
+    /// The slope of the log density in a value, from it and those `beside` it.
+    pub fn slope(&self, value: f64, beside: [Option<f64>; 2]) -> f64 {
+        let (own, rho) = (value - self.mean, self.autocorrelation);
+        let [before, after] = beside.map(|other| other.map(|x| x - self.mean));
+        let left = 1.0 - rho * rho;
+        let to_here = before.map_or(left * own, |x| own - rho * x);
+        (after.map_or(0.0, |x| rho * (x - rho * own)) - to_here) / (left * self.spread.powi(2))
+    }
+
+    /// The slopes of one value's log density given any before it, in the log spread and in the inverse
+    /// hyperbolic tangent of the autocorrelation. They follow from the `square` of its deviation, and from
+    /// that times the `earlier` one and the square of that.
+    pub fn shape_slopes(&self, square: f64, earlier: Option<[f64; 2]>) -> [f64; 2] {
+        let rho = earlier.map_or(0.0, |_| self.autocorrelation);
+        let ([cross, before], precision) = (earlier.unwrap_or_default(), self.spread.powi(-2));
+        let excess =
+            precision * (square - 2.0 * rho * cross + rho * rho * before) / (1.0 - rho * rho) - 1.0;
+        [excess, precision * (cross - rho * before) - rho * excess]
+    }
 }
 
 /// A source of parameters.

@@ -54,19 +54,17 @@ impl Transport {
 
     /// As `Hierarchy::solve()`, without the marginal density.
     pub fn solve(&self, position: &Position) -> Option<Solved> {
-        let Gaussian { mut precision, linear: mut white_mean } = self.likelihood.clone();
+        let mut whole = self.likelihood.clone();
         for (pool, bases) in &self.bases {
             for (weight, basis) in products(position, *pool).into_iter().zip(bases) {
                 for (values, entries) in
-                    [precision.values_mut(), &mut white_mean].into_iter().zip(basis)
+                    [whole.precision.values_mut(), &mut whole.linear].into_iter().zip(basis)
                 {
                     entries.iter().for_each(|&(at, value)| values[at] += weight * value);
                 }
             }
         }
-        let factor = precision.factorise()?;
-        factor.solve(&mut white_mean);
-        Some(Solved { factor, white_mean, log_marginal: f64::NAN })
+        whole.solve()
     }
 
     /// Takes the `force` on the `unknowns` to that on their white values. Adds to the shapes' `gradient` what

@@ -119,14 +119,14 @@ impl Flow {
         Some((point, self.log_jacobian(&solved, &work.pooled)))
     }
 
-    /// Puts a `point` in `work`, and returns its force and the log Jacobian. `correct` may change the
-    /// gradient of the likelihood.
+    /// Puts a `point` in `work`, and returns its force. `correct` may change the gradient of the
+    /// likelihood, and the forces that it returns come last.
     pub(super) fn force(
         &self,
         (surrogate, point): (&Surrogate, &[f64]),
         work: &mut Work,
-        correct: impl FnOnce(&mut Work) -> Option<()>,
-    ) -> Option<(Vec<f64>, f64)> {
+        correct: impl FnOnce(&mut Work) -> Option<Vec<f64>>,
+    ) -> Option<(Vec<f64>, Solved)> {
         let (layout, (white, shapes)) = (&surrogate.layout, point.split_at(self.order.len()));
         self.shapes
             .iter()
@@ -140,7 +140,7 @@ impl Flow {
             .for_each(|(&k, change)| work.pooled[k] = self.centre[k] + change);
         work.gradient.fill(0.0);
         work.differentiate(surrogate, &self.region);
-        correct(work)?;
+        let further = correct(work)?;
         work.add_priors(surrogate, &self.other_priors);
         let Work { pooled, gradient, .. } = work;
         self.pools.iter().for_each(|pool| pool.add_gradient(layout, pooled, gradient));
@@ -149,24 +149,31 @@ impl Flow {
         let warped = |&(k, warp): &(usize, Warp)| {
             (gradient[k] - warp.bend(pooled[k])) / warp.slope(pooled[k])
         };
-        force.extend(self.shapes.iter().map(warped));
-        Some((force, self.log_jacobian(&solved, &work.pooled)))
+        force.extend(self.shapes.iter().map(warped).chain(further));
+        Some((force, solved))
     }
 
-    /// Where a path on the surrogate ends, and the log ratio of that proposal.
-    fn path(
+    /// Where a path ends, and the log ratio of that proposal. Some `further` coordinates move too, each at
+    /// its speed. `correct` is as in `force()`, and is told how many times to add a correction.
+    pub(super) fn path(
         &self,
-        (surrogate, from): (&Surrogate, &[f64]),
+        (surrogate, from, work): (&Surrogate, &[f64], &mut Work),
         (moving, pace): (Moving, Pace),
-        work: &mut Work,
+        further: &[(usize, f64)],
+        mut correct: impl FnMut(&mut Work, f64) -> Option<Vec<f64>>,
         rng: &mut impl Rng,
     ) -> Option<Move> {
         let first = if let Moving::All = moving { 0 } else { self.local };
-        let ((mut point, before), mut after) = (self.enter(&surrogate.layout, from, work)?, 0.0);
-        let speeds = [&vec![1.0; self.local - first], &self.speeds[..]].concat();
-        let force = |point: &mut Vec<f64>, _| {
-            let force;
-            (force, after) = self.force((surrogate, point), work, |_| Some(()))?;
+        let ((mut point, before), mut last) = (self.enter(&surrogate.layout, from, work)?, None);
+        let (size, mut speeds) =
+            (point.len(), [&vec![1.0; self.local - first], &self.speeds[..]].concat());
+        point.extend(further.iter().map(|own| from[own.0]));
+        speeds.extend(further.iter().map(|own| own.1));
+        let force = |point: &mut Vec<f64>, times: f64| {
+            further.iter().zip(&point[size..]).for_each(|(own, &value)| work.pooled[own.0] = value);
+            let (force, solved) =
+                self.force((surrogate, &point[..size]), work, |work| correct(work, times))?;
+            last = Some(solved);
             Some(scaled(force.into_iter().skip(first), &speeds))
         };
         let lost = pace.leapfrog(
@@ -176,8 +183,9 @@ impl Flow {
             rng,
         )?;
         let moved = surrogate.layout.to_coordinates(&work.pooled);
-        let values = self.footprint.coordinates.iter().map(|&k| moved[k]).collect();
-        Some(Move { values, log_ratio: lost + after - before, is_random_walk: false })
+        let all = self.footprint.coordinates.iter().chain(further.iter().map(|own| &own.0));
+        let log_ratio = lost + self.log_jacobian(&last?, &work.pooled) - before;
+        Some(Move { values: all.map(|&k| moved[k]).collect(), log_ratio, is_random_walk: false })
     }
 
     /// Tries a path, and returns its probability of acceptance.
@@ -188,7 +196,13 @@ impl Flow {
         work: &mut Work,
         rng: &mut impl Rng,
     ) -> f64 {
-        let found = self.path((surrogate, chain.coordinates()), how, work, rng);
+        let found = self.path(
+            (surrogate, chain.coordinates(), work),
+            how,
+            &[],
+            |_, _| Some(Vec::new()),
+            rng,
+        );
         found.map_or(0.0, |proposal| chain.try_move(surrogate, &self.footprint, &proposal, rng))
     }
 }

@@ -4,7 +4,7 @@ use super::gradient::Region;
 use super::{Flow, Footprint, Pace, Surrogate, SurrogateChain, Work};
 use crate::linalg::Skyline;
 use crate::mcmc::proposal::Move;
-use crate::parameters::{Autoregression, Layout, Owner, Parameters, Role};
+use crate::parameters::{Layout, Owner, Parameters, Role};
 use rand::Rng;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -14,16 +14,6 @@ struct Membership {
     coordinate: usize,
     pool: usize,
     beside: [Option<usize>; 2],
-}
-
-impl Membership {
-    fn slope(&self, process: Autoregression, [first, later]: [[f64; 2]; 2], pooled: &[f64]) -> f64 {
-        let own = pooled[self.coordinate] - process.mean;
-        let [before, after] = self.beside.map(|slot| slot.map(|k| pooled[k] - process.mean));
-        let to_here = before
-            .map_or(first[0] * first[0] * own, |x| later[0] * (later[0] * own + later[1] * x));
-        -to_here - after.map_or(0.0, |x| later[1] * (later[0] * x + later[1] * own))
-    }
 }
 
 pub struct LocalFlow {
@@ -59,8 +49,7 @@ impl LocalFlow {
         for own in &flow.pools {
             let is_series = surrogate.layout.pools[own.pool].autocorrelation.is_some();
             for (at, &coordinate) in own.members.iter().enumerate() {
-                let beside = [at.wrapping_sub(1), at + 1]
-                    .map(|at| own.members.get(at).copied().filter(|_| is_series));
+                let beside = if is_series { own.beside(at) } else { [None; 2] };
                 memberships.insert(coordinate, Membership { coordinate, pool: own.pool, beside });
             }
         }
@@ -101,17 +90,15 @@ impl LocalFlow {
         let layout = &surrogate.layout;
         self.read.iter().for_each(|&k| work.pooled[k] = chain.coordinates()[k]);
         self.variables.iter().for_each(|&i| layout.pool_variable(i, &mut work.pooled));
-        let of_pool = |pool: usize| {
-            let process = layout.at(chain.coordinates()).pool(pool);
-            (process, [process.weights(true), process.weights(false)])
-        };
+        let of_pool = |pool: usize| layout.at(chain.coordinates()).pool(pool);
         let processes = Vec::from_iter((0..layout.pools.len()).map(of_pool));
         let force = |work: &mut Work, _| {
             work.differentiate(surrogate, &self.region);
             work.add_priors(surrogate, &self.other_priors);
             for own in &self.members {
-                let (process, weights) = processes[own.pool];
-                work.gradient[own.coordinate] += own.slope(process, weights, &work.pooled);
+                let (k, beside) =
+                    (own.coordinate, own.beside.map(|slot| slot.map(|l| work.pooled[l])));
+                work.gradient[k] += processes[own.pool].slope(work.pooled[k], beside);
             }
             let mut force = Vec::from_iter(self.coordinates.iter().map(|&k| work.gradient[k]));
             metric.solve(&mut force);

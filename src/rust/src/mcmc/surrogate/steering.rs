@@ -5,8 +5,7 @@
 //! it. That is Laskar and Robutel's integrator for a small perturbation. Like any force, a kick need not
 //! be exact for the test to be.
 
-use super::paths::{advance, scaled};
-use super::{Flow, Pace, Surrogate, Work};
+use super::{Flow, Moving, Pace, Surrogate, Work};
 use crate::mcmc::proposal::Move;
 use crate::model::Model;
 use crate::parameters::Position;
@@ -77,45 +76,30 @@ impl Steering {
     ) -> Option<(Move, Vec<f64>)> {
         let (surrogate, flow, model) = world;
         let (layout, mut work) = (&surrogate.layout, Work::new(surrogate));
-        let ((mut point, before), mut after) = (flow.enter(layout, from, &mut work)?, 0.0);
-        let (size, mut met) = (point.len(), vec![0.0; squares.len()]);
-        point.extend(self.shapes.iter().map(|&k| from[k]));
-        let mut speeds = [&vec![1.0; flow.local], &flow.speeds[..]].concat();
-        speeds.extend(squares.iter().map(|square| 1.0 / square.sqrt()));
-        let force = |point: &mut Vec<f64>, times: f64| {
-            self.shapes.iter().zip(&point[size..]).for_each(|(&k, &value)| work.pooled[k] = value);
+        let speeds = squares.iter().map(|square| 1.0 / square.sqrt());
+        let (further, mut met) =
+            (Vec::from_iter(self.shapes.iter().copied().zip(speeds)), vec![0.0; squares.len()]);
+        let correct = |work: &mut Work, times: f64| {
             let pull = |(&k, square): (&usize, &f64)| {
                 let gap = surrogate.mode[k] - work.pooled[k];
                 SPRING * square * gap / (1.0 + 0.5 * square * gap * gap).sqrt()
             };
             let mut springs = Vec::from_iter(self.shapes.iter().zip(squares).map(pull));
-            let correct = |work: &mut Work| {
-                let exact = if times > 0.0 { self.kick(world, times, work)? } else { Vec::new() };
-                for (a, exact) in exact.into_iter().enumerate() {
-                    springs[a] += times * (exact - springs[a]);
-                    met[a] += exact * exact / pace.kicks as f64;
-                }
-                Some(())
-            };
-            let force;
-            (force, after) = flow.force((surrogate, &point[..size]), &mut work, correct)?;
-            Some(scaled(force.into_iter().chain(springs), &speeds))
+            let exact = if times > 0.0 { self.kick(world, times, work)? } else { Vec::new() };
+            for (a, exact) in exact.into_iter().enumerate() {
+                springs[a] += times * (exact - springs[a]);
+                met[a] += exact * exact / pace.kicks as f64;
+            }
+            Some(springs)
         };
-        let lost = pace.leapfrog(
-            (&mut point, speeds.len()),
-            force,
-            |point, change| advance(point, &speeds, change),
-            rng,
-        )?;
-        let moved = layout.to_coordinates(&work.pooled);
-        // No block holds the priors of these shapes, nor the constant of their members'.
-        let [end, start] = [&moved[..], from]
+        let mut proposal =
+            flow.path((surrogate, from, &mut work), (Moving::All, pace), &further, correct, rng)?;
+        // No block holds the priors of these shapes, nor the constant of their members'. The pooled scale
+        // leaves them as they are.
+        let [end, start] = [&work.pooled[..], from]
             .map(|at| layout.at(at))
             .map(|at| model.data.log_prior_peak(&at) + self.log_shape_priors(&at));
-        let values = self.coordinates.iter().map(|&k| moved[k]).collect();
-        Some((
-            Move { values, log_ratio: lost + after - before + end - start, is_random_walk: false },
-            met,
-        ))
+        proposal.log_ratio += end - start;
+        Some((proposal, met))
     }
 }

@@ -125,7 +125,7 @@ fn speeds(surrogate: &Surrogate, flow: &Flow, points: &[Vec<f64>]) -> Vec<f64> {
     let mut work = Work::new(surrogate);
     let with_force = |coordinates: &Vec<f64>| {
         let (point, _) = flow.enter(&surrogate.layout, coordinates, &mut work)?;
-        Some([flow.force((surrogate, &point), &mut work, |_| Some(()))?.0, point])
+        Some([flow.force((surrogate, &point), &mut work, |_| Some(Vec::new()))?.0, point])
     };
     let seen = Vec::from_iter(points.iter().filter_map(with_force));
     let speed = |(a, &before): (usize, &f64)| {

@@ -2,10 +2,9 @@
 
 use crate::control::Outcome;
 use crate::linalg::dot;
-use crate::mcmc::blocks::Block;
 use crate::mcmc::chain::{Chain, Design, Purpose};
 use crate::mcmc::driver::Update;
-use crate::mcmc::metropolis::Current;
+use crate::mcmc::metropolis::move_whole;
 use crate::mcmc::proposal::{adapted_step, Laplace, Move};
 use crate::mcmc::stage::{Place, Stage};
 use crate::mcmc::state::ChainState;
@@ -68,8 +67,7 @@ impl Update<Chain> for Pools {
         let design = &self.design;
         let mut rng = design.stream(state, Purpose::Pools);
         if design.patches.is_none() || design.is_turn_of_pools(state) {
-            let acceptance =
-                self.update_jointly(place, &mut state.hidden, state.pool_step.exp(), &mut rng)?;
+            let acceptance = self.update_jointly(place, state, &mut rng)?;
             if design.is_adapting(state) {
                 state.pool_step = adapted_step(state.pool_step, acceptance, state.iteration);
             }
@@ -122,18 +120,20 @@ impl Pools {
         let (mode, mut moved) = (&self.mode, layout.to_pooled_scale(from));
         // The walk moves only the shapes, which are not among the unknowns.
         let changes: Vec<f64> = self.order.iter().map(|&k| moved[k] - mode[k]).collect();
-        let mut white = before.whiten(&changes);
-        let (marginal, determinant) = (before.log_marginal, before.factor.log_diagonal());
+        let mut white = before.solved.whiten(&changes);
+        let weight = |own: &Integrated| own.log_marginal + own.solved.factor.log_diagonal();
+        let mut log_ratio = weight(&before) - 0.5 * dot(&white, &white);
         let after = self.hierarchy.walk(layout, &mut moved, before, (step, 0), rng);
-        let mut log_ratio = marginal - after.log_marginal + determinant
-            - after.factor.log_diagonal()
-            - 0.5 * dot(&white, &white);
+        log_ratio -= weight(&after);
         for value in &mut white[self.order.len() - self.leaders..] {
             let noise: f64 = rng.sample(StandardNormal);
             *value = (1.0 - step * step).sqrt() * *value + step * noise;
         }
         log_ratio += 0.5 * dot(&white, &white);
-        self.order.iter().zip(after.colour(white)).for_each(|(&k, x)| moved[k] = mode[k] + x);
+        self.order
+            .iter()
+            .zip(after.solved.colour(white))
+            .for_each(|(&k, x)| moved[k] = mode[k] + x);
         let moved = layout.to_coordinates(&moved);
         let values = self.coordinates(layout).into_iter().map(|k| moved[k]).collect();
         Some(Move { values, log_ratio, is_random_walk: false })
@@ -168,20 +168,18 @@ impl Pools {
     fn update_jointly(
         &self,
         place: &mut Place,
-        hidden: &mut Hidden,
-        step: f64,
+        state: &mut ChainState,
         rng: &mut impl Rng,
     ) -> Outcome<f64> {
-        let Stage { model, layout } = &place.stage;
+        let (layout, step) = (&place.stage.layout, state.pool_step.exp());
         let (proposal, rate) = match self.design.patches.as_ref().map(|patches| &patches.surrogate)
         {
             Some(surrogate) => Some(self.transition(place, surrogate, step, rng)).unzip(),
             None => (self.propose(layout, &place.coordinates, step, rng), None),
         };
         let Some(proposal) = proposal else { return Ok(0.0) };
-        let block = Block::whole(model, layout, self.coordinates(layout));
-        let verdict = Current::at(place, hidden).test(&block, proposal, rng)?;
-        let acceptance = verdict.apply(&block, place, hidden);
+        let coordinates = self.coordinates(layout);
+        let acceptance = move_whole((place, state), coordinates, proposal, rng)?;
         Ok(rate.unwrap_or(acceptance))
     }
 }

@@ -1,11 +1,9 @@
 //! A steered path of all parameters.
 
 use crate::control::{proceed, Outcome};
-use crate::mcmc::blocks::Block;
 use crate::mcmc::chain::{Chain, Design, Purpose};
 use crate::mcmc::driver::Update;
-use crate::mcmc::metropolis::Current;
-use crate::mcmc::stage::Stage;
+use crate::mcmc::metropolis::move_whole;
 use crate::mcmc::state::ChainState;
 use crate::mcmc::surrogate::Pace;
 use std::sync::Arc;
@@ -39,11 +37,10 @@ impl Update<Chain> for Steered {
         if !(is_learning || design.is_steered(state)) {
             return Ok(());
         }
-        let (Stage { model, layout }, mut rng) =
-            (&place.stage, design.stream_in(*round, state, Purpose::Steered));
+        let mut rng = design.stream_in(*round, state, Purpose::Steered);
         let pace = Pace { length: LENGTH, step: steering.step, kicks: state.helm.kicks() };
         let found = steering.travel(
-            (&patches.surrogate, flow, model),
+            (&patches.surrogate, flow, &place.stage.model),
             &place.coordinates,
             (pace, &state.helm.squares),
             &mut rng,
@@ -52,10 +49,9 @@ impl Update<Chain> for Steered {
         proceed()?;
         let (mut acceptance, mut squares) = (0.0, Vec::new());
         if let Some((proposal, met)) = found {
-            let block = Block::whole(model, layout, steering.coordinates.clone());
-            let verdict = Current::at(place, &state.hidden).test(&block, proposal, &mut rng)?;
-            state.singular += usize::from(verdict.singular);
-            (acceptance, squares) = (verdict.apply(&block, place, &mut state.hidden), met);
+            acceptance =
+                move_whole((place, state), steering.coordinates.clone(), proposal, &mut rng)?;
+            squares = met;
         }
         if is_learning {
             state.helm.learn(acceptance, &squares);

@@ -1,11 +1,9 @@
 //! A surrogate transition of all pools, which their members follow.
 
 use crate::control::Outcome;
-use crate::mcmc::blocks::Block;
 use crate::mcmc::chain::{Chain, Design, Purpose};
 use crate::mcmc::driver::Update;
-use crate::mcmc::metropolis::Current;
-use crate::mcmc::stage::Stage;
+use crate::mcmc::metropolis::move_whole;
 use crate::mcmc::state::ChainState;
 use crate::mcmc::surrogate::{Moving, Pace, SurrogateChain, Work, PATH_ACCEPTANCE};
 use std::sync::Arc;
@@ -48,15 +46,9 @@ impl Update<Chain> for Whole {
         let rate = (0..PATHS).map(one).sum::<f64>() / PATHS as f64;
         design.adapt_path(state, of_step, rate - PATH_ACCEPTANCE);
 
-        let Stage { model, layout } = &place.stage;
-        let block = Block::whole(model, layout, flow.footprint.coordinates.clone());
-        let verdict = Current::at(place, &state.hidden).test(
-            &block,
-            chain.as_proposal(&flow.footprint, before),
-            &mut rng,
-        )?;
-        state.singular += usize::from(verdict.singular);
-        let acceptance = verdict.apply(&block, place, &mut state.hidden);
+        let proposal = chain.as_proposal(&flow.footprint, before);
+        let acceptance =
+            move_whole((place, state), flow.footprint.coordinates.clone(), proposal, &mut rng)?;
         // Until a chain has arrived, even short paths fail.
         if state.iteration >= design.settings.warmup / 2 {
             design.adapt_path(state, of_length, acceptance - EXACT_ACCEPTANCE);
