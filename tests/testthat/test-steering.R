@@ -36,6 +36,7 @@ test_that("with many kicks a path keeps its energy, so the quick gradient is rig
     acceptance(site_effect = TRUE, rhs = "z"),
     acceptance(pool = "exchangeable", covariance = cov_matern(nu = NA)),
     acceptance(fitted = graph_ar(2), covariance = cov_matern(shared = "phi")),
+    acceptance(fitted = graph_ar(3), pool = "exchangeable"),
     acceptance(covariance = cov_matern(nu = 1.5, shared = "nugget")),
     acceptance(covariance = cov_matern(nugget = "independent"), rhs = "0")
   )) {
@@ -62,6 +63,14 @@ test_that("steering mixes faster than local moves, to the same posterior", {
   z <- (apply(below[[1]], 3, mean) - 0.5) / sqrt(errors[[1]]^2 + errors[[2]]^2)
   expect_lt(max(abs(z)), 4)
   expect_lt(mean(z^2), 1.6)
+})
+
+test_that("paths keep their stride on larger cliques, whose correlations have bounds", {
+  step <- function(order) {
+    fit <- fit_pooled(fitted = graph_ar(order), chains = 1, iter = 41, warmup = 40)
+    fit$sampler$surrogate$chart$step
+  }
+  expect_gt(min(step(2), step(3)), step(1) / 2)
 })
 
 test_that("no chain sticks at its start", {

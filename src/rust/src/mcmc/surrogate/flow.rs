@@ -6,7 +6,7 @@ use super::paths::{advance, scaled};
 use super::{Footprint, Pace, Part, Surrogate, SurrogateChain, Work};
 use crate::mcmc::proposal::{Laplace, Move};
 use crate::mcmc::warp::Warp;
-use crate::parameters::{Hierarchy, Layout, LinearPool, Owner, Role, Solved, Transport};
+use crate::parameters::{Hierarchy, Layout, LinearPool, Owner, Partials, Role, Solved, Transport};
 use rand::Rng;
 
 /// What has a momentum.
@@ -20,10 +20,11 @@ pub enum Moving {
 /// A *point* has the white values of the hierarchy's unknowns, and then the pools' shapes, warped.
 pub struct Flow {
     pub(super) pools: Vec<LinearPool>,
+    partials: Partials,
     pub hierarchy: Hierarchy,
     transport: Transport,
     pub(super) region: Region,
-    /// The unknowns, which are changes from a `centre` on the pooled scale.
+    /// The unknowns, which are changes from a `centre` on the straight scale of the `partials`.
     pub(super) order: Vec<usize>,
     centre: Vec<f64>,
     shapes: Vec<(usize, Warp)>,
@@ -31,9 +32,32 @@ pub struct Flow {
     pub(super) speeds: Vec<f64>,
     /// The coordinates that other parts of the prior hold, with those parts.
     pub(super) other_priors: Vec<(usize, Vec<usize>)>,
+    /// The same without the pools of the `partials`.
+    straight_priors: Vec<(usize, Vec<usize>)>,
     pub footprint: Footprint,
     /// How many of the unknowns, the first, belong to a variable or an edge.
     pub(super) local: usize,
+}
+
+/// Those of some `coordinates` that the prior holds outside the members of some `pools`, with its parts that do.
+fn priors_beside(
+    surrogate: &Surrogate,
+    pools: &[usize],
+    coordinates: &[usize],
+) -> Vec<(usize, Vec<usize>)> {
+    let is_other = |&part: &usize| match surrogate.parts[part] {
+        Part::Term(_) => false,
+        // A pooled variable's prior has only what is shared, and that counts for the first.
+        Part::Prior(i) => i == 0,
+        Part::Correlations(_) => true,
+        Part::Pool(t) => {
+            let term = &surrogate.layout.pool_terms[t];
+            term.place.is_none() || !pools.contains(&term.pool)
+        }
+    };
+    let with_parts =
+        |&k: &usize| (k, Vec::from_iter(surrogate.parts_of[k].iter().copied().filter(is_other)));
+    coordinates.iter().map(with_parts).filter(|own| !own.1.is_empty()).collect()
 }
 
 impl Flow {
@@ -69,27 +93,21 @@ impl Flow {
             (hierarchy, &laplace.mode, speeds)
         });
         let moving = [order.clone(), hierarchy.shapes(layout)].concat();
-        let is_other = |&part: &usize| match surrogate.parts[part] {
-            Part::Term(_) => false,
-            // A pooled variable's prior has only what is shared, and that counts for the first.
-            Part::Prior(i) => i == 0,
-            Part::Correlations(_) => true,
-            Part::Pool(t) => {
-                let term = &layout.pool_terms[t];
-                term.place.is_none() || pools.iter().all(|own| own.pool != term.pool)
-            }
-        };
-        let with_parts = |&k: &usize| {
-            (k, Vec::from_iter(surrogate.parts_of[k].iter().copied().filter(is_other)))
-        };
-        let other_priors = moving.iter().map(with_parts).filter(|own| !own.1.is_empty()).collect();
+        let centre = layout.to_pooled_scale(centre);
+        let partials = Partials::new(layout, &centre)?;
+        let linear = || pools.iter().map(|own| own.pool);
+        let straight = linear().chain(partials.pools.iter().map(|own| own.pool));
+        let [other_priors, straight_priors] = [Vec::from_iter(linear()), Vec::from_iter(straight)]
+            .map(|pools| priors_beside(surrogate, &pools, &moving));
         let footprint = Footprint::new(surrogate, moving);
         Some(Self {
             local,
             region: Region::new(surrogate, &footprint),
             shapes: hierarchy.pools().flat_map(|pool| warped_shape(layout, pool)).collect(),
             transport: Transport::new(&hierarchy),
-            centre: layout.to_pooled_scale(centre),
+            centre,
+            partials,
+            straight_priors,
             hierarchy,
             pools,
             order,
@@ -113,10 +131,11 @@ impl Flow {
     ) -> Option<(Vec<f64>, f64)> {
         work.pooled = layout.to_pooled_scale(coordinates);
         let solved = self.transport.solve(&layout.at(&work.pooled))?;
-        let changes = Vec::from_iter(self.order.iter().map(|&k| work.pooled[k] - self.centre[k]));
+        let (straight, bent) = self.partials.straighten(&mut work.pooled)?;
+        let changes = Vec::from_iter(self.order.iter().map(|&k| straight[k] - self.centre[k]));
         let mut point = solved.whiten(&changes);
         point.extend(self.shapes.iter().map(|&(k, warp)| warp.apply(work.pooled[k])));
-        Some((point, self.log_jacobian(&solved, &work.pooled)))
+        Some((point, self.log_jacobian(&solved, &work.pooled) + bent))
     }
 
     /// Puts a `point` in `work`, and returns its force. `correct` may change the gradient of the
@@ -138,12 +157,14 @@ impl Flow {
             .iter()
             .zip(&changes)
             .for_each(|(&k, change)| work.pooled[k] = self.centre[k] + change);
+        let bend = self.partials.bend(&mut work.pooled)?;
         work.gradient.fill(0.0);
         work.differentiate(surrogate, &self.region);
         let further = correct(work)?;
-        work.add_priors(surrogate, &self.other_priors);
+        work.add_priors(surrogate, &self.straight_priors);
         let Work { pooled, gradient, .. } = work;
         self.pools.iter().for_each(|pool| pool.add_gradient(layout, pooled, gradient));
+        self.partials.pull_back(layout, &bend, gradient);
         let mut force = Vec::from_iter(self.order.iter().map(|&k| gradient[k]));
         self.transport.pull_back((&layout.at(pooled), &solved), (&changes, &mut force), gradient);
         let warped = |&(k, warp): &(usize, Warp)| {
@@ -184,7 +205,8 @@ impl Flow {
         )?;
         let moved = surrogate.layout.to_coordinates(&work.pooled);
         let all = self.footprint.coordinates.iter().chain(further.iter().map(|own| &own.0));
-        let log_ratio = lost + self.log_jacobian(&last?, &work.pooled) - before;
+        let bent = self.partials.straighten(&mut work.pooled)?.1;
+        let log_ratio = lost + self.log_jacobian(&last?, &work.pooled) + bent - before;
         Some(Move { values: all.map(|&k| moved[k]).collect(), log_ratio, is_random_walk: false })
     }
 
