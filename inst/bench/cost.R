@@ -32,6 +32,7 @@ separable <- cov_matern(shared = c("phi", "nu", "nugget"))
 inside_out <- cov_matern(cross = "inside_out")
 cases <- list(
   path = list(400, 12), clique = list(300, 4, graph = graph_complete()),
+  pooled = list(150, 30, priors = ggp_priors(pool = "ar1")),
   latent = list(300, 6, model = "latent"), neighbors = list(3000, 4, neighbors = 10),
   separable = list(1000, 18, graph = graph_complete(), covariance = separable),
   `inside-out` = list(2000, 20, graph = graph_learn(), covariance = inside_out, neighbors = 15)
