@@ -66,11 +66,10 @@ impl BlockSymmetric {
             let pivot = std::mem::replace(&mut self.diagonal[j], Matrix::zeros(0, 0));
             let lower = cholesky(pivot).ok_or(j)?;
             let mut column = std::mem::take(&mut self.below[j]);
-            for block in column.values_mut() {
-                solve_lower(lower.view(), block.view_mut().transpose_mut());
+            for (&i, block) in &mut column {
+                schur_complement(lower.view(), block.view_mut(), self.diagonal[i].view_mut());
             }
             for (&i, left) in &column {
-                add_outer(self.diagonal[i].view_mut(), -1.0, left.view());
                 for (&k, right) in column.range(..i) {
                     let target = self.block_mut(i, k).view_mut();
                     add_product(target, -1.0, left.view(), right.transposed());

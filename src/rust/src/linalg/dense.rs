@@ -95,6 +95,16 @@ fn solve_panel(lower: MatRef<f64>, mut panel: MatMut<f64>) {
     }
 }
 
+/// A step of a blocked factorisation: `side = side lower^-T`, and then `rest -= side side'` in the
+/// lower triangle. Entries just above the diagonal of `rest` may be overwritten.
+pub fn schur_complement(lower: MatRef<f64>, mut side: MatMut<f64>, mut rest: MatMut<f64>) {
+    let suits_tiles = (3..=LARGEST_TILED).contains(&side.nrows()) && side.ncols() <= LARGEST_TILED;
+    if !suits_tiles || tiles::complement(lower, side.rb_mut(), rest.rb_mut()).is_none() {
+        solve_lower(lower, side.rb_mut().transpose_mut());
+        add_outer(rest, -1.0, side.rb());
+    }
+}
+
 /// `target = lower^-T target`
 pub fn solve_lower_transposed(lower: MatRef<f64>, target: MatMut<f64>) {
     by_panels(target, 0, &|_, panel| {
@@ -138,10 +148,9 @@ pub fn invert_factored(lower: MatRef<f64>) -> Matrix {
 fn factor_in_place(mut matrix: MatMut<f64>) -> Option<()> {
     let size = matrix.nrows();
     if size > LARGEST_TILED {
-        let (mut top, _, mut side, mut rest) = matrix.split_at_mut(size / 2, size / 2);
+        let (mut top, _, side, mut rest) = matrix.split_at_mut(size / 2, size / 2);
         factor_in_place(top.rb_mut())?;
-        solve_lower(top.rb(), side.rb_mut().transpose_mut());
-        add_outer(rest.rb_mut(), -1.0, side.rb());
+        schur_complement(top.rb(), side, rest.rb_mut());
         return factor_in_place(rest);
     }
     if let Some(is_definite) = tiles::factor(matrix.rb_mut()) {
@@ -288,6 +297,28 @@ mod tests {
             let mut sides = root.clone();
             solve_lower(lower.view(), sides.view_mut());
             assert!((lower.view() * sides.view() - root.view()).norm_max() < 1e-10);
+        }
+    }
+
+    #[test]
+    fn a_schur_complement_is_right_at_every_shape() {
+        use rand::SeedableRng;
+        let mut rng = rand_pcg::Pcg64::seed_from_u64(2);
+        let sizes = [0, 1, 2, 3, 7, 8, 9, 15, 16, 17, 33, LARGEST_TILED + 1];
+        for (rows, cols) in sizes.into_iter().flat_map(|rows| sizes.map(|cols| (rows, cols))) {
+            let root = standard_normal(cols, cols + 9, &mut rng);
+            let lower = cholesky(product(root.view(), root.transposed())).unwrap();
+            let solved = standard_normal(rows, cols, &mut rng);
+            let mut side = product(solved.view(), lower.transposed());
+            let before = standard_normal(rows, rows, &mut rng);
+            let mut rest = before.clone();
+            schur_complement(lower.view(), side.view_mut(), rest.view_mut());
+            assert!((side.view() - solved.view()).norm_max() < 1e-10);
+            let error = before.view() - solved.view() * solved.transposed() - rest.view();
+            assert!(
+                (0..rows).all(|i| (0..=i).all(|j| error[(i, j)].abs() < 1e-9)),
+                "{rows} {cols}"
+            );
         }
     }
 

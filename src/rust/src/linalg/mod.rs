@@ -26,6 +26,14 @@ mod tiles {
         None
     }
 
+    pub fn complement(
+        _: faer::MatRef<f64>,
+        _: faer::MatMut<f64>,
+        _: faer::MatMut<f64>,
+    ) -> Option<()> {
+        None
+    }
+
     pub fn factor(_: faer::MatMut<f64>) -> Option<bool> {
         None
     }

@@ -1,4 +1,4 @@
-//! Triangular solves and Cholesky factors of a few hundred rows, with AVX2 or AVX-512.
+//! Triangular solves, Schur complements and Cholesky factors of a few hundred rows, with AVX2 or AVX-512.
 //!
 //! At these sizes faer's recursion spends much of its time in small blocks. Here a *tile* of
 //! right-hand sides stays in the first-level cache while a *step* of unknowns at a time is
@@ -116,6 +116,70 @@ impl TiledWork for Solve<'_> {
 pub fn solve_lower(lower: MatRef<f64>, mut target: MatMut<f64>) -> Option<()> {
     let is_small = lower.nrows() < 16 || target.ncols() <= 8;
     run_tiled(Solve(lower, target.as_mut()), is_small)
+}
+
+/// Takes the products of a tile with a step of the sides of `other`, from `offset`, out of `target`.
+#[inline(always)]
+fn subtract_products<W: Wide<TILE>, const TILE: usize, const STEP: usize>(
+    tile: &[[f64; TILE]],
+    (other, offset): (&[[f64; TILE]], usize),
+    target: MatMut<f64>,
+) {
+    assert!(offset <= TILE - STEP);
+    let mut sums = [W::all(0.0); STEP];
+    for (line, factors) in tile.iter().zip(other) {
+        let line = W::load(line);
+        for j in 0..STEP {
+            sums[j] = sums[j].plus_product(line, W::all(factors[offset + j]));
+        }
+    }
+    let target = target.try_as_col_major_mut().expect("a matrix is stored by columns");
+    for (column, sum) in target.col_iter_mut().zip(sums) {
+        let (column, sum) = (column.as_slice_mut(), sum.lanes());
+        match <&mut [f64; TILE]>::try_from(&mut *column) {
+            Ok(whole) => *whole = W::load(whole).minus_product(W::load(&sum), W::all(1.0)).lanes(),
+            Err(_) => column.iter_mut().zip(sum).for_each(|(to, from)| *to -= from),
+        }
+    }
+}
+
+struct Complement<'a> {
+    lower: MatRef<'a, f64>,
+    side: MatMut<'a, f64>,
+    rest: MatMut<'a, f64>,
+}
+
+impl TiledWork for Complement<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<W: Wide<TILE>, const TILE: usize, const STEP: usize>(self) {
+        let Self { lower, mut side, mut rest } = self;
+        let (mut panels, (size, width)) = (Panels::<STEP>::of(lower), side.shape());
+        let length = width.next_multiple_of(STEP);
+        let mut tiles = Lines::<TILE>::new(length * size.div_ceil(TILE));
+        for top in (0..size).step_by(TILE) {
+            let rows = TILE.min(size - top);
+            let lines = &mut tiles.all()[top / TILE * length..][..length];
+            load(side.as_ref().subrows(top, rows), lines);
+            solve_tile::<W, TILE, STEP>(&mut panels, lines);
+            store(lines, side.as_mut().subrows_mut(top, rows));
+            let solved = &*tiles.all();
+            let tile_of = |row: usize| &solved[row / TILE * length..][..width];
+            for first in (0..top + rows).step_by(STEP) {
+                let target = rest.as_mut().submatrix_mut(top, first, rows, STEP.min(size - first));
+                let other = (tile_of(first), first % TILE);
+                subtract_products::<W, TILE, STEP>(tile_of(top), other, target);
+            }
+        }
+    }
+}
+
+/// `side = side lower^-T` and `rest -= side side'`, while each solved tile is still in the cache.
+/// `None`, with nothing done, if the processor lacks AVX2.
+pub fn complement(lower: MatRef<f64>, mut side: MatMut<f64>, mut rest: MatMut<f64>) -> Option<()> {
+    let is_small = lower.nrows() < 16 || side.nrows() <= 8;
+    run_tiled(Complement { lower, side: side.as_mut(), rest: rest.as_mut() }, is_small)
 }
 
 /// The factor of a diagonal block, as a panel holds it. `offset` is its place in the lines, and

@@ -39,8 +39,7 @@ impl SetCholesky {
             for (mine, theirs) in done.iter().zip(&row.cross) {
                 add_product(block.view_mut(), -1.0, mine.view(), theirs.transposed());
             }
-            solve_lower(row.diagonal.view(), block.view_mut().transpose_mut());
-            add_outer(own.view_mut(), -1.0, block.view());
+            schur_complement(row.diagonal.view(), block.view_mut(), own.view_mut());
         }
         let diagonal = cholesky(own)?;
         let is_sound = (0..diagonal.rows()).all(|i| diagonal[(i, i)] > least_pivot);
