@@ -16,9 +16,14 @@ products <- 130
 multiply <- function(times) stitchgp:::call_core("multiply", list(size = n, times = times))
 times <- race(
   product = function() multiply(products),
-  # Long enough for the forks to take no part of the time.
-  pair = function() parallel::mclapply(rep(5 * products, 2), multiply, mc.cores = 2),
   one = density(1), two = density(2), general = density(1, general),
+  rounds = 21
+)
+# After a fork every page of memory faults when it is next written, so this comes last. It is long
+# enough for the forks to take no part of the time.
+forked <- race(
+  single = function() multiply(5 * products),
+  pair = function() parallel::mclapply(rep(5 * products, 2), multiply, mc.cores = 2),
   rounds = 21
 )
 product_rate <- products * 2 * n^3 / times[["product"]] / 1e9
@@ -28,6 +33,6 @@ report(
   "dggp(), one thread (GFLOP/s)" = density_rate,
   "share of the product's rate" = density_rate / product_rate,
   "speed of two threads over one" = times[["one"]] / times[["two"]],
-  "and of two products at once" = 10 * times[["product"]] / times[["pair"]],
+  "and of two products at once" = 2 * forked[["single"]] / forked[["pair"]],
   "time at nu = 0.8 over nu = 0.5" = times[["general"]] / times[["one"]]
 )
