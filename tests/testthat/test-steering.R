@@ -4,9 +4,9 @@ set.seed(1)
 graph <- path_graph(14)
 table <- simulate_table(graph, n = 37)
 
-fit_pooled <- function(..., pool = "ar1", fitted = graph, rhs = "1") {
+fit_pooled <- function(..., pool = "ar1", fitted = graph, rhs = "1", data = table) {
   quietly(ggp(
-    responses_of(graph, rhs), table, ~ x + y, fitted, ...,
+    responses_of(graph, rhs), data, ~ x + y, fitted, ...,
     priors = ggp_priors(pool = pool), seed = 1
   ))
 }
@@ -32,7 +32,12 @@ test_that("with many kicks a path keeps its energy, so the quick gradient is rig
       1 - 20 * (1 - moved$helm[2])
     }, 0)
   }
+  # Without gaps or coefficients, a variable has nothing to integrate out.
+  filled <- function(columns) replace(table, is.na(table) & col(table) %in% columns, 0)
+  odd <- match(rownames(graph), names(table))[c(TRUE, FALSE)]
   for (rates in list(
+    acceptance(data = filled(seq_along(table)), rhs = "0"),
+    acceptance(data = filled(odd), rhs = "0", fitted = graph_ar(2), site_effect = TRUE),
     acceptance(site_effect = TRUE, rhs = "z"),
     acceptance(pool = "exchangeable", covariance = cov_matern(nu = NA)),
     acceptance(fitted = graph_ar(2), covariance = cov_matern(shared = "phi")),

@@ -52,8 +52,11 @@ impl BlockSymmetric {
         }
     }
 
+    /// A block with no entries need not have been added to.
     pub fn block(&self, i: usize, j: usize) -> MatRef<'_, f64> {
+        let (rows, cols) = (self.diagonal[i].rows(), self.diagonal[j].rows());
         match i.cmp(&j) {
+            _ if rows == 0 || cols == 0 => MatRef::from_column_major_slice(&[], rows, cols),
             std::cmp::Ordering::Equal => self.diagonal[i].view(),
             std::cmp::Ordering::Greater => self.below[j][&i].view(),
             std::cmp::Ordering::Less => self.below[i][&j].transposed(),
