@@ -48,7 +48,7 @@ scripts <- switch(job,
   demo = "demo/ozone.R",
   examples = unlist(lapply(dir("man", "Rd$", full.names = TRUE), as_script, tools::Rd2ex)),
   vignettes = unlist(lapply(
-    dir("tools/vignette-sources", full.names = TRUE), as_script,
+    c("vignettes/stitchgp.Rmd", dir("tools/vignette-sources", full.names = TRUE)), as_script,
     function(path, script) knitr::purl(path, script, quiet = TRUE)
   ))
 )
