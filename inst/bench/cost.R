@@ -10,7 +10,8 @@ measure <- function(fit, name) {
   source("inst/bench/common.R")
   core <- asNamespace("stitchgp")
   spec <- core$with_draws(core$model_spec(fit), fit)
-  cost <- core$job_costs(spec, list(core$job(name, joins = TRUE)), 1)[[1]]
+  job <- if (name == "sample") core$sampling_job(fit) else core$job(name, joins = TRUE)
+  cost <- core$job_costs(spec, list(job), 1)[[1]]
   before <- peak_megabytes()
   time <- if (name == "sample") {
     iteration_seconds(fit, 8, threads = 1)
