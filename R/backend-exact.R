@@ -40,7 +40,7 @@ exact_backend <- list(
   },
 
   # The covariance of two variables with no edge: see cross_covariance().
-  stitched_curves = function(numbers, ends, distance, fit, threads) {
-    averaged_curves(numbers, ends, distance, fit, training_cells(fit), threads)
+  stitched_curves = function(numbers, ends, lags, fit, threads) {
+    averaged_curves(numbers, ends, lags, fit, training_cells(fit), threads)
   }
 )

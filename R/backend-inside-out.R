@@ -29,14 +29,14 @@ is_separable_process <- function(p, options) {
 }
 
 # Any pair has the formula of an edge, with the correlation that the graph implies.
-separable_curves <- function(numbers, ends, distance, fit, threads) {
-  implied <- implied_correlations(numbers, fit$graph, t(ends), threads)
+separable_curves <- function(numbers, ends, lags, fit, threads) {
+  implied <- implied_correlations(numbers, fit$graph, t(ends), threads, fit = fit)
   fit$graph <- set_edges(fit$graph & FALSE, t(ends), TRUE)
   pair <- matrix(0, number_count(fit), ncol(numbers))
   leading <- seq_len(leading_count(fit))
   pair[leading, ] <- numbers[leading, ]
   pair[edge_rows(fit, "r")[t(ends)], ] <- implied
-  edge_curves(pair, ends, cbind(distance), fit)
+  edge_curves(pair, ends, lags, fit)
 }
 
 inside_out_backend <- list(
@@ -48,10 +48,10 @@ inside_out_backend <- list(
   remedy = "Use `neighbors`, or fewer of them; fewer sites or variables; or fewer `threads`.",
   with_noise = identity,
   simulate = function(...) simulate_slots(...),
-  stitched_curves = function(numbers, ends, distance, fit, threads) {
+  stitched_curves = function(numbers, ends, lags, fit, threads) {
     if (!is_inside_out(fit$covariance)) {
-      return(separable_curves(numbers, ends, distance, fit, threads))
+      return(separable_curves(numbers, ends, lags, fit, threads))
     }
-    averaged_curves(numbers, ends, distance, fit, training_cells(fit), threads, most = 128)
+    averaged_curves(numbers, ends, lags, fit, training_cells(fit), threads, most = 128)
   }
 )

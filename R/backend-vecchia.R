@@ -35,11 +35,11 @@ vecchia_backend <- list(
   },
 
   # 300 well-spread sites stand for the reference set.
-  stitched_curves = function(numbers, ends, distance, fit, threads) {
+  stitched_curves = function(numbers, ends, lags, fit, threads) {
     cells <- training_cells(fit)
     cells$y <- NA_real_
     fit$reference <- resolve_reference(300, fit$data$sites)
     fit$neighbors <- NULL
-    averaged_curves(numbers, ends, distance, choose_backend(fit, fit_options(fit)), cells, threads)
+    averaged_curves(numbers, ends, lags, choose_backend(fit, fit_options(fit)), cells, threads)
   }
 )

@@ -32,5 +32,9 @@ with_neighbors <- function(fit, neighbors) {
 # What the core needs to know of that choice. A separable model's variables have one shape.
 backend_spec <- function(x, model) {
   is_separable <- x$backend == "inside_out" && !is_inside_out(model)
-  list(backend = x$backend, neighbors = x$neighbors, shapes = if (is_separable) 1)
+  earlier <- x[["data"]][["areas"]]$earlier
+  list(
+    backend = x$backend, neighbors = if (is.null(earlier)) x$neighbors else max(lengths(earlier)),
+    shapes = if (is_separable) 1, areas = earlier
+  )
 }

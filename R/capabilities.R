@@ -16,6 +16,8 @@ option_labels <- c(
   max_clique = "`max_clique`", r_nugget = "`r_nugget`", forecast = "a forecast",
   completed = "censored values, zeros, counts, presences or an estimated exponent",
   probit_offset = "a probit with an offset",
+  areal = "`cov_dagar()`", anisotropy = "`anisotropy = TRUE`",
+  vertical = "anisotropy in three dimensions", penalised = "`s()` or `(1 | group)`",
   separable = "the separable model's fast algebra"
 )
 
@@ -36,8 +38,20 @@ exclusions <- list(
     "The latent model's noise is independent. Use `model = \"response\"` for correlated nuggets."
   ),
   excludes(
-    "asymmetric", "longlat",
-    "It needs projected coordinates. Project them with `sf::st_transform()`."
+    "longlat", c("asymmetric", "anisotropy"),
+    "Directions need projected coordinates. Project them with `sf::st_transform()`."
+  ),
+  excludes("vertical", "asymmetric", "Leave one of them out."),
+  excludes(
+    "penalised", "pooled",
+    "Pooled coefficients are already drawn together: use `splines::ns()` and factors."
+  ),
+  excludes(
+    "areal", c("neighbors", "reference"), "Its cost already grows only linearly with the areas."
+  ),
+  excludes(
+    "areal", c("site_effect", "pooled", "factors", "max_clique", "probit_offset"),
+    "Areas have the inside-out cross-covariance, which takes any graph but no such option."
   ),
   excludes(
     "learnt", c("mle", "asymmetric"),
@@ -101,6 +115,9 @@ model_options <- function(model, graph = NULL, reference = NULL) {
     several_factors = factors > 1, inside_out = is_inside_out(covariance),
     independent = covariance$nugget == "independent" && model$model == "response",
     max_clique = is_learnt(graph) && isTRUE(graph$is_limited),
+    areal = is_areal(covariance), anisotropy = is_anisotropic(covariance),
+    vertical = is_anisotropic(covariance) && ncol(model$data$sites) == 3,
+    penalised = has_penalised(model$data),
     completed = has_uncertain_cells(model) || anyNA(model$data$families$exponent),
     probit_offset = any(family_has(model$families, "is_unit")[cells$variable] & cells$offset != 0)
   )

@@ -34,6 +34,17 @@
 #' 3 and most cells are missing, or if there are hardly more sites than the widest clique has
 #' variables.
 #'
+#' @section Anisotropy:
+#' With `anisotropy = TRUE` the range depends on the direction, in the same way for all variables.
+#' `angle` is the direction of the longest range, in degrees anticlockwise from the first coordinate's
+#' axis, from 0 to 180. `ratio` is the shortest range over the longest, and `phi` is the decay along
+#' the longest. With a third coordinate, `ratio_vertical` is the range along it over the longest, in
+#' their own units. A site effect stays isotropic, and `neighbors` are the nearest on the map.
+#'
+#' Angles of 179 and 1 are nearly the same, so summaries centre the draws on their mean direction,
+#' and an interval may pass 0 or 180. A `ratio` is never 1, even for an isotropic field. The sign of
+#' isotropy is that the angle could be anything; or compare two fits by [AIC()] or [ggp_cv()].
+#'
 #' @param nu The smoothness, from 0.05 to 30: one value, or one per variable by
 #'   position or name. `NA` estimates it.
 #' @param nugget `"correlated"` lets the nuggets of joined variables be
@@ -50,6 +61,8 @@
 #'   variable of each connected part of the graph has no shift. This needs
 #'   projected coordinates.
 #' @param cross The cross-covariance: `"matern"` or `"inside_out"`.
+#' @param anisotropy Whether to estimate ranges that depend on the direction. This needs projected
+#'   coordinates.
 #' @references Peruzzi, M. (2026). Inside-out cross-covariance for spatial multivariate data.
 #'   *Journal of the American Statistical Association*. arXiv:2412.12407.
 #' @return An object of class `ggp_covariance`, for [ggp()].
@@ -59,7 +72,7 @@
 #' cov_matern(cross = "inside_out")
 #' @export
 cov_matern <- function(nu = 0.5, nugget = NULL, shared = NULL,
-                       asymmetric = FALSE, cross = c("matern", "inside_out")) {
+                       asymmetric = FALSE, cross = c("matern", "inside_out"), anisotropy = FALSE) {
   if (!is.null(nugget)) {
     choices <- c("correlated", "independent", "none")
     nugget <- check_choice(nugget, choices, "nugget")
@@ -75,7 +88,7 @@ cov_matern <- function(nu = 0.5, nugget = NULL, shared = NULL,
     list(
       kernel = "matern", nu = nu, nugget = nugget,
       shared = unique(as.character(shared)), asymmetric = check_flag(asymmetric, "asymmetric"),
-      cross = check_cross(cross)
+      cross = check_cross(cross), anisotropy = check_flag(anisotropy, "anisotropy")
     ),
     class = "ggp_covariance"
   )
@@ -106,6 +119,9 @@ check_smoothness <- function(nu, kernel, allow_na = FALSE) {
 }
 
 describe_covariance <- function(x) {
+  if (is_areal(x)) {
+    return("DAGAR")
+  }
   nu <- unique(ifelse(is.na(x$nu), "estimated", format(x$nu, trim = TRUE)))
   nugget <- c(
     correlated = "correlated nugget", independent = "independent nugget",
@@ -115,7 +131,8 @@ describe_covariance <- function(x) {
   paste(
     c(
       capitalise(kernel_of(x)), paste("nu", list_values(nu)), nugget[x$nugget], shared,
-      if (x$asymmetric) "asymmetric", if (is_inside_out(x)) "inside-out"
+      if (x$asymmetric) "asymmetric", if (is_inside_out(x)) "inside-out",
+      if (is_anisotropic(x)) "anisotropic"
     ),
     collapse = ", "
   )
@@ -130,7 +147,7 @@ print.ggp_covariance <- function(x, ...) {
 # Fills in the default nugget and a smoothness for each variable.
 resolve_covariance <- function(covariance, model, md) {
   if (!inherits(covariance, "ggp_covariance")) {
-    stop_must_be(covariance, "covariance", "a call to `cov_matern()`")
+    stop_must_be(covariance, "covariance", "a call to `cov_matern()` or `cov_dagar()`")
   }
   if (is.null(covariance$nugget)) {
     covariance$nugget <- if (model == "latent") "independent" else "correlated"

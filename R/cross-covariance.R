@@ -13,6 +13,8 @@
 #' In the separable model every pair has the Matern formula, without nuggets.
 #' With `neighbors`, 300 well-spread sites stand for the reference set. Under the inside-out
 #' cross-covariance every pair of different variables is averaged in this way, nuggets included.
+#' Under anisotropy, only pairs within 22.5 degrees of `direction` are averaged. For areas all
+#' covariances are such averages, and a distance is the fewest borders that lie between two.
 #'
 #' @param fit A fit from [ggp()].
 #' @param pairs A table with two columns of variables, or one pair as a vector,
@@ -21,7 +23,7 @@
 #' @param distance Distances in the units of the coordinates. The default is 30
 #'   up to half of the region's diameter.
 #' @param level The probability of the interval.
-#' @param direction For an asymmetric fit, the direction from the second
+#' @param direction For an asymmetric or anisotropic fit, a vector that points from the second
 #'   variable's site to the first's. The default is along the first coordinate.
 #' @param ndraws How many evenly spaced draws to use; `NULL` is all.
 #' @inheritParams ggp
@@ -38,12 +40,13 @@ cross_covariance <- function(fit, pairs = NULL, distance = NULL, level = 0.95,
   check_no_dots(...)
   fit <- check_fit(fit)
   pairs <- read_pairs(pairs, fit)
+  direction <- read_direction(direction, fit)
   if (is.null(distance)) {
-    distance <- seq(0, fit$scaling$size / 2, length.out = 30)
+    distance <- usual_distances(fit, direction)
   }
   distance <- check_each(distance, check_number, "distance", lower = 0)
   tails <- (1 + c(-1, 1) * check_number(level, "level", 0, 1, open = TRUE)) / 2
-  lags <- outer(distance / fit$scaling$size, read_direction(direction, fit))
+  lags <- scale_columns(outer(distance / fit$scaling$size, direction), fit$scaling[["aspect"]])
   threads <- check_threads(threads)
   numbers <- if (fit$method == "mcmc") thinned_parameters(fit, ndraws)
   names <- rownames(fit$graph)
@@ -53,14 +56,13 @@ cross_covariance <- function(fit, pairs = NULL, distance = NULL, level = 0.95,
     curves <- function(numbers) {
       # The formula gives NA in a draw that lacks a learnt edge.
       values <- matrix(NA_real_, nrow(lags), ncol(numbers))
-      if (direct && (ends[1] == ends[2] || !is_inside_out(fit$covariance))) {
+      if (has_formula(ends, fit)) {
         values <- edge_curves(numbers, ends, lags, fit)
       }
       apart <- is.na(values[1, ])
       if (any(apart)) {
         values[, apart] <- backend_of(fit)$stitched_curves(
-          numbers[, apart, drop = FALSE], ends, sqrt(rowSums(lags^2)), fit,
-          threads
+          numbers[, apart, drop = FALSE], ends, lags, fit, threads
         )
       }
       prod(process_sd(fit)[ends]) * values
@@ -71,7 +73,8 @@ cross_covariance <- function(fit, pairs = NULL, distance = NULL, level = 0.95,
       cbind(rowMeans(values), t(bounds))
     } else {
       table <- fit$parameters
-      own <- table$variable %in% ends & table$other %in% c(ends, NA)
+      own <- table$variable %in% ends & table$other %in% c(ends, NA) |
+        table$kind %in% anisotropy_kinds
       delta_method(curves, fit, is_covariance(table) & (own | !direct), tails)
     }
     data.frame(
@@ -81,6 +84,21 @@ cross_covariance <- function(fit, pairs = NULL, distance = NULL, level = 0.95,
     )
   })
   do.call(rbind, tables)
+}
+
+usual_distances <- function(fit, direction) {
+  if (has_areas(fit$data)) {
+    return(0:6)
+  }
+  stretch <- sqrt(sum(scale_columns(t(direction), fit$scaling[["aspect"]])^2))
+  seq(0, fit$scaling$size / 2 / stretch, length.out = 30)
+}
+
+has_formula <- function(ends, fit) {
+  if (ends[1] == ends[2]) {
+    return(!has_areas(fit$data))
+  }
+  fit$graph[ends[1], ends[2]] && !is_inside_out(fit$covariance)
 }
 
 read_pairs <- function(pairs, fit) {
@@ -124,24 +142,22 @@ read_direction <- function(direction, fit) {
 
 # These two return a row per distance and a column per column of `numbers`.
 edge_curves <- function(numbers, ends, lags, fit) {
-  call_core("curves", c(graph_spec(fit$graph), list(
-    parameters = numbers, ends = ends, lags = lags, pools = length(fit$pools),
-    kernel = fit$covariance$kernel
-  )))
+  given <- list(parameters = numbers, ends = ends, lags = lags)
+  call_core("curves", c(graph_spec(fit$graph), contents_spec(fit), given))
 }
 
-# The stitched covariance on the reference set of `cells`, averaged at each distance. One
+# The stitched covariance on the reference set of `cells`, averaged at the length of each lag. One
 # site of each pair is among `most` that are taken evenly.
-averaged_curves <- function(numbers, ends, distance, fit, cells, threads, most = Inf) {
+averaged_curves <- function(numbers, ends, lags, fit, cells, threads, most = Inf) {
   spec <- model_spec(fit, cells)
   spec$data$effect <- NULL
   spec <- with_room(with_draws(spec, fit), job("covariance"), threads, ncol(numbers))
   points <- spec$data$reference
   some <- unique(round(seq(1, nrow(points), length.out = min(most, nrow(points)))))
-  squares <- lapply(seq_len(ncol(points)), function(d) outer(points[, d], points[some, d], "-")^2)
-  gaps <- sqrt(as.vector(Reduce(`+`, squares)))
+  gaps <- pair_distances(points, some, lags, fit)
+  farthest <- max(gaps[is.finite(gaps)])
   # Distance 0, then classes that are narrow where the covariance changes fast.
-  class <- ceiling(40 * sqrt(gaps / max(gaps, 1e-12)))
+  class <- if (has_areas(fit$data)) gaps else ceiling(40 * sqrt(gaps / max(farthest, 1e-12)))
   class <- match(class, sort(unique(class)))
   size <- tabulate(class)
   sums <- call_core("cross_covariance", c(spec, list(
@@ -149,10 +165,23 @@ averaged_curves <- function(numbers, ends, distance, fit, cells, threads, most =
     count = length(size)
   )), threads, variables = process_names(fit))
   centres <- as.vector(rowsum(gaps, class)) / size
-  curves <- apply(sums / size, 2, function(means) {
+  curves <- apply((sums / size)[is.finite(centres), , drop = FALSE], 2, function(means) {
     stats::approx(
-      c(centres, max(gaps) + 1e-9), c(means, means[length(means)]), distance
+      c(centres[is.finite(centres)], farthest + 1e-9), c(means, means[length(means)]),
+      sqrt(rowSums(lags^2))
     )$y
   })
-  matrix(curves, length(distance))
+  matrix(curves, nrow(lags))
+}
+
+# In standard units, from all `points` to `some`. It is Inf for a pair that does not count: areas
+# that nothing joins, or under anisotropy sites in another direction than that of the `lags`.
+pair_distances <- function(points, some, lags, fit) {
+  if (has_areas(fit$data)) {
+    return(as.vector(steps_between(fit$data$areas$earlier, some)) / fit$scaling$size)
+  }
+  between <- lags_between(points, points[some, , drop = FALSE])
+  gaps <- sqrt(rowSums(between^2))
+  direction <- colSums(lags) / max(sqrt(sum(colSums(lags)^2)), 1e-300)
+  if (is_anisotropic(fit$covariance)) replace(gaps, !is_along(between, direction), Inf) else gaps
 }

@@ -131,8 +131,15 @@ assign_folds <- function(fit, folds, by, seed) {
   switch(by,
     cell = deal(order(is.na(cells$y), cells$variable, noise(nrow(cells)))),
     site = deal(order(noise(count)))[cells$site],
-    block = split_region(md$sites, folds)[cells$site]
+    block = split_region(site_centres(md), folds)[cells$site]
   )
+}
+
+site_centres <- function(md) {
+  if (has_areas(md) && is.null(md$areas$centres)) {
+    stop_ggp("argument", "Blocks of areas need their polygons. Give `folds` a label for each row.")
+  }
+  if (has_areas(md)) md$areas$centres else md$sites
 }
 
 # Cuts the sites across their longest extent, again and again, into `count`
@@ -157,7 +164,7 @@ hold_out <- function(fit, held, label) {
   md <- fit$data
   md$cells$y[held] <- NA
   series <- pooled_series(md, fit$pool)
-  alone <- if (is.null(series)) md else merge_series(md, series)
+  alone <- if (is.null(series)) without_penalised(md) else merge_series(md, series)
   y <- split_by_variable(alone$cells$y, alone$cells$variable, alone$variables)
   enough <- mapply(function(x, y, is_counted) {
     x <- x[!is.na(y), , drop = FALSE]

@@ -117,10 +117,10 @@ stop_aliased <- function(variable, aliased, design, at) {
     }
   }
   terms <- quote_names(unique(gsub("`", "", design$term[aliased])))
-  if (length(at) < ncol(design$x)) {
+  if (length(at) < length(design$term)) {
     stop_ggp(
       "data", "`", variable, "` has ", length(at), " observed values for ",
-      ncol(design$x), " coefficients. Remove terms such as ", terms, remedy
+      length(design$term), " coefficients. Remove terms such as ", terms, remedy
     )
   }
   stop_ggp(
@@ -146,11 +146,16 @@ check_no_replicates <- function(md) {
   repeats <- diff(cells$variable) == 0 & diff(cells$site) == 0
   if (any(repeats)) {
     cells <- cells[c(repeats, FALSE) | c(FALSE, repeats), ]
+    words <- if (has_areas(md)) {
+      c("`cov_dagar()`", "area", "Sum the counts of an area, or average its values.")
+    } else {
+      c("`nugget = \"none\"`", "site", "Allow a nugget, or average the replicates.")
+    }
     stop_ggp(
-      "data", "With `nugget = \"none\"` a variable has one value per site, ",
+      "data", "With ", words[1], " a variable has one value per ", words[2], ", ",
       "but there are repeated measurements of ",
       quote_names(md$variables[unique(cells$variable)]), " in ",
-      list_rows(cells$row), ". Allow a nugget, or average the replicates."
+      list_rows(cells$row), ". ", words[3]
     )
   }
   invisible(md)

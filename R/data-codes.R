@@ -129,7 +129,7 @@ warn_missing_codes <- function(inputs, rows, name, ranges = NULL, group = NULL) 
 # Planar coordinates as inputs. A code for a longitude or latitude is either
 # impossible or a stray site.
 coordinate_inputs <- function(points, metric) {
-  if (metric$kind != "chordal") split_columns(user_points(points, metric), metric$names[1])
+  if (metric$kind == "euclidean") split_columns(user_points(points, metric), metric$names[1])
 }
 
 # `points` are the sites of `newdata`.

@@ -143,7 +143,8 @@ sf_matrix <- function(geometry, name) {
     if (any(filled)) {
       stop_ggp(
         "data", "`", name, "` has geometries other than points in ",
-        list_rows(which(filled)), ". Use sf::st_centroid() or sf::st_cast()."
+        list_rows(which(filled)), ". Use sf::st_centroid() or sf::st_cast(), or for values ",
+        "of whole areas `covariance = cov_dagar()`."
       )
     }
     geometry <- unclass(geometry)

@@ -6,13 +6,21 @@
 # that lose the dropped rows, if others keep them.
 read_design <- function(formula, columns, rows, variables = NULL) {
   env <- environment(formula)
-  terms <- formula_terms(one_sided(formula[[3]], env), "formula")
-  check_terms_offered(term_variables(terms), columns, env, "group")
-  recipes <- lapply(term_variables(terms), new_recipe, env, names(columns))
+  parts <- split_penalised(formula[[3]], columns, env)
+  terms <- formula_terms(one_sided(parts$fixed, env), "formula")
+  inputs <- term_variables(terms)
+  is_fixed <- seq_along(inputs)
+  for (b in seq_along(parts$blocks)) {
+    parts$blocks[[b]]$places <- length(inputs) + seq_along(parts$blocks[[b]]$inputs)
+    inputs <- c(inputs, parts$blocks[[b]]$inputs)
+  }
+  check_terms_offered(inputs, columns, env, "group")
+  recipes <- lapply(inputs, new_recipe, env, names(columns))
   missing <- missing_covariates(recipes, columns, rows)
   rows <- drop_rows(rows, missing, "data", variables)
 
-  frame <- covariate_frame(terms, recipes, columns, rows, "data")
+  values <- covariate_values(recipes, columns, rows, "data")
+  frame <- covariate_frame(terms, values[is_fixed], rows)
   for (j in which(vapply(frame, is_text, NA))) {
     check_encoding(frame[[j]], recipes[[j]]$label)
     check_not_numbers(frame[[j]], recipes[[j]], rows)
@@ -20,46 +28,64 @@ read_design <- function(formula, columns, rows, variables = NULL) {
   }
   Map(warn_labelled_codes, frame, names(frame))
   design <- design_from_frame(frame, rows, NULL)
+  if (length(parts$blocks) > 0) {
+    for (j in unlist(lapply(Filter(is_smooth, parts$blocks), `[[`, "places"))) {
+      check_not_numbers(values[[j]], recipes[[j]], rows)
+    }
+    design <- with_blocks(design, parts$blocks, values, env)
+  }
   recipes <- lapply(recipes, freeze_recipe, columns, rows, anchored = TRUE)
-  design$predictor <- list(
+  design$predictor <- c(list(
     terms = terms, recipes = recipes, xlevels = lapply(frame, levels),
     contrasts = design$contrasts,
     prototypes = lapply(columns[recipe_columns(recipes)], take_rows, integer()),
     names = colnames(design$x)
-  )
+  ), design[intersect(c("blocks", "block", "penalty"), names(design))])
   design$frame <- frame
   design
 }
 
-# The design of a fitted `predictor` on the complete ones among `rows`.
-new_design <- function(predictor, newdata, rows, variables = NULL) {
-  recipes <- lapply(predictor$recipes, function(recipe) {
-    replace(recipe, "prototypes", list(predictor$prototypes[recipe$columns]))
+# The complete `rows` of `newdata` among those given, and the `values` of some fitted `recipes` there.
+new_covariates <- function(recipes, prototypes, newdata, rows, variables = NULL) {
+  recipes <- lapply(recipes, function(recipe) {
+    replace(recipe, "prototypes", list(prototypes[recipe$columns]))
   })
   columns <- new_columns(recipes, newdata, "the covariates")
   check_recipes_reusable(recipes)
-  columns <- Map(conform_column, columns, predictor$prototypes[names(columns)], names(columns))
-  missing <- missing_covariates(recipes, columns, rows)
-  rows <- drop_rows(rows, missing, "newdata", variables)
-  if (length(rows) == 0) {
+  columns <- Map(conform_column, columns, prototypes[names(columns)], names(columns))
+  rows <- drop_rows(rows, missing_covariates(recipes, columns, rows), "newdata", variables)
+  list(rows = rows, values = if (length(rows) > 0) covariate_values(recipes, columns, rows, "newdata"))
+}
+
+# The design of a fitted `predictor` on the complete ones among `rows`. It has further columns for
+# groups that the fit has not seen, or if those are `merged` one for all.
+new_design <- function(predictor, newdata, rows, variables = NULL, merged = FALSE) {
+  found <- new_covariates(predictor$recipes, predictor$prototypes, newdata, rows, variables)
+  if (length(found$rows) == 0) {
     return(empty_design(predictor))
   }
-
-  frame <- covariate_frame(predictor$terms, recipes, columns, rows, "newdata")
+  values <- found$values[seq_along(term_variables(predictor$terms))]
+  frame <- covariate_frame(predictor$terms, values, found$rows)
   for (j in which(lengths(predictor$xlevels) > 0)) {
     levels <- predictor$xlevels[[j]]
-    frame[[j]] <- known_factor(frame[[j]], levels, recipes[[j]]$label)
+    frame[[j]] <- known_factor(frame[[j]], levels, predictor$recipes[[j]]$label)
   }
-  design <- design_from_frame(frame, rows, predictor$contrasts)
-  if (ncol(design$x) != length(predictor$names)) {
+  design <- design_from_frame(frame, found$rows, predictor$contrasts)
+  names <- predictor$names[seq_len(length(predictor$names) - sum(predictor[["block"]] > 0))]
+  if (ncol(design$x) != length(names)) {
     stop_ggp(
       "data", "The covariates in `newdata` give the columns ",
       quote_names(colnames(design$x)), ", but the fit has ",
-      quote_names(predictor$names), ". Give them the form they had in `data`."
+      quote_names(names), ". Give them the form they had in `data`."
     )
   }
-  colnames(design$x) <- predictor$names
-  design
+  colnames(design$x) <- names
+  if (is.null(predictor[["blocks"]])) {
+    return(design)
+  }
+  blocks <- with_unseen_groups(predictor$blocks, found$values, merged)
+  check_penalised_count(blocks, design)
+  bind_blocks(design, blocks, found$values)
 }
 
 empty_design <- function(predictor) {
@@ -91,8 +117,8 @@ missing_covariates <- function(recipes, columns, rows) {
   do.call(c, missing)
 }
 
-covariate_frame <- function(terms, recipes, columns, rows, name) {
-  values <- lapply(recipes, function(recipe) {
+covariate_values <- function(recipes, columns, rows, name) {
+  lapply(recipes, function(recipe) {
     value <- run_recipe(recipe, columns, rows, name)
     what <- paste0("The covariate `", recipe$label, "`")
     if (!typeof(value) %in% c("logical", "integer", "double", "character")) {
@@ -107,6 +133,9 @@ covariate_frame <- function(terms, recipes, columns, rows, name) {
     }
     value
   })
+}
+
+covariate_frame <- function(terms, values, rows) {
   # The names under which model.matrix() looks the variables up.
   names(values) <- vapply(term_variables(terms), deparse1, "")
   structure(

@@ -63,7 +63,9 @@ run_locator <- function(locator, columns, rows, name) {
 
 # The rows of `newdata` in the space of `md$sites`.
 locate_new_rows <- function(md, newdata, coords) {
-  located <- if (is_sf(coords)) {
+  located <- if (has_areas(md)) {
+    locate_new_areas(md, newdata, coords)
+  } else if (is_sf(coords)) {
     read_in_crs(coords, md, "coords")
   } else if (!is.null(coords)) {
     locate_in_metric(locate_rows(newdata, coords, "newdata"), md, "coords")

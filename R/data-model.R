@@ -8,26 +8,22 @@
 # - `formula`, and for new_data() the `locator`, `responses` and `predictors`,
 #   with `predictor_of` giving each variable's predictor, and the `ranges` of
 #   the columns that they read;
+# - any `areas`, from locate_areas();
 # - `families`, from resolve_families(), and the recipe of any `trials`.
 model_data <- function(formula, data, coords = NULL, variable = NULL,
-                       pool = "none", family = check_family("gaussian"), trials = NULL) {
+                       pool = "none", family = check_family("gaussian"), trials = NULL,
+                       areas = NULL) {
   formulas <- as_formula_list(formula)
   data <- check_table(data, "data")
-  located <- in_common_units(without_level(locate_rows(data, coords, "data")))
-  missing <- located$missing
-  long <- NULL
-  if (!is.null(variable)) {
-    variable <- check_variable_column(variable, data)
-    labels <- sapply(variable, variable_column, data = data, name = "data", simplify = FALSE)
-    missing <- c(missing, lapply(labels, function(x) which(is.na(x))))
-  }
+  variable <- if (!is.null(variable)) check_variable_column(variable, data)
+  labels <- sapply(variable, variable_column, data = data, name = "data", simplify = FALSE)
+  located <- locate_data(data, coords, areas, labels)
+  missing <- c(located$missing, lapply(labels, function(x) which(is.na(x))))
   rows <- drop_rows(seq_len(nrow(data)), missing, "data")
-  if (!is.null(variable)) {
-    long <- read_variable_columns(labels)
-  }
+  long <- if (!is.null(variable)) read_variable_columns(labels)
 
   others <- setdiff(column_names(data), c(
-    unlist(lapply(formulas, function(f) all.vars(f[[2]]))), variable,
+    unlist(lapply(formulas, function(f) all.vars(f[[2]]))), variable, areas$column,
     recipe_columns(located$locator),
     if (!is.null(coords)) c(located$metric$names, located$metric$level$name)
   ))
@@ -64,7 +60,7 @@ model_data <- function(formula, data, coords = NULL, variable = NULL,
     designs <- once$designs
   }
 
-  placed <- place_rows(located$points, designs)
+  placed <- place_rows(located, designs)
   picks <- if (is.null(long)) {
     pick_wide(designs, placed$site)[predictor_of]
   } else {
@@ -85,6 +81,7 @@ model_data <- function(formula, data, coords = NULL, variable = NULL,
     predictors = lapply(designs, `[[`, "predictor"), predictor_of = predictor_of,
     ranges = input_ranges(inputs, rows), families = families
   )
+  md$areas <- located$areas
   if (!is.null(trials)) {
     md$trials <- trials
     md$cells$trials <- read_trials(md, md$cells, data, "data")
@@ -92,15 +89,28 @@ model_data <- function(formula, data, coords = NULL, variable = NULL,
   review_model_data(md, designs, picks, pool, codes)
 }
 
+# `variables` are the columns that tell those of long data apart.
+locate_data <- function(data, coords, areas, variables) {
+  if (is.null(areas)) {
+    return(in_common_units(without_level(locate_rows(data, coords, "data"))))
+  }
+  locate_areas(data, areas, variables)
+}
+
 # Refuses data that cannot support a model, and reports what is doubtful in the
 # rest. `codes` is the result of warn_missing_codes(). The data gain whether some
 # variables are `dependent`.
 review_model_data <- function(md, designs, picks, pool, codes) {
+  check_options(c(penalised = has_penalised(md), pooled = pool != "none"))
   series <- pooled_series(md, pool)
+  designs <- lapply(designs, function(design) {
+    is_free <- c(design[["penalty"]], 0 * seq_along(design$term))[seq_along(design$term)] == 0
+    replace(design, "term", list(design$term[is_free]))
+  })
   check_finite_responses(md$cells, md$variables, "data")
   check_family_values(md$cells, md$families$name, md$variables, "data")
   if (is.null(series)) {
-    check_model_data(md, designs, picks, codes$values)
+    check_model_data(without_penalised(md), designs, picks, codes$values)
   } else {
     # Pooled variables borrow from each other, so only a series must stand alone.
     picks <- lapply(split(picks, series), function(own) list(at = unlist(lapply(own, `[[`, "at"))))
@@ -154,8 +164,12 @@ model_variables <- function(responses, long) {
 }
 
 # The distinct `sites` of the rows that some design keeps, and the `site` of
-# each row of the data, which is NA for the others.
-place_rows <- function(points, designs) {
+# each row of the data, which is NA for the others. An area is a site even if no row is kept.
+place_rows <- function(located, designs) {
+  points <- located$points
+  if (!is.null(located[["areas"]])) {
+    return(list(sites = cbind(as.double(seq_along(located$areas$earlier))), site = located$areas$of_row))
+  }
   kept <- logical(nrow(points))
   for (design in designs) {
     kept[design$rows] <- TRUE

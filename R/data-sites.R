@@ -37,7 +37,7 @@ stray_sites <- function(sites, metric) {
 # Warns if the `points` of the argument `name` as a whole miss the fitted sites.
 warn_far_sites <- function(points, md, name) {
   points <- points[!any_in_row(is.na(points)), , drop = FALSE]
-  if (nrow(points) == 0) {
+  if (nrow(points) == 0 || has_areas(md)) {
     return(invisible())
   }
   new <- user_points(points, md$metric)

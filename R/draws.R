@@ -6,7 +6,9 @@
 #' the data. An edge lists its earlier variable first. Parameters that are fixed
 #' have no column, and a shared one is repeated for each variable. A site effect
 #' adds `site_sigma2`, `site_phi` and `site_tau2`, and [pooling][ggp_priors()] adds
-#' `pool_mean[...]`, `pool_sd[...]` and `pool_ar[...]`.
+#' `pool_mean[...]`, `pool_sd[...]` and `pool_ar[...]`. Anisotropy adds `angle`, `ratio` and
+#' `ratio_vertical`; smooths and groups add their coefficients `b[variable,term]` and standard
+#' deviations `sd[variable,term]`; and areas have `rho[variable]` in place of `phi`.
 #'
 #' @param x A fit from [ggp()].
 #' @param row.names,optional,stringsAsFactors As for [as.data.frame()].

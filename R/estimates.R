@@ -30,7 +30,7 @@
 #' @export
 coef.ggp <- function(object, ...) {
   check_no_dots(...)
-  colMeans(as.matrix(object), na.rm = TRUE)
+  colMeans(centred_draws(object), na.rm = TRUE)
 }
 
 #' @rdname coef.ggp
@@ -42,7 +42,7 @@ vcov.ggp <- function(object, ...) {
   if (fit$method == "mle") {
     return(fit$mle$vcov)
   }
-  stats::cov(as.matrix(fit), use = "pairwise.complete.obs")
+  stats::cov(centred_draws(fit), use = "pairwise.complete.obs")
 }
 
 #' @rdname coef.ggp
@@ -56,7 +56,7 @@ confint.ggp <- function(object, parm = NULL, level = 0.95, ...) {
   bounds <- if (fit$method == "mle") {
     wald_intervals(fit, tails)[at, , drop = FALSE]
   } else {
-    draws <- as.matrix(fit)[, at, drop = FALSE]
+    draws <- centred_draws(fit)[, at, drop = FALSE]
     t(apply(draws, 2, stats::quantile, tails, na.rm = TRUE))
   }
   percent <- paste(format(100 * tails, trim = TRUE, digits = 3), "%")
@@ -94,7 +94,7 @@ wald_intervals <- function(fit, tails) {
   bound <- function(tail) {
     apply_transform(centre + stats::qnorm(tail) * error, kind, "from")
   }
-  cbind(bound(tails[1]), bound(tails[2]))
+  cbind(bound(tails[1]), pmin(bound(tails[2]), ifelse(kind == "ratio", 1, Inf)))
 }
 
 # The estimate of `values`, a function of the core's numbers, and its interval. It may depend

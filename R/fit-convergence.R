@@ -6,6 +6,7 @@ is_in_every_draw <- function(draws) {
 }
 
 chain_diagnostics <- function(draws) {
+  draws <- centre_angle(draws)
   always <- which(is_in_every_draw(draws))
   measure <- function(f) {
     # Very short chains make posterior warn or fail; the result is then NA.
@@ -82,6 +83,9 @@ slow_cause <- function(fit, worst) {
   }
   kinds <- sub("^(pool|site)_.*", "\\1", worst$kind)
   kinds[kinds %in% c("sigma2", "phi")] <- "range"
+  kinds[kinds %in% anisotropy_kinds] <- "anisotropy"
+  kinds[kinds %in% c("sd", "b")] <- "penalised"
+  kinds[kinds == "range" & is_areal(fit$covariance)] <- "rho"
   kinds[kinds %in% c("r", "r_nugget")] <- "correlation"
   paste("The likely cause is that", kind_cause(fit, kinds[which.max(table(kinds)[kinds])]))
 }
@@ -128,6 +132,11 @@ kind_cause <- function(fit, kind) {
     ),
     beta = paste0(
       with_prior("a coefficient is hard to tell from a field of long range.", "beta"), "."
+    ),
+    rho = paste0(with_prior("the data cannot tell a variance from its `rho`.", "rho"), "."),
+    anisotropy = paste0(with_prior("several directions fit alike.", "anisotropy"), "."),
+    penalised = paste0(
+      with_prior("a smooth or a group is hard to tell from the spatial field.", "sd"), "."
     ),
     shift = paste0(with_prior("several shifts fit alike.", "shift"), "."),
     "the transformation trades off against the variances. Give the family a fixed exponent."

@@ -1,6 +1,6 @@
 # The layout of fits and checkpoints, and how earlier ones are read.
 
-fit_format <- 4L
+fit_format <- 5L
 
 # Format 2 added the site effect, pools, time graphs and faster likelihoods.
 to_format_2 <- function(fit) {
@@ -32,8 +32,14 @@ to_format_4 <- function(fit) {
   fit
 }
 
+# Format 5 may have anisotropy, areas and penalised terms, whose numbers stand before the edges'.
+to_format_5 <- function(fit) {
+  fit$covariance$anisotropy <- FALSE
+  fit
+}
+
 upgrade_fit <- function(fit) {
-  migrations <- list(to_format_2, to_format_3, to_format_4)
+  migrations <- list(to_format_2, to_format_3, to_format_4, to_format_5)
   for (migrate in migrations[seq_len(fit_format - 1) >= fit$format]) {
     fit <- migrate(fit)
   }

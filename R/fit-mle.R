@@ -34,7 +34,7 @@ fit_mle <- function(fit, iter, run) {
   exact <- found$log_likelihood[1] + sum(log_jacobians(cells, fit)[!is.na(cells$y)])
   fit$mle <- list(
     log_likelihood = c(search$log_likelihood, exact)[1] + coefficient_penalty(fit, found),
-    df = length(found$remaining) + sum(!is_covariance(fit$parameters)),
+    df = length(found$remaining) + sum(!is_covariance(fit$parameters) & fit$parameters$kind != "b"),
     vcov = uncertainty$vcov, boundary = uncertainty$boundary,
     converged = found$converged == 1 && search$is_settled,
     iterations = found$iterations + sum(search$iterations)
@@ -144,7 +144,7 @@ core_covariance <- function(found, own) {
 # asymptotically independent.
 estimate_covariance <- function(fit, found) {
   table <- fit$parameters
-  is_beta <- table$kind == "beta"
+  is_beta <- is_coefficient(table)
   is_own <- is_covariance(table)
   own <- table[is_own, ]
   core <- core_covariance(found, own)
@@ -177,12 +177,14 @@ at_boundary <- function(fit, numbers) {
   kind <- table$kind
   bounds <- smoothness_range(fit$covariance$kernel) * c(1.01, 0.99)
   found <- (kind == "nu" & (x < bounds[1] | x > bounds[2])) |
-    (kind %in% c("sigma2", "tau2", "site_sigma2", "site_tau2") & x < 1e-6)
+    (kind %in% c("sigma2", "tau2", "site_sigma2", "site_tau2") & x < 1e-6) |
+    (kind == "sd" & x < 1e-3)
   # A singular clique, or inside-out matrix, implicates the edges in its null vector.
   if (is_inside_out(fit$covariance)) {
     q <- nrow(fit$graph)
     pairs <- which(diag(q) >= 0, arr.ind = TRUE)
-    whole <- implied_correlations(cbind(numbers[seq_len(number_count(fit))]), fit$graph, pairs)
+    own <- cbind(numbers[seq_len(number_count(fit))])
+    whole <- implied_correlations(own, fit$graph, pairs, fit = fit)
     involved <- in_null_space(matrix(whole, q))
     return(found | kind == "r" & involved[table$variable] & involved[table$other] %in% TRUE)
   }
@@ -226,13 +228,19 @@ warn_mle <- function(fit, found) {
       ". ", convergence_advice(fit, advice)
     )
   }
-  exponents <- fit$parameters$name[fit$parameters$kind %in% exponent_kinds()]
-  is_exponent <- fit$mle$boundary %in% exponents
-  if (length(fit$mle$boundary) > 0) {
+  warn_boundary(fit)
+}
+
+# An `sd` of zero is an answer: that smooth is a straight line, or those groups do not differ.
+warn_boundary <- function(fit) {
+  table <- fit$parameters[fit$parameters$name %in% fit$mle$boundary & fit$parameters$kind != "sd", ]
+  is_exponent <- table$kind %in% exponent_kinds()
+  if (nrow(table) > 0) {
     warn_ggp(
       "boundary", "The likelihood is highest at a boundary, or is flat, in ",
-      quote_names(fit$mle$boundary), ". These have no standard error. ",
+      quote_names(table$name), ". These have no standard error. ",
       if (any(is_exponent)) "A `lambda` of 0 is `family_lognormal()`. ",
+      if (any(table$kind == "rho")) "A `rho` of 0 is no spatial dependence. ",
       if (all(is_exponent)) "Fix them in `family`" else "Simplify `covariance`",
       ", or use `method = \"mcmc\"`, where priors keep them inside."
     )

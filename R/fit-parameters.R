@@ -8,7 +8,8 @@ parameter_table <- function(fit) {
   free <- call_core("free_numbers", list(layout = layout_spec(fit), edges = edges))
   own <- cbind(parameter_schema()[free$kind, ], item = as.integer(free$item), index = free$number)
   rows <- list(
-    process = process_parameters, pool = pool_parameters,
+    process = process_parameters, pool = pool_parameters, anisotropy = anisotropy_parameters,
+    term = term_parameters,
     edge = function(own, fit) parameter_rows(own, edges[own$item, 1], fit, edges[own$item, 2])
   )
   parts <- lapply(split(own, own$holder, drop = TRUE), function(own) {
@@ -37,7 +38,8 @@ parameter_rows <- function(own, variable, fit, other = NA, label = rownames(fit$
 coefficient_parameters <- function(fit) {
   terms <- lapply(fit$data$design, colnames)
   if (length(unlist(terms)) > 0) {
-    own <- list(kind = "beta", index = number_count(fit) + seq_along(unlist(terms)))
+    penalty <- unlist(lapply(seq_along(terms), penalty_of, md = fit$data))
+    own <- list(kind = ifelse(penalty > 0, "b", "beta"), index = number_count(fit) + seq_along(penalty))
     parameter_rows(own, rep(seq_along(terms), lengths(terms)), fit, NA, unlist(terms), NA)
   }
 }
@@ -46,11 +48,22 @@ process_parameters <- function(own, fit) {
   size <- fit$scaling$size
   unit <- unname(c(none = 1, length = size, rate = 1 / size)[own$unit])
   unit[own$unit == "variance"] <- process_sd(fit)[own$item[own$unit == "variance"]]^2
+  if (is_areal(fit$covariance)) {
+    unit[own$kind == "phi"] <- 1
+    own$kind[own$kind == "phi"] <- "rho"
+  }
   rows <- parameter_rows(own, own$item, fit, NA, fit$data$metric$names[own$axis], unit)
   is_effect <- process_roles(fit)[own$item] == "effect"
   rows$name[is_effect] <- rows$kind[is_effect] <- paste0("site_", own$kind[is_effect])
   rows$variable[is_effect] <- NA
   rows
+}
+
+anisotropy_parameters <- function(own, fit) {
+  unit <- unname(c(angle = 180 / pi, none = 1, aspect = 1 / fit$scaling[["aspect"]][3])[own$unit])
+  data.frame(
+    name = own$kind, kind = own$kind, variable = NA, other = NA, index = own$index, unit, origin = 0
+  )
 }
 
 # The edges that have parameters: all but those between factors, which come last.
@@ -77,13 +90,17 @@ to_user_units <- function(numbers, fit) {
 
 # The rows of the parameter table that hold each variable's coefficients.
 coefficient_rows <- function(fit) {
-  at <- which(fit$parameters$kind == "beta")
+  at <- which(is_coefficient(fit$parameters))
   split(at, fit$parameters$variable[at])
+}
+
+is_coefficient <- function(table) {
+  table$kind %in% c("beta", "b")
 }
 
 # Whether each row of the parameter table is among the core's numbers.
 is_covariance <- function(table) {
-  !table$kind %in% c("beta", exponent_kinds())
+  !is_coefficient(table) & !table$kind %in% exponent_kinds()
 }
 
 # The reverse, for the covariance parameters only.
@@ -91,6 +108,7 @@ to_core_units <- function(draws, fit) {
   numbers <- matrix(0, number_count(fit), nrow(draws))
   numbers[process_rows(fit, "sigma2"), ] <- 1
   numbers[process_rows(fit, "nu"), ] <- process_nu(fit)
+  numbers[number_rows(holder_counts(fit), "anisotropy", kind = "ratio_vertical"), ] <- 1
   at <- which(is_covariance(fit$parameters))
   table <- fit$parameters[at, ]
   numbers[table$index, ] <- (t(draws[, at, drop = FALSE]) - table$origin) / table$unit

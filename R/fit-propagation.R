@@ -125,5 +125,6 @@ settle_sites <- function(search, cells, optimise, rounds, run) {
 coefficient_penalty <- function(fit, found) {
   counts <- lengths(fit$scaling$coefficients)
   values <- found$estimate[number_count(fit) + seq_len(sum(counts))]
-  sum((values / rep(coefficient_spreads(fit, Inf), counts))^2) / 2
+  is_free <- unlist(lapply(seq_along(counts), function(i) sort(penalty_of(fit$data, i) == 0)))
+  sum((is_free * values / rep(coefficient_spreads(fit, Inf), counts))^2) / 2
 }

@@ -55,8 +55,8 @@ locate_reference <- function(reference, md, name = "reference") {
 # The reference `points` with their `site` and `replicate`, and each cell's `slot` among them or
 # NA. With `by_replicate` every replicate at a site has a slot, since the nugget is
 # stitched too; otherwise replicates share one. If there is an `order`, its sites and replicates
-# come first, and any others follow in max-min order.
-place_cells <- function(cells, sites, reference, by_replicate, order = NULL) {
+# come first, and any others follow in max-min order, under any `aspect` of the coordinates.
+place_cells <- function(cells, sites, reference, by_replicate, order = NULL, aspect = NULL) {
   replicate <- if (by_replicate) cells$replicate else 1
   if (!is.null(reference)) {
     slot <- match_points(sites, reference)[cells$site]
@@ -69,7 +69,8 @@ place_cells <- function(cells, sites, reference, by_replicate, order = NULL) {
   if (!is.null(order)) {
     first <- intersect(replicate_keys(order, nrow(sites)), keys)
     rest <- setdiff(keys, first)
-    keys <- c(first, rest[max_min_order(sites[site_of(rest), , drop = FALSE])])
+    points <- scale_columns(sites[site_of(rest), , drop = FALSE], aspect)
+    keys <- c(first, rest[max_min_order(points)])
   }
   list(
     points = sites[site_of(keys), , drop = FALSE], slot = match(key, keys), site = site_of(keys),
@@ -135,7 +136,7 @@ warn_uninformed_edges <- function(fit) {
   }, NA)
   edges <- edges[apart, , drop = FALSE]
   far <- vapply(seq_len(nrow(edges)), function(e) {
-    are_far_apart(md$sites, sites[edges[e, ]])
+    !has_areas(md) && are_far_apart(md$sites, sites[edges[e, ]])
   }, NA)
   labels <- edge_labels(edges, md$variables)
   if (any(far)) {

@@ -4,7 +4,7 @@
 
 # The sites' `centre` and `size`; and by variable the least squares
 # `coefficients`, the residual `sd`, and the `basis` that multiplies the design.
-# Pooled variables have those of their `series`, and see series_squares().
+# Any `aspect` is from learn_aspect(). Pooled variables have those of their `series`, and see series_squares().
 learn_scaling <- function(fit, series = NULL) {
   md <- fit$data
   if (nrow(md$sites) < 3) {
@@ -14,8 +14,9 @@ learn_scaling <- function(fit, series = NULL) {
     )
   }
   centre <- colMeans(md$sites)
-  size <- 2 * sqrt(max(colSums((t(md$sites) - centre)^2)))
-  fits <- rough_regressions(fit, series)
+  aspect <- learn_aspect(fit)
+  size <- 2 * sqrt(max(colSums(t(scale_columns(t(t(md$sites) - centre), aspect))^2)))
+  fits <- rough_regressions(replace(fit, "data", list(without_penalised(md))), series)
   sd <- vapply(fits, `[[`, 0, "sd")
   if (!all(abs(log10(c(size, sd))) < 100)) {
     stop_ggp(
@@ -23,12 +24,14 @@ learn_scaling <- function(fit, series = NULL) {
       "1e100. Change their units."
     )
   }
-  list(
+  scaling <- list(
     centre = centre, size = size, sd = sd,
     between = unlist(lapply(fits, `[[`, "between")),
     coefficients = lapply(fits, `[[`, "coefficients"),
     basis = lapply(fits, `[[`, "basis")
   )
+  scaling$aspect <- aspect
+  with_penalised_columns(scaling, md)
 }
 
 # Each variable's Gaussian values regressed on its design. Censored values and zeros are filled in
@@ -126,7 +129,7 @@ series_squares <- function(designs, values) {
 }
 
 standard_points <- function(points, scaling) {
-  unname(t((t(points) - scaling$centre) / scaling$size))
+  unname(scale_columns(t((t(points) - scaling$centre) / scaling$size), scaling[["aspect"]]))
 }
 
 # Puts `cells`, which are in order of variable, in standard units. They gain the

@@ -21,7 +21,13 @@ training_cells <- function(fit) {
 
 place_fit_cells <- function(fit, cells = fit$data$cells,
                             sites = fit$data$sites) {
-  place_cells(cells, sites, fit$reference, stitches_nugget(fit), fit[["order"]])
+  if (has_areas(fit$data)) {
+    all <- seq_len(nrow(sites))
+    return(list(points = sites, slot = cells$site, site = all, replicate = 1 + 0 * all))
+  }
+  place_cells(
+    cells, sites, fit$reference, stitches_nugget(fit), fit[["order"]], fit$scaling[["aspect"]]
+  )
 }
 
 # `cells` and `sites` may hold more than the training data.
@@ -39,16 +45,15 @@ model_spec <- function(fit, cells = training_cells(fit), sites = fit$data$sites,
   )
   variables <- with_responses(variables, cells, fit)
   variables <- with_coefficient_priors(mark_noise(variables, fit), fit)
-  list(
+  c(contents_spec(fit), list(
     data = c(backend_spec(fit, fit$covariance), list(
       reference = standard_points(placed$points, scaling),
       latent = has_noise(fit), jitter = fit$jitter, variables = variables,
       exponents = current_exponents(fit),
       effect = if (fit$site_effect) effect_spec(fit, points[used, , drop = FALSE])
     )),
-    parts = decompose_graph(working_graph(fit)), edges = edge_matrix(fit$graph),
-    pools = length(fit$pools), kernel = fit$covariance$kernel
-  )
+    parts = decompose_graph(working_graph(fit)), edges = edge_matrix(fit$graph)
+  ))
 }
 
 mark_noise <- function(variables, fit) {
@@ -65,12 +70,15 @@ with_coefficient_priors <- function(variables, fit) {
   pooled <- pooled_spec(fit)
   is_pooled <- fit$pool != "none" && fit$method == "mcmc"
   spreads <- coefficient_spreads(fit, if (fit$method == "mcmc") 10 else Inf)
-  for (i in seq_along(pooled)) {
-    if (is_pooled) {
-      variables[[i]]$pooled <- pooled[[i]]
-    } else if (is.finite(spreads[i]) && length(fit$scaling$coefficients[[i]]) > 0) {
+  if (is_pooled) {
+    for (i in seq_along(pooled)) variables[[i]]$pooled <- pooled[[i]]
+  }
+  for (i in which(lengths(fit$scaling$coefficients) > 0 & !is_pooled)) {
+    penalty <- penalty_of(fit$data, i)
+    variables[[i]]$terms <- penalty[penalty > 0]
+    if (is.finite(spreads[i])) {
       variables[[i]]$prior <- coefficient_prior(
-        fit$priors$beta[[i]], fit$scaling, i, rownames(fit$graph)[i], spreads[i]
+        fit$priors$beta[[i]], fit$scaling, i, rownames(fit$graph)[i], spreads[i], penalty == 0
       )
     }
   }
@@ -121,9 +129,12 @@ layout_spec <- function(fit) {
   nugget <- if ("nugget" %in% shared) "nugget_share" else "tau2"
   is_unit <- seq_along(process_names(fit)) %in% which(family_has(fit$families, "is_unit"))
   priors$tau2[which(is_unit)] <- priors$nugget_share[which(is_unit)]
-  list(
+  if (is_areal(covariance)) {
+    priors$phi <- lapply(priors$rho, function(own) replace(own, "family", "decayed_beta"))
+  }
+  c(contents_spec(fit), list(
     nugget = covariance$nugget, nu = process_nu(fit), spacing = c(fit$spacing, NA)[1],
-    kernel = covariance$kernel, roles = as.list(process_roles(fit)), latent = has_noise(fit),
+    roles = as.list(process_roles(fit)), latent = has_noise(fit),
     shared_phi = "phi" %in% shared, shared_nu = "nu" %in% shared,
     shared_nugget = "nugget" %in% shared, is_unit = is_unit,
     shift_dimensions = ncol(fit$data$sites) * c(has_shift(fit), FALSE),
@@ -133,10 +144,12 @@ layout_spec <- function(fit) {
       phi = own("phi", priors$site_phi, scaling$size),
       nu = own("nu", priors$nu[[1]], 1),
       shift = own("shift", priors$shift[[1]], 1 / scaling$size),
-      delta = priors$delta, wishart = is_inside_out(covariance), pools = fit$pools,
+      sd = if (has_penalised(fit$data)) own("sd", priors$sd[[1]], 1 / process_sd(fit)) else list(),
+      anisotropy = anisotropy_priors(fit), delta = priors$delta,
+      wishart = is_inside_out(covariance), pools = fit$pools,
       barrier = as.double(is_penalised(fit))
     )
-  )
+  ))
 }
 
 has_shift <- function(fit) {
@@ -148,6 +161,9 @@ has_shift <- function(fit) {
 
 # Sets the typical `spacing` of a variable's sites, and the `jitter`.
 measure_sites <- function(fit, spec) {
+  if (has_areas(fit$data)) {
+    return(replace(fit, "spacing", 1))
+  }
   reference <- spec$data$reference
   gaps <- function(...) call_core("nearest", list(points = rbind(...)))
   count <- function(v) length(v$on_reference$y) + length(v$remote$y)

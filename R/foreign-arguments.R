@@ -21,7 +21,7 @@ foreign_arguments <- list(
   foreign_argument("offset", "formula", "Put it in the formula, as in `y ~ x + offset(z)`."),
   foreign_argument("contrasts", "formula", "Set them on the factor, with `contrasts()`."),
   foreign_argument(
-    "random", "formula", "Add groups to the formula as a factor, or use `site_effect = TRUE`."
+    "random", "formula", "Add groups to the formula as `(1 | g)`, or use `site_effect = TRUE`."
   ),
   foreign_argument(
     "cov.model covfun_name cov.function spcov_type correlation kappa smoothness nu nugget",

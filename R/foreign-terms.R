@@ -3,8 +3,8 @@
 #' @name ggp_data
 #' @section Terms from other packages:
 #' A formula takes the terms that [lm()] takes, including `poly()`,
-#' `splines::ns()`, `offset()` and your own functions. Penalised smooths such as
-#' `s(x)`, random effects such as `(1 | g)`, spatial terms such as `gp(x, y)` and
+#' `splines::ns()`, `offset()` and your own functions, and the smooths and groups below. Tensor
+#' products such as `te(x, z)`, random slopes such as `(x | g)`, spatial terms such as `gp(x, y)` and
 #' responses such as `y | trials(n)` are errors that say what to use instead.
 NULL
 
@@ -13,7 +13,7 @@ foreign_terms <- list(
     names = c("s", "te", "ti", "t2", "lo", "pspline", "pb", "bbs"),
     kind = "a penalised smooth",
     advice = paste(
-      "For a curve in a covariate use `splines::ns(x, df = 4)` or `poly(x, 2)`.",
+      "Add `s(x)`, `s(x, z)` or `s(x, by = f)` as a term of its own, or use `splines::ns()`.",
       "A surface in the coordinates is already in the model, through `coords`."
     )
   ),
@@ -21,8 +21,8 @@ foreign_terms <- list(
     names = c("Error", "strata", "cluster", "frailty", "random", "re", "mm", "gr", "us"),
     kind = "a random effect or a grouping",
     advice = paste(
-      "Add the group as a factor, as in `+ factor(g)`. For an effect of each site that",
-      "all variables share, use `site_effect = TRUE`."
+      "Add `(1 | g)` for random intercepts, `s(x, g, bs = \"re\")` for random slopes, or",
+      "`factor(g)`. For an effect of each site that all variables share, use `site_effect = TRUE`."
     )
   ),
   process = list(
@@ -34,7 +34,7 @@ foreign_terms <- list(
     advice = paste(
       "Every variable already has a spatial process: give its coordinates as `coords = ~ x + y`",
       "and its form in `cov_matern()`. For time use `variable` with `graph_ar()`, and for",
-      "groups a factor."
+      "areas `cov_dagar()`."
     )
   ),
   response = list(

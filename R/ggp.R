@@ -12,7 +12,8 @@
 #' data have a row per site and variable, and `variable` names the column that
 #' tells them apart. Rows with a missing covariate or coordinate are dropped,
 #' with a message. Rows at one site are replicates: they share the spatial
-#' process, and each has its own nugget. See [ggp_data] for what else is read, and
+#' process, and each has its own nugget. The formula may have smooths such as `s(elevation)` and
+#' groups such as `(1 | lab)`. See [ggp_data] for those, for what else is read, and for
 #' what is reported as doubtful.
 #'
 #' @section The two models:
@@ -81,16 +82,16 @@
 #' quick, if there is one.
 #'
 #' @param formula A formula, or a list of them. See Data.
-#' @param data A data frame or sf points.
+#' @param data A data frame or sf points; or with [cov_dagar()], sf polygons.
 #' @param coords A one-sided formula, column names or a matrix, with 1 to 3
 #'   coordinates. Not needed for sf data, where longitude and latitude give
 #'   chordal distances in km.
-#' @param graph Which variables depend on each other directly: see [graphs],
-#'   or [graph_learn()] if you do not know. In the graphical Matern, a graph that is not
+#' @param graph Which variables depend on each other directly: see [graphs], or if you do not know,
+#'   [graph_learn()] and [graph_spectral()]. In the graphical Matern, a graph that is not
 #'   decomposable gains edges until it is, with a message.
 #' @param variable For long data, the name of the column of variables; or two
 #'   names, of a column of series and a column of times.
-#' @param covariance A call to [cov_matern()].
+#' @param covariance A call to [cov_matern()], or for areas to [cov_dagar()].
 #' @param priors A call to [ggp_priors()]. Maximum likelihood takes none.
 #' @param model `"response"` or `"latent"`.
 #' @param method `"mcmc"`, or `"mle"` for maximum likelihood.
@@ -122,6 +123,8 @@
 #'   names of variables or series, in which the others are Gaussian.
 #' @param trials For `binomial()`, the number of trials: a column of `data`, one number, or a matrix
 #'   or named list for variables that differ. The default is 1.
+#' @param area For long data on areas, the name of the column that says which area a row is. See
+#'   [cov_dagar()].
 #' @return A plain list of class `ggp`, which can be saved with [saveRDS()]. See
 #'   [summary.ggp()], [as.matrix.ggp()], [predict.ggp()] and [coef.ggp()].
 #' @references Dey, D., Datta, A. and Banerjee, S. (2022). Graphical Gaussian
@@ -141,7 +144,8 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
                 ..., site_effect = FALSE, reference = NULL,
                 neighbors = NULL, chains = 4, iter = NULL, warmup = NULL, thin = 1,
                 seed = NULL, threads = NULL, keep_latent = FALSE,
-                checkpoint = NULL, verbose = interactive(), family = gaussian(), trials = NULL) {
+                checkpoint = NULL, verbose = interactive(), family = gaussian(), trials = NULL,
+                area = NULL) {
   check_no_dots(...)
   check_given(c(
     formula = missing(formula), data = missing(data), graph = missing(graph)
@@ -154,11 +158,17 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
     priors = has_own_priors(priors), keep_latent = settings$keep_latent,
     checkpoint = !is.null(run$checkpoint)
   )
-  check_options(c(asked, mle = method == "mle", response = model == "response"))
+  check_options(c(
+    asked, mle = method == "mle", response = model == "response", areal = is_areal(covariance),
+    reference = !is.null(reference), neighbors = is_areal(covariance) && !is.null(neighbors)
+  ))
 
   data <- check_table(data, "data")
   trials <- trials_recipe(substitute(trials), trials, data, parent.frame())
-  md <- model_data(formula, data, coords, variable, pool_of(priors), check_family(family), trials)
+  md <- model_data(
+    formula, data, coords, variable, pool_of(priors), check_family(family), trials,
+    area_request(covariance, area, coords, data)
+  )
   choices <- list(
     model = model, method = method, site_effect = check_flag(site_effect, "site_effect"),
     neighbors = check_neighbors(neighbors, nrow(md$sites)),

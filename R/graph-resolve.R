@@ -21,9 +21,9 @@ resolve_graph <- function(graph, variables, time = NULL) {
 # The variable names that the graph itself carries, in its order, or NULL.
 graph_variables <- function(graph) {
   if (inherits(graph, "ggp_graph")) {
-    return(NULL)
+    return(rownames(graph[["coherence"]]))
   }
-  graph <- graph_table(graph)
+  graph <- suppressMessages(graph_table(graph))
   if (is_adjacency(graph, NULL)) adjacency_names(graph)[[1]]
 }
 
@@ -32,6 +32,7 @@ build_graph <- function(graph, variables, time) {
   switch(graph$kind,
     complete = matrix(TRUE, q, q),
     empty = matrix(FALSE, q, q),
+    spectral = read_adjacency(as.matrix(graph), variables),
     ar = ,
     var = lagged_graph(resolve_lags(graph, variables, time), variables, time),
     stop_ggp("graph", "A graph of kind `", graph$kind, "` has no fixed edges among the variables.")
@@ -82,19 +83,36 @@ igraph_adjacency <- function(graph) {
   size <- igraph::vcount(graph)
   adjacency <- matrix(FALSE, size, size)
   adjacency[igraph::as_edgelist(graph, names = FALSE)] <- TRUE
-  if (!igraph::is_directed(graph)) {
-    adjacency <- adjacency | t(adjacency)
-  } else if (!identical(adjacency, t(adjacency))) {
-    stop_ggp(
-      "graph", "`graph` is a directed igraph, but conditional independence ",
-      "has no direction. Build it with `directed = FALSE`."
-    )
-  }
+  diag(adjacency) <- FALSE
   labels <- igraph::vertex_attr(graph, "name")
   if (!is.null(labels)) {
     dimnames(adjacency) <- rep(list(value_labels(labels)), 2)
   }
-  adjacency
+  if (!igraph::is_directed(graph) || all(adjacency == t(adjacency))) {
+    return(adjacency | t(adjacency))
+  }
+  if (!igraph::is_dag(igraph::simplify(graph))) {
+    stop_ggp(
+      "graph", "`graph` is a directed igraph with a cycle, so it states no conditional ",
+      "independence. Remove an arrow of each cycle, or build it with `directed = FALSE`."
+    )
+  }
+  moralise(adjacency)
+}
+
+# The undirected graph of some `arrows`, from row to column, in which parents of one child are joined.
+moralise <- function(arrows) {
+  joined <- arrows | t(arrows)
+  married <- edge_matrix(tcrossprod(arrows) > 0 & !joined)
+  if (nrow(married) > 0) {
+    names <- if (is.null(rownames(arrows))) seq_len(nrow(arrows)) else rownames(arrows)
+    inform_ggp(
+      "moralised", "Parents of one child depend on each other given that child, so the directed ",
+      "graph gains ", count_of(nrow(married), "edge"), ": ",
+      quote_names(edge_labels(married, names), 20), "."
+    )
+  }
+  set_edges(joined, married, TRUE)
 }
 
 # A 2 x 2 table could be either form. Positions start at 1, so one that holds

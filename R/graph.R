@@ -10,7 +10,7 @@
 #' * `graph_ar()` treats the variables as time steps and joins each to the
 #'   `order` steps before it. With several series, each is joined to its own past.
 #'
-#' See also [graph_var()], [graph_factor()] and [graph_learn()].
+#' See also [graph_var()], [graph_factor()], [graph_learn()] and [graph_spectral()].
 #'
 #' @section Time order:
 #' In wide data, time runs in the order of the responses in the formula. In long
@@ -47,8 +47,12 @@
 #' @section Other graphs:
 #' Wherever a graph is expected you can also give a symmetric adjacency matrix
 #' (logical, or 0 and 1), a two-column table with a row per edge, or an
-#' undirected igraph. Names are matched to the variables; without names,
+#' igraph. Names are matched to the variables; without names,
 #' position is. Self-loops and repeated edges are ignored.
+#'
+#' An igraph may be a directed acyclic graph, with arrows from causes to effects. It is moralised:
+#' the parents of each child are joined, and the directions are dropped. The graphical Matern then
+#' triangulates it, as it does any graph. A message lists the edges that either step adds.
 #'
 #' @param order How many earlier steps each step is joined to.
 #' @param x A graph.

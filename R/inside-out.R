@@ -23,9 +23,11 @@ max_min_order <- function(points) {
 }
 
 # The correlations that those on the edges of `graph` imply, or the `partial` ones. There is a row
-# for each of `pairs`, and a column for each column of the core's `numbers`.
-implied_correlations <- function(numbers, graph, pairs, threads = 1, partial = FALSE) {
-  given <- list(parameters = numbers, pairs = pairs, partial = partial, kernel = "matern")
+# for each of `pairs`, and a column for each column of the core's `numbers`, which are those of a
+# `fit` or else of a process.
+implied_correlations <- function(numbers, graph, pairs, threads = 1, partial = FALSE, fit = NULL) {
+  contents <- if (is.null(fit)) list(kernel = "matern") else contents_spec(fit)
+  given <- c(list(parameters = numbers, pairs = pairs, partial = partial), contents)
   call_core("correlations", c(given, graph_spec(graph)), threads, variables = rownames(graph))
 }
 

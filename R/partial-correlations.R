@@ -58,7 +58,7 @@ has_partial_correlations <- function(fit) {
 
 # A row for each of free_edges(), and a column for each column of the core's `numbers`.
 edge_partials <- function(fit, numbers, threads) {
-  implied_correlations(numbers, fit$graph, free_edges(fit), threads, partial = TRUE)
+  implied_correlations(numbers, fit$graph, free_edges(fit), threads, partial = TRUE, fit = fit)
 }
 
 # edge_table() with each edge's mean `strength`, counting an absent edge as zero: its partial

@@ -1,6 +1,6 @@
 # Fitted covariances over the empirical ones.
 
-plot_covariance <- function(fit, shown) {
+plot_covariance <- function(fit, shown, directions = NULL) {
   # Each variable with itself, then with its first neighbour, up to 12 panels.
   edges <- edge_matrix(best_graph(fit))
   edges <- edges[edges[, 2] <= length(fit$data$variables), , drop = FALSE]
@@ -15,25 +15,54 @@ plot_covariance <- function(fit, shown) {
   panels <- ifelse(
     pairs[, 1] == pairs[, 2], names[, 1], paste(names[, 1], "with", names[, 2])
   )
-  curves <- cross_covariance(fit, pairs, ndraws = 100)
-  each <- nrow(curves) / nrow(pairs)
-  curves$panel <- in_order(rep(panels, each = each))
   residuals <- regression_residuals(fit)
-  empirical <- do.call(rbind, lapply(seq_along(panels), function(k) {
-    found <- empirical_covariance(fit, residuals, pairs[k, ], max(curves$distance))
-    found$panel <- rep(curves$panel[k * each], nrow(found))
-    found
-  }))
-  base_plot(curves, x = "distance", y = "mean") +
+  directions <- choose_directions(directions, fit)
+  parts <- Map(function(direction, label) {
+    curves <- cross_covariance(fit, pairs, direction = direction, ndraws = 100)
+    curves$panel <- in_order(panels)[rep(seq_along(panels), each = nrow(curves) / nrow(pairs))]
+    empirical <- do.call(rbind, lapply(seq_along(panels), function(k) {
+      found <- empirical_covariance(fit, residuals, pairs[k, ], max(curves$distance), direction)
+      cbind(found, panel = in_order(panels)[rep(k, nrow(found))])
+    }))
+    label <- factor(label, names(directions))
+    lapply(list(curves, empirical), function(own) cbind(own, direction = rep(label, nrow(own))))
+  }, directions, names(directions))
+  both <- lapply(1:2, function(k) do.call(rbind, lapply(parts, `[[`, k)))
+  is_one <- is.null(directions[[1]])
+  base_plot(both[[1]], x = "distance", y = "mean", colour = "direction", fill = "direction") +
     ggplot2::geom_hline(yintercept = 0, colour = "grey70") +
     ggplot2::geom_ribbon(
       columns(ymin = "lower", ymax = "upper"),
-      fill = plot_colours[[1]], alpha = 0.2, na.rm = TRUE
+      colour = NA, alpha = 0.2, na.rm = TRUE
     ) +
-    ggplot2::geom_line(colour = plot_colours[[1]], na.rm = TRUE) +
-    ggplot2::geom_point(data = empirical, size = 1) +
+    ggplot2::geom_line(na.rm = TRUE) +
+    ggplot2::geom_point(data = both[[2]], size = 1) +
+    ggplot2::scale_colour_manual(
+      values = c(unname(plot_colours), "#009E73", "#CC79A7", "#E69F00", "grey30"),
+      aesthetics = c("colour", "fill"), guide = if (is_one) "none" else "legend"
+    ) +
     ggplot2::facet_wrap("panel", scales = "free_y") +
-    ggplot2::labs(y = "covariance")
+    ggplot2::labs(x = if (has_areas(fit$data)) "borders between" else "distance", y = "covariance")
+}
+
+# A named list of unit vectors, from `angles` in degrees. NULL in it is all directions at once.
+choose_directions <- function(angles, fit) {
+  md <- fit$data
+  is_vertical <- is.null(angles) && "ratio_vertical" %in% fit$parameters$kind
+  if (is.null(angles)) {
+    if (!is_anisotropic(fit$covariance)) {
+      return(list(all = NULL))
+    }
+    angles <- (coef.ggp(fit)[["angle"]] + c(0, 90)) %% 180
+  }
+  angles <- check_each(angles, check_number, "directions")
+  if (md$metric$kind != "euclidean" || ncol(md$sites) < 2 || length(angles) > 6) {
+    stop_ggp("argument", "`directions` takes up to 6 angles, and needs projected coordinates.")
+  }
+  angles <- angles[!duplicated(round(angles))]
+  vectors <- lapply(angles / 180, function(x) c(cospi(x), sinpi(x), 0)[seq_len(ncol(md$sites))])
+  names(vectors) <- paste(round(angles), "degrees")
+  c(vectors, if (is_vertical) list(vertical = c(0, 0, 1)))
 }
 
 # The observed cells, with `y` their Gaussian value, or a draw of it, less its trend.
@@ -43,23 +72,36 @@ regression_residuals <- function(fit) {
     cells$y[uncertain_rows(cells)] <- attr(thinned_draws(fit, 1), "completions")$values
   }
   cells$y <- cells$y * fit$scaling$sd[cells$variable]
+  # The trend of the standard units has no smooths or groups.
+  for (at in if (has_penalised(fit$data)) coefficient_rows(fit)) {
+    i <- fit$parameters$variable[at[1]]
+    own <- cells$variable == i
+    change <- coef.ggp(fit)[at] - fit$scaling$coefficients[[i]]
+    cells$y[own] <- cells$y[own] - fit$data$design[[i]] %*% change
+  }
   cells[!is.na(cells$y), ]
 }
 
-# Mean products in 12 classes of distance. Distance 0 holds the nugget, so it is
-# left out.
-empirical_covariance <- function(fit, cells, ends, reach) {
-  parts <- lapply(ends, function(i) {
+# Mean products in 12 classes of distance, of the pairs near any `direction`. Distance 0 holds the
+# nugget, so it is left out.
+empirical_covariance <- function(fit, cells, ends, reach, direction = NULL) {
+  md <- fit$data
+  parts <- Map(function(i, most) {
     own <- cells[cells$variable == i, ]
-    own[unique(ceiling(1:1000 * nrow(own) / 1000)), ]
-  })
-  squares <- lapply(seq_len(ncol(fit$data$sites)), function(d) {
-    along <- fit$data$sites[, d]
-    outer(along[parts[[1]]$site], along[parts[[2]]$site], "-")^2
-  })
-  distance <- sqrt(Reduce(`+`, squares))
-  class <- cut(distance, reach * (0:12 / 12)^1.5)
-  average <- function(x) as.vector(tapply(x, class, mean))
+    own[unique(ceiling(seq_len(most) * nrow(own) / most)), ]
+  }, ends, c(1000, if (has_areas(md)) 200 else 1000))
+  if (has_areas(md)) {
+    distance <- steps_between(md$areas$earlier, parts[[2]]$site)[parts[[1]]$site, ]
+    class <- factor(distance, seq(0, reach))
+  } else {
+    points <- lapply(parts, function(own) md$sites[own$site, , drop = FALSE])
+    lags <- lags_between(points[[1]], points[[2]])
+    distance <- sqrt(rowSums(lags^2))
+    class <- cut(distance, reach * (0:12 / 12)^1.5)
+    lags <- scale_columns(lags, fit$scaling[["aspect"]])
+    if (!is.null(direction)) class[!is_along(lags, direction)] <- NA
+  }
+  average <- function(x) as.vector(tapply(as.vector(x), class, mean))
   stats::na.omit(data.frame(
     distance = average(distance),
     mean = average(outer(parts[[1]]$y, parts[[2]]$y))

@@ -9,19 +9,25 @@ sign_of <- function(x) {
 }
 
 plot_graph <- function(fit) {
-  q <- nrow(fit$graph)
   edges <- edge_strengths(fit)
-  label <- attr(edges, "label")
-  edges <- edges[edges$probability >= if (q > 20) 0.2 else 0.05, ]
-  strength <- strength_matrix(edges, fit)
-  is_series <- !is.null(fit$lags)
+  legends <- list(colour = attr(edges, "label"), width = if (!is.null(fit$learning)) "probability")
+  edges <- edges[edges$probability >= if (nrow(fit$graph) > 20) 0.2 else 0.05, ]
+  edges$is_kept <- edges$probability > 0.5
+  plot_network(edges, strength_matrix(edges, fit), legends, !is.null(fit$lags))
+}
+
+# An edge's width is its `probability`, and a weak one is drawn only if it `is_kept`. `legends` has the
+# titles of any for the `colour` and the `width`.
+plot_network <- function(edges, strength, legends, is_series = FALSE) {
+  q <- nrow(strength)
+  guide <- function(name) if (is.null(legends[[name]])) "none" else "legend"
   at <- place_vertices(strength, is_series)
-  vertices <- data.frame(x = at[, 1], y = at[, 2], name = rownames(fit$graph))
+  vertices <- data.frame(x = at[, 1], y = at[, 2], name = rownames(strength))
   edges[c("x", "y")] <- vertices[edges$from, 1:2]
   edges[c("xend", "yend")] <- vertices[edges$to, 1:2]
   edges$sign <- sign_of(edges$strength)
   edges$is_strong <- is_series | strong_edges(strength)[cbind(edges$from, edges$to)]
-  edges <- edges[edges$is_strong | edges$probability > 0.5, ]
+  edges <- edges[edges$is_strong | edges$is_kept, ]
   ggplot2::ggplot(vertices, columns(x = "x", y = "y")) +
     ggplot2::geom_segment(
       columns(
@@ -36,11 +42,13 @@ plot_graph <- function(fit) {
       size = max(1.8, min(4, 22 / sqrt(q))),
       label.padding = ggplot2::unit(0.12, "lines")
     ) +
-    ggplot2::scale_colour_manual(label, values = plot_colours, drop = FALSE) +
+    ggplot2::scale_colour_manual(
+      legends$colour, values = plot_colours, drop = FALSE, guide = guide("colour")
+    ) +
     ggplot2::scale_alpha_manual(values = c(`FALSE` = min(0.3, 3 / q), `TRUE` = 1), guide = "none") +
     ggplot2::scale_linewidth(
-      limits = c(0, 1), range = c(0, min(3, max(0.8, 40 / q))),
-      breaks = 1:4 / 4, guide = if (is.null(fit$learning)) "none" else "legend"
+      legends$width, limits = c(0, 1), range = c(0, min(3, max(0.8, 40 / q))),
+      breaks = 1:4 / 4, guide = guide("width")
     ) +
     ggplot2::coord_cartesian(clip = "off") +
     ggplot2::labs(caption = if (!all(edges$is_strong)) {

@@ -2,6 +2,12 @@
 
 plot_map <- function(fit, shown, newdata, what) {
   md <- fit$data
+  if (has_areas(md)) {
+    return(plot_areas(fit, shown, newdata, what))
+  }
+  if (!what %in% c("mean", "sd")) {
+    stop_ggp("argument", "`what = \"", what, "\"` is for counts in areas, with `cov_dagar()`.")
+  }
   if (length(md$metric$names) != 2) {
     stop_ggp("argument", "A map needs two coordinates.")
   }
@@ -20,11 +26,6 @@ plot_map <- function(fit, shown, newdata, what) {
     stop_ggp("data", "`newdata` has nothing to predict of these `variables`.")
   }
   value <- summarise_targets(fit, plan, thinned_draws(fit, 30), 0.5, run)[, what]
-  low <- stats::ave(value, cells$variable, FUN = min)
-  high <- stats::ave(value, cells$variable, FUN = max)
-  panel <- paste0(
-    md$variables[cells$variable], ": ", signif(low, 3), " to ", signif(high, 3)
-  )
   points <- t(t(plan$sites) * fit$scaling$size + fit$scaling$centre)
   cut <- map_cut(rbind(md$sites, if (!grid) points), md$metric)
   located <- function(points) {
@@ -36,10 +37,7 @@ plot_map <- function(fit, shown, newdata, what) {
   } else {
     located(points[cells$site, , drop = FALSE])
   }
-  data <- data.frame(
-    places,
-    panel = in_order(panel), level = (value - low) / pmax(high - low, 1e-300)
-  )
+  data <- data.frame(places, within_variables(value, cells$variable, md$variables))
   seen <- md$cells[!is.na(md$cells$y) & md$cells$variable %in% cells$variable, ]
   sites <- located(md$sites[seen$site, , drop = FALSE])
   sites$panel <- data$panel[match(seen$variable, cells$variable)]
@@ -51,11 +49,23 @@ plot_map <- function(fit, shown, newdata, what) {
   colours <- if (grid) ggplot2::scale_fill_viridis_c else ggplot2::scale_colour_viridis_c
   base_plot(data, x = "x", y = "y") + surface +
     ggplot2::geom_point(data = sites, size = 0.25, colour = "grey10") +
-    colours(what, breaks = 0:1, labels = c("lowest", "highest"), limits = 0:1, begin = 0.15) +
+    lowest_to_highest(colours, what) +
     ggplot2::facet_wrap("panel") +
     ggplot2::scale_x_continuous(n.breaks = 4, labels = map_labels(cut, md$metric)) +
     ggplot2::coord_fixed(map_aspect(sites$y, md$metric)) +
     ggplot2::labs(x = md$metric$names[1], y = md$metric$names[2])
+}
+
+# Each value's `level` from 0 to 1 within its variable, and a `panel` that has their range.
+within_variables <- function(value, variable, names) {
+  low <- stats::ave(value, variable, FUN = min)
+  high <- stats::ave(value, variable, FUN = max)
+  panel <- paste0(names[variable], ": ", signif(low, 3), " to ", signif(high, 3))
+  data.frame(panel = in_order(panel), level = (value - low) / pmax(high - low, 1e-300))
+}
+
+lowest_to_highest <- function(scale, title) {
+  scale(title, breaks = 0:1, labels = c("lowest", "highest"), limits = 0:1, begin = 0.15)
 }
 
 map_aspect <- function(latitude, metric) {

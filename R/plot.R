@@ -16,10 +16,13 @@
 #'   the autocorrelations `r` and `r_nugget` have a panel for each lag.
 #' * `"map"`: the predictive mean or standard deviation over the region, with the
 #'   observed sites. Colours are scaled within each variable, whose range is in
-#'   its title.
+#'   its title. For areas it is a choropleth map of the [fitted values][fitted.ggp], or of
+#'   [relative risks][relative_risk] on one scale for all variables.
 #' * `"covariance"`: [cross_covariance()] over the empirical covariances of the
 #'   residuals from the regression. Taking out a mean pulls those down at long
-#'   range.
+#'   range. With `directions`, each has the pairs of sites within 22.5 degrees of it, so points that
+#'   differ by direction are a sign of anisotropy.
+#' * `"effects"`: the [smooths and groups][covariate_effects] of the formula, with 95% intervals.
 #' * `"trace"`: the chains, by default of the parameters that mixed worst.
 #' * `"predictions"`: each observation against its prediction by
 #'   cross-validation, or else against its [fitted value][fitted.ggp], which has
@@ -28,14 +31,19 @@
 #' @param x A fit from [ggp()].
 #' @param type What to plot.
 #' @param ... Not used.
-#' @param variables The variables to show in a map, covariances or predictions,
+#' @param variables The variables to show in a map, covariances, effects or predictions,
 #'   by name or position. The default is up to nine, evenly spread. For partial
 #'   correlations, the variables whose edges to show.
 #' @param newdata For a map, the sites with their covariates. The default is a
 #'   grid, which needs a model without covariates.
-#' @param what For a map, `"mean"` or `"sd"`.
+#' @param what For a map, `"mean"` or `"sd"`. For Poisson counts in areas, also the relative `"risk"`,
+#'   or the probability of its `"exceedance"` of 1.
 #' @param parameters For traces, names or kinds such as `"phi"`.
 #' @param cv For predictions, a result of [ggp_cv()].
+#' @param terms For effects, the names of terms. The default is all curves; or if there are none, all
+#'   surfaces or all groups.
+#' @param directions For covariances, up to 6 angles in degrees anticlockwise from the first
+#'   coordinate's axis. The default is all together, or for an anisotropic fit its own axes.
 #' @return A ggplot object.
 #' @example inst/examples/fit.R
 #' @examples
@@ -47,27 +55,34 @@
 #' @export
 plot.ggp <- function(x, type = c(
                        "graph", "parameters", "map", "covariance", "trace",
-                       "predictions", "matrix", "partial"
+                       "predictions", "matrix", "partial", "effects"
                      ), ..., variables = NULL, newdata = NULL,
-                     what = c("mean", "sd"), parameters = NULL, cv = NULL) {
+                     what = c("mean", "sd", "risk", "exceedance"), parameters = NULL, cv = NULL,
+                     terms = NULL, directions = NULL) {
   check_no_dots(...)
   fit <- check_fit(x)
   type <- check_choice(type, eval(formals(plot.ggp)$type), "type")
-  what <- check_choice(what, c("mean", "sd"), "what")
-  if (!requireNamespace("ggplot2", quietly = TRUE)) {
-    stop_ggp("argument", "Plots need the ggplot2 package: install it.")
-  }
+  what <- if (identical(what, c("mean", "sd"))) "mean" else what
+  what <- check_choice(what, eval(formals(plot.ggp)$what), "what")
+  require_ggplot()
   shown <- choose_variables(variables, fit)
   switch(type,
     graph = plot_graph(fit),
     parameters = plot_parameters(fit),
     map = plot_map(fit, shown, newdata, what),
-    covariance = plot_covariance(fit, shown),
+    covariance = plot_covariance(fit, shown, directions),
+    effects = plot_effects(fit, shown, terms),
     trace = plot_trace(fit, parameters),
     predictions = plot_predictions(fit, shown, cv),
     matrix = plot_matrix(fit),
     partial = plot_partial(fit, variables)
   )
+}
+
+require_ggplot <- function() {
+  if (!requireNamespace("ggplot2", quietly = TRUE)) {
+    stop_ggp("argument", "Plots need the ggplot2 package: install it.")
+  }
 }
 
 choose_variables <- function(variables, fit) {
@@ -113,7 +128,7 @@ plot_trace <- function(fit, parameters) {
     chain = factor(seq_len(settings$chains)),
     parameter = in_order(fit$parameters$name[at])
   )
-  data$value <- as.vector(fit$draws[, , at])
+  data$value <- as.vector(centre_angle(fit$draws)[, , at])
   base_plot(data, x = "iteration", y = "value", colour = "chain") +
     ggplot2::geom_line(alpha = 0.7, na.rm = TRUE) +
     ggplot2::facet_wrap("parameter", scales = "free_y") +

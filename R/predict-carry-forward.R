@@ -13,7 +13,8 @@ carry_forward <- function(numbers, fit, longer, seed) {
   old <- which(edges[, 2] <= q)
   result <- matrix(0, number_count(longer), ncol(numbers))
   result[c(seq_len(leading_count(longer)), number_rows(counts, "edge", old)), ] <- numbers[c(
-    number_rows(before, "process", like), number_rows(before, "pool"), number_rows(before, "edge")
+    number_rows(before, "process", like), number_rows(before, "pool"),
+    number_rows(before, "anisotropy"), number_rows(before, "edge")
   ), ]
   variances <- process_rows(longer, "sigma2", added)
   nuggets <- process_rows(longer, "tau2", added)

@@ -2,8 +2,10 @@
 
 # Returns `cells` (`row`, `variable`, `y` and `offset`, by variable and row),
 # `coords` (a row per row of `newdata`, NA where it has no site) and `design`
-# (a matrix per variable, matching its rows of `cells`). There may be no cells.
-new_data <- function(md, newdata, coords = NULL) {
+# (a matrix per variable, matching its rows of `cells`). There may be no cells. Groups that the fit
+# has not seen are told apart only if there are responses, or the cells are wanted `jointly`.
+# `layouts` are for with_new_columns().
+new_data <- function(md, newdata, coords = NULL, jointly = FALSE) {
   newdata <- check_table(newdata, "newdata")
   if (nrow(newdata) == 0) {
     inform_ggp("dropped", "`newdata` has no rows.")
@@ -23,9 +25,13 @@ new_data <- function(md, newdata, coords = NULL) {
     return(no_new_cells(md, located$points))
   }
 
+  covariates <- do.call(c, lapply(md$predictors, `[[`, "recipes"))
+  taken <- c(input_names(c(covariates, md$locator)), md$metric$names, names(index))
+  values <- new_responses(md$responses, newdata, rows, taken)
+  merged <- !jointly && all(is.na(unlist(values)))
   designs <- lapply(seq_along(md$predictors), function(k) {
     users <- if (length(md$predictors) > 1) md$variables[md$predictor_of == k]
-    new_design(md$predictors[[k]], newdata, rows, users)
+    new_design(md$predictors[[k]], newdata, rows, users, merged)
   })
   if (all(vapply(designs, function(design) length(design$rows) == 0, NA))) {
     return(no_new_cells(md, located$points))
@@ -38,9 +44,6 @@ new_data <- function(md, newdata, coords = NULL) {
   }
   picks <- lapply(at, function(at) list(at = at))
 
-  covariates <- do.call(c, lapply(md$predictors, `[[`, "recipes"))
-  taken <- c(input_names(c(covariates, md$locator)), md$metric$names, names(index))
-  values <- new_responses(md$responses, newdata, rows, taken)
   check_responses_assigned(md, values, names(index))
   cells <- bind_cells(picks, designs[md$predictor_of], values, rows)
   check_finite_responses(cells, md$variables, "newdata")
@@ -50,7 +53,8 @@ new_data <- function(md, newdata, coords = NULL) {
   check_family_values(cells, md$families$name, md$variables, "newdata")
   list(
     cells = cells, coords = located$points,
-    design = pick_designs(picks, designs, md$predictor_of, is.null(index))
+    design = pick_designs(picks, designs, md$predictor_of, is.null(index)),
+    layouts = lapply(designs, function(own) own[intersect(c("block", "penalty"), names(own))])
   )
 }
 

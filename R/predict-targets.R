@@ -3,21 +3,24 @@
 # The `spec` of the data to condition on; the `cells` to predict; and the `sites` they index.
 # A cell has its `slot` if it is a free cell of the reference set. Otherwise it `joins` that
 # set, or its variable is extended to it alone. With `every`, the observed training cells are
-# predicted too. A censored one is `completed` by that row of the `uncertain` values.
-plan_predictions <- function(fit, newdata, coords, type, every = FALSE, new_sites = "join") {
+# predicted too. A censored one is `completed` by that row of the `uncertain` values. A plan for draws
+# is made `jointly`.
+plan_predictions <- function(fit, newdata, coords, type, every = FALSE, new_sites = "join",
+                             jointly = FALSE) {
   type <- check_choice(type, c("response", "latent", "link"), "type")
   new_sites <- check_choice(new_sites, c("join", "extend"), "new_sites")
   found <- if (is.null(newdata)) {
     training_targets(fit, coords, every)
   } else {
-    new_targets(fit, newdata, coords)
+    new_targets(fit, newdata, coords, jointly)
   }
+  fit <- found$fit
   cells <- found$cells
   placed <- place_fit_cells(fit, found$given, found$sites)
   cells$slot <- find_slots(cells, placed, found$sites, stitches_nugget(fit))
   # Without noise to leave out, a cell that is observed has nothing hidden; and
-  # where the nugget is stitched, a free cell includes it.
-  if (!has_noise(fit)) {
+  # where the nugget is stitched, a free cell includes it. An area has only its one value.
+  if (!has_noise(fit) && !has_areas(fit$data)) {
     taken <- cell_keys(found$given$variable, placed$slot, fit)[!is.na(found$given$y)]
     known <- cell_keys(cells$variable, cells$slot, fit) %in% taken
     cells$slot[known | (type == "latent" && stitches_nugget(fit))] <- NA
@@ -29,12 +32,14 @@ plan_predictions <- function(fit, newdata, coords, type, every = FALSE, new_site
   plan <- list(
     spec = c(spec, with_nugget = type != "latent"), cells = cells, is_observed = type == "response",
     uncertain = data.frame(y = found$given$y[open], is_new = open > nrow(fit$data$cells)),
-    sites = standard_points(found$sites, fit$scaling), used = unique(found$given$site)
+    sites = standard_points(found$sites, fit$scaling), used = unique(found$given$site),
+    widths = coefficient_counts(fit)
   )
   mark_joining(plan, fit, new_sites)
 }
 
-# These two give the `cells` to predict, those `given`, and their `sites`.
+# These two give the `cells` to predict, those `given`, their `sites`, and the `fit` with
+# columns for any new groups.
 training_targets <- function(fit, coords, every) {
   if (!is.null(coords)) {
     stop_ggp("argument", "`coords` locates `newdata`, which is not given.")
@@ -45,17 +50,18 @@ training_targets <- function(fit, coords, every) {
     cells <- cells[is.na(cells$y) | is_censored(cells), ]
     cells <- cells[order(cells$variable, cells$row), ]
   }
-  list(cells = cells, given = given, sites = fit$data$sites)
+  list(cells = cells, given = given, sites = fit$data$sites, fit = fit)
 }
 
-new_targets <- function(fit, newdata, coords) {
+new_targets <- function(fit, newdata, coords, jointly) {
   newdata <- check_table(newdata, "newdata")
   if (is_sf(newdata) && is.null(coords) && !is.null(fit$data$locator)) {
     wanted <- recipe_columns(fit$data$locator)
     coords <- if (!all(wanted %in% names(newdata))) newdata
   }
+  new <- read_new_cells(fit, newdata, coords, jointly)
+  fit <- new$fit
   given <- training_cells(fit)
-  new <- read_new_cells(fit, newdata, coords)
   if (nrow(new$cells) > 0 && !anyNA(new$cells$y)) {
     warn_ggp(
       "nothing_to_predict", "Every response is present in `newdata`, so ",
@@ -65,19 +71,20 @@ new_targets <- function(fit, newdata, coords) {
   cells <- place_replicates(new$cells, given, fit)
   added <- cells[!is.na(cells$y), names(given)]
   check_new_replicates(added, given, fit)
-  list(cells = cells[is.na(cells$y), ], given = rbind(given, added), sites = new$sites)
+  list(cells = cells[is.na(cells$y), ], given = rbind(given, added), sites = new$sites, fit = fit)
 }
 
-# The `cells` of `newdata` in standard units, and the training `sites` followed
-# by those that are new.
-read_new_cells <- function(fit, newdata, coords) {
+# The `cells` of `newdata` in standard units, the training `sites` followed
+# by those that are new, and the `fit` with the columns of those cells.
+read_new_cells <- function(fit, newdata, coords, jointly = FALSE) {
   md <- fit$data
-  new <- new_data(md, newdata, coords)
+  new <- new_data(md, newdata, coords, jointly)
+  fit <- with_new_columns(fit, new$layouts)
   rows <- unique(new$cells$row)
   located <- add_sites(new$coords[rows, , drop = FALSE], md$sites)
   cells <- standard_cells(new$cells, new$design, fit)
   cells$site <- located$index[match(cells$row, rows)]
-  list(cells = cells, sites = located$sites)
+  list(cells = cells, sites = located$sites, fit = fit)
 }
 
 # The `sites` followed by the distinct `points` that they lack, and each point's `index` there.
@@ -143,13 +150,14 @@ target_spec <- function(fit, plan, rows, jointly = FALSE) {
   rows <- rows[!cells$joins[rows]]
   rows <- rows[order(cells$variable[rows], is.na(cells$slot[rows]))]
   spec <- plan$spec
+  widths <- if (is.null(plan[["widths"]])) coefficient_counts(fit) else plan$widths
   spec$targets <- Map(function(at, width) {
     away <- is.na(cells$slot[at])
     list(
       slots = cells$slot[at[!away]],
       points = plan$sites[cells$site[at[away]], , drop = FALSE], x = covariates(at, width)
     )
-  }, by_variable(rows), coefficient_counts(fit))
+  }, by_variable(rows), widths)
   if (length(joined) > 0) {
     joined <- joined[order(cells$variable[joined], cells$site[joined])]
     key <- if (jointly) joined_places(cells[joined, ], plan, fit) else cells$site[joined]
@@ -160,7 +168,7 @@ target_spec <- function(fit, plan, rows, jointly = FALSE) {
       neighbors = plan$in_turn,
       cells = Map(function(at, width) {
         list(sites = place[at], x = covariates(at, width))
-      }, by_variable(joined), coefficient_counts(fit))[seq_len(nrow(fit$graph))]
+      }, by_variable(joined), widths)[seq_len(nrow(fit$graph))]
     )
   }
   list(spec = spec, order = c(rows, joined))

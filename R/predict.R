@@ -114,7 +114,10 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
   plan <- plan_predictions(fit, newdata, coords, type, new_sites = new_sites)
   found <- summarise_targets(fit, plan, extended$parameters, level, run)
   result <- data.frame(cell_labels(plan$cells, fit), found)
-  geometry <- if (is.null(newdata)) fit$request$geometry else geometry_of(newdata)
+  with_geometry(result, if (is.null(newdata)) fit$request$geometry else geometry_of(newdata))
+}
+
+with_geometry <- function(result, geometry) {
   if (is.null(geometry) || !requireNamespace("sf", quietly = TRUE)) {
     return(result)
   }
@@ -147,7 +150,7 @@ posterior_predict.ggp <- function(object, newdata = NULL,
   extended <- extend_in_time(fit, parameters, newdata, seed)
   fit <- extended$fit
   parameters <- extended$parameters
-  plan <- plan_predictions(fit, newdata, coords, type, new_sites = new_sites)
+  plan <- plan_predictions(fit, newdata, coords, type, new_sites = new_sites, jointly = TRUE)
   if (fit$method == "mle") {
     count <- if (is.null(ndraws)) 1000 else ndraws
     check_memory(8 * count * (nrow(parameters) + nrow(plan$uncertain)), "Lower `ndraws`.")

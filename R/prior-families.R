@@ -7,7 +7,7 @@
 #' @param meanlog,sdlog The mean and standard deviation of the logarithm.
 #' @param shape,rate,scale The gamma density is proportional to
 #'   \eqn{x^{shape - 1} e^{-rate\,x}}, and the inverse gamma's to
-#'   \eqn{x^{-shape - 1} e^{-scale / x}}.
+#'   \eqn{x^{-shape - 1} e^{-scale / x}}. A half-Cauchy's `scale` is its median.
 #' @param lower,upper Positive bounds.
 #' @param shape1,shape2 As in [dbeta()].
 #' @return An object of class `ggp_prior`.
@@ -78,13 +78,20 @@ prior_beta <- function(shape1, shape2) {
   new_prior("beta", shape1, check_positive(shape2, "shape2"))
 }
 
+#' @rdname prior_families
+#' @export
+prior_half_cauchy <- function(scale = 1) {
+  new_prior("half_cauchy", check_positive(scale, "scale"), 0)
+}
+
 #' @export
 format.ggp_prior <- function(x, ...) {
   show <- function(values) {
     text <- toString(signif(values, 3))
     if (length(values) > 1) paste0("c(", text, ")") else text
   }
-  paste0(x$family, "(", show(x$first), ", ", show(x$second), ")")
+  values <- c(show(x$first), if (x$family != "half_cauchy") show(x$second))
+  paste0(x$family, "(", toString(values), ")")
 }
 
 #' @export
@@ -100,7 +107,8 @@ rescale_prior <- function(prior, factor) {
     lognormal = both + c(log(factor), 0),
     gamma = both / c(1, factor),
     inv_gamma = both * c(1, factor),
-    beta = both,
+    beta = ,
+    decayed_beta = both,
     both * factor
   )
   new_prior(prior$family, both[1], both[2])

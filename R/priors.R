@@ -18,13 +18,23 @@
 #' | `nu` | as `phi`, cut to 0.05 to 30 | uniform(0.1, 2.5) |
 #' | `nugget_share` | beta | beta(1, 2) if shared; beta(2, 3) for a probit |
 #' | `shift` | normal | normal(0, D / 10) |
+#' | `rho` | beta | beta(1, 1), which is uniform |
+#' | `sd` | as `sigma2`, or half-Cauchy | half-Cauchy(s) |
 #' | `site_sigma2` | as `sigma2` | lognormal(log(s^2 / 5), 1.5), for the mean s^2 |
 #' | `site_tau2`, `site_phi` | as `tau2`, `phi` | as `tau2`, `phi` |
 #'
 #' The default for `phi` centres the range at a quarter of \eqn{D}, taking an
 #' estimated `nu` as 1. The default for `beta` is centred on the least squares
 #' estimate, with the information of a hundredth of one observation. All this is on the scale
-#' of the Gaussian values. Counts and presences have firmer defaults: see [families].
+#' of the Gaussian values. Counts and presences have firmer defaults: see [families]. For
+#' those on areas, `sigma2` is lognormal(log(1 / 5), 1.5).
+#'
+#' Under anisotropy the angle is uniform, and `-log(ratio)` is the length of two normals with the
+#' standard deviation `anisotropy`. At the default of 0.7, the ratio has a median of 0.44 and is above
+#' 0.18 with probability 0.95. The prior of `phi`, and any pool of it, is then that of the decay
+#' averaged over the two axes, `phi / sqrt(ratio)`. The log of the vertical range is normal, with
+#' twice that standard deviation, about the same share of the vertical extent as the horizontal
+#' range is of the horizontal one.
 #'
 #' On each clique the correlations `r`, and separately `r_nugget`, are those of
 #' an inverse Wishart matrix with `delta + k - 1` degrees of freedom, for `k`
@@ -74,6 +84,9 @@
 #' @param site_sigma2,site_phi,site_tau2 The variance, decay and white noise of
 #'   the site effect.
 #' @param pool `"exchangeable"` or `"ar1"` for hierarchical priors. See Pooling.
+#' @param rho The spatial correlation of [cov_dagar()].
+#' @param sd The standard deviation of each of a variable's smooths and groups.
+#' @param anisotropy A number from 0.01 to 3. Smaller values favour isotropy.
 #' @return An object of class `ggp_priors`, for [ggp()].
 #' @examples
 #' ggp_priors(
@@ -84,7 +97,8 @@
 ggp_priors <- function(..., beta = NULL, sigma2 = NULL, tau2 = NULL, phi = NULL,
                        nu = NULL, nugget_share = NULL, shift = NULL, delta = 2,
                        delta_nugget = 4, site_sigma2 = NULL, site_phi = NULL,
-                       site_tau2 = NULL, pool = c("none", "exchangeable", "ar1")) {
+                       site_tau2 = NULL, pool = c("none", "exchangeable", "ar1"),
+                       rho = NULL, sd = NULL, anisotropy = NULL) {
   check_no_dots(...)
   given <- mget(names(prior_choices))
   for (name in names(given)) {
@@ -93,6 +107,7 @@ ggp_priors <- function(..., beta = NULL, sigma2 = NULL, tau2 = NULL, phi = NULL,
   given$delta <- c(
     check_positive(delta, "delta"), check_positive(delta_nugget, "delta_nugget")
   )
+  given$anisotropy <- if (!is.null(anisotropy)) check_number(anisotropy, "anisotropy", 0.01, 3)
   given$pool <- check_choice(pool, c("none", "exchangeable", "ar1"), "pool")
   for (name in if (given$pool == "none") site_priors else names(prior_choices)) {
     if (!is.null(given[[name]]) && !inherits(given[[name]], "ggp_prior")) {
@@ -111,7 +126,7 @@ variable_priors <- local({
   list(
     beta = "normal", sigma2 = positive, tau2 = positive,
     phi = c(positive, "uniform"), nu = c(positive, "uniform"),
-    nugget_share = "beta", shift = "normal"
+    nugget_share = "beta", shift = "normal", rho = "beta", sd = c(positive, "half_cauchy")
   )
 })
 site_priors <- c("site_sigma2", "site_phi", "site_tau2")
@@ -160,6 +175,7 @@ print.ggp_priors <- function(x, ...) {
     cat("  ", format(name, width = 14), text, "\n", sep = "")
   }
   cat("  ", format("delta", width = 14), toString(x$delta), "\n", sep = "")
+  cat("  ", format("anisotropy", width = 14), c(x[["anisotropy"]], "default")[1], "\n", sep = "")
   cat("  ", format("pool", width = 14), pool_of(x), "\n", sep = "")
   invisible(x)
 }
@@ -167,7 +183,7 @@ print.ggp_priors <- function(x, ...) {
 # Whether anything is not at its default.
 has_own_priors <- function(priors) {
   pool_of(priors) != "none" || !identical(priors$delta, ggp_priors()$delta) ||
-    !all(vapply(priors[names(prior_choices)], is.null, NA))
+    !all(vapply(priors[c(names(prior_choices), "anisotropy")], is.null, NA))
 }
 
 # Priors from before pooling was offered have no `pool`.
@@ -192,11 +208,14 @@ resolve_priors <- function(priors, fit) {
   range <- unit_range(fit$covariance$kernel, nu)
   roles <- process_roles(fit)
   is_counted <- seq_along(sd) %in% which(is_discrete(fit$families))
+  # Risks differ between areas far less than abundances do between sites.
+  is_risk <- is_counted & is_areal(fit$covariance)
   for_all <- function(prior) rep(list(prior), length(sd))
   defaults <- list(
     beta = for_all(NULL),
     sigma2 = Map(
-      prior_lognormal, log(sd^2 / ifelse(roles == "effect", 5, 1)), 1.5 - is_counted / 2
+      prior_lognormal, log(sd^2 / ifelse(roles == "effect" | is_risk, 5, 1)),
+      1.5 - (is_counted & !is_risk) / 2
     ),
     tau2 = lapply(ifelse(is_counted, 1, 3) / sd^2, prior_gamma, shape = 1),
     phi = lapply(log(4 * range / fit$scaling$size), prior_lognormal, 1.5),
@@ -204,7 +223,8 @@ resolve_priors <- function(priors, fit) {
     nugget_share = for_all(
       if ("nugget" %in% fit$covariance$shared) prior_beta(1, 2) else prior_beta(2, 3)
     ),
-    shift = for_all(prior_normal(0, fit$scaling$size / 10))
+    shift = for_all(prior_normal(0, fit$scaling$size / 10)),
+    rho = for_all(prior_beta(1, 1)), sd = lapply(sd, prior_half_cauchy)
   )
   site <- lapply(stats::setNames(nm = site_priors), function(name) {
     given <- priors[[name]]
@@ -212,7 +232,7 @@ resolve_priors <- function(priors, fit) {
   })
   own <- Map(function(default, name) {
     given <- priors[[name]]
-    is_scaled <- name %in% c("beta", "sigma2", "tau2")
+    is_scaled <- name %in% c("beta", "sigma2", "tau2", "sd")
     if (inherits(given, "ggp_prior")) {
       default[roles == "observed" | !is_scaled] <- list(given)
     } else if (!is.null(given)) {
@@ -221,7 +241,7 @@ resolve_priors <- function(priors, fit) {
     }
     default[seq_along(variables)]
   }, defaults, names(defaults))
-  c(own, list(delta = priors$delta), if (fit$site_effect) site)
+  c(own, list(delta = priors$delta), anisotropy = priors[["anisotropy"]], if (fit$site_effect) site)
 }
 
 # A prior that the model would not read is a mistake, not something to ignore.
@@ -234,6 +254,8 @@ check_priors_apply <- function(priors, fit) {
     sigma2 = !all(is_unit), tau2 = has_nugget & !"nugget_share" %in% shared & !all(is_unit),
     nugget_share = has_nugget & any("nugget_share" %in% shared, is_unit),
     nu = anyNA(covariance$nu), shift = covariance$asymmetric,
+    phi = !is_areal(covariance), rho = is_areal(covariance), sd = has_penalised(fit$data),
+    anisotropy = is_anisotropic(covariance),
     stats::setNames(rep(fit$site_effect, 3), site_priors)
   )
   for (name in names(used)[!used]) {
@@ -265,13 +287,15 @@ coefficient_spreads <- function(fit, otherwise) {
   unname(vapply(family_records, function(own) c(own$spread, otherwise)[1], 0)[fit$families])
 }
 
-# The matrix that takes (standardised coefficients, 1) to white noise.
-coefficient_prior <- function(prior, scaling, i, variable, spread = 10) {
-  p <- length(scaling$coefficients[[i]])
+# The matrix that takes (standardised coefficients, 1) to white noise. It has a row for each column of
+# the design that `is_free` of a penalty.
+coefficient_prior <- function(prior, scaling, i, variable, spread, is_free) {
+  p <- sum(is_free)
   if (is.null(prior)) {
-    return(cbind(diag(1 / spread, p), numeric(p)))
+    return(cbind(matrix(0, p, sum(!is_free)), diag(1 / spread, p), numeric(p)))
   }
   check_coefficient_prior(prior, p, variable)
-  centre <- scaling$coefficients[[i]] - rep_len(prior$first, p)
-  cbind(scaling$sd[i] * scaling$basis[[i]], centre) / rep_len(prior$second, p)
+  centre <- scaling$coefficients[[i]][is_free] - rep_len(prior$first, p)
+  basis <- scaling$basis[[i]][is_free, , drop = FALSE]
+  cbind(scaling$sd[i] * basis, centre) / rep_len(prior$second, p)
 }

@@ -171,7 +171,7 @@ check_process <- function(p, sites) {
 # The parameters as one column of the core's numbers.
 process_numbers <- function(p) {
   edges <- edge_matrix(p$graph)
-  counts <- c(process = nrow(p$graph), pool = 0, edge = nrow(edges))
+  counts <- c(process = nrow(p$graph), edge = nrow(edges))
   numbers <- matrix(0, sum(holder_sizes(counts)))
   for (kind in c("sigma2", "phi", "nu", "tau2")) {
     numbers[c(number_rows(counts, "process", kind = kind))] <- p[[kind]]

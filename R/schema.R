@@ -1,7 +1,7 @@
 # The core's list of a model's parameters, its *numbers*. The core owns their kinds and order.
 
-# A row per kind: its `kind`, `holder` (process, pool or edge), `transform`, `unit` and `axis`.
-# The levels of `holder` are in the order of the numbers.
+# A row per kind: its `kind`, `holder` (process, pool, anisotropy, term or edge), `transform`,
+# `unit` and `axis`. The levels of `holder` are in the order of the numbers.
 parameter_schema <- local({
   known <- NULL
   function() {
@@ -14,19 +14,34 @@ parameter_schema <- local({
   }
 })
 
-# How many processes, pools and edges a fit has.
+# How many items of each holder a fit has.
 holder_counts <- function(fit) {
-  c(process = length(process_names(fit)), pool = length(fit$pools), edge = sum(fit$graph) / 2)
+  c(
+    process = length(process_names(fit)), pool = length(fit$pools),
+    anisotropy = is_anisotropic(fit$covariance), term = sum(lengths(penalised_terms(fit$data))),
+    edge = sum(fit$graph) / 2
+  )
 }
 
-# By holder, how many numbers one item has; and all items, given their `counts`.
+# What the core needs to read a fit's numbers, beside its edges.
+contents_spec <- function(fit) {
+  terms <- lengths(penalised_terms(fit$data))
+  list(
+    kernel = fit$covariance$kernel, is_areal = is_areal(fit$covariance), pools = length(fit$pools),
+    stretched = nrow(fit$graph) * is_anisotropic(fit$covariance),
+    terms = c(terms, integer(length(process_names(fit)) - length(terms)))
+  )
+}
+
+# By holder, how many numbers one item has; and all items, given the `counts` of any holders
+# that have some.
 holder_widths <- function() {
   c(table(parameter_schema()$holder))
 }
 
 holder_sizes <- function(counts) {
   widths <- holder_widths()
-  widths * counts[names(widths)]
+  widths * replace(0 * widths, names(counts), counts)
 }
 
 # The rows among the numbers of some `items` of a holder: a column for each, and a row for
@@ -66,7 +81,8 @@ leading_count <- function(fit) {
 transform_of <- function(kind) {
   schema <- parameter_schema()
   name <- schema$transform[match(sub("^site_", "", kind), schema$kind)]
-  switch(if (is.na(name)) "identity" else name,
+  switch(if (kind == "rho") "logit" else if (is.na(name)) "identity" else name,
+    logit = list(to = stats::qlogis, from = stats::plogis, slope = function(x) x * (1 - x)),
     identity = list(to = identity, from = identity, slope = function(x) 1 + 0 * x),
     atanh = list(to = atanh, from = tanh, slope = function(x) 1 - x^2),
     log = list(to = log, from = exp, slope = identity)

@@ -1,7 +1,8 @@
 #' Summarise a fit
 #'
 #' The table has a row per parameter. It prints in full when it is short, and
-#' otherwise as the spread of the estimates for each kind of parameter.
+#' otherwise as the spread of the estimates for each kind of parameter. The coefficients of smooths
+#' and groups print only if you give enough `rows`.
 #'
 #' There is a warning that the chains have not converged when any R-hat is above
 #' 1.1, or more than 5% of the parameters have an R-hat above 1.05 or a bulk
@@ -42,7 +43,7 @@ parameter_summary <- function(fit, level) {
   columns <- if (fit$method == "mle") {
     list(estimate = coef.ggp(fit), se = sqrt(diag(fit$mle$vcov)))
   } else {
-    sd <- apply(as.matrix(fit), 2, stats::sd, na.rm = TRUE)
+    sd <- apply(centred_draws(fit), 2, stats::sd, na.rm = TRUE)
     list(mean = coef.ggp(fit), sd = sd)
   }
   table <- data.frame(
@@ -69,10 +70,13 @@ print.ggp_summary <- function(x, rows = 40, digits = 3, ...) {
     cat(attr(x, "header"), "", sep = "\n")
   }
   table <- as.data.frame(x)
-  whole <- any(vapply(c("mean", "estimate"), identical, NA, names(table)[2]))
-  if (nrow(table) > rows && whole && names(table)[1] == "parameter") {
+  whole <- identical(names(table)[1], "parameter") && names(table)[2] %in% c("mean", "estimate")
+  if ((missing(rows) || nrow(table) > rows) && whole) {
+    table <- without_penalised_rows(table)
+  }
+  if (nrow(table) > rows && whole) {
     cat(
-      "Spread of the estimates (use `as.data.frame()` for all ", nrow(table),
+      "Spread of the estimates (use `as.data.frame()` for all ", nrow(x),
       "):\n",
       sep = ""
     )
@@ -83,6 +87,15 @@ print.ggp_summary <- function(x, rows = 40, digits = 3, ...) {
   }
   print(table, row.names = FALSE)
   invisible(x)
+}
+
+without_penalised_rows <- function(table) {
+  is_penalised <- startsWith(table$parameter, "b[")
+  if (all(is_penalised) || !any(is_penalised)) {
+    return(table)
+  }
+  cat("For the", sum(is_penalised), "coefficients of smooths and groups, see `covariate_effects()`.\n")
+  table[!is_penalised, ]
 }
 
 format_column <- function(x, name, digits) {
@@ -129,18 +142,15 @@ print.ggp <- function(x, ...) {
 
 describe_fit <- function(fit) {
   md <- fit$data
-  units <- md$metric$units
   lines <- c(
     Variables = paste0(length(md$variables), ": ", list_values(md$variables)),
     Data = paste0(
-      count_of(nobs.ggp(fit), "observation"), " at ",
-      count_of(nrow(md$sites), "site"), ", ", sum(is.na(md$cells$y)), " missing"
+      count_of(nobs.ggp(fit), "observation"), if (has_areas(md)) " in " else " at ",
+      count_of(nrow(md$sites), if (has_areas(md)) "area" else "site"), ", ",
+      sum(is.na(md$cells$y)), " missing"
     ),
     Response = describe_families(fit),
-    Distance = paste0(
-      if (md$metric$kind == "chordal") "chordal" else "Euclidean", ", in ",
-      if (is.na(units)) "the units of the coordinates" else units
-    ),
+    describe_space(md),
     Reference = if (!is.null(fit$reference)) {
       count_of(nrow(fit$reference), "site")
     },
@@ -158,6 +168,16 @@ describe_fit <- function(fit) {
     paste0("Graphical Gaussian process, ", fit$model, " model"),
     paste0("  ", format(names(lines)), "  ", lines)
   )
+}
+
+describe_space <- function(md) {
+  if (has_areas(md)) {
+    return(c(Areas = describe_areas(md)))
+  }
+  c(Distance = paste0(
+    if (md$metric$kind == "chordal") "chordal" else "Euclidean", ", in ",
+    if (is.na(md$metric$units)) "the units of the coordinates" else md$metric$units
+  ))
 }
 
 describe_graph <- function(fit) {

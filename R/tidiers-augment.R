@@ -46,11 +46,22 @@ fitted_table <- function(fit, data = NULL, se_fit = FALSE, interval = "none", le
     return(with_columns(data, rep_len(seq_len(rows), length(at)), columns))
   }
   table <- data.frame(
-    labels, user_points(md$sites, md$metric)[cells$site, , drop = FALSE], columns,
+    labels, site_columns(md, cells$site), columns,
     check.names = FALSE
   )[order(cells$variable, cells$row), ]
   rownames(table) <- NULL
   table
+}
+
+# The coordinates of some sites, or the names of areas if they have any.
+site_columns <- function(md, sites) {
+  if (!has_areas(md)) {
+    return(user_points(md$sites, md$metric)[sites, , drop = FALSE])
+  }
+  if (is.null(md$areas$column)) {
+    return(matrix(0, length(sites), 0))
+  }
+  named_list(md$areas$labels[sites], md$areas$column)
 }
 
 # Each has a value for each of the data's cells.

@@ -56,7 +56,7 @@ tidy.ggp <- function(x, conf.level = 0.95, ..., conf.int = TRUE, exponentiate = 
   own <- fit$parameters
   if (check_flag(exponentiate, "exponentiate")) {
     scaled <- c("estimate", "conf.low", "conf.high")
-    table[scaled] <- lapply(table[scaled], function(x) ifelse(own$kind == "beta", exp(x), x))
+    table[scaled] <- lapply(table[scaled], function(x) ifelse(is_coefficient(own), exp(x), x))
   }
   if (!check_flag(conf.int, "conf.int")) {
     table[c("conf.low", "conf.high")] <- NULL

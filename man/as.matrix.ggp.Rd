@@ -52,7 +52,9 @@ The columns are \code{beta[variable,term]}, \code{sigma2[variable]}, \code{phi[v
 the data. An edge lists its earlier variable first. Parameters that are fixed
 have no column, and a shared one is repeated for each variable. A site effect
 adds \code{site_sigma2}, \code{site_phi} and \code{site_tau2}, and \link[=ggp_priors]{pooling} adds
-\code{pool_mean[...]}, \code{pool_sd[...]} and \code{pool_ar[...]}.
+\code{pool_mean[...]}, \code{pool_sd[...]} and \code{pool_ar[...]}. Anisotropy adds \code{angle}, \code{ratio} and
+\code{ratio_vertical}; smooths and groups add their coefficients \code{b[variable,term]} and standard
+deviations \code{sd[variable,term]}; and areas have \code{rho[variable]} in place of \code{phi}.
 }
 \examples{
 set.seed(1)

@@ -9,7 +9,8 @@ cov_matern(
   nugget = NULL,
   shared = NULL,
   asymmetric = FALSE,
-  cross = c("matern", "inside_out")
+  cross = c("matern", "inside_out"),
+  anisotropy = FALSE
 )
 }
 \arguments{
@@ -33,6 +34,9 @@ variable of each connected part of the graph has no shift. This needs
 projected coordinates.}
 
 \item{cross}{The cross-covariance: \code{"matern"} or \code{"inside_out"}.}
+
+\item{anisotropy}{Whether to estimate ranges that depend on the direction. This needs projected
+coordinates.}
 }
 \value{
 An object of class \code{ggp_covariance}, for \code{\link[=ggp]{ggp()}}.
@@ -75,6 +79,19 @@ variables, unless the fit has one of the options listed in \code{\link[=ggp]{ggp
 combine". MCMC also keeps to the general sampler where that mixes better: if no clique exceeds
 3 and most cells are missing, or if there are hardly more sites than the widest clique has
 variables.
+}
+
+\section{Anisotropy}{
+
+With \code{anisotropy = TRUE} the range depends on the direction, in the same way for all variables.
+\code{angle} is the direction of the longest range, in degrees anticlockwise from the first coordinate's
+axis, from 0 to 180. \code{ratio} is the shortest range over the longest, and \code{phi} is the decay along
+the longest. With a third coordinate, \code{ratio_vertical} is the range along it over the longest, in
+their own units. A site effect stays isotropic, and \code{neighbors} are the nearest on the map.
+
+Angles of 179 and 1 are nearly the same, so summaries centre the draws on their mean direction,
+and an interval may pass 0 or 180. A \code{ratio} is never 1, even for an isotropic field. The sign of
+isotropy is that the angle could be anything; or compare two fits by \code{\link[=AIC]{AIC()}} or \code{\link[=ggp_cv]{ggp_cv()}}.
 }
 
 \examples{

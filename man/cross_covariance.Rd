@@ -29,7 +29,7 @@ up to half of the region's diameter.}
 
 \item{...}{Not used: the later arguments must be named in full.}
 
-\item{direction}{For an asymmetric fit, the direction from the second
+\item{direction}{For an asymmetric or anisotropic fit, a vector that points from the second
 variable's site to the first's. The default is along the first coordinate.}
 
 \item{ndraws}{How many evenly spaced draws to use; \code{NULL} is all.}
@@ -58,6 +58,8 @@ model its value at distance 0 includes what the nuggets pass along the graph.
 In the separable model every pair has the Matern formula, without nuggets.
 With \code{neighbors}, 300 well-spread sites stand for the reference set. Under the inside-out
 cross-covariance every pair of different variables is averaged in this way, nuggets included.
+Under anisotropy, only pairs within 22.5 degrees of \code{direction} are averaged. For areas all
+covariances are such averages, and a distance is the fewest borders that lie between two.
 }
 \examples{
 set.seed(1)

@@ -28,26 +28,27 @@ ggp(
   checkpoint = NULL,
   verbose = interactive(),
   family = gaussian(),
-  trials = NULL
+  trials = NULL,
+  area = NULL
 )
 }
 \arguments{
 \item{formula}{A formula, or a list of them. See Data.}
 
-\item{data}{A data frame or sf points.}
+\item{data}{A data frame or sf points; or with \code{\link[=cov_dagar]{cov_dagar()}}, sf polygons.}
 
 \item{coords}{A one-sided formula, column names or a matrix, with 1 to 3
 coordinates. Not needed for sf data, where longitude and latitude give
 chordal distances in km.}
 
-\item{graph}{Which variables depend on each other directly: see \link{graphs},
-or \code{\link[=graph_learn]{graph_learn()}} if you do not know. In the graphical Matern, a graph that is not
+\item{graph}{Which variables depend on each other directly: see \link{graphs}, or if you do not know,
+\code{\link[=graph_learn]{graph_learn()}} and \code{\link[=graph_spectral]{graph_spectral()}}. In the graphical Matern, a graph that is not
 decomposable gains edges until it is, with a message.}
 
 \item{variable}{For long data, the name of the column of variables; or two
 names, of a column of series and a column of times.}
 
-\item{covariance}{A call to \code{\link[=cov_matern]{cov_matern()}}.}
+\item{covariance}{A call to \code{\link[=cov_matern]{cov_matern()}}, or for areas to \code{\link[=cov_dagar]{cov_dagar()}}.}
 
 \item{priors}{A call to \code{\link[=ggp_priors]{ggp_priors()}}. Maximum likelihood takes none.}
 
@@ -97,6 +98,9 @@ names of variables or series, in which the others are Gaussian.}
 
 \item{trials}{For \code{binomial()}, the number of trials: a column of \code{data}, one number, or a matrix
 or named list for variables that differ. The default is 1.}
+
+\item{area}{For long data on areas, the name of the column that says which area a row is. See
+\code{\link[=cov_dagar]{cov_dagar()}}.}
 }
 \value{
 A plain list of class \code{ggp}, which can be saved with \code{\link[=saveRDS]{saveRDS()}}. See
@@ -116,7 +120,8 @@ use \code{cbind(a, b) ~ x}, or a list of formulas for covariates that differ. Lo
 data have a row per site and variable, and \code{variable} names the column that
 tells them apart. Rows with a missing covariate or coordinate are dropped,
 with a message. Rows at one site are replicates: they share the spatial
-process, and each has its own nugget. See \link{ggp_data} for what else is read, and
+process, and each has its own nugget. The formula may have smooths such as \code{s(elevation)} and
+groups such as \code{(1 | lab)}. See \link{ggp_data} for those, for what else is read, and for
 what is reported as doubtful.
 }
 
@@ -168,7 +173,11 @@ All do, apart from these. Each but the last is an error.\tabular{lll}{
    \code{method = "mle"} \tab \code{priors}, \code{keep_latent}, \code{checkpoint} \tab Only \code{method = "mcmc"} takes such options. \cr
    \code{keep_latent} \tab \code{model = "response"} \tab It needs \code{model = "latent"}. \cr
    \code{nugget = "correlated"} \tab \code{model = "latent"} \tab The latent model's noise is independent. Use \code{model = "response"} for correlated nuggets. \cr
-   \code{asymmetric = TRUE} \tab longitude and latitude \tab It needs projected coordinates. Project them with \code{sf::st_transform()}. \cr
+   Longitude and latitude \tab \code{asymmetric = TRUE}, \code{anisotropy = TRUE} \tab Directions need projected coordinates. Project them with \code{sf::st_transform()}. \cr
+   Anisotropy in three dimensions \tab \code{asymmetric = TRUE} \tab Leave one of them out. \cr
+   \code{s()} or `(1 \tab group)` \tab pooled priors \cr
+   \code{cov_dagar()} \tab \code{neighbors}, \code{reference} \tab Its cost already grows only linearly with the areas. \cr
+   \code{cov_dagar()} \tab \code{site_effect}, pooled priors, \code{graph_factor()}, \code{max_clique}, a probit with an offset \tab Areas have the inside-out cross-covariance, which takes any graph but no such option. \cr
    \code{graph_learn()} \tab \code{method = "mle"}, \code{asymmetric = TRUE} \tab Learn the graph with \code{method = "mcmc"} and a covariance that is not asymmetric, and then fit \code{best_graph()} of the result in any way. \cr
    \code{graph_factor()} \tab \code{asymmetric = TRUE} \tab The factors could not be identified. Change \code{covariance}. \cr
    More than one factor \tab a shared \code{phi} \tab The factors could not be identified. Change \code{covariance}. \cr

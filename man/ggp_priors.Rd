@@ -18,7 +18,10 @@ ggp_priors(
   site_sigma2 = NULL,
   site_phi = NULL,
   site_tau2 = NULL,
-  pool = c("none", "exchangeable", "ar1")
+  pool = c("none", "exchangeable", "ar1"),
+  rho = NULL,
+  sd = NULL,
+  anisotropy = NULL
 )
 }
 \arguments{
@@ -45,6 +48,12 @@ default keeps it from -1 and 1, with a density proportional to \code{1 - r^2}.}
 the site effect.}
 
 \item{pool}{\code{"exchangeable"} or \code{"ar1"} for hierarchical priors. See Pooling.}
+
+\item{rho}{The spatial correlation of \code{\link[=cov_dagar]{cov_dagar()}}.}
+
+\item{sd}{The standard deviation of each of a variable's smooths and groups.}
+
+\item{anisotropy}{A number from 0.01 to 3. Smaller values favour isotropy.}
 }
 \value{
 An object of class \code{ggp_priors}, for \code{\link[=ggp]{ggp()}}.
@@ -67,6 +76,8 @@ Below, \eqn{s^2} is the variable's residual variance under least squares, and
    \code{nu} \tab as \code{phi}, cut to 0.05 to 30 \tab uniform(0.1, 2.5) \cr
    \code{nugget_share} \tab beta \tab beta(1, 2) if shared; beta(2, 3) for a probit \cr
    \code{shift} \tab normal \tab normal(0, D / 10) \cr
+   \code{rho} \tab beta \tab beta(1, 1), which is uniform \cr
+   \code{sd} \tab as \code{sigma2}, or half-Cauchy \tab half-Cauchy(s) \cr
    \code{site_sigma2} \tab as \code{sigma2} \tab lognormal(log(s^2 / 5), 1.5), for the mean s^2 \cr
    \code{site_tau2}, \code{site_phi} \tab as \code{tau2}, \code{phi} \tab as \code{tau2}, \code{phi} \cr
 }
@@ -75,7 +86,15 @@ Below, \eqn{s^2} is the variable's residual variance under least squares, and
 The default for \code{phi} centres the range at a quarter of \eqn{D}, taking an
 estimated \code{nu} as 1. The default for \code{beta} is centred on the least squares
 estimate, with the information of a hundredth of one observation. All this is on the scale
-of the Gaussian values. Counts and presences have firmer defaults: see \link{families}.
+of the Gaussian values. Counts and presences have firmer defaults: see \link{families}. For
+those on areas, \code{sigma2} is lognormal(log(1 / 5), 1.5).
+
+Under anisotropy the angle is uniform, and \code{-log(ratio)} is the length of two normals with the
+standard deviation \code{anisotropy}. At the default of 0.7, the ratio has a median of 0.44 and is above
+0.18 with probability 0.95. The prior of \code{phi}, and any pool of it, is then that of the decay
+averaged over the two axes, \code{phi / sqrt(ratio)}. The log of the vertical range is normal, with
+twice that standard deviation, about the same share of the vertical extent as the horizontal
+range is of the horizontal one.
 
 On each clique the correlations \code{r}, and separately \code{r_nugget}, are those of
 an inverse Wishart matrix with \code{delta + k - 1} degrees of freedom, for \code{k}

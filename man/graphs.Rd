@@ -40,7 +40,7 @@ Matern model. Its cost grows quickly with the number of variables.
 \code{order} steps before it. With several series, each is joined to its own past.
 }
 
-See also \code{\link[=graph_var]{graph_var()}}, \code{\link[=graph_factor]{graph_factor()}} and \code{\link[=graph_learn]{graph_learn()}}.
+See also \code{\link[=graph_var]{graph_var()}}, \code{\link[=graph_factor]{graph_factor()}}, \code{\link[=graph_learn]{graph_learn()}} and \code{\link[=graph_spectral]{graph_spectral()}}.
 }
 \section{Time order}{
 
@@ -81,8 +81,12 @@ give \code{newdata} a factor whose levels run on from the last time of the fit.
 
 Wherever a graph is expected you can also give a symmetric adjacency matrix
 (logical, or 0 and 1), a two-column table with a row per edge, or an
-undirected igraph. Names are matched to the variables; without names,
+igraph. Names are matched to the variables; without names,
 position is. Self-loops and repeated edges are ignored.
+
+An igraph may be a directed acyclic graph, with arrows from causes to effects. It is moralised:
+the parents of each child are joined, and the directions are dropped. The graphical Matern then
+triangulates it, as it does any graph. A message lists the edges that either step adds.
 }
 
 \examples{

@@ -7,13 +7,15 @@
 \method{plot}{ggp}(
   x,
   type = c("graph", "parameters", "map", "covariance", "trace", "predictions", "matrix",
-    "partial"),
+    "partial", "effects"),
   ...,
   variables = NULL,
   newdata = NULL,
-  what = c("mean", "sd"),
+  what = c("mean", "sd", "risk", "exceedance"),
   parameters = NULL,
-  cv = NULL
+  cv = NULL,
+  terms = NULL,
+  directions = NULL
 )
 }
 \arguments{
@@ -23,18 +25,25 @@
 
 \item{...}{Not used.}
 
-\item{variables}{The variables to show in a map, covariances or predictions,
+\item{variables}{The variables to show in a map, covariances, effects or predictions,
 by name or position. The default is up to nine, evenly spread. For partial
 correlations, the variables whose edges to show.}
 
 \item{newdata}{For a map, the sites with their covariates. The default is a
 grid, which needs a model without covariates.}
 
-\item{what}{For a map, \code{"mean"} or \code{"sd"}.}
+\item{what}{For a map, \code{"mean"} or \code{"sd"}. For Poisson counts in areas, also the relative \code{"risk"},
+or the probability of its \code{"exceedance"} of 1.}
 
 \item{parameters}{For traces, names or kinds such as \code{"phi"}.}
 
 \item{cv}{For predictions, a result of \code{\link[=ggp_cv]{ggp_cv()}}.}
+
+\item{terms}{For effects, the names of terms. The default is all curves; or if there are none, all
+surfaces or all groups.}
+
+\item{directions}{For covariances, up to 6 angles in degrees anticlockwise from the first
+coordinate's axis. The default is all together, or for an anisotropic fit its own axes.}
 }
 \value{
 A ggplot object.
@@ -58,10 +67,13 @@ With \code{\link[=graph_ar]{graph_ar()}} or \code{\link[=graph_var]{graph_var()}
 the autocorrelations \code{r} and \code{r_nugget} have a panel for each lag.
 \item \code{"map"}: the predictive mean or standard deviation over the region, with the
 observed sites. Colours are scaled within each variable, whose range is in
-its title.
+its title. For areas it is a choropleth map of the \link[=fitted.ggp]{fitted values}, or of
+\link[=relative_risk]{relative risks} on one scale for all variables.
 \item \code{"covariance"}: \code{\link[=cross_covariance]{cross_covariance()}} over the empirical covariances of the
 residuals from the regression. Taking out a mean pulls those down at long
-range.
+range. With \code{directions}, each has the pairs of sites within 22.5 degrees of it, so points that
+differ by direction are a sign of anisotropy.
+\item \code{"effects"}: the \link[=covariate_effects]{smooths and groups} of the formula, with 95\% intervals.
 \item \code{"trace"}: the chains, by default of the parameters that mixed worst.
 \item \code{"predictions"}: each observation against its prediction by
 cross-validation, or else against its \link[=fitted.ggp]{fitted value}, which has

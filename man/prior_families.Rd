@@ -8,6 +8,7 @@
 \alias{prior_inv_gamma}
 \alias{prior_uniform}
 \alias{prior_beta}
+\alias{prior_half_cauchy}
 \title{Prior distributions}
 \usage{
 prior_normal(mean = 0, sd = 1)
@@ -21,6 +22,8 @@ prior_inv_gamma(shape, scale)
 prior_uniform(lower, upper)
 
 prior_beta(shape1, shape2)
+
+prior_half_cauchy(scale = 1)
 }
 \arguments{
 \item{mean, sd}{The mean and standard deviation. For coefficients each can be
@@ -30,7 +33,7 @@ a vector, with a value per column of the design.}
 
 \item{shape, rate, scale}{The gamma density is proportional to
 \eqn{x^{shape - 1} e^{-rate\,x}}, and the inverse gamma's to
-\eqn{x^{-shape - 1} e^{-scale / x}}.}
+\eqn{x^{-shape - 1} e^{-scale / x}}. A half-Cauchy's \code{scale} is its median.}
 
 \item{lower, upper}{Positive bounds.}
 

@@ -1,18 +1,22 @@
 //! Distances, and covariances as functions of them.
 
+mod dagar;
 mod exponential;
 mod interface;
 mod matern;
 mod neighbours;
 mod sites;
+mod stretch;
 mod table;
 mod term;
 
+pub use dagar::dagar_weights;
 pub use exponential::exp_minus_single;
 pub use interface::{Kernel, Profile, Quantity, Shape};
 pub use matern::Matern;
 pub use neighbours::{nearest_gaps, spread_order, tied_order, Neighbours};
 pub use sites::{distances, spread_subset, Point, Sites, ORIGIN};
+pub use stretch::Stretch;
 pub use term::Term;
 
 /// Every kernel, under the name by which R asks for it.

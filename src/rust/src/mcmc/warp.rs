@@ -26,6 +26,7 @@ impl Warp {
             let is_bounded = |prior: &Prior| matches!(prior, Prior::Uniform { .. });
             warps[slots.decay] =
                 if is_bounded(&layout.priors.decay[i]) { of_logit } else { Self::CubeRoot };
+            slots.spreads.iter().for_each(|&k| warps[k] = Self::CubeRoot);
             let smoothness = slots.smoothness.filter(|_| is_bounded(&layout.priors.smoothness[i]));
             slots.share.into_iter().chain(smoothness).for_each(|k| warps[k] = of_logit);
         }

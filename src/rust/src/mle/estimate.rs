@@ -166,20 +166,5 @@ pub fn coefficient_covariance(model: &Model, parameters: &dyn Parameters) -> Out
     };
     let entries: Vec<(usize, usize)> =
         model.data.variables.iter().enumerate().flat_map(of_variable).collect();
-    let mut covariance = Matrix::zeros(entries.len(), entries.len());
-    const BATCH: usize = 64;
-    for (batch, chosen) in entries.chunks(BATCH).enumerate() {
-        let mut units: Vec<Matrix> =
-            posterior.sizes.iter().map(|&size| Matrix::zeros(size, chosen.len())).collect();
-        for (j, &(block, row)) in chosen.iter().enumerate() {
-            units[block][(row, j)] = 1.0;
-        }
-        posterior.factor.solve(&mut units);
-        for j in 0..chosen.len() {
-            for (i, &(block, row)) in entries.iter().enumerate() {
-                covariance[(i, batch * BATCH + j)] = units[block][(row, j)];
-            }
-        }
-    }
-    crate::control::proceed().map(|()| covariance)
+    posterior.covariance_among(&entries)
 }

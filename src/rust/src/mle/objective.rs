@@ -70,7 +70,7 @@ impl<'a> Objective<'a> {
         if let Penalty::Barrier(_) = self.penalty {
             scope.store(collapsed.mode, &mut hidden);
             drop(collapsed.factor);
-            collapsed = collapse(&hidden, Integrate::Cells)?;
+            collapsed = collapse(&hidden, Integrate::Random)?;
         }
         Ok(Trial { value: collapsed.log_density + penalty, coordinates, conditionals, collapsed })
     }
@@ -80,6 +80,10 @@ impl<'a> Objective<'a> {
         let (at, mut sum) =
             (model.at(&position, &trial.conditionals), Gradient::zeros(self.layout.size()));
         model.likelihood.score(at, &position, (&self.scope, &trial.collapsed), &mut sum)?;
+        for i in (0..model.size()).filter(|&i| !model.data.variables[i].terms.is_empty()) {
+            let integrated = (&self.scope, &trial.collapsed);
+            sum.add(1.0, &model.data.score_of_spreads(&position, i, integrated)?);
+        }
         let likelihood_gradient = sum.slopes.clone();
         self.penalty.add_score(&position, &self.sets, &mut sum);
         let Gradient { slopes: gradient, mut information } = sum;

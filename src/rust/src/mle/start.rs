@@ -28,6 +28,7 @@ pub fn starting_point(model: &Model, layout: &Layout) -> Outcome<Vec<f64>> {
             let part = if options.roles[i] == Role::Effect { 0.2 } else { 1.0 };
             start[k] = (part * (short + nugget)).ln();
         }
+        slots.spreads.iter().for_each(|&k| start[k] = 0.5f64.ln());
         if let Some(k) = slots.share {
             start[k] = (nugget / if layout.is_shared(slots.share) { 0.8 } else { short }).ln();
         }

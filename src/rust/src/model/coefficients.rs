@@ -57,6 +57,8 @@ impl Data {
                     (0..prior.cols()).map(|j| (i, cells + j, prior[(row, j)])).collect(),
                 ));
             }
+            let ridges = variable.penalised().zip(self.ridges(parameters, i));
+            rows.extend(ridges.map(|(entry, ridge)| PriorRow(vec![(i, entry, ridge)])));
             let Some(Pooled { first, previous, .. }) = variable.pooled else { continue };
             for j in 0..variable.coefficients {
                 let process = parameters.pool(first + j);

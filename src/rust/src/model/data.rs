@@ -25,6 +25,7 @@ pub struct Variable {
     pub design: Matrix,
     /// As in `Input`.
     pub prior: Matrix,
+    pub terms: Vec<usize>,
     pub pooled: Option<Pooled>,
 }
 
@@ -38,7 +39,7 @@ impl Variable {
         self.softness.get(cell).copied().unwrap_or(0.0)
     }
 
-    /// The log density of the soft cells' noise, and of the coefficients' prior up to a constant.
+    /// The log density of the soft cells' noise, and of the fixed `prior` up to a constant.
     pub fn log_penalty(&self, hidden: &[f64]) -> f64 {
         let soft = self.softness.iter().zip(hidden).filter(|own| *own.0 > 0.0);
         let noise = soft.map(|(own, x)| (own / std::f64::consts::TAU).ln() - own * x * x);
@@ -92,6 +93,7 @@ impl Variable {
             coefficients,
             design,
             prior,
+            terms: Vec::new(),
             pooled: None,
         }
     }
@@ -116,7 +118,13 @@ impl Variable {
                 own
             }
         };
-        Self { slots: input.slots.clone(), prior: input.prior.clone(), pooled: input.pooled, ..own }
+        Self {
+            slots: input.slots.clone(),
+            prior: input.prior.clone(),
+            terms: input.terms.clone(),
+            pooled: input.pooled,
+            ..own
+        }
     }
 }
 

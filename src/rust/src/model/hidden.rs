@@ -2,7 +2,7 @@
 //!
 //! The integral is the integrand at its mode over the peak of their Gaussian conditional.
 
-use super::Data;
+use super::{Data, Variable};
 use crate::control::{proceed, Failure, Outcome};
 use crate::linalg::*;
 use std::any::Any;
@@ -15,6 +15,8 @@ pub type Hidden = Vec<Vec<f64>>;
 pub enum Integrate {
     /// The free cells, at the current coefficients.
     Cells,
+    /// Those and the penalised coefficients, which is what maximum likelihood integrates.
+    Random,
     CellsAndCoefficients,
 }
 
@@ -117,6 +119,27 @@ impl Collapsed {
         Ok(self)
     }
 
+    /// The covariance of some hidden values, each given as a block and a row of it.
+    pub fn covariance_among(&self, entries: &[(usize, usize)]) -> Outcome<Matrix> {
+        const BATCH: usize = 64;
+        let mut covariance = Matrix::zeros(entries.len(), entries.len());
+        for (batch, chosen) in entries.chunks(BATCH).enumerate() {
+            let mut units: Vec<Matrix> =
+                self.sizes.iter().map(|&size| Matrix::zeros(size, chosen.len())).collect();
+            for (j, &(block, row)) in chosen.iter().enumerate() {
+                units[block][(row, j)] = 1.0;
+            }
+            self.factor.solve(&mut units);
+            proceed()?;
+            for j in 0..chosen.len() {
+                for (i, &(block, row)) in entries.iter().enumerate() {
+                    covariance[(i, batch * BATCH + j)] = units[block][(row, j)];
+                }
+            }
+        }
+        Ok(covariance)
+    }
+
     /// The scope's hidden vectors, drawn from their conditional.
     pub fn draw(&self, rng: &mut impl rand::Rng) -> Hidden {
         let noise = self.factor.deviation(&self.sizes, rng);
@@ -128,13 +151,20 @@ impl Collapsed {
     }
 }
 
+impl Variable {
+    /// How many of its hidden values are integrated.
+    pub fn unknowns(&self, integrate: Integrate) -> usize {
+        match integrate {
+            Integrate::Cells => self.free.len(),
+            Integrate::Random => self.penalised().end,
+            Integrate::CellsAndCoefficients => self.width() - 1,
+        }
+    }
+}
+
 impl Data {
-    /// How many of each of the scope's hidden values are integrated.
+    /// The same for each variable of a scope.
     pub fn unknowns(&self, scope: &Scope, integrate: Integrate) -> Vec<usize> {
-        let size = |&i: &usize| match integrate {
-            Integrate::Cells => self.variables[i].free.len(),
-            Integrate::CellsAndCoefficients => self.variables[i].width() - 1,
-        };
-        scope.variables.iter().map(size).collect()
+        scope.variables.iter().map(|&i| self.variables[i].unknowns(integrate)).collect()
     }
 }

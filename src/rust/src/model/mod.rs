@@ -6,6 +6,7 @@ mod effect;
 mod effect_evidence;
 mod hidden;
 mod likelihood;
+mod penalised;
 mod pooled;
 mod posterior;
 mod response;

@@ -30,6 +30,8 @@ pub struct Input {
     pub variances: Vec<f64>,
     /// `prior * (coefficients, 1)` is standard normal. No rows is a flat prior.
     pub prior: Matrix,
+    /// The term of each penalised coefficient.
+    pub terms: Vec<usize>,
     pub pooled: Option<Pooled>,
     /// What was observed, if the values are only a completion of that.
     pub response: Option<Arc<Response>>,
@@ -39,6 +41,8 @@ pub struct Input {
 #[derive(Clone)]
 pub struct Source {
     pub reference: Vec<Point>,
+    /// If those points stand for areas, the earlier neighbours of each.
+    pub areas: Option<Arc<[Vec<usize>]>>,
     pub latent: bool,
     /// Added to each variable's variances, as a share of them.
     pub jitter: f64,

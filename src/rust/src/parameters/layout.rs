@@ -11,7 +11,7 @@
 
 use super::source::{Autoregression, Correlations, Marginal, Parameters};
 use super::{PoolSlots, PoolTerm, Priors};
-use crate::kernel::{Kernel, Shape};
+use crate::kernel::{Kernel, Shape, Stretch};
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
@@ -49,6 +49,11 @@ pub struct Options {
     pub shared_nugget: bool,
     /// How many coordinates of each variable's shift are estimated.
     pub shift_dimensions: Vec<usize>,
+    /// How many of the coordinates of `Stretch::at()` are: none, 2 or 3.
+    pub stretch_dimensions: usize,
+    /// How many penalised terms each one has.
+    pub terms: Vec<usize>,
+    pub is_areal: bool,
     /// The typical distance between neighbouring sites.
     pub spacing: f64,
 }
@@ -68,12 +73,21 @@ pub struct Slots {
     pub decay: usize,
     pub smoothness: Option<usize>,
     pub shift: Vec<usize>,
+    pub stretch: Vec<usize>,
+    /// The log of each penalised term's spread.
+    pub spreads: Vec<usize>,
 }
 
 impl Slots {
+    /// Those on which its variances depend.
+    pub fn of_variances(&self) -> Vec<usize> {
+        [self.scale, self.share, Some(self.decay), self.smoothness].into_iter().flatten().collect()
+    }
+
     pub fn all(&self) -> Vec<usize> {
-        let some = [self.scale, self.share, Some(self.decay), self.smoothness];
-        some.into_iter().flatten().chain(self.shift.iter().copied()).collect()
+        let mut all = self.of_variances();
+        all.extend([&self.shift, &self.stretch, &self.spreads].into_iter().flatten());
+        all
     }
 }
 
@@ -107,6 +121,7 @@ impl Layout {
         let decay = options.shared_decay.then(|| next(Owner::All));
         let smoothness = (options.shared_smoothness && options.smoothness[0].is_none())
             .then(|| next(Owner::All));
+        let stretch = Vec::from_iter((0..options.stretch_dimensions).map(|_| next(Owner::All)));
         let mut variables = Vec::new();
         for (i, fixed) in options.smoothness.iter().enumerate() {
             let mut own = || next(Owner::Variable(i));
@@ -120,6 +135,8 @@ impl Layout {
                 decay: common(decay).unwrap_or_else(&mut own),
                 smoothness: common(smoothness).or_else(|| fixed.is_none().then(&mut own)),
                 shift: (0..options.shift_dimensions[i]).map(|_| own()).collect(),
+                stretch: if role == Role::Effect { Vec::new() } else { stretch.clone() },
+                spreads: (0..options.terms[i]).map(|_| own()).collect(),
             });
         }
         let pool_slots = |pool: &super::Pool| PoolSlots {
@@ -265,12 +282,21 @@ impl Parameters for Position<'_> {
                 self.get(k).exp()
             });
         let (variance, nugget) = (scale * variance, scale * nugget);
-        let shift = [0, 1, 2].map(|d| slots.shift.get(d).map_or(0.0, |&k| self.get(k)));
-        Marginal { variance, decay, smoothness, nugget, shift }
+        let point = |own: &[usize]| [0, 1, 2].map(|d| own.get(d).map_or(0.0, |&k| self.get(k)));
+        let stretch = if slots.stretch.is_empty() {
+            Stretch::NONE
+        } else {
+            Stretch::at(point(&slots.stretch))
+        };
+        Marginal { variance, decay, smoothness, nugget, shift: point(&slots.shift), stretch }
     }
 
     fn correlations(&self, i: usize, j: usize) -> Correlations {
         self.layout.edges[&(i, j)].map(|slot| slot.map_or(0.0, |k| self.get(k).tanh()))
+    }
+
+    fn spread(&self, variable: usize, term: usize) -> f64 {
+        self.get(self.layout.variables[variable].spreads[term]).exp()
     }
 
     fn pool(&self, index: usize) -> Autoregression {

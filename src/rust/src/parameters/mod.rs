@@ -17,5 +17,5 @@ pub use linear_pool::LinearPool;
 pub use partials::Partials;
 pub use pool::{log_series_density, Member, Pool, PoolSlots, PoolTerm};
 pub use prior::{CorrelationDensity, CorrelationSet, Prior, Priors};
-pub use source::{Autoregression, Correlations, FixedParameters, Marginal, Parameters};
+pub use source::{Autoregression, Contents, Correlations, FixedParameters, Marginal, Parameters};
 pub use transport::Transport;

@@ -64,10 +64,7 @@ pub struct PoolTerm {
 impl Layout {
     pub fn of_member(&self, member: &Member) -> Vec<usize> {
         match member {
-            Member::Variance(i) | Member::Nugget(i) => {
-                let slots = &self.variables[*i];
-                slots.all().into_iter().filter(|k| !slots.shift.contains(k)).collect()
-            }
+            Member::Variance(i) | Member::Nugget(i) => self.variables[*i].of_variances(),
             Member::Decay(i) => vec![self.variables[*i].decay],
             Member::Smoothness(i) => self.variables[*i].smoothness.into_iter().collect(),
             Member::Partial { variables, kind } => {

@@ -34,6 +34,14 @@ pub enum Prior {
         first: f64,
         second: f64,
     },
+    HalfCauchy {
+        scale: f64,
+    },
+    /// Of a decay, whose `exp(-decay)` has this beta distribution.
+    DecayedBeta {
+        first: f64,
+        second: f64,
+    },
     /// The margin of `CorrelationSet`, on the inverse hyperbolic tangent.
     Correlation {
         delta: f64,
@@ -73,6 +81,10 @@ impl Prior {
             Self::InverseGamma { shape, scale } => -shape * t - scale * (-t).exp(),
             Self::Uniform { .. } => beta(1.0, 1.0),
             Self::Beta { first, second } => beta(first, second),
+            Self::HalfCauchy { scale } => -(t - scale.ln()).cosh().ln(),
+            Self::DecayedBeta { first, second } => {
+                t - first * t.exp() + (second - 1.0) * (-(-t.exp()).exp_m1()).ln()
+            }
             Self::Correlation { delta } => -delta * t.cosh().ln(),
         }
     }
@@ -88,6 +100,10 @@ pub struct Priors {
     pub decay: Vec<Prior>,
     pub smoothness: Vec<Prior>,
     pub shift: Vec<Prior>,
+    /// Of each of its penalised terms.
+    pub spread: Vec<Prior>,
+    /// One for each coordinate of the stretch.
+    pub stretch: Vec<Prior>,
     /// The degrees of freedom for the spatial terms' and the nuggets' correlations.
     pub delta: [f64; 2],
     /// Whether the correlations are those of a G-Wishart matrix, which any graph has, rather than
@@ -226,11 +242,17 @@ impl Position<'_> {
         };
         let shift: f64 =
             slots.shift.iter().map(|&k| priors.shift[i].log_density(self.get(k))).sum();
+        let stretch = slots.stretch.iter().zip(&priors.stretch);
+        let stretch: f64 = stretch.map(|(&k, prior)| term(prior, Some(k), None)).sum();
+        let spreads: f64 =
+            slots.spreads.iter().map(|&k| priors.spread[i].log_density(self.get(k))).sum();
         term(&priors.variance[i], slots.scale, Some(marginal.variance.ln()))
             + term(&priors.decay[i], Some(slots.decay), None)
             + term(&priors.smoothness[i], slots.smoothness, None)
             + term(&priors.nugget[i], slots.share, Some(self.log_nugget(i, marginal)))
             + shift
+            + stretch
+            + spreads
     }
 
     /// The logs of the nugget's share of a variable's variance and of the rest, if it is estimated.

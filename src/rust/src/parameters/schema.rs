@@ -1,10 +1,15 @@
 //! The one list of the kinds of parameter. R asks for it, and repeats none of it.
 //!
-//! A model's *numbers* are the kinds of each process, then those of each pool, then those of
-//! each edge, in the order of `KINDS`. Saved fits hold positions among them.
+//! A model's *numbers* are the kinds of each process, then those of each pool, of any anisotropy, of
+//! each penalised term and of each edge, in the order of `KINDS`. Saved fits hold positions among
+//! them.
 
 use super::layout::{Layout, Position, Role};
-use super::source::{Autoregression, Marginal, Parameters, EDGE_NUMBERS};
+use super::source::{
+    Autoregression, Contents, FixedParameters, Marginal, Parameters, EDGE_NUMBERS,
+};
+use crate::kernel::Stretch;
+use std::f64::consts::PI;
 
 /// What a parameter belongs to.
 #[derive(Clone, Copy, PartialEq)]
@@ -12,6 +17,9 @@ pub enum Holder {
     /// An observed variable, a factor or the site effect.
     Process,
     Pool,
+    Anisotropy,
+    /// A smooth or a grouping, of one variable.
+    Term,
     Edge,
 }
 
@@ -21,7 +29,8 @@ pub struct Kind {
     /// The scale on which it is unbounded: "log", "atanh" or "identity".
     pub transform: &'static str,
     /// How it changes with the user's units: as a "variance", a "length" or its inverse, a
-    /// "rate"; as the "level" or the "spread" of its pool's members; or "none".
+    /// "rate"; as the "level" or the "spread" of its pool's members; as an "angle", the "aspect" of
+    /// the vertical axis or a "response"; or "none".
     pub unit: &'static str,
     /// The coordinate of the sites that it lies along.
     pub axis: Option<usize>,
@@ -41,7 +50,8 @@ const fn shift(axis: usize) -> Kind {
 }
 
 /// In the order in which they are reported.
-pub const KINDS: [Kind; Marginal::NUMBERS + EDGE_NUMBERS + Autoregression::NUMBERS] = [
+pub const KINDS: [Kind;
+    Marginal::NUMBERS + EDGE_NUMBERS + Autoregression::NUMBERS + Stretch::NUMBERS + 1] = [
     kind("sigma2", Holder::Process, "log", "variance"),
     kind("phi", Holder::Process, "log", "rate"),
     kind("nu", Holder::Process, "log", "none"),
@@ -54,12 +64,21 @@ pub const KINDS: [Kind; Marginal::NUMBERS + EDGE_NUMBERS + Autoregression::NUMBE
     kind("pool_mean", Holder::Pool, "identity", "level"),
     kind("pool_sd", Holder::Pool, "log", "spread"),
     kind("pool_ar", Holder::Pool, "atanh", "none"),
+    kind("angle", Holder::Anisotropy, "identity", "angle"),
+    kind("ratio", Holder::Anisotropy, "log", "none"),
+    kind("ratio_vertical", Holder::Anisotropy, "log", "aspect"),
+    kind("sd", Holder::Term, "log", "response"),
 ];
 
 impl Holder {
     /// In the order of the numbers.
-    pub const ALL: [(Self, &str); 3] =
-        [(Self::Process, "process"), (Self::Pool, "pool"), (Self::Edge, "edge")];
+    pub const ALL: [(Self, &str); 5] = [
+        (Self::Process, "process"),
+        (Self::Pool, "pool"),
+        (Self::Anisotropy, "anisotropy"),
+        (Self::Term, "term"),
+        (Self::Edge, "edge"),
+    ];
 
     /// Its kinds, as places in `KINDS`.
     fn kinds(self) -> impl Iterator<Item = usize> {
@@ -72,7 +91,7 @@ pub struct Free {
     /// Its place among the numbers, and that of its kind in `KINDS`.
     pub number: usize,
     pub kind: usize,
-    /// Which process, pool or edge it belongs to.
+    /// Which of its holder's items it belongs to.
     pub item: usize,
 }
 
@@ -93,9 +112,14 @@ impl Layout {
         let pools =
             self.pools.iter().map(|slots| vec![true, true, slots.autocorrelation.is_some()]);
         let edges = self.edges.values().map(|slots| slots.iter().map(Option::is_some).collect());
+        let dimensions = self.options.stretch_dimensions;
+        let stretch = (dimensions > 0).then(|| vec![true, true, dimensions > 2]);
+        let terms = self.variables.iter().flat_map(|slots| &slots.spreads).map(|_| vec![true]);
         let of = |holder: Holder| move |(item, free)| (holder, item, free);
         (processes.enumerate().map(of(Holder::Process)))
             .chain(pools.enumerate().map(of(Holder::Pool)))
+            .chain(stretch.into_iter().enumerate().map(of(Holder::Anisotropy)))
+            .chain(terms.enumerate().map(of(Holder::Term)))
             .chain(edges.enumerate().map(of(Holder::Edge)))
     }
 
@@ -119,10 +143,33 @@ impl Layout {
 }
 
 impl Position<'_> {
-    /// The numbers of the processes and pools.
+    fn process_numbers(&self, i: usize) -> [f64; Marginal::NUMBERS] {
+        self.marginal(i).numbers(self.layout.options.is_areal)
+    }
+
+    /// All numbers but the edges'.
     pub fn leading_numbers(&self) -> Vec<f64> {
-        let marginals = (0..self.layout.variables.len()).flat_map(|i| self.marginal(i).numbers());
-        marginals.chain((0..self.layout.pools.len()).flat_map(|k| self.pool(k).numbers())).collect()
+        let Layout { variables, pools, options, .. } = self.layout;
+        let stretch = (options.stretch_dimensions > 0).then(|| self.marginal(0).stretch.numbers());
+        ((0..variables.len()).flat_map(|i| self.process_numbers(i)))
+            .chain((0..pools.len()).flat_map(|k| self.pool(k).numbers()))
+            .chain(stretch.into_iter().flatten())
+            .chain(variables.iter().flat_map(|own| &own.spreads).map(|&k| self.get(k).exp()))
+            .collect()
+    }
+
+    /// The same parameters, as they would be read from their numbers.
+    pub fn fixed(&self) -> FixedParameters {
+        let Layout { variables, pools, options, edges, .. } = self.layout;
+        let contents = Contents {
+            kernel: options.kernel,
+            is_areal: options.is_areal,
+            pools: pools.len(),
+            stretched: variables.iter().filter(|own| !own.stretch.is_empty()).count(),
+            terms: options.terms.clone(),
+        };
+        let edges = Vec::from_iter(edges.keys().copied());
+        FixedParameters::from_numbers(&contents, &self.numbers(), &edges)
     }
 
     pub fn numbers(&self) -> Vec<f64> {
@@ -130,7 +177,7 @@ impl Position<'_> {
         self.leading_numbers().into_iter().chain(edges).collect()
     }
 
-    /// The derivatives of the processes' and edges' numbers in the coordinates that are not
+    /// The derivatives of all numbers but the pools' in the coordinates that are not
     /// zero, each after its number and its coordinate.
     pub fn jacobian(&self) -> Vec<(usize, usize, f64)> {
         let (layout, mut entries) = (self.layout, Vec::new());
@@ -139,10 +186,23 @@ impl Position<'_> {
         };
         for (i, slots) in layout.variables.iter().enumerate() {
             for k in slots.all() {
-                add(Marginal::NUMBERS * i, k, &self.derivative(k, |at| at.marginal(i).numbers()));
+                add(Marginal::NUMBERS * i, k, &self.derivative(k, |at| at.process_numbers(i)));
             }
         }
         let first = self.leading_numbers().len();
+        let spreads = Vec::from_iter(layout.variables.iter().flat_map(|own| &own.spreads));
+        for &k in &layout.variables[0].stretch {
+            // The angle is followed across the ends of its range.
+            let centre = self.marginal(0).stretch.numbers()[0] - PI / 2.0;
+            let slopes = self.derivative(k, |at| {
+                let [angle, ratio, vertical] = at.marginal(0).stretch.numbers();
+                [(angle - centre).rem_euclid(PI), ratio, vertical]
+            });
+            add(first - spreads.len() - Stretch::NUMBERS, k, &slopes);
+        }
+        for (t, &&k) in spreads.iter().enumerate() {
+            add(first - spreads.len() + t, k, &[self.get(k).exp()]);
+        }
         for (e, &(i, j)) in layout.edges.keys().enumerate() {
             for k in layout.of_edge(i, j) {
                 add(first + EDGE_NUMBERS * e, k, &self.derivative(k, |at| at.correlations(i, j)));

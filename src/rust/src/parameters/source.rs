@@ -1,7 +1,7 @@
 //! The values of the parameters, and the covariances that they give.
 
 use crate::graph::Graph;
-use crate::kernel::{Kernel, Point, Shape, Term, ORIGIN};
+use crate::kernel::{Kernel, Point, Shape, Stretch, Term, ORIGIN};
 use std::collections::BTreeMap;
 
 /// What one process has of its own.
@@ -12,6 +12,8 @@ pub struct Marginal {
     pub smoothness: f64,
     pub nugget: f64,
     pub shift: Point,
+    /// The same for all but a site effect, which has none.
+    pub stretch: Stretch,
 }
 
 impl Marginal {
@@ -21,10 +23,17 @@ impl Marginal {
         Shape { decay: self.decay, smoothness: self.smoothness }
     }
 
-    /// In the order of the schema.
-    pub fn numbers(&self) -> [f64; Self::NUMBERS] {
-        let [x, y, z] = self.shift;
-        [self.variance, self.decay, self.smoothness, self.nugget, x, y, z]
+    /// In the order of the schema. They have the decay along the longest range, or for areas rho.
+    pub fn numbers(&self, is_areal: bool) -> [f64; Self::NUMBERS] {
+        let ([x, y, z], ratio) = (self.shift, self.stretch.numbers()[1]);
+        let decay = if is_areal { (-self.decay).exp() } else { self.decay * ratio.sqrt() };
+        [self.variance, decay, self.smoothness, self.nugget, x, y, z]
+    }
+
+    fn from_numbers(numbers: &[f64; Self::NUMBERS], stretch: Stretch, is_areal: bool) -> Self {
+        let [variance, decay, smoothness, nugget, x, y, z] = *numbers;
+        let decay = if is_areal { -decay.ln() } else { decay / stretch.numbers()[1].sqrt() };
+        Self { variance, decay, smoothness, nugget, shift: [x, y, z], stretch }
     }
 }
 
@@ -89,12 +98,15 @@ pub trait Parameters: Sync {
     /// The distribution of a pool of parameters.
     fn pool(&self, index: usize) -> Autoregression;
 
+    /// The standard deviation of the coefficients of one of a variable's penalised terms.
+    fn spread(&self, variable: usize, term: usize) -> f64;
+
     /// The covariance of variable `i` at `s` with variable `j` at `s'`.
     fn term(&self, i: usize, j: usize) -> Term {
         let (kernel, a) = (self.kernel(), self.marginal(i));
         if i == j {
-            let Marginal { variance: sill, decay, smoothness, nugget, .. } = a;
-            return Term { kernel, sill, decay, smoothness, nugget, shift: ORIGIN };
+            let Marginal { variance: sill, decay, smoothness, nugget, stretch, .. } = a;
+            return Term { kernel, sill, decay, smoothness, nugget, shift: ORIGIN, stretch };
         }
         let b = self.marginal(j);
         let [spatial, local] = self.correlations(i.min(j), i.max(j));
@@ -106,8 +118,20 @@ pub trait Parameters: Sync {
             smoothness,
             nugget: local * a.nugget.sqrt() * b.nugget.sqrt(),
             shift: [0, 1, 2].map(|k| a.shift[k] - b.shift[k]),
+            stretch: a.stretch,
         }
     }
+}
+
+/// What it takes to read a model's numbers, beside its edges.
+pub struct Contents {
+    pub kernel: &'static dyn Kernel,
+    pub is_areal: bool,
+    pub pools: usize,
+    /// How many processes are anisotropic. They are the first.
+    pub stretched: usize,
+    /// How many penalised terms each variable has.
+    pub terms: Vec<usize>,
 }
 
 /// Parameters given as numbers.
@@ -115,6 +139,7 @@ pub struct FixedParameters {
     pub kernel: &'static dyn Kernel,
     pub marginals: Vec<Marginal>,
     pub pools: Vec<Autoregression>,
+    pub spreads: Vec<Vec<f64>>,
     pub edges: BTreeMap<(usize, usize), Correlations>,
 }
 
@@ -127,26 +152,30 @@ impl FixedParameters {
 
     /// From the numbers of the schema.
     pub fn from_numbers(
-        kernel: &'static dyn Kernel,
-        numbers: &[f64],
-        pools: usize,
+        contents: &Contents,
+        mut numbers: &[f64],
         edges: &[(usize, usize)],
     ) -> Self {
-        let (rest, correlations) = numbers.split_at(numbers.len() - EDGE_NUMBERS * edges.len());
-        let (marginals, pools) = rest.split_at(rest.len() - Autoregression::NUMBERS * pools);
+        let mut last = |count: usize| {
+            numbers.split_off(numbers.len() - count..).expect("the numbers suit their contents")
+        };
+        let correlations = last(EDGE_NUMBERS * edges.len());
+        let mut spreads = Vec::from_iter(contents.terms.iter().rev().map(|&n| last(n).to_vec()));
+        spreads.reverse();
+        let stretch = last(Stretch::NUMBERS * contents.stretched.min(1)).first_chunk();
+        let pools = last(Autoregression::NUMBERS * contents.pools);
         let pool = |x: &[f64]| Autoregression { mean: x[0], spread: x[1], autocorrelation: x[2] };
-        let marginal = |x: &[f64]| Marginal {
-            variance: x[0],
-            decay: x[1],
-            smoothness: x[2],
-            nugget: x[3],
-            shift: [x[4], x[5], x[6]],
+        let marginal = |(i, own): (usize, &[f64; Marginal::NUMBERS])| {
+            let stretch = stretch.filter(|_| i < contents.stretched).copied();
+            let stretch = stretch.map_or(Stretch::NONE, Stretch::from_numbers);
+            Marginal::from_numbers(own, stretch, contents.is_areal)
         };
         Self {
-            marginals: marginals.chunks(Marginal::NUMBERS).map(marginal).collect(),
+            marginals: numbers.as_chunks().0.iter().enumerate().map(marginal).collect(),
             pools: pools.chunks(Autoregression::NUMBERS).map(pool).collect(),
+            spreads,
             edges: edges.iter().copied().zip(correlations.as_chunks().0.iter().copied()).collect(),
-            kernel,
+            kernel: contents.kernel,
         }
     }
 }
@@ -166,5 +195,9 @@ impl Parameters for FixedParameters {
 
     fn pool(&self, index: usize) -> Autoregression {
         self.pools[index]
+    }
+
+    fn spread(&self, variable: usize, term: usize) -> f64 {
+        self.spreads[variable][term]
     }
 }

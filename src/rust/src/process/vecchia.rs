@@ -5,7 +5,7 @@
 //! factor is a normalised density, so their product is one, whatever the sets.
 
 use crate::control::{proceed, Failure, Outcome};
-use crate::kernel::{Neighbours, Profile, Quantity, Term, ORIGIN};
+use crate::kernel::{Neighbours, Profile, Quantity, Stretch, Term, ORIGIN};
 use crate::linalg::lanes::*;
 use crate::linalg::Matrix;
 use rayon::prelude::*;
@@ -145,10 +145,15 @@ impl<'a> Vecchia<'a> {
             if range.start > 0 && term.shift == ORIGIN {
                 batch.distances.copy_within(..range.len(), range.start);
             } else {
+                let root = term.stretch.root().map(|entry| [entry; LANES]);
                 for (out, &(p, q)) in batch.distances[range.clone()].iter_mut().zip(pairs) {
-                    let mut square = [0.0; LANES];
-                    for axis in 0..3 {
-                        let lag = lag(&batch.places, (p, q), axis, term);
+                    let (mut square, mut lags) = ([0.0; LANES], lags(&batch.places, (p, q), term));
+                    if term.stretch != Stretch::NONE {
+                        let [x, y, z] = lags;
+                        let first = fused(times(root[0], x), root[1], y);
+                        lags = [first, times(root[2], y), times(root[3], z)];
+                    }
+                    for lag in lags {
                         square = fused(square, lag, lag);
                     }
                     for lane in 0..LANES {
@@ -266,17 +271,14 @@ impl<'a> Vecchia<'a> {
     }
 }
 
-/// The difference of two places along an axis, with the term's shift.
+/// The difference of two places along each axis, with the term's shift.
 #[inline(always)]
-pub(super) fn lag(
-    places: &[[Lanes; 3]],
-    (p, q): (usize, usize),
-    axis: usize,
-    term: &Term,
-) -> Lanes {
-    let mut lag = places[p][axis];
-    for (lag, other) in lag.iter_mut().zip(places[q][axis]) {
-        *lag += term.shift[axis] - other;
+pub(super) fn lags(places: &[[Lanes; 3]], (p, q): (usize, usize), term: &Term) -> [Lanes; 3] {
+    let mut lags = places[p];
+    for axis in 0..3 {
+        for (lag, other) in lags[axis].iter_mut().zip(places[q][axis]) {
+            *lag += term.shift[axis] - other;
+        }
     }
-    lag
+    lags
 }

@@ -4,7 +4,7 @@
 //! covariance of what it is given. Its score is a' dC u, with a = P M u + (u' M u - 1) u / 2.
 //! With v = dC u, its Fisher information is v' P v + (u' v)^2 / 2.
 
-use super::vecchia::{lag, Batch, Table, Vecchia, CHUNK};
+use super::vecchia::{lags, Batch, Table, Vecchia, CHUNK};
 use crate::control::{proceed, Outcome};
 use crate::kernel::{Profile, Quantity, Term};
 use crate::linalg::lanes::*;
@@ -54,10 +54,12 @@ fn differentiate(
         }
         _ => profile.fill(term.sill, term.decay, distances.as_flattened(), out.as_flattened_mut()),
     }
-    if let Some(axis) = component.checked_sub(Term::NUGGET + 1) {
+    if let Some(place) = component.checked_sub(Term::SHIFT) {
         for ((out, h), &(p, q)) in out.iter_mut().zip(distances).zip(&table.pairs) {
-            for (lane, lag) in lag(&batch.places, (p, q), axis, term).into_iter().enumerate() {
-                out[lane] *= lag / (h[lane] * h[lane]).max(f64::MIN_POSITIVE);
+            let [x, y, z] = lags(&batch.places, (p, q), term);
+            for lane in 0..LANES {
+                let rise = term.stretch.slopes([x[lane], y[lane], z[lane]])[place];
+                out[lane] *= rise / (h[lane] * h[lane]).max(f64::MIN_POSITIVE);
             }
         }
     }

@@ -136,6 +136,7 @@ pub fn source(value: &Value) -> Source {
         noisy: value["noisy"].flag(),
         variances: variances(value),
         prior: value["prior"].matrix(),
+        terms: value.find("terms").map_or_else(Vec::new, Value::indices),
         pooled: value.find("pooled").and_then(pooled),
         response: value.find("response").map(response),
     };
@@ -148,6 +149,7 @@ pub fn source(value: &Value) -> Source {
     };
     Source {
         reference: points(&value["reference"]),
+        areas: value.find("areas").map(|own| own.items().map(Value::indices).collect()),
         latent: value["latent"].flag(),
         jitter: value["jitter"].number(),
         inputs: value["variables"].items().map(input).collect(),
@@ -170,14 +172,20 @@ pub fn with_data(value: &Value, data: Arc<Data>) -> Outcome<Arc<dyn Backend>> {
 
 /// Column `j` of the parameters.
 pub fn parameters(arguments: &Value, j: usize) -> FixedParameters {
-    let (pools, edges) =
-        (arguments.find("pools").map_or(0, Value::count), edges(&arguments["edges"]));
-    FixedParameters::from_numbers(
-        kernel(arguments),
-        arguments["parameters"].column(j),
-        pools,
-        &edges,
-    )
+    let count = |name: &str| arguments.find(name).map_or(0, Value::count);
+    let contents = Contents {
+        kernel: kernel(arguments),
+        is_areal: count("is_areal") > 0,
+        pools: count("pools"),
+        stretched: count("stretched"),
+        terms: counts(arguments, "terms"),
+    };
+    let (numbers, edges) = (arguments["parameters"].column(j), edges(&arguments["edges"]));
+    FixedParameters::from_numbers(&contents, numbers, &edges)
+}
+
+fn counts(value: &Value, name: &str) -> Vec<usize> {
+    optional(value, name).into_iter().map(|count| count as usize).collect()
 }
 
 fn prior(value: &Value) -> Prior {
@@ -189,6 +197,8 @@ fn prior(value: &Value) -> Prior {
         "inv_gamma" => Prior::InverseGamma { shape: a, scale: b },
         "uniform" => Prior::Uniform { lower: a, upper: b },
         "beta" => Prior::Beta { first: a, second: b },
+        "half_cauchy" => Prior::HalfCauchy { scale: a },
+        "decayed_beta" => Prior::DecayedBeta { first: a, second: b },
         "correlation" => Prior::Correlation { delta: a },
         other => panic!("unknown prior `{other}`"),
     }
@@ -225,6 +235,8 @@ pub fn layout(value: &Value, edges: &[(usize, usize)]) -> Layout {
         decay: each("phi"),
         smoothness: each("nu"),
         shift: each("shift"),
+        spread: each("sd"),
+        stretch: each("anisotropy"),
         delta: [delta[0], delta[1]],
         is_wishart: value["priors"]["wishart"].flag(),
         barrier: value["priors"].find("barrier").map_or(0.0, |own| own.number()),
@@ -248,11 +260,10 @@ pub fn layout(value: &Value, edges: &[(usize, usize)]) -> Layout {
         shared_decay: value["shared_phi"].flag(),
         shared_smoothness: value["shared_nu"].flag(),
         shared_nugget: value["shared_nugget"].flag(),
-        shift_dimensions: value["shift_dimensions"]
-            .numbers()
-            .iter()
-            .map(|&count| count as usize)
-            .collect(),
+        shift_dimensions: counts(value, "shift_dimensions"),
+        stretch_dimensions: priors.stretch.len(),
+        terms: counts(value, "terms"),
+        is_areal: value["is_areal"].flag(),
         spacing: value["spacing"].number(),
     };
     Layout::new(options, priors, edges)

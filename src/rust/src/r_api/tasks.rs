@@ -6,6 +6,7 @@ use crate::backend::Backend;
 use crate::control::Outcome;
 use crate::graph::Decomposition;
 use crate::kernel::{nearest_gaps, spread_subset, tied_order, Sites, ORIGIN};
+use crate::linalg::lanes::LANES;
 use crate::linalg::{Matrix, Vectors};
 
 use crate::parameters::{FixedParameters, Parameters};
@@ -35,6 +36,7 @@ pub fn run(task: &str, arguments: &Value) -> Outcome<Value> {
         "stitch_inside_out" => stitch_inside_out(arguments),
         "correlations" => correlations(arguments),
         "select" => select(&arguments["sigma"].matrix(), arguments),
+        "group_lasso" => group_lasso(arguments),
         "curves" => Ok(curves(arguments)),
         "cross_covariance" => cross_covariance(arguments),
         "predict" => prediction::summarise(arguments),
@@ -130,6 +132,31 @@ fn stitch_inside_out(arguments: &Value) -> Outcome<Value> {
         (arguments["tolerance"].number(), arguments["sweeps"].count()),
     );
     Ok(inside_out_covariance(&read::parameters(arguments, 0), &sites, effort)?.into())
+}
+
+/// `real` and `imaginary` have a column for each band, of which there may be `LANES`.
+fn group_lasso(arguments: &Value) -> Outcome<Value> {
+    let [real, imaginary, weights] =
+        ["real", "imaginary", "weights"].map(|k| arguments[k].matrix());
+    let (size, shares) = (weights.rows(), arguments["shares"].numbers());
+    assert!(shares.len() <= LANES, "R makes no more bands");
+    // A spare lane repeats the last band, with no share.
+    let lanes =
+        |part: &Matrix, k: usize| std::array::from_fn(|b| part[(k, b.min(shares.len() - 1))]);
+    let entry = |k: usize| Banded { real: lanes(&real, k), imaginary: lanes(&imaginary, k) };
+    let spectra = Spectra {
+        size,
+        entries: (0..size * size).map(entry).collect(),
+        shares: std::array::from_fn(|b| shares.get(b).copied().unwrap_or(0.0)),
+    };
+    let path = spectra.path(
+        (&weights, arguments["levels"].numbers()),
+        (arguments["price"].number(), arguments["patience"].count()),
+        arguments["tolerance"].number(),
+    )?;
+    let point =
+        |(loss, own): (f64, Matrix)| fields([("loss", loss.into()), ("coherence", own.into())]);
+    Ok(Value::list(path.into_iter().map(point)))
 }
 
 /// For each column of the parameters, the correlations at some `pairs` that those on the edges

@@ -107,6 +107,7 @@ pub fn case(backend: &str, latent: bool, known: bool) -> Case {
             remote: observations(Vec::new()),
             noisy: latent || known,
             prior: Matrix::zeros(0, 1),
+            terms: Vec::new(),
             pooled: None,
             response: None,
         }
@@ -114,6 +115,7 @@ pub fn case(backend: &str, latent: bool, known: bool) -> Case {
     let inputs = (0..3).map(input).collect();
     let source = Source {
         reference,
+        areas: None,
         latent,
         jitter: 1e-6,
         inputs,
@@ -139,6 +141,9 @@ pub fn case(backend: &str, latent: bool, known: bool) -> Case {
         shared_smoothness: shared,
         shared_nugget: shared,
         shift_dimensions: vec![0; 3],
+        stretch_dimensions: 0,
+        terms: vec![0; 3],
+        is_areal: false,
         spacing: 0.1,
     };
     let about = |mean: f64| vec![Prior::LogNormal { mean, sd: 0.5 }; 3];
@@ -148,6 +153,8 @@ pub fn case(backend: &str, latent: bool, known: bool) -> Case {
         decay: about(1.5),
         smoothness: about(0.0),
         shift: about(0.0),
+        spread: about(0.0),
+        stretch: Vec::new(),
         delta: [4.0; 2],
         is_wishart: false,
         barrier: 0.0,

@@ -35,7 +35,7 @@ impl Joiner<'_> {
             let mut all = Matrix::scratch(own.len(), set.len() * points.len());
             for (c, &j) in set.iter().enumerate() {
                 let (term, is_effect) = (self.at.parameters.term(i, j), data.effect() == Some(i));
-                let mut block = match term.shift == ORIGIN && !is_effect {
+                let mut block = match term.is_plain() && !is_effect {
                     true => term.at(Quantity::Value, term.sill, gaps),
                     false => term.between(own, points),
                 };

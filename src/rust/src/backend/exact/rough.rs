@@ -8,7 +8,6 @@ use super::pieces::Exact;
 use super::rough_blocks::{Gapped, Pair};
 use super::terms::add_prior;
 use crate::control::proceed;
-use crate::kernel::ORIGIN;
 use crate::linalg::singles::{Part, Product, Singles};
 use crate::linalg::{BlockSymmetric, Matrix};
 use crate::model::{Data, Integrate, Model, Scope, Slopes};
@@ -242,7 +241,7 @@ pub fn slopes(
     let ends = Vec::from_iter((0..model.size()).map(|i| (i, i)).chain(model.graph.edges()));
     let distances = [false, true].map(|is_lower| Gapped::new(&sites.distances, is_lower));
     let pair = |&(i, j): &(usize, usize)| {
-        let term = Some(data.term(parameters, i, j)).filter(|own| own.shift == ORIGIN)?;
+        let term = Some(data.term(parameters, i, j)).filter(|own| own.is_plain())?;
         Some(((i, j), Pair::new(term, (sites, &distances[usize::from(i == j)]), by_smoothness)))
     };
     let pairs: Vec<_> = ends.par_iter().with_min_len(8 * least).map(pair).collect::<Option<_>>()?;

@@ -7,7 +7,7 @@
 use super::factorise::Conditional;
 use super::pieces::Exact;
 use crate::control::{proceed, Failure, Outcome};
-use crate::kernel::{distances, Term, ORIGIN};
+use crate::kernel::Term;
 use crate::linalg::*;
 use crate::model::{Collapsed, Evaluation, Gradient, Scope, Score};
 use crate::parameters::Position;
@@ -136,8 +136,8 @@ impl Scorer<'_> {
             let term = term_at(self.position);
             let [rows, cols] = [a, b].map(|k| &self.exact.pieces[members[k]].sites);
             let same_sites = std::sync::Arc::ptr_eq(rows, cols);
-            let shifted = (!same_sites || term.shift != ORIGIN)
-                .then(|| distances(&rows.points, &cols.points, &term.shift));
+            let shifted = (!same_sites || !term.is_plain())
+                .then(|| term.distances(&rows.points, &cols.points));
             let gaps = shifted.as_ref().unwrap_or(&rows.distances);
 
             for component in

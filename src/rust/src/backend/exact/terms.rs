@@ -161,6 +161,7 @@ pub fn collapse(
         0.5 * sizes.iter().sum::<usize>() as f64 * TAU.ln() - factor.half_log_determinant();
     let at_mode = |i: usize| &scope.place.get(&i).map_or(&hidden[i], |&k| &mode[k])[..];
     log_density -= prior.iter().map(|row| 0.5 * row.value(at_mode).powi(2)).sum::<f64>();
+    log_density += data.log_penalised_peak(at.parameters, &scope.variables);
     let of_term = |term: &Quadratic| {
         let innovation = term.innovation(at_mode);
         term.constant - 0.5 * term.precision * dot(innovation.values(), innovation.values())

@@ -1,7 +1,7 @@
 //! The inside-out cross-covariance (Peruzzi, 2026), on any graph.
 //!
 //! Each variable's residuals are whitened by the inverse Cholesky factor of its own covariance,
-//! dense or on nearest neighbours, with the sites in the order of the reference set. The rows of
+//! dense, on nearest neighbours or for areas that of DAGAR, with the sites in the order of the reference set. The rows of
 //! the result are independent, with a precision that is zero off the graph. If all variables have
 //! one shape, that is the separable model.
 //!
@@ -47,11 +47,11 @@ struct InsideOut {
 
 fn build(data: Arc<Data>, settings: Settings) -> Outcome<Arc<dyn Backend>> {
     assert!(data.is_direct(), "R/capabilities.R refuses other data");
-    Ok(Arc::new(InsideOut {
-        geometry: Geometry::new(data.reference(), settings.neighbours)?,
-        data,
-        settings,
-    }))
+    let geometry = match &data.source.areas {
+        Some(earlier) => Geometry::of_areas(data.reference(), earlier),
+        None => Geometry::new(data.reference(), settings.neighbours)?,
+    };
+    Ok(Arc::new(InsideOut { geometry, data, settings }))
 }
 
 impl InsideOut {
@@ -71,7 +71,13 @@ impl Backend for InsideOut {
         let (sites, variables) = system.shape();
         let (mode, volume) = if self.is_iterative() {
             let solver = Iterative::new(&system)?;
-            let mode = solver.solve((system.target(), None), [1.0], solver.tolerance(1e-6))?.values;
+            let mode = solver
+                .solve(
+                    (system.target(), None),
+                    [Integrate::CellsAndCoefficients],
+                    solver.tolerance(1e-6),
+                )?
+                .values;
             (
                 system.to_hidden(&mode, 0),
                 solver.log_volume(determinant_batches((sites * variables) as f64))?,
@@ -92,7 +98,7 @@ impl Backend for InsideOut {
         parameters: &FixedParameters,
         rng: &mut dyn rand::Rng,
     ) -> Outcome<Vec<Matrix>> {
-        let Values { whiteners, coupling } = self.values(parameters)?;
+        let Values { whiteners, coupling, .. } = self.values(parameters)?;
         let noise = standard_normal(self.data.reference().len(), whiteners.len(), rng);
         let mixed = product(noise.view(), predict::innovations(&coupling)?.view());
         let one = |i: usize| {
@@ -156,6 +162,11 @@ impl Backend for InsideOut {
     }
 
     fn prepare(&self, request: &mut Request, jointly: bool) -> Outcome<()> {
+        if self.data.source.areas.is_some() {
+            let is_known = request.targets.iter().all(|own| own.points.is_empty());
+            assert!(is_known && request.new.points.is_empty(), "R asks for no new areas");
+            return Ok(());
+        }
         predict::prepare(self.data.reference(), self.settings.neighbours, request, jointly)
     }
 

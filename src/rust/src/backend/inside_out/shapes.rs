@@ -1,5 +1,6 @@
-//! The *shapes*: the coordinates of the decays, smoothnesses and nugget shares, on which the
-//! whiteners depend. The variances and the correlations are in the coupling.
+//! The *shapes*: the coordinates of the decays, smoothnesses, nugget shares and anisotropy, on
+//! which the whiteners depend. The variances and the correlations are in the coupling. The spreads
+//! of penalised terms are kept among the shapes, though no whitener has them.
 //!
 //! Where the nugget is most of a variable's variation at short range, the data cannot tell a
 //! faster decay from a larger nugget, and that ridge is curved. So the decay's shape is its
@@ -21,7 +22,7 @@ pub struct Shapes<'a> {
     pub layout: Layout,
     /// Each shape's coordinate.
     pub coordinates: Vec<usize>,
-    /// By variable, the shapes that it has.
+    /// By variable, the shapes that its whitener has.
     pub of_variable: Vec<Vec<usize>>,
     /// For a shape that is a share, the decay's shape that it is added to.
     pub decay_of: Vec<Option<usize>>,
@@ -41,13 +42,18 @@ pub struct OwnPrior<'a> {
     /// For a unit variable: the number of its coefficients, and the square and the slope in their
     /// prior. Its scale drifts, with a flat prior on the log, and they count in proportion to it.
     coefficients: [f64; 3],
+    /// What the penalised ones add to that square.
+    penalised: f64,
 }
 
 impl<'a> OwnPrior<'a> {
     /// `hidden` is the variable's vector.
     pub fn new(position: &'a Position<'a>, data: &Data, variable: usize, hidden: &[f64]) -> Self {
         let (own, mut coefficients) = (&data.variables[variable], [0.0; 3]);
+        let mut penalised = 0.0;
         if position.layout.options.is_unit[variable] {
+            let ridges = data.ridges(position, variable).into_iter().zip(&hidden[own.penalised()]);
+            penalised = ridges.map(|(ridge, x)| (ridge * x).powi(2)).sum();
             let values = Matrix::from_column(&hidden[own.free.len()..own.width() - 1]);
             let white = product(own.prior.view().subcols(0, own.coefficients), values.view());
             let with = |other: &[f64]| dot(white.values(), other);
@@ -57,10 +63,10 @@ impl<'a> OwnPrior<'a> {
                 with(own.prior.column(own.coefficients)),
             ];
         }
-        Self { position, variable, marginal: position.marginal(variable), coefficients }
+        Self { position, variable, marginal: position.marginal(variable), coefficients, penalised }
     }
 
-    /// Of a unit variable's coefficients, in their prior.
+    /// Of a unit variable's coefficients that are not penalised, in their prior.
     pub fn square(&self) -> f64 {
         self.coefficients[1]
     }
@@ -78,7 +84,7 @@ impl<'a> OwnPrior<'a> {
         if count == 0.0 {
             return own;
         }
-        own - 0.5 * (square / (sill + nugget) + count * (sill + nugget).ln())
+        own - 0.5 * ((square + self.penalised) / (sill + nugget) + count * (sill + nugget).ln())
             - slope / (sill + nugget).sqrt()
     }
 }
@@ -89,7 +95,9 @@ impl<'a> Shapes<'a> {
         let is_shape = |k: &usize| layout.variables.iter().all(|own| own.scale != Some(*k));
         let coordinates: Vec<usize> = (0..layout.size()).filter(is_shape).collect();
         let own = |i: usize| {
-            layout.of_set(&[i]).iter().filter_map(|k| coordinates.binary_search(k).ok()).collect()
+            let mut all = layout.of_set(&[i]);
+            all.retain(|k| !layout.variables[i].spreads.contains(k));
+            all.iter().filter_map(|k| coordinates.binary_search(k).ok()).collect()
         };
         let of_variable = (0..layout.variables.len()).map(own).collect();
         let mut decay_of = vec![None; coordinates.len()];
@@ -115,7 +123,21 @@ impl<'a> Shapes<'a> {
     }
 
     pub fn are_all_shared(&self) -> bool {
-        self.coordinates.iter().all(|&k| self.layout.is_shared(Some(k)))
+        let mut all = self.of_variable.iter().flatten();
+        all.all(|&shape| self.layout.is_shared(Some(self.coordinates[shape])))
+    }
+
+    /// The places of a variable's spreads among the shapes.
+    pub fn spreads_of(&self, i: usize) -> Vec<usize> {
+        let own = self.layout.variables[i].spreads.iter();
+        own.filter_map(|k| self.coordinates.binary_search(k).ok()).collect()
+    }
+
+    /// As in `Values`.
+    pub fn ridges(&self, shapes: &[f64]) -> Vec<Vec<f64>> {
+        let coordinates = self.place(shapes);
+        let position = self.layout.at(&coordinates);
+        (0..self.of_variable.len()).map(|i| self.data.ridges(&position, i)).collect()
     }
 
     /// Those among the coordinates of any graph.
@@ -163,12 +185,13 @@ impl<'a> Shapes<'a> {
         let direction = |&shape: &usize| {
             self.slope(position, shape, |at| {
                 let term = unit_term(self.data, at, i);
-                [term.decay.ln(), term.smoothness, term.nugget]
+                let [xx, xy, yy, zz] = term.stretch.0;
+                [term.decay.ln(), term.smoothness, term.nugget, xx, xy, yy, zz]
             })
         };
         let directions = self.of_variable[i].iter().filter(|_| with_slopes).map(direction);
         let is_valid = term.kernel.smoothness_range().contains(&term.smoothness)
-            && (term.decay * (1.0 + term.nugget)).is_finite();
+            && (term.decay * (1.0 + term.nugget) * term.stretch.0.iter().sum::<f64>()).is_finite();
         is_valid.then(|| Form { term, directions: directions.collect() })
     }
 

@@ -14,6 +14,8 @@ use rayon::prelude::*;
 
 /// As shares of the region's diameter.
 const RANGES: [f64; 6] = [1.2, 0.4, 0.13, 0.04, 0.012, 0.001];
+/// The same for areas, in steps. Their rho is from 0.95 to 0.06.
+const STEPS: [f64; 6] = [40.0, 9.0, 4.0, 2.2, 1.2, 0.7];
 /// The nugget's shares, as logits.
 const SHARES: [f64; 3] = [-2.0, 0.0, 2.0];
 
@@ -40,6 +42,7 @@ fn set_shape(shapes: &Shapes, i: usize, [range, share]: [f64; 2], coordinates: &
     let decay = layout.options.kernel.range(smoothness) / range;
     coordinates[slots.decay] = layout.priors.decay[i].coordinate_near(decay);
     slots.share.iter().for_each(|&k| coordinates[k] = share);
+    slots.spreads.iter().for_each(|&k| coordinates[k] = 0.5f64.ln());
     let smoothness = layout.priors.smoothness[i].coordinate_near(smoothness);
     slots.smoothness.iter().for_each(|&k| coordinates[k] = smoothness);
 }
@@ -49,8 +52,9 @@ pub fn shapes(shapes: &Shapes, geometry: &Geometry) -> Outcome<Vec<f64>> {
     let (layout, count) = (&shapes.layout, shapes.of_variable.len());
     let Slots { share, decay, .. } = layout.variables[0];
     let shares = &SHARES[..if share.is_some() { 3 } else { 1 }];
+    let ranges = if layout.options.is_areal { STEPS } else { RANGES };
     let grid: Vec<[f64; 2]> =
-        RANGES.iter().flat_map(|&range| shares.iter().map(move |&share| [range, share])).collect();
+        ranges.iter().flat_map(|&range| shares.iter().map(move |&share| [range, share])).collect();
     let mut scores: Vec<Vec<f64>> = Vec::new();
     for &point in &grid {
         let mut coordinates = vec![0.0; layout.size()];

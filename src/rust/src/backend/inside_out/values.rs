@@ -14,6 +14,8 @@ use std::sync::Arc;
 pub struct Values {
     pub whiteners: Whiteners,
     pub coupling: Coupling,
+    /// By variable, as from `Data::ridges()`.
+    pub ridges: Vec<Vec<f64>>,
 }
 
 /// A variable's covariance over its sill.
@@ -33,7 +35,8 @@ impl Values {
         let scales: Vec<f64> = (0..graph.size()).map(scale).collect();
         let entry = |i: usize, j: usize| scales[i] * scales[j] * inverse[(i, j)];
         let precision = Matrix::from_fn(graph.size(), graph.size(), entry);
-        Ok(Self { whiteners, coupling: Coupling::new(precision, graph)? })
+        let ridges = (0..graph.size()).map(|i| data.ridges(parameters, i)).collect();
+        Ok(Self { whiteners, coupling: Coupling::new(precision, graph)?, ridges })
     }
 }
 

@@ -41,6 +41,7 @@ impl Screening for Nearest {
             smoothness: 0.5,
             nugget: 0.01,
             shift: ORIGIN,
+            stretch: crate::kernel::Stretch::NONE,
         };
         let (mut weights, _) = Vecchia::new(&self.sets, 1, |_, _| typical, None).weights()?;
         for row in 0..self.sets.rows() {

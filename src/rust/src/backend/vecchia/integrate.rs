@@ -159,7 +159,7 @@ impl Nearest {
         for prior in data.prior_rows(at.parameters, &scope.variables) {
             terms.push(numbering, prior.unknowns(scope, sizes), prior.value(|i| &hidden[i]));
         }
-        Ok((terms, log_peak))
+        Ok((terms, log_peak + data.log_penalised_peak(at.parameters, &scope.variables)))
     }
 
     pub fn collapse(

@@ -53,6 +53,10 @@ impl Parameters for Known<'_> {
         self.0.correlations(i, j)
     }
 
+    fn spread(&self, variable: usize, term: usize) -> f64 {
+        self.0.spread(variable, term)
+    }
+
     fn pool(&self, index: usize) -> Autoregression {
         self.0.pool(index)
     }

@@ -57,7 +57,7 @@ fn is_suited(stage: &Stage) -> bool {
     let sets = model.parts.with_parents(&model.graph);
     let numbers = |set: &Vec<usize>| kept_numbers(set.len(), layout.of_set(set).len());
     sets.iter().all(|set| set.len() <= MOST_MEMBERS)
-        && layout.variables.iter().all(|slots| slots.shift.is_empty())
+        && layout.variables.iter().all(|slots| slots.all() == slots.of_variances())
         && sets.iter().map(numbers).sum::<usize>() <= MOST_NUMBERS
 }
 

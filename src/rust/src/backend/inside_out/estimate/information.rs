@@ -14,7 +14,7 @@ use crate::control::{proceed, unless_singular, Failure, Outcome};
 use crate::linalg::lanes::LANES;
 use crate::linalg::*;
 use crate::mle::Point;
-use crate::model::Data;
+use crate::model::{Data, Integrate};
 use rayon::prelude::*;
 
 /// The most parameters, and sites, of a small problem.
@@ -155,7 +155,9 @@ fn of_shapes(
         });
         if system.cell_count() > 0 {
             let target = system.gather(&system.coupling.pull(&field));
-            let fit = solver.solve((target, None), [0.0; LANES], Tolerance::Relative(1e-5))?.values;
+            let fit = solver
+                .solve((target, None), [Integrate::Cells; LANES], Tolerance::Relative(1e-5))?
+                .values;
             add_multiple(field.values_mut(), -1.0, system.spread(&fit).values());
         }
         for (lane, out) in out.chunks_mut(rows).enumerate() {
@@ -205,6 +207,7 @@ pub fn in_closed_form(
     let mut found = Matrix::zeros(point.coordinates.len(), point.coordinates.len());
     of_shapes(objective, solver, &point.local, &mut found)?;
     of_entries(objective.shapes.data, &point.local, &objective.entries, &mut found)?;
+    point.local.spreads.iter().for_each(|&(k, information)| found[(k, k)] += information);
     add_barrier(objective, &point.local, &mut found);
     Ok(found)
 }

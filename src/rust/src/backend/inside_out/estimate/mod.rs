@@ -18,7 +18,7 @@ use crate::graph::Graph;
 use crate::linalg::*;
 use crate::mle::{self, maximise, Found};
 use crate::model::Data;
-use crate::parameters::{FixedParameters, Layout, Parameters};
+use crate::parameters::{Layout, Parameters};
 use crate::random::stream;
 use entries::Entries;
 use objective::{Local, Objective, SEARCH_ERROR};
@@ -58,9 +58,7 @@ impl<'a> Search<'a> {
         layout: &Layout,
         coordinates: &[f64],
     ) -> Outcome<(Objective<'a>, Found<Local>)> {
-        let numbers = layout.at(coordinates).numbers();
-        let parameters =
-            FixedParameters::from_numbers(layout.options.kernel, &numbers, 0, &self.graph.edges());
+        let parameters = layout.at(coordinates).fixed();
         let Values { coupling, .. } = Values::new(self.shapes.data, self.geometry, &parameters)?;
         self.climb_from(self.shapes.read(coordinates), &coupling)
     }
@@ -169,7 +167,9 @@ pub fn maximum(
         coefficients: data.coefficients(|i| &mode[i]),
         coefficient_covariance,
         log_likelihood: match is_iterative && detail >= mle::Detail::Likelihood {
-            true => solver.log_volume(determinant_batches(cells))?.scaled(1.0, at_mode),
+            true => solver
+                .log_volume(determinant_batches(cells))?
+                .scaled(1.0, at_mode + solver.log_penalised_volume()?),
             false => Estimated::exact(whole),
         },
         remaining: left,

@@ -1,12 +1,12 @@
 //! The likelihood as a function of the shapes and then the coupling's entries, with the
-//! coefficients at their estimate.
+//! penalised coefficients integrated out and the others at their estimate.
 //!
 //! Its gradient is the expectation of that of complete data. Where the gaps are too many to
 //! factorise, their spread is simulated by probes that stay the same throughout, and the
 //! likelihood itself is not computed.
 
 use super::super::coupling::{squares_of, Coupling};
-use super::super::hidden::{Direct, Iterative, System, PROBES};
+use super::super::hidden::{Direct, Iterative, System, Uncertainty, PROBES};
 use super::super::shapes::Shapes;
 use super::super::values::{whiten, Values};
 use super::super::whitening::{Geometry, Whiteners};
@@ -54,18 +54,18 @@ pub struct Local {
     covariance: Matrix,
     /// The factor of the shapes' information, damped.
     steering: Matrix,
+    /// Each spread's place among the shapes, and its information.
+    pub spreads: Vec<(usize, f64)>,
     pub mode: Hidden,
     /// At the mode; and with the cells integrated out, or NaN.
     pub log_densities: [f64; 2],
 }
 
-/// The mode, the log volume of the cells, and what their spread adds to the cross products and to
-/// the shapes' gradient.
+/// Of what is integrated out.
 struct Expectation {
     mode: Hidden,
     log_volume: f64,
-    squares: Matrix,
-    slopes: Vec<f64>,
+    uncertainty: Uncertainty,
 }
 
 impl Objective<'_> {
@@ -83,35 +83,38 @@ impl Objective<'_> {
                 .ok_or(Failure::Singular(Vec::new()))?,
         };
         self.remember().whiteners = Some((shapes.to_vec(), whiteners.clone()));
-        Ok(Values { whiteners, coupling })
+        Ok(Values { whiteners, coupling, ridges: self.shapes.ridges(shapes) })
     }
 
     pub fn remember(&self) -> std::sync::MutexGuard<'_, Memory> {
         self.memory.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    fn certainty(&self) -> Uncertainty {
+        let variables = &self.shapes.data.variables;
+        Uncertainty {
+            squares: Matrix::zeros(variables.len(), variables.len()),
+            slopes: vec![0.0; self.shapes.count()],
+            variances: variables.iter().map(|own| vec![0.0; own.terms.len()]).collect(),
+        }
+    }
+
     fn factorised(&self, system: &System) -> Outcome<Expectation> {
-        if system.cell_count() == 0 {
+        if system.cell_count() == 0 && !system.data.has_penalised() {
             // The rough solver is then exact.
             let mode = Iterative::new(system)?.solve(
                 (system.target(), None),
-                [1.0],
+                [Integrate::CellsAndCoefficients],
                 Tolerance::Relative(1e-20),
             )?;
-            let (size, slopes) = (self.graph.size(), vec![0.0; self.shapes.count()]);
             let mode = system.to_hidden(&mode.values, 0);
-            return Ok(Expectation {
-                mode,
-                log_volume: 0.0,
-                squares: Matrix::zeros(size, size),
-                slopes,
-            });
+            return Ok(Expectation { mode, log_volume: 0.0, uncertainty: self.certainty() });
         }
         let direct = Direct::new(system)?;
         let mode = direct.mode(&direct.factorise(Integrate::CellsAndCoefficients)?);
-        let cells = direct.factorise(Integrate::Cells)?;
-        let (squares, slopes) = direct.uncertainty(&cells, self.shapes);
-        Ok(Expectation { mode, log_volume: cells.log_volume(), squares, slopes })
+        let cells = direct.factorise(Integrate::Random)?;
+        let uncertainty = direct.uncertainty(&cells, self.shapes);
+        Ok(Expectation { mode, log_volume: cells.log_volume(), uncertainty })
     }
 
     fn simulated(&self, system: &System, error: f64) -> Outcome<Expectation> {
@@ -120,17 +123,20 @@ impl Objective<'_> {
             std::mem::take(&mut self.remember().solutions).into_iter().map(Some).collect();
         starts.resize(self.batches, None);
         let batch = |(number, start): (usize, Option<Bundle<LANES>>)| {
-            let (targets, unknown) = (
-                solver.probing(stream(&[number as u64])),
-                std::array::from_fn(|k| f64::from(k == 0)),
-            );
+            let (targets, mut unknown) =
+                (solver.probing(stream(&[number as u64])), [Integrate::Random; LANES]);
+            unknown[0] = Integrate::CellsAndCoefficients;
             let found = solver.solve((targets, start), unknown, solver.tolerance(error))?.values;
             let probes = super::super::coupling::fill_field::<LANES>((sites, size), |i, out| {
                 out.fill([0.0; LANES]);
-                for (&site, own) in
-                    system.data.variables[i].free.iter().zip(&found[system.parts[i].places()])
-                {
+                let (variable, own) = (&system.data.variables[i], &found[system.parts[i].places()]);
+                for (&site, own) in variable.free.iter().zip(own) {
                     out[site][1..].copy_from_slice(&own[1..]);
+                }
+                for (j, own) in own[variable.penalised()].iter().enumerate() {
+                    for (to, &x) in out.iter_mut().zip(variable.design.column(j)) {
+                        add_multiple(&mut to[1..], x, &own[1..]);
+                    }
                 }
             });
             let white = whiten::<LANES>(system.whiteners, &probes);
@@ -142,14 +148,18 @@ impl Objective<'_> {
             Ok((found, squares_of(&white), slopes))
         };
         let all: Vec<_> = starts.into_par_iter().enumerate().map(batch).collect::<Outcome<_>>()?;
-        let (mut squares, mut slopes) = (Matrix::zeros(size, size), vec![0.0; self.shapes.count()]);
+        let mut sum = self.certainty();
         let (mode, share) = (system.to_hidden(&all[0].0, 0), 1.0 / (PROBES * self.batches) as f64);
         for (found, own_squares, own_slopes) in all {
-            add_multiple(squares.values_mut(), share, own_squares.values());
-            add_multiple(&mut slopes, share, &own_slopes);
+            add_multiple(sum.squares.values_mut(), share, own_squares.values());
+            add_multiple(&mut sum.slopes, share, &own_slopes);
+            for (variances, part) in sum.variances.iter_mut().zip(&system.parts) {
+                let pairs = variances.iter_mut().zip(&found[part.of_coefficients.clone()]);
+                pairs.for_each(|(to, own)| *to += share * dot(&own[1..], &own[1..]));
+            }
             self.remember().solutions.push(found);
         }
-        Ok(Expectation { mode, log_volume: f64::NAN, squares, slopes })
+        Ok(Expectation { mode, log_volume: f64::NAN, uncertainty: sum })
     }
 
     /// An iterative solution may have this `error`.
@@ -157,33 +167,41 @@ impl Objective<'_> {
         let (data, values) = (self.shapes.data, self.values(&coordinates)?);
         report_step();
         let (system, sites) = (System::new(data, &values), data.reference().len());
-        let spread = if self.batches == 0 {
+        let Expectation { mode, log_volume, uncertainty } = if self.batches == 0 {
             self.factorised(&system)?
         } else {
             self.simulated(&system, error)?
         };
-        let log_penalty = system.log_penalty(&spread.mode);
+        let log_penalty = system.log_penalty(&mode);
         drop(system);
-        let Values { whiteners, coupling } = values;
-        let residuals = data.all_residuals(|i| &spread.mode[i]);
+        let Values { whiteners, coupling, ridges } = values;
+        let residuals = data.all_residuals(|i| &mode[i]);
         let white = whiten::<1>(&whiteners, &residuals);
         let (squares, covariance) = (squares_of(&white), coupling.covariance());
 
         let mut gradient =
             self.shapes.gradient::<1>(&whiteners, &residuals, &coupling.pull(&white));
-        add_multiple(&mut gradient, 1.0, &spread.slopes);
+        add_multiple(&mut gradient, 1.0, &uncertainty.slopes);
         let mut information = self.shapes.information(&whiteners, &coupling, &residuals);
+        let mut spreads = Vec::new();
+        for (i, variable) in data.variables.iter().enumerate() {
+            let scores = variable.spread_scores(&ridges[i], &mode[i], &uncertainty.variances[i]);
+            for (k, [slope, own]) in self.shapes.spreads_of(i).into_iter().zip(scores) {
+                (gradient[k], information[(k, k)]) = (slope, own);
+                spreads.push((k, own));
+            }
+        }
         gradient.iter().enumerate().for_each(|(k, &slope)| {
             information[(k, k)] = (1.0 + 1e-9) * information[(k, k)] + damping(slope)
         });
         gradient.extend(self.entries.0.iter().map(|&(i, j)| {
             let expected =
-                squares[(i, j)] + spread.squares[(i, j)] + f64::from(i == j) * self.ridge[i];
+                squares[(i, j)] + uncertainty.squares[(i, j)] + f64::from(i == j) * self.ridge[i];
             weight((i, j)) * (sites as f64 * covariance[(i, j)] - expected)
         }));
         let at = (&whiteners, &coupling, &covariance);
         let own = (self.shapes, &self.entries, &self.tilts);
-        let barrier = penalty(own, (&coordinates, &spread.mode), at, &mut gradient);
+        let barrier = penalty(own, (&coordinates, &mode), at, &mut gradient);
         let steering =
             cholesky(information).filter(|_| gradient.iter().all(|slope| slope.is_finite()));
 
@@ -194,8 +212,9 @@ impl Objective<'_> {
             coupling,
             covariance,
             steering: steering.ok_or(Failure::Singular(Vec::new()))?,
-            mode: spread.mode,
-            log_densities: [at_mode, at_mode + spread.log_volume],
+            spreads,
+            mode,
+            log_densities: [at_mode, at_mode + log_volume],
         };
         Ok(Point {
             value: local.log_densities[1] - 0.5 * ridge + barrier,

@@ -1,12 +1,12 @@
 //! The hidden values' posterior by a block Cholesky factorisation, on a triangulation of the graph.
 
 use super::super::shapes::Shapes;
-use super::super::whitening::Columns;
+use super::super::whitening::Triangle;
 use super::system::System;
 use crate::control::{proceed, Failure, Outcome};
 use crate::graph::{Decomposition, Graph};
 use crate::linalg::*;
-use crate::model::{Hidden, Integrate};
+use crate::model::{Hidden, Integrate, Variable};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 
@@ -24,6 +24,14 @@ pub struct Factor {
     lower: BlockCholesky,
     /// By variable, how many of its hidden values are in it.
     sizes: Vec<usize>,
+}
+
+/// What the uncertainty of the cells and the penalised coefficients adds to the cross products on
+/// the graph and to the shapes' gradient; and by variable, the variances of those coefficients.
+pub struct Uncertainty {
+    pub squares: Matrix,
+    pub slopes: Vec<f64>,
+    pub variances: Vec<Vec<f64>>,
 }
 
 impl Factor {
@@ -64,11 +72,9 @@ impl<'a> Direct<'a> {
     }
 
     pub fn factorise(&self, integrate: Integrate) -> Outcome<Factor> {
-        let System { data, coupling, parts, .. } = self.system;
+        let System { data, coupling, ridges, .. } = self.system;
         let with_coefficients = integrate == Integrate::CellsAndCoefficients;
-        let sizes: Vec<usize> = (parts.iter())
-            .map(|part| if with_coefficients { part.places().len() } else { part.of_cells.len() })
-            .collect();
+        let sizes: Vec<usize> = data.variables.iter().map(|own| own.unknowns(integrate)).collect();
         let mut precision =
             BlockSymmetric::zeros(&Vec::from_iter(self.order.iter().map(|&i| sizes[i])));
         for (&(i, j), gram) in self.grams.iter().filter(|(&(i, j), _)| sizes[i] * sizes[j] > 0) {
@@ -79,6 +85,8 @@ impl<'a> Direct<'a> {
         for (i, variable) in data.variables.iter().enumerate() {
             let own = &mut precision.diagonal[self.place[i]];
             variable.softness.iter().enumerate().for_each(|(k, x)| own[(k, k)] += x);
+            let penalised = (variable.free.len()..sizes[i]).zip(&ridges[i]);
+            penalised.for_each(|(k, ridge)| own[(k, k)] += ridge * ridge);
         }
         for (i, variable) in data.variables.iter().enumerate().filter(|_| with_coefficients) {
             let (first, count) = (variable.free.len(), variable.coefficients);
@@ -130,9 +138,8 @@ impl<'a> Direct<'a> {
         self.place.iter().enumerate().map(root).collect()
     }
 
-    /// What the uncertainty of the cells adds to the cross products on the graph, and to the
-    /// shapes' gradient. `factor` is that of the cells.
-    pub fn uncertainty(&self, factor: &Factor, shapes: &Shapes) -> (Matrix, Vec<f64>) {
+    /// From the `factor` of the cells and the penalised coefficients.
+    pub fn uncertainty(&self, factor: &Factor, shapes: &Shapes) -> Uncertainty {
         let (system, sizes, inverse) =
             (self.system, &factor.sizes, factor.lower.selected_inverse());
         let (sites, count) = system.shape();
@@ -154,15 +161,21 @@ impl<'a> Direct<'a> {
                     covariance,
                 );
             }
-            let columns = system.whiteners[i]
-                .slopes
-                .iter()
-                .map(|own| own.0.columns(&system.data.variables[i].free));
-            let slope =
-                |own: Columns| -dot(own.to_dense(&Matrix::zeros(sites, 0)).values(), pull.values());
-            columns.map(slope).collect()
+            let Variable { free, design, terms, .. } = &system.data.variables[i];
+            let penalised = Matrix::copy_of(design.view().subcols(0, terms.len()));
+            let slope = |(own, _): &(Triangle, f64)| {
+                -dot(own.columns(free).to_dense(&own.times_all(&penalised)).values(), pull.values())
+            };
+            system.whiteners[i].slopes.iter().map(slope).collect()
         };
         let slopes: Vec<Vec<f64>> = (0..count).into_par_iter().map(slopes).collect();
-        (squares, shapes.sum(|i, a| slopes[i][a]))
+        let variances = |(own, &at): (&Variable, &usize)| {
+            own.penalised().map(|k| inverse.diagonal[at][(k, k)]).collect()
+        };
+        Uncertainty {
+            squares,
+            slopes: shapes.sum(|i, a| slopes[i][a]),
+            variances: system.data.variables.iter().zip(&self.place).map(variances).collect(),
+        }
     }
 }

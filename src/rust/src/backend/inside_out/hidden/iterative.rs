@@ -12,7 +12,7 @@ use super::system::System;
 use crate::control::{proceed, Failure, Outcome};
 use crate::linalg::lanes::LANES;
 use crate::linalg::*;
-use crate::model::{Hidden, Variable};
+use crate::model::{Hidden, Integrate, Variable};
 use crate::random::stream;
 use rand::{Rng, RngExt};
 use rand_distr::StandardNormal;
@@ -32,12 +32,15 @@ pub struct Iterative<'a> {
     lower: Matrix,
 }
 
-/// The system in which the coefficients are unknown only in the lanes that have a 1.
-struct Masked<'a, const K: usize>(&'a Iterative<'a>, [f64; K]);
+const ALL: Integrate = Integrate::CellsAndCoefficients;
+
+/// The system in which each coefficient is unknown only in the lanes in which it has a 1.
+struct Masked<'a, const K: usize>(&'a Iterative<'a>, Vec<[f64; K]>);
 
 impl<const K: usize> Masked<'_, K> {
     fn mask(&self, mut x: Bundle<K>) -> Bundle<K> {
-        self.0.coefficients.iter().for_each(|&at| (0..K).for_each(|k| x[at][k] *= self.1[k]));
+        let all = self.0.coefficients.iter().zip(&self.1);
+        all.for_each(|(&at, own)| (0..K).for_each(|k| x[at][k] *= own[k]));
         x
     }
 }
@@ -59,12 +62,12 @@ impl<const K: usize> Operator<K> for Masked<'_, K> {
         });
         blocks.solve(&mut x);
         let mut own =
-            Matrix::from_fn(coefficients.len(), K, |a, k| self.1[k] * x[coefficients[a]][k]);
+            Matrix::from_fn(coefficients.len(), K, |a, k| self.1[a][k] * x[coefficients[a]][k]);
         solve_factored(lower.view(), own.view_mut());
         coefficients
             .iter()
             .enumerate()
-            .for_each(|(a, &at)| x[at] = std::array::from_fn(|k| own[(a, k)]));
+            .for_each(|(a, &at)| x[at] = std::array::from_fn(|k| self.1[a][k] * own[(a, k)]));
         system.for_each_part(&mut x, |i, own| {
             let (cells, rest) = own.split_at_mut(system.parts[i].of_cells.len());
             roots[i].solve(cells);
@@ -76,7 +79,7 @@ impl<const K: usize> Operator<K> for Masked<'_, K> {
 
 impl<'a> Iterative<'a> {
     pub fn new(system: &'a System<'a>) -> Outcome<Self> {
-        let System { data, whiteners, coupling, parts, .. } = system;
+        let System { data, whiteners, coupling, ridges, parts, .. } = system;
         let own = |(i, variable): (usize, &Variable)| {
             let mut filled =
                 Matrix::copy_of(variable.design.view().subcols(0, variable.coefficients));
@@ -105,7 +108,8 @@ impl<'a> Iterative<'a> {
                 softness.iter().zip(free).map(|(own, &site)| own * moved(site, k) * moved(site, l));
             coupling.precision[(i, j)] * squares[(a, b)]
                 + if i == j {
-                    dot(prior.column(k), prior.column(l)) + soft.sum::<f64>()
+                    let ridge = ridges[i].get(k).filter(|_| k == l).map_or(0.0, |own| own * own);
+                    dot(prior.column(k), prior.column(l)) + soft.sum::<f64>() + ridge
                 } else {
                     0.0
                 }
@@ -125,14 +129,18 @@ impl<'a> Iterative<'a> {
         })
     }
 
-    /// The coefficients are unknown in the lanes in which `unknown` is 1, and zero in the others.
+    /// In each lane, the coefficients that are not `unknown` are zero.
     pub fn solve<const K: usize>(
         &self,
         (target, start): (Bundle<K>, Option<Bundle<K>>),
-        unknown: [f64; K],
+        unknown: [Integrate; K],
         tolerance: Tolerance,
     ) -> Outcome<Solution<K>> {
-        let operator = Masked(self, unknown);
+        let mask = |own: &'a Variable| {
+            let entries = own.free.len()..own.width() - 1;
+            entries.map(move |k| unknown.map(|lane| f64::from(k < own.unknowns(lane))))
+        };
+        let operator = Masked(self, self.system.data.variables.iter().flat_map(mask).collect());
         solve_iteratively(&operator, operator.mask(target), start, tolerance)
     }
 
@@ -164,7 +172,7 @@ impl<'a> Iterative<'a> {
 
     fn draw_some<const K: usize>(&self, streams: &mut [impl Rng]) -> Outcome<Vec<Hidden>> {
         let found =
-            self.solve::<K>((self.drawing(streams), None), [1.0; K], self.tolerance(1e-5))?;
+            self.solve::<K>((self.drawing(streams), None), [ALL; K], self.tolerance(1e-5))?;
         Ok((0..streams.len()).map(|lane| self.system.to_hidden(&found.values, lane)).collect())
     }
 
@@ -184,7 +192,7 @@ impl<'a> Iterative<'a> {
             (self.drawing::<1>(&mut [&mut *rng]), self.system.to_vector(hidden));
         target.add([1.0], &self.system.multiply(&change));
         let Solution { mut values, residual, .. } =
-            self.solve((target, None), [1.0], Tolerance::Absolute(4e-3))?;
+            self.solve((target, None), [ALL], Tolerance::Absolute(4e-3))?;
         values.add([-1.0], &change);
         change.add([-1.0], &values);
         if rng.random::<f64>().ln() < -residual.dot(&change)[0] {
@@ -203,13 +211,30 @@ impl<'a> Iterative<'a> {
             system.for_each_part(&mut x, |i, own| {
                 self.roots[i].multiply_transposed(&mut own[..system.parts[i].of_cells.len()]);
             });
-            let found = self.solve((x, None), [0.0; LANES], Tolerance::Relative(1e-6))?;
+            let found =
+                self.solve((x, None), [Integrate::Cells; LANES], Tolerance::Relative(1e-6))?;
             Ok(found.log_determinants().map(|rest| rest + 2.0 * half))
         };
         let found: Vec<_> = (0..batches).into_par_iter().map(batch).collect::<Outcome<_>>()?;
         let constant = 0.5 * system.cell_count() as f64 * std::f64::consts::TAU.ln()
             - self.roots.iter().map(Root::log_determinant).sum::<f64>();
         Ok(Estimated::mean_of(found.as_flattened()).scaled(-0.5, constant))
+    }
+
+    /// What integrating the penalised coefficients out adds to that.
+    pub fn log_penalised_volume(&self) -> Outcome<f64> {
+        if !self.system.data.has_penalised() {
+            return Ok(0.0);
+        }
+        let singular = || Failure::Singular(Vec::new());
+        let lower = cholesky(self.coefficient_covariance(1e-6)?).ok_or_else(singular)?;
+        let (precision, variables) = (invert_factored(lower.view()), &self.system.data.variables);
+        let kinds =
+            variables.iter().flat_map(|own| (0..own.coefficients).map(|j| j < own.terms.len()));
+        let own = Vec::from_iter(kinds.enumerate().filter_map(|(a, is_own)| is_own.then_some(a)));
+        let block = Matrix::from_fn(own.len(), own.len(), |a, b| precision[(own[a], own[b])]);
+        let lower = cholesky(block).ok_or_else(singular)?;
+        Ok(0.5 * own.len() as f64 * std::f64::consts::TAU.ln() - log_diagonal(&lower))
     }
 
     /// The covariance of all coefficients, to this relative `error`.
@@ -221,7 +246,7 @@ impl<'a> Iterative<'a> {
             });
             let found = self.solve::<LANES>(
                 (units, None),
-                [1.0; LANES],
+                [ALL; LANES],
                 Tolerance::Relative(error * error),
             )?;
             Ok(Matrix::from_fn(some.len(), places.len(), |lane, a| found.values[places[a]][lane]))

@@ -7,7 +7,7 @@ mod root;
 mod site_blocks;
 mod system;
 
-pub use direct::{perfect_order, Direct};
+pub use direct::{perfect_order, Direct, Uncertainty};
 pub use iterative::{Iterative, PROBES};
 pub use site_blocks::WIDEST_BLOCK;
 pub use system::System;

@@ -36,6 +36,7 @@ pub struct System<'a> {
     pub data: &'a Data,
     pub whiteners: &'a Whiteners,
     pub coupling: &'a Coupling,
+    pub ridges: &'a [Vec<f64>],
     pub parts: Vec<Part>,
     pub length: usize,
 }
@@ -52,7 +53,7 @@ fn balance<const K: usize>(white: &mut Matrix) {
 }
 
 impl<'a> System<'a> {
-    pub fn new(data: &'a Data, Values { whiteners, coupling }: &'a Values) -> Self {
+    pub fn new(data: &'a Data, Values { whiteners, coupling, ridges }: &'a Values) -> Self {
         let (mut first, sites) = (vec![0], data.reference().len());
         data.variables
             .iter()
@@ -77,6 +78,7 @@ impl<'a> System<'a> {
             data,
             whiteners,
             coupling,
+            ridges,
             parts: all.map(part).collect(),
             length: first[whiteners.len()],
         }
@@ -128,12 +130,15 @@ impl<'a> System<'a> {
 
     /// Each row of the prior: the places of its coefficients, their weights, and its constant.
     pub fn prior_rows(&self) -> impl Iterator<Item = (Range<usize>, Vec<f64>, f64)> + '_ {
-        self.parts.iter().zip(&self.data.variables).flat_map(|(part, variable)| {
+        let parts = self.parts.iter().zip(&self.data.variables).zip(self.ridges);
+        parts.flat_map(|((part, variable), ridges)| {
             let (prior, count) = (&variable.prior, variable.coefficients);
-            (0..prior.rows()).map(move |row| {
+            let fixed = (0..prior.rows()).map(move |row| {
                 let weights = (0..count).map(|j| prior[(row, j)]).collect();
                 (part.of_coefficients.clone(), weights, prior[(row, count)])
-            })
+            });
+            let penalised = part.of_coefficients.clone().zip(ridges);
+            fixed.chain(penalised.map(|(at, &ridge)| (at..at + 1, vec![ridge], 0.0)))
         })
     }
 
@@ -148,7 +153,8 @@ impl<'a> System<'a> {
     }
 
     pub fn log_penalty(&self, hidden: &Hidden) -> f64 {
-        self.data.variables.iter().zip(hidden).map(|(own, hidden)| own.log_penalty(hidden)).sum()
+        let all = self.data.variables.iter().zip(hidden).zip(self.ridges);
+        all.map(|((own, x), ridges)| own.log_penalty(x) + own.log_penalised(ridges, x)).sum()
     }
 
     /// `K x`

@@ -20,7 +20,8 @@ struct Posterior {
     mode: Hidden,
     /// By variable, R for which `R' R` is the covariance of its hidden values.
     roots: Vec<Matrix>,
-    /// By variable, the variance of each target that is a free cell, if that is not from R.
+    /// By variable, the variance of each target on the reference set, if that is not from R. It
+    /// is NaN for one that is observed.
     variances: Option<Vec<Vec<f64>>>,
 }
 
@@ -39,15 +40,19 @@ fn simulated(system: &System, targets: &[Targets], probes: usize) -> Outcome<Pos
         1.0 / (batches * PROBES) as f64,
     );
     let place = |i: usize, slot: usize| {
-        system.parts[i].of_cells.start
-            + system.data.variables[i].cell_at(slot).expect("R asks for free cells")
+        Some(system.parts[i].of_cells.start + system.data.variables[i].cell_at(slot)?)
     };
     let batch = |number: usize| {
         // The first gives the mean, whose error only averages out where there are many draws.
         let error = if number == 0 && batches > 1 { 1e-8 } else { 1e-3 };
         let mut given = solver.probing(stream(&[name, number as u64]));
-        let found =
-            solver.solve((given.clone(), None), [1.0; LANES], solver.tolerance(error))?.values;
+        let found = solver
+            .solve(
+                (given.clone(), None),
+                [Integrate::CellsAndCoefficients; LANES],
+                solver.tolerance(error),
+            )?
+            .values;
         // A cell's mean given the rest is its deviation less the site's solution of its right side.
         let scaled = |x: &mut Bundle<LANES>| {
             x.iter_mut().zip(&solver.blocks.scales).for_each(|(x, own)| *x = x.map(|x| x * own))
@@ -57,8 +62,9 @@ fn simulated(system: &System, targets: &[Targets], probes: usize) -> Outcome<Pos
         scaled(&mut given);
         let of_variable = |(i, own): (usize, &Targets)| -> Vec<f64> {
             let square = |(t, &slot): (usize, &usize)| {
-                let mut sum = found[place(i, slot)];
-                add_multiple(&mut sum, -1.0, &given[place(i, slot)]);
+                let Some(at) = place(i, slot) else { return f64::NAN };
+                let mut sum = found[at];
+                add_multiple(&mut sum, -1.0, &given[at]);
                 let coefficients =
                     found[system.parts[i].of_coefficients.clone()].iter().enumerate();
                 let design = &system.data.variables[i].design;
@@ -73,7 +79,7 @@ fn simulated(system: &System, targets: &[Targets], probes: usize) -> Outcome<Pos
     };
     let known = solver.blocks.variances();
     let within_site = |i: usize, &slot: &usize| {
-        known[place(i, slot)] * solver.blocks.scales[place(i, slot)].powi(2)
+        place(i, slot).map_or(f64::NAN, |at| known[at] * solver.blocks.scales[at].powi(2))
     };
     let mut variances: Vec<Vec<f64>> = (0..targets.len())
         .map(|i| targets[i].slots.iter().map(|slot| within_site(i, slot)).collect())
@@ -135,7 +141,8 @@ pub fn moments(
         };
         let free_cell = |(t, &slot): (usize, &usize)| {
             let [mean, sd] = summary(&own.covariates, t, &[(slot, 1.0)], 0.0);
-            [mean, posterior.variances.as_ref().map_or(sd, |known| known[i][t].sqrt())]
+            let known = posterior.variances.as_ref().map(|known| known[i][t]);
+            [mean, known.filter(|own| !own.is_nan()).map_or(sd, f64::sqrt)]
         };
         let mut found: Vec<_> = own.slots.iter().enumerate().map(free_cell).collect();
         let kriging = Kriging {

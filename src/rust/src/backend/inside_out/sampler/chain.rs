@@ -3,7 +3,7 @@
 use super::super::coupling::Coupling;
 use super::super::shapes::Shapes;
 use super::super::values::Values;
-use super::super::whitening::Geometry;
+use super::super::whitening::{Geometry, Whiteners};
 use super::graph_prior::GraphPrior;
 use crate::control::{Failure, Outcome};
 use crate::graph::Graph;
@@ -89,7 +89,13 @@ impl Design<'_> {
     }
 
     /// Before it has been tuned.
-    pub fn chain(&self, shapes: Vec<f64>, values: Values) -> Outcome<Chain> {
+    pub fn chain(
+        &self,
+        shapes: Vec<f64>,
+        whiteners: Whiteners,
+        coupling: Coupling,
+    ) -> Outcome<Chain> {
+        let values = Values { whiteners, coupling, ridges: self.shapes.ridges(&shapes) };
         let size = shapes.len();
         let log_step = (0.8 * (size as f64).powf(-0.25)).ln();
         let tuning = Tuning::new(Matrix::identity(size), vec![0.0; size], log_step)?;
@@ -125,7 +131,7 @@ impl Design<'_> {
         Ok(Some(Chain {
             data: self.completed(state),
             tuning,
-            ..self.chain(shapes, Values { whiteners, coupling })?
+            ..self.chain(shapes, whiteners, coupling)?
         }))
     }
 }

@@ -139,10 +139,13 @@ impl Rounds<'_> {
         let change = Change::new(field, &moved, true);
         let (scaled, mut hidden) = (given.times(change.factor), self.hidden[i].clone());
         change.field.store(data, &mut hidden);
+        let (variable, ridges) = (&data.variables[i], &self.chain.values.ridges[i]);
+        let log_prior =
+            |own: &[f64]| variable.log_penalty(own) + variable.log_penalised(ridges, own);
         let log_ratio = scaled.under(root).log_density(&change.field.residuals)
             - given.under(root).log_density(&field.residuals)
-            + data.variables[i].log_penalty(&hidden)
-            - data.variables[i].log_penalty(&self.hidden[i])
+            + log_prior(&hidden)
+            - log_prior(&self.hidden[i])
             + self.rescaling(i, change.factor)
             + change.log_jacobian;
         if self.steps.accepts(i, Kind::Exponent, log_ratio, &mut self.chain.rng) {

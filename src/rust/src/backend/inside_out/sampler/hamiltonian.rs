@@ -231,8 +231,11 @@ impl Update<Chain> for AllShapes<'_> {
         if is_adapting && state.iteration.is_multiple_of(PERIOD) {
             tune(design, chain, state, 2.0 / (state.iteration / PERIOD + 3) as f64)?;
         }
-        let (momentum, typical) =
+        let (mut momentum, typical) =
             (standard_normal(chain.shapes.len(), 1, &mut chain.rng), chain.tuning.log_step.exp());
+        // No force acts on the spreads, which have an update of their own.
+        let spreads = (0..state.hidden.len()).flat_map(|i| design.shapes.spreads_of(i));
+        spreads.for_each(|k| momentum[(k, 0)] = 0.0);
         let path = if design.shapes.are_all_shared() { SHARED_PATH } else { PATH };
         let (step, count) = (
             typical * chain.rng.random_range(0.6..1.2),

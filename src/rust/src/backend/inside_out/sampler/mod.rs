@@ -14,6 +14,7 @@ mod hamiltonian;
 mod jumps;
 mod regressions;
 mod separable;
+mod spreads;
 mod tableau;
 mod updates;
 mod walk;
@@ -30,7 +31,7 @@ use crate::graph::{pairs, Graph};
 use crate::mcmc::learn::Rules;
 use crate::mcmc::{drive, ChainState, Draws, Run, Sampler, Update};
 use crate::model::Data;
-use crate::parameters::{FixedParameters, Layout};
+use crate::parameters::Layout;
 use crate::random::stream;
 use chain::{Chain, Design};
 use rand::RngExt;
@@ -75,6 +76,7 @@ pub fn sample(
     let updates: Vec<Box<dyn Update<Chain>>> = vec![
         Box::new(updates::Begin(design)),
         Box::new(updates::HiddenValues(design)),
+        Box::new(spreads::Spreads(design)),
         Box::new(updates::Between(design)),
         Box::new(hamiltonian::AllShapes(design)),
         Box::new(walk::OwnShapes(design)),
@@ -130,7 +132,7 @@ impl Sampler for Gibbs<'_> {
         for own in [scattered.collect(), first] {
             if let Some(whiteners) = shapes.whiten(geometry, &own, false)? {
                 let coupling = start::coupling(shapes.data, &whiteners, self.first_graph(number))?;
-                found = self.design.chain(own, Values { whiteners, coupling });
+                found = self.design.chain(own, whiteners, coupling);
                 break;
             }
         }
@@ -158,16 +160,14 @@ impl Sampler for Gibbs<'_> {
             return Ok(chain);
         }
         let (Design { shapes, geometry, .. }, layout) = (self.design, self.layout_on(&state.edges));
-        let numbers = layout.at(&state.coordinates).numbers();
-        let parameters =
-            FixedParameters::from_numbers(layout.options.kernel, &numbers, 0, &state.edges);
+        let parameters = layout.at(&state.coordinates).fixed();
         let (own, coupling) = (
             shapes.read(&state.coordinates),
             Values::new(shapes.data, geometry, &parameters)?.coupling,
         );
         let whiteners =
             shapes.whiten(geometry, &own, false)?.ok_or(Failure::Singular(Vec::new()))?;
-        let mut chain = self.design.chain(own, Values { whiteners, coupling })?;
+        let mut chain = self.design.chain(own, whiteners, coupling)?;
         hamiltonian::tune(self.design, &mut chain, state, 1.0)?;
         Ok(chain)
     }

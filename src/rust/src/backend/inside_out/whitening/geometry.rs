@@ -1,10 +1,12 @@
 //! The sites in their order, and the whiteners that they give.
 
+use super::super::coupling::least_columns;
+use super::areas;
 use super::pattern::Pattern;
 use super::triangle::{Form, Triangle, Whitener};
 use super::weights::{self, LEAST_VARIANCE_SHARE};
 use crate::control::{proceed, Failure, Outcome};
-use crate::kernel::{Point, Quantity, Sites};
+use crate::kernel::{Point, Sites, Term};
 use crate::linalg::*;
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -15,6 +17,7 @@ const TOGETHER: usize = 6;
 pub enum Geometry {
     Dense(Sites),
     Nearest(Arc<Pattern>),
+    Areas(Arc<Pattern>),
 }
 
 /// By variable. Those with one form share a whitener.
@@ -26,14 +29,16 @@ fn dense_whitener(sites: &Sites, Form { term, directions }: &Form) -> Option<Whi
     let least = LEAST_VARIANCE_SHARE * (1.0 + term.nugget);
     (0..size).all(|k| lower[(k, k)].powi(2) > least).then_some(())?;
     let inverse = invert_lower(lower.view());
-    let slope = |direction: &[f64; 3]| {
+    let points = &sites.points;
+    let own = (!term.is_plain() && !directions.is_empty()).then(|| term.distances(points, points));
+    let slope = |direction: &[f64; 7]| {
         let mut change = Matrix::zeros(size, size);
         change.add_to_diagonal(direction[2]);
-        for (quantity, &scale) in
-            [Quantity::Slope, Quantity::BySmoothness].into_iter().zip(direction)
-        {
-            if scale != 0.0 {
-                let part = term.at(quantity, scale, &sites.distances);
+        let of_shape = [Term::DECAY, Term::SMOOTHNESS].into_iter().zip(direction);
+        for (component, &sill) in of_shape.chain((Term::STRETCH..).zip(&direction[3..])) {
+            if sill != 0.0 {
+                let gaps = own.as_ref().unwrap_or(&sites.distances);
+                let part = Term { sill, ..*term }.derivative(component, gaps, points, points);
                 add_multiple(change.values_mut(), 1.0, part.values());
             }
         }
@@ -67,7 +72,11 @@ impl Geometry {
         })
     }
 
-    /// `None` for a form that is singular.
+    pub fn of_areas(points: &[Point], earlier: &[Vec<usize>]) -> Self {
+        Self::Areas(Arc::new(Pattern::of_areas(points, earlier)))
+    }
+
+    /// `None` for a form that is singular. All must have the same stretch.
     pub fn try_whiten(&self, forms: &[Form]) -> Outcome<Vec<Option<Arc<Whitener>>>> {
         let mut distinct: Vec<&Form> = Vec::new();
         let mut places = Vec::new();
@@ -83,6 +92,11 @@ impl Geometry {
             Self::Dense(sites) => {
                 let one = |form: &&Form| proceed().map(|()| vec![dense_whitener(sites, form)]);
                 distinct.par_iter().with_max_len(1).map(one).collect::<Outcome<_>>()?
+            }
+            Self::Areas(pattern) => {
+                let least = least_columns(pattern.width * pattern.points.len());
+                let one = |form: &&Form| vec![areas::whitener(pattern, form)];
+                distinct.par_iter().with_min_len(least).map(one).collect()
             }
             Self::Nearest(pattern) => {
                 let some = |forms: &[&Form]| weights::whiteners(pattern, forms);

@@ -1,5 +1,6 @@
 //! Each variable's triangular matrix W, which takes its residuals to white noise.
 
+mod areas;
 mod columns;
 mod geometry;
 mod pattern;

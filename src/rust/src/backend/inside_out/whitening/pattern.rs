@@ -1,4 +1,4 @@
-//! Which entries a nearest-neighbour triangle has. All variables share them.
+//! Which entries a sparse triangle has. All variables share them.
 
 use crate::control::Outcome;
 use crate::kernel::{Neighbours, Point};
@@ -9,6 +9,8 @@ use crate::linalg::wide::WIDE;
 pub struct Pattern {
     pub points: Vec<Point>,
     pub width: usize,
+    /// How many earlier sites each row has. They take its first places.
+    pub counts: Vec<usize>,
     /// The column of each entry. Spare places have a weight of zero.
     pub sites: Vec<[u32; WIDE]>,
     /// By column, where its entries start in `by_column`, which has their rows and positions.
@@ -19,21 +21,40 @@ pub struct Pattern {
 impl Pattern {
     pub fn new(points: &[Point], neighbours: usize) -> Outcome<Self> {
         let sets = Neighbours::in_sequence(points.to_vec(), neighbours)?;
-        let (rows, width) = (sets.rows(), sets.width);
-        let site = |row: usize, place: usize| sets.set(row.min(rows - 1))[(place + 1) % width];
+        let counts = (0..sets.rows()).map(|row| row.min(sets.width - 1)).collect();
+        let site = |row: usize, place: usize| sets.set(row)[(place + 1) % sets.width];
+        Ok(Self::of(points, (sets.width, counts), site))
+    }
+
+    /// From each area's `earlier` neighbours.
+    pub fn of_areas(points: &[Point], earlier: &[Vec<usize>]) -> Self {
+        let counts = Vec::from_iter(earlier.iter().map(Vec::len));
+        let width = 1 + counts.iter().max().unwrap_or(&0);
+        Self::of(points, (width, counts), |row, place| {
+            *earlier[row].get(place).unwrap_or(&row) as u32
+        })
+    }
+
+    fn of(
+        points: &[Point],
+        (width, counts): (usize, Vec<usize>),
+        site: impl Fn(usize, usize) -> u32,
+    ) -> Self {
+        let rows = points.len();
+        let site = |row: usize, place: usize| site(row.min(rows - 1), place);
         let of_place =
             |k: usize| std::array::from_fn(|lane| site(k / width * WIDE + lane, k % width));
         let sites = (0..rows.div_ceil(WIDE) * width).map(of_place).collect();
         let mut columns = vec![Vec::new(); rows];
-        for row in 0..rows {
-            for place in (0..row.min(width - 1)).chain([width - 1]) {
+        for (row, &count) in counts.iter().enumerate() {
+            for place in (0..count).chain([width - 1]) {
                 let position = (row / WIDE * width + place) * WIDE + row % WIDE;
                 columns[site(row, place) as usize].push([row as u32, position as u32]);
             }
         }
         let mut starts = vec![0];
         columns.iter().enumerate().for_each(|(k, own)| starts.push(starts[k] + own.len()));
-        Ok(Self { points: sets.points, width, sites, starts, by_column: columns.concat() })
+        Self { points: points.to_vec(), width, counts, sites, starts, by_column: columns.concat() }
     }
 
     /// The row and position of each entry of a column, the diagonal first.

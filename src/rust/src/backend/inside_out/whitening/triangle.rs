@@ -1,4 +1,4 @@
-//! A lower triangular matrix over the sites, dense or on nearest neighbours.
+//! A lower triangular matrix over the sites, dense or on neighbours.
 
 use super::super::coupling::least_columns;
 use super::columns::Columns;
@@ -12,11 +12,11 @@ use rayon::prelude::*;
 use std::sync::Arc;
 
 /// A covariance with a sill of 1, and the directions in which to differentiate it. Each has a
-/// change in the log decay, in the smoothness and in the nugget.
+/// change in the log decay, in the smoothness, in the nugget and in the entries of the stretch.
 #[derive(Clone)]
 pub struct Form {
     pub term: Term,
-    pub directions: Vec<[f64; 3]>,
+    pub directions: Vec<[f64; 7]>,
 }
 
 pub enum Triangle {

@@ -8,7 +8,7 @@
 use super::pattern::Pattern;
 use super::triangle::{Form, Triangle, Whitener};
 use crate::control::{proceed, Outcome};
-use crate::kernel::{Profile, Quantity};
+use crate::kernel::{Profile, Quantity, Stretch};
 use crate::linalg::wide::{run_wide, Aligned, Block, Wide, WideWork, WIDE};
 use crate::linalg::Matrix;
 use rayon::prelude::*;
@@ -26,11 +26,19 @@ struct Profiles<'a> {
     slopes: [Option<Box<dyn Profile>>; 2],
 }
 
+/// A direction's change in the stretch, if it has any.
+fn stretching(direction: &[f64; 7]) -> Option<[f64; 4]> {
+    direction.last_chunk().copied().filter(|own| *own != [0.0; 4])
+}
+
 impl<'a> Profiles<'a> {
     fn of(form: &'a Form) -> Self {
         let profile = |quantity| form.term.kernel.profile(form.term.smoothness, quantity);
         let slopes = [(0, Quantity::Slope), (1, Quantity::BySmoothness)].map(|(c, quantity)| {
-            form.directions.iter().any(|own| own[c] != 0.0).then(|| profile(quantity))
+            form.directions
+                .iter()
+                .any(|own| own[c] != 0.0 || c == 0 && stretching(own).is_some())
+                .then(|| profile(quantity))
         });
         Self { form, value: profile(Quantity::Value), slopes }
     }
@@ -51,12 +59,12 @@ struct Batch<'a> {
     present: Vec<Block>,
     entries: &'a mut [Block],
     factor: &'a mut [Block],
-    /// For each place: its coordinates; the reciprocal of D; u; and dC u for the log decay and the
-    /// smoothness.
+    /// For each place: its coordinates; the reciprocal of D; u; and dC u for the log decay, the
+    /// smoothness and one change in the stretch.
     places: &'a mut [Block],
     reciprocals: &'a mut [Block],
     weights: &'a mut [Block],
-    moved: [&'a mut [Block]; 2],
+    moved: [&'a mut [Block]; 3],
 }
 
 impl<'a> Batch<'a> {
@@ -72,12 +80,22 @@ impl<'a> Batch<'a> {
             places: take(3 * width),
             reciprocals: take(width),
             weights: take(width),
-            moved: [take(width), take(width)],
+            moved: [take(width), take(width), take(width)],
         }
     }
 
     #[inline(always)]
-    fn locate<W: Wide>(&mut self, pattern: &Pattern, batch: usize) {
+    fn lags<W: Wide>(own: &[Block; 3], other: &[Block; 3]) -> [W; 3] {
+        let mut lags = [W::all(0.0); 3];
+        for axis in 0..3 {
+            lags[axis] = W::load(&own[axis]).minus_product(W::load(&other[axis]), W::all(1.0));
+        }
+        lags
+    }
+
+    #[inline(always)]
+    fn locate<W: Wide>(&mut self, pattern: &Pattern, batch: usize, stretch: Stretch) {
+        let (is_stretched, [xx, xy, yy, zz]) = (stretch != Stretch::NONE, stretch.root());
         let (width, places) = (self.width, self.places.as_chunks_mut::<3>().0);
         for (place, sites) in places.iter_mut().zip(&pattern.sites[batch * width..]) {
             for (lane, &site) in sites.iter().enumerate() {
@@ -86,9 +104,13 @@ impl<'a> Batch<'a> {
         }
         for (p, own) in places.iter().enumerate() {
             for (out, other) in self.distances[start(p)..][..p].iter_mut().zip(&*places) {
-                let mut square = W::all(0.0);
-                for axis in 0..3 {
-                    let lag = W::load(&own[axis]).minus_product(W::load(&other[axis]), W::all(1.0));
+                let (mut square, mut lags) = (W::all(0.0), Self::lags::<W>(own, other));
+                if is_stretched {
+                    let [x, y, z] = lags;
+                    let first = x.times(W::all(xx)).plus_product(y, W::all(xy));
+                    lags = [first, y.times(W::all(yy)), z.times(W::all(zz))];
+                }
+                for lag in lags {
                     square = square.plus_product(lag, lag);
                 }
                 *out = square.root().lanes();
@@ -109,6 +131,23 @@ impl<'a> Batch<'a> {
         profile.fill(1.0, decay, self.distances.as_flattened(), self.entries.as_flattened_mut());
         for (entry, present) in self.entries.iter_mut().zip(&self.present) {
             *entry = W::load(entry).times(W::load(present)).lanes();
+        }
+    }
+
+    /// Multiplies the entries by the change in their log distances that one in the stretch makes.
+    #[inline(always)]
+    fn restretch<W: Wide>(&mut self, [xx, xy, yy, zz]: [f64; 4]) {
+        let places = self.places.as_chunks::<3>().0;
+        for (p, own) in places.iter().enumerate() {
+            let row = self.entries[start(p)..][..p].iter_mut().zip(&self.distances[start(p)..]);
+            for ((entry, distance), other) in row.zip(places) {
+                let ([x, y, z], distance) = (Self::lags::<W>(own, other), W::load(distance));
+                let rise = x.times(x.times(W::all(xx / 2.0)).plus_product(y, W::all(xy)));
+                let rise = rise.plus_product(y, y.times(W::all(yy / 2.0)));
+                let rise = rise.plus_product(z, z.times(W::all(zz / 2.0)));
+                let square = W::all(f64::MIN_POSITIVE).plus_product(distance, distance);
+                *entry = W::load(entry).times(rise.over(square)).lanes();
+            }
         }
     }
 
@@ -198,11 +237,11 @@ impl<'a> Batch<'a> {
 
     /// The derivative of the weights, where dC u is these multiples of `moved` and of u.
     #[inline(always)]
-    fn differentiate<W: Wide>(&mut self, multiples: [f64; 3], out: &mut [Block]) {
+    fn differentiate<W: Wide>(&mut self, multiples: [f64; 4], out: &mut [Block]) {
         let t = &mut out[..self.width];
         for i in 0..self.width {
-            let mut sum = W::all(-multiples[2]).times(W::load(&self.weights[i]));
-            for c in (0..2).filter(|&c| multiples[c] != 0.0) {
+            let mut sum = W::all(-multiples[3]).times(W::load(&self.weights[i]));
+            for c in (0..3).filter(|&c| multiples[c] != 0.0) {
                 sum = sum.minus_product(W::all(multiples[c]), W::load(&self.moved[c][i]));
             }
             for (entry, earlier) in self.factor[start(i)..][..i].iter().zip(&*t) {
@@ -238,8 +277,15 @@ impl<'a> Batch<'a> {
                 self.apply::<W, false>(c);
             }
         }
-        for (&[a, b, c], out) in own.form.directions.iter().zip(&mut out[1..]) {
-            self.differentiate::<W>([a * by_decay, b, c], &mut out[at * width..]);
+        for (direction, out) in own.form.directions.iter().zip(&mut out[1..]) {
+            let (&[a, b, c, ..], change) = (direction, stretching(direction));
+            if let Some((change, profile)) = change.zip(own.slopes[0].as_ref()) {
+                self.tabulate::<W>(&**profile, term.decay);
+                self.restretch::<W>(change);
+                self.apply::<W, false>(2);
+            }
+            let multiples = [a * by_decay, b, f64::from(change.is_some()), c];
+            self.differentiate::<W>(multiples, &mut out[at * width..]);
         }
         is_sound
     }
@@ -260,11 +306,11 @@ impl WideWork for Chunk<'_> {
     #[inline(always)]
     fn run<W: Wide>(mut self) -> Self::Output {
         let width = self.pattern.width;
-        let mut space = Aligned::zeros(3 * start(width) + 7 * width);
+        let mut space = Aligned::zeros(3 * start(width) + 8 * width);
         let (mut batch, mut sound) = (Batch::new(width, &mut space), vec![true; self.outs.len()]);
         for at in 0..self.outs[0][0].len() / width {
             proceed()?;
-            batch.locate::<W>(self.pattern, self.first + at);
+            batch.locate::<W>(self.pattern, self.first + at, self.profiles[0].form.term.stretch);
             for ((own, out), sound) in self.profiles.iter().zip(&mut self.outs).zip(&mut sound) {
                 *sound &= batch.weigh::<W>(own, out, at);
             }

@@ -1,0 +1,83 @@
+#' The DAGAR covariance, for areas
+#'
+#' For data on counties, districts or other areas, which are near each other if they share a
+#' border. Each variable is a directed acyclic graph autoregression (DAGAR), with a variance
+#' `sigma2` and a spatial correlation `rho` from 0 to 1. On a tree or a regular lattice these are
+#' exactly the variance of an area and the correlation of two neighbours, and on real maps they are
+#' near them.
+#'
+#' The areas are put in order, and one with \eqn{m} earlier neighbours is normal given their sum
+#' \eqn{s}, with the mean \eqn{\rho s / c} and the variance \eqn{\sigma^2 (1 - \rho^2) / c}, where
+#' \eqn{c = 1 + (m - 1) \rho^2}. Variables are joined by the inside-out cross-covariance of
+#' [cov_matern()], so each keeps exactly this distribution, on any graph or a learnt one. `r` is the
+#' correlation of two variables' errors in those regressions. There is no nugget, so a variable has
+#' one value in an area. Any of the [families] may be used.
+#'
+#' With sf data the order is that of the centroids, from south-west to north-east (by the sum of the
+#' coordinates). Otherwise it is that of `adjacency`. An island is independent of the rest, and a
+#' map may be in several pieces.
+#'
+#' @section Which row is which area:
+#' Wide data have a row for each area, in the order of `adjacency`. Long data name their areas in
+#' the column that `area` gives in [ggp()], or have a polygon in each row. Such names are matched to
+#' those of `adjacency`. If it has none, whole numbers are positions in it, and text is taken in the
+#' order in which it appears, or in that of a factor's levels if you chose it.
+#'
+#' `newdata` may hold only areas of the fit. They are found by the `area` column, by their polygons,
+#' or failing those by having the same number of rows as the data.
+#'
+#' @section Limits:
+#' Time and memory grow about linearly with the areas. An area may have up to 500 earlier
+#' neighbours. The limits of the inside-out model in [ggp()] hold too.
+#'
+#' @param adjacency Which areas are neighbours: an `nb` or `listw` list of spdep, or a symmetric
+#'   matrix of 0 and 1, which may be sparse. By default they are the polygons of `data` that touch,
+#'   even at one point.
+#' @return An object of class `ggp_covariance`, for [ggp()]. See also [relative_risk()].
+#' @references Datta, A., Banerjee, S., Hodges, J. S. and Gao, L. (2019). Spatial disease mapping
+#'   using directed acyclic graph auto-regressive (DAGAR) models. *Bayesian Analysis* 14, 1221-1244.
+#' @example inst/examples/areas.R
+#' @export
+cov_dagar <- function(adjacency = NULL) {
+  # The core knows rho as the decay of an exponential kernel, in steps between areas.
+  covariance <- cov_matern(nugget = "none", cross = "inside_out")
+  covariance$is_areal <- TRUE
+  covariance$adjacency <- if (!is.null(adjacency)) read_neighbours(adjacency)
+  covariance
+}
+
+# For a covariance.
+is_areal <- function(x) {
+  inherits(x, "ggp_covariance") && isTRUE(x[["is_areal"]])
+}
+
+# For the data of a model.
+has_areas <- function(md) {
+  md$metric$kind == "areal"
+}
+
+describe_areas <- function(md) {
+  earlier <- md$areas$earlier
+  islands <- sum(lengths(earlier) == 0 & !seq_along(earlier) %in% unlist(earlier))
+  paste0(
+    count_of(sum(lengths(earlier)), "pair"), " of neighbours",
+    if (islands > 0) paste0(", ", count_of(islands, "island"))
+  )
+}
+
+# The fewest steps from `some` areas to each, with a column for each of those. Inf if none lead there.
+steps_between <- function(earlier, some) {
+  later <- rep(seq_along(earlier), lengths(earlier))
+  all <- split(c(later, unlist(earlier)), factor(c(unlist(earlier), later), seq_along(earlier)))
+  vapply(some, function(reached) {
+    steps <- rep(Inf, length(all))
+    step <- 0
+    while (length(reached) > 0) {
+      steps[reached] <- step
+      step <- step + 1
+      reached <- unique(unlist(all[reached], use.names = FALSE))
+      reached <- reached[steps[reached] == Inf]
+    }
+    steps
+  }, numeric(length(all)))
+}

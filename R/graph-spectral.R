@@ -1,0 +1,178 @@
+#' Estimate the graph from gridded data
+#'
+#' Two variables are conditionally independent, as whole processes, if their entry of the inverse
+#' spectral density is zero at every frequency. On a grid the spectrum is quick to estimate, and a
+#' graphical lasso with one penalty for each pair across all frequencies finds those zeros. It takes
+#' a moment, where [graph_learn()] runs chains. It gives one graph and no probabilities, and assumes
+#' no form of covariance, but the variables should be stationary and not very skewed.
+#'
+#' @section Method:
+#' Each variable's regression is removed, along with a linear trend in the coordinates. Empty cells
+#' are filled from their neighbours, and the edges of the grid are tapered. Each variable's Fourier
+#' coefficients are divided by the root of its own smoothed spectrum, which changes no zero. Their
+#' cross products are then averaged in up to eight bands of frequency and direction.
+#'
+#' A pair's penalty is `penalty` over its partial coherence in an unpenalised estimate, so strong
+#' edges are shrunk least. A pair enters about where its squared partial coherence exceeds
+#' `penalty`. Each graph along a falling series of penalties is refitted without one. The graph
+#' that is chosen has the best Whittle likelihood, less a price for each edge that an unrelated pair
+#' would seldom pay: all such pairs together should give half a false edge, and each under 0.01.
+#'
+#' On a large grid even slight dependence pays that price. For the strong edges alone, look at
+#' `plot(graph, "path")` and give a higher `penalty`.
+#'
+#' @section Limits:
+#' The sites must be evenly spaced along each of 1 to 3 coordinates, and each variable must have
+#' values in a quarter of the cells or more. Rows at one site are averaged. There may be up to 300
+#' variables, with at least four cells for each, and 100 million values in all.
+#'
+#' @inheritParams ggp
+#' @param penalty A positive number. The default is chosen from the data.
+#' @param taper The share of each side of the grid that is tapered at either end, by a cosine bell.
+#' @param x A result of `graph_spectral()`.
+#' @param type `"graph"` for the network, in which an edge's width is its partial coherence; or
+#'   `"path"` for the number of edges at each penalty.
+#' @return A graph, for the `graph` argument of [ggp()]. `as.matrix()` gives its adjacency matrix. It
+#'   also has the `penalty`; the `coherence` of each edge given all other variables, as a root mean
+#'   square over frequencies; and the `path`, with the `edges` and the `criterion` at each penalty.
+#' @references Jung, A., Hannak, G. and Goertz, N. (2015). Graphical LASSO based model selection for
+#'   time series. *IEEE Signal Processing Letters* 22, 1781-1785.
+#' @examples
+#' grid <- expand.grid(x = 1:20, y = 1:20)
+#' path <- cbind(c("a", "b", "c"), c("b", "c", "d"))
+#' process <- ggp_process(path, sigma2 = 1, phi = 0.3, r = 0.6)
+#' set.seed(1)
+#' grid <- cbind(grid, rggp(process, grid))
+#' graph_spectral(cbind(a, b, c, d) ~ 1, grid, ~ x + y)
+#' @export
+graph_spectral <- function(formula, data, coords = NULL, variable = NULL, ..., penalty = NULL,
+                           taper = 0.1) {
+  check_no_dots(...)
+  check_given(c(formula = missing(formula), data = missing(data)))
+  taper <- check_number(taper, "taper", 0, 0.5)
+  if (!is.null(penalty)) penalty <- check_positive(penalty, "penalty")
+  md <- model_data(formula, data, coords, variable)
+  grid <- find_grid(user_points(md$sites, md$metric))
+  check_spectral_size(md, grid)
+  spectra <- band_spectra(grid_residuals(md, grid), grid, taper)
+  found <- lasso_path(spectra, penalty)
+  best <- if (is.null(penalty)) which.min(found$path$criterion) else nrow(found$path)
+  coherence <- found$coherences[[best]]
+  dimnames(coherence) <- list(md$variables, md$variables)
+  description <- paste0(
+    count_of(found$path$edges[best], "edge"), " among ", length(md$variables),
+    " variables, from a grid of ", paste(grid$size, collapse = " x ")
+  )
+  graph <- new_graph(
+    "spectral", description,
+    coherence = coherence, penalty = found$path$penalty[best], path = found$path
+  )
+  structure(graph, class = c("ggp_spectral", class(graph)))
+}
+
+check_spectral_size <- function(md, grid) {
+  q <- length(md$variables)
+  if (q < 2) {
+    stop_ggp("argument", "A graph needs at least two variables, as in `cbind(a, b) ~ 1`.")
+  }
+  if (q > 300 || q * prod(grid$size) > 1e8) {
+    stop_ggp(
+      "size", "There are ", q, " variables in ", prod(grid$size), " cells, and the limits are 300 ",
+      "variables and 100 million values. Use some of the variables, or a part of the grid."
+    )
+  }
+  if (nrow(md$sites) < max(4 * q, 32)) {
+    stop_ggp(
+      "data", "The spectra of ", q, " variables need at least ", max(4 * q, 32), " cells, not ",
+      nrow(md$sites), ". Use `graph_learn()`."
+    )
+  }
+  if (has_penalised(md) || !is.null(md$cells[["lower"]])) {
+    stop_ggp(
+      "argument", "`graph_spectral()` takes no `s()`, `(1 | group)` or censored values. Use ",
+      "`splines::ns()` and factors, or `graph_learn()`."
+    )
+  }
+}
+
+# The `path` as a table, and the `coherences` at each of its rows. It ends at any `penalty`.
+lasso_path <- function(spectra, penalty) {
+  q <- nrow(spectra$bands[[1]])
+  pilot <- pilot_precision(spectra)
+  weights <- 1 / sqrt(pmax(pilot$squares, 1e-12) * tcrossprod(pilot$diagonal))
+  sizes <- sqrt(band_mean(lapply(spectra$bands, function(x) Mod(x)^2), spectra))
+  highest <- 1.001 * max((sizes / weights)[upper.tri(sizes)], 1e-8)
+  lowest <- if (is.null(penalty)) 0.1 / spectra$count else penalty
+  levels <- highest * 0.75^seq(0, max(0, log(lowest / highest, 0.75)))
+  levels <- c(levels[levels > lowest], lowest)
+  chance <- min(0.01, 0.5 / choose(q, 2))
+  price <- stats::qchisq(chance, 2 * length(spectra$bands), lower.tail = FALSE)
+  entries <- vapply(spectra$bands, as.vector, complex(q^2))
+  found <- call_core("group_lasso", list(
+    real = Re(entries), imaginary = Im(entries), shares = spectra$shares, weights = weights,
+    levels = levels, price = price / (2 * spectra$count), tolerance = 1e-3 / spectra$count,
+    patience = if (is.null(penalty)) 4 else length(levels) + 1
+  ))
+  coherences <- lapply(found, function(own) own$coherence * (1 - diag(q)))
+  edges <- vapply(coherences, function(x) sum(x > 0) / 2, 0)
+  criterion <- 2 * spectra$count * vapply(found, `[[`, 0, "loss") + price * edges
+  list(coherences = coherences, path = data.frame(penalty = levels[seq_along(edges)], edges, criterion))
+}
+
+band_mean <- function(values, spectra) {
+  Reduce(`+`, Map(`*`, values, spectra$shares))
+}
+
+# Means over the bands of the `squares` of the partial coherences, and of the inverse's `diagonal`.
+pilot_precision <- function(spectra) {
+  inverses <- lapply(spectra$bands, solve)
+  squares <- lapply(inverses, function(x) Mod(x)^2 / tcrossprod(Re(diag(x))))
+  diagonals <- lapply(inverses, function(x) Re(diag(x)))
+  list(squares = band_mean(squares, spectra), diagonal = band_mean(diagonals, spectra))
+}
+
+#' @rdname graph_spectral
+#' @export
+as.matrix.ggp_spectral <- function(x, ...) {
+  check_no_dots(...)
+  x$coherence > 0
+}
+
+# A row for each edge, the strongest first.
+spectral_edges <- function(graph) {
+  ends <- edge_matrix(graph$coherence > 0)
+  edges <- data.frame(from = ends[, 1], to = ends[, 2], strength = graph$coherence[ends])
+  edges[order(-edges$strength), ]
+}
+
+#' @rdname graph_spectral
+#' @export
+print.ggp_spectral <- function(x, ...) {
+  print.ggp_graph(x)
+  edges <- utils::head(spectral_edges(x), 10)
+  if (nrow(edges) > 0) {
+    cat("Penalty ", signif(x$penalty, 2), ". The strongest partial coherences:\n", sep = "")
+    labels <- edge_labels(as.matrix(edges[1:2]), rownames(x$coherence))
+    cat(paste0("  ", format(labels), sprintf("  %.2f", edges$strength)), sep = "\n")
+  }
+  invisible(x)
+}
+
+#' @rdname graph_spectral
+#' @export
+plot.ggp_spectral <- function(x, type = c("graph", "path"), ...) {
+  check_no_dots(...)
+  type <- check_choice(type, c("graph", "path"), "type")
+  require_ggplot()
+  if (type == "path") {
+    return(
+      base_plot(x$path, x = "penalty", y = "edges") + ggplot2::scale_x_log10() +
+        ggplot2::geom_vline(xintercept = x$penalty, colour = plot_colours[[2]]) +
+        ggplot2::geom_line(colour = "grey60") + ggplot2::geom_point(colour = plot_colours[[1]])
+    )
+  }
+  edges <- spectral_edges(x)
+  edges$probability <- edges$strength
+  edges$is_kept <- rep(TRUE, nrow(edges))
+  plot_network(edges, x$coherence, list(width = "partial coherence"))
+}

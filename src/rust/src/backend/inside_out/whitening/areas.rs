@@ -1,0 +1,30 @@
+//! The whitener of areas, whose weights are DAGAR's.
+
+use super::pattern::Pattern;
+use super::triangle::{Form, Triangle, Whitener};
+use super::weights::LEAST_VARIANCE_SHARE;
+use crate::kernel::dagar_weights;
+use crate::linalg::wide::WIDE;
+use crate::linalg::Matrix;
+use std::sync::Arc;
+
+/// `None` if rho is too near 1.
+pub fn whitener(pattern: &Arc<Pattern>, Form { term, directions }: &Form) -> Option<Whitener> {
+    (term.decay > LEAST_VARIANCE_SHARE).then_some(())?;
+    let width = pattern.width;
+    let by_count = Vec::from_iter((0..width).map(|count| dagar_weights(term.decay, count)));
+    let triangle = |order: usize, scale: f64| {
+        let mut weights = Matrix::zeros(pattern.sites.len() * WIDE, 1);
+        let batches = weights.lanes_mut::<WIDE>(0).chunks_mut(width);
+        for (places, counts) in batches.zip(pattern.counts.chunks(WIDE)) {
+            for (lane, &count) in counts.iter().enumerate() {
+                let [own, other] = by_count[count][order];
+                places[..count].iter_mut().for_each(|place| place[lane] = scale * other);
+                places[width - 1][lane] = scale * own;
+            }
+        }
+        Triangle::Nearest(pattern.clone(), weights)
+    };
+    let slopes = directions.iter().map(|own| triangle(1, own[0])).collect();
+    Some(Whitener::new(triangle(0, 1.0), slopes))
+}
