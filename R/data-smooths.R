@@ -44,11 +44,18 @@ smooth_table <- function(values, block, levels = NULL) {
   as.data.frame(stats::setNames(table, paste0("x", seq_along(table))))
 }
 
-# A block for each smooth of a term, which has several if it is `by` a factor.
-learn_smooths <- function(block, values, env) {
-  table <- smooth_table(values, block)
+# mgcv's warnings are passed on only if it succeeds.
+build_smooths <- function(block, table, env) {
+  notes <- character()
+  note <- function(w) {
+    notes <<- union(notes, trimws(conditionMessage(w)))
+    invokeRestart("muffleWarning")
+  }
   smooths <- unless_error(
-    mgcv::smoothCon(eval(block$call, env), table, absorb.cons = TRUE),
+    withCallingHandlers(
+      mgcv::smoothCon(eval(block$call, env), table, absorb.cons = TRUE),
+      warning = note
+    ),
     function(e) {
       stop_ggp(
         "data", "mgcv cannot build `", block$label, "`: ", trimws(conditionMessage(e)), ". A ",
@@ -56,6 +63,14 @@ learn_smooths <- function(block, values, env) {
       )
     }
   )
+  for (text in notes) warn_ggp("smooth", "mgcv says of `", block$label, "`: ", text, ".")
+  smooths
+}
+
+# A block for each smooth of a term, which has several if it is `by` a factor.
+learn_smooths <- function(block, values, env) {
+  table <- smooth_table(values, block)
+  smooths <- build_smooths(block, table, env)
   lapply(smooths, function(smooth) {
     by <- paste0(block$by, smooth[["by.level"]])
     label <- paste(c(block$label, by), collapse = ":")

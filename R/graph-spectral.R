@@ -13,10 +13,10 @@
 #' cross products are then averaged in up to eight bands of frequency and direction.
 #'
 #' A pair's penalty is `penalty` over its partial coherence in an unpenalised estimate, so strong
-#' edges are shrunk least. A pair enters about where its squared partial coherence exceeds
-#' `penalty`. Each graph along a falling series of penalties is refitted without one. The graph
+#' edges are shrunk least. A weak edge enters about where its squared partial coherence
+#' exceeds `penalty`. Each graph along a falling series of penalties is refitted without one. The graph
 #' that is chosen has the best Whittle likelihood, less a price for each edge that an unrelated pair
-#' would seldom pay: all such pairs together should give half a false edge, and each under 0.01.
+#' would seldom pay: at most one in 200 does, and at most half a false edge is expected in all.
 #'
 #' On a large grid even slight dependence pays that price. For the strong edges alone, look at
 #' `plot(graph, "path")` and give a higher `penalty`.
@@ -105,7 +105,7 @@ lasso_path <- function(spectra, penalty) {
   lowest <- if (is.null(penalty)) 0.1 / spectra$count else penalty
   levels <- highest * 0.75^seq(0, max(0, log(lowest / highest, 0.75)))
   levels <- c(levels[levels > lowest], lowest)
-  chance <- min(0.01, 0.5 / choose(q, 2))
+  chance <- min(0.005, 0.5 / choose(q, 2))
   price <- stats::qchisq(chance, 2 * length(spectra$bands), lower.tail = FALSE)
   entries <- vapply(spectra$bands, as.vector, complex(q^2))
   found <- call_core("group_lasso", list(
@@ -116,7 +116,9 @@ lasso_path <- function(spectra, penalty) {
   coherences <- lapply(found, function(own) own$coherence * (1 - diag(q)))
   edges <- vapply(coherences, function(x) sum(x > 0) / 2, 0)
   criterion <- 2 * spectra$count * vapply(found, `[[`, 0, "loss") + price * edges
-  list(coherences = coherences, path = data.frame(penalty = levels[seq_along(edges)], edges, criterion))
+  path <- data.frame(penalty = levels[seq_along(edges)], edges, criterion)
+  last <- min(nrow(path), if (is.null(penalty)) which(edges == choose(q, 2)))
+  list(coherences = coherences, path = path[seq_len(last), ])
 }
 
 band_mean <- function(values, spectra) {

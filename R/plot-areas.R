@@ -24,6 +24,7 @@ plot_areas <- function(fit, shown, newdata, what) {
     ggplot2::theme_void() +
     ggplot2::theme(
       strip.text = ggplot2::element_text(margin = ggplot2::margin(4, 0, 4, 0)),
+      plot.background = ggplot2::element_rect(fill = "white", colour = NA),
       plot.margin = ggplot2::margin(6, 6, 6, 6)
     )
 }

@@ -72,18 +72,19 @@ regression_residuals <- function(fit) {
     cells$y[uncertain_rows(cells)] <- attr(thinned_draws(fit, 1), "completions")$values
   }
   cells$y <- cells$y * fit$scaling$sd[cells$variable]
-  # The trend of the standard units has no smooths or groups.
-  for (at in if (has_penalised(fit$data)) coefficient_rows(fit)) {
-    i <- fit$parameters$variable[at[1]]
+  # The trend of the standard units has no smooths or groups, and for counts is only a rough level.
+  is_rough <- is_discrete(fit$families) | lengths(penalised_terms(fit$data)) > 0
+  estimates <- coef.ggp(fit)
+  for (i in which(is_rough & lengths(fit$scaling$coefficients) > 0)) {
     own <- cells$variable == i
-    change <- coef.ggp(fit)[at] - fit$scaling$coefficients[[i]]
+    change <- estimates[coefficient_rows(fit)[[as.character(i)]]] - fit$scaling$coefficients[[i]]
     cells$y[own] <- cells$y[own] - fit$data$design[[i]] %*% change
   }
   cells[!is.na(cells$y), ]
 }
 
-# Mean products in 12 classes of distance, of the pairs near any `direction`. Distance 0 holds the
-# nugget, so it is left out.
+# Mean products in 12 classes of distance, of the pairs near any `direction` where there are 30.
+# Distance 0 holds the nugget, so it is left out, except for areas.
 empirical_covariance <- function(fit, cells, ends, reach, direction = NULL) {
   md <- fit$data
   parts <- Map(function(i, most) {
@@ -99,7 +100,10 @@ empirical_covariance <- function(fit, cells, ends, reach, direction = NULL) {
     distance <- sqrt(rowSums(lags^2))
     class <- cut(distance, reach * (0:12 / 12)^1.5)
     lags <- scale_columns(lags, fit$scaling[["aspect"]])
-    if (!is.null(direction)) class[!is_along(lags, direction)] <- NA
+    if (!is.null(direction)) {
+      class[!is_along(lags, direction)] <- NA
+      class[which(tabulate(class, 12)[class] < 30)] <- NA
+    }
   }
   average <- function(x) as.vector(tapply(as.vector(x), class, mean))
   stats::na.omit(data.frame(

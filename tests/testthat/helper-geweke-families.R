@@ -5,7 +5,7 @@ geweke_trials <- 4
 geweke_limits <- c(0.9, 2, 3, 6)
 
 geweke_family_setup <- function(kinds, graph, covariance = cov_matern(), ..., site_effect = FALSE,
-                                pool = "none") {
+                                pool = "none", rhs = "1") {
   kinds <- rep_len(kinds, nrow(graph))
   families <- list(
     gaussian = gaussian(), censored = family_lognormal(), boxcox = family_boxcox(),
@@ -23,11 +23,11 @@ geweke_family_setup <- function(kinds, graph, covariance = cov_matern(), ..., si
     }, table[rownames(graph)], kinds)
     table
   }
-  priors <- geweke_priors(covariance, site_effect, pool)
-  if (any(kinds == "probit")) priors$nugget_share <- prior_beta(3, 5)
+  priors <- geweke_priors(covariance, site_effect, pool, rhs = rhs)
+  if (any(kinds == "probit") && !is_areal(covariance)) priors$nugget_share <- prior_beta(3, 5)
   if (all(kinds == "probit")) priors[c("sigma2", "tau2")] <- list(NULL)
   fit <- geweke_setup(
-    graph, covariance, priors, ..., site_effect = site_effect, pool = pool, pilot = pilot,
+    graph, covariance, priors, ..., site_effect = site_effect, pool = pool, pilot = pilot, rhs = rhs,
     family = setNames(families[kinds], rownames(graph))
   )
   structure(fit, kinds = kinds)

@@ -12,19 +12,29 @@ geweke_cdfs <- list(
   share = function(x) pbeta(x, 3, 5),
   lambda = function(x) punif(x, 0, 1.5),
   power = function(x) punif(x, 0.5, 6),
+  rho = function(x) pbeta(x, 3, 2),
+  sd = function(x) pgamma(x, 3, 4),
+  b = function(x) pnorm(x),
+  angle = function(x) x / 180,
+  ratio = function(x) exp(-log(x)^2 / (2 * 0.6^2)),
+  ratio_vertical = function(x) plnorm(x, 0, 1.2),
   site_sigma2 = function(x) plnorm(x, -0.4, 0.5),
   site_phi = function(x) pgamma(x, 6, 2),
   site_tau2 = function(x) pgamma(x, 3, 10)
 )
 
 # The priors that those distribution functions describe.
-geweke_priors <- function(covariance, site_effect = FALSE, pool = "none", delta = c(4, 3)) {
+geweke_priors <- function(covariance, site_effect = FALSE, pool = "none", delta = c(4, 3),
+                          rhs = "1") {
   shared <- "nugget" %in% covariance$shared
   has_nugget <- !identical(covariance$nugget, "none")
   ggp_priors(
     beta = prior_normal(0.5, 0.4), sigma2 = prior_lognormal(0.3, 0.5),
     tau2 = if (has_nugget && !shared) prior_gamma(4, 8),
-    nugget_share = if (shared) prior_beta(3, 5), phi = prior_inv_gamma(5, 10),
+    nugget_share = if (shared) prior_beta(3, 5),
+    phi = if (!is_areal(covariance)) prior_inv_gamma(5, 10),
+    rho = if (is_areal(covariance)) prior_beta(3, 2), sd = if (grepl("[(]", rhs)) prior_gamma(3, 4),
+    anisotropy = if (covariance$anisotropy) 0.6,
     nu = if (anyNA(covariance$nu)) prior_uniform(0.3, 1.3),
     shift = if (covariance$asymmetric) prior_normal(0.05, 0.15),
     delta = delta[1], delta_nugget = delta[2], pool = pool,
@@ -74,7 +84,25 @@ randomised_rank <- function(value, possible, chances = NULL) {
   sum(chances[possible < value]) + runif(1) * sum(chances[possible == value])
 }
 
+# The `values` as their priors have them. Decays are averaged over the axes, the vertical range is
+# beside the mean horizontal one, and penalised coefficients are in units of their spreads.
+as_in_priors <- function(values, fit) {
+  table <- fit$parameters
+  if ("ratio" %in% table$kind) {
+    at <- table$kind %in% c("phi", "ratio_vertical")
+    values[at] <- values[at] / sqrt(values[["ratio"]])
+  }
+  if ("ratio_vertical" %in% table$kind) {
+    offsets <- scale(fit$data$sites, scale = FALSE)
+    values[["ratio_vertical"]] <- values[["ratio_vertical"]] *
+      sqrt(max(rowSums(offsets[, 1:2]^2))) / max(abs(offsets[, 3]))
+  }
+  at <- table$kind == "b"
+  replace(values, at, values[at] / values[sub("^b(.*)[.:][0-9]+]$", "sd\\1]", table$name[at])])
+}
+
 geweke_statistics <- function(values, fit) {
+  values <- as_in_priors(values, fit)
   if (fit$pool != "none") {
     return(geweke_pool_statistics(values, fit))
   }
@@ -174,7 +202,10 @@ geweke_pool_statistics <- function(values, fit) {
     cdfs[[name]](values[[name]])
   }, 0)
   shared <- if ("phi" %in% fit$covariance$shared) c(shared = cdfs$phi(p$phi[[1]]))
-  c(unlist(found), site, shared, geweke_cdfs$power(values[fit$parameters$kind == "power"]))
+  others <- lapply(c("power", "angle", "ratio"), function(kind) {
+    geweke_cdfs[[kind]](values[fit$parameters$kind == kind])
+  })
+  c(unlist(found), site, shared, unlist(others))
 }
 
 # The largest z score of the statistics' means and variances, each alone and averaged over

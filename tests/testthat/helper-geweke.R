@@ -2,13 +2,13 @@
 # with fresh data from the dense oracle. If the sampler is right the parameters
 # keep their prior, and each statistic of helper-geweke-statistics.R is uniform on (0, 1).
 
-# Pilot data at `n` sites with a covariate z, and a further row at each of `repeats`.
+# Pilot data at `n` sites with a covariate z and a group g, and a further row at each of `repeats`.
 geweke_table <- function(graph, n, repeats) {
   sites <- (0.6 * random_sites(n))[c(seq_len(n), repeats), ]
   y <- matrix(rnorm(nrow(sites) * nrow(graph), 0.5, 1.3), nrow(sites))
   colnames(y) <- rownames(graph)
   y[cbind(c(1, 2, 2, 4), c(1, 2, 3, 2))] <- NA
-  data.frame(sites, y, z = sin(3 * seq_len(nrow(y))) + 0.4)
+  data.frame(sites, y, z = sin(3 * seq_len(nrow(y))) + 0.4, g = seq_len(nrow(y)) %% 3)
 }
 
 # A short fit to pilot data, which fixes the design and the proposals. With `errors`,
@@ -16,10 +16,10 @@ geweke_table <- function(graph, n, repeats) {
 # damped so that it is still accepted often. Only the pools' statistics follow `delta`.
 # With `series`, the variables are so many series in time, in long data.
 geweke_setup <- function(graph, covariance = cov_matern(),
-                         priors = geweke_priors(covariance, site_effect, pool, delta),
+                         priors = geweke_priors(covariance, site_effect, pool, delta, rhs),
                          ..., site_effect = FALSE, pool = "none", delta = c(4, 3),
                          fitted_graph = graph, n = 5, errors = NULL, rhs = "1", repeats = NULL,
-                         series = NULL, pilot = identity) {
+                         series = NULL, pilot = identity, coords = if (!is_areal(covariance)) ~ x + y) {
   table <- pilot(geweke_table(graph, n, repeats))
   formula <- responses_of(graph, rhs)
   if (!is.null(series)) {
@@ -31,7 +31,7 @@ geweke_setup <- function(graph, covariance = cov_matern(),
     formula <- reformulate(rhs, "value")
   }
   fit <- quietly(ggp(
-    formula, table, ~ x + y, fitted_graph, if (!is.null(series)) c("gas", "day"),
+    formula, table, coords, fitted_graph, if (!is.null(series)) c("gas", "day"),
     covariance = covariance, priors = priors, chains = 1, iter = 1, warmup = 0,
     site_effect = site_effect, ...
   ))
@@ -76,8 +76,10 @@ geweke_covariance <- function(fit, values, cliques) {
   placed <- place_fit_cells(fit)
   knots <- placed$points
   response <- fit$model == "response"
-  full <- oracle_full(p, knots, response)
-  field <- if (is_inside_out(fit$covariance)) {
+  full <- if (!is_areal(fit$covariance)) oracle_full(p, knots, response)
+  field <- if (is_areal(fit$covariance)) {
+    oracle_dagar(p, fit$adjacency)
+  } else if (is_inside_out(fit$covariance)) {
     oracle_inside_out(p, knots, fit$neighbors, order = seq_len(nrow(knots)))
   } else if (is.null(fit$neighbors)) {
     # These graphs are decomposable, so further sweeps could only chase rounding.
@@ -155,7 +157,7 @@ geweke_run <- function(fit, steps, mutate = identity, observe = NULL) {
   }
   x <- do.call(rbind, fit$data$design)[!is.na(fit$data$cells$y), , drop = FALSE]
   mean_at <- function(values) {
-    beta <- matrix(values[fit$parameters$kind == "beta"], ncol = ncol(x), byrow = TRUE)
+    beta <- matrix(values[fit$parameters$kind %in% c("beta", "b")], ncol = ncol(x), byrow = TRUE)
     rowSums(x * beta[entries$variable, ])
   }
   root <- root_at(values)

@@ -1,6 +1,6 @@
 # A dense oracle in base R, which shares no code with the package. Parameters
 # are a list of `sigma2`, `phi`, `nu`, `tau2`, the matrices `r`, `r_nugget` and
-# `graph`, and optionally `shift`. Matrices are variable-major.
+# `graph`, and optionally `shift` and `axes`. Matrices are variable-major.
 
 oracle_matern <- function(x, nu) {
   if (nu == 0.5) {
@@ -11,10 +11,17 @@ oracle_matern <- function(x, nu) {
 
 # The Matern term of variable i at `from` with variable j at `to`.
 oracle_block <- function(p, i, j, from, to = from) {
+  force(to)
+  if (!is.null(p$shift)) {
+    from <- t(t(from) + c(p$shift[i, ] - p$shift[j, ], 0)[seq_len(ncol(from))])
+  }
+  if (!is.null(p$axes)) {
+    from <- from %*% p$axes
+    to <- to %*% p$axes
+  }
   squares <- matrix(0, nrow(from), nrow(to))
   for (d in seq_len(ncol(from))) {
-    lag <- if (is.null(p$shift)) 0 else p$shift[i, d] - p$shift[j, d]
-    squares <- squares + (from[, d] - rep(to[, d], each = nrow(from)) + lag)^2
+    squares <- squares + (from[, d] - rep(to[, d], each = nrow(from)))^2
   }
   nu <- (p$nu[i] + p$nu[j]) / 2
   phi <- sqrt((p$phi[i]^2 + p$phi[j]^2) / 2)
@@ -163,8 +170,20 @@ oracle_parameters <- function(values, graph, nu = 0.5) {
   list(
     sigma2 = own("sigma2", 1), phi = own("phi"), nu = own("nu", nu),
     tau2 = own("tau2", 0), r = link("r"), r_nugget = link("r_nugget"),
-    shift = matrix(read(shift, 0), length(v)), graph = graph
+    shift = matrix(read(shift, 0), length(v)), graph = graph, rho = own("rho"),
+    axes = if ("angle" %in% names(values)) oracle_axes(values)
   )
+}
+
+# Takes coordinates to those along the longest range, the shortest and any vertical one, each in
+# units of the longest.
+oracle_axes <- function(values) {
+  turn <- values[["angle"]] / 180
+  axes <- cbind(c(cospi(turn), sinpi(turn)), c(-sinpi(turn), cospi(turn)) / values[["ratio"]])
+  if (!"ratio_vertical" %in% names(values)) {
+    return(axes)
+  }
+  cbind(rbind(axes, 0), c(0, 0, 1 / values[["ratio_vertical"]]))
 }
 
 # The covariance of a site effect, from a named vector of a fit's parameters.

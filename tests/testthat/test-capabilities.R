@@ -24,7 +24,9 @@ test_that("each pair of ggp()'s options is either refused by the table or fitted
     shared_phi = covariance(shared = "phi"), site_effect = list(site_effect = TRUE),
     pooled = list(priors = ggp_priors(pool = "exchangeable")), reference = list(reference = 8),
     neighbors = list(neighbors = 4), learnt = list(graph = graph_learn()),
-    factors = list(graph = graph_factor(1)), inside_out = covariance(cross = "inside_out")
+    factors = list(graph = graph_factor(1)), inside_out = covariance(cross = "inside_out"),
+    anisotropy = covariance(anisotropy = TRUE),
+    penalised = list(formula = cbind(a, b, c) ~ (1 | sign(z)))
   )
   implied <- c(latent = "noise", pooled = "priors")
   for (pair in utils::combn(names(arguments), 2, simplify = FALSE)) {
@@ -33,14 +35,15 @@ test_that("each pair of ggp()'s options is either refused by the table or fitted
     is_covariance <- names(given) == "covariance"
     own <- do.call(cov_matern, c(list(), do.call(c, unname(given[is_covariance]))))
     call <- c(
-      list(cbind(a, b, c) ~ 1, table, ~ x + y, covariance = own, chains = 1, iter = 8, seed = 1),
+      list(data = table, coords = ~ x + y, covariance = own, chains = 1, iter = 8, seed = 1),
+      if (is.null(given$formula)) list(formula = cbind(a, b, c) ~ 1),
       given[!is_covariance], if (is.null(given$graph)) list(graph = path_graph(3))
     )
     names <- c(pair, stats::na.omit(implied[pair]))
     options <- stats::setNames(rep(TRUE, length(names)), names)
     if (all(vapply(names, is_compatible, NA, options))) {
       fit <- suppressWarnings(do.call(ggp, call), classes = "stitchgp_warning")
-      found <- predict(fit, data.frame(x = 0.5, y = 0.5), ndraws = 2)
+      found <- predict(fit, data.frame(x = 0.5, y = 0.5, z = 0), ndraws = 2)
       expect_true(all(is.finite(found$mean) & found$sd > 0), label = toString(pair))
     } else {
       expect_error(do.call(ggp, call), "cannot be combined", label = toString(pair))

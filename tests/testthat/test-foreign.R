@@ -1,10 +1,10 @@
 test_that("terms from other packages are refused, with what to use", {
   data <- transform(wide_table(), n = 20, plot = rep(1:4, 3))
   advice <- list(
-    "splines::ns" = c(Cd ~ s(depth), Cd ~ te(x, y), Cd ~ rock:mgcv::s(depth), Cd ~ . + s(x)),
+    "splines::ns" = c(Cd ~ te(x, y), Cd ~ rock:mgcv::s(depth), Cd ~ . + ti(x), Cd ~ x * s(depth)),
     "factor(g)" = c(
-      Cd ~ (1 | rock), Cd ~ depth + (1 | plot), Cd ~ (depth || rock), Cd ~ depth | plot,
-      Cd ~ (1 | rock / plot), Cd ~ Error(rock), Cd ~ survival::strata(rock)
+      Cd ~ (depth | rock), Cd ~ depth * (1 | plot), Cd ~ (depth || rock), Cd ~ depth | plot,
+      Cd ~ (0 + depth | rock / plot), Cd ~ Error(rock), Cd ~ survival::strata(rock)
     ),
     "`coords" = c(
       Cd ~ f(plot, model = "iid"), Cd ~ gp(x, y), Cd ~ Matern(1 | x + y), Cd ~ exp(x + 0 | plot)
@@ -18,8 +18,8 @@ test_that("terms from other packages are refused, with what to use", {
     }
   }
   skip_if_not_installed("mgcv")
-  s <- mgcv::s
-  expect_refusal(read_wide(data, Cd ~ s(depth)), "argument", "`s(depth)`", "splines::ns")
+  te <- mgcv::te
+  expect_refusal(read_wide(data, Cd ~ te(depth)), "argument", "`te(depth)`", "splines::ns")
 })
 
 test_that("the user's own functions, splines and a logical or are ordinary terms", {

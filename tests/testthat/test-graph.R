@@ -91,8 +91,38 @@ test_that("an undirected igraph is matched by name, or else by position", {
   expect_identical(resolve_graph(unnamed, metals), chain)
   expect_refusal(resolve_graph(unnamed, letters[1:4]), "graph", "3 x 3")
   expect_refusal(
-    resolve_graph(igraph::make_graph(ends), metals), "graph", "directed"
+    resolve_graph(igraph::make_graph(ends), metals), "graph", "directed", "cycle"
   )
+})
+
+test_that("a directed acyclic graph is moralised, and then triangulated", {
+  skip_if_not_installed("igraph")
+  expect_silent(found <- resolve_graph(igraph::make_graph(c("Zn", "Ni", "Ni", "Cd")), metals))
+  expect_identical(found, chain)
+  # The parents c and d of e are joined, which closes the cycle a, b, c, d.
+  dag <- igraph::make_graph(c("a", "b", "b", "c", "a", "d", "c", "e", "d", "e", "e", "e"))
+  moral <- graph_of(5, c(1, 2), c(2, 3), c(1, 4), c(3, 5), c(4, 5), c(3, 4))
+  expect_identical(expect_notice(resolve_graph(dag, letters[1:5]), "moralised", "c - d"), moral)
+  set.seed(1)
+  table <- simulate_table(path_graph(5), n = 15)
+  fit <- function(...) {
+    suppressMessages(quietly(ggp(responses_of(moral), table, ~ x + y, dag, method = "mle", ...)))
+  }
+  expect_identical(fit(covariance = inside_out)$graph, moral)
+  found <- fit(iter = 2)$graph
+  expect_true(all(found[moral]) && sum(found) == sum(moral) + 2)
+})
+
+test_that("a moral graph has the zeros of the precision of any model on its arrows", {
+  skip_if_not_installed("igraph")
+  set.seed(1)
+  for (case in 1:20) {
+    order <- sample(7)
+    slopes <- (matrix(runif(49), 7) * (matrix(runif(49), 7) < 0.3) * upper.tri(diag(7)))[order, order]
+    dag <- igraph::graph_from_adjacency_matrix(1 * (slopes != 0))
+    found <- suppressMessages(resolve_graph(dag, letters[1:7]))
+    expect_identical(unname(found), tcrossprod(diag(7) - slopes) != 0 & diag(7) == 0)
+  }
 })
 
 test_that("graph_variables() gives the names of an adjacency matrix", {

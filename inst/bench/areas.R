@@ -1,0 +1,97 @@
+# DAGAR for areas.
+#
+#   Rscript inst/bench/areas.R flu               # influenza, against independent DAGARs
+#   Rscript inst/bench/areas.R large 3000 20 mcmc
+#   Rscript inst/bench/areas.R coverage 100      # of intervals, on the counties of North Carolina
+
+source("inst/bench/common.R")
+
+arguments <- script_arguments("flu", "3000", "20", "mcmc")
+
+# The four-week periods of 2001 to 2008 in which 140 districts had 100 cases or more between them.
+influenza <- function() {
+  flu <- load_data("fluBYBW", "surveillance")$fluBYBW
+  counts <- t(rowsum(flu@observed, (seq_len(nrow(flu@observed)) + 3) %/% 4))
+  counts <- counts[, colSums(counts) >= 100]
+  colnames(counts) <- paste0("p", colnames(counts))
+  data <- data.frame(counts, share = flu@populationFrac[1, ])
+  cat(ncol(counts), "periods,", sum(counts), "cases,", round(100 * mean(counts == 0)), "% zeros\n")
+  formula <- stats::reformulate("offset(log(share))", paste0("cbind(", toString(colnames(counts)), ")"))
+  graphs <- list(independent = graph_empty(), series = graph_ar(1), learnt = graph_learn())
+  scores <- lapply(graphs, function(graph) {
+    time <- seconds(fit <- announcing(ggp(
+      formula, data, graph = graph, covariance = cov_dagar(flu@neighbourhood), family = poisson(),
+      seed = 1
+    )))
+    found <- announcing(ggp_cv(fit, seed = 1))
+    c(
+      colMeans(found[c("log_score", "crps", "coverage")]), seconds = time,
+      iterations = fit$sampler$iteration, least_draws = min(fit$diagnostics$ess_bulk, na.rm = TRUE)
+    )
+  })
+  print(signif(do.call(rbind, scores), 4))
+}
+
+# Poisson counts on `neighbours`, an spdep list, whose variables are a path with correlations of 0.6.
+simulated_counts <- function(neighbours, q) {
+  n <- length(neighbours)
+  truth <- list(sigma2 = stats::runif(q, 0.1, 0.5), rho = stats::runif(q, 0.3, 0.9), r = rep(0.6, q - 1))
+  field <- matrix(stats::rnorm(n * q), n) %*% chol(0.6^abs(outer(1:q, 1:q, "-")))
+  for (k in seq_len(n)) {
+    earlier <- Filter(function(other) other > 0 && other < k, neighbours[[k]])
+    spread <- 1 + (length(earlier) - 1) * truth$rho^2
+    field[k, ] <- truth$rho * colSums(field[earlier, , drop = FALSE]) / spread +
+      field[k, ] * sqrt(truth$sigma2 * (1 - truth$rho^2) / spread)
+  }
+  expected <- stats::rlnorm(n, 2.5, 1)
+  counts <- matrix(stats::rpois(n * q, expected * exp(field)), n)
+  counts[sample(n * q, n * q / 10)] <- NA
+  list(data = data.frame(counts, expected), truth = unlist(truth), risks = exp(field))
+}
+
+fit_counts <- function(set, neighbours, ...) {
+  responses <- paste0("cbind(", toString(setdiff(names(set$data), "expected")), ")")
+  ggp(
+    stats::reformulate("offset(log(expected))", responses), set$data, graph = graph_ar(1),
+    covariance = cov_dagar(neighbours), family = poisson(), seed = 1, ...
+  )
+}
+
+covered <- function(fit, set) {
+  bounds <- confint(fit, c("sigma2", "rho", "r"))
+  inside <- (bounds[, 1] < set$truth & set$truth < bounds[, 2]) %in% TRUE
+  risks <- relative_risk(fit, threads = 1)
+  c(
+    tapply(inside, sub("[0-9]+", "", names(set$truth)), mean),
+    risk = mean(risks$lower < set$risks & set$risks < risks$upper)
+  )
+}
+
+# The areas are the Voronoi cells of random points.
+large <- function(n, q, method) {
+  set.seed(1)
+  points <- cbind(stats::runif(n), stats::runif(n))
+  neighbours <- spdep::tri2nb(points[order(rowSums(points)), ])
+  set <- simulated_counts(neighbours, q)
+  time <- seconds(fit <- announcing(fit_counts(set, neighbours, method = method)))
+  print(fit)
+  report(seconds = time, "peak MB of the fit" = peak_megabytes())
+  report(coverage = covered(fit, set), "peak MB with the risks" = peak_megabytes())
+}
+
+coverage <- function(replicates) {
+  counties <- sf::st_read(system.file("shape/nc.shp", package = "sf"), quiet = TRUE)
+  neighbours <- spdep::poly2nb(counties)
+  found <- parallel::mclapply(seq_len(replicates), mc.cores = 2, function(seed) {
+    set.seed(seed)
+    set <- simulated_counts(neighbours, 3)
+    covered(suppressWarnings(fit_counts(set, neighbours, chains = 1, iter = 600, threads = 1)), set)
+  })
+  report(coverage = rowMeans(simplify2array(found)))
+}
+
+switch(arguments[1],
+  flu = influenza(),
+  large = large(as.integer(arguments[2]), as.integer(arguments[3]), arguments[4]),
+  coverage = coverage(as.integer(arguments[2]))
+)
