@@ -2,9 +2,9 @@
 #'
 #' For data on counties, districts or other areas, which are near each other if they share a
 #' border. Each variable is a directed acyclic graph autoregression (DAGAR), with a variance
-#' `sigma2` and a spatial correlation `rho` from 0 to 1. On a tree or a regular lattice these are
-#' exactly the variance of an area and the correlation of two neighbours, and on real maps they are
-#' near them.
+#' `sigma2` and a spatial correlation `rho` from 0 to 1. On a tree, or a lattice with four
+#' neighbours to a cell, these are exactly the variance of an area and the correlation of two
+#' neighbours. On other maps they are a guide: see Large maps.
 #'
 #' The areas are put in order, and one with \eqn{m} earlier neighbours is normal given their sum
 #' \eqn{s}, with the mean \eqn{\rho s / c} and the variance \eqn{\sigma^2 (1 - \rho^2) / c}, where
@@ -25,6 +25,13 @@
 #'
 #' `newdata` may hold only areas of the fit. They are found by the `area` column, by their polygons,
 #' or failing those by having the same number of rows as the data.
+#'
+#' @section Large maps:
+#' Where areas have three or more earlier neighbours, the weights on those can sum to over 1, and
+#' the variance then grows along the order. Among a hundred areas that is mild. Among thousands it can
+#' be large at a `rho` of about 0.5 to 0.9, and the likelihood can have a peak on either side. Fits
+#' start from a search over each `rho`. If two peaks are about as high the chains may disagree, and
+#' a warning says so.
 #'
 #' @section Limits:
 #' Time and memory grow about linearly with the areas. An area may have up to 500 earlier

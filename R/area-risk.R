@@ -34,10 +34,17 @@ risk_summaries <- function(fit, threshold, level, ndraws, threads) {
   run <- check_run(threads, NULL, FALSE)
   plan <- plan_predictions(fit, NULL, NULL, "link", every = TRUE)
   plan$cells <- cells <- plan$cells[fit$families[plan$cells$variable] == "poisson", ]
-  risks <- exp(draw_cells(fit, plan, thinned_draws(fit, ndraws), 1, run) - cells$offset)
-  bounds <- apply(risks, 1, stats::quantile, tails, names = FALSE)
-  data.frame(
-    cells[c("row", "variable", "site")], mean = rowMeans(risks), sd = apply(risks, 1, stats::sd),
-    lower = bounds[1, ], upper = bounds[2, ], exceedance = rowMeans(risks > threshold)
-  )
+  chosen <- evenly_spaced(length(predictive_rows(fit)), ndraws)
+  check_memory(8 * 2 * nrow(cells) * length(chosen), "Lower `ndraws`.")
+  risks <- matrix(0, length(chosen), nrow(cells))
+  # A few draws at a time, since the core holds several copies of each.
+  for (at in split(seq_along(chosen), seq_along(chosen) %/% ceiling(1e6 / nrow(cells)))) {
+    parameters <- predictive_draws(fit, function(count) chosen[at])
+    risks[at, ] <- t(exp(draw_cells(fit, plan, parameters, at[1], run) - cells$offset))
+  }
+  found <- vapply(seq_len(nrow(cells)), function(k) {
+    own <- risks[, k]
+    c(mean(own), stats::sd(own), stats::quantile(own, tails, names = FALSE), mean(own > threshold))
+  }, c(mean = 0, sd = 0, lower = 0, upper = 0, exceedance = 0))
+  data.frame(cells[c("row", "variable", "site")], t(found))
 }

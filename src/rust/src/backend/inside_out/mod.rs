@@ -12,6 +12,7 @@ mod cost;
 mod coupling;
 mod estimate;
 mod hidden;
+mod peaks;
 mod predict;
 mod sampler;
 mod shapes;

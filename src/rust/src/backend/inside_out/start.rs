@@ -14,8 +14,6 @@ use rayon::prelude::*;
 
 /// As shares of the region's diameter.
 const RANGES: [f64; 6] = [1.2, 0.4, 0.13, 0.04, 0.012, 0.001];
-/// The same for areas, in steps. Their rho is from 0.95 to 0.06.
-const STEPS: [f64; 6] = [40.0, 9.0, 4.0, 2.2, 1.2, 0.7];
 /// The nugget's shares, as logits.
 const SHARES: [f64; 3] = [-2.0, 0.0, 2.0];
 
@@ -52,7 +50,8 @@ pub fn shapes(shapes: &Shapes, geometry: &Geometry) -> Outcome<Vec<f64>> {
     let (layout, count) = (&shapes.layout, shapes.of_variable.len());
     let Slots { share, decay, .. } = layout.variables[0];
     let shares = &SHARES[..if share.is_some() { 3 } else { 1 }];
-    let ranges = if layout.options.is_areal { STEPS } else { RANGES };
+    // Areas have a grid of their own, in `peaks.rs`. This range in steps is a rho of about a half.
+    let ranges: &[f64] = if layout.options.is_areal { &[3.0] } else { &RANGES };
     let grid: Vec<[f64; 2]> =
         ranges.iter().flat_map(|&range| shares.iter().map(move |&share| [range, share])).collect();
     let mut scores: Vec<Vec<f64>> = Vec::new();

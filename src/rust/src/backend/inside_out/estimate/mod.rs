@@ -8,6 +8,7 @@ mod penalty;
 
 use super::coupling::Coupling;
 use super::hidden::{Iterative, System};
+use super::peaks::{survey, Peaks};
 use super::shapes::Shapes;
 use super::start;
 use super::values::Values;
@@ -43,12 +44,13 @@ struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    fn climb(&self, start: Vec<f64>) -> Outcome<(Objective<'a>, Found<Local>)> {
+    fn climb(&self, start: Vec<f64>, peaks: &Peaks) -> Outcome<(Objective<'a>, Found<Local>)> {
         let whiteners = self
             .shapes
             .whiten(self.geometry, &start, false)?
             .ok_or(Failure::Singular(Vec::new()))?;
-        let coupling = start::coupling(self.shapes.data, &whiteners, self.graph.clone())?;
+        let mut coupling = start::coupling(self.shapes.data, &whiteners, self.graph.clone())?;
+        peaks.set_variances(&mut coupling);
         drop(whiteners);
         self.climb_from(start, &coupling)
     }
@@ -96,14 +98,16 @@ impl<'a> Search<'a> {
 
     /// With few sites the likelihood often has several maxima, and a climb is cheap.
     fn best(&self) -> Outcome<(Objective<'a>, Found<Local>)> {
-        let first = start::shapes(self.shapes, self.geometry)?;
+        let mut first = start::shapes(self.shapes, self.geometry)?;
+        let peaks = &Peaks::choose(&survey(self.shapes, self.geometry)?, |own| own.log_density);
+        peaks.set_shapes(self.shapes, &mut first);
         let cells = (self.shapes.data.reference().len() * self.graph.size()) as f64;
         let count = if self.batches > 0 { 0 } else { (1e8 / cells.powi(3)).min(24.0) as usize };
         let mut rng = stream(&[]);
         let scattered = |_| first.iter().map(|own| own + rng.random_range(-2.5..2.5)).collect();
         let others: Vec<Vec<f64>> = (0..count).map(scattered).collect();
-        let mut best = self.climb(first)?;
-        let climbs = others.into_par_iter().map(|start| unless_singular(self.climb(start)));
+        let mut best = self.climb(first, peaks)?;
+        let climbs = others.into_par_iter().map(|start| unless_singular(self.climb(start, peaks)));
         for found in climbs.collect::<Outcome<Vec<_>>>()?.into_iter().flatten() {
             // A tie keeps the first, so that rounding does not choose among equals.
             if found.1.point.value > best.1.point.value + 2e-5 {

@@ -93,7 +93,8 @@ impl Rounds<'_> {
         }
     }
 
-    /// The total variance stays.
+    /// The total variance stays. For areas the variance of the innovations, which their data fix far
+    /// better, stays instead.
     fn move_shapes(&mut self, at: usize, given: &mut Regressed, forms: &mut Forms) -> Outcome<()> {
         let (i, Design { shapes, geometry, .. }) = (self.all.fields[at].variable, self.design);
         let (own, mut proposed) = (shapes.own(i), self.chain.shapes.clone());
@@ -112,7 +113,11 @@ impl Rounds<'_> {
             (own.total(self.sill(i)), own.log_density(self.sill(i)))
         });
         let (sill, after) = self.with_prior(i, &coordinates, |own| {
-            (total / own.total(1.0), own.log_density(total / own.total(1.0)))
+            let sill = match shapes.layout.options.is_areal && !self.is_unit(i) {
+                true => self.variances[i] * (2.0 * whitener.log_scale).exp(),
+                false => total / own.total(1.0),
+            };
+            (sill, own.log_density(sill))
         });
         let factor = (sill / self.variances[i]).sqrt() / whitener.log_scale.exp();
         let (moved, root) =

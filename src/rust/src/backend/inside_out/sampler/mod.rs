@@ -6,12 +6,14 @@
 
 mod cells;
 mod chain;
+mod collapsed;
 mod completing;
 mod flips;
 mod given;
 mod graph_prior;
 mod hamiltonian;
 mod jumps;
+mod leaps;
 mod regressions;
 mod separable;
 mod spreads;
@@ -22,6 +24,7 @@ mod wishart;
 
 pub use completing::rounds_for;
 
+use super::peaks::{survey, Height, Peaks};
 use super::shapes::Shapes;
 use super::start;
 use super::values::Values;
@@ -29,12 +32,13 @@ use super::whitening::Geometry;
 use crate::control::{Failure, Outcome};
 use crate::graph::{pairs, Graph};
 use crate::mcmc::learn::Rules;
-use crate::mcmc::{drive, ChainState, Draws, Run, Sampler, Update};
+use crate::mcmc::{drive, ChainState, Draws, Run, Sampler, Start, Update};
 use crate::model::Data;
 use crate::parameters::Layout;
 use crate::random::stream;
 use chain::{Chain, Design};
 use rand::RngExt;
+use rand_distr::Exp1;
 use std::sync::{Arc, OnceLock};
 
 /// Sweeps that climb towards the mode before a chain starts.
@@ -49,6 +53,8 @@ struct Gibbs<'a> {
     graph: Graph,
     updates: Vec<Box<dyn Update<Chain> + 'a>>,
     first_shapes: OnceLock<Vec<f64>>,
+    /// If some chain is to start.
+    survey: Vec<Vec<Height>>,
 }
 
 pub fn sample(
@@ -80,9 +86,13 @@ pub fn sample(
         Box::new(updates::Between(design)),
         Box::new(hamiltonian::AllShapes(design)),
         Box::new(walk::OwnShapes(design)),
+        Box::new(leaps::Leaps(design)),
         Box::new(completing::Completing(design)),
     ];
-    let sampler = Gibbs { design, graph: layout.graph(), updates, first_shapes: OnceLock::new() };
+    let is_fresh = run.chains.iter().any(|own| matches!(own, Start::Afresh(_)));
+    let survey = if is_fresh { survey(&design.shapes, geometry)? } else { Vec::new() };
+    let sampler =
+        Gibbs { design, graph: layout.graph(), updates, first_shapes: OnceLock::new(), survey };
     drive(&sampler, run)
 }
 
@@ -129,9 +139,16 @@ impl Sampler for Gibbs<'_> {
             .iter()
             .map(|own| own + rng.random_range(-1.0..1.0));
         let mut found = Err(Failure::Singular(Vec::new()));
-        for own in [scattered.collect(), first] {
+        let scattered = scattered.collect();
+        // Each rho is drawn in proportion to the root of its density.
+        let score = |own: &Height| 0.5 * own.log_density - rng.sample::<f64, _>(Exp1).ln();
+        let peaks = Peaks::choose(&self.survey, score);
+        for mut own in [scattered, first] {
+            peaks.set_shapes(shapes, &mut own);
             if let Some(whiteners) = shapes.whiten(geometry, &own, false)? {
-                let coupling = start::coupling(shapes.data, &whiteners, self.first_graph(number))?;
+                let mut coupling =
+                    start::coupling(shapes.data, &whiteners, self.first_graph(number))?;
+                peaks.set_variances(&mut coupling);
                 found = self.design.chain(own, whiteners, coupling);
                 break;
             }
@@ -144,6 +161,12 @@ impl Sampler for Gibbs<'_> {
             Vec::new(),
             shapes.data.blank_hidden(),
         );
+        // Uncertain values settle under those before anything climbs from them.
+        for _ in 0..if self.survey.is_empty() { 0 } else { CLIMBS } {
+            chain.climbing = Some(0.0);
+            updates::HiddenValues(self.design).update(&mut chain, &mut state)?;
+            completing::Completing(self.design).update(&mut chain, &mut state)?;
+        }
         for climb in 0..CLIMBS {
             // The strongest edges come first, since they are the hardest to move later.
             chain.climbing = Some(0.6f64.powi((CLIMBS - 1 - climb) as i32));
