@@ -43,7 +43,7 @@ paper_set <- function(name, seed = 1, n = 250, q = NULL,
   } else {
     rggp(make(graph | endsWith(name, "B")), coords, model, neighbors)
   }
-  c(as_set(coords, complete, missing), list(process = make(graph), graph = graph))
+  c(as_set(coords, complete, missing), list(process = make(graph), graph = graph, r = r))
 }
 
 # The multivariate Matern with `nu = 1/2` and the correlations `r`, without its matrix
