@@ -49,7 +49,8 @@ centred_draws <- function(fit) {
   centre_angle(as.matrix(fit))
 }
 
-# Whether `lags`, with a row for each, are within 22.5 degrees of a unit `direction` or its opposite.
+# Whether `lags`, with a row for each, are within 22.5 degrees of a unit `direction` or its
+# opposite.
 is_along <- function(lags, direction) {
   as.vector(lags %*% direction[seq_len(ncol(lags))])^2 >= cospi(1 / 8)^2 * rowSums(lags^2)
 }

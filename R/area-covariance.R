@@ -28,10 +28,10 @@
 #'
 #' @section Large maps:
 #' Where areas have three or more earlier neighbours, the weights on those can sum to over 1, and
-#' the variance then grows along the order. Among a hundred areas that is mild. Among thousands it can
-#' be large at a `rho` of about 0.5 to 0.9, and the likelihood can have a peak on either side. Fits
-#' start from a search over each `rho`. If two peaks are about as high the chains may disagree, and
-#' a warning says so.
+#' the variance then grows along the order. Among a hundred areas that is mild. Among thousands it
+#' can be large at a `rho` of about 0.5 to 0.9, and the likelihood can have a peak on either side.
+#' Fits start from a search over each `rho`. If two peaks are about as high the chains may disagree,
+#' and a warning says so.
 #'
 #' @section Limits:
 #' Time and memory grow about linearly with the areas. An area may have up to 500 earlier
@@ -72,7 +72,8 @@ describe_areas <- function(md) {
   )
 }
 
-# The fewest steps from `some` areas to each, with a column for each of those. Inf if none lead there.
+# The fewest steps from `some` areas to each, with a column for each of those. Inf if none lead
+# there.
 steps_between <- function(earlier, some) {
   later <- rep(seq_along(earlier), lengths(earlier))
   all <- split(c(later, unlist(earlier)), factor(c(unlist(earlier), later), seq_along(earlier)))

@@ -36,10 +36,11 @@
 #'
 #' @section Anisotropy:
 #' With `anisotropy = TRUE` the range depends on the direction, in the same way for all variables.
-#' `angle` is the direction of the longest range, in degrees anticlockwise from the first coordinate's
-#' axis, from 0 to 180. `ratio` is the shortest range over the longest, and `phi` is the decay along
-#' the longest. With a third coordinate, `ratio_vertical` is the range along it over the longest, in
-#' their own units. A site effect stays isotropic, and `neighbors` are the nearest on the map.
+#' `angle` is the direction of the longest range, in degrees anticlockwise from the first
+#' coordinate's axis, from 0 to 180. `ratio` is the shortest range over the longest, and `phi` is
+#' the decay along the longest. With a third coordinate, `ratio_vertical` is the range along it over
+#' the longest, in their own units. A site effect stays isotropic, and `neighbors` are the nearest
+#' on the map.
 #'
 #' Angles of 179 and 1 are nearly the same, so summaries centre the draws on their mean direction,
 #' and an interval may pass 0 or 180. A `ratio` is never 1, even for an isotropic field. The sign of

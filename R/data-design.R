@@ -45,7 +45,8 @@ read_design <- function(formula, columns, rows, variables = NULL) {
   design
 }
 
-# The complete `rows` of `newdata` among those given, and the `values` of some fitted `recipes` there.
+# The complete `rows` of `newdata` among those given, and the `values` of some fitted `recipes`
+# there.
 new_covariates <- function(recipes, prototypes, newdata, rows, variables = NULL) {
   recipes <- lapply(recipes, function(recipe) {
     replace(recipe, "prototypes", list(prototypes[recipe$columns]))
@@ -54,7 +55,8 @@ new_covariates <- function(recipes, prototypes, newdata, rows, variables = NULL)
   check_recipes_reusable(recipes)
   columns <- Map(conform_column, columns, prototypes[names(columns)], names(columns))
   rows <- drop_rows(rows, missing_covariates(recipes, columns, rows), "newdata", variables)
-  list(rows = rows, values = if (length(rows) > 0) covariate_values(recipes, columns, rows, "newdata"))
+  values <- if (length(rows) > 0) covariate_values(recipes, columns, rows, "newdata")
+  list(rows = rows, values = values)
 }
 
 # The design of a fitted `predictor` on the complete ones among `rows`. It has further columns for

@@ -168,7 +168,8 @@ model_variables <- function(responses, long) {
 place_rows <- function(located, designs) {
   points <- located$points
   if (!is.null(located[["areas"]])) {
-    return(list(sites = cbind(as.double(seq_along(located$areas$earlier))), site = located$areas$of_row))
+    sites <- cbind(as.double(seq_along(located$areas$earlier)))
+    return(list(sites = sites, site = located$areas$of_row))
   }
   kept <- logical(nrow(points))
   for (design in designs) {

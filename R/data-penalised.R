@@ -1,16 +1,16 @@
-# Smooths and groups in a formula. Each gives the design a *block* of columns. Their coefficients are
-# penalised: normal about zero, with a standard deviation for each of the block's *terms*.
+# Smooths and groups in a formula. Each gives the design a *block* of columns. Their coefficients
+# are penalised: normal about zero, with a standard deviation for each of the block's *terms*.
 
 #' @name ggp_data
 #' @section Smooths and groups:
-#' `s(x)` is a smooth curve in a covariate, with the bases and arguments of [mgcv::s()], such as `k`,
-#' `bs` and `by`; `s(x, z)` is a surface. `(1 | g)` gives each level of `g` an intercept, and
+#' `s(x)` is a smooth curve in a covariate, with the bases and arguments of [mgcv::s()], such as
+#' `k`, `bs` and `by`; `s(x, z)` is a surface. `(1 | g)` gives each level of `g` an intercept, and
 #' `(1 | g / h)` and `(1 | g:h)` do so for nested groups. Each variable has its own.
 #'
 #' Their coefficients `b` are normal about zero, with a standard deviation `sd` that is estimated.
 #' For groups that is the spread of the intercepts. For a smooth it is the typical size of its
-#' departure from a straight line, which is not penalised and is among the `beta`. Maximum likelihood
-#' integrates the `b` out. See [covariate_effects()].
+#' departure from a straight line, which is not penalised and is among the `beta`. Maximum
+#' likelihood integrates the `b` out. See [covariate_effects()].
 #'
 #' `newdata` reuses the bases. A group that the fit has not seen gets a new intercept from that
 #' normal distribution, which its rows share. A formula may have up to 2,000 such coefficients.
@@ -57,7 +57,7 @@ group_blocks <- function(expr) {
   terms <- formula_terms(one_sided(expr, globalenv()), "formula")
   variables <- term_variables(terms)
   if (length(attr(terms, "term.labels")) == 0) {
-    stop_ggp("argument", "`formula` has `(1 | ", expression_label(expr), ")`, which names no group.")
+    stop_ggp("argument", "`formula` has `(1 | ", expression_label(expr), ")`, with no group.")
   }
   lapply(seq_along(attr(terms, "term.labels")), function(k) {
     inputs <- variables[attr(terms, "factors")[, k] > 0]
@@ -149,6 +149,9 @@ group_columns <- function(block, values) {
 with_unseen_groups <- function(blocks, values, merged) {
   Map(function(block, values) {
     unseen <- if (!is_smooth(block)) setdiff(group_labels(values, block), block$names)
-    if (length(unseen) == 0) block else with_levels(block, c(block$names, if (merged) NA else unseen))
+    if (length(unseen) == 0) {
+      return(block)
+    }
+    with_levels(block, c(block$names, if (merged) NA else unseen))
   }, blocks, split_inputs(values, blocks))
 }

@@ -37,7 +37,7 @@ smooth_table <- function(values, block, levels = NULL) {
       stop_ggp("data", "Each covariate of `", block$label, "` must be one column.")
     }
     if (!is.null(levels[[j]])) {
-      return(factor(known_factor(x, levels[[j]], block$label), levels[[j]], ordered = is.ordered(x)))
+      return(known_factor(x, levels[[j]], block$label))
     }
     if (is_text(x)) training_factor(x, block$label) else as.double(x)
   })

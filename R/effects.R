@@ -11,9 +11,10 @@
 #'   every group. A group that the fit has not seen has no row.
 #' @param level The probability of the interval.
 #' @param ... Not used.
-#' @return A data frame with `variable` and `term`; where the term is taken; and `mean`, `sd`, `lower`
-#'   and `upper`. With `newdata`, the place is its `row`. Otherwise it is `x` and `y` for a smooth's
-#'   first two numeric covariates, and `level` for a group, each `NA` where the term has none.
+#' @return A data frame with `variable` and `term`; where the term is taken; and `mean`, `sd`,
+#'   `lower` and `upper`. With `newdata`, the place is its `row`. Otherwise it is `x` and `y` for a
+#'   smooth's first two numeric covariates, and `level` for a group, each `NA` where the term has
+#'   none.
 #' @examples
 #' if (requireNamespace("mgcv", quietly = TRUE)) {
 #'   set.seed(1)
@@ -106,13 +107,17 @@ smooth_places <- function(block) {
     if (is_by) {
       return(if (is.null(levels)) 1 else block$smooth$by.level)
     }
-    if (is.null(range)) levels else if (place > 2) mean(range) else seq(range[1], range[2], len = steps)
+    if (is.null(range)) {
+      return(levels)
+    }
+    if (place > 2) mean(range) else seq(range[1], range[2], length.out = steps)
   }, block$ranges, block$levels, is_by, cumsum(is_number))
   grid <- expand.grid(axes, stringsAsFactors = FALSE)
   numbers <- c(as.list(grid[is_number]), NA_real_, NA_real_)
   levels <- unname(grid[!is_number & !is_by])
   level <- if (length(levels) > 0) do.call(paste, c(levels, sep = ":")) else NA_character_
-  list(table = data.frame(x = numbers[[1]], y = numbers[[2]], level), x = smooth_columns(block, grid))
+  table <- data.frame(x = numbers[[1]], y = numbers[[2]], level)
+  list(table = table, x = smooth_columns(block, grid))
 }
 
 # Of `x` times the parameters `at` some places among the `draws`.

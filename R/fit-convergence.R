@@ -133,7 +133,9 @@ kind_cause <- function(fit, kind) {
     beta = paste0(
       with_prior("a coefficient is hard to tell from a field of long range.", "beta"), "."
     ),
-    rho = paste0(with_prior("a `rho` has two peaks, or trades off against its variance.", "rho"), "."),
+    rho = paste0(
+      with_prior("a `rho` has two peaks, or trades off against its variance.", "rho"), "."
+    ),
     anisotropy = paste0(with_prior("several directions fit alike.", "anisotropy"), "."),
     penalised = paste0(
       with_prior("a smooth or a group is hard to tell from the spatial field.", "sd"), "."

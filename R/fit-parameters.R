@@ -39,7 +39,9 @@ coefficient_parameters <- function(fit) {
   terms <- lapply(fit$data$design, colnames)
   if (length(unlist(terms)) > 0) {
     penalty <- unlist(lapply(seq_along(terms), penalty_of, md = fit$data))
-    own <- list(kind = ifelse(penalty > 0, "b", "beta"), index = number_count(fit) + seq_along(penalty))
+    own <- list(
+      kind = ifelse(penalty > 0, "b", "beta"), index = number_count(fit) + seq_along(penalty)
+    )
     parameter_rows(own, rep(seq_along(terms), lengths(terms)), fit, NA, unlist(terms), NA)
   }
 }

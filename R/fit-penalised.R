@@ -35,7 +35,7 @@ with_penalised_columns <- function(scaling, md) {
     basis <- diag(length(is_free))[, order(is_free), drop = FALSE]
     basis[is_free, sort(is_free)] <- scaling$basis[[i]]
     scaling$basis[[i]] <- basis
-    scaling$coefficients[[i]] <- replace(numeric(length(is_free)), is_free, scaling$coefficients[[i]])
+    scaling$coefficients[[i]] <- replace(0 * is_free, is_free, scaling$coefficients[[i]])
   }
   scaling
 }
@@ -50,15 +50,16 @@ without_penalised_columns <- function(scaling, md) {
   scaling
 }
 
-# The fit with the columns of some new `designs`, one for each predictor. Those of groups that it has
-# not seen are zero in its own data.
+# The fit with the columns of some new `designs`, one for each predictor. Those of groups that it
+# has not seen are zero in its own data.
 with_new_columns <- function(fit, designs) {
   md <- fit$data
   widths <- function(all) vapply(all, function(own) length(own[["penalty"]]), 0)
   wider <- which(widths(designs) > widths(md$predictors)[seq_along(designs)])
   for (k in wider) {
     block <- designs[[k]]$block
-    is_old <- count_repeats(block) <= tabulate(md$predictors[[k]]$block + 1, max(block) + 1)[block + 1]
+    before <- tabulate(md$predictors[[k]]$block + 1, max(block) + 1)
+    is_old <- count_repeats(block) <= before[block + 1]
     md$predictors[[k]][c("block", "penalty")] <- designs[[k]][c("block", "penalty")]
     for (i in which(md$predictor_of == k)) {
       md$design[[i]] <- matrix(0, nrow(md$design[[i]]), length(block))

@@ -4,7 +4,8 @@
 
 # The sites' `centre` and `size`; and by variable the least squares
 # `coefficients`, the residual `sd`, and the `basis` that multiplies the design.
-# Any `aspect` is from learn_aspect(). Pooled variables have those of their `series`, and see series_squares().
+# Any `aspect` is from learn_aspect(). Pooled variables have those of their `series`, and see
+# series_squares().
 learn_scaling <- function(fit, series = NULL) {
   md <- fit$data
   if (nrow(md$sites) < 3) {

@@ -4,8 +4,8 @@
 #' @section Terms from other packages:
 #' A formula takes the terms that [lm()] takes, including `poly()`,
 #' `splines::ns()`, `offset()` and your own functions, and the smooths and groups below. Tensor
-#' products such as `te(x, z)`, random slopes such as `(x | g)`, spatial terms such as `gp(x, y)` and
-#' responses such as `y | trials(n)` are errors that say what to use instead.
+#' products such as `te(x, z)`, random slopes such as `(x | g)`, spatial terms such as `gp(x, y)`
+#' and responses such as `y | trials(n)` are errors that say what to use instead.
 NULL
 
 foreign_terms <- list(

@@ -100,7 +100,8 @@ igraph_adjacency <- function(graph) {
   moralise(adjacency)
 }
 
-# The undirected graph of some `arrows`, from row to column, in which parents of one child are joined.
+# The undirected graph of some `arrows`, from row to column, in which parents of one child are
+# joined.
 moralise <- function(arrows) {
   joined <- arrows | t(arrows)
   married <- edge_matrix(tcrossprod(arrows) > 0 & !joined)

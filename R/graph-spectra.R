@@ -1,7 +1,7 @@
 # From data on a grid to their spectral matrices in a few bands.
 
-# The `size` of the grid on which some distinct `points` lie, and the `cell` of each. An axis on which
-# they do not vary is left out.
+# The `size` of the grid on which some distinct `points` lie, and the `cell` of each. An axis on
+# which they do not vary is left out.
 find_grid <- function(points) {
   index <- lapply(seq_len(ncol(points)), function(d) grid_steps(points[, d]))
   index <- index[vapply(index, function(x) !identical(max(x), 0), NA)]
@@ -142,8 +142,9 @@ whiten_spectrum <- function(coefficients, frequencies) {
   coefficients
 }
 
-# Each frequency's band: a ring within a sector. Rings widen outwards, since long-range dependence is
-# in the few lowest frequencies. None is worth under twice as many coefficients as there are variables.
+# Each frequency's band: a ring within a sector. Rings widen outwards, since long-range dependence
+# is in the few lowest frequencies. None is worth under twice as many coefficients as there are
+# variables.
 choose_bands <- function(frequencies, count, variables) {
   least <- max(2 * variables, 40) / count
   shares <- prop.table(table(frequencies$sector))

@@ -14,9 +14,10 @@
 #'
 #' A pair's penalty is `penalty` over its partial coherence in an unpenalised estimate, so strong
 #' edges are shrunk least. A weak edge enters about where its squared partial coherence
-#' exceeds `penalty`. Each graph along a falling series of penalties is refitted without one. The graph
-#' that is chosen has the best Whittle likelihood, less a price for each edge that an unrelated pair
-#' would seldom pay: at most one in 200 does, and at most half a false edge is expected in all.
+#' exceeds `penalty`. Each graph along a falling series of penalties is refitted without one. The
+#' graph that is chosen has the best Whittle likelihood, less a price for each edge that an
+#' unrelated pair would seldom pay: at most one in 200 does, and at most half a false edge is
+#' expected in all.
 #'
 #' On a large grid even slight dependence pays that price. For the strong edges alone, look at
 #' `plot(graph, "path")` and give a higher `penalty`.
@@ -32,9 +33,10 @@
 #' @param x A result of `graph_spectral()`.
 #' @param type `"graph"` for the network, in which an edge's width is its partial coherence; or
 #'   `"path"` for the number of edges at each penalty.
-#' @return A graph, for the `graph` argument of [ggp()]. `as.matrix()` gives its adjacency matrix. It
-#'   also has the `penalty`; the `coherence` of each edge given all other variables, as a root mean
-#'   square over frequencies; and the `path`, with the `edges` and the `criterion` at each penalty.
+#' @return A graph, for the `graph` argument of [ggp()]. `as.matrix()` gives its adjacency matrix.
+#'   It also has the `penalty`; the `coherence` of each edge given all other variables, as a root
+#'   mean square over frequencies; and the `path`, with the `edges` and the `criterion` at each
+#'   penalty.
 #' @references Jung, A., Hannak, G. and Goertz, N. (2015). Graphical LASSO based model selection for
 #'   time series. *IEEE Signal Processing Letters* 22, 1781-1785.
 #' @examples

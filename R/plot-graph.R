@@ -16,8 +16,8 @@ plot_graph <- function(fit) {
   plot_network(edges, strength_matrix(edges, fit), legends, !is.null(fit$lags))
 }
 
-# An edge's width is its `probability`, and a weak one is drawn only if it `is_kept`. `legends` has the
-# titles of any for the `colour` and the `width`.
+# An edge's width is its `probability`, and a weak one is drawn only if it `is_kept`. `legends` has
+# the titles of any for the `colour` and the `width`.
 plot_network <- function(edges, strength, legends, is_series = FALSE) {
   q <- nrow(strength)
   guide <- function(name) if (is.null(legends[[name]])) "none" else "legend"

@@ -36,12 +36,12 @@
 #'   correlations, the variables whose edges to show.
 #' @param newdata For a map, the sites with their covariates. The default is a
 #'   grid, which needs a model without covariates.
-#' @param what For a map, `"mean"` or `"sd"`. For Poisson counts in areas, also the relative `"risk"`,
-#'   or the probability of its `"exceedance"` of 1.
+#' @param what For a map, `"mean"` or `"sd"`. For Poisson counts in areas, also the relative
+#'   `"risk"`, or the probability of its `"exceedance"` of 1.
 #' @param parameters For traces, names or kinds such as `"phi"`.
 #' @param cv For predictions, a result of [ggp_cv()].
-#' @param terms For effects, the names of terms. The default is all curves; or if there are none, all
-#'   surfaces or all groups.
+#' @param terms For effects, the names of terms. The default is all curves; or if there are none,
+#'   all surfaces or all groups.
 #' @param directions For covariances, up to 6 angles in degrees anticlockwise from the first
 #'   coordinate's axis. The default is all together, or for an anisotropic fit its own axes.
 #' @return A ggplot object.

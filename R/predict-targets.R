@@ -3,8 +3,8 @@
 # The `spec` of the data to condition on; the `cells` to predict; and the `sites` they index.
 # A cell has its `slot` if it is a free cell of the reference set. Otherwise it `joins` that
 # set, or its variable is extended to it alone. With `every`, the observed training cells are
-# predicted too. A censored one is `completed` by that row of the `uncertain` values. A plan for draws
-# is made `jointly`.
+# predicted too. A censored one is `completed` by that row of the `uncertain` values. A plan for
+# draws is made `jointly`.
 plan_predictions <- function(fit, newdata, coords, type, every = FALSE, new_sites = "join",
                              jointly = FALSE) {
   type <- check_choice(type, c("response", "latent", "link"), "type")

@@ -30,10 +30,10 @@
 #' those on areas, `sigma2` is lognormal(log(1 / 5), 1.5).
 #'
 #' Under anisotropy the angle is uniform, and `-log(ratio)` is the length of two normals with the
-#' standard deviation `anisotropy`. At the default of 0.7, the ratio has a median of 0.44 and is above
-#' 0.18 with probability 0.95. The prior of `phi`, and any pool of it, is then that of the decay
-#' averaged over the two axes, `phi / sqrt(ratio)`. The log of the vertical range is normal, with
-#' twice that standard deviation, about the same share of the vertical extent as the horizontal
+#' standard deviation `anisotropy`. At the default of 0.7, the ratio has a median of 0.44 and is
+#' above 0.18 with probability 0.95. The prior of `phi`, and any pool of it, is then that of the
+#' decay averaged over the two axes, `phi / sqrt(ratio)`. The log of the vertical range is normal,
+#' with twice that standard deviation, about the same share of the vertical extent as the horizontal
 #' range is of the horizontal one.
 #'
 #' On each clique the correlations `r`, and separately `r_nugget`, are those of
@@ -287,8 +287,8 @@ coefficient_spreads <- function(fit, otherwise) {
   unname(vapply(family_records, function(own) c(own$spread, otherwise)[1], 0)[fit$families])
 }
 
-# The matrix that takes (standardised coefficients, 1) to white noise. It has a row for each column of
-# the design that `is_free` of a penalty.
+# The matrix that takes (standardised coefficients, 1) to white noise. It has a row for each column
+# of the design that `is_free` of a penalty.
 coefficient_prior <- function(prior, scaling, i, variable, spread, is_free) {
   p <- sum(is_free)
   if (is.null(prior)) {

@@ -77,7 +77,8 @@ use_inside_out <- function(wish, md) {
   }
   kept <- list(
     nu = if (!identical(old$nu, 0.5)) old$nu, nugget = if (identical(old$nugget, "none")) "none",
-    shared = if (length(old$shared) > 0) old$shared, cross = "inside_out"
+    shared = if (length(old$shared) > 0) old$shared, cross = "inside_out",
+    anisotropy = if (is_anisotropic(old)) TRUE
   )
   wish$call$covariance <- as.call(c(quote(cov_matern), kept[lengths(kept) > 0]))
   wish$covariance <- eval(wish$call$covariance)

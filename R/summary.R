@@ -94,7 +94,7 @@ without_penalised_rows <- function(table) {
   if (all(is_penalised) || !any(is_penalised)) {
     return(table)
   }
-  cat("For the", sum(is_penalised), "coefficients of smooths and groups, see `covariate_effects()`.\n")
+  cat("For the coefficients of smooths and groups, see `covariate_effects()`.\n")
   table[!is_penalised, ]
 }
 

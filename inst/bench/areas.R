@@ -16,7 +16,8 @@ influenza <- function() {
   colnames(counts) <- paste0("p", colnames(counts))
   data <- data.frame(counts, share = flu@populationFrac[1, ])
   cat(ncol(counts), "periods,", sum(counts), "cases,", round(100 * mean(counts == 0)), "% zeros\n")
-  formula <- stats::reformulate("offset(log(share))", paste0("cbind(", toString(colnames(counts)), ")"))
+  responses <- paste0("cbind(", toString(colnames(counts)), ")")
+  formula <- stats::reformulate("offset(log(share))", responses)
   graphs <- list(independent = graph_empty(), series = graph_ar(1), learnt = graph_learn())
   scores <- lapply(graphs, function(graph) {
     time <- seconds(fit <- announcing(ggp(
@@ -32,10 +33,13 @@ influenza <- function() {
   print(signif(do.call(rbind, scores), 4))
 }
 
-# Poisson counts on `neighbours`, an spdep list, whose variables are a path with correlations of 0.6.
+# Poisson counts on `neighbours`, an spdep list, whose variables are a path with correlations of
+# 0.6.
 simulated_counts <- function(neighbours, q) {
   n <- length(neighbours)
-  truth <- list(sigma2 = stats::runif(q, 0.1, 0.5), rho = stats::runif(q, 0.3, 0.9), r = rep(0.6, q - 1))
+  truth <- list(
+    sigma2 = stats::runif(q, 0.1, 0.5), rho = stats::runif(q, 0.3, 0.9), r = rep(0.6, q - 1)
+  )
   field <- matrix(stats::rnorm(n * q), n) %*% chol(0.6^abs(outer(1:q, 1:q, "-")))
   for (k in seq_len(n)) {
     earlier <- Filter(function(other) other > 0 && other < k, neighbours[[k]])

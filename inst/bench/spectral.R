@@ -43,8 +43,9 @@ measure <- function(seed, process) {
   c(edges = mean(found[truth]), others = mean(found[!truth]), seconds = time, fit = fit)
 }
 
+seeds <- seq_len(as.integer(script_arguments("10")))
 for (name in names(processes)) {
-  found <- vapply(seq_len(as.integer(script_arguments("10"))), measure, numeric(4), processes[[name]])
+  found <- vapply(seeds, measure, numeric(4), processes[[name]])
   cat(name, "\n")
   print(signif(apply(found, 1, function(x) c(mean = mean(x), least = min(x), most = max(x))), 3))
 }

@@ -1,4 +1,5 @@
-# The further comparisons of Dey, Datta and Banerjee and their supplement. The first two need spBayes.
+# The further comparisons of Dey, Datta and Banerjee and their supplement. The first two need
+# spBayes.
 #
 #   Rscript inst/bench/supplement.R coregional 6    # replicates, under each of two truths
 #   Rscript inst/bench/supplement.R dynamic 800     # iterations of spDynLM on set 3A
@@ -31,7 +32,9 @@ correlation_curves <- function(covariance) {
 }
 
 coregional_curves <- function(loadings, decays) {
-  correlation_curves(function(ends, h) exp(-outer(h, decays)) %*% (loadings[ends[1], ] * loadings[ends[2], ]))
+  correlation_curves(function(ends, h) {
+    exp(-outer(h, decays)) %*% (loadings[ends[1], ] * loadings[ends[2], ])
+  })
 }
 
 # Two variables at 250 sites, each with a nugget of 0.05. Either they are sums of two independent
@@ -66,8 +69,8 @@ coregional_scores <- function(truth, seed) {
   set <- coregional_set(truth, seed)
   errors <- function(curves) apply(abs(curves - set$curves), 2, max)
   time <- seconds(fit <- fit_set(
-    set, graph_complete(), covariance = cov_matern(nugget = "independent"), seed = seed, threads = 1,
-    chains = 1
+    set, graph_complete(), covariance = cov_matern(nugget = "independent"), seed = seed,
+    threads = 1, chains = 1
   ))
   ours <- correlation_curves(function(ends, h) cross_covariance(fit, ends, h)$mean)
   peer <- run_coregional(set$y, set$coords, 4000)
@@ -83,7 +86,8 @@ coregional_scores <- function(truth, seed) {
       errors(matrix(rowMeans(curves), ncol = 3)), peer$seconds
     )
   )
-  structure(found, dimnames = list(rownames(found), c("rmse", "first", "second", "cross", "seconds")))
+  colnames(found) <- c("rmse", "first", "second", "cross", "seconds")
+  found
 }
 
 coregional <- function(replicates) {
@@ -96,9 +100,9 @@ coregional <- function(replicates) {
   }
 }
 
-# spDynLM's process is a random walk, so its variance on a day is the sum of those of the steps so far.
-# Half of the set's correlations are negative, so it is also given the variables with their signs
-# changed to make all positive, which changes nothing for the graphical model.
+# spDynLM's process is a random walk, so its variance on a day is the sum of those of the steps so
+# far. Half of the set's correlations are negative, so it is also given the variables with their
+# signs changed to make all positive, which changes nothing for the graphical model.
 dynamic <- function(iterations) {
   set <- paper_set("3A")
   days <- c(1, 10, 50, 100)
@@ -125,8 +129,8 @@ kriged_rmse <- function(set, covariance) {
   rmse(covariance[!seen, seen] %*% solve(covariance[seen, seen], set$y[seen]), set)
 }
 
-# The multivariate Matern of a process with `nu = 1/2`, and its covariance selection on the gem graph,
-# in base R: the inverses of the cliques' blocks less those of the separators'.
+# The multivariate Matern of a process with `nu = 1/2`, and its covariance selection on the gem
+# graph, in base R: the inverses of the cliques' blocks less those of the separators'.
 true_covariances <- function(p, r, coords) {
   gaps <- as.matrix(stats::dist(coords))
   block <- function(i, j) {
@@ -142,18 +146,21 @@ true_covariances <- function(p, r, coords) {
   list(multivariate = whole, graphical = solve(precision))
 }
 
-# What is lost by the graph itself, at the true parameters, and by estimating; with single cells held
-# out and with whole sites.
+# What is lost by the graph itself, at the true parameters, and by estimating; with single cells
+# held out and with whole sites.
 misspecified <- function(replicates) {
   found <- on_two_cores(seq_len(replicates), function(seed) {
     by_cell <- paper_set("1B", seed, missing = 0.2)
     hidden <- which(row(by_cell$y) %in% sample(250, 50))
     sets <- list(cells = by_cell, sites = as_set(by_cell$coords, by_cell$complete, hidden = hidden))
     truths <- true_covariances(by_cell$process, by_cell$r, by_cell$coords)
-    graphs <- list(multivariate = graph_complete(), graphical = by_cell$graph, independent = graph_empty())
+    graphs <- list(
+      multivariate = graph_complete(), graphical = by_cell$graph, independent = graph_empty()
+    )
+    bare <- cov_matern(nugget = "none")
     vapply(sets, function(set) {
       fitted <- vapply(graphs, function(graph) {
-        fit <- fit_set(set, graph, covariance = cov_matern(nugget = "none"), method = "mle", threads = 1)
+        fit <- fit_set(set, graph, covariance = bare, method = "mle", threads = 1)
         holdout_rmse(fit, set, threads = 1)
       }, 0)
       c(true = vapply(truths, kriged_rmse, 0, set = set), fitted = fitted)

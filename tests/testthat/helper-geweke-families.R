@@ -27,8 +27,8 @@ geweke_family_setup <- function(kinds, graph, covariance = cov_matern(), ..., si
   if (any(kinds == "probit") && !is_areal(covariance)) priors$nugget_share <- prior_beta(3, 5)
   if (all(kinds == "probit")) priors[c("sigma2", "tau2")] <- list(NULL)
   fit <- geweke_setup(
-    graph, covariance, priors, ..., site_effect = site_effect, pool = pool, pilot = pilot, rhs = rhs,
-    family = setNames(families[kinds], rownames(graph))
+    graph, covariance, priors, ..., site_effect = site_effect, pool = pool, pilot = pilot,
+    rhs = rhs, family = setNames(families[kinds], rownames(graph))
   )
   structure(fit, kinds = kinds)
 }

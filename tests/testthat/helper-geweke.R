@@ -19,7 +19,8 @@ geweke_setup <- function(graph, covariance = cov_matern(),
                          priors = geweke_priors(covariance, site_effect, pool, delta, rhs),
                          ..., site_effect = FALSE, pool = "none", delta = c(4, 3),
                          fitted_graph = graph, n = 5, errors = NULL, rhs = "1", repeats = NULL,
-                         series = NULL, pilot = identity, coords = if (!is_areal(covariance)) ~ x + y) {
+                         series = NULL, pilot = identity,
+                         coords = if (!is_areal(covariance)) ~ x + y) {
   table <- pilot(geweke_table(graph, n, repeats))
   formula <- responses_of(graph, rhs)
   if (!is.null(series)) {

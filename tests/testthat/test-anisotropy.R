@@ -16,12 +16,14 @@ fit_stretched <- function(table, covariance = stretched(), ..., method = "mle") 
 
 test_that("each back end has the oracle's likelihood, its maximum and its curvature", {
   set.seed(1)
-  for (values in list(c(angle = 30, ratio = 0.3), c(angle = 120, ratio = 0.4, ratio_vertical = 3))) {
+  truths <- list(c(angle = 30, ratio = 0.3), c(angle = 120, ratio = 0.4, ratio_vertical = 3))
+  for (values in truths) {
     table <- stretched_table(90, values)
     sites <- as.matrix(table[seq_along(values)])
     cases <- list(
       list(stretched(1.5, "independent")), list(stretched(nugget = "independent"), neighbors = 89),
-      list(stretched(cross = "inside_out")), list(stretched(1.5, cross = "inside_out"), neighbors = 89)
+      list(stretched(cross = "inside_out")),
+      list(stretched(1.5, cross = "inside_out"), neighbors = 89)
     )
     for (case in cases) {
       fit <- do.call(fit_stretched, c(list(table), case))
@@ -63,7 +65,8 @@ test_that("predictions and covariances are those of the oracle", {
     order <- c(oracle_max_min(standard_points(as.matrix(table[1:3]), fit$scaling)), 31)
     sites <- as.matrix(all[1:3])
     is_whitened <- is_inside_out(fit$covariance)
-    covariance <- if (is_whitened) oracle_inside_out(p, sites, order = order) else oracle_full(p, sites)
+    covariance <- oracle_full(p, sites)
+    if (is_whitened) covariance <- oracle_inside_out(p, sites, order = order)
     expected <- oracle_krige(y, diag(2) %x% rep(1, 31), covariance)
     at <- row(y)[is.na(y)] == 31
     expected <- list(mean = expected$mean[at], covariance = expected$covariance[at, at])
@@ -111,7 +114,9 @@ test_that("the units of the vertical coordinate change only its ratio", {
 test_that("an angle near 0 and 180 is summarised as one direction", {
   set.seed(5)
   table <- stretched_table(120, c(angle = 0, ratio = 0.25))
-  expect_silent(fit <- ggp(cbind(a, b) ~ 1, table, ~ x + y, pair, covariance = stretched(), seed = 1))
+  expect_silent(
+    fit <- ggp(cbind(a, b) ~ 1, table, ~ x + y, pair, covariance = stretched(), seed = 1)
+  )
   angles <- as.matrix(fit)[, "angle"]
   expect_true(all(angles >= 0 & angles < 180) && any(angles < 5) && any(angles > 175))
   found <- as.data.frame(summary(fit))[fit$parameters$kind == "angle", ]

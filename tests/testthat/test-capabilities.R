@@ -70,7 +70,9 @@ test_that("no function but the chooser and the migration names a back end or rea
     is.function(package[[name]]) && any(grepl(pattern, deparse(package[[name]])))
   }, ls(package))
   # "inside_out" is also the name of a model, which these make or test for.
-  of_model <- c("cov_matern", "ggp_process", "check_cross", "is_inside_out", "use_inside_out")
+  of_model <- c(
+    "cov_matern", "cov_dagar", "ggp_process", "check_cross", "is_inside_out", "use_inside_out"
+  )
   choosers <- c("backend_of", "backend_spec", "choose_backend", "to_format_3", "to_format_4")
   expect_setequal(asks, c(of_model, choosers))
 })

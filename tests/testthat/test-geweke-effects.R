@@ -20,7 +20,9 @@ test_that("they pass with families, and with a learnt graph and a site effect", 
     fit <- geweke_family_setup(kinds, path_graph(3), covariance, rhs = both, n = 6)
     expect_lt(geweke_family_score(fit, 1200), 4)
   }
-  fit <- geweke_setup(graph_of(3), fitted_graph = graph_learn(), site_effect = TRUE, rhs = "(1 | g)")
+  fit <- geweke_setup(
+    graph_of(3), fitted_graph = graph_learn(), site_effect = TRUE, rhs = "(1 | g)"
+  )
   expect_lt(geweke_score(geweke_run(fit, 1000)), 4)
 })
 

@@ -118,7 +118,7 @@ test_that("a moral graph has the zeros of the precision of any model on its arro
   set.seed(1)
   for (case in 1:20) {
     order <- sample(7)
-    slopes <- (matrix(runif(49), 7) * (matrix(runif(49), 7) < 0.3) * upper.tri(diag(7)))[order, order]
+    slopes <- (runif(49) * (runif(49) < 0.3) * upper.tri(diag(7)))[order, order]
     dag <- igraph::graph_from_adjacency_matrix(1 * (slopes != 0))
     found <- suppressMessages(resolve_graph(dag, letters[1:7]))
     expect_identical(unname(found), tcrossprod(diag(7) - slopes) != 0 & diag(7) == 0)

@@ -1,5 +1,6 @@
-//! Penalised coefficients: those of smooths and of groups. Each belongs to a *term* of its variable,
-//! and is normal about zero with that term's *spread*. They come first among the coefficients.
+//! Penalised coefficients: those of smooths and of groups. Each belongs to a *term* of its
+//! variable, and is normal about zero with that term's *spread*. They come first among the
+//! coefficients.
 
 use super::{Collapsed, Data, Scope, Score, Variable};
 use crate::control::Outcome;

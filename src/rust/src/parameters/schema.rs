@@ -1,8 +1,8 @@
 //! The one list of the kinds of parameter. R asks for it, and repeats none of it.
 //!
-//! A model's *numbers* are the kinds of each process, then those of each pool, of any anisotropy, of
-//! each penalised term and of each edge, in the order of `KINDS`. Saved fits hold positions among
-//! them.
+//! A model's *numbers* are the kinds of each process, then those of each pool, of any anisotropy,
+//! of each penalised term and of each edge, in the order of `KINDS`. Saved fits hold positions
+//! among them.
 
 use super::layout::{Layout, Position, Role};
 use super::source::{

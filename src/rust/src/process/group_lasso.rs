@@ -1,9 +1,9 @@
-//! The graphical lasso of several Hermitian matrices at once, with one penalty on all the entries of
-//! a pair (Jung, Hannak and Goertz, 2015). Each matrix is a band of frequencies, in a lane.
+//! The graphical lasso of several Hermitian matrices at once, with one penalty on all the entries
+//! of a pair (Jung, Hannak and Goertz, 2015). Each matrix is a band of frequencies, in a lane.
 //!
-//! With shares n that sum to 1, it minimises `sum n (tr(S K) - log|K|) + sum penalty_ij |K_ij|`, where
-//! `|K_ij|^2` is the sum over bands of n times the squared modulus. It does so a column of K at a
-//! time, and within that a pair at a time, so K stays positive definite.
+//! With shares n that sum to 1, it minimises `sum n (tr(S K) - log|K|) + sum penalty_ij |K_ij|`,
+//! where `|K_ij|^2` is the sum over bands of n times the squared modulus. It does so a column of K
+//! at a time, and within that a pair at a time, so K stays positive definite.
 
 use crate::control::{proceed, Outcome};
 use crate::linalg::lanes::{fused, negated, times, vectorised, Lanes, LANES};

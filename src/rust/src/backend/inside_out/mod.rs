@@ -1,9 +1,9 @@
 //! The inside-out cross-covariance (Peruzzi, 2026), on any graph.
 //!
 //! Each variable's residuals are whitened by the inverse Cholesky factor of its own covariance,
-//! dense, on nearest neighbours or for areas that of DAGAR, with the sites in the order of the reference set. The rows of
-//! the result are independent, with a precision that is zero off the graph. If all variables have
-//! one shape, that is the separable model.
+//! dense, on nearest neighbours or for areas that of DAGAR, with the sites in the order of the
+//! reference set. The rows of the result are independent, with a precision that is zero off the
+//! graph. If all variables have one shape, that is the separable model.
 //!
 //! It needs all data on the reference set, with no noise and no site effect.
 

@@ -1,12 +1,12 @@
-//! Where to start an areal model. The likelihood of a rho can have two peaks (see `sampler/leaps.rs`),
-//! and values that have settled under one say little for the other. So each variable is taken alone
-//! over a grid of rho, with all that is hidden integrated out. A Gaussian measurement stands for each
-//! uncertain value.
+//! Where to start an areal model. The likelihood of a rho can have two peaks (see
+//! `sampler/leaps.rs`), and values that have settled under one say little for the other. So each
+//! variable is taken alone over a grid of rho, with all that is hidden integrated out. A Gaussian
+//! measurement stands for each uncertain value.
 
 use super::coupling::Coupling;
 use super::shapes::Shapes;
 use super::whitening::{Geometry, Whitener};
-use crate::control::{unless_singular, Outcome};
+use crate::control::{Failure, Outcome};
 use crate::linalg::*;
 use crate::model::Data;
 use crate::observation::Normal;
@@ -19,6 +19,9 @@ const SPREAD: f64 = 0.5;
 /// In the log variance: the step of a parabola, and the least and the most.
 const STEP: f64 = 0.4;
 const LOGS: [f64; 2] = [-9.0, 5.0];
+
+/// Of a factor. Neighbours that are no map can need far more.
+const MOST_BYTES: f64 = 3e8;
 
 /// A variable at one rho. `variance` is what its whitener leaves.
 #[derive(Clone, Copy)]
@@ -98,7 +101,7 @@ impl<'a> Alone<'a> {
         let transposed = rows.transposed(count);
         let mut step = transposed.times::<1>(values.as_chunks().0);
         if count > 0 {
-            let factor = rows.factorise_gram(&transposed, f64::INFINITY)?;
+            let factor = rows.factorise_gram(&transposed, MOST_BYTES)?;
             factor.solve(step.as_flattened_mut());
             add_multiple(&mut values, -1.0, rows.times(&step).as_flattened());
             log_density -= factor.half_log_determinant();
@@ -125,7 +128,8 @@ impl<'a> Alone<'a> {
     }
 }
 
-/// By variable, its heights along the grid. There are none for points, or if it is singular alone.
+/// By variable, its heights along the grid. There are none for points, or if it cannot be
+/// factorised.
 pub fn survey(shapes: &Shapes, geometry: &Geometry) -> Outcome<Vec<Vec<Height>>> {
     if !shapes.layout.options.is_areal {
         return Ok(Vec::new());
@@ -153,7 +157,10 @@ pub fn survey(shapes: &Shapes, geometry: &Geometry) -> Outcome<Vec<Vec<Height>>>
         };
         logs.iter().zip(&whiteners).map(height).collect::<Outcome<Vec<_>>>()
     };
-    let or_none = |i: usize| unless_singular(of_variable(i)).map(Option::unwrap_or_default);
+    let or_none = |i: usize| match of_variable(i) {
+        Err(Failure::Singular(_) | Failure::TooLarge(_)) => Ok(Vec::new()),
+        found => found,
+    };
     (0..data.variables.len()).into_par_iter().with_max_len(1).map(or_none).collect()
 }
 

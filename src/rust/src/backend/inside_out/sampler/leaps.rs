@@ -1,7 +1,7 @@
 //! Leaps of each rho of an areal model to anywhere in its range.
 //!
-//! An area with m earlier neighbours gives them the same weight at rho and at 1 / ((m - 1) rho). Most
-//! areas of a large map have about three, so the likelihood can have two peaks, at which the
+//! An area with m earlier neighbours gives them the same weight at rho and at 1 / ((m - 1) rho).
+//! Most areas of a large map have about three, so the likelihood can have two peaks, at which the
 //! intercept differs too. A leap therefore has the coefficients integrated out.
 
 use super::super::shapes::OwnPrior;

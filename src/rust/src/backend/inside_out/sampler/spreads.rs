@@ -1,5 +1,5 @@
-//! The spreads of penalised coefficients, by slice sampling (Neal, 2003). A variable's move with all
-//! its coefficients integrated out, which are then drawn.
+//! The spreads of penalised coefficients, by slice sampling (Neal, 2003). A variable's move with
+//! all its coefficients integrated out, which are then drawn.
 
 use super::super::values::whiten;
 use super::chain::{Chain, Design};
