@@ -52,6 +52,11 @@
 #' a new site, so intervals for a sum of them are too narrow. A fit with its own
 #' `reference` is always extended in this way.
 #'
+#' @section Groups and areas:
+#' A level of a `(1 | group)` term that the fit has not seen gets a new intercept from its prior. To
+#' predict for no group in particular, give such a level. A fit with [cov_dagar()] predicts only its
+#' own areas, and each of those has one Gaussian value, observed or not.
+#'
 #' @section Forecasts:
 #' In long data, `newdata` may hold times up to 1,000 steps after the last, at
 #' old or new sites. This needs a model of time: [graph_ar()] or [graph_var()],

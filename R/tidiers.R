@@ -135,6 +135,9 @@ prior_summary.ggp <- function(object, ...) {
   own$kind[is_unit & own$kind == "tau2"] <- "nugget_share"
   own <- own[!is_unit | own$kind != "sigma2", ]
   describe <- function(kind, i) {
+    if (kind == "b") {
+      return("normal(0, sd)")
+    }
     prior <- fit$priors[[kind]][[i]]
     record <- family_records[[fit$families[i]]]
     if (identical(kind, record$exponent)) {
@@ -164,6 +167,9 @@ prior_summary.ggp <- function(object, ...) {
       ),
       c("r", "r_nugget")
     )[any(largest_graph(fit)) & c(TRUE, fit$covariance$nugget == "correlated")],
+    anisotropy = if (is_anisotropic(fit$covariance)) {
+      paste("uniform angle, anisotropy =", anisotropy_priors(fit)[[1]]$second)
+    },
     if (fit$site_effect) vapply(fit$priors[site_priors], format, ""),
     graph = if (!is.null(fit$learning)) {
       share <- signif(fit$learning$edge_prior, 3)

@@ -9,28 +9,36 @@ source("inst/bench/common.R")
 arguments <- script_arguments("flu", "3000", "20", "mcmc")
 
 # The four-week periods of 2001 to 2008 in which 140 districts had 100 cases or more between them.
+# A fifth of the cells are held out.
 influenza <- function() {
   flu <- load_data("fluBYBW", "surveillance")$fluBYBW
   counts <- t(rowsum(flu@observed, (seq_len(nrow(flu@observed)) + 3) %/% 4))
   counts <- counts[, colSums(counts) >= 100]
   colnames(counts) <- paste0("p", colnames(counts))
-  data <- data.frame(counts, share = flu@populationFrac[1, ])
   cat(ncol(counts), "periods,", sum(counts), "cases,", round(100 * mean(counts == 0)), "% zeros\n")
-  responses <- paste0("cbind(", toString(colnames(counts)), ")")
-  formula <- stats::reformulate("offset(log(share))", responses)
+  set.seed(1)
+  set <- as_set(cbind(share = flu@populationFrac[1, ]), counts, 0.2)
+  held <- counts[is.na(set$y)]
   graphs <- list(independent = graph_empty(), series = graph_ar(1), learnt = graph_learn())
-  scores <- lapply(graphs, function(graph) {
+  logs <- list()
+  for (name in names(graphs)) {
     time <- seconds(fit <- announcing(ggp(
-      formula, data, graph = graph, covariance = cov_dagar(flu@neighbourhood), family = poisson(),
-      seed = 1
+      stats::update(set$formula, . ~ offset(log(share))), set$data, graph = graphs[[name]],
+      covariance = cov_dagar(flu@neighbourhood), family = poisson(), seed = 1
     )))
-    found <- announcing(ggp_cv(fit, seed = 1))
-    c(
-      colMeans(found[c("log_score", "crps", "coverage")]), seconds = time,
-      iterations = fit$sampler$iteration, least_draws = min(fit$diagnostics$ess_bulk, na.rm = TRUE)
+    means <- exp(posterior_predict(fit, type = "link", seed = 1))
+    logs[[name]] <- log(rowMeans(stats::dpois(held, t(means))))
+    found <- predict(fit)
+    cat(name, "\n")
+    report(
+      "  log score" = mean(logs[[name]]),
+      "  standard error of its gain" = stats::sd(logs[[name]] - logs[[1]]) / sqrt(length(held)),
+      "  mean absolute error of the median" = mean(abs(found$median - held)),
+      "  coverage" = mean(found$lower <= held & held <= found$upper), "  seconds" = time,
+      "  iterations" = fit$sampler$iteration,
+      "  least effective draws" = min(fit$diagnostics$ess_bulk, na.rm = TRUE)
     )
-  })
-  print(signif(do.call(rbind, scores), 4))
+  }
 }
 
 # Poisson counts on `neighbours`, an spdep list, whose variables are a path with correlations of
