@@ -44,7 +44,8 @@
 #'
 #' Angles of 179 and 1 are nearly the same, so summaries centre the draws on their mean direction,
 #' and an interval may pass 0 or 180. A `ratio` is never 1, even for an isotropic field. The sign of
-#' isotropy is that the angle could be anything; or compare two fits by [AIC()] or [ggp_cv()].
+#' isotropy is that the angle could be anything; or compare two fits by [AIC()] or [ggp_cv()]. With
+#' a hundred sites or so, maximum likelihood's interval for the angle is too narrow: use MCMC.
 #'
 #' @param nu The smoothness, from 0.05 to 30: one value, or one per variable by
 #'   position or name. `NA` estimates it.

@@ -17,9 +17,9 @@ An object of class \code{ggp_covariance}, for \code{\link[=ggp]{ggp()}}. See als
 \description{
 For data on counties, districts or other areas, which are near each other if they share a
 border. Each variable is a directed acyclic graph autoregression (DAGAR), with a variance
-\code{sigma2} and a spatial correlation \code{rho} from 0 to 1. On a tree or a regular lattice these are
-exactly the variance of an area and the correlation of two neighbours, and on real maps they are
-near them.
+\code{sigma2} and a spatial correlation \code{rho} from 0 to 1. On a tree, or a lattice with four
+neighbours to a cell, these are exactly the variance of an area and the correlation of two
+neighbours. On other maps they are a guide: see Large maps.
 }
 \details{
 The areas are put in order, and one with \eqn{m} earlier neighbours is normal given their sum
@@ -42,6 +42,15 @@ order in which it appears, or in that of a factor's levels if you chose it.
 
 \code{newdata} may hold only areas of the fit. They are found by the \code{area} column, by their polygons,
 or failing those by having the same number of rows as the data.
+}
+
+\section{Large maps}{
+
+Where areas have three or more earlier neighbours, the weights on those can sum to over 1, and
+the variance then grows along the order. Among a hundred areas that is mild. Among thousands it
+can be large at a \code{rho} of about 0.5 to 0.9, and the likelihood can have a peak on either side.
+Fits start from a search over each \code{rho}. If two peaks are about as high the chains may disagree,
+and a warning says so.
 }
 
 \section{Limits}{

@@ -84,14 +84,16 @@ variables.
 \section{Anisotropy}{
 
 With \code{anisotropy = TRUE} the range depends on the direction, in the same way for all variables.
-\code{angle} is the direction of the longest range, in degrees anticlockwise from the first coordinate's
-axis, from 0 to 180. \code{ratio} is the shortest range over the longest, and \code{phi} is the decay along
-the longest. With a third coordinate, \code{ratio_vertical} is the range along it over the longest, in
-their own units. A site effect stays isotropic, and \code{neighbors} are the nearest on the map.
+\code{angle} is the direction of the longest range, in degrees anticlockwise from the first
+coordinate's axis, from 0 to 180. \code{ratio} is the shortest range over the longest, and \code{phi} is
+the decay along the longest. With a third coordinate, \code{ratio_vertical} is the range along it over
+the longest, in their own units. A site effect stays isotropic, and \code{neighbors} are the nearest
+on the map.
 
 Angles of 179 and 1 are nearly the same, so summaries centre the draws on their mean direction,
 and an interval may pass 0 or 180. A \code{ratio} is never 1, even for an isotropic field. The sign of
-isotropy is that the angle could be anything; or compare two fits by \code{\link[=AIC]{AIC()}} or \code{\link[=ggp_cv]{ggp_cv()}}.
+isotropy is that the angle could be anything; or compare two fits by \code{\link[=AIC]{AIC()}} or \code{\link[=ggp_cv]{ggp_cv()}}. With
+a hundred sites or so, maximum likelihood's interval for the angle is too narrow: use MCMC.
 }
 
 \examples{

@@ -19,9 +19,10 @@ every group. A group that the fit has not seen has no row.}
 \item{...}{Not used.}
 }
 \value{
-A data frame with \code{variable} and \code{term}; where the term is taken; and \code{mean}, \code{sd}, \code{lower}
-and \code{upper}. With \code{newdata}, the place is its \code{row}. Otherwise it is \code{x} and \code{y} for a smooth's
-first two numeric covariates, and \code{level} for a group, each \code{NA} where the term has none.
+A data frame with \code{variable} and \code{term}; where the term is taken; and \code{mean}, \code{sd},
+\code{lower} and \code{upper}. With \code{newdata}, the place is its \code{row}. Otherwise it is \code{x} and \code{y} for a
+smooth's first two numeric covariates, and \code{level} for a group, each \code{NA} where the term has
+none.
 }
 \description{
 What each \code{s()} or \code{(1 | group)} term of the formula adds to each variable, on the scale of the

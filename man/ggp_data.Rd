@@ -61,14 +61,14 @@ only variables that are adjacent or strongly correlated are compared.
 
 \section{Smooths and groups}{
 
-\code{s(x)} is a smooth curve in a covariate, with the bases and arguments of \code{\link[mgcv:s]{mgcv::s()}}, such as \code{k},
-\code{bs} and \code{by}; \code{s(x, z)} is a surface. \code{(1 | g)} gives each level of \code{g} an intercept, and
+\code{s(x)} is a smooth curve in a covariate, with the bases and arguments of \code{\link[mgcv:s]{mgcv::s()}}, such as
+\code{k}, \code{bs} and \code{by}; \code{s(x, z)} is a surface. \code{(1 | g)} gives each level of \code{g} an intercept, and
 \code{(1 | g / h)} and \code{(1 | g:h)} do so for nested groups. Each variable has its own.
 
 Their coefficients \code{b} are normal about zero, with a standard deviation \code{sd} that is estimated.
 For groups that is the spread of the intercepts. For a smooth it is the typical size of its
-departure from a straight line, which is not penalised and is among the \code{beta}. Maximum likelihood
-integrates the \code{b} out. See \code{\link[=covariate_effects]{covariate_effects()}}.
+departure from a straight line, which is not penalised and is among the \code{beta}. Maximum
+likelihood integrates the \code{b} out. See \code{\link[=covariate_effects]{covariate_effects()}}.
 
 \code{newdata} reuses the bases. A group that the fit has not seen gets a new intercept from that
 normal distribution, which its rows share. A formula may have up to 2,000 such coefficients.
@@ -122,7 +122,7 @@ limit to \code{NA} is no cure, since it biases predictions upwards.
 
 A formula takes the terms that \code{\link[=lm]{lm()}} takes, including \code{poly()},
 \code{splines::ns()}, \code{offset()} and your own functions, and the smooths and groups below. Tensor
-products such as \code{te(x, z)}, random slopes such as \code{(x | g)}, spatial terms such as \code{gp(x, y)} and
-responses such as \code{y | trials(n)} are errors that say what to use instead.
+products such as \code{te(x, z)}, random slopes such as \code{(x | g)}, spatial terms such as \code{gp(x, y)}
+and responses such as \code{y | trials(n)} are errors that say what to use instead.
 }
 

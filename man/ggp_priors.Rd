@@ -90,10 +90,10 @@ of the Gaussian values. Counts and presences have firmer defaults: see \link{fam
 those on areas, \code{sigma2} is lognormal(log(1 / 5), 1.5).
 
 Under anisotropy the angle is uniform, and \code{-log(ratio)} is the length of two normals with the
-standard deviation \code{anisotropy}. At the default of 0.7, the ratio has a median of 0.44 and is above
-0.18 with probability 0.95. The prior of \code{phi}, and any pool of it, is then that of the decay
-averaged over the two axes, \code{phi / sqrt(ratio)}. The log of the vertical range is normal, with
-twice that standard deviation, about the same share of the vertical extent as the horizontal
+standard deviation \code{anisotropy}. At the default of 0.7, the ratio has a median of 0.44 and is
+above 0.18 with probability 0.95. The prior of \code{phi}, and any pool of it, is then that of the
+decay averaged over the two axes, \code{phi / sqrt(ratio)}. The log of the vertical range is normal,
+with twice that standard deviation, about the same share of the vertical extent as the horizontal
 range is of the horizontal one.
 
 On each clique the correlations \code{r}, and separately \code{r_nugget}, are those of

@@ -47,9 +47,10 @@ names, of a column of series and a column of times.}
 \code{"path"} for the number of edges at each penalty.}
 }
 \value{
-A graph, for the \code{graph} argument of \code{\link[=ggp]{ggp()}}. \code{as.matrix()} gives its adjacency matrix. It
-also has the \code{penalty}; the \code{coherence} of each edge given all other variables, as a root mean
-square over frequencies; and the \code{path}, with the \code{edges} and the \code{criterion} at each penalty.
+A graph, for the \code{graph} argument of \code{\link[=ggp]{ggp()}}. \code{as.matrix()} gives its adjacency matrix.
+It also has the \code{penalty}; the \code{coherence} of each edge given all other variables, as a root
+mean square over frequencies; and the \code{path}, with the \code{edges} and the \code{criterion} at each
+penalty.
 }
 \description{
 Two variables are conditionally independent, as whole processes, if their entry of the inverse
@@ -66,10 +67,11 @@ coefficients are divided by the root of its own smoothed spectrum, which changes
 cross products are then averaged in up to eight bands of frequency and direction.
 
 A pair's penalty is \code{penalty} over its partial coherence in an unpenalised estimate, so strong
-edges are shrunk least. A pair enters about where its squared partial coherence exceeds
-\code{penalty}. Each graph along a falling series of penalties is refitted without one. The graph
-that is chosen has the best Whittle likelihood, less a price for each edge that an unrelated pair
-would seldom pay: all such pairs together should give half a false edge, and each under 0.01.
+edges are shrunk least. A weak edge enters about where its squared partial coherence
+exceeds \code{penalty}. Each graph along a falling series of penalties is refitted without one. The
+graph that is chosen has the best Whittle likelihood, less a price for each edge that an
+unrelated pair would seldom pay: at most one in 200 does, and at most half a false edge is
+expected in all.
 
 On a large grid even slight dependence pays that price. For the strong edges alone, look at
 \code{plot(graph, "path")} and give a higher \code{penalty}.

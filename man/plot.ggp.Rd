@@ -32,15 +32,15 @@ correlations, the variables whose edges to show.}
 \item{newdata}{For a map, the sites with their covariates. The default is a
 grid, which needs a model without covariates.}
 
-\item{what}{For a map, \code{"mean"} or \code{"sd"}. For Poisson counts in areas, also the relative \code{"risk"},
-or the probability of its \code{"exceedance"} of 1.}
+\item{what}{For a map, \code{"mean"} or \code{"sd"}. For Poisson counts in areas, also the relative
+\code{"risk"}, or the probability of its \code{"exceedance"} of 1.}
 
 \item{parameters}{For traces, names or kinds such as \code{"phi"}.}
 
 \item{cv}{For predictions, a result of \code{\link[=ggp_cv]{ggp_cv()}}.}
 
-\item{terms}{For effects, the names of terms. The default is all curves; or if there are none, all
-surfaces or all groups.}
+\item{terms}{For effects, the names of terms. The default is all curves; or if there are none,
+all surfaces or all groups.}
 
 \item{directions}{For covariances, up to 6 angles in degrees anticlockwise from the first
 coordinate's axis. The default is all together, or for an anisotropic fit its own axes.}

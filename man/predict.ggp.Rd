@@ -134,6 +134,13 @@ a new site, so intervals for a sum of them are too narrow. A fit with its own
 \code{reference} is always extended in this way.
 }
 
+\section{Groups and areas}{
+
+A level of a \code{(1 | group)} term that the fit has not seen gets a new intercept from its prior. To
+predict for no group in particular, give such a level. A fit with \code{\link[=cov_dagar]{cov_dagar()}} predicts only its
+own areas, and each of those has one Gaussian value, observed or not.
+}
+
 \section{Forecasts}{
 
 In long data, \code{newdata} may hold times up to 1,000 steps after the last, at

@@ -30,7 +30,8 @@ the \code{probability} that the parameter is present.
 }
 \description{
 The table has a row per parameter. It prints in full when it is short, and
-otherwise as the spread of the estimates for each kind of parameter.
+otherwise as the spread of the estimates for each kind of parameter. The coefficients of smooths
+and groups print only if you give enough \code{rows}.
 }
 \details{
 There is a warning that the chains have not converged when any R-hat is above

@@ -30,8 +30,11 @@ test_that("every method takes a fit of format 1", {
   }
 })
 
-test_that("fits of formats 3 and 4 open whole and continue", {
-  names <- c("3-series", "3-neighbors", "3-separable", "4-separable", "4-inside-out", "4-families")
+test_that("fits of formats 3 to 5 open whole and continue", {
+  names <- c(
+    "3-series", "3-neighbors", "3-separable", "4-separable", "4-inside-out", "4-families",
+    "5-areas", if (requireNamespace("mgcv", quietly = TRUE)) "5-effects"
+  )
   for (name in names) {
     saved <- readRDS(test_path("fixtures", paste0("format", name, ".rds")))
     expect_identical(saved$fit$format, as.integer(substr(name, 1, 1)))
