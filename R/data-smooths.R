@@ -51,11 +51,15 @@ build_smooths <- function(block, table, env) {
     notes <<- union(notes, trimws(conditionMessage(w)))
     invokeRestart("muffleWarning")
   }
+  build <- function() {
+    spec <- eval(block$call, env)
+    if (spec$bs.dim[1] > most_penalised) {
+      stop("`k` is over the limit of ", most_penalised, call. = FALSE)
+    }
+    mgcv::smoothCon(spec, table, absorb.cons = TRUE)
+  }
   smooths <- unless_error(
-    withCallingHandlers(
-      mgcv::smoothCon(eval(block$call, env), table, absorb.cons = TRUE),
-      warning = note
-    ),
+    withCallingHandlers(build(), warning = note),
     function(e) {
       stop_ggp(
         "data", "mgcv cannot build `", block$label, "`: ", trimws(conditionMessage(e)), ". A ",

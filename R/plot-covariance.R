@@ -41,6 +41,7 @@ plot_covariance <- function(fit, shown, directions = NULL) {
       values = c(unname(plot_colours), "#009E73", "#CC79A7", "#E69F00", "grey30"),
       aesthetics = c("colour", "fill"), guide = if (is_one) "none" else "legend"
     ) +
+    ggplot2::scale_x_continuous(guide = ggplot2::guide_axis(check.overlap = TRUE)) +
     ggplot2::facet_wrap("panel", scales = "free_y") +
     ggplot2::labs(x = if (has_areas(fit$data)) "borders between" else "distance", y = "covariance")
 }

@@ -57,6 +57,22 @@ test_that("the likelihood integrates the penalised coefficients out, in each bac
   }
 })
 
+test_that("after maximum likelihood, quantile residuals are each value's place given the others", {
+  set.seed(1)
+  table <- effects_table(110, gaps = 0)
+  y <- unlist(table[c("a", "b")])
+  plain <- cov_matern(nugget = "independent")
+  for (case in list(list(covariance = plain), list(covariance = plain, neighbors = 109))) {
+    fit <- do.call(fit_table, c(list(table, pair, rhs = both, method = "mle"), case))
+    own <- oracle_effects(coef(fit), table)
+    precision <- solve(own$covariance)
+    left <- y - own$x %*% oracle_gls(y, own$x, own$covariance)$beta
+    expected <- precision %*% left / sqrt(diag(precision))
+    # Coefficients that are not integrated out are at one draw.
+    expect_lt(sd(c(residuals(fit, type = "quantile", seed = 1)) - expected), 0.35)
+  }
+})
+
 test_that("iterative solvers find the same estimates and likelihood", {
   set.seed(2)
   table <- effects_table(150, labs = 20)
@@ -175,6 +191,7 @@ test_that("terms that cannot be built are errors that say why", {
   expect_refusal(read_wide(table, a ~ (1 | absent)), "data", "`absent`")
   expect_refusal(read_wide(table, a ~ s(few)), "data", "`s(few)`", "distinct values")
   expect_refusal(read_wide(table, a ~ s(lab)), "data", "`s(lab)`")
+  expect_refusal(read_wide(table, a ~ s(z, k = 1e5)), "data", "limit of 2000")
   expect_refusal(read_wide(table, a ~ s(z, sp = 1)), "argument", "`sp`")
   expect_refusal(read_wide(table, a ~ s(z, bs = "ad", k = 15)), "argument", "overlap")
   expect_refusal(read_wide(table, a ~ z + s(z)), "data", "`s(z)`", "collinear")

@@ -35,7 +35,7 @@ fn full_conditionals(at: Evaluation, hidden: &[Vec<f64>]) -> Vec<(Matrix, Matrix
     found
 }
 
-/// Integrates a variable's coefficients out of its observations, over their prior.
+/// Integrates a variable's first coefficients out of its observations, over their prior.
 fn widen_by_coefficients(
     exact: &Exact,
     model: &Model,
@@ -45,7 +45,7 @@ fn widen_by_coefficients(
     errors: &mut Matrix,
 ) -> Option<()> {
     let variable = &model.data.variables[i];
-    let (first, count, near) = (variable.free.len(), variable.coefficients, variable.slots.len());
+    let (first, count, near) = (variable.free.len(), precision.rows(), variable.slots.len());
     let mut covariates =
         Matrix::from_fn(count, errors.rows(), |j, k| match (&exact.noise[i], exact.remote[i]) {
             (_, Some(piece)) if k >= near => -exact.pieces[piece].design[(k - near, first + j)],
@@ -120,8 +120,13 @@ fn of_variable(
     solve_lower(lower.view(), weights.view_mut());
     add_outer(covariance.view_mut(), 1.0, weights.transposed());
 
-    // Under maximum likelihood they may have no prior, and then stay as they were drawn.
-    if prior[0].values().iter().any(|&x| x != 0.0) {
+    // Under maximum likelihood those after the penalised ones may have no prior, and then stay as
+    // they were drawn.
+    let first = (0..variable.coefficients).take_while(|&j| prior[0][(j, j)] > 0.0).count();
+    if first > 0 {
+        let part =
+            |k: usize, cols: usize| Matrix::copy_of(prior[k].view().submatrix(0, 0, first, cols));
+        let prior = [part(0, first), part(1, 1)];
         widen_by_coefficients(exact, model, i, prior, &mut covariance, &mut errors)?;
     }
 
