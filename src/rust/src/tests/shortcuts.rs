@@ -47,6 +47,7 @@ fn the_evidence_on_a_site_effect_gives_the_likelihood_of_its_parameters() {
     options.is_unit.push(false);
     options.smoothness.push(Some(0.5));
     options.shift_dimensions.push(0);
+    options.terms.push(0);
     priors.decay.push(priors.decay[0]);
     let layout = Layout::new(options, priors, &case.layout.graph().edges());
     let at = somewhere(&layout);
