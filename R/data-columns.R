@@ -2,15 +2,12 @@
 
 # Only `newdata` may be empty, as one block of a grid can be.
 check_table <- function(data, name) {
-  if (inherits(data, "sfc")) {
-    geometry <- sf_geometry(data, name)
-    data <- sf::st_sf(geometry = geometry)
-  }
+  data <- as_sf_table(data, name)
   if (is.matrix(data) && !is.null(colnames(data))) {
     data <- as.data.frame(data)
   }
   if (!is.data.frame(data)) {
-    stop_must_be(data, name, "a data frame or sf points")
+    stop_must_be(data, name, "a data frame, sf points or a raster")
   }
   if (nrow(data) == 0 && name != "newdata") {
     stop_ggp("data", "`", name, "` has no rows.")

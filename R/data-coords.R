@@ -91,9 +91,7 @@ check_coordinate <- function(x, label) {
 }
 
 sf_geometry <- function(x, name) {
-  if (!requireNamespace("sf", quietly = TRUE)) {
-    stop_ggp("argument", "`", name, "` is an sf object: install sf to use it.")
-  }
+  require_for("sf", name)
   sf::st_geometry(x)
 }
 

@@ -121,23 +121,22 @@ locate_in_metric <- function(located, md, name) {
   located
 }
 
+check_geometry_crs <- function(crs, md, name) {
+  if (is.null(md$metric$crs) && isTRUE(sf::st_is_longlat(crs))) {
+    stop_ggp(
+      "data", "`", name, "` is in longitude and latitude, but the fit has ",
+      "no CRS to transform it to. Give it in the coordinates of the fit."
+    )
+  }
+  check_has_crs(crs, md, name)
+}
+
 read_in_crs <- function(x, md, name) {
   metric <- md$metric
   geometry <- sf_geometry(x, name)
   crs <- sf::st_crs(geometry)
-  if (is.null(metric$crs)) {
-    if (isTRUE(sf::st_is_longlat(crs))) {
-      stop_ggp(
-        "data", "`", name, "` is in longitude and latitude, but the fit has ",
-        "no CRS to transform it to. Give it in the coordinates of the fit."
-      )
-    }
-  } else if (is.na(crs)) {
-    stop_ggp(
-      "data", "`", name, "` has no CRS, but the fit has one. ",
-      "Set it with sf::st_set_crs()."
-    )
-  } else if (crs != sf::st_crs(metric$crs)) {
+  check_geometry_crs(crs, md, name)
+  if (!is.null(metric$crs) && crs != sf::st_crs(metric$crs)) {
     geometry <- sf::st_transform(geometry, sf::st_crs(metric$crs))
   }
   located <- in_fitted_dimensions(read_points(geometry, name), md, name)

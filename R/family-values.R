@@ -117,12 +117,12 @@ with_responses <- function(variables, cells, fit) {
 }
 
 # Observations, from Gaussian `values` with a row per cell and a column per draw. A few columns
-# at a time, since the core copies them.
-draw_observations <- function(values, cells, fit, seed, exponents = NULL) {
+# at a time, since the core copies them. If `expected`, their means given those values.
+draw_observations <- function(values, cells, fit, seed, exponents = NULL, expected = FALSE) {
   if (!has_families(fit)) {
     return(values)
   }
-  if (anyNA(cells$trials)) {
+  if (anyNA(cells$trials) && !expected) {
     stop_ggp(
       "data", "Draws of ",
       quote_names(fit$data$variables[unique(cells$variable[is.na(cells$trials)])]),
@@ -130,7 +130,8 @@ draw_observations <- function(values, cells, fit, seed, exponents = NULL) {
       ". Give `trials` as a column, of `data` and of any `newdata`."
     )
   }
-  given <- c(family_spec(cells, fit, TRUE, exponents), list(seed = seed, trials = cells$trials))
+  given <- list(seed = seed, trials = cells$trials, expected = expected)
+  given <- c(family_spec(cells, fit, TRUE, exponents), given)
   draws <- seq_len(ncol(values) * (nrow(values) > 0))
   for (some in split(draws, as.integer(draws %/% ceiling(1e6 / nrow(values))))) {
     values[, some] <- call_core(

@@ -1,82 +1,8 @@
-#' Continue chains
-#'
-#' `update()` lengthens the chains of a fit, and `ggp_resume()` finishes the run
-#' in a checkpoint. Either gives exactly the draws of one uninterrupted run with
-#' the same settings, on the same kind of processor.
-#'
-#' With `ggp(checkpoint = )` the run is saved about once a minute, and at its
-#' end or on Ctrl-C. Set `options(stitchgp.checkpoint_seconds = )` for another
-#' interval. The file is replaced atomically, so a run that is killed leaves the
-#' last complete one. If it cannot be saved, because the disk is full or the
-#' folder is gone, there is a warning: the run goes on, the last complete file
-#' stays as it is, and saving is tried again at each interval.
-#'
-#' Ctrl-C after warm-up returns the draws so far. If a limit from
-#' [setTimeLimit()] expires while the chains run, the checkpoint is saved, and the
-#' error's `result` is the fit so far, which `update()` continues. Under a plan of
-#' the future package, either also stops the workers on this machine; those on
-#' other machines finish the job that they have.
-#'
-#' @param object A fit from [ggp()] with `method = "mcmc"`.
-#' @param checkpoint The file of a checkpoint. `ggp_resume()` reads it and goes
-#'   on saving to it. `ggp()` and `update()` replace an earlier checkpoint, but
-#'   no other file.
-#' @param iter The new total of iterations per chain, warm-up included. The
-#'   default is what the run was started with. A run that has [gone on by itself][ggp] beyond
-#'   `iter` keeps all its draws.
-#' @param ... Not used. To change the model, call [ggp()] again.
-#' @inheritParams ggp
-#' @return A fit, as from [ggp()].
-#' @example inst/examples/fit.R
-#' @examples
-#' file <- tempfile(fileext = ".rds")
-#' bayes <- ggp(cbind(a, b) ~ 1, sites, ~ x + y, graph_ar(1), checkpoint = file)
-#' longer <- update(bayes, iter = 1000)
-#' identical(as.matrix(longer), as.matrix(ggp_resume(file, iter = 1000)))
-#' @export
-ggp_resume <- function(checkpoint, ..., iter = NULL, threads = NULL,
-                       verbose = interactive()) {
-  check_no_dots(...)
-  check_given(c(checkpoint = missing(checkpoint)))
-  check_file_name(checkpoint)
-  update.ggp(
-    read_checkpoint(checkpoint),
-    iter = iter, threads = threads, checkpoint = checkpoint, verbose = verbose
-  )
-}
+# Checkpoints: files that hold a whole run, and are replaced only by another.
 
-#' @rdname ggp_resume
-#' @export
-update.ggp <- function(object, ..., iter = NULL, threads = NULL,
-                       checkpoint = NULL, verbose = interactive()) {
-  check_no_dots(...)
-  fit <- check_fit(object, "mcmc", "update()", needs_draws = FALSE)
-  run <- check_run(threads, checkpoint, verbose)
-  if (!is.null(iter)) {
-    fit <- with_length(fit, iter)
-  }
-  run$at_once <- plan_fit(fit, model_spec(fit), fit$sampler$settings, run$threads)$at_once
-  continue_chains(fit, run)
-}
-
-# A caller cannot know how far a run of no given length has gone, so may ask for less than that.
-with_length <- function(fit, iter) {
-  settings <- fit$sampler$settings
-  done <- fit$sampler$iteration
-  known <- if (isTRUE(settings$is_open)) min(done, default_iter) else done
-  iter <- check_count(iter, "iter", min = max(known, settings$warmup + settings$thin))
-  if (iter < done) {
-    inform_ggp("length", "The chains already have ", done, " iterations, which are all kept.")
-    return(fit)
-  }
-  fit$sampler$settings[c("iter", "is_open")] <- list(iter, FALSE)
-  fit$call[c("iter", "warmup")] <- fit$sampler$settings[c("iter", "warmup")]
-  fit
-}
-
-check_file_name <- function(path) {
+check_file_name <- function(path, name = "checkpoint") {
   if (!is.character(path) || length(path) != 1 || path %in% c(NA, "")) {
-    stop_must_be(path, "checkpoint", "the name of a file")
+    stop_must_be(path, name, "the name of a file")
   }
 }
 

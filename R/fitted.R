@@ -55,20 +55,21 @@ observed_values <- function(fit, cells = fit$data$cells) {
 }
 
 # A Gaussian variable's is without its nugget. The mean of any other needs that.
-fitted_values <- function(fit, ndraws, threads, level = 0.5) {
+fitted_values <- function(fit, ndraws, threads, level = 0.5, threshold = NULL) {
   is_gaussian <- fit$families[fit$data$cells$variable] == "gaussian"
-  own <- function(type) fitted_cells(fit, ndraws, threads, type, level)[, 1:4, drop = FALSE]
+  own <- function(type) fitted_cells(fit, ndraws, threads, type, level, threshold)
   found <- own(if (all(is_gaussian)) "latent" else "response")
   if (any(is_gaussian) && !all(is_gaussian)) {
-    found[is_gaussian, ] <- own("latent")[is_gaussian, ]
+    found[is_gaussian, ] <- own("latent")[is_gaussian, sub("median", "mean", colnames(found))]
   }
   found
 }
 
 # Summaries for each of the data's cells.
-fitted_cells <- function(fit, ndraws, threads, type = "latent", level = 0.5) {
+fitted_cells <- function(fit, ndraws, threads, type = "latent", level = 0.5, threshold = NULL) {
   run <- check_run(threads, NULL, FALSE)
   plan <- plan_predictions(fit, NULL, NULL, type, every = TRUE)
+  plan$threshold <- threshold
   summarise_targets(fit, plan, thinned_draws(fit, ndraws), level, run)
 }
 

@@ -1,54 +1,58 @@
 # Choropleth maps.
 
-plot_areas <- function(fit, shown, newdata, what) {
+plot_areas <- function(fit, asked) {
   md <- fit$data
   if (is.null(md$areas$geometry) || !requireNamespace("sf", quietly = TRUE)) {
     stop_ggp("argument", "A map of areas needs a fit to sf polygons, and the sf package.")
   }
-  if (!is.null(newdata)) {
-    stop_ggp("argument", "A map of areas shows those of the fit, and takes no `newdata`.")
+  if (!is.null(asked$newdata) || !is.null(asked$mask)) {
+    stop_ggp("argument", "A map of areas shows those of the fit, and takes no `newdata` or `mask`.")
   }
-  cells <- area_values(fit, what)
-  cells <- cells[cells$variable %in% shown, ]
+  cells <- area_values(fit, asked)
+  cells <- cells[cells$variable %in% asked$variables, ]
   if (nrow(cells) == 0) {
     stop_ggp("argument", "None of these `variables` has Poisson counts, and so a relative risk.")
   }
-  data <- data.frame(panel = in_order(md$variables[cells$variable]), level = cells$value)
-  if (what %in% c("mean", "sd")) {
-    data <- within_variables(cells$value, cells$variable, md$variables)
+  choropleth(cells, md$areas$geometry[cells$site], fit, asked)
+}
+
+# The cells of the data, with a column for each summary to show. Without a threshold, exceedance is
+# that of a relative risk of 1.
+area_values <- function(fit, asked) {
+  of_risk <- intersect(asked$what, c("risk", if (is.null(asked$threshold)) "exceedance"))
+  cells <- fit$data$cells[c("row", "variable", "site")]
+  if (any(!asked$what %in% of_risk)) {
+    cells <- data.frame(cells, fitted_values(fit, 100, NULL, 0.95, asked$threshold))
   }
-  ggplot2::ggplot(sf::st_sf(data, geometry = md$areas$geometry[cells$site])) +
-    ggplot2::geom_sf(columns(fill = "level"), colour = "grey40", linewidth = 0.1) +
-    area_colours(what, data$level) +
-    ggplot2::facet_wrap("panel") +
+  if (length(of_risk) > 0) {
+    risks <- risk_summaries(fit, 1, 0.95, 400, NULL)
+    risks$risk <- risks$mean
+    cells <- merge(cells, risks[c("row", "variable", of_risk)])
+  }
+  cells
+}
+
+plot_polygons <- function(fit, polygons, asked) {
+  if (!is.null(asked$mask)) {
+    stop_ggp("argument", "A map of polygons takes no `mask`.")
+  }
+  found <- predict_polygons(fit, thinned_draws(fit, map_draws), polygons, NULL, map_request(asked))
+  if (nrow(found) == 0) {
+    stop_ggp("data", "`newdata` has nothing to predict of these `variables`.")
+  }
+  found$variable <- match(found$variable, fit$data$variables)
+  choropleth(found, sf::st_geometry(polygons)[found$row], fit, asked)
+}
+
+choropleth <- function(found, geometry, fit, asked) {
+  panels <- map_panels(found, fit, asked)
+  ggplot2::ggplot(sf::st_sf(panels$data, geometry = geometry[panels$data$row])) +
+    ggplot2::geom_sf(columns(fill = "shade"), colour = "grey40", linewidth = 0.1) +
+    panel_scales(panels, asked$what) +
     ggplot2::theme_void() +
     ggplot2::theme(
       strip.text = ggplot2::element_text(margin = ggplot2::margin(4, 0, 4, 0)),
       plot.background = ggplot2::element_rect(fill = "white", colour = NA),
       plot.margin = ggplot2::margin(6, 6, 6, 6)
     )
-}
-
-# Each cell of the data, with the `value` to show.
-area_values <- function(fit, what) {
-  if (what %in% c("mean", "sd")) {
-    return(data.frame(fit$data$cells, value = fitted_values(fit, 100, NULL)[, what]))
-  }
-  found <- risk_summaries(fit, 1, 0.95, 400, NULL)
-  data.frame(found, value = found[[if (what == "risk") "mean" else what]])
-}
-
-# Risks and their probabilities have one scale for all variables, which is white where even.
-area_colours <- function(what, level) {
-  diverging <- function(...) {
-    ggplot2::scale_fill_gradientn(..., colours = c(plot_colours[[1]], "white", plot_colours[[2]]))
-  }
-  switch(what,
-    risk = diverging(
-      "relative risk", trans = "log2", limits = exp(c(-1, 1) * max(abs(log(level)))),
-      labels = function(x) signif(x, 2)
-    ),
-    exceedance = diverging("probability of\na risk above 1", limits = 0:1),
-    lowest_to_highest(ggplot2::scale_fill_viridis_c, what)
-  )
 }

@@ -1,71 +1,124 @@
-# Maps of predictions.
+# Maps of predictions: what each panel shows, and where.
 
-plot_map <- function(fit, shown, newdata, what) {
+map_summaries <- c("mean", "sd", "risk", "exceedance", "median", "lower", "upper")
+map_draws <- 30
+
+# `asked` has the arguments of plot.ggp() that are for maps.
+plot_map <- function(fit, asked) {
   md <- fit$data
+  threshold <- check_threshold(asked$threshold, md)
+  what <- check_what(asked$what, threshold)
+  shown <- mapped_variables(fit, asked$variables, what, threshold)
+  asked[c("what", "threshold", "variables")] <- list(what, threshold, shown)
   if (has_areas(md)) {
-    return(plot_areas(fit, shown, newdata, what))
+    return(plot_areas(fit, asked))
   }
-  if (!what %in% c("mean", "sd")) {
-    stop_ggp("argument", "`what = \"", what, "\"` is for counts in areas, with `cov_dagar()`.")
+  if ("risk" %in% what) {
+    stop_ggp("argument", "`what = \"risk\"` is for counts in areas, with `cov_dagar()`.")
+  }
+  if ("exceedance" %in% what && is.null(threshold)) {
+    stop_ggp("argument", "A map of exceedance needs a `threshold`, as in `c(Cd = 0.8)`.")
   }
   if (length(md$metric$names) != 2) {
     stop_ggp("argument", "A map needs two coordinates.")
   }
-  grid <- is.null(newdata)
-  coords <- NULL
-  if (grid) {
-    newdata <- pixels <- map_grid(fit)
-    newdata[[1]] <- user_easting(pixels[[1]], md$metric)
-    coords <- newdata
+  newdata <- if (is_raster(asked$newdata)) asked$newdata else new_table(asked$newdata, md)
+  if (has_polygons(newdata)) plot_polygons(fit, newdata, asked) else plot_surface(fit, newdata, asked)
+}
+
+check_what <- function(what, threshold) {
+  if (is.null(what) || identical(what, map_summaries[1:4])) {
+    return(if (is.null(threshold)) "mean" else c("mean", "sd", "exceedance"))
   }
-  run <- check_run(NULL, NULL, FALSE)
-  plan <- plan_predictions(fit, newdata, coords, "response")
-  plan$cells <- plan$cells[plan$cells$variable %in% shown, ]
-  cells <- plan$cells
-  if (nrow(cells) == 0) {
-    stop_ggp("data", "`newdata` has nothing to predict of these `variables`.")
+  if (!is.character(what) || length(what) == 0) {
+    check_choice(what, map_summaries, "what")
   }
-  value <- summarise_targets(fit, plan, thinned_draws(fit, 30), 0.5, run)[, what]
+  unique(vapply(what, check_choice, "", map_summaries, "what", USE.NAMES = FALSE))
+}
+
+# By default as many as make nine panels.
+mapped_variables <- function(fit, variables, what, threshold) {
+  usable <- seq_along(fit$data$variables)
+  if ("exceedance" %in% what && !is.null(threshold)) {
+    usable <- which(!is.na(threshold))
+  }
+  if (is.null(variables)) {
+    return(usable[unique(round(seq(1, length(usable), length.out = max(1, 9 %/% length(what)))))])
+  }
+  shown <- choose_variables(variables, fit)
+  if (!all(shown %in% usable)) {
+    stop_ggp(
+      "argument", "`threshold` has no limit for ",
+      quote_names(fit$data$variables[setdiff(shown, usable)]), "."
+    )
+  }
+  shown
+}
+
+map_request <- function(asked) {
+  list(
+    type = "response", level = 0.95, new_sites = "join", threshold = asked$threshold,
+    variables = asked$variables, run = check_run(NULL, NULL, FALSE), exact = FALSE
+  )
+}
+
+# A surface on a grid, or squares at the sites of `newdata` if those are no grid.
+plot_surface <- function(fit, newdata, asked) {
+  md <- fit$data
+  mask <- read_mask(asked$mask, md, is.null(newdata))
+  rows <- list(newdata = newdata)
+  if (is.null(newdata)) {
+    rows <- default_pixels(md, mask)
+  } else if (is_raster(newdata)) {
+    rows <- raster_pixels(read_raster(newdata, "newdata"), md)
+  }
+  tell <- if (is_raster(newdata)) suppressMessages else identity
+  plan <- tell(plan_rows(fit, rows$newdata, rows$coords, map_request(asked)))
   points <- t(t(plan$sites) * fit$scaling$size + fit$scaling$centre)
-  cut <- map_cut(rbind(md$sites, if (!grid) points), md$metric)
+  cut <- map_cut(rbind(md$sites, if (!is.null(newdata)) points), md$metric)
   located <- function(points) {
     stats::setNames(as.data.frame(map_points(points, md$metric, cut)), c("x", "y"))
   }
-  # A raster needs the grid's own even spacing, free of rounding error.
-  places <- if (grid) {
-    data.frame(x = pixels[[1]][cells$row], y = pixels[[2]][cells$row])
-  } else {
-    located(points[cells$site, , drop = FALSE])
+  places <- located(points[plan$cells$site, , drop = FALSE])
+  is_shown <- mask$covers(places, cut)
+  plan$cells <- plan$cells[is_shown, ]
+  if (nrow(plan$cells) == 0) {
+    stop_ggp("data", "There is nothing to predict of these `variables` within `newdata` and `mask`.")
   }
-  data <- data.frame(places, within_variables(value, cells$variable, md$variables))
-  seen <- md$cells[!is.na(md$cells$y) & md$cells$variable %in% cells$variable, ]
-  sites <- located(md$sites[seen$site, , drop = FALSE])
-  sites$panel <- data$panel[match(seen$variable, cells$variable)]
-  surface <- if (grid) {
-    ggplot2::geom_raster(columns(fill = "level"))
+  found <- summarise_targets(
+    fit, plan, thinned_draws(fit, map_draws), 0.95, check_run(NULL, NULL, FALSE)
+  )
+  pixels <- as_lattice(places[is_shown, ])
+  panels <- map_panels(data.frame(plan$cells["variable"], found), fit, asked)
+  data <- data.frame((if (is.null(pixels)) places[is_shown, ] else pixels)[panels$data$row, ], panels$data)
+  surface <- if (is.null(pixels)) {
+    ggplot2::geom_point(columns(fill = "shade"), shape = 22, stroke = 0, size = 1.8)
   } else {
-    ggplot2::geom_point(columns(colour = "level"), shape = 15, size = 1.2)
+    ggplot2::geom_raster(columns(fill = "shade"))
   }
-  colours <- if (grid) ggplot2::scale_fill_viridis_c else ggplot2::scale_colour_viridis_c
+  sites <- observed_sites(md, panels$bars)
+  sites <- data.frame(located(md$sites[sites$site, , drop = FALSE]), panel = sites$panel)
+  size <- min(0.3, 3 / sqrt(nrow(md$sites)))
   base_plot(data, x = "x", y = "y") + surface +
-    ggplot2::geom_point(data = sites, size = 0.25, colour = "grey10") +
-    lowest_to_highest(colours, what) +
-    ggplot2::facet_wrap("panel") +
+    ggplot2::geom_point(data = sites, shape = 16, size = 2 * size, colour = "grey10") +
+    mask$outline(cut) + panel_scales(panels, asked$what) +
     ggplot2::scale_x_continuous(n.breaks = 4, labels = map_labels(cut, md$metric)) +
-    ggplot2::coord_fixed(map_aspect(sites$y, md$metric)) +
-    ggplot2::labs(x = md$metric$names[1], y = md$metric$names[2])
+    ggplot2::coord_fixed(map_aspect(sites$y, md$metric), range(data$x), range(data$y)) +
+    ggplot2::labs(x = axis_title(md$metric, 1), y = axis_title(md$metric, 2)) +
+    ggplot2::theme(panel.grid.major = ggplot2::element_blank())
 }
 
-# Each value's `level` from 0 to 1 within its variable, and a `panel` that has their range.
-within_variables <- function(value, variable, names) {
-  low <- stats::ave(value, variable, FUN = min)
-  high <- stats::ave(value, variable, FUN = max)
-  panel <- paste0(names[variable], ": ", signif(low, 3), " to ", signif(high, 3))
-  data.frame(panel = in_order(panel), level = (value - low) / pmax(high - low, 1e-300))
+# For each panel of the `bars`, the sites at which its variable was measured.
+observed_sites <- function(md, bars) {
+  seen <- unique(md$cells[!is.na(md$cells$y), c("variable", "site")])
+  merge(seen, data.frame(
+    variable = vapply(bars, `[[`, 0, "variable"), panel = in_order(names(bars))
+  ))
 }
 
-lowest_to_highest <- function(scale, title) {
-  scale(title, breaks = 0:1, labels = c("lowest", "highest"), limits = 0:1, begin = 0.15)
+axis_title <- function(metric, axis) {
+  is_known <- metric$kind != "chordal" && is.null(metric$factors) && isTRUE(!is.na(metric$units))
+  paste0(metric$names[axis], if (is_known) paste0(" (", metric$units, ")"))
 }
 
 map_aspect <- function(latitude, metric) {
@@ -89,9 +142,15 @@ map_cut <- function(points, metric) {
 # beyond 180.
 map_points <- function(points, metric, cut) {
   metric$west <- NULL
-  points <- user_points(points, metric)
-  points[, 1] <- points[, 1] + 360 * (points[, 1] < cut)
-  points
+  beyond_cut(user_points(points, metric), metric, cut)
+}
+
+beyond_cut <- function(xy, metric, cut) {
+  if (metric$kind == "chordal") {
+    xy[, 1] <- xy[, 1] - 360 * (xy[, 1] > 180)
+    xy[, 1] <- xy[, 1] + 360 * (xy[, 1] < cut)
+  }
+  xy
 }
 
 # From a map's first coordinate back to the user's.
@@ -107,22 +166,4 @@ map_labels <- function(cut, metric) {
     return(ggplot2::waiver())
   }
   function(x) format(user_easting(x, metric), trim = TRUE)
-}
-
-# The map coordinates of a grid over the sites.
-map_grid <- function(fit) {
-  md <- fit$data
-  needed <- unlist(lapply(md$predictors, function(p) names(p$prototypes)))
-  lacking <- setdiff(needed, md$metric$names)
-  if (length(lacking) > 0) {
-    stop_ggp(
-      "argument", "A map of this model needs `newdata`, with sites and their ",
-      quote_names(lacking), "."
-    )
-  }
-  points <- map_points(md$sites, md$metric, map_cut(md$sites, md$metric))
-  along <- lapply(1:2, function(d) {
-    unique(seq(min(points[, d]), max(points[, d]), length.out = 60))
-  })
-  stats::setNames(expand.grid(along, KEEP.OUT.ATTRS = FALSE), md$metric$names)
 }

@@ -57,19 +57,17 @@ plot.ggp <- function(x, type = c(
                        "graph", "parameters", "map", "covariance", "trace",
                        "predictions", "matrix", "partial", "effects"
                      ), ..., variables = NULL, newdata = NULL,
-                     what = c("mean", "sd", "risk", "exceedance"), parameters = NULL, cv = NULL,
-                     terms = NULL, directions = NULL) {
+                     what = NULL, parameters = NULL, cv = NULL, terms = NULL, directions = NULL,
+                     threshold = NULL, mask = NULL) {
   check_no_dots(...)
   fit <- check_fit(x)
   type <- check_choice(type, eval(formals(plot.ggp)$type), "type")
-  what <- if (identical(what, c("mean", "sd"))) "mean" else what
-  what <- check_choice(what, eval(formals(plot.ggp)$what), "what")
   require_ggplot()
   shown <- choose_variables(variables, fit)
   switch(type,
     graph = plot_graph(fit),
     parameters = plot_parameters(fit),
-    map = plot_map(fit, shown, newdata, what),
+    map = plot_map(fit, mget(c("variables", "newdata", "what", "threshold", "mask"))),
     covariance = plot_covariance(fit, shown, directions),
     effects = plot_effects(fit, shown, terms),
     trace = plot_trace(fit, parameters),

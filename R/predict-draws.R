@@ -4,7 +4,7 @@
 most_together <- 50
 
 # What the plan asks for in the user's units, with a row per cell and a column per column of
-# `parameters`.
+# `parameters`. If the plan `is_expected`, counts give way to their means.
 draw_cells <- function(fit, plan, parameters, seed, run) {
   plan <- complete_plan(plan, fit, parameters, run, seed)
   is_censored <- !is.na(plan$cells$completed)
@@ -16,7 +16,8 @@ draw_cells <- function(fit, plan, parameters, seed, run) {
   draws <- draw_targets(fit, plan, plan$parameters, seed, run)
   draws <- cells$trend + draws * fit$scaling$sd[cells$variable]
   if (plan$is_observed) {
-    draws <- draw_observations(draws, cells, fit, seed, plan$spec$completions$exponents)
+    exponents <- plan$spec$completions$exponents
+    draws <- draw_observations(draws, cells, fit, seed, exponents, isTRUE(plan$is_expected))
   }
   all[!is_censored, ] <- draws
   all[, seq_len(ncol(parameters)), drop = FALSE]
@@ -28,11 +29,11 @@ draw_targets <- function(fit, plan, parameters, seed, run) {
   if (nrow(plan$cells) == 0) {
     return(matrix(0, 0, count))
   }
+  given <- c(list(parameters), plan$spec$completions)
   moved <- vapply(seq_len(count - 1), function(k) {
-    !identical(parameters[, k], parameters[, k + 1])
+    !all(vapply(given, function(own) identical(own[, k], own[, k + 1]), NA))
   }, NA)
-  most <- if (is.null(plan$spec$completions$values)) most_together else 1
-  together <- min(max(diff(c(0, which(moved), count))), most)
+  together <- min(max(diff(c(0, which(moved), count))), most_together)
   plan <- plan_draws(fit, plan, count, together, run$threads)
   all <- target_spec(fit, plan, seq_len(nrow(plan$cells)), jointly = TRUE)
   given <- c(all$spec, list(seed = check_seed(seed), parameters = parameters, together = together))

@@ -109,17 +109,57 @@
 predict.ggp <- function(object, newdata = NULL, level = 0.95,
                         type = c("response", "latent", "link"), ..., coords = NULL,
                         ndraws = 200, neighbors = NULL, threads = NULL,
-                        verbose = interactive(), new_sites = c("join", "extend")) {
+                        verbose = interactive(), new_sites = c("join", "extend"),
+                        threshold = NULL, variables = NULL, covariates = NULL, filename = NULL,
+                        overwrite = FALSE, exact = FALSE) {
   check_no_dots(...)
   fit <- with_neighbors(check_fit(object), neighbors)
-  level <- check_number(level, "level", 0, 1, open = TRUE)
-  run <- check_run(threads, NULL, verbose)
-  extended <- extend_in_time(fit, thinned_draws(fit, ndraws), newdata, NULL)
+  asked <- list(
+    level = check_number(level, "level", 0, 1, open = TRUE), run = check_run(threads, NULL, verbose),
+    type = check_choice(type, c("response", "latent", "link"), "type"),
+    new_sites = check_choice(new_sites, c("join", "extend"), "new_sites"),
+    exact = check_flag(exact, "exact")
+  )
+  raster <- if (is_raster(newdata)) read_raster(newdata, "newdata")
+  table <- if (is.null(raster)) new_table(newdata, fit$data)
+  is_areal <- has_polygons(table) && is.null(coords) && !has_areas(fit$data)
+  check_applies(covariates, "covariates", is_areal, "polygons")
+  check_applies(filename, "filename", !is.null(raster), "a raster")
+  extended <- extend_in_time(fit, thinned_draws(fit, ndraws), table, NULL)
   fit <- extended$fit
-  plan <- plan_predictions(fit, newdata, coords, type, new_sites = new_sites)
-  found <- summarise_targets(fit, plan, extended$parameters, level, run)
-  result <- data.frame(cell_labels(plan$cells, fit), found)
-  with_geometry(result, if (is.null(newdata)) fit$request$geometry else geometry_of(newdata))
+  asked$threshold <- check_threshold(threshold, fit$data)
+  asked$variables <- if (is.null(variables)) seq_along(fit$families) else choose_variables(variables, fit)
+  if (!is.null(raster)) {
+    filename <- check_raster_file(filename, overwrite)
+    return(predict_raster(fit, extended$parameters, raster, coords, asked, filename))
+  }
+  result <- if (is_areal) {
+    predict_polygons(fit, extended$parameters, table, covariates, asked)
+  } else {
+    plan <- plan_rows(fit, table, coords, asked)
+    found <- summarise_targets(fit, plan, extended$parameters, asked$level, asked$run)
+    data.frame(cell_labels(plan$cells, fit), found)
+  }
+  with_geometry(result, if (is.null(table)) fit$request$geometry else geometry_of(table))
+}
+
+new_table <- function(newdata, md) {
+  if (!is.null(newdata)) check_table(with_fitted_crs(newdata, md), "newdata")
+}
+
+check_applies <- function(x, name, applies, kind) {
+  if (!is.null(x) && !applies) {
+    stop_ggp("argument", "`", name, "` applies only when `newdata` is ", kind, ".")
+  }
+}
+
+# The plan for what is `asked` of predict().
+plan_rows <- function(fit, newdata, coords, asked) {
+  plan <- plan_predictions(fit, newdata, coords, asked$type, new_sites = asked$new_sites)
+  if (length(asked$variables) < length(fit$families)) {
+    plan$cells <- plan$cells[plan$cells$variable %in% asked$variables, ]
+  }
+  c(plan, list(threshold = asked$threshold, may_interpolate = !asked$exact))
 }
 
 with_geometry <- function(result, geometry) {
@@ -148,6 +188,7 @@ posterior_predict.ggp <- function(object, newdata = NULL,
   fit <- with_neighbors(check_fit(object), neighbors)
   run <- check_run(threads, NULL, verbose)
   seed <- check_seed(seed)
+  newdata <- new_table(newdata, fit$data)
   parameters <- predictive_draws(fit, function(count) {
     rows <- evenly_spaced(count, ndraws)
     if (length(rows) == 1) shuffled(count, 1, seed) else rows

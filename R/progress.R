@@ -47,7 +47,7 @@ progress_counter <- function(label, verbose) {
 }
 
 # `after(before)` gives the function that the core calls with its own count of
-# steps, or NULL unless `verbose`.
+# steps, or NULL unless `verbose`. R's own loops call `step()`.
 progress_bar <- function(label, total, verbose) {
   line <- status_line()
   started <- elapsed_seconds()
@@ -64,6 +64,7 @@ progress_bar <- function(label, total, verbose) {
   }
   list(
     after = function(before) if (verbose) function(steps) draw(before + steps),
+    step = function(steps) if (verbose) draw(steps),
     finish = function(complete = FALSE) {
       if (verbose && complete) draw(total, last = TRUE)
       line$close()

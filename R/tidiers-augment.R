@@ -10,10 +10,12 @@ predicted_table <- function(fit, newdata, asked, ...) {
     alias <- c(level = "conf.level", type = "interval")[[twice[1]]]
     stop_ggp("argument", "Give `", alias, "` or `", twice[1], "`, not both.")
   }
+  newdata <- new_table(newdata, fit$data)
   predict_with <- function(...) predict.ggp(fit, newdata, ...)
   found <- as.data.frame(do.call(predict_with, c(asked, list(...))))
   added <- c(".variable", ".fitted", ".se.fit", ".lower", ".upper")
-  with_columns(check_table(newdata, "newdata"), found$row, stats::setNames(found[2:6], added))
+  columns <- c(stats::setNames(found[2:6], added), list(.exceedance = found$exceedance))
+  with_columns(newdata, found$row, columns)
 }
 
 # The `rows` of the user's table, which keeps its class, with the list `columns` added.

@@ -11,10 +11,10 @@ mod table;
 mod term;
 
 pub use dagar::dagar_weights;
-pub use exponential::exp_minus_single;
+pub use exponential::{exp_minus, exp_minus_single};
 pub use interface::{Kernel, Profile, Quantity, Shape};
 pub use matern::Matern;
-pub use neighbours::{nearest_gaps, spread_order, tied_order, Neighbours};
+pub use neighbours::{fill_gaps, nearest_gaps, spread_order, tied_order, Neighbours};
 pub use sites::{distances, spread_subset, Point, Sites, ORIGIN};
 pub use stretch::Stretch;
 pub use term::Term;

@@ -61,18 +61,31 @@ fn farthest_in_turn(
     first: Option<u32>,
     round: fn(f64) -> f64,
 ) -> Outcome<Vec<usize>> {
-    let mut gaps = vec![f64::MAX; points.len()];
+    let Some(first) = first else { return Ok(Vec::new()) };
+    let gap = |point: &Point| round(squared_euclidean(&points[first as usize], point));
+    let others = (0..points.len() as u32).filter(|&other| other != first);
+    let rest = widest_gaps((points, tree), points.iter().map(gap).collect(), others, round);
+    [Ok(first as usize)].into_iter().chain(rest).collect()
+}
+
+/// Each time, the one of the `open` points that is farthest from all before it. They start with
+/// these squared `gaps`.
+fn widest_gaps<'a>(
+    (points, tree): (&'a [Point], &'a Tree),
+    mut gaps: Vec<f64>,
+    open: impl Iterator<Item = u32>,
+    round: fn(f64) -> f64,
+) -> impl Iterator<Item = Outcome<usize>> + 'a {
     // The bits of numbers that are not negative have their order.
-    let first = first.into_iter().map(|index| (f64::MAX.to_bits(), Reverse(index)));
-    let (mut waiting, mut order): (BinaryHeap<_>, _) = (first.collect(), Vec::new());
-    while let Some((bits, Reverse(index))) = waiting.pop() {
+    let mut waiting = BinaryHeap::from_iter(open.map(|k| (gaps[k as usize].to_bits(), Reverse(k))));
+    std::iter::from_fn(move || loop {
+        let (bits, Reverse(index)) = waiting.pop()?;
         let (gap, chosen) = (f64::from_bits(bits), index as usize);
         // Gaps only shrink, so an entry that is out of date goes back with its own.
         if gaps[chosen] != gap {
             waiting.push((gaps[chosen].to_bits(), Reverse(index)));
             continue;
         }
-        proceed()?;
         if gap > 0.0 {
             for (square, &other) in
                 tree.0.within(&points[chosen], gap, &squared_euclidean).expect(FINITE)
@@ -80,13 +93,16 @@ fn farthest_in_turn(
                 gaps[other as usize] = gaps[other as usize].min(round(square));
             }
         }
-        if order.is_empty() {
-            let others = (0..points.len() as u32).filter(|&other| other != index);
-            waiting.extend(others.map(|other| (gaps[other as usize].to_bits(), Reverse(other))));
-        }
-        order.push(chosen);
-    }
-    Ok(order)
+        return Some(proceed().map(|()| chosen));
+    })
+}
+
+/// Up to `count` of the `points`, each the farthest from the `known` ones and those before it.
+pub fn fill_gaps(known: &[Point], points: &[Point], count: usize) -> Outcome<Vec<usize>> {
+    let (taken, tree) = (Tree::of(known), Tree::of(points));
+    let gap = |point: &Point| taken.nearest(point, 1).next().map_or(f64::MAX, |own| rounded(own.0));
+    let (gaps, open) = (points.par_iter().map(gap).collect(), 0..points.len() as u32);
+    widest_gaps((points, &tree), gaps, open, rounded).take(count).collect()
 }
 
 /// The points' positions in max-min order.

@@ -19,4 +19,10 @@ pub trait Family: Sync {
 
     /// What is predicted on the scale of the data, from the distribution of the Gaussian value.
     fn summarise(&self, values: &Mixture) -> Summary;
+
+    /// The probability that what is predicted is above a finite `threshold`.
+    fn exceedance(&self, values: &Mixture, threshold: f64) -> f64;
+
+    /// The mean of what is predicted, given the Gaussian value.
+    fn expected(&self, value: f64, exponent: f64) -> f64;
 }

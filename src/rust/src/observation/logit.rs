@@ -71,4 +71,13 @@ impl Family for Logit {
         };
         values.summary(moments, |p| probability(values.quantile(p)))
     }
+
+    fn exceedance(&self, values: &Mixture, threshold: f64) -> f64 {
+        let threshold = threshold.clamp(0.0, 1.0);
+        values.above(|_| threshold.ln() - (-threshold).ln_1p())
+    }
+
+    fn expected(&self, value: f64, _: f64) -> f64 {
+        probability(value)
+    }
 }

@@ -2,8 +2,7 @@
 //! each draw of the parameters.
 
 use super::normal::{invert_tail, tail, Normal};
-use statrs::function::erf::erfc;
-use std::f64::consts::{SQRT_2, TAU};
+use super::tails::Normals;
 
 /// The mean, the standard deviation, the ends of an interval, and the median or NaN.
 pub type Summary = [f64; 5];
@@ -85,17 +84,28 @@ impl Mixture<'_> {
         [mean, sd, lower, upper, if self.with_median { quantile(0.5) } else { f64::NAN }]
     }
 
+    /// The probability of a value above the `limit` of its component, which may be infinite.
+    pub fn above(&self, limit: impl Fn(usize) -> f64) -> f64 {
+        let of_one = |(k, own): (usize, Normal)| match own.sd > 0.0 {
+            true => tail(own.score(limit(k))),
+            false => f64::from(own.mean > limit(k)),
+        };
+        self.normals().enumerate().map(of_one).sum::<f64>() / self.components.len() as f64
+    }
+
     pub fn tabulate(&self) -> Table {
-        let [mean, sd] = self.moments();
-        let (mean, spread) = (self.centre + self.scale * mean, (self.scale * sd).max(1e-9));
+        let ([mean, sd], least) = (self.moments(), 1e-9 / self.scale);
+        let (normals, spread) = (Normals::new(self.components, least), sd.max(least));
         let score = |k: i32| {
             let (x, side) =
                 (mean + spread * (SPACING * f64::from(k)).sinh(), f64::from(k).signum());
-            let beyond: f64 =
-                self.normals().map(|own| tail(side * (x - own.mean) / own.sd.max(1e-9))).sum();
-            side * invert_tail((beyond / self.components.len() as f64).max(1e-300))
+            side * invert_tail(normals.beyond(x, side)[0])
         };
-        Table { mean, spread, scores: (-REACH as i32..=REACH as i32).map(score).collect() }
+        Table {
+            mean: self.centre + self.scale * mean,
+            spread: self.scale * spread,
+            scores: (-REACH as i32..=REACH as i32).map(score).collect(),
+        }
     }
 }
 
@@ -104,15 +114,14 @@ fn quantile(components: &[[f64; 2]], probability: f64, score: f64, guess: f64, s
     let own = components.iter().map(|[mean, sd]| mean + score * sd);
     let (mut lower, mut upper) =
         own.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), x| (low.min(x), high.max(x)));
+    if lower == upper {
+        return lower;
+    }
+    let normals = Normals::new(components, (1e-12 * scale).max(f64::MIN_POSITIVE));
     let mut x = guess.max(lower).min(upper);
     for _ in 0..80 {
-        let (mut excess, mut density) = (-probability * components.len() as f64, 0.0);
-        for [mean, sd] in components {
-            let sd = sd.max(1e-12 * scale).max(f64::MIN_POSITIVE);
-            let z = (x - mean) / sd;
-            excess += 0.5 * erfc(-z / SQRT_2);
-            density += (-0.5 * z * z).exp() / (sd * TAU.sqrt());
-        }
+        let [below, density] = normals.beyond(x, -1.0);
+        let excess = below - probability;
         (lower, upper) = if excess > 0.0 { (lower, x) } else { (x, upper) };
         let newton = x - excess / density;
         let inside = (lower..=upper).contains(&newton);

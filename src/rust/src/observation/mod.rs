@@ -13,6 +13,7 @@ mod nonnegative;
 mod normal;
 mod poisson;
 mod probit;
+mod tails;
 mod transformed;
 
 pub use evidence::{Evidence, Tilted};

@@ -4,18 +4,25 @@ use super::curve::{Count, Curve};
 use super::evidence::Evidence;
 use super::interface::{Family, Observed};
 use super::lognormal::Log;
-use super::mixture::{Mixture, Summary};
+use super::mixture::{Mixture, Summary, Table};
 use super::transformed::Transformation;
 use rand::RngExt;
 use statrs::function::gamma::ln_gamma;
 
 /// Beyond this a count is its mean, to eight digits.
 const LARGEST: f64 = 1e15;
+/// Beyond this, a count's own noise is nothing beside the doubt about its mean.
+const NOISELESS: f64 = 1e9;
 
 pub struct Poisson;
 
 fn counted(count: f64) -> Observed {
     Observed { lower: count, upper: count, trials: 1.0 }
+}
+
+/// The probability of this count or fewer, from the distribution of the Gaussian value.
+fn at_most(values: &Table, count: f64) -> f64 {
+    Curve::new(&Poisson, counted(count)).at_most(|x| values.below(x), values.spread)
 }
 
 impl Count for Poisson {
@@ -52,13 +59,10 @@ impl Family for Poisson {
         let table = values.tabulate();
         let quantile = |probability: f64| {
             let guess = values.quantile(probability).exp();
-            if guess > 1e9 {
+            if guess > NOISELESS {
                 return guess.round();
             }
-            let is_enough = |count: f64| {
-                Curve::new(&Self, counted(count)).at_most(|x| table.below(x), table.spread)
-                    >= probability
-            };
+            let is_enough = |count: f64| at_most(&table, count) >= probability;
             let (mut lower, mut upper) = (-1.0, guess.ceil());
             while upper < LARGEST && !is_enough(upper) {
                 (lower, upper) = (upper, 2.0 * upper + 1.0);
@@ -74,5 +78,19 @@ impl Family for Poisson {
             [mean, mean + variance]
         };
         values.summary(moments, quantile)
+    }
+
+    fn exceedance(&self, values: &Mixture, threshold: f64) -> f64 {
+        if threshold < 0.0 {
+            return 1.0;
+        }
+        if threshold > NOISELESS {
+            return values.above(|_| threshold.ln());
+        }
+        (1.0 - at_most(&values.tabulate(), threshold.floor())).clamp(0.0, 1.0)
+    }
+
+    fn expected(&self, value: f64, _: f64) -> f64 {
+        value.exp()
     }
 }

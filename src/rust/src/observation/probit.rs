@@ -7,6 +7,10 @@ use super::normal::Normal;
 
 pub struct Probit;
 
+fn chance(own: Normal) -> f64 {
+    Normal { mean: -own.mean, sd: own.sd.max(1e-300) }.below(0.0)
+}
+
 impl Family for Probit {
     fn evidence(&self, observed: Observed, _: f64) -> Evidence {
         match observed.lower > 0.0 {
@@ -21,7 +25,6 @@ impl Family for Probit {
 
     /// Of each component's probability.
     fn summarise(&self, values: &Mixture) -> Summary {
-        let chance = |own: Normal| Normal { mean: -own.mean, sd: own.sd.max(1e-300) }.below(0.0);
         let mut all: Vec<f64> = values.normals().map(chance).collect();
         all.sort_by(f64::total_cmp);
         let quantile = |probability: f64| {
@@ -30,5 +33,14 @@ impl Family for Probit {
             low + place.fract() * (high - low)
         };
         values.summary(|_, own| [chance(own), 0.0], quantile)
+    }
+
+    fn exceedance(&self, values: &Mixture, threshold: f64) -> f64 {
+        let above = values.normals().filter(|&own| chance(own) > threshold);
+        above.count() as f64 / values.components.len() as f64
+    }
+
+    fn expected(&self, value: f64, _: f64) -> f64 {
+        f64::from(value > 0.0)
     }
 }

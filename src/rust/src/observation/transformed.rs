@@ -93,4 +93,15 @@ impl<T: Transformation> Family for Transformed<T> {
         values
             .summary(|k, own| self.0.moments(own, values.exponent(k)), |p| self.quantile(values, p))
     }
+
+    fn exceedance(&self, values: &Mixture, threshold: f64) -> f64 {
+        if threshold < T::LEAST {
+            return 1.0;
+        }
+        values.above(|k| self.0.forward(threshold, values.exponent(k)))
+    }
+
+    fn expected(&self, value: f64, exponent: f64) -> f64 {
+        self.0.back(value, exponent)
+    }
 }

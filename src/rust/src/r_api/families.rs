@@ -70,15 +70,20 @@ pub fn tilt(arguments: &Value) -> Outcome<Value> {
 }
 
 /// Observations from Gaussian `values`, which have a row for each cell and a column for each
-/// of `draws`.
+/// of `draws`. If they are to be `expected`, each is instead its mean given that value.
 pub fn observe(arguments: &Value) -> Value {
     let (families, seed, trials) =
         (Families::new(arguments), arguments["seed"].seed(), arguments["trials"].numbers());
+    let is_expected = arguments.find("expected").is_some_and(Value::flag);
     let of_draw = |(j, draw): (usize, usize)| {
         let (mut rng, values) = (stream(&[seed, draw as u64, 0]), arguments["values"].column(j));
         let one = |(k, &value): (usize, &f64)| {
             let (family, exponents) = families.of(k);
-            family.draw(value, trials[k], exponents[draw % exponents.len()], &mut rng)
+            let exponent = exponents[draw % exponents.len()];
+            match is_expected {
+                true => family.expected(value, exponent),
+                false => family.draw(value, trials[k], exponent, &mut rng),
+            }
         };
         values.iter().enumerate().map(one).collect()
     };

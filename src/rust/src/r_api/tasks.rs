@@ -5,7 +5,7 @@ use super::{columns, description, families, inference, prediction, read};
 use crate::backend::Backend;
 use crate::control::Outcome;
 use crate::graph::Decomposition;
-use crate::kernel::{nearest_gaps, spread_subset, tied_order, Sites, ORIGIN};
+use crate::kernel::{fill_gaps, nearest_gaps, spread_subset, tied_order, Neighbours, Sites, ORIGIN};
 use crate::linalg::lanes::LANES;
 use crate::linalg::{Matrix, Vectors};
 
@@ -26,6 +26,8 @@ pub fn run(task: &str, arguments: &Value) -> Outcome<Value> {
             &read::points(&arguments["points"]),
             arguments["count"].count(),
         ))),
+        "fill" => fill(arguments),
+        "neighbours" => neighbours(arguments),
         "order" => tied_order(&read::points(&arguments["points"])).map(Value::positions),
         "nearest" => Ok(nearest_gaps(&read::points(&arguments["points"])).into()),
         "uniform" => Ok(uniform(arguments)),
@@ -40,6 +42,8 @@ pub fn run(task: &str, arguments: &Value) -> Outcome<Value> {
         "curves" => Ok(curves(arguments)),
         "cross_covariance" => cross_covariance(arguments),
         "predict" => prediction::summarise(arguments),
+        "moments" => prediction::moments(arguments),
+        "interpolate" => prediction::interpolate(arguments),
         "predict_draws" => prediction::draw(arguments),
         "leave_one_out" => families::leave_one_out(arguments),
         "screen" => inference::screen(arguments),
@@ -65,6 +69,19 @@ pub fn run(task: &str, arguments: &Value) -> Outcome<Value> {
         "sample" => inference::sample(arguments),
         other => panic!("unknown task `{other}`"),
     }
+}
+
+/// Which `count` of the `points` best fill the gaps between the `known` ones.
+fn fill(arguments: &Value) -> Outcome<Value> {
+    let [known, points] = ["known", "points"].map(|name| read::points(&arguments[name]));
+    fill_gaps(&known, &points, arguments["count"].count()).map(Value::positions)
+}
+
+/// For each of the `points` in turn, the `count` nearest of the `known` ones.
+fn neighbours(arguments: &Value) -> Outcome<Value> {
+    let [known, points] = ["known", "points"].map(|name| read::points(&arguments[name]));
+    let near = Neighbours::beyond(&known, &points, arguments["count"].count(), false)?;
+    Ok(Value::positions((0..near.rows()).flat_map(|row| &near.set(row)[1..]).map(|&k| k as usize)))
 }
 
 /// Random numbers that leave R's generator alone.

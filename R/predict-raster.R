@@ -1,0 +1,99 @@
+# Predictions at the cells of a raster, some rows at a time.
+
+# About how many predictions a block has.
+block_size <- function() {
+  getOption("stitchgp.block", 6e5)
+}
+
+predict_raster <- function(fit, parameters, raster, coords, asked, filename) {
+  md <- fit$data
+  check_planar(md, "rasters")
+  check_has_crs(raster$crs, md, "newdata")
+  if (!is.null(coords)) {
+    stop_ggp("argument", "A raster has its own coordinates, so leave out `coords`.")
+  }
+  layers <- raster_layers(fit, asked)
+  blocks <- raster_blocks(raster, md)
+  progress <- progress_bar("Predicting", length(blocks), asked$run$verbose && length(blocks) > 1)
+  on.exit(progress$finish())
+  asked$run$verbose <- asked$run$verbose && length(blocks) == 1
+  warn_far_raster(raster, md)
+  reporter <- block_reporter()
+  done <- empty <- 0
+  values <- function(rows) {
+    cells <- raster$rows(rows)
+    placed <- placed_rows(cells$table, project_points(cells$xy, raster$crs, md$metric$crs), md)
+    plan <- reporter(plan_rows(fit, placed$newdata, placed$coords, asked))
+    found <- summarise_targets(fit, plan, parameters, asked$level, asked$run)
+    block <- matrix(NA_real_, nrow(cells$xy), nrow(layers))
+    at <- split_by_variable(seq_len(nrow(found)), plan$cells$variable, md$variables)
+    for (k in seq_len(nrow(layers))) {
+      own <- at[[layers$variable[k]]]
+      block[plan$cells$row[own], k] <- found[own, layers$summary[k]]
+    }
+    empty <<- empty + nrow(block) - length(unique(plan$cells$row))
+    progress$step(done <<- done + 1)
+    block
+  }
+  result <- write_raster(raster, layers$name, blocks, values, filename)
+  if (empty > 0) {
+    inform_ggp(
+      "dropped", count_of(empty, "cell"), " of ", format(raster$width * raster$height, scientific = FALSE),
+      " in `newdata` had a missing covariate or nothing to predict, and are NA."
+    )
+  }
+  result
+}
+
+# A row for each layer of the result, with its `variable`, `summary` and `name`.
+raster_layers <- function(fit, asked) {
+  layers <- expand.grid(
+    summary = summary_names(asked, asked$type == "response" && has_families(fit)),
+    variable = asked$variables, stringsAsFactors = FALSE
+  )
+  is_idle <- layers$summary == "exceedance" & layers$variable %in% which(is.na(asked$threshold))
+  layers$name <- paste0(fit$data$variables[layers$variable], "_", layers$summary)
+  if (nrow(layers) > 65535) {
+    stop_ggp("size", "A raster can have 65535 layers, not ", nrow(layers), ". Choose `variables`.")
+  }
+  layers[!is_idle, ]
+}
+
+# The rows of each block. Responses inform cells of other rows, so a raster with any is one block.
+raster_blocks <- function(raster, md) {
+  responses <- intersect(raster$layers, setdiff(input_names(md$responses), covariate_names(md)))
+  rows <- seq_len(raster$height)
+  step <- max(1, block_size() %/% (raster$width * length(md$variables)))
+  if (length(responses) > 0 && raster$height > step) {
+    stop_ggp(
+      "size", "`newdata` has layers of the responses ", quote_names(responses), ", and is too large ",
+      "for those to be conditioned on. Remove those layers."
+    )
+  }
+  unname(split(rows, (rows - 1) %/% step))
+}
+
+# One block can be far from the data when the raster is not.
+warn_far_raster <- function(raster, md) {
+  xy <- as.matrix(expand.grid(pixel_axes(raster$box, 20)))
+  rows <- placed_rows(blank_table(nrow(xy)), project_points(xy, raster$crs, md$metric$crs), md)
+  if (length(md$metric$names) == 2) {
+    warn_far_sites(locate_new_rows(md, rows$newdata, rows$coords)$points, md, "newdata")
+  }
+}
+
+# A function that evaluates a block's code, and lets each kind of message or warning through once.
+block_reporter <- function() {
+  seen <- c("stitchgp_dropped", "stitchgp_far_sites")
+  once <- function(condition, restart) {
+    if (class(condition)[1] %in% seen) invokeRestart(restart)
+    seen <<- c(seen, class(condition)[1])
+  }
+  function(expr) {
+    withCallingHandlers(
+      expr,
+      stitchgp_message = function(m) once(m, "muffleMessage"),
+      stitchgp_warning = function(w) once(w, "muffleWarning")
+    )
+  }
+}

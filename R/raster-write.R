@@ -1,0 +1,123 @@
+# Rasters of results, written some rows at a time.
+
+# Results of more bytes than this go to a file.
+largest_held_raster <- function() {
+  getOption("stitchgp.raster_bytes", 2.5e8)
+}
+
+check_raster_file <- function(filename, overwrite) {
+  overwrite <- check_flag(overwrite, "overwrite")
+  if (is.null(filename)) {
+    return(NULL)
+  }
+  check_file_name(filename, "filename")
+  require_for("terra", "filename")
+  if (dir.exists(filename) || !dir.exists(dirname(filename)) || file.access(dirname(filename), 2)) {
+    stop_ggp(
+      "argument", "`", filename, "` cannot be written. Name a file in a folder that exists and ",
+      "is writable."
+    )
+  }
+  if (!grepl("[.]tiff?$", filename, ignore.case = TRUE)) {
+    stop_ggp(
+      "argument", "`filename` must be a GeoTIFF, ending in `.tif`. For another format, pass the ",
+      "result to `terra::writeRaster()`."
+    )
+  }
+  if (file.exists(filename) && !overwrite) {
+    stop_ggp("argument", "`", filename, "` exists. Name another file, or use `overwrite = TRUE`.")
+  }
+  filename
+}
+
+# A raster like the `raster` of read_raster() with these `layers`. `values(rows)` gives each of the
+# `blocks` of rows, with a row for each cell and a column for each layer.
+write_raster <- function(raster, layers, blocks, values, filename = NULL) {
+  bytes <- 8 * raster$width * raster$height * length(layers)
+  is_large <- bytes > largest_held_raster()
+  if (inherits(raster$source, "SpatRaster")) {
+    file <- if (is.null(filename) && is_large) tempfile(fileext = ".tif") else filename
+    return(write_terra(raster$source, layers, blocks, values, file))
+  }
+  template <- if (is_large || !is.null(filename)) terra_template(raster)
+  if (is.null(template) && !is.null(filename)) {
+    stop_ggp("argument", "`filename` needs a regular grid with north up. Use `stars::write_stars()`.")
+  }
+  if (is.null(template)) {
+    check_memory(1.5 * bytes, "Use a coarser grid or fewer `variables`, or a terra raster.")
+    return(write_stars(raster, layers, blocks, values))
+  }
+  written <- write_terra(
+    template, layers, blocks, values, if (is.null(filename)) tempfile(fileext = ".tif") else filename
+  )
+  stars_of_file(written, layers, is_large)
+}
+
+# The file appears only once it is whole, so a failure leaves any earlier one.
+write_terra <- function(template, layers, blocks, values, file) {
+  result <- terra::rast(template, nlyrs = length(layers))
+  names(result) <- layers
+  if (is.null(file)) {
+    return(terra::setValues(result, do.call(rbind, lapply(blocks, values))))
+  }
+  partial <- tempfile("partial-", dirname(file), ".tif")
+  is_open <- FALSE
+  on.exit({
+    if (is_open) attempt(terra::writeStop(result))
+    unlink(paste0(partial, c("", ".aux.xml")))
+  })
+  # GDAL would otherwise keep up to a twentieth of the machine's memory of what it has written.
+  cache <- terra::gdalCache()
+  terra::gdalCache(min(cache, 128))
+  on.exit(terra::gdalCache(cache), add = TRUE)
+  terra::writeStart(
+    result, partial, names = layers, datatype = "FLT8S", progress = 0, gdal = "BIGTIFF=IF_SAFER"
+  )
+  is_open <- TRUE
+  for (rows in blocks) {
+    terra::writeValues(result, values(rows), rows[1], length(rows))
+  }
+  is_open <- FALSE
+  terra::writeStop(result)
+  unlink(paste0(file, c(".aux.xml", ".aux.json")))
+  if (!file.rename(partial, file)) {
+    stop_ggp("argument", "`", file, "` cannot be replaced. Close it elsewhere, or name another.")
+  }
+  stats::setNames(terra::rast(file), layers)
+}
+
+write_stars <- function(raster, layers, blocks, values) {
+  dimensions <- stars::st_dimensions(raster$source)[raster$along]
+  arrays <- lapply(layers, function(name) array(NA_real_, dim(dimensions)))
+  for (rows in blocks) {
+    found <- values(rows)
+    for (k in seq_along(layers)) {
+      arrays[[k]][, rows] <- found[, k]
+    }
+  }
+  stars::st_as_stars(stats::setNames(arrays, layers), dimensions = dimensions)
+}
+
+# An empty terra raster with the cells of a stars one, in the same order; or NULL.
+terra_template <- function(raster) {
+  dimensions <- stars::st_dimensions(raster$source)
+  steps <- vapply(dimensions[raster$along], function(own) as.double(own$delta), 0)
+  is_plain <- stars::st_raster_type(raster$source) == "regular" && steps[1] > 0 && steps[2] < 0 &&
+    identical(raster$along, attr(dimensions, "raster")$dimensions)
+  if (is_plain && requireNamespace("terra", quietly = TRUE)) {
+    terra::rast(
+      terra::ext(as.vector(raster$box)), nrows = raster$height, ncols = raster$width,
+      crs = if (is.na(raster$crs)) "" else raster$crs
+    )
+  }
+}
+
+# The bands of a `written` file as attributes. A `proxy` stays on disk.
+stars_of_file <- function(written, layers, proxy) {
+  bands <- vapply(seq_along(layers), function(k) {
+    view <- tempfile(fileext = ".vrt")
+    sf::gdal_utils("translate", terra::sources(written), view, c("-of", "VRT", "-b", k))
+    view
+  }, "")
+  stats::setNames(stars::read_stars(bands, proxy = proxy, quiet = TRUE), layers)
+}
