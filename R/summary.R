@@ -1,28 +1,96 @@
 #' Summarise a fit
 #'
-#' The table has a row per parameter. It prints in full when it is short, and
-#' otherwise as the spread of the estimates for each kind of parameter. The coefficients of smooths
-#' and groups print only if you give enough `rows`.
+#' Printing a fit shows a few lines on the data, the model and how the fitting went. `summary()`
+#' adds a table of the parameters, and each variable's range. `vignette("stitchgp")` reads through
+#' an example, and `vignette("glossary")` defines the terms.
 #'
-#' There is a warning that the chains have not converged when any R-hat is above
-#' 1.1, or more than 5% of the parameters have an R-hat above 1.05 or a bulk
-#' effective sample size under 100. Both come from the posterior package. The warning names
-#' the likely cause, and a remedy.
+#' @section The lines at the top:
+#' The title says whether this is the response or the latent model of [ggp()]. A line below it is
+#' left out if it does not apply.
+#'
+#' * `Variables`: their number and names.
+#' * `Data`: the number of measured values, of distinct sites or areas, and of responses that are
+#'   `NA`.
+#' * `Response`: the [families], unless all are Gaussian, and the number of [censored()] values.
+#' * `Distance`: Euclidean (straight lines on a flat map) or chordal (straight lines between points
+#'   on the globe), and its unit.
+#' * `Areas`: the number of pairs of neighbours, and of islands, which have none.
+#' * `Reference`: the size of a `reference` set that you gave.
+#' * `Graph`: the number of edges, and the most variables that are all joined to each other. For a
+#'   learnt graph: any limit on that size, the number of edges with a probability above 0.5, and
+#'   the most that two chains differ in such a probability.
+#' * `Covariance`: the options of [cov_matern()], or DAGAR for areas. A `jitter` is a tiny variance
+#'   that was added to keep the arithmetic stable, as when sites nearly coincide.
+#' * `Likelihood`: the number of `neighbors`, if the likelihood is approximated with them.
+#' * `Site effect`, `Pooling`: that the fit has `site_effect = TRUE`, or `ggp_priors(pool = )`.
+#' * `Fit`: for maximum likelihood, whether the search converged. For MCMC, the number and length
+#'   of the chains, and the number of draws kept from all of them.
+#' * `logLik`: the log likelihood at the estimates and the number of parameters, `df`. See
+#'   [logLik.ggp()].
+#' * `Boundary`: estimates at the edge of their possible values, such as a nugget of zero. They
+#'   have no standard error.
+#' * `Mixing`: the worst R-hat, and the least and median number of effective draws.
+#' * `Rejected`: how many steps of the chains were turned down because their covariance matrix was
+#'   numerically singular.
+#'
+#' @section The table:
+#' Each row is a parameter: [as.matrix.ggp()] says what their names mean. A table longer than
+#' `rows` prints as the least, median and greatest estimate of each kind of parameter, counting
+#' only those learnt edges with a probability above 0.5. The coefficients of smooths and groups
+#' print only if you give enough `rows`. `as.data.frame()` always gives every row.
+#'
+#' @section Ranges:
+#' A variable's range is the distance at which the correlation of its spatial field has fallen to
+#' about 0.13. It is \eqn{\sqrt{8 \nu} / \phi} for the smoothness \eqn{\nu} and the decay
+#' \eqn{\phi} (Lindgren, Rue and Lindstrom 2011), which is `2 / phi` by default. Other programs
+#' mean other things by a range: for the default, exponential, covariance gstat's is `1 / phi`, and
+#' the "practical range" is `3 / phi`.
+#'
+#' Ranges are in the units of the coordinates, which are named for sf data and for columns with
+#' units. After MCMC the estimate is the posterior median. If `nu` is estimated, the range and its
+#' interval hold it at its estimate. These are the numbers in `plot(fit, "parameters")`.
+#'
+#' * A range that all variables share prints once. Factors and a site effect have their own.
+#' * With anisotropy the range is the longest, in the direction `angle`. Multiply it by `ratio` for
+#'   the range across that direction. A site effect's is the same in all directions.
+#' * Areas have no distances and so no range. Their `rho` is about the correlation of two
+#'   neighbours.
+#' * If the table is shortened, and the ranges number over a third of `rows`, only their spread
+#'   prints.
+#'
+#' @section Convergence:
+#' There is a warning that the chains have not converged when any R-hat is above 1.1, or more than
+#' 5% of the parameters have an R-hat above 1.05 or under 100 effective draws (`ess_bulk`). Both
+#' measures are those of Vehtari et al. (2021), from the posterior package. The warning names the
+#' likely cause and a remedy: see `vignette("convergence")`.
 #'
 #' @param object A fit from [ggp()].
 #' @param x A summary.
-#' @param level The probability of the interval.
+#' @param level The probability of the intervals.
 #' @param rows The longest table that prints in full.
 #' @param digits Significant digits.
 #' @param ... Not used.
-#' @return A data frame with `parameter`, `mean`, `sd`, `lower`, `upper`,
-#'   `rhat`, `ess_bulk` and `ess_tail`; after maximum likelihood, with
-#'   `parameter`, `estimate`, `se`, `lower` and `upper`. A learnt graph adds
-#'   the `probability` that the parameter is present.
+#' @return A data frame. After MCMC it has `parameter`; the posterior `mean` and `sd`; the interval
+#'   from `lower` to `upper`; `rhat`; and the effective draws for the centre (`ess_bulk`) and for
+#'   the ends of the interval (`ess_tail`). After maximum likelihood it has `parameter`,
+#'   `estimate`, the standard error `se`, `lower` and `upper`. A learnt graph adds the
+#'   `probability` that the parameter is present.
+#'
+#' Its attribute `"ranges"` is a data frame with a row for each decay: its name as `parameter`,
+#' then `variable`, `range`, `lower` and `upper`. Areas have none.
+#' @references
+#' Lindgren, F., Rue, H. and Lindstrom, J. (2011). An explicit link between Gaussian fields and
+#' Gaussian Markov random fields: the stochastic partial differential equation approach. *Journal
+#' of the Royal Statistical Society B* 73, 423-498.
+#'
+#' Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. and Buerkner, P.-C. (2021).
+#' Rank-normalization, folding, and localization: an improved R-hat for assessing convergence of
+#' MCMC. *Bayesian Analysis* 16, 667-718.
 #' @example inst/examples/fit.R
 #' @examples
 #' summary(fit)
 #' print(summary(fit), rows = 5)
+#' attr(summary(fit), "ranges")
 #' @export
 summary.ggp <- function(object, level = 0.95, ...) {
   check_no_dots(...)
@@ -34,7 +102,8 @@ summary.ggp <- function(object, level = 0.95, ...) {
   }
   structure(
     table,
-    class = c("ggp_summary", "data.frame"), header = describe_fit(fit)
+    class = c("ggp_summary", "data.frame"), header = describe_fit(fit),
+    ranges = range_summary(fit, table), range_header = describe_ranges(fit)
   )
 }
 
@@ -74,7 +143,8 @@ print.ggp_summary <- function(x, rows = 40, digits = 3, ...) {
   if ((missing(rows) || nrow(table) > rows) && whole) {
     table <- without_penalised_rows(table)
   }
-  if (nrow(table) > rows && whole) {
+  is_long <- nrow(table) > rows && whole
+  if (is_long) {
     cat(
       "Spread of the estimates (use `as.data.frame()` for all ", nrow(x),
       "):\n",
@@ -82,11 +152,16 @@ print.ggp_summary <- function(x, rows = 40, digits = 3, ...) {
     )
     table <- summarise_kinds(table)
   }
+  print_table(table, digits)
+  print_ranges(x, if (is_long) rows / 3 else rows, digits)
+  invisible(x)
+}
+
+print_table <- function(table, digits) {
   for (j in which(vapply(table, is.double, NA))) {
     table[[j]] <- format_column(table[[j]], names(table)[j], digits)
   }
   print(table, row.names = FALSE)
-  invisible(x)
 }
 
 without_penalised_rows <- function(table) {
@@ -175,8 +250,7 @@ describe_space <- function(md) {
     return(c(Areas = describe_areas(md)))
   }
   c(Distance = paste0(
-    if (md$metric$kind == "chordal") "chordal" else "Euclidean", ", in ",
-    if (is.na(md$metric$units)) "the units of the coordinates" else md$metric$units
+    if (md$metric$kind == "chordal") "chordal" else "Euclidean", ", in ", distance_units(md)
   ))
 }
 

@@ -12,7 +12,7 @@
 \arguments{
 \item{object}{A fit from \code{\link[=ggp]{ggp()}}.}
 
-\item{level}{The probability of the interval.}
+\item{level}{The probability of the intervals.}
 
 \item{...}{Not used.}
 
@@ -23,22 +23,90 @@
 \item{digits}{Significant digits.}
 }
 \value{
-A data frame with \code{parameter}, \code{mean}, \code{sd}, \code{lower}, \code{upper},
-\code{rhat}, \code{ess_bulk} and \code{ess_tail}; after maximum likelihood, with
-\code{parameter}, \code{estimate}, \code{se}, \code{lower} and \code{upper}. A learnt graph adds
-the \code{probability} that the parameter is present.
+A data frame. After MCMC it has \code{parameter}; the posterior \code{mean} and \code{sd}; the interval
+from \code{lower} to \code{upper}; \code{rhat}; and the effective draws for the centre (\code{ess_bulk}) and for
+the ends of the interval (\code{ess_tail}). After maximum likelihood it has \code{parameter},
+\code{estimate}, the standard error \code{se}, \code{lower} and \code{upper}. A learnt graph adds the
+\code{probability} that the parameter is present.
+
+Its attribute \code{"ranges"} is a data frame with a row for each decay: its name as \code{parameter},
+then \code{variable}, \code{range}, \code{lower} and \code{upper}. Areas have none.
 }
 \description{
-The table has a row per parameter. It prints in full when it is short, and
-otherwise as the spread of the estimates for each kind of parameter. The coefficients of smooths
-and groups print only if you give enough \code{rows}.
+Printing a fit shows a few lines on the data, the model and how the fitting went. \code{summary()}
+adds a table of the parameters, and each variable's range. \code{vignette("stitchgp")} reads through
+an example, and \code{vignette("glossary")} defines the terms.
 }
-\details{
-There is a warning that the chains have not converged when any R-hat is above
-1.1, or more than 5\% of the parameters have an R-hat above 1.05 or a bulk
-effective sample size under 100. Both come from the posterior package. The warning names
-the likely cause, and a remedy.
+\section{The lines at the top}{
+
+The title says whether this is the response or the latent model of \code{\link[=ggp]{ggp()}}. A line below it is
+left out if it does not apply.
+\itemize{
+\item \code{Variables}: their number and names.
+\item \code{Data}: the number of measured values, of distinct sites or areas, and of responses that are
+\code{NA}.
+\item \code{Response}: the \link{families}, unless all are Gaussian, and the number of \code{\link[=censored]{censored()}} values.
+\item \code{Distance}: Euclidean (straight lines on a flat map) or chordal (straight lines between points
+on the globe), and its unit.
+\item \code{Areas}: the number of pairs of neighbours, and of islands, which have none.
+\item \code{Reference}: the size of a \code{reference} set that you gave.
+\item \code{Graph}: the number of edges, and the most variables that are all joined to each other. For a
+learnt graph: any limit on that size, the number of edges with a probability above 0.5, and
+the most that two chains differ in such a probability.
+\item \code{Covariance}: the options of \code{\link[=cov_matern]{cov_matern()}}, or DAGAR for areas. A \code{jitter} is a tiny variance
+that was added to keep the arithmetic stable, as when sites nearly coincide.
+\item \code{Likelihood}: the number of \code{neighbors}, if the likelihood is approximated with them.
+\item \verb{Site effect}, \code{Pooling}: that the fit has \code{site_effect = TRUE}, or \code{ggp_priors(pool = )}.
+\item \code{Fit}: for maximum likelihood, whether the search converged. For MCMC, the number and length
+of the chains, and the number of draws kept from all of them.
+\item \code{logLik}: the log likelihood at the estimates and the number of parameters, \code{df}. See
+\code{\link[=logLik.ggp]{logLik.ggp()}}.
+\item \code{Boundary}: estimates at the edge of their possible values, such as a nugget of zero. They
+have no standard error.
+\item \code{Mixing}: the worst R-hat, and the least and median number of effective draws.
+\item \code{Rejected}: how many steps of the chains were turned down because their covariance matrix was
+numerically singular.
 }
+}
+
+\section{The table}{
+
+Each row is a parameter: \code{\link[=as.matrix.ggp]{as.matrix.ggp()}} says what their names mean. A table longer than
+\code{rows} prints as the least, median and greatest estimate of each kind of parameter, counting
+only those learnt edges with a probability above 0.5. The coefficients of smooths and groups
+print only if you give enough \code{rows}. \code{as.data.frame()} always gives every row.
+}
+
+\section{Ranges}{
+
+A variable's range is the distance at which the correlation of its spatial field has fallen to
+about 0.13. It is \eqn{\sqrt{8 \nu} / \phi} for the smoothness \eqn{\nu} and the decay
+\eqn{\phi} (Lindgren, Rue and Lindstrom 2011), which is \code{2 / phi} by default. Other programs
+mean other things by a range: for the default, exponential, covariance gstat's is \code{1 / phi}, and
+the "practical range" is \code{3 / phi}.
+
+Ranges are in the units of the coordinates, which are named for sf data and for columns with
+units. After MCMC the estimate is the posterior median. If \code{nu} is estimated, the range and its
+interval hold it at its estimate. These are the numbers in \code{plot(fit, "parameters")}.
+\itemize{
+\item A range that all variables share prints once. Factors and a site effect have their own.
+\item With anisotropy the range is the longest, in the direction \code{angle}. Multiply it by \code{ratio} for
+the range across that direction. A site effect's is the same in all directions.
+\item Areas have no distances and so no range. Their \code{rho} is about the correlation of two
+neighbours.
+\item If the table is shortened, and the ranges number over a third of \code{rows}, only their spread
+prints.
+}
+}
+
+\section{Convergence}{
+
+There is a warning that the chains have not converged when any R-hat is above 1.1, or more than
+5\% of the parameters have an R-hat above 1.05 or under 100 effective draws (\code{ess_bulk}). Both
+measures are those of Vehtari et al. (2021), from the posterior package. The warning names the
+likely cause and a remedy: see \code{vignette("convergence")}.
+}
+
 \examples{
 set.seed(1)
 sites <- data.frame(x = runif(60), y = runif(60))
@@ -54,4 +122,14 @@ fit <- ggp(
 )
 summary(fit)
 print(summary(fit), rows = 5)
+attr(summary(fit), "ranges")
+}
+\references{
+Lindgren, F., Rue, H. and Lindstrom, J. (2011). An explicit link between Gaussian fields and
+Gaussian Markov random fields: the stochastic partial differential equation approach. \emph{Journal
+of the Royal Statistical Society B} 73, 423-498.
+
+Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. and Buerkner, P.-C. (2021).
+Rank-normalization, folding, and localization: an improved R-hat for assessing convergence of
+MCMC. \emph{Bayesian Analysis} 16, 667-718.
 }
