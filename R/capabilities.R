@@ -1,4 +1,4 @@
-# Which options combine. The errors, the choice of a back end and the table in ?ggp all come
+# Which options combine. The errors, the choice of a back end and ?ggp_combinations all come
 # from here.
 
 # Each option as a user would write or say it.
@@ -18,7 +18,7 @@ option_labels <- c(
   probit_offset = "a probit with an offset",
   areal = "`cov_dagar()`", anisotropy = "`anisotropy = TRUE`",
   vertical = "anisotropy in three dimensions", penalised = "`s()` or `(1 | group)`",
-  separable = "the separable model's fast algebra"
+  separable = "the separable model's shortcut"
 )
 
 # `option` cannot be combined with any of `others`. The error has this `class` and `advice`.
@@ -44,10 +44,10 @@ exclusions <- list(
   excludes("vertical", "asymmetric", "Leave one of them out."),
   excludes(
     "penalised", "pooled",
-    "Pooled coefficients are already drawn together: use `splines::ns()` and factors."
+    "With pooling, use `splines::ns()` for a curve and a plain factor for groups."
   ),
   excludes(
-    "areal", c("neighbors", "reference"), "Its cost already grows only linearly with the areas."
+    "areal", c("neighbors", "reference"), "Leave that out: a fit to areas does not need it."
   ),
   excludes(
     "areal", c("site_effect", "pooled", "factors", "max_clique", "probit_offset"),
@@ -66,11 +66,14 @@ exclusions <- list(
   ),
   excludes(
     "inside_out", c("noise", "independent", "r_nugget"),
-    "Each variable's nugget is whitened with its Matern term, and `r` is the correlation of both."
+    paste(
+      "There one correlation, `r`, serves both the spatial fields and the nuggets. To tell them",
+      "apart, use the default, `cross = \"matern\"`."
+    )
   ),
   excludes(
     "inside_out", "max_clique",
-    "Its `graph_learn()` ranges over all graphs, since their cliques cost nothing."
+    "Leave `max_clique` out: large cliques cost this model nothing, so all graphs are allowed."
   ),
   excludes(
     "inside_out", c("asymmetric", "reference", "site_effect", "pooled", "factors", "probit_offset"),
@@ -95,7 +98,7 @@ exclusions <- list(
       "noise", "asymmetric", "reference", "neighbors", "site_effect", "pooled", "factors",
       "probit_offset"
     ),
-    "The same model is fitted with the general algebra, in which wide cliques are slow."
+    "The same model is fitted without the shortcut, so large cliques are slow."
   )
 )
 
@@ -155,20 +158,4 @@ check_options <- function(options, context = NULL) {
 
 capitalise <- function(text) {
   paste0(toupper(substring(text, 1, 1)), substring(text, 2))
-}
-
-# The section of ?ggp, as roxygen lines.
-options_section <- function() {
-  rows <- vapply(exclusions, function(exclusion) {
-    cells <- c(
-      capitalise(option_labels[[exclusion$option]]), toString(option_labels[exclusion$others]),
-      exclusion$advice
-    )
-    paste("|", paste(cells, collapse = " | "), "|")
-  }, "")
-  c(
-    "@section Which options combine:",
-    "All do, apart from these. Each but the last is an error.", "",
-    "| Option | Does not combine with | Remedy |", "|---|---|---|", rows
-  )
 }

@@ -1,122 +1,133 @@
 #' Fit a graphical Gaussian process
 #'
-#' Each variable has its own regression and Matern process. The processes are
-#' stitched together along `graph`, so that two variables without an edge are
-#' conditionally independent. Variables need not be measured at the same sites.
-#' Responses may be Gaussian, skewed, [censored()], counts or presences: see [families].
-#' There are no starting values to give and nothing to tune.
+#' Fits a spatial model to several variables at once, so that each helps to predict the others.
+#' Every variable has a regression on your covariates, a spatial field (a surface whose values are
+#' alike at nearby sites) and a nugget (noise, and variation too fine for the sites to resolve).
+#' The `graph` says which variables depend on each other directly: two that it does not join are
+#' independent once all the others are known.
+#'
+#' Variables need not be measured at the same sites. They may be Gaussian, skewed, [censored()],
+#' counts or presences: see [families]. There are no starting values to give and nothing to tune.
+#'
+#' Start with `vignette("stitchgp")`. Then `vignette("choosing")` helps to pick the arguments,
+#' `vignette("glossary")` defines the terms, and [ggp_combinations] lists the options that cannot
+#' be used together.
 #'
 #' @section Data:
-#' Wide data have a column per variable, with `NA` where it was not measured:
-#' use `cbind(a, b) ~ x`, or a list of formulas for covariates that differ. Long
-#' data have a row per site and variable, and `variable` names the column that
-#' tells them apart. Rows with a missing covariate or coordinate are dropped,
-#' with a message. Rows at one site are replicates: they share the spatial
-#' process, and each has its own nugget. The formula may have smooths such as `s(elevation)` and
-#' groups such as `(1 | lab)`. See [ggp_data] for those, for what else is read, and for
-#' what is reported as doubtful.
+#' *Wide* data have a column per variable, with `NA` where it was not measured. Write
+#' `cbind(a, b) ~ x`, or a list of formulas if the variables have different covariates. *Long* data
+#' have a row per site and variable, and `variable` names the column that tells the variables
+#' apart.
+#'
+#' Rows with a missing covariate or coordinate are dropped, with a message. Rows at one site are
+#' replicates: they share the spatial field, and each has its own nugget. The formula may have
+#' smooth curves such as `s(elevation)` and groups such as `(1 | lab)`. See [ggp_data] for those,
+#' for what else is read, and for what is reported as doubtful.
 #'
 #' @section The two models:
-#' The response model stitches the Matern term and the nugget together, and its
-#' nuggets can be correlated. The latent model stitches the Matern term `w`
-#' alone and adds independent noise. The response model is several times faster.
+#' In the *response* model, the default, the graph describes the measurements, nuggets included,
+#' and the nuggets of two variables can be correlated. In the *latent* model the graph describes
+#' the spatial fields alone, and the nuggets are independent noise on top of them. Use it if your
+#' question is about the fields free of measurement error. The response model is several times
+#' faster.
 #'
 #' @section The reference set:
-#' Variables are stitched on a set of sites. By default that is every site of the
-#' data, and sites at which you [predict][predict.ggp] join it. When variables are
-#' measured at different sites, their union can be much larger than any one
-#' variable's sites, and a smaller `reference` saves time. Away from such a set each
-#' variable is extended alone: it keeps its Matern covariance, but its
-#' cross-covariances are weaker.
+#' The variables are tied together, or *stitched*, at a set of sites called the reference set. By
+#' default that is every site of the data, and sites at which you [predict][predict.ggp] join it.
+#' If the variables were measured at different sites, there can be far more sites in all than any
+#' one variable has, and a smaller `reference` saves time. The price is that away from those sites
+#' each variable keeps its own covariance, but is less strongly related to the others.
 #'
 #' @section Series in time:
-#' For a series of maps, make each time a variable and use [graph_ar()], or
-#' [graph_var()] for several series. For monitors we recommend
-#' `graph = graph_ar(1), site_effect = TRUE, priors = ggp_priors(pool = "ar1")`,
-#' which also gives [forecasts][predict.ggp]. See `vignette("time-series")`.
+#' For a series of maps, make each time a variable and use [graph_ar()], or [graph_var()] for
+#' several series. For monitors we recommend
+#' `graph = graph_ar(1), site_effect = TRUE, priors = ggp_priors(pool = "ar1")`, which also gives
+#' [forecasts][predict.ggp]. See `vignette("time-series")`.
 #'
 #' @section Many sites:
-#' With `neighbors = m`, sites are put in max-min order, and each value is
-#' conditioned on its own variable at the `m` nearest earlier sites, and on its
-#' earlier neighbours in the graph at those sites, at its own, and at the
-#' `ceiling(m / 3)` nearest others. That is one proper Gaussian density, from which
-#' missing cells are integrated. Its marginals are Matern only approximately, and with
-#' `m` one less than the number of sites it is the exact model. From 10 to 30 is
-#' usual. Under the inside-out cross-covariance of [cov_matern()], only each variable's own
-#' covariance is approximated in this way.
+#' Beyond about 500 sites, set `neighbors`. Each value then depends directly on only that many
+#' nearby sites, much as in kriging with a local neighbourhood. This is the nearest-neighbour
+#' approximation of Vecchia (1988) and Datta et al. (2016), with the sites in the order of Guinness
+#' (2018). From 10 to 30 neighbours is usual. More are slower and closer to the exact model, which
+#' is reached at one less than the number of sites. See `vignette("large-data")` for an example,
+#' and `vignette("model")` for the definition.
 #'
-#' Many gaps are solved for iteratively. Chains are then as exact as ever. Maximum likelihood
-#' simulates part of its gradient, in the same way each time, which moves estimates by a small
-#' part of their standard errors. See [logLik.ggp()] and [predict.ggp()] for the rest.
-#'
-#' @eval options_section()
+#' With `neighbors` and many missing values, MCMC needs no further approximation. Maximum
+#' likelihood then uses a simulation, the same each time, which moves the estimates by a small part
+#' of their standard errors. See [logLik.ggp()] and [predict.ggp()] for its effect on those.
 #'
 #' @section How long chains run:
 #' Unless you give `iter`, the chains are judged after 750 iterations. They then go on in stages
-#' until every parameter has an R-hat of at most 1.05 and 100 effective draws, and they agree on
-#' each learnt edge within 0.25. They stop at five times the default, or before their draws would
-#' hold 25 million numbers. Under the graphical Matern, the variables that were slow move several
-#' times in each later iteration, which can then take about four times as long. Only the draws
-#' decide all this, so a seed fixes the result. If the chains have still
-#' [not converged][summary.ggp], the warning names the likely cause and a remedy.
+#' until every parameter has an R-hat of at most 1.05 and 100 effective draws, and the chains agree
+#' within 0.25 on the probability of each learnt edge. They stop at 3,750 iterations, or before
+#' their draws would hold 25 million numbers. In the default covariance the later iterations give
+#' more work to the variables that were slow, and can take about four times as long. Only the draws
+#' decide all this, so a seed fixes the result.
+#'
+#' If the chains have still not converged, a warning names the likely cause and a remedy. See
+#' `vignette("convergence")`.
 #'
 #' @section Clusters:
-#' Chains run on threads, unless you have set a plan of the future package, such
-#' as `future::plan("multisession")`. Each chain is then a future, with the same
-#' draws. If a worker dies, the error keeps the finished chains. See
-#' `vignette("large-data")`.
+#' Chains share the cores of your computer. If you have set a plan of the future package, such as
+#' `future::plan("multisession")`, each chain goes to one of its workers instead, and gives the
+#' same draws. If a worker dies, the error keeps the finished chains. See `vignette("large-data")`.
 #'
 #' @section Limits:
-#' Exact time grows with the cube of the number of sites, of which there may be 5,000 in the
-#' reference set, and as many for each variable away from it. With `neighbors`, which is at most
-#' 500, time and memory grow about linearly with the sites. The graph may have up to 50,000 edges.
+#' Without `neighbors`, time grows with the cube of the number of sites, so twice the sites take
+#' eight times as long. There may then be 5,000 sites in the reference set, and as many for each
+#' variable away from it. With `neighbors`, which is at most 500, time and memory grow about in
+#' proportion to the sites. The graph may have up to 50,000 edges.
 #'
-#' The graphical Matern takes up to 5,000 variables. Its time grows with the number of edges and
-#' with the cube of a clique's size. The inside-out model takes up to 2,000 variables, or 316 on a
-#' learnt graph, and by maximum likelihood up to 12,000 parameters.
+#' The default covariance takes up to 5,000 variables. Its time grows with the number of edges, and
+#' with the cube of the size of a clique (a set of variables that are all joined). The inside-out
+#' model takes up to 2,000 variables, or 316 on a learnt graph, and by maximum likelihood up to
+#' 12,000 parameters.
 #'
-#' A model is refused if the available memory is too little to fit it, or afterwards to
-#' predict from it, plot it or cross-validate it in five folds. Where there is room for
-#' only some chains or draws at once, the others wait. A fit that should take over ten minutes
-#' says so first. That message and a refusal both give the call of a related model that is
-#' quick, if there is one.
+#' A model is refused if the available memory is too little to fit it, or afterwards to predict
+#' from it, plot it or cross-validate it in five folds. Where there is room for only some chains or
+#' draws at once, the others wait. A fit that should take over ten minutes says so first. That
+#' message and a refusal both give the call of a related model that is quick, if there is one.
 #'
-#' @param formula A formula, or a list of them. See Data.
+#' @param formula The responses and covariates, as in `cbind(Cd, Zn) ~ elevation`; or a list of
+#'   formulas. See Data.
 #' @param data A data frame or sf points; or with [cov_dagar()], sf polygons.
-#' @param coords A one-sided formula, column names or a matrix, with 1 to 3
-#'   coordinates. Not needed for sf data, where longitude and latitude give
-#'   chordal distances in km.
+#' @param coords Where the sites are: a one-sided formula such as `~ x + y`, column names or a
+#'   matrix, with 1 to 3 coordinates. Not needed for sf data, where longitude and latitude give
+#'   distances in km, along the straight line between two points of the globe.
 #' @param graph Which variables depend on each other directly: see [graphs], or if you do not know,
-#'   [graph_learn()] and [graph_spectral()]. In the graphical Matern, a graph that is not
-#'   decomposable gains edges until it is, with a message.
-#' @param variable For long data, the name of the column of variables; or two
-#'   names, of a column of series and a column of times.
-#' @param covariance A call to [cov_matern()], or for areas to [cov_dagar()].
+#'   [graph_learn()] and [graph_spectral()]. The default covariance needs a decomposable graph, in
+#'   which every loop of four or more variables has a shortcut. Edges are added to make it so, with
+#'   a message.
+#' @param variable For long data, the name of the column of variables; or two names, of a column of
+#'   series and a column of times.
+#' @param covariance How values are related over space: a call to [cov_matern()], or for areas to
+#'   [cov_dagar()].
 #' @param priors A call to [ggp_priors()]. Maximum likelihood takes none.
-#' @param model `"response"` or `"latent"`.
-#' @param method `"mcmc"`, or `"mle"` for maximum likelihood.
+#' @param model `"response"` or `"latent"`. See The two models.
+#' @param method `"mcmc"` for a Bayesian fit by Markov chain Monte Carlo, whose predictions allow
+#'   for the uncertainty of the parameters; or `"mle"` for maximum likelihood, which is quicker.
 #' @param ... Not used: the later arguments must be named in full.
-#' @param site_effect Whether to add one field to every variable, for what
-#'   persists at a site: a Matern process plus white noise. The variables should
-#'   be in the same units. See [site_effects()].
+#' @param site_effect Whether to add the same effect of each site to every variable, for what is
+#'   always high or low there. It has a spatial field and a nugget of its own. The variables should
+#'   be in the same units, as the days of a series are. See [site_effects()].
 #' @param reference Reference sites, as a matrix, data frame or sf points; or
 #'   the number of well-spread sites to choose among those of the data.
 #' @param neighbors The number of nearest neighbours, for an approximate
 #'   likelihood that scales to many sites. See Many sites.
-#' @param chains The number of chains.
+#' @param chains The number of chains, which are independent runs of MCMC.
 #' @param iter The iterations of each chain, `warmup` included. The default is 750, and more if
 #'   the chains need them: see How long chains run. For maximum likelihood, the most iterations
 #'   of the optimiser.
-#' @param warmup The iterations that adapt the proposals and are discarded. The default is
-#'   `100 + iter / 15`, and at most half of `iter`.
+#' @param warmup The first iterations, in which a chain settles and tunes itself. They are
+#'   discarded. The default is `100 + iter / 15`, and at most half of `iter`.
 #' @param thin Every `thin`-th iteration after warm-up is kept.
 #' @param seed An integer. The default is drawn from R's generator, so
 #'   [set.seed()] works. Draws do not depend on `threads`.
 #' @param threads The number of threads. The default is
 #'   `getOption("stitchgp.threads")`, or else the cores that R may use, up to 16.
 #'   See [stitchgp-package].
-#' @param keep_latent Whether the latent model keeps every draw of `w`, rather
-#'   than its mean and standard deviation. See [latent_field()].
+#' @param keep_latent Whether the latent model keeps every draw of the spatial fields, rather than
+#'   their mean and standard deviation. See [latent_field()].
 #' @param checkpoint A file to save the run in as it goes. See [ggp_resume()].
 #' @param verbose Whether to show progress, and the expected time of a fit of over a minute.
 #' @param family The kind of response: see [families]. Give one for all variables, or a list by the
@@ -127,9 +138,19 @@
 #'   [cov_dagar()].
 #' @return A plain list of class `ggp`, which can be saved with [saveRDS()]. See
 #'   [summary.ggp()], [as.matrix.ggp()], [predict.ggp()] and [coef.ggp()].
-#' @references Dey, D., Datta, A. and Banerjee, S. (2022). Graphical Gaussian
-#'   process models for highly multivariate spatial data. *Biometrika* 109,
-#'   993-1014.
+#' @references
+#' Dey, D., Datta, A. and Banerjee, S. (2022). Graphical Gaussian process models for highly
+#' multivariate spatial data. *Biometrika* 109, 993-1014.
+#'
+#' Datta, A., Banerjee, S., Finley, A. O. and Gelfand, A. E. (2016). Hierarchical nearest-neighbor
+#' Gaussian process models for large geostatistical datasets. *Journal of the American Statistical
+#' Association* 111, 800-812.
+#'
+#' Guinness, J. (2018). Permutation and grouping methods for sharpening Gaussian process
+#' approximations. *Technometrics* 60, 415-429.
+#'
+#' Vecchia, A. V. (1988). Estimation and model identification for continuous spatial processes.
+#' *Journal of the Royal Statistical Society B* 50, 297-312.
 #' @example inst/examples/fit.R
 #' @examples
 #' summary(fit)

@@ -33,34 +33,38 @@ ggp(
 )
 }
 \arguments{
-\item{formula}{A formula, or a list of them. See Data.}
+\item{formula}{The responses and covariates, as in \code{cbind(Cd, Zn) ~ elevation}; or a list of
+formulas. See Data.}
 
 \item{data}{A data frame or sf points; or with \code{\link[=cov_dagar]{cov_dagar()}}, sf polygons.}
 
-\item{coords}{A one-sided formula, column names or a matrix, with 1 to 3
-coordinates. Not needed for sf data, where longitude and latitude give
-chordal distances in km.}
+\item{coords}{Where the sites are: a one-sided formula such as \code{~ x + y}, column names or a
+matrix, with 1 to 3 coordinates. Not needed for sf data, where longitude and latitude give
+distances in km, along the straight line between two points of the globe.}
 
 \item{graph}{Which variables depend on each other directly: see \link{graphs}, or if you do not know,
-\code{\link[=graph_learn]{graph_learn()}} and \code{\link[=graph_spectral]{graph_spectral()}}. In the graphical Matern, a graph that is not
-decomposable gains edges until it is, with a message.}
+\code{\link[=graph_learn]{graph_learn()}} and \code{\link[=graph_spectral]{graph_spectral()}}. The default covariance needs a decomposable graph, in
+which every loop of four or more variables has a shortcut. Edges are added to make it so, with
+a message.}
 
-\item{variable}{For long data, the name of the column of variables; or two
-names, of a column of series and a column of times.}
+\item{variable}{For long data, the name of the column of variables; or two names, of a column of
+series and a column of times.}
 
-\item{covariance}{A call to \code{\link[=cov_matern]{cov_matern()}}, or for areas to \code{\link[=cov_dagar]{cov_dagar()}}.}
+\item{covariance}{How values are related over space: a call to \code{\link[=cov_matern]{cov_matern()}}, or for areas to
+\code{\link[=cov_dagar]{cov_dagar()}}.}
 
 \item{priors}{A call to \code{\link[=ggp_priors]{ggp_priors()}}. Maximum likelihood takes none.}
 
-\item{model}{\code{"response"} or \code{"latent"}.}
+\item{model}{\code{"response"} or \code{"latent"}. See The two models.}
 
-\item{method}{\code{"mcmc"}, or \code{"mle"} for maximum likelihood.}
+\item{method}{\code{"mcmc"} for a Bayesian fit by Markov chain Monte Carlo, whose predictions allow
+for the uncertainty of the parameters; or \code{"mle"} for maximum likelihood, which is quicker.}
 
 \item{...}{Not used: the later arguments must be named in full.}
 
-\item{site_effect}{Whether to add one field to every variable, for what
-persists at a site: a Matern process plus white noise. The variables should
-be in the same units. See \code{\link[=site_effects]{site_effects()}}.}
+\item{site_effect}{Whether to add the same effect of each site to every variable, for what is
+always high or low there. It has a spatial field and a nugget of its own. The variables should
+be in the same units, as the days of a series are. See \code{\link[=site_effects]{site_effects()}}.}
 
 \item{reference}{Reference sites, as a matrix, data frame or sf points; or
 the number of well-spread sites to choose among those of the data.}
@@ -68,14 +72,14 @@ the number of well-spread sites to choose among those of the data.}
 \item{neighbors}{The number of nearest neighbours, for an approximate
 likelihood that scales to many sites. See Many sites.}
 
-\item{chains}{The number of chains.}
+\item{chains}{The number of chains, which are independent runs of MCMC.}
 
 \item{iter}{The iterations of each chain, \code{warmup} included. The default is 750, and more if
 the chains need them: see How long chains run. For maximum likelihood, the most iterations
 of the optimiser.}
 
-\item{warmup}{The iterations that adapt the proposals and are discarded. The default is
-\code{100 + iter / 15}, and at most half of \code{iter}.}
+\item{warmup}{The first iterations, in which a chain settles and tunes itself. They are
+discarded. The default is \code{100 + iter / 15}, and at most half of \code{iter}.}
 
 \item{thin}{Every \code{thin}-th iteration after warm-up is kept.}
 
@@ -86,8 +90,8 @@ of the optimiser.}
 \code{getOption("stitchgp.threads")}, or else the cores that R may use, up to 16.
 See \link{stitchgp-package}.}
 
-\item{keep_latent}{Whether the latent model keeps every draw of \code{w}, rather
-than its mean and standard deviation. See \code{\link[=latent_field]{latent_field()}}.}
+\item{keep_latent}{Whether the latent model keeps every draw of the spatial fields, rather than
+their mean and standard deviation. See \code{\link[=latent_field]{latent_field()}}.}
 
 \item{checkpoint}{A file to save the run in as it goes. See \code{\link[=ggp_resume]{ggp_resume()}}.}
 
@@ -107,125 +111,109 @@ A plain list of class \code{ggp}, which can be saved with \code{\link[=saveRDS]{
 \code{\link[=summary.ggp]{summary.ggp()}}, \code{\link[=as.matrix.ggp]{as.matrix.ggp()}}, \code{\link[=predict.ggp]{predict.ggp()}} and \code{\link[=coef.ggp]{coef.ggp()}}.
 }
 \description{
-Each variable has its own regression and Matern process. The processes are
-stitched together along \code{graph}, so that two variables without an edge are
-conditionally independent. Variables need not be measured at the same sites.
-Responses may be Gaussian, skewed, \code{\link[=censored]{censored()}}, counts or presences: see \link{families}.
-There are no starting values to give and nothing to tune.
+Fits a spatial model to several variables at once, so that each helps to predict the others.
+Every variable has a regression on your covariates, a spatial field (a surface whose values are
+alike at nearby sites) and a nugget (noise, and variation too fine for the sites to resolve).
+The \code{graph} says which variables depend on each other directly: two that it does not join are
+independent once all the others are known.
+}
+\details{
+Variables need not be measured at the same sites. They may be Gaussian, skewed, \code{\link[=censored]{censored()}},
+counts or presences: see \link{families}. There are no starting values to give and nothing to tune.
+
+Start with \code{vignette("stitchgp")}. Then \code{vignette("choosing")} helps to pick the arguments,
+\code{vignette("glossary")} defines the terms, and \link{ggp_combinations} lists the options that cannot
+be used together.
 }
 \section{Data}{
 
-Wide data have a column per variable, with \code{NA} where it was not measured:
-use \code{cbind(a, b) ~ x}, or a list of formulas for covariates that differ. Long
-data have a row per site and variable, and \code{variable} names the column that
-tells them apart. Rows with a missing covariate or coordinate are dropped,
-with a message. Rows at one site are replicates: they share the spatial
-process, and each has its own nugget. The formula may have smooths such as \code{s(elevation)} and
-groups such as \code{(1 | lab)}. See \link{ggp_data} for those, for what else is read, and for
-what is reported as doubtful.
+\emph{Wide} data have a column per variable, with \code{NA} where it was not measured. Write
+\code{cbind(a, b) ~ x}, or a list of formulas if the variables have different covariates. \emph{Long} data
+have a row per site and variable, and \code{variable} names the column that tells the variables
+apart.
+
+Rows with a missing covariate or coordinate are dropped, with a message. Rows at one site are
+replicates: they share the spatial field, and each has its own nugget. The formula may have
+smooth curves such as \code{s(elevation)} and groups such as \code{(1 | lab)}. See \link{ggp_data} for those,
+for what else is read, and for what is reported as doubtful.
 }
 
 \section{The two models}{
 
-The response model stitches the Matern term and the nugget together, and its
-nuggets can be correlated. The latent model stitches the Matern term \code{w}
-alone and adds independent noise. The response model is several times faster.
+In the \emph{response} model, the default, the graph describes the measurements, nuggets included,
+and the nuggets of two variables can be correlated. In the \emph{latent} model the graph describes
+the spatial fields alone, and the nuggets are independent noise on top of them. Use it if your
+question is about the fields free of measurement error. The response model is several times
+faster.
 }
 
 \section{The reference set}{
 
-Variables are stitched on a set of sites. By default that is every site of the
-data, and sites at which you \link[=predict.ggp]{predict} join it. When variables are
-measured at different sites, their union can be much larger than any one
-variable's sites, and a smaller \code{reference} saves time. Away from such a set each
-variable is extended alone: it keeps its Matern covariance, but its
-cross-covariances are weaker.
+The variables are tied together, or \emph{stitched}, at a set of sites called the reference set. By
+default that is every site of the data, and sites at which you \link[=predict.ggp]{predict} join it.
+If the variables were measured at different sites, there can be far more sites in all than any
+one variable has, and a smaller \code{reference} saves time. The price is that away from those sites
+each variable keeps its own covariance, but is less strongly related to the others.
 }
 
 \section{Series in time}{
 
-For a series of maps, make each time a variable and use \code{\link[=graph_ar]{graph_ar()}}, or
-\code{\link[=graph_var]{graph_var()}} for several series. For monitors we recommend
-\verb{graph = graph_ar(1), site_effect = TRUE, priors = ggp_priors(pool = "ar1")},
-which also gives \link[=predict.ggp]{forecasts}. See \code{vignette("time-series")}.
+For a series of maps, make each time a variable and use \code{\link[=graph_ar]{graph_ar()}}, or \code{\link[=graph_var]{graph_var()}} for
+several series. For monitors we recommend
+\verb{graph = graph_ar(1), site_effect = TRUE, priors = ggp_priors(pool = "ar1")}, which also gives
+\link[=predict.ggp]{forecasts}. See \code{vignette("time-series")}.
 }
 
 \section{Many sites}{
 
-With \code{neighbors = m}, sites are put in max-min order, and each value is
-conditioned on its own variable at the \code{m} nearest earlier sites, and on its
-earlier neighbours in the graph at those sites, at its own, and at the
-\code{ceiling(m / 3)} nearest others. That is one proper Gaussian density, from which
-missing cells are integrated. Its marginals are Matern only approximately, and with
-\code{m} one less than the number of sites it is the exact model. From 10 to 30 is
-usual. Under the inside-out cross-covariance of \code{\link[=cov_matern]{cov_matern()}}, only each variable's own
-covariance is approximated in this way.
+Beyond about 500 sites, set \code{neighbors}. Each value then depends directly on only that many
+nearby sites, much as in kriging with a local neighbourhood. This is the nearest-neighbour
+approximation of Vecchia (1988) and Datta et al. (2016), with the sites in the order of Guinness
+(2018). From 10 to 30 neighbours is usual. More are slower and closer to the exact model, which
+is reached at one less than the number of sites. See \code{vignette("large-data")} for an example,
+and \code{vignette("model")} for the definition.
 
-Many gaps are solved for iteratively. Chains are then as exact as ever. Maximum likelihood
-simulates part of its gradient, in the same way each time, which moves estimates by a small
-part of their standard errors. See \code{\link[=logLik.ggp]{logLik.ggp()}} and \code{\link[=predict.ggp]{predict.ggp()}} for the rest.
-}
-
-\section{Which options combine}{
-
-All do, apart from these. Each but the last is an error.\tabular{lll}{
-   Option \tab Does not combine with \tab Remedy \cr
-   \code{method = "mle"} \tab \code{priors}, \code{keep_latent}, \code{checkpoint} \tab Only \code{method = "mcmc"} takes such options. \cr
-   \code{keep_latent} \tab \code{model = "response"} \tab It needs \code{model = "latent"}. \cr
-   \code{nugget = "correlated"} \tab \code{model = "latent"} \tab The latent model's noise is independent. Use \code{model = "response"} for correlated nuggets. \cr
-   Longitude and latitude \tab \code{asymmetric = TRUE}, \code{anisotropy = TRUE} \tab Directions need projected coordinates. Project them with \code{sf::st_transform()}. \cr
-   Anisotropy in three dimensions \tab \code{asymmetric = TRUE} \tab Leave one of them out. \cr
-   \code{s()} or `(1 \tab group)` \tab pooled priors \cr
-   \code{cov_dagar()} \tab \code{neighbors}, \code{reference} \tab Its cost already grows only linearly with the areas. \cr
-   \code{cov_dagar()} \tab \code{site_effect}, pooled priors, \code{graph_factor()}, \code{max_clique}, a probit with an offset \tab Areas have the inside-out cross-covariance, which takes any graph but no such option. \cr
-   \code{graph_learn()} \tab \code{method = "mle"}, \code{asymmetric = TRUE} \tab Learn the graph with \code{method = "mcmc"} and a covariance that is not asymmetric, and then fit \code{best_graph()} of the result in any way. \cr
-   \code{graph_factor()} \tab \code{asymmetric = TRUE} \tab The factors could not be identified. Change \code{covariance}. \cr
-   More than one factor \tab a shared \code{phi} \tab The factors could not be identified. Change \code{covariance}. \cr
-   \code{cross = "inside_out"} \tab \code{model = "latent"} with a nugget, \code{nugget = "independent"}, \code{r_nugget} \tab Each variable's nugget is whitened with its Matern term, and \code{r} is the correlation of both. \cr
-   \code{cross = "inside_out"} \tab \code{max_clique} \tab Its \code{graph_learn()} ranges over all graphs, since their cliques cost nothing. \cr
-   \code{cross = "inside_out"} \tab \code{asymmetric = TRUE}, \code{reference}, \code{site_effect}, pooled priors, \code{graph_factor()}, a probit with an offset \tab Use the default, \code{cross = "matern"}, for such a model. \cr
-   \code{neighbors} \tab \code{reference}, a graph that is not decomposable \tab Leave one of them out. \cr
-   \code{reference} \tab censored values, zeros, counts, presences or an estimated exponent \tab For many sites, use \code{neighbors} instead. \cr
-   \code{reference} \tab a graph that is not decomposable \tab It needs a decomposable graph, which \code{ggp()} makes by itself. \cr
-   A forecast \tab a graph that is not one of time, priors that are not pooled, \code{asymmetric = TRUE} \tab It needs a model of time: fit by MCMC with \code{graph_ar()} or \code{graph_var()}, \code{priors = ggp_priors(pool = "ar1")}, and a covariance that is not asymmetric. \cr
-   The separable model's fast algebra \tab \code{model = "latent"} with a nugget, \code{asymmetric = TRUE}, \code{reference}, \code{neighbors}, \code{site_effect}, pooled priors, \code{graph_factor()}, a probit with an offset \tab The same model is fitted with the general algebra, in which wide cliques are slow. \cr
-}
+With \code{neighbors} and many missing values, MCMC needs no further approximation. Maximum
+likelihood then uses a simulation, the same each time, which moves the estimates by a small part
+of their standard errors. See \code{\link[=logLik.ggp]{logLik.ggp()}} and \code{\link[=predict.ggp]{predict.ggp()}} for its effect on those.
 }
 
 \section{How long chains run}{
 
 Unless you give \code{iter}, the chains are judged after 750 iterations. They then go on in stages
-until every parameter has an R-hat of at most 1.05 and 100 effective draws, and they agree on
-each learnt edge within 0.25. They stop at five times the default, or before their draws would
-hold 25 million numbers. Under the graphical Matern, the variables that were slow move several
-times in each later iteration, which can then take about four times as long. Only the draws
-decide all this, so a seed fixes the result. If the chains have still
-\link[=summary.ggp]{not converged}, the warning names the likely cause and a remedy.
+until every parameter has an R-hat of at most 1.05 and 100 effective draws, and the chains agree
+within 0.25 on the probability of each learnt edge. They stop at 3,750 iterations, or before
+their draws would hold 25 million numbers. In the default covariance the later iterations give
+more work to the variables that were slow, and can take about four times as long. Only the draws
+decide all this, so a seed fixes the result.
+
+If the chains have still not converged, a warning names the likely cause and a remedy. See
+\code{vignette("convergence")}.
 }
 
 \section{Clusters}{
 
-Chains run on threads, unless you have set a plan of the future package, such
-as \code{future::plan("multisession")}. Each chain is then a future, with the same
-draws. If a worker dies, the error keeps the finished chains. See
-\code{vignette("large-data")}.
+Chains share the cores of your computer. If you have set a plan of the future package, such as
+\code{future::plan("multisession")}, each chain goes to one of its workers instead, and gives the
+same draws. If a worker dies, the error keeps the finished chains. See \code{vignette("large-data")}.
 }
 
 \section{Limits}{
 
-Exact time grows with the cube of the number of sites, of which there may be 5,000 in the
-reference set, and as many for each variable away from it. With \code{neighbors}, which is at most
-500, time and memory grow about linearly with the sites. The graph may have up to 50,000 edges.
+Without \code{neighbors}, time grows with the cube of the number of sites, so twice the sites take
+eight times as long. There may then be 5,000 sites in the reference set, and as many for each
+variable away from it. With \code{neighbors}, which is at most 500, time and memory grow about in
+proportion to the sites. The graph may have up to 50,000 edges.
 
-The graphical Matern takes up to 5,000 variables. Its time grows with the number of edges and
-with the cube of a clique's size. The inside-out model takes up to 2,000 variables, or 316 on a
-learnt graph, and by maximum likelihood up to 12,000 parameters.
+The default covariance takes up to 5,000 variables. Its time grows with the number of edges, and
+with the cube of the size of a clique (a set of variables that are all joined). The inside-out
+model takes up to 2,000 variables, or 316 on a learnt graph, and by maximum likelihood up to
+12,000 parameters.
 
-A model is refused if the available memory is too little to fit it, or afterwards to
-predict from it, plot it or cross-validate it in five folds. Where there is room for
-only some chains or draws at once, the others wait. A fit that should take over ten minutes
-says so first. That message and a refusal both give the call of a related model that is
-quick, if there is one.
+A model is refused if the available memory is too little to fit it, or afterwards to predict
+from it, plot it or cross-validate it in five folds. Where there is room for only some chains or
+draws at once, the others wait. A fit that should take over ten minutes says so first. That
+message and a refusal both give the call of a related model that is quick, if there is one.
 }
 
 \examples{
@@ -247,7 +235,16 @@ bayes <- ggp(cbind(a, b, c) ~ 1, sites, ~ x + y, graph_ar(1))
 bayes
 }
 \references{
-Dey, D., Datta, A. and Banerjee, S. (2022). Graphical Gaussian
-process models for highly multivariate spatial data. \emph{Biometrika} 109,
-993-1014.
+Dey, D., Datta, A. and Banerjee, S. (2022). Graphical Gaussian process models for highly
+multivariate spatial data. \emph{Biometrika} 109, 993-1014.
+
+Datta, A., Banerjee, S., Finley, A. O. and Gelfand, A. E. (2016). Hierarchical nearest-neighbor
+Gaussian process models for large geostatistical datasets. \emph{Journal of the American Statistical
+Association} 111, 800-812.
+
+Guinness, J. (2018). Permutation and grouping methods for sharpening Gaussian process
+approximations. \emph{Technometrics} 60, 415-429.
+
+Vecchia, A. V. (1988). Estimation and model identification for continuous spatial processes.
+\emph{Journal of the Royal Statistical Society B} 50, 297-312.
 }

@@ -76,3 +76,34 @@ test_that("no function but the chooser and the migration names a back end or rea
   choosers <- c("backend_of", "backend_spec", "choose_backend", "to_format_3", "to_format_4")
   expect_setequal(asks, c(of_model, choosers))
 })
+
+test_that("the manual's table by covariance says what ggp() accepts", {
+  set.seed(1)
+  table <- simulate_table(path_graph(3), n = 14)
+  covariances <- list(
+    matern = list(coords = ~ x + y),
+    inside_out = list(coords = ~ x + y, covariance = cov_matern(cross = "inside_out")),
+    areal = list(covariance = cov_dagar(abs(outer(1:14, 1:14, "-")) == 1))
+  )
+  arguments <- list(
+    mle = list(method = "mle"), learnt = list(graph = graph_learn()),
+    penalised = list(formula = cbind(a, b, c) ~ (1 | sign(z))), neighbors = list(neighbors = 4),
+    reference = list(reference = 8), noise = list(model = "latent"),
+    site_effect = list(site_effect = TRUE), pooled = list(priors = ggp_priors(pool = "ar1")),
+    factors = list(graph = graph_factor(1))
+  )
+  accepted <- sapply(covariances, function(covariance) {
+    vapply(names(arguments), function(option) {
+      call <- list(
+        formula = cbind(a, b, c) ~ 1, data = table, graph = graph_ar(1), chains = 1, iter = 4
+      )
+      call[names(arguments[[option]])] <- arguments[[option]]
+      fit <- tryCatch(
+        suppressWarnings(do.call(ggp, c(call, covariance)), classes = "stitchgp_warning"),
+        stitchgp_argument = function(error) NULL
+      )
+      !is.null(fit) && (option != "noise" || has_noise(fit))
+    }, NA)
+  })
+  expect_identical(options_by_covariance(), accepted)
+})
