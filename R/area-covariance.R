@@ -1,21 +1,27 @@
 #' The DAGAR covariance, for areas
 #'
-#' For data on counties, districts or other areas, which are near each other if they share a
-#' border. Each variable is a directed acyclic graph autoregression (DAGAR), with a variance
-#' `sigma2` and a spatial correlation `rho` from 0 to 1. On a tree, or a lattice with four
-#' neighbours to a cell, these are exactly the variance of an area and the correlation of two
-#' neighbours. On other maps they are a guide: see Large maps.
+#' For data on counties, districts or other areas, which are neighbours if they share a border.
+#' Each area's value is drawn towards those of its neighbours, by a directed acyclic graph
+#' autoregression (DAGAR). Any of the [families] may be used. See `vignette("areas")` for an
+#' example.
 #'
-#' The areas are put in order, and one with \eqn{m} earlier neighbours is normal given their sum
-#' \eqn{s}, with the mean \eqn{\rho s / c} and the variance \eqn{\sigma^2 (1 - \rho^2) / c}, where
-#' \eqn{c = 1 + (m - 1) \rho^2}. Variables are joined by the inside-out cross-covariance of
-#' [cov_matern()], so each keeps exactly this distribution, on any graph or a learnt one. `r` is the
-#' correlation of two variables' errors in those regressions. There is no nugget, so a variable has
-#' one value in an area. Any of the [families] may be used.
+#' Each variable has a variance `sigma2`, and a spatial correlation `rho` from 0 to 1. If the
+#' neighbours form no loops, or a grid with four to a cell, these are exactly the variance of an
+#' area and the correlation of two neighbours. On other maps they are a guide: see Large maps. An
+#' edge's `r` is the correlation of two variables in one area, in the part that its neighbours do
+#' not explain. There is no nugget, so a variable has one value in an area.
 #'
-#' With sf data the order is that of the centroids, from south-west to north-east (by the sum of the
-#' coordinates). Otherwise it is that of `adjacency`. An island is independent of the rest, and a
-#' map may be in several pieces.
+#' @section The model:
+#' The areas are put in order, and each is regressed on those of its neighbours that come earlier.
+#' One with \eqn{m} such neighbours, whose sum is \eqn{s}, is normal with the mean \eqn{\rho s / c}
+#' and the variance \eqn{\sigma^2 (1 - \rho^2) / c}, where \eqn{c = 1 + (m - 1) \rho^2}. `r` is the
+#' correlation of two variables' errors in those regressions. That is the inside-out
+#' cross-covariance of [cov_matern()], so each variable keeps exactly this distribution, on any
+#' graph or a learnt one.
+#'
+#' With sf data the order is that of the centroids, from south-west to north-east (by the sum of
+#' the coordinates). Otherwise it is that of `adjacency`. An island is independent of the rest, and
+#' a map may be in several pieces.
 #'
 #' @section Which row is which area:
 #' Wide data have a row for each area, in the order of `adjacency`. Long data name their areas in
@@ -35,7 +41,8 @@
 #'
 #' @section Limits:
 #' Time and memory grow about linearly with the areas. An area may have up to 500 earlier
-#' neighbours. The limits of the inside-out model in [ggp()] hold too.
+#' neighbours. The limits of the inside-out model in [ggp()] hold too, and
+#' [ggp_combinations] lists the options that areas cannot have.
 #'
 #' @param adjacency Which areas are neighbours: an `nb` or `listw` list of spdep, or a symmetric
 #'   matrix of 0 and 1, which may be sparse. By default they are the polygons of `data` that touch,

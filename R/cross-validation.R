@@ -1,11 +1,12 @@
 #' Cross-validation
 #'
-#' Holds out each fold of the observed responses in turn, fits the model again
-#' with the same settings, and predicts the fold. Chains that [update()] or
-#' [ggp_resume()] lengthened have their new length. Held-out cells stay in the data
-#' as missing values, so their sites stay in the default reference set. Each fold
-#' takes about as long as the fit did. Under a plan of the future package, each
-#' fold is a future.
+#' Measures how well a model predicts values that it has not seen. The observations are split into
+#' groups, called folds. Each fold in turn is hidden, the model is fitted again with the same
+#' settings, and the hidden values are predicted. So each fold takes about as long as the fit did.
+#'
+#' Hidden values stay in the data as missing ones, so their sites stay in the default reference
+#' set. Chains that [update()] or [ggp_resume()] lengthened have their new length. Under a plan of
+#' the future package, the folds are shared among its workers.
 #'
 #' @param fit A fit from [ggp()].
 #' @param folds The number of folds, or a fold label for each row of the data.
@@ -17,16 +18,23 @@
 #' @param seed An integer that sets the folds and the chains. The default is
 #'   drawn from R's generator.
 #' @inheritParams ggp
-#' @return A data frame with a row per variable: the number `n` of predictions,
-#'   their `rmse`, `crps` and `coverage`. The continuous ranked probability score
-#'   of a Gaussian variable is that of a normal with the predictive mean and standard deviation, and
-#'   of any other that of 400 draws. The attribute `"predictions"` has the rows of [predict.ggp()]
-#'   with each `fold` and `observed` value.
+#' @return A data frame with a row per variable, and these columns:
+#' * `n`: the number of predictions.
+#' * `rmse`: their root mean squared error.
+#' * `crps`: the continuous ranked probability score, an error that judges the spread of a
+#'   prediction as well as its centre. It is in the variable's units, and lower is better. For a
+#'   Gaussian variable it is that of a normal with the predictive mean and standard deviation, and
+#'   for any other that of 400 draws.
+#' * `coverage`: the share of values inside their intervals, which should be near `level`.
+#' * `log_score`, with other [families] or censoring: the mean log density or probability of the
+#'   observations. Higher is better, and it is the one score that counts censored values.
+#' * `brier`, in place of `coverage` for binomial variables, which are scored as proportions: the
+#'   mean squared error of the predicted probability.
 #'
-#'   With other [families] or censoring there is also a `log_score`, the mean log density or
-#'   probability of the observations. Higher is better, and it is the one score that counts
-#'   censored values. Binomial variables are scored as proportions, and have a `brier` score in
-#'   place of `coverage`.
+#' The attribute `"predictions"` has the rows of [predict.ggp()] with each `fold` and `observed`
+#' value.
+#' @references Gneiting, T. and Raftery, A. E. (2007). Strictly proper scoring rules, prediction,
+#'   and estimation. *Journal of the American Statistical Association* 102, 359-378.
 #' @example inst/examples/fit.R
 #' @examples
 #' ggp_cv(fit, folds = 3, by = "site")

@@ -7,13 +7,18 @@
 #' `k`, `bs` and `by`; `s(x, z)` is a surface. `(1 | g)` gives each level of `g` an intercept, and
 #' `(1 | g / h)` and `(1 | g:h)` do so for nested groups. Each variable has its own.
 #'
-#' Their coefficients `b` are normal about zero, with a standard deviation `sd` that is estimated.
-#' For groups that is the spread of the intercepts. For a smooth it is the typical size of its
-#' departure from a straight line, which is not penalised and is among the `beta`. Maximum
-#' likelihood integrates the `b` out. See [covariate_effects()].
+#' A group's intercept is drawn towards the others', and a smooth towards a straight line, as far
+#' as the data allow (Wood 2017). To that end their coefficients `b` are normal about zero, with a
+#' standard deviation `sd` that is estimated. For groups, `sd` is the spread of the intercepts. For
+#' a smooth it is the typical size of its departure from a straight line; the line itself is among
+#' the ordinary coefficients, `beta`. Maximum likelihood averages over the `b`, as mixed models do.
+#' See [covariate_effects()] for the fitted curves and intercepts.
 #'
-#' `newdata` reuses the bases. A group that the fit has not seen gets a new intercept from that
-#' normal distribution, which its rows share. A formula may have up to 2,000 such coefficients.
+#' Predictions use the fitted curves. A group that the fit has not seen gets a new intercept from
+#' that normal distribution, which its rows share. A formula may have up to 2,000 such
+#' coefficients.
+#' @references Wood, S. N. (2017). *Generalized Additive Models: An Introduction with R*, 2nd
+#'   edition. Chapman and Hall/CRC.
 NULL
 
 most_penalised <- 2000

@@ -1,14 +1,28 @@
 #' The draws of a fit
 #'
-#' The columns are `beta[variable,term]`, `sigma2[variable]`, `phi[variable]`,
-#' `nu[variable]`, `tau2[variable]`, `r[variable,other]`,
-#' `r_nugget[variable,other]` and `shift[variable,coordinate]`, in the units of
-#' the data. An edge lists its earlier variable first. Parameters that are fixed
-#' have no column, and a shared one is repeated for each variable. A site effect
-#' adds `site_sigma2`, `site_phi` and `site_tau2`, and [pooling][ggp_priors()] adds
-#' `pool_mean[...]`, `pool_sd[...]` and `pool_ar[...]`. Anisotropy adds `angle`, `ratio` and
-#' `ratio_vertical`; smooths and groups add their coefficients `b[variable,term]` and standard
-#' deviations `sd[variable,term]`; and areas have `rho[variable]` in place of `phi`.
+#' MCMC describes each parameter by a sample of plausible values, called draws. These methods give
+#' them as a table with a column per parameter, in the units of the data, or hand them to the
+#' posterior, coda and bayesplot packages.
+#'
+#' @section Names of the parameters:
+#' For the variables `a` and `b`:
+#'
+#' * `beta[a,term]`: a regression coefficient.
+#' * `sigma2[a]`, `tau2[a]`: the variances of the spatial field and of the nugget.
+#' * `phi[a]`, `nu[a]`: the field's decay with distance, and its smoothness. See [cov_matern()].
+#' * `r[a,b]`, `r_nugget[a,b]`: on an edge, the correlations of the fields and of the nuggets. The
+#'   earlier variable is named first.
+#' * `rho[a]`: for [areas][cov_dagar], the spatial correlation, in place of `phi`.
+#' * `lambda[a]`, `power[a]`: an estimated exponent of one of the [families].
+#' * `b[a,term]`, `sd[a,term]`: the coefficients of [smooths and groups][ggp_data], and their
+#'   standard deviation.
+#' * `angle`, `ratio`, `ratio_vertical`: the direction and strength of anisotropy.
+#' * `shift[a,coordinate]`: a variable's displacement in the asymmetric model.
+#' * `site_sigma2`, `site_phi`, `site_tau2`: the variance, decay and nugget of a site effect.
+#' * `pool_mean[...]`, `pool_sd[...]`, `pool_ar[...]`: with [pooling][ggp_priors()], the mean,
+#'   spread and autocorrelation of a kind of parameter across the variables.
+#'
+#' A parameter that is fixed has no column, and a shared one is repeated for each variable.
 #'
 #' @param x A fit from [ggp()].
 #' @param row.names,optional,stringsAsFactors As for [as.data.frame()].

@@ -1,8 +1,9 @@
 #' The effects of smooths and groups
 #'
-#' What each `s()` or `(1 | group)` term of the formula adds to each variable, on the scale of the
-#' Gaussian values. As in mgcv, a smooth averages zero over the rows of the data. After maximum
-#' likelihood the intervals are those at the estimated variances. `plot(fit, "effects")` draws
+#' What each `s()` or `(1 | group)` term of the formula adds to each variable. Effects are on the
+#' scale of the regression, which for lognormal values and counts is that of logarithms: see
+#' [families]. As in mgcv, a smooth averages zero over the rows of the data. After maximum
+#' likelihood the intervals take the estimated variances as known. `plot(fit, "effects")` draws
 #' them. See [ggp_data] for the terms.
 #'
 #' @param fit A fit from [ggp()].

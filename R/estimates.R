@@ -1,20 +1,27 @@
 #' Estimates and their uncertainty
 #'
-#' After MCMC these are the posterior mean, covariance and quantiles. After
-#' maximum likelihood they are the estimates, the inverse of the observed
-#' information, and Wald intervals on the log scale (Fisher's z for
-#' correlations). A parameter at a boundary has `NA` for its uncertainty.
+#' The usual accessors of a fitted model. After MCMC, `coef()`, `vcov()` and `confint()` give the
+#' mean, covariance and quantiles of the draws.
 #'
-#' With over 60 covariance parameters, the information between those far apart in the graph
-#' is left out, as far as that changes no standard error by more than about 3%. With a site
-#' effect none can be left out, and for a long series the standard errors then take
-#' several times as long as the estimates. Large inside-out and separable models have an
-#' information matrix in closed form instead, between the observed and the expected one.
+#' After maximum likelihood they give the estimates, their covariance from the curvature of the
+#' likelihood (the observed information), and Wald intervals. Those are made on the log scale for
+#' positive parameters and on Fisher's z for correlations, so they hold no impossible values. A
+#' parameter at a boundary, such as a nugget of zero, has `NA` for its uncertainty.
 #'
-#' `logLik()`, and so [AIC()] and [BIC()], need maximum likelihood. It is the
-#' log density of the observed responses, constants included. Where the gaps are too many to
-#' factorise, part of it is simulated, and the attribute `error` has the standard error of that.
-#' A difference between two fits means little unless it is well above that error.
+#' `logLik()`, and so [AIC()] and [BIC()], need maximum likelihood. It is the log density of the
+#' observed responses, constants included. Of two fits to the same responses, prefer that with the
+#' lower `AIC()`.
+#'
+#' @section Large models:
+#' With very many missing values, part of the log likelihood is simulated, and its attribute
+#' `error` has the standard error of that. A difference between two fits means little unless it is
+#' well above that error.
+#'
+#' With over 60 covariance parameters, standard errors ignore the links between parameters that are
+#' far apart in the graph, as far as that changes none by more than about 3%. With a site effect no
+#' link can be ignored, and for a long series the standard errors then take several times as long
+#' as the estimates. Large inside-out and separable models use a formula instead, which lies
+#' between the observed and the expected information.
 #'
 #' @param object,x A fit from [ggp()].
 #' @param parm Names or positions of parameters; the default is all.

@@ -1,8 +1,10 @@
 #' Kinds of response
 #'
-#' Every measurement has a Gaussian value \eqn{v}: its regression, spatial process and nugget. The
-#' graph and the covariance describe those values, and the `family` of [ggp()] says what an
-#' observation \eqn{y} tells about its own.
+#' The `family` of [ggp()] lets a variable be skewed, a count or a presence. As in a generalised
+#' linear model, the regression works on another scale than the data, such as that of logarithms.
+#' Behind each observation \eqn{y} is a *Gaussian value* \eqn{v} on that scale: the sum of the
+#' regression, the spatial field and the nugget (Diggle et al. 1998). Coefficients, variances and
+#' correlations all describe \eqn{v}, while predictions come back on the scale of the data.
 #'
 #' | Family | Observation | For |
 #' |---|---|---|
@@ -14,41 +16,66 @@
 #' | `binomial()` | binomial, with the logit \eqn{v} | successes out of `trials` |
 #' | `binomial("probit")` | 1 if \eqn{v > 0}, else 0 | presences |
 #'
-#' The first four also take [censored()] values. For counts the nugget is the overdispersion. A
-#' probit has `sigma2 + tau2 = 1`, since its data cannot tell their scale.
+#' The first four also take [censored()] values. For counts the nugget is the overdispersion:
+#' variation beyond that of a Poisson or binomial count. Presences tell only the sign of \eqn{v}
+#' and not its size, so a probit has `sigma2 + tau2 = 1` (Albert and Chib 1993).
 #'
 #' @section Estimated exponents:
+#' The Box-Cox exponent (Box and Cox 1964) runs from the logarithm at 0 to no transformation at 1.
 #' `lambda = NA` is estimated between 0 and 1.5, and `power = NA` between 0.5 and 6, each with a
-#' uniform prior. They appear as `lambda[a]` and `power[a]`. The variables of a series with
-#' pooling or a site effect have one in common. So that units do not matter, the Box-Cox \eqn{u} is
-#' the geometric mean of the observations, and with an estimated power they are divided by their
-#' geometric mean weighted by themselves. A Box-Cox value below its range is an observation of 0.
+#' uniform prior. They appear as `lambda[a]` and `power[a]`. The variables of a series with pooling
+#' or a site effect have one in common.
+#'
+#' So that units do not matter, the observations are first divided by a typical value. For Box-Cox
+#' that is \eqn{u}, their geometric mean. With an estimated power it is their geometric mean
+#' weighted by themselves. A Box-Cox \eqn{v} too low for any positive \eqn{y} is an observation of
+#' 0.
 #'
 #' @section Priors:
-#' Counts and presences are on a scale without units. Their default priors keep a species that is
-#' seen twice or never, or that a covariate separates, finite. In an orthonormal basis of the design
-#' each coefficient is normal with a standard deviation of 2 (1.25 for the probit), around the
-#' variable's overall level (zero for the probit). `sigma2` is lognormal(0, 1), and `tau2` is
-#' exponential with a mean of 1. A probit has the prior `nugget_share` in place of those two. That
-#' is beta(2, 3), since presences cannot tell a small nugget from none.
+#' A species may be seen twice or never, or only on one side of some value of a covariate. The data
+#' alone would then send its coefficients to infinity, so counts and presences have firmer default
+#' priors than other data.
 #'
-#' @section Methods:
-#' MCMC draws the Gaussian values along with the parameters, and is exact. The fit keeps them for
-#' some of its draws, which in a large model are 100 to 200, and predictions use those draws.
+#' * Each coefficient is normal with a standard deviation of 2 (1.25 for the probit), once the
+#'   covariates have been scaled and made uncorrelated. The prior is centred on the variable's
+#'   overall level (zero for the probit).
+#' * `sigma2` is lognormal(0, 1), and `tau2` is exponential with a mean of 1.
+#' * A probit has the prior `nugget_share` in place of those two. That is beta(2, 3), since
+#'   presences cannot tell a small nugget from none.
 #'
-#' Maximum likelihood is exact for transformations. For censored values, zeros, counts and presences
-#' it maximises the approximation of expectation propagation, and `print()` says so. That is exact
-#' for independent observations. With counts or presences the likelihood is often highest at a
-#' boundary, so it is penalised: their coefficients keep the default prior, and the logs of the
-#' correlations' determinant, of each nugget's share and of its complement are added. `logLik()` is
-#' without the penalty. Standard errors are those of the approximating Gaussian model, given any
-#' exponents. For rare species on a dense graph MCMC is about as quick, and is the better choice.
+#' @section MCMC or maximum likelihood:
+#' MCMC needs no approximation for any family, since it draws the Gaussian values along with the
+#' parameters. The fit keeps them for some of its draws, which in a large model are 100 to 200, and
+#' predictions use those draws.
+#'
+#' Maximum likelihood is exact for transformations. For censored values, zeros, counts and
+#' presences it maximises an approximate likelihood, by expectation propagation (Minka 2001), and
+#' `print()` says so. The approximation is exact for independent observations. Standard errors are
+#' those of the approximating Gaussian model, and take any exponents as known. For rare species on
+#' a dense graph MCMC is about as quick, and is the better choice.
+#'
+#' With counts or presences the likelihood is often highest at an extreme, such as a correlation of
+#' 1, so a penalty keeps the estimates from it. The coefficients keep their default prior, and the
+#' logs of the correlations' determinant, of each nugget's share and of one minus that share are
+#' added. `logLik()` is without the penalty.
 #'
 #' @param lambda The Box-Cox exponent, from 0 to 1.5, or `NA` to estimate it.
 #' @param power The exponent \eqn{p}, from 0.5 to 6, or `NA` to estimate it.
 #' @return An object of class `ggp_family`, for [ggp()].
 #' @seealso `vignette("detection-limits")`, `vignette("community")`, and [predict.ggp()] for what is
 #'   predicted.
+#' @references
+#' Albert, J. H. and Chib, S. (1993). Bayesian analysis of binary and polychotomous response data.
+#' *Journal of the American Statistical Association* 88, 669-679.
+#'
+#' Box, G. E. P. and Cox, D. R. (1964). An analysis of transformations. *Journal of the Royal
+#' Statistical Society B* 26, 211-252.
+#'
+#' Diggle, P. J., Tawn, J. A. and Moyeed, R. A. (1998). Model-based geostatistics. *Applied
+#' Statistics* 47, 299-350.
+#'
+#' Minka, T. P. (2001). Expectation propagation for approximate Bayesian inference. *Proceedings of
+#' the Seventeenth Conference on Uncertainty in Artificial Intelligence*, 362-369.
 #' @example inst/examples/fit.R
 #' @examples
 #' sites$count <- rpois(nrow(sites), exp(1 + rggp(truth, sites[c("x", "y")])[, "a"]))

@@ -31,10 +31,12 @@ process_nu <- function(fit) {
 
 #' The surfaces of factors and of the site effect
 #'
-#' The posterior of the unobserved processes of a fit with [graph_factor()] or
-#' with `site_effect = TRUE`. Factors have unit variance, and are given without
-#' their nuggets. The site effect is in the units of the response, and includes
-#' its white noise, which belongs to the site.
+#' Estimates, for mapping, of the patterns that all variables share: the unmeasured factors of a
+#' fit with [graph_factor()], or what is always high or low at a site in a fit with
+#' `site_effect = TRUE`.
+#'
+#' A factor has a variance of 1, and is given without its nugget. The site effect is in the units
+#' of the response. It includes its own nugget, since that is a lasting feature of the site.
 #'
 #' @param fit A fit from [ggp()].
 #' @param newdata Sites, as a data frame, matrix or sf points. The default is the

@@ -1,20 +1,23 @@
 #' Fitted values, residuals and simulated data
 #'
-#' `fitted()` is the posterior mean of the regression plus the spatial process,
-#' which is `predict(type = "latent")` at the rows of the data. `residuals()` is
-#' the responses less that, and so estimates the nuggets. For the other [families] a fitted value
-#' is the mean of a new measurement there, or for a binomial its probability. A censored value has
-#' no such residual.
+#' `fitted()` is the estimate of the regression plus the spatial field, which is
+#' `predict(type = "latent")` at the rows of the data. `residuals()` is the responses less that,
+#' and so estimates the nuggets. A fitted value has seen its own observation, so residuals
+#' understate the error of prediction: for that, use [ggp_cv()].
 #'
-#' Quantile residuals (Dunn and Smyth, 1996) are standard normal for every family if the model is
-#' right. Each is the normal score of an observation's place in its distribution given all the
-#' others, under one draw of the parameters. That place is random for counts, zeros and
-#' censored values.
+#' For the other [families] a fitted value is the mean of a new measurement there, or for a
+#' binomial its probability. A censored value has no such residual.
 #'
-#' `simulate()` gives new data at the same sites and covariates: a draw of the
-#' parameters, then a fresh process and nugget. Unlike [posterior_predict()] it
-#' does not condition on the observed values. The seed chooses the draws, and none
-#' is used twice until all have been used. No simulated value is censored.
+#' To check a family, use `residuals(type = "quantile")` with [qqnorm()]. If the model is right
+#' these are standard normal, whatever the family (Dunn and Smyth 1996). Each says how far out an
+#' observation lies, as a normal score, in the distribution that all the other observations predict
+#' for it under one draw of the parameters. For counts, zeros and censored values the score has a
+#' random part.
+#'
+#' `simulate()` gives surveys that might have been: new data at the same sites and covariates, each
+#' from a draw of the parameters with a fresh spatial field and nugget. Unlike those of
+#' [posterior_predict()], their highs and lows need not be where yours are. The seed chooses the
+#' draws, and none is used twice until all have been used. No simulated value is censored.
 #'
 #' @inheritParams predict.ggp
 #' @param type `"response"` or `"quantile"`.
@@ -24,6 +27,8 @@
 #'   data and a column per variable, or for long data a vector. Rows that were
 #'   dropped are `NA`. `simulate()` gives a data frame with `row`, `variable`
 #'   and a column per data set: `sim_1`, `sim_2` and so on.
+#' @references Dunn, P. K. and Smyth, G. K. (1996). Randomized quantile residuals. *Journal of
+#'   Computational and Graphical Statistics* 5, 236-244.
 #' @example inst/examples/fit.R
 #' @examples
 #' head(fitted(fit))

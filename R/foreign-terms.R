@@ -3,7 +3,7 @@
 #' @name ggp_data
 #' @section Terms from other packages:
 #' A formula takes the terms that [lm()] takes, including `poly()`,
-#' `splines::ns()`, `offset()` and your own functions, and the smooths and groups below. Tensor
+#' `splines::ns()`, `offset()` and your own functions, and the smooths and groups above. Tensor
 #' products such as `te(x, z)`, random slopes such as `(x | g)`, spatial terms such as `gp(x, y)`
 #' and responses such as `y | trials(n)` are errors that say what to use instead.
 NULL

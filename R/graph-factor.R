@@ -1,22 +1,24 @@
 #' A graph of unobserved factors
 #'
-#' Adds unobserved processes, named `factor1`, `factor2` and so on, which are
-#' joined to each other and to every observed variable. Given the factors the
-#' observed variables are independent. Unlike in a linear model of
-#' coregionalisation, each variable keeps a Matern covariance of its own.
+#' For variables that are related because a few unmeasured causes, such as parent rock or
+#' pollution, drive them all. Each cause is a *factor*: a spatial field named `factor1`, `factor2`
+#' and so on. The graph joins the factors to each other and to every observed variable, and the
+#' observed variables are related only through them. Unlike in a linear model of coregionalisation,
+#' each variable keeps a Matern covariance of its own (Dey et al. 2022).
 #'
-#' A variable's `r` with a factor plays the part of a loading. In the response
-#' model a factor also has a nugget, so it can carry correlated nuggets.
+#' A variable's `r` with a factor says how closely it follows that factor, as a loading does in
+#' factor analysis. In the response model a factor also has a nugget, so it can carry correlated
+#' nuggets.
 #'
-#' @section Identification:
-#' Factors have `sigma2 = 1`, and are uncorrelated with each other. At the
-#' posterior mode, or the maximum likelihood estimate, they are sorted by their
-#' sums of squared `r`, and each one's strongest `r` is made positive. Every
-#' draw is then given the order and signs that best match the mode.
+#' @section Scale, sign and order:
+#' The data cannot fix these, so a convention does. Factors have `sigma2 = 1`, and are uncorrelated
+#' with each other. At the best-fitting parameters, they are sorted by their sums of squared `r`,
+#' and each one's strongest `r` is made positive. Every draw is then given the order and signs that
+#' best match those.
 #'
-#' Only their different ranges stop two or more factors from rotating into each
-#' other. So they cannot share `phi`, and if their ranges prove alike their
-#' loadings mix slowly. Predictions do not depend on the rotation.
+#' Two or more factors can be told from mixtures of themselves only by their different ranges. So
+#' they cannot share `phi`, and if their ranges prove alike the chains converge slowly on their
+#' loadings. Predictions are the same for any such mixture.
 #'
 #' @section Priors:
 #' With one factor, a variable's `r` has the prior of any edge, which by default is
@@ -32,6 +34,8 @@
 #' @param factors The number of factors, which is less than that of variables.
 #' @return An object of class `ggp_graph`, for [ggp()]. See [factor_surfaces()]
 #'   for the factors' values.
+#' @references Dey, D., Datta, A. and Banerjee, S. (2022). Graphical Gaussian process models for
+#'   highly multivariate spatial data. *Biometrika* 109, 993-1014.
 #' @example inst/examples/factor.R
 #' @examples
 #' coef(one)[c("r[a,factor1]", "r[b,factor1]", "r[c,factor1]")]

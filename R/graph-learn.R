@@ -1,35 +1,42 @@
 #' Learn the graph
 #'
-#' With `graph = graph_learn()`, [ggp()] samples the graph together with the
-#' parameters. Predictions then average over graphs. See [edge_probabilities()] and
-#' [partial_correlations()] for the results.
+#' Use `graph = graph_learn()` in [ggp()] if you do not know which variables depend on each other
+#' directly. The chains then try many graphs, visiting each in proportion to its probability, and
+#' predictions average over them. See [edge_probabilities()] and [partial_correlations()] for the
+#' results, and `vignette("graphs")` for an example.
 #'
-#' In the graphical Matern the graphs are decomposable. The prior on those within `max_clique`
-#' that have every `required` edge and no `forbidden` one is proportional to
-#' \eqn{(p / (1 - p))^E}, for \eqn{E} edges and \eqn{p} = `edge_prior`. At 0.5 it is uniform.
+#' With the default covariance, only decomposable graphs are tried: those in which every loop of
+#' four or more variables has a shortcut. The chains move between them by reversible jumps (Green
+#' 1995). With `cov_matern(cross = "inside_out")` every graph is allowed, which suits many related
+#' variables, and `max_clique` is an error. The chains then update one variable's edges at a time,
+#' after Wang (2015).
 #'
-#' Learning needs `method = "mcmc"`, and is not offered with
-#' `cov_matern(asymmetric = TRUE)`.
+#' Learning needs `method = "mcmc"`, and is not offered with `cov_matern(asymmetric = TRUE)`.
 #'
-#' @section All graphs:
-#' With `cov_matern(cross = "inside_out")` every graph is allowed, and `max_clique` is an error.
-#' The prior above is then multiplied by a factor near 1, which avoids the G-Wishart's
-#' normalising constant: that constant, over a product for the edges that stands for it. The
-#' factor is exactly 1 for forests, complete graphs and any cliques that meet in single variables.
+#' @section The prior on graphs:
+#' Among the graphs that are allowed, and that have every `required` edge and no `forbidden` one, a
+#' graph of \eqn{E} edges has a prior probability proportional to \eqn{(p / (1 - p))^E}, where
+#' \eqn{p} is `edge_prior`. At 0.5 all are equally likely, and a lower value favours fewer edges.
 #'
-#' By default the share of edges is learnt. With \eqn{E} of the other \eqn{M - 1} free pairs joined,
-#' an edge has the prior odds \eqn{(E + 1) / (M - E)}, up to a limit, times a weight for each of its
-#' ends. The limit is 1, or less where sites are few: the odds at which a variable expects one
-#' neighbour for every ten sites, or five neighbours if that is more.
+#' @section The prior in the inside-out model:
+#' By default the share of edges is learnt too. With \eqn{E} of the other \eqn{M - 1} free pairs
+#' joined, an edge has the prior odds \eqn{(E + 1) / (M - E)}, up to a limit, times a weight for
+#' each of its two variables. The limit is 1, or less where sites are few: the odds at which a
+#' variable expects one edge for every ten sites, or five edges if that is more.
 #'
-#' The weight is 1, except for a measurement that nearly repeats another, such as one element by two
-#' methods. Such a pair can share an edge in many ways that fit alike, and chains mix far
-#' better if it tends to have them all. So for a largest squared correlation \eqn{c} above 0.5 in
-#' the data, the weight is \eqn{1 / \sqrt{2 (1 - c)}}, up to 7. Give `edge_prior` for a prior
-#' that does not look at the data.
+#' The weight is 1, except for a measurement that nearly repeats another, such as one element by
+#' two methods. A third variable could be joined to either or both with much the same fit, and
+#' chains converge far better if it tends to be joined to both. So a variable whose largest squared
+#' correlation \eqn{c} in the data is above 0.5 has the weight \eqn{1 / \sqrt{2 (1 - c)}}, up to 7.
+#' Give `edge_prior` for a prior that does not look at the data.
+#'
+#' Either prior is also multiplied by a factor near 1, which spares the computing of the
+#' normalising constant of the correlations' G-Wishart [prior][ggp_priors]. The factor is that
+#' constant, divided by an approximation to it that is a product over the edges. It is exactly 1
+#' for graphs without loops, complete graphs, and any cliques that meet in single variables.
 #'
 #' @param max_clique The most variables that may all be joined to each other. At
-#'   2 the graph is a forest. Time grows with the cube of the cliques visited,
+#'   2 the graph has no loops. Time grows with the cube of the cliques visited,
 #'   but hardly at all in the separable model of [cov_matern()].
 #' @param edge_prior The probability \eqn{p} above. In the graphical Matern the default is
 #'   \eqn{2 / (q - 1)} for \eqn{q} variables, and at most 0.5, which expects
@@ -37,6 +44,12 @@
 #' @param required,forbidden Graphs in any of the forms in [graphs]. In the graphical Matern the
 #'   required edges must themselves form a decomposable graph.
 #' @return An object of class `ggp_graph`, for [ggp()].
+#' @references
+#' Green, P. J. (1995). Reversible jump Markov chain Monte Carlo computation and Bayesian model
+#' determination. *Biometrika* 82, 711-732.
+#'
+#' Wang, H. (2015). Scaling it up: stochastic search structure learning in graphical models.
+#' *Bayesian Analysis* 10, 351-377.
 #' @example inst/examples/fit.R
 #' @examples
 #' learnt <- ggp(cbind(a, b, c) ~ 1, sites, ~ x + y, graph_learn(), chains = 2)

@@ -1,12 +1,16 @@
-#' The posterior of the graph
+#' Which edges the data support
 #'
-#' The results of a fit with [graph_learn()]. For a fit with a fixed graph they
-#' describe that graph, with probabilities 0 and 1.
+#' The results of a fit with [graph_learn()]. An edge's probability is the share of the draws whose
+#' graph has it. Near 1 the two variables depend on each other directly, and near 0 the data give
+#' no sign of that. It measures the evidence and not the strength, for which see
+#' [partial_correlations()]. For a fit with a fixed graph these functions describe that graph, with
+#' probabilities 0 and 1.
 #'
-#' [ggp()] and [summary()] warn when two chains differ by more than 0.25 in the
-#' probability of an edge. In [as.matrix.ggp()] every edge that was visited has
-#' its columns, with `NA` in the draws that lack it; summaries of them are
-#' conditional on the edge being present.
+#' Trust the probabilities only if the chains agree on them. [ggp()] and [summary()] warn when two
+#' chains differ by more than 0.25 in the probability of an edge.
+#'
+#' In [as.matrix.ggp()] every edge that was visited has its columns, with `NA` in the draws that
+#' lack it. So the summary of its `r` says what that would be if the edge were present.
 #'
 #' @param fit,x A fit from [ggp()].
 #' @param by_chain Whether to give each chain's probabilities.

@@ -1,12 +1,19 @@
 #' Estimate the graph from gridded data
 #'
-#' Two variables are conditionally independent, as whole processes, if their entry of the inverse
-#' spectral density is zero at every frequency. On a grid the spectrum is quick to estimate, and a
-#' graphical lasso with one penalty for each pair across all frequencies finds those zeros. It takes
-#' a moment, where [graph_learn()] runs chains. It gives one graph and no probabilities, and assumes
-#' no form of covariance, but the variables should be stationary and not very skewed.
+#' Finds a graph for variables on a regular grid, such as the bands of a satellite image. It splits
+#' each map into waves of different lengths and directions, and joins two variables if they are
+#' related at any of those once all the other variables are allowed for. Their *partial coherence*
+#' is the strength of that relation, from 0 to 1.
+#'
+#' It takes a moment, where [graph_learn()] runs chains, but it gives one graph and no
+#' probabilities. It assumes no form of covariance. The variables should not be very skewed, and
+#' should vary in much the same way all over the grid.
 #'
 #' @section Method:
+#' Two variables are conditionally independent if their entry of the inverse spectral density is
+#' zero at every frequency (Dahlhaus 2000). A graphical lasso, with one penalty for each pair
+#' across all frequencies, finds those zeros (Jung et al. 2015).
+#'
 #' Each variable's regression is removed, along with a linear trend in the coordinates. Empty cells
 #' are filled from their neighbours, and the edges of the grid are tapered. Each variable's Fourier
 #' coefficients are divided by the root of its own smoothed spectrum, which changes no zero. Their
@@ -28,7 +35,8 @@
 #' variables, with at least four cells for each, and 100 million values in all.
 #'
 #' @inheritParams ggp
-#' @param penalty A positive number. The default is chosen from the data.
+#' @param penalty A positive number: the higher, the fewer edges. The default is chosen from the
+#'   data.
 #' @param taper The share of each side of the grid that is tapered at either end, by a cosine bell.
 #' @param x A result of `graph_spectral()`.
 #' @param type `"graph"` for the network, in which an edge's width is its partial coherence; or
@@ -37,8 +45,12 @@
 #'   It also has the `penalty`; the `coherence` of each edge given all other variables, as a root
 #'   mean square over frequencies; and the `path`, with the `edges` and the `criterion` at each
 #'   penalty.
-#' @references Jung, A., Hannak, G. and Goertz, N. (2015). Graphical LASSO based model selection for
-#'   time series. *IEEE Signal Processing Letters* 22, 1781-1785.
+#' @references
+#' Dahlhaus, R. (2000). Graphical interaction models for multivariate time series. *Metrika* 51,
+#' 157-172.
+#'
+#' Jung, A., Hannak, G. and Goertz, N. (2015). Graphical LASSO based model selection for time
+#' series. *IEEE Signal Processing Letters* 22, 1781-1785.
 #' @examples
 #' grid <- expand.grid(x = 1:20, y = 1:20)
 #' path <- cbind(c("a", "b", "c"), c("b", "c", "d"))

@@ -1,8 +1,12 @@
 #' Graphs between variables
 #'
-#' A graph says which variables depend on each other directly. Two variables
-#' without an edge are conditionally independent, as whole processes, given all
-#' the others. These functions describe a graph for any number of variables.
+#' A graph says which variables depend on each other directly. Each variable is a point, and an
+#' *edge* joins two of them. Two variables without an edge may still be correlated, but only
+#' through the others: if the maps of all the others were known, the map of one would tell nothing
+#' more about the other. That is called conditional independence.
+#'
+#' These functions describe a graph for any number of variables. To give the edges yourself, see
+#' Other graphs.
 #'
 #' * `graph_complete()` joins every pair, which gives the full multivariate
 #'   Matern model. Its cost grows quickly with the number of variables.
@@ -50,14 +54,16 @@
 #' igraph. Names are matched to the variables; without names,
 #' position is. Self-loops and repeated edges are ignored.
 #'
-#' An igraph may be a directed acyclic graph, with arrows from causes to effects. It is moralised:
-#' the parents of each child are joined, and the directions are dropped. The graphical Matern then
-#' triangulates it, as it does any graph. A message lists the edges that either step adds.
+#' An igraph may have arrows from causes to effects, as long as they form no loop. Any two causes
+#' of one effect are then joined, and the directions are dropped, which is called moralising. The
+#' default covariance may add further edges to this or any graph, to make it decomposable: see
+#' `vignette("glossary")`. A message lists the edges that either step adds.
 #'
 #' @param order How many earlier steps each step is joined to.
 #' @param x A graph.
 #' @param ... Not used.
 #' @return An object of class `ggp_graph`, for the `graph` argument of [ggp()].
+#' @references Lauritzen, S. L. (1996). *Graphical Models*. Oxford University Press.
 #' @examples
 #' graph_complete()
 #' graph_empty()

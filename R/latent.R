@@ -1,8 +1,8 @@
-#' The latent process on the reference set
+#' The spatial fields of the latent model
 #'
-#' The posterior of `w`, the spatial process of the latent model without the
-#' regression. For other sites, or after maximum likelihood, use
-#' `predict(type = "latent")`, which includes the regression.
+#' Each variable's spatial field, without its regression or nugget, at the sites of the reference
+#' set. By default those are the sites of the data. For other sites, or after maximum likelihood,
+#' use `predict(type = "latent")`, which includes the regression.
 #'
 #' @param fit A fit from [ggp()] with `model = "latent"` and a nugget.
 #' @param draws Whether to return every draw, which needs

@@ -1,8 +1,10 @@
 #' Partial correlations
 #'
-#' The correlation of two variables given all the others. It is zero without an edge, and
-#' tells a direct dependence from one that passes through other variables. `r`, by contrast,
-#' is the plain correlation on an edge.
+#' The correlation that is left between two variables once all the others are allowed for. Two
+#' metals that both follow the clay content are correlated, but if clay is among the variables and
+#' is their only link, their partial correlation is zero. So it tells a direct dependence from one
+#' that passes through other variables, and is zero without an edge. `r`, by contrast, is the plain
+#' correlation on an edge.
 #'
 #' The model must have one correlation matrix between its variables, as the inside-out and the
 #' separable models of [cov_matern()] do. In the graphical Matern the dependence of two

@@ -1,15 +1,20 @@
 #' Priors of a graphical Gaussian process
 #'
-#' The defaults are proper, weakly informative and scaled to the data, so the
-#' results do not depend on the units of the coordinates, responses or
-#' covariates. Each argument takes one [distribution][prior_families] for all
-#' variables, or a list of them named by variable, in which case the others keep
-#' the default.
+#' A prior says which values of a parameter are plausible before the data are seen. Most fits need
+#' only the defaults, which are weak and are scaled to the data, so the results do not depend on
+#' the units of the coordinates, responses or covariates. Set one if you know more, or if a warning
+#' about convergence suggests it. [`prior_summary()`][tidiers] lists those that a fit used.
 #'
+#' Each argument takes one [distribution][prior_families] for all variables, or a list of them
+#' named by variable, in which case the others keep the default. A range is set through the decay
+#' `phi`, which at the default smoothness is 2 over the range. So with coordinates in km,
+#' `phi = prior_uniform(2 / 5, 2 / 0.1)` keeps every range between 0.1 and 5 km.
+#'
+#' @section Defaults:
 #' Below, \eqn{s^2} is the variable's residual variance under least squares, and
 #' \eqn{D} is twice the largest distance of a site from the sites' centre.
 #'
-#' | Parameter | Families | Default |
+#' | Parameter | Distributions allowed | Default |
 #' |---|---|---|
 #' | `beta` | normal | see below |
 #' | `sigma2` | lognormal, gamma, inverse gamma | lognormal(log s^2, 1.5) |
@@ -23,36 +28,49 @@
 #' | `site_sigma2` | as `sigma2` | lognormal(log(s^2 / 5), 1.5), for the mean s^2 |
 #' | `site_tau2`, `site_phi` | as `tau2`, `phi` | as `tau2`, `phi` |
 #'
-#' The default for `phi` centres the range at a quarter of \eqn{D}, taking an
-#' estimated `nu` as 1. The default for `beta` is centred on the least squares
-#' estimate, with the information of a hundredth of one observation. All this is on the scale
-#' of the Gaussian values. Counts and presences have firmer defaults: see [families]. For
-#' those on areas, `sigma2` is lognormal(log(1 / 5), 1.5).
+#' The default for `phi` centres the range at a quarter of \eqn{D}, taking an estimated `nu` as 1.
+#' That for `tau2` lets the nugget vanish. The default for `beta` is centred on the least squares
+#' estimate, and has the weight of a hundredth of one observation. For the other [families] all
+#' this is on the scale of the regression, such as that of logarithms. Counts and presences have
+#' firmer defaults, which that page gives. For those on areas, `sigma2` is lognormal(log(1 / 5),
+#' 1.5).
 #'
-#' Under anisotropy the angle is uniform, and `-log(ratio)` is the length of two normals with the
-#' standard deviation `anisotropy`. At the default of 0.7, the ratio has a median of 0.44 and is
-#' above 0.18 with probability 0.95. The prior of `phi`, and any pool of it, is then that of the
-#' decay averaged over the two axes, `phi / sqrt(ratio)`. The log of the vertical range is normal,
-#' with twice that standard deviation, about the same share of the vertical extent as the horizontal
-#' range is of the horizontal one.
+#' Factors take the defaults with \eqn{s = 1}, unless they are named in a list or the prior is for
+#' `phi` or `nu`.
 #'
-#' On each clique the correlations `r`, and separately `r_nugget`, are those of
-#' an inverse Wishart matrix with `delta + k - 1` degrees of freedom, for `k`
-#' variables. Their product over cliques divided by that over separators is a
-#' normalised density on every decomposable graph. Under the inside-out cross-covariance, `r` has
-#' the correlations of a G-Wishart precision with `delta` degrees of freedom and an identity scale.
-#' That holds on any graph, and is the same prior on a decomposable one.
+#' @section Correlations:
+#' By default each `r` is equally likely to be anywhere from -1 to 1, and a larger `delta` draws it
+#' towards 0. With two or more factors it is not uniform: see [graph_factor()].
 #'
-#' Factors take the defaults with \eqn{s = 1}, unless they are named in a list or
-#' the prior is for `phi` or `nu`. With two or more factors, correlations are not
-#' uniform: see [graph_factor()].
+#' The correlations among variables that are all joined (a clique) must be consistent with each
+#' other. So on a clique of `k` variables the `r`, and separately the `r_nugget`, are the
+#' correlations of an inverse Wishart matrix with `delta + k - 1` degrees of freedom (Barnard et
+#' al. 2000). The product of those densities over cliques, divided by that over separators, is a
+#' normalised density on every decomposable graph (Dawid and Lauritzen 1993). In the inside-out
+#' model, `r` has the correlations of a G-Wishart precision with `delta` degrees of freedom and an
+#' identity scale (Roverato 2002). That holds on any graph, and is the same prior on a decomposable
+#' one.
+#'
+#' @section Anisotropy:
+#' All angles are equally likely. At the default `anisotropy` of 0.7, `ratio` has a median of 0.44
+#' and is above 0.18 with probability 0.95. In general `-log(ratio)` is the length of a vector of
+#' two normals with that standard deviation.
+#'
+#' The prior of `phi`, and any pool of it, is then that of the decay averaged over the two axes,
+#' `phi / sqrt(ratio)`. The log of the vertical range is normal, with twice that standard
+#' deviation. It is centred where that range is the same share of the vertical extent as the
+#' horizontal range is of the horizontal one.
 #'
 #' @section Pooling:
-#' With `pool`, each kind of parameter has a normal distribution across the
-#' variables, whose mean and standard deviation are estimated. Under `"ar1"` it is
-#' a stationary autoregression along time, with an estimated autocorrelation; for
-#' `sigma2` that is stochastic volatility. The variables should be in the same
-#' units. With a column of series, each series has pools of its own.
+#' Variables of one kind, such as the days of a series, tend to have similar parameters. Pooling
+#' lets them learn from each other, so that some may have few values or none. The variables should
+#' be in the same units.
+#'
+#' Each kind of parameter then has a normal distribution across the variables, whose mean and
+#' standard deviation are estimated. With `"exchangeable"` the variables' order does not matter.
+#' With `"ar1"` a parameter drifts through time as a stationary autoregression, with an estimated
+#' autocorrelation; for `sigma2` that is known as stochastic volatility. With a column of series,
+#' each series has pools of its own.
 #'
 #' | Pooled | Scale |
 #' |---|---|
@@ -67,11 +85,9 @@
 #' An autocorrelation has a density proportional to \eqn{1 - \rho^2}. Learnt edges
 #' and those of factors are not pooled.
 #'
-#' Pooled variables borrow from each other, so some may have few values or none.
-#'
 #' @param ... Not used: name every argument.
 #' @param beta The regression coefficients.
-#' @param sigma2,tau2 The variances of the Matern term and the nugget.
+#' @param sigma2,tau2 The variances of the spatial field and the nugget.
 #' @param phi,nu The decay, and the smoothness where it is estimated.
 #' @param nugget_share `tau2 / (sigma2 + tau2)`, which replaces `tau2` when the
 #'   nugget is shared, and for a probit.
@@ -81,13 +97,24 @@
 #'   factors. Larger values shrink it towards 0.
 #'   The data say nothing about `r_nugget` where a nugget is small, so its
 #'   default keeps it from -1 and 1, with a density proportional to `1 - r^2`.
-#' @param site_sigma2,site_phi,site_tau2 The variance, decay and white noise of
+#' @param site_sigma2,site_phi,site_tau2 The variance, decay and nugget of
 #'   the site effect.
 #' @param pool `"exchangeable"` or `"ar1"` for hierarchical priors. See Pooling.
 #' @param rho The spatial correlation of [cov_dagar()].
 #' @param sd The standard deviation of each of a variable's smooths and groups.
 #' @param anisotropy A number from 0.01 to 3. Smaller values favour isotropy.
 #' @return An object of class `ggp_priors`, for [ggp()].
+#' @references
+#' Barnard, J., McCulloch, R. and Meng, X.-L. (2000). Modeling covariance matrices in terms of
+#' standard deviations and correlations, with application to shrinkage. *Statistica Sinica* 10,
+#' 1281-1311.
+#'
+#' Dawid, A. P. and Lauritzen, S. L. (1993). Hyper Markov laws in the statistical analysis of
+#' decomposable graphical models. *Annals of Statistics* 21, 1272-1317.
+#'
+#' Roverato, A. (2002). Hyper inverse Wishart distribution for non-decomposable graphs and its
+#' application to Bayesian inference for Gaussian graphical models. *Scandinavian Journal of
+#' Statistics* 29, 391-411.
 #' @examples
 #' ggp_priors(
 #'   phi = prior_uniform(0.5, 30),

@@ -1,13 +1,15 @@
 #' Stitch a covariance matrix along a graph
 #'
-#' Stitching finds the one positive definite matrix that keeps each variable's
-#' own block and the block of each edge, and whose inverse is zero in every
-#' other block. `stitch()` does so for a Matern process at given sites, and
-#' `covariance_selection()` for a matrix of your own; with `block_size = 1` that
-#' is Dempster's covariance selection.
+#' Shows the covariance matrix that a graph implies. You do not need this to fit a model.
+#'
+#' Stitching keeps the covariances of each variable with itself, and of each pair joined by an
+#' edge. It fills in those of the other pairs so that they are conditionally independent, which
+#' makes their blocks of the inverse matrix zero. Exactly one valid (positive definite) matrix does
+#' so. `stitch()` finds it for a [ggp_process()] at given sites, and `covariance_selection()` for a
+#' matrix of your own. With `block_size = 1` that is the covariance selection of Dempster (1972).
 #'
 #' A decomposable graph has a closed form. Any other is solved by iterative
-#' proportional scaling, and it is an error if that does not converge. The
+#' proportional scaling (Speed and Kiiveri 1986), and it is an error if that does not converge. The
 #' matrix may have up to 5,000 rows. For an inside-out process, only the correlation matrix of
 #' the variables needs to be solved for.
 #'
@@ -19,6 +21,11 @@
 #' @param max_iter The most sweeps over the cliques.
 #' @return The stitched matrix. For `stitch()`, row `(i - 1) * n + s` is variable
 #'   `i` at site `s` of `n`, and the nugget is included.
+#' @references
+#' Dempster, A. P. (1972). Covariance selection. *Biometrics* 28, 157-175.
+#'
+#' Speed, T. P. and Kiiveri, H. T. (1986). Gaussian Markov distributions over finite graphs.
+#' *Annals of Statistics* 14, 138-150.
 #' @examples
 #' cycle <- rbind(c(1, 2), c(2, 3), c(3, 4), c(4, 1))
 #' selected <- covariance_selection(0.5 + diag(0.5, 4), cycle)

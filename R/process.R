@@ -1,16 +1,18 @@
 #' A graphical Gaussian process with known parameters
 #'
-#' `ggp_process()` describes a process of mean zero, `dggp()` gives its density
-#' and `rggp()` simulates it. See [cov_matern()] for the parameters.
+#' For simulating data whose truth you know, as when planning a survey or trying out an analysis.
+#' `ggp_process()` describes variables of mean zero by their graph and parameters, `rggp()`
+#' simulates them at any sites, and `dggp()` gives the probability density of some values. See
+#' [cov_matern()] for the parameters.
 #'
-#' On a decomposable graph the work is done clique by clique, for up to 5,000
-#' sites, or any number with `neighbors`. Any other graph goes through the dense
-#' matrix of [stitch()], which limits sites times variables to 5,000 and allows no
-#' `reference`. An inside-out process takes any graph as it is.
+#' @section Limits:
+#' On a decomposable graph there may be up to 5,000 sites, or any number with `neighbors`. Any
+#' other graph needs the whole matrix of [stitch()], which limits sites times variables to 5,000
+#' and allows no `reference`. An inside-out process takes any graph as it is.
 #'
-#' Where the gaps are too many to factorise (for an inside-out process, over about 14,000), part
-#' of the density is simulated, in the same way each time. The log density then has its standard
-#' error as the attribute `error`.
+#' With very many missing values (for an inside-out process, over about 14,000), part of the
+#' density is simulated, in the same way each time. The log density then has its standard error as
+#' the attribute `error`.
 #'
 #' @param graph Any of the forms in [graphs].
 #' @param sigma2,phi,nu,tau2 One value, or one per variable. The longest sets

@@ -1,3 +1,8 @@
+#' @section Where to start:
+#' `vignette("stitchgp")` fits a first model and explains its output. `vignette("choosing")` goes
+#' from the shape of your data to a model, and `vignette("glossary")` defines the terms.
+#' `citation("stitchgp")` says what to cite.
+#'
 #' @section Options:
 #' * `stitchgp.threads`: the default number of threads. See Cores and memory.
 #' * `stitchgp.max_memory`: the bytes that a computation may use.

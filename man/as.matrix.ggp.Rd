@@ -46,16 +46,33 @@ chains apart, as diagnostics of convergence need. After maximum likelihood
 the one draw is the estimates, which the methods for coda refuse.
 }
 \description{
-The columns are \code{beta[variable,term]}, \code{sigma2[variable]}, \code{phi[variable]},
-\code{nu[variable]}, \code{tau2[variable]}, \code{r[variable,other]},
-\code{r_nugget[variable,other]} and \code{shift[variable,coordinate]}, in the units of
-the data. An edge lists its earlier variable first. Parameters that are fixed
-have no column, and a shared one is repeated for each variable. A site effect
-adds \code{site_sigma2}, \code{site_phi} and \code{site_tau2}, and \link[=ggp_priors]{pooling} adds
-\code{pool_mean[...]}, \code{pool_sd[...]} and \code{pool_ar[...]}. Anisotropy adds \code{angle}, \code{ratio} and
-\code{ratio_vertical}; smooths and groups add their coefficients \code{b[variable,term]} and standard
-deviations \code{sd[variable,term]}; and areas have \code{rho[variable]} in place of \code{phi}.
+MCMC describes each parameter by a sample of plausible values, called draws. These methods give
+them as a table with a column per parameter, in the units of the data, or hand them to the
+posterior, coda and bayesplot packages.
 }
+\section{Names of the parameters}{
+
+For the variables \code{a} and \code{b}:
+\itemize{
+\item \code{beta[a,term]}: a regression coefficient.
+\item \code{sigma2[a]}, \code{tau2[a]}: the variances of the spatial field and of the nugget.
+\item \code{phi[a]}, \code{nu[a]}: the field's decay with distance, and its smoothness. See \code{\link[=cov_matern]{cov_matern()}}.
+\item \code{r[a,b]}, \code{r_nugget[a,b]}: on an edge, the correlations of the fields and of the nuggets. The
+earlier variable is named first.
+\item \code{rho[a]}: for \link[=cov_dagar]{areas}, the spatial correlation, in place of \code{phi}.
+\item \code{lambda[a]}, \code{power[a]}: an estimated exponent of one of the \link{families}.
+\item \code{b[a,term]}, \code{sd[a,term]}: the coefficients of \link[=ggp_data]{smooths and groups}, and their
+standard deviation.
+\item \code{angle}, \code{ratio}, \code{ratio_vertical}: the direction and strength of anisotropy.
+\item \code{shift[a,coordinate]}: a variable's displacement in the asymmetric model.
+\item \code{site_sigma2}, \code{site_phi}, \code{site_tau2}: the variance, decay and nugget of a site effect.
+\item \code{pool_mean[...]}, \code{pool_sd[...]}, \code{pool_ar[...]}: with \link[=ggp_priors]{pooling}, the mean,
+spread and autocorrelation of a kind of parameter across the variables.
+}
+
+A parameter that is fixed has no column, and a shared one is repeated for each variable.
+}
+
 \examples{
 set.seed(1)
 sites <- data.frame(x = runif(60), y = runif(60))

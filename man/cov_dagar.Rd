@@ -15,24 +15,32 @@ even at one point.}
 An object of class \code{ggp_covariance}, for \code{\link[=ggp]{ggp()}}. See also \code{\link[=relative_risk]{relative_risk()}}.
 }
 \description{
-For data on counties, districts or other areas, which are near each other if they share a
-border. Each variable is a directed acyclic graph autoregression (DAGAR), with a variance
-\code{sigma2} and a spatial correlation \code{rho} from 0 to 1. On a tree, or a lattice with four
-neighbours to a cell, these are exactly the variance of an area and the correlation of two
-neighbours. On other maps they are a guide: see Large maps.
+For data on counties, districts or other areas, which are neighbours if they share a border.
+Each area's value is drawn towards those of its neighbours, by a directed acyclic graph
+autoregression (DAGAR). Any of the \link{families} may be used. See \code{vignette("areas")} for an
+example.
 }
 \details{
-The areas are put in order, and one with \eqn{m} earlier neighbours is normal given their sum
-\eqn{s}, with the mean \eqn{\rho s / c} and the variance \eqn{\sigma^2 (1 - \rho^2) / c}, where
-\eqn{c = 1 + (m - 1) \rho^2}. Variables are joined by the inside-out cross-covariance of
-\code{\link[=cov_matern]{cov_matern()}}, so each keeps exactly this distribution, on any graph or a learnt one. \code{r} is the
-correlation of two variables' errors in those regressions. There is no nugget, so a variable has
-one value in an area. Any of the \link{families} may be used.
-
-With sf data the order is that of the centroids, from south-west to north-east (by the sum of the
-coordinates). Otherwise it is that of \code{adjacency}. An island is independent of the rest, and a
-map may be in several pieces.
+Each variable has a variance \code{sigma2}, and a spatial correlation \code{rho} from 0 to 1. If the
+neighbours form no loops, or a grid with four to a cell, these are exactly the variance of an
+area and the correlation of two neighbours. On other maps they are a guide: see Large maps. An
+edge's \code{r} is the correlation of two variables in one area, in the part that its neighbours do
+not explain. There is no nugget, so a variable has one value in an area.
 }
+\section{The model}{
+
+The areas are put in order, and each is regressed on those of its neighbours that come earlier.
+One with \eqn{m} such neighbours, whose sum is \eqn{s}, is normal with the mean \eqn{\rho s / c}
+and the variance \eqn{\sigma^2 (1 - \rho^2) / c}, where \eqn{c = 1 + (m - 1) \rho^2}. \code{r} is the
+correlation of two variables' errors in those regressions. That is the inside-out
+cross-covariance of \code{\link[=cov_matern]{cov_matern()}}, so each variable keeps exactly this distribution, on any
+graph or a learnt one.
+
+With sf data the order is that of the centroids, from south-west to north-east (by the sum of
+the coordinates). Otherwise it is that of \code{adjacency}. An island is independent of the rest, and
+a map may be in several pieces.
+}
+
 \section{Which row is which area}{
 
 Wide data have a row for each area, in the order of \code{adjacency}. Long data name their areas in
@@ -56,7 +64,8 @@ and a warning says so.
 \section{Limits}{
 
 Time and memory grow about linearly with the areas. An area may have up to 500 earlier
-neighbours. The limits of the inside-out model in \code{\link[=ggp]{ggp()}} hold too.
+neighbours. The limits of the inside-out model in \code{\link[=ggp]{ggp()}} hold too, and
+\link{ggp_combinations} lists the options that areas cannot have.
 }
 
 \examples{

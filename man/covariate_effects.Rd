@@ -25,9 +25,10 @@ smooth's first two numeric covariates, and \code{level} for a group, each \code{
 none.
 }
 \description{
-What each \code{s()} or \code{(1 | group)} term of the formula adds to each variable, on the scale of the
-Gaussian values. As in mgcv, a smooth averages zero over the rows of the data. After maximum
-likelihood the intervals are those at the estimated variances. \code{plot(fit, "effects")} draws
+What each \code{s()} or \code{(1 | group)} term of the formula adds to each variable. Effects are on the
+scale of the regression, which for lognormal values and counts is that of logarithms: see
+\link{families}. As in mgcv, a smooth averages zero over the rows of the data. After maximum
+likelihood the intervals take the estimated variances as known. \code{plot(fit, "effects")} draws
 them. See \link{ggp_data} for the terms.
 }
 \examples{

@@ -44,23 +44,33 @@ and \code{upper}. A pair without an edge has \code{NA} beyond the largest distan
 the reference set.
 }
 \description{
-The covariance of a variable with itself or with any other, without the
-nugget or any site effect, with an interval from the draws. After maximum likelihood the
-interval is by the delta method, holding parameters at a boundary fixed.
+How a variable covaries with itself, or with another, at sites a given distance apart. It leaves
+out the nugget and any site effect. \code{plot(fit, "covariance")} draws these curves over the data.
+For a variable's variogram, subtract its curve from the sill, \code{sigma2 + tau2}.
 }
 \details{
-For one variable, or two joined by an edge, this is the Matern formula of
-\code{\link[=cov_matern]{cov_matern()}}. Two variables without an edge have no formula, and their
-stitched covariance depends on where the sites lie as well as on how far
-apart they are. It is computed exactly on the reference set and averaged over
-the pairs of sites at about each distance, in all directions. In the response
-model its value at distance 0 includes what the nuggets pass along the graph.
-In the separable model every pair has the Matern formula, without nuggets.
-With \code{neighbors}, 300 well-spread sites stand for the reference set. Under the inside-out
-cross-covariance every pair of different variables is averaged in this way, nuggets included.
-Under anisotropy, only pairs within 22.5 degrees of \code{direction} are averaged. For areas all
-covariances are such averages, and a distance is the fewest borders that lie between two.
+For one variable, or two joined by an edge, the curve is the Matern formula of \code{\link[=cov_matern]{cov_matern()}}.
+In the separable model every pair has that formula. The interval comes from the draws, or after
+maximum likelihood from the standard errors (by the delta method, holding parameters at a
+boundary fixed).
 }
+\section{Pairs that have no formula}{
+
+Two variables without an edge are still related through the others. Their covariance depends on
+where the sites lie as well as on how far apart they are. So it is computed exactly at the sites
+of the reference set, and averaged over the pairs of sites at about each distance, in all
+directions. In the response model its value at distance 0 includes the correlation that the
+nuggets pass along the graph.
+\itemize{
+\item With \code{neighbors}, 300 well-spread sites stand for the reference set.
+\item In the inside-out model every pair of different variables is averaged in this way, nuggets
+included.
+\item With anisotropy, only pairs of sites within 22.5 degrees of \code{direction} are averaged.
+\item For areas all covariances are such averages, and the distance between two areas is the fewest
+borders that you must cross to go from one to the other.
+}
+}
+
 \examples{
 set.seed(1)
 sites <- data.frame(x = runif(60), y = runif(60))

@@ -6,7 +6,7 @@
 \alias{graph_draws}
 \alias{best_graph}
 \alias{as.igraph.ggp}
-\title{The posterior of the graph}
+\title{Which edges the data support}
 \usage{
 edge_probabilities(fit, by_chain = FALSE)
 
@@ -43,14 +43,18 @@ a mean \code{r}.
 }
 }
 \description{
-The results of a fit with \code{\link[=graph_learn]{graph_learn()}}. For a fit with a fixed graph they
-describe that graph, with probabilities 0 and 1.
+The results of a fit with \code{\link[=graph_learn]{graph_learn()}}. An edge's probability is the share of the draws whose
+graph has it. Near 1 the two variables depend on each other directly, and near 0 the data give
+no sign of that. It measures the evidence and not the strength, for which see
+\code{\link[=partial_correlations]{partial_correlations()}}. For a fit with a fixed graph these functions describe that graph, with
+probabilities 0 and 1.
 }
 \details{
-\code{\link[=ggp]{ggp()}} and \code{\link[=summary]{summary()}} warn when two chains differ by more than 0.25 in the
-probability of an edge. In \code{\link[=as.matrix.ggp]{as.matrix.ggp()}} every edge that was visited has
-its columns, with \code{NA} in the draws that lack it; summaries of them are
-conditional on the edge being present.
+Trust the probabilities only if the chains agree on them. \code{\link[=ggp]{ggp()}} and \code{\link[=summary]{summary()}} warn when two
+chains differ by more than 0.25 in the probability of an edge.
+
+In \code{\link[=as.matrix.ggp]{as.matrix.ggp()}} every edge that was visited has its columns, with \code{NA} in the draws that
+lack it. So the summary of its \code{r} says what that would be if the edge were present.
 }
 \examples{
 set.seed(1)

@@ -46,10 +46,13 @@ A data frame with a row per process and site: \code{process}, \code{row} (of
 the sites), the coordinates, \code{mean}, \code{sd}, \code{lower} and \code{upper}.
 }
 \description{
-The posterior of the unobserved processes of a fit with \code{\link[=graph_factor]{graph_factor()}} or
-with \code{site_effect = TRUE}. Factors have unit variance, and are given without
-their nuggets. The site effect is in the units of the response, and includes
-its white noise, which belongs to the site.
+Estimates, for mapping, of the patterns that all variables share: the unmeasured factors of a
+fit with \code{\link[=graph_factor]{graph_factor()}}, or what is always high or low at a site in a fit with
+\code{site_effect = TRUE}.
+}
+\details{
+A factor has a variance of 1, and is given without its nugget. The site effect is in the units
+of the response. It includes its own nugget, since that is a lasting feature of the site.
 }
 \examples{
 # Three variables, each with a field of its own and one that they share

@@ -45,22 +45,25 @@ dropped are \code{NA}. \code{simulate()} gives a data frame with \code{row}, \co
 and a column per data set: \code{sim_1}, \code{sim_2} and so on.
 }
 \description{
-\code{fitted()} is the posterior mean of the regression plus the spatial process,
-which is \code{predict(type = "latent")} at the rows of the data. \code{residuals()} is
-the responses less that, and so estimates the nuggets. For the other \link{families} a fitted value
-is the mean of a new measurement there, or for a binomial its probability. A censored value has
-no such residual.
+\code{fitted()} is the estimate of the regression plus the spatial field, which is
+\code{predict(type = "latent")} at the rows of the data. \code{residuals()} is the responses less that,
+and so estimates the nuggets. A fitted value has seen its own observation, so residuals
+understate the error of prediction: for that, use \code{\link[=ggp_cv]{ggp_cv()}}.
 }
 \details{
-Quantile residuals (Dunn and Smyth, 1996) are standard normal for every family if the model is
-right. Each is the normal score of an observation's place in its distribution given all the
-others, under one draw of the parameters. That place is random for counts, zeros and
-censored values.
+For the other \link{families} a fitted value is the mean of a new measurement there, or for a
+binomial its probability. A censored value has no such residual.
 
-\code{simulate()} gives new data at the same sites and covariates: a draw of the
-parameters, then a fresh process and nugget. Unlike \code{\link[=posterior_predict]{posterior_predict()}} it
-does not condition on the observed values. The seed chooses the draws, and none
-is used twice until all have been used. No simulated value is censored.
+To check a family, use \code{residuals(type = "quantile")} with \code{\link[=qqnorm]{qqnorm()}}. If the model is right
+these are standard normal, whatever the family (Dunn and Smyth 1996). Each says how far out an
+observation lies, as a normal score, in the distribution that all the other observations predict
+for it under one draw of the parameters. For counts, zeros and censored values the score has a
+random part.
+
+\code{simulate()} gives surveys that might have been: new data at the same sites and covariates, each
+from a draw of the parameters with a fresh spatial field and nugget. Unlike those of
+\code{\link[=posterior_predict]{posterior_predict()}}, their highs and lows need not be where yours are. The seed chooses the
+draws, and none is used twice until all have been used. No simulated value is censored.
 }
 \examples{
 set.seed(1)
@@ -78,4 +81,8 @@ fit <- ggp(
 head(fitted(fit))
 head(residuals(fit))
 head(simulate(fit, 2))
+}
+\references{
+Dunn, P. K. and Smyth, G. K. (1996). Randomized quantile residuals. \emph{Journal of
+Computational and Graphical Statistics} 5, 236-244.
 }

@@ -39,24 +39,33 @@ See \link{stitchgp-package}.}
 \item{verbose}{Whether to show progress, and the expected time of a fit of over a minute.}
 }
 \value{
-A data frame with a row per variable: the number \code{n} of predictions,
-their \code{rmse}, \code{crps} and \code{coverage}. The continuous ranked probability score
-of a Gaussian variable is that of a normal with the predictive mean and standard deviation, and
-of any other that of 400 draws. The attribute \code{"predictions"} has the rows of \code{\link[=predict.ggp]{predict.ggp()}}
-with each \code{fold} and \code{observed} value.
+A data frame with a row per variable, and these columns:
+\itemize{
+\item \code{n}: the number of predictions.
+\item \code{rmse}: their root mean squared error.
+\item \code{crps}: the continuous ranked probability score, an error that judges the spread of a
+prediction as well as its centre. It is in the variable's units, and lower is better. For a
+Gaussian variable it is that of a normal with the predictive mean and standard deviation, and
+for any other that of 400 draws.
+\item \code{coverage}: the share of values inside their intervals, which should be near \code{level}.
+\item \code{log_score}, with other \link{families} or censoring: the mean log density or probability of the
+observations. Higher is better, and it is the one score that counts censored values.
+\item \code{brier}, in place of \code{coverage} for binomial variables, which are scored as proportions: the
+mean squared error of the predicted probability.
+}
 
-With other \link{families} or censoring there is also a \code{log_score}, the mean log density or
-probability of the observations. Higher is better, and it is the one score that counts
-censored values. Binomial variables are scored as proportions, and have a \code{brier} score in
-place of \code{coverage}.
+The attribute \code{"predictions"} has the rows of \code{\link[=predict.ggp]{predict.ggp()}} with each \code{fold} and \code{observed}
+value.
 }
 \description{
-Holds out each fold of the observed responses in turn, fits the model again
-with the same settings, and predicts the fold. Chains that \code{\link[=update]{update()}} or
-\code{\link[=ggp_resume]{ggp_resume()}} lengthened have their new length. Held-out cells stay in the data
-as missing values, so their sites stay in the default reference set. Each fold
-takes about as long as the fit did. Under a plan of the future package, each
-fold is a future.
+Measures how well a model predicts values that it has not seen. The observations are split into
+groups, called folds. Each fold in turn is hidden, the model is fitted again with the same
+settings, and the hidden values are predicted. So each fold takes about as long as the fit did.
+}
+\details{
+Hidden values stay in the data as missing ones, so their sites stay in the default reference
+set. Chains that \code{\link[=update]{update()}} or \code{\link[=ggp_resume]{ggp_resume()}} lengthened have their new length. Under a plan of
+the future package, the folds are shared among its workers.
 }
 \examples{
 set.seed(1)
@@ -72,4 +81,8 @@ fit <- ggp(
   covariance = cov_matern(nugget = "independent"), method = "mle"
 )
 ggp_cv(fit, folds = 3, by = "site")
+}
+\references{
+Gneiting, T. and Raftery, A. E. (2007). Strictly proper scoring rules, prediction,
+and estimation. \emph{Journal of the American Statistical Association} 102, 359-378.
 }

@@ -65,13 +65,16 @@ only variables that are adjacent or strongly correlated are compared.
 \code{k}, \code{bs} and \code{by}; \code{s(x, z)} is a surface. \code{(1 | g)} gives each level of \code{g} an intercept, and
 \code{(1 | g / h)} and \code{(1 | g:h)} do so for nested groups. Each variable has its own.
 
-Their coefficients \code{b} are normal about zero, with a standard deviation \code{sd} that is estimated.
-For groups that is the spread of the intercepts. For a smooth it is the typical size of its
-departure from a straight line, which is not penalised and is among the \code{beta}. Maximum
-likelihood integrates the \code{b} out. See \code{\link[=covariate_effects]{covariate_effects()}}.
+A group's intercept is drawn towards the others', and a smooth towards a straight line, as far
+as the data allow (Wood 2017). To that end their coefficients \code{b} are normal about zero, with a
+standard deviation \code{sd} that is estimated. For groups, \code{sd} is the spread of the intercepts. For
+a smooth it is the typical size of its departure from a straight line; the line itself is among
+the ordinary coefficients, \code{beta}. Maximum likelihood averages over the \code{b}, as mixed models do.
+See \code{\link[=covariate_effects]{covariate_effects()}} for the fitted curves and intercepts.
 
-\code{newdata} reuses the bases. A group that the fit has not seen gets a new intercept from that
-normal distribution, which its rows share. A formula may have up to 2,000 such coefficients.
+Predictions use the fitted curves. A group that the fit has not seen gets a new intercept from
+that normal distribution, which its rows share. A formula may have up to 2,000 such
+coefficients.
 }
 
 \section{Coordinates}{
@@ -121,8 +124,12 @@ limit to \code{NA} is no cure, since it biases predictions upwards.
 \section{Terms from other packages}{
 
 A formula takes the terms that \code{\link[=lm]{lm()}} takes, including \code{poly()},
-\code{splines::ns()}, \code{offset()} and your own functions, and the smooths and groups below. Tensor
+\code{splines::ns()}, \code{offset()} and your own functions, and the smooths and groups above. Tensor
 products such as \code{te(x, z)}, random slopes such as \code{(x | g)}, spatial terms such as \code{gp(x, y)}
 and responses such as \code{y | trials(n)} are errors that say what to use instead.
 }
 
+\references{
+Wood, S. N. (2017). \emph{Generalized Additive Models: An Introduction with R}, 2nd
+edition. Chapman and Hall/CRC.
+}

@@ -29,7 +29,7 @@ ggp_priors(
 
 \item{beta}{The regression coefficients.}
 
-\item{sigma2, tau2}{The variances of the Matern term and the nugget.}
+\item{sigma2, tau2}{The variances of the spatial field and the nugget.}
 
 \item{phi, nu}{The decay, and the smoothness where it is estimated.}
 
@@ -44,7 +44,7 @@ factors. Larger values shrink it towards 0.
 The data say nothing about \code{r_nugget} where a nugget is small, so its
 default keeps it from -1 and 1, with a density proportional to \code{1 - r^2}.}
 
-\item{site_sigma2, site_phi, site_tau2}{The variance, decay and white noise of
+\item{site_sigma2, site_phi, site_tau2}{The variance, decay and nugget of
 the site effect.}
 
 \item{pool}{\code{"exchangeable"} or \code{"ar1"} for hierarchical priors. See Pooling.}
@@ -59,16 +59,22 @@ the site effect.}
 An object of class \code{ggp_priors}, for \code{\link[=ggp]{ggp()}}.
 }
 \description{
-The defaults are proper, weakly informative and scaled to the data, so the
-results do not depend on the units of the coordinates, responses or
-covariates. Each argument takes one \link[=prior_families]{distribution} for all
-variables, or a list of them named by variable, in which case the others keep
-the default.
+A prior says which values of a parameter are plausible before the data are seen. Most fits need
+only the defaults, which are weak and are scaled to the data, so the results do not depend on
+the units of the coordinates, responses or covariates. Set one if you know more, or if a warning
+about convergence suggests it. \code{\link[=tidiers]{prior_summary()}} lists those that a fit used.
 }
 \details{
+Each argument takes one \link[=prior_families]{distribution} for all variables, or a list of them
+named by variable, in which case the others keep the default. A range is set through the decay
+\code{phi}, which at the default smoothness is 2 over the range. So with coordinates in km,
+\code{phi = prior_uniform(2 / 5, 2 / 0.1)} keeps every range between 0.1 and 5 km.
+}
+\section{Defaults}{
+
 Below, \eqn{s^2} is the variable's residual variance under least squares, and
 \eqn{D} is twice the largest distance of a site from the sites' centre.\tabular{lll}{
-   Parameter \tab Families \tab Default \cr
+   Parameter \tab Distributions allowed \tab Default \cr
    \code{beta} \tab normal \tab see below \cr
    \code{sigma2} \tab lognormal, gamma, inverse gamma \tab lognormal(log s^2, 1.5) \cr
    \code{tau2} \tab as \code{sigma2} \tab gamma(1, 3 / s^2), an exponential \cr
@@ -83,37 +89,55 @@ Below, \eqn{s^2} is the variable's residual variance under least squares, and
 }
 
 
-The default for \code{phi} centres the range at a quarter of \eqn{D}, taking an
-estimated \code{nu} as 1. The default for \code{beta} is centred on the least squares
-estimate, with the information of a hundredth of one observation. All this is on the scale
-of the Gaussian values. Counts and presences have firmer defaults: see \link{families}. For
-those on areas, \code{sigma2} is lognormal(log(1 / 5), 1.5).
+The default for \code{phi} centres the range at a quarter of \eqn{D}, taking an estimated \code{nu} as 1.
+That for \code{tau2} lets the nugget vanish. The default for \code{beta} is centred on the least squares
+estimate, and has the weight of a hundredth of one observation. For the other \link{families} all
+this is on the scale of the regression, such as that of logarithms. Counts and presences have
+firmer defaults, which that page gives. For those on areas, \code{sigma2} is lognormal(log(1 / 5),
+1.5).
 
-Under anisotropy the angle is uniform, and \code{-log(ratio)} is the length of two normals with the
-standard deviation \code{anisotropy}. At the default of 0.7, the ratio has a median of 0.44 and is
-above 0.18 with probability 0.95. The prior of \code{phi}, and any pool of it, is then that of the
-decay averaged over the two axes, \code{phi / sqrt(ratio)}. The log of the vertical range is normal,
-with twice that standard deviation, about the same share of the vertical extent as the horizontal
-range is of the horizontal one.
-
-On each clique the correlations \code{r}, and separately \code{r_nugget}, are those of
-an inverse Wishart matrix with \code{delta + k - 1} degrees of freedom, for \code{k}
-variables. Their product over cliques divided by that over separators is a
-normalised density on every decomposable graph. Under the inside-out cross-covariance, \code{r} has
-the correlations of a G-Wishart precision with \code{delta} degrees of freedom and an identity scale.
-That holds on any graph, and is the same prior on a decomposable one.
-
-Factors take the defaults with \eqn{s = 1}, unless they are named in a list or
-the prior is for \code{phi} or \code{nu}. With two or more factors, correlations are not
-uniform: see \code{\link[=graph_factor]{graph_factor()}}.
+Factors take the defaults with \eqn{s = 1}, unless they are named in a list or the prior is for
+\code{phi} or \code{nu}.
 }
+
+\section{Correlations}{
+
+By default each \code{r} is equally likely to be anywhere from -1 to 1, and a larger \code{delta} draws it
+towards 0. With two or more factors it is not uniform: see \code{\link[=graph_factor]{graph_factor()}}.
+
+The correlations among variables that are all joined (a clique) must be consistent with each
+other. So on a clique of \code{k} variables the \code{r}, and separately the \code{r_nugget}, are the
+correlations of an inverse Wishart matrix with \code{delta + k - 1} degrees of freedom (Barnard et
+al. 2000). The product of those densities over cliques, divided by that over separators, is a
+normalised density on every decomposable graph (Dawid and Lauritzen 1993). In the inside-out
+model, \code{r} has the correlations of a G-Wishart precision with \code{delta} degrees of freedom and an
+identity scale (Roverato 2002). That holds on any graph, and is the same prior on a decomposable
+one.
+}
+
+\section{Anisotropy}{
+
+All angles are equally likely. At the default \code{anisotropy} of 0.7, \code{ratio} has a median of 0.44
+and is above 0.18 with probability 0.95. In general \code{-log(ratio)} is the length of a vector of
+two normals with that standard deviation.
+
+The prior of \code{phi}, and any pool of it, is then that of the decay averaged over the two axes,
+\code{phi / sqrt(ratio)}. The log of the vertical range is normal, with twice that standard
+deviation. It is centred where that range is the same share of the vertical extent as the
+horizontal range is of the horizontal one.
+}
+
 \section{Pooling}{
 
-With \code{pool}, each kind of parameter has a normal distribution across the
-variables, whose mean and standard deviation are estimated. Under \code{"ar1"} it is
-a stationary autoregression along time, with an estimated autocorrelation; for
-\code{sigma2} that is stochastic volatility. The variables should be in the same
-units. With a column of series, each series has pools of its own.\tabular{ll}{
+Variables of one kind, such as the days of a series, tend to have similar parameters. Pooling
+lets them learn from each other, so that some may have few values or none. The variables should
+be in the same units.
+
+Each kind of parameter then has a normal distribution across the variables, whose mean and
+standard deviation are estimated. With \code{"exchangeable"} the variables' order does not matter.
+With \code{"ar1"} a parameter drifts through time as a stationary autoregression, with an estimated
+autocorrelation; for \code{sigma2} that is known as stochastic volatility. With a column of series,
+each series has pools of its own.\tabular{ll}{
    Pooled \tab Scale \cr
    \code{sigma2}, \code{tau2}, and \code{phi} and \code{nu} unless shared \tab log, or logit within a uniform prior \cr
    each coefficient, by position \tab its own; the intercept is at the covariates' means \cr
@@ -127,8 +151,6 @@ the variance within variables. A standard deviation is gamma with shape 3 and a
 mean of 0.5 (0.3 for correlations, and scaled to the data for coefficients).
 An autocorrelation has a density proportional to \eqn{1 - \rho^2}. Learnt edges
 and those of factors are not pooled.
-
-Pooled variables borrow from each other, so some may have few values or none.
 }
 
 \examples{
@@ -136,4 +158,16 @@ ggp_priors(
   phi = prior_uniform(0.5, 30),
   tau2 = list(Cd = prior_inv_gamma(2, 0.1))
 )
+}
+\references{
+Barnard, J., McCulloch, R. and Meng, X.-L. (2000). Modeling covariance matrices in terms of
+standard deviations and correlations, with application to shrinkage. \emph{Statistica Sinica} 10,
+1281-1311.
+
+Dawid, A. P. and Lauritzen, S. L. (1993). Hyper Markov laws in the statistical analysis of
+decomposable graphical models. \emph{Annals of Statistics} 21, 1272-1317.
+
+Roverato, A. (2002). Hyper inverse Wishart distribution for non-decomposable graphs and its
+application to Bayesian inference for Gaussian graphical models. \emph{Scandinavian Journal of
+Statistics} 29, 391-411.
 }

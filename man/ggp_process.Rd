@@ -92,19 +92,22 @@ a column per coordinate.}
 array with a third dimension if \code{nsim > 1}.
 }
 \description{
-\code{ggp_process()} describes a process of mean zero, \code{dggp()} gives its density
-and \code{rggp()} simulates it. See \code{\link[=cov_matern]{cov_matern()}} for the parameters.
+For simulating data whose truth you know, as when planning a survey or trying out an analysis.
+\code{ggp_process()} describes variables of mean zero by their graph and parameters, \code{rggp()}
+simulates them at any sites, and \code{dggp()} gives the probability density of some values. See
+\code{\link[=cov_matern]{cov_matern()}} for the parameters.
 }
-\details{
-On a decomposable graph the work is done clique by clique, for up to 5,000
-sites, or any number with \code{neighbors}. Any other graph goes through the dense
-matrix of \code{\link[=stitch]{stitch()}}, which limits sites times variables to 5,000 and allows no
-\code{reference}. An inside-out process takes any graph as it is.
+\section{Limits}{
 
-Where the gaps are too many to factorise (for an inside-out process, over about 14,000), part
-of the density is simulated, in the same way each time. The log density then has its standard
-error as the attribute \code{error}.
+On a decomposable graph there may be up to 5,000 sites, or any number with \code{neighbors}. Any
+other graph needs the whole matrix of \code{\link[=stitch]{stitch()}}, which limits sites times variables to 5,000
+and allows no \code{reference}. An inside-out process takes any graph as it is.
+
+With very many missing values (for an inside-out process, over about 14,000), part of the
+density is simulated, in the same way each time. The log density then has its standard error as
+the attribute \code{error}.
 }
+
 \examples{
 p <- ggp_process(graph_ar(1), sigma2 = 1:3, phi = 4, tau2 = 0.1, r = 0.7)
 sites <- matrix(runif(100), 50)

@@ -14,25 +14,27 @@ An object of class \code{ggp_graph}, for \code{\link[=ggp]{ggp()}}. See \code{\l
 for the factors' values.
 }
 \description{
-Adds unobserved processes, named \code{factor1}, \code{factor2} and so on, which are
-joined to each other and to every observed variable. Given the factors the
-observed variables are independent. Unlike in a linear model of
-coregionalisation, each variable keeps a Matern covariance of its own.
+For variables that are related because a few unmeasured causes, such as parent rock or
+pollution, drive them all. Each cause is a \emph{factor}: a spatial field named \code{factor1}, \code{factor2}
+and so on. The graph joins the factors to each other and to every observed variable, and the
+observed variables are related only through them. Unlike in a linear model of coregionalisation,
+each variable keeps a Matern covariance of its own (Dey et al. 2022).
 }
 \details{
-A variable's \code{r} with a factor plays the part of a loading. In the response
-model a factor also has a nugget, so it can carry correlated nuggets.
+A variable's \code{r} with a factor says how closely it follows that factor, as a loading does in
+factor analysis. In the response model a factor also has a nugget, so it can carry correlated
+nuggets.
 }
-\section{Identification}{
+\section{Scale, sign and order}{
 
-Factors have \code{sigma2 = 1}, and are uncorrelated with each other. At the
-posterior mode, or the maximum likelihood estimate, they are sorted by their
-sums of squared \code{r}, and each one's strongest \code{r} is made positive. Every
-draw is then given the order and signs that best match the mode.
+The data cannot fix these, so a convention does. Factors have \code{sigma2 = 1}, and are uncorrelated
+with each other. At the best-fitting parameters, they are sorted by their sums of squared \code{r},
+and each one's strongest \code{r} is made positive. Every draw is then given the order and signs that
+best match those.
 
-Only their different ranges stop two or more factors from rotating into each
-other. So they cannot share \code{phi}, and if their ranges prove alike their
-loadings mix slowly. Predictions do not depend on the rotation.
+Two or more factors can be told from mixtures of themselves only by their different ranges. So
+they cannot share \code{phi}, and if their ranges prove alike the chains converge slowly on their
+loadings. Predictions are the same for any such mixture.
 }
 
 \section{Priors}{
@@ -57,4 +59,8 @@ values <- rggp(fields, sites)
 sites <- cbind(sites, values[, 1:3] + values[, "all"])
 one <- ggp(cbind(a, b, c) ~ 1, sites, ~ x + y, graph_factor(1))
 coef(one)[c("r[a,factor1]", "r[b,factor1]", "r[c,factor1]")]
+}
+\references{
+Dey, D., Datta, A. and Banerjee, S. (2022). Graphical Gaussian process models for
+highly multivariate spatial data. \emph{Biometrika} 109, 993-1014.
 }

@@ -24,20 +24,22 @@ graph_spectral(
 \method{plot}{ggp_spectral}(x, type = c("graph", "path"), ...)
 }
 \arguments{
-\item{formula}{A formula, or a list of them. See Data.}
+\item{formula}{The responses and covariates, as in \code{cbind(Cd, Zn) ~ elevation}; or a list of
+formulas. See Data.}
 
 \item{data}{A data frame or sf points; or with \code{\link[=cov_dagar]{cov_dagar()}}, sf polygons.}
 
-\item{coords}{A one-sided formula, column names or a matrix, with 1 to 3
-coordinates. Not needed for sf data, where longitude and latitude give
-chordal distances in km.}
+\item{coords}{Where the sites are: a one-sided formula such as \code{~ x + y}, column names or a
+matrix, with 1 to 3 coordinates. Not needed for sf data, where longitude and latitude give
+distances in km, along the straight line between two points of the globe.}
 
-\item{variable}{For long data, the name of the column of variables; or two
-names, of a column of series and a column of times.}
+\item{variable}{For long data, the name of the column of variables; or two names, of a column of
+series and a column of times.}
 
 \item{...}{Not used: the later arguments must be named in full.}
 
-\item{penalty}{A positive number. The default is chosen from the data.}
+\item{penalty}{A positive number: the higher, the fewer edges. The default is chosen from the
+data.}
 
 \item{taper}{The share of each side of the grid that is tapered at either end, by a cosine bell.}
 
@@ -53,13 +55,21 @@ mean square over frequencies; and the \code{path}, with the \code{edges} and the
 penalty.
 }
 \description{
-Two variables are conditionally independent, as whole processes, if their entry of the inverse
-spectral density is zero at every frequency. On a grid the spectrum is quick to estimate, and a
-graphical lasso with one penalty for each pair across all frequencies finds those zeros. It takes
-a moment, where \code{\link[=graph_learn]{graph_learn()}} runs chains. It gives one graph and no probabilities, and assumes
-no form of covariance, but the variables should be stationary and not very skewed.
+Finds a graph for variables on a regular grid, such as the bands of a satellite image. It splits
+each map into waves of different lengths and directions, and joins two variables if they are
+related at any of those once all the other variables are allowed for. Their \emph{partial coherence}
+is the strength of that relation, from 0 to 1.
+}
+\details{
+It takes a moment, where \code{\link[=graph_learn]{graph_learn()}} runs chains, but it gives one graph and no
+probabilities. It assumes no form of covariance. The variables should not be very skewed, and
+should vary in much the same way all over the grid.
 }
 \section{Method}{
+
+Two variables are conditionally independent if their entry of the inverse spectral density is
+zero at every frequency (Dahlhaus 2000). A graphical lasso, with one penalty for each pair
+across all frequencies, finds those zeros (Jung et al. 2015).
 
 Each variable's regression is removed, along with a linear trend in the coordinates. Empty cells
 are filled from their neighbours, and the edges of the grid are tapered. Each variable's Fourier
@@ -93,6 +103,9 @@ grid <- cbind(grid, rggp(process, grid))
 graph_spectral(cbind(a, b, c, d) ~ 1, grid, ~ x + y)
 }
 \references{
-Jung, A., Hannak, G. and Goertz, N. (2015). Graphical LASSO based model selection for
-time series. \emph{IEEE Signal Processing Letters} 22, 1781-1785.
+Dahlhaus, R. (2000). Graphical interaction models for multivariate time series. \emph{Metrika} 51,
+157-172.
+
+Jung, A., Hannak, G. and Goertz, N. (2015). Graphical LASSO based model selection for time
+series. \emph{IEEE Signal Processing Letters} 22, 1781-1785.
 }

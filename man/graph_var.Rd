@@ -19,19 +19,23 @@ and optionally a \code{lag} on each edge.}
 An object of class \code{ggp_graph}, for \code{\link[=ggp]{ggp()}}.
 }
 \description{
-A graphical vector autoregression, for long data with a column of series
-(such as pollutants) and a column of times. Name both in \code{\link[=ggp]{ggp()}}, as in
-\code{variable = c("pollutant", "day")}. Each series at each time is then a
-variable, named like \code{no2:17}.
+For several series that are mapped over time, where one may depend on the past of another: a
+graphical vector autoregression. The data are long, with a column of series (such as pollutants)
+and a column of times. Name both in \code{\link[=ggp]{ggp()}}, as in \code{variable = c("pollutant", "day")}. Each
+series at each time is then a variable, named like \code{no2:17}.
 }
 \details{
-The dependencies are directed, and the same at all times. They are moralised,
-which joins the parents of each variable, and then triangulated, again in the
-same way at all times. So the fitted graph can have more edges than you give.
-Series that all depend on each other give cliques of at least one more than
-their number.
+The dependencies that you give hold at all times. The fitted graph can have more edges than
+those: two variables that act on the same third are joined (moralising), and so are any that
+must be to make the graph decomposable (triangulating). That too is done in the same way at all
+times. Series that all depend on each other give cliques of at least one more than their number,
+which is slow if they are many.
 }
 \examples{
 # Today's ozone depends on yesterday's ozone and nitrogen dioxide
 graph_var(data.frame(from = "no2", to = "o3", lag = 1))
+}
+\references{
+Dey, D., Datta, A. and Banerjee, S. (2022). Graphical Gaussian process models for
+highly multivariate spatial data. \emph{Biometrika} 109, 993-1014.
 }

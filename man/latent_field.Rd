@@ -2,7 +2,7 @@
 % Please edit documentation in R/latent.R
 \name{latent_field}
 \alias{latent_field}
-\title{The latent process on the reference set}
+\title{The spatial fields of the latent model}
 \usage{
 latent_field(fit, draws = FALSE)
 }
@@ -18,9 +18,9 @@ A data frame with a row per variable and reference site: \code{variable},
 the rows of \code{\link[=as.matrix.ggp]{as.matrix.ggp()}} and a column for each row of that data frame.
 }
 \description{
-The posterior of \code{w}, the spatial process of the latent model without the
-regression. For other sites, or after maximum likelihood, use
-\code{predict(type = "latent")}, which includes the regression.
+Each variable's spatial field, without its regression or nugget, at the sites of the reference
+set. By default those are the sites of the data. For other sites, or after maximum likelihood,
+use \code{predict(type = "latent")}, which includes the regression.
 }
 \examples{
 set.seed(1)

@@ -57,23 +57,30 @@ observed response, by variable and then row of the data; its attribute
 \code{"cells"} names them. \code{loo()} gives an object of class \code{loo}.
 }
 \description{
-Correlated data have no likelihood per observation, so \code{log_lik()} gives the
-density of each observation given all the others, \eqn{p(y_i | y_{-i},
-\theta)}, which is what importance sampling for leave-one-out needs. The
-variable's own spatial process and coefficients are integrated out. The other
-variables' coefficients and unobserved values are drawn anew for each draw of
-the covariance parameters, and are part of \eqn{\theta}. So are a site effect
-and, with \code{neighbors}, the variable's own coefficients and missing values.
+\code{loo::loo()} estimates how well each observation would be predicted if it alone were left out,
+without fitting the model again (Vehtari et al. 2017). Of two fits to the same data, prefer that
+with the higher \code{elpd_loo}; \code{loo::loo_compare()} gives the standard error of the difference.
 }
 \details{
+Each value is predicted from everything else, other variables at its own site included. So this
+judges the filling of gaps. To judge prediction at new sites or in new regions, use \code{\link[=ggp_cv]{ggp_cv()}}.
+}
+\section{Method}{
+
+Correlated data have no likelihood per observation. So \code{log_lik()} gives the log density of each
+observation given all the others, \eqn{p(y_i | y_{-i}, \theta)}, to which \code{loo()} applies
+Pareto-smoothed importance sampling (Buerkner et al. 2021).
+
+The variable's own spatial field and coefficients are integrated out. The other variables'
+coefficients and unobserved values are drawn anew for each draw of the covariance parameters,
+and are part of \eqn{\theta}. So are a site effect and, with \code{neighbors}, the variable's own
+coefficients and missing values.
+
 For the other \link{families} the density is on the scale of the data, and for a count or a censored
 value it is a probability. Its own Gaussian value is integrated out, and the others' are part of
 \eqn{\theta}.
-
-\code{loo::loo()} applies Pareto-smoothed importance sampling to them. It predicts
-one cell from everything else, other variables at its site included. To judge
-prediction at new sites or in new regions, use \code{\link[=ggp_cv]{ggp_cv()}}.
 }
+
 \examples{
 set.seed(1)
 sites <- data.frame(x = runif(60), y = runif(60))
@@ -92,4 +99,11 @@ dim(log_lik(bayes, ndraws = 100))
 if (requireNamespace("loo", quietly = TRUE)) {
   loo::loo(bayes)
 }
+}
+\references{
+Buerkner, P.-C., Gabry, J. and Vehtari, A. (2021). Efficient leave-one-out cross-validation for
+Bayesian non-factorized normal and Student-t models. \emph{Computational Statistics} 36, 1243-1261.
+
+Vehtari, A., Gelman, A. and Gabry, J. (2017). Practical Bayesian model evaluation using
+leave-one-out cross-validation and WAIC. \emph{Statistics and Computing} 27, 1413-1432.
 }

@@ -45,15 +45,17 @@ The stitched matrix. For \code{stitch()}, row \code{(i - 1) * n + s} is variable
 \code{i} at site \code{s} of \code{n}, and the nugget is included.
 }
 \description{
-Stitching finds the one positive definite matrix that keeps each variable's
-own block and the block of each edge, and whose inverse is zero in every
-other block. \code{stitch()} does so for a Matern process at given sites, and
-\code{covariance_selection()} for a matrix of your own; with \code{block_size = 1} that
-is Dempster's covariance selection.
+Shows the covariance matrix that a graph implies. You do not need this to fit a model.
 }
 \details{
+Stitching keeps the covariances of each variable with itself, and of each pair joined by an
+edge. It fills in those of the other pairs so that they are conditionally independent, which
+makes their blocks of the inverse matrix zero. Exactly one valid (positive definite) matrix does
+so. \code{stitch()} finds it for a \code{\link[=ggp_process]{ggp_process()}} at given sites, and \code{covariance_selection()} for a
+matrix of your own. With \code{block_size = 1} that is the covariance selection of Dempster (1972).
+
 A decomposable graph has a closed form. Any other is solved by iterative
-proportional scaling, and it is an error if that does not converge. The
+proportional scaling (Speed and Kiiveri 1986), and it is an error if that does not converge. The
 matrix may have up to 5,000 rows. For an inside-out process, only the correlation matrix of
 the variables needs to be solved for.
 }
@@ -64,4 +66,10 @@ round(solve(selected), 6)
 
 p <- ggp_process(cycle, sigma2 = 1:4, phi = 3, r = 0.5)
 dim(stitch(p, matrix(runif(20), 10)))
+}
+\references{
+Dempster, A. P. (1972). Covariance selection. \emph{Biometrics} 28, 157-175.
+
+Speed, T. P. and Kiiveri, H. T. (1986). Gaussian Markov distributions over finite graphs.
+\emph{Annals of Statistics} 14, 138-150.
 }

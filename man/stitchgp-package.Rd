@@ -8,6 +8,13 @@
 \description{
 Fits Gaussian process models to tens or hundreds of variables measured at spatial sites, with gaps. A graph states which variables depend on each other directly, and Matern processes are stitched along it, as in Dey, Datta and Banerjee (2022) \doi{10.1093/biomet/asab061}. Inference is by Markov chain Monte Carlo that needs no tuning, or by maximum likelihood, and the graph can be learnt from the data. It includes models for series in time with forecasts, unobserved factors, an inside-out cross-covariance for dense surveys on any graph, and a nearest-neighbour likelihood for many sites. Responses may be skewed, censored at detection limits, counts or presences, at points or in areas. Regressions may have smooths and random intercepts, and covariances may be anisotropic.
 }
+\section{Where to start}{
+
+\code{vignette("stitchgp")} fits a first model and explains its output. \code{vignette("choosing")} goes
+from the shape of your data to a model, and \code{vignette("glossary")} defines the terms.
+\code{citation("stitchgp")} says what to cite.
+}
+
 \section{Options}{
 
 \itemize{
