@@ -65,7 +65,8 @@ impl Anchors {
     fn patch(&self, members: &[u32]) -> Outcome<Patch> {
         let gather = |all: &Matrix| {
             let width = all.cols() / self.points.len();
-            let columns = members.iter().flat_map(|&k| k as usize * width..(k as usize + 1) * width);
+            let columns =
+                members.iter().flat_map(|&k| k as usize * width..(k as usize + 1) * width);
             let values = Vec::from_iter(columns.flat_map(|j| all.column(j)).copied());
             Matrix::from_values(all.rows(), width * members.len(), &values)
         };
@@ -100,7 +101,9 @@ impl Anchors {
         if width > 0 {
             let u = Matrix::from_fn(width, count, |k, j| all.covariates[(k, sites[j])]);
             let times_u = |x: &Matrix| {
-                Matrix::from_fn(width * x.rows(), count, |k, j| u[(k % width, j)] * x[(k / width, j)])
+                Matrix::from_fn(width * x.rows(), count, |k, j| {
+                    u[(k % width, j)] * x[(k / width, j)]
+                })
             };
             add_product(means.view_mut(), 1.0, self.slopes.view(), u.view());
             add_product(variances.view_mut(), 2.0, patch.crosses.view(), times_u(&weights).view());
@@ -138,7 +141,10 @@ impl Anchors {
                         (all.moments[(0, site)] - means[guide], all.moments[(1, site)].powi(2));
                     for ((out, mean), variance) in components.iter_mut().zip(means).zip(variances) {
                         // Rounding must not make a variance negative.
-                        *out = [mean + shift, (own + variance - variances[guide]).max(1e-4 * own).sqrt()];
+                        *out = [
+                            mean + shift,
+                            (own + variance - variances[guide]).max(1e-4 * own).sqrt(),
+                        ];
                     }
                     found.push((site, summary(site, &components)));
                 }

@@ -59,7 +59,8 @@ fn summariser(arguments: &Value) -> impl Fn(usize, &[[f64; 2]]) -> Vec<f64> + Sy
     move |t, components| {
         let ((family, exponents), centre, scale) = (families.of(t), centres[t], scales[t]);
         let values = Mixture { components, centre, scale, exponents, level, with_median };
-        let above = |limit: f64| if limit.is_nan() { limit } else { family.exceedance(&values, limit) };
+        let above =
+            |limit: f64| if limit.is_nan() { limit } else { family.exceedance(&values, limit) };
         let score = observed.as_ref().map(|all| log_score(family, &values, all[t]));
         let added = thresholds.map(|all| above(all[t])).into_iter().chain(score);
         family.summarise(&values).into_iter().chain(added).collect()

@@ -5,7 +5,9 @@ use super::{columns, description, families, inference, prediction, read};
 use crate::backend::Backend;
 use crate::control::Outcome;
 use crate::graph::Decomposition;
-use crate::kernel::{fill_gaps, nearest_gaps, spread_subset, tied_order, Neighbours, Sites, ORIGIN};
+use crate::kernel::{
+    fill_gaps, nearest_gaps, spread_subset, tied_order, Neighbours, Sites, ORIGIN,
+};
 use crate::linalg::lanes::LANES;
 use crate::linalg::{Matrix, Vectors};
 
