@@ -16,9 +16,22 @@ use crate::process::Stitched;
 use std::sync::Arc;
 
 /// Each of the three is declared by the module that uses it.
-pub trait Core: Likelihood + Screening + Predictor {}
+pub trait Core: Likelihood + Screening + Predictor {
+    // Casts to these would need Rust 1.86.
+    fn into_likelihood(self: Arc<Self>) -> Arc<dyn Likelihood>;
 
-impl<T: Likelihood + Screening + Predictor> Core for T {}
+    fn as_predictor(&self) -> &dyn Predictor;
+}
+
+impl<T: Likelihood + Screening + Predictor> Core for T {
+    fn into_likelihood(self: Arc<Self>) -> Arc<dyn Likelihood> {
+        self
+    }
+
+    fn as_predictor(&self) -> &dyn Predictor {
+        self
+    }
+}
 
 pub struct General {
     data: Arc<Data>,
@@ -32,7 +45,7 @@ impl General {
 
     pub fn stage(&self, parts: Decomposition, layout: Layout) -> Stage {
         Stage {
-            model: Model::new(self.data.clone(), self.core.clone(), parts).into(),
+            model: Model::new(self.data.clone(), self.core.clone().into_likelihood(), parts).into(),
             layout: layout.into(),
         }
     }
@@ -42,7 +55,7 @@ impl General {
         let edges = parameters.graph().edges();
         let graph = crate::graph::Graph::new(self.data.source.inputs.len(), edges);
         let parts = Decomposition::of(&graph, first).expect("R passes decomposable graphs");
-        Model::new(self.data.clone(), self.core.clone(), parts)
+        Model::new(self.data.clone(), self.core.clone().into_likelihood(), parts)
     }
 }
 
@@ -128,7 +141,8 @@ impl Backend for General {
         request: &Request,
         streams: Streams,
     ) -> Outcome<Matrix> {
-        predict::draw(&*self.core, (&self.model(parameters, 0), parameters), request, streams)
+        let model = self.model(parameters, 0);
+        predict::draw(self.core.as_predictor(), (&model, parameters), request, streams)
     }
 
     fn leave_one_out(

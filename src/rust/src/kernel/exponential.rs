@@ -53,13 +53,13 @@ fn map_each(input: &[f64], out: &mut [f64], map: impl Fn(f64, bool) -> f64, fuse
 
 #[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "avx2,fma")]
-fn map_with_avx2(input: &[f64], out: &mut [f64], map: impl Fn(f64, bool) -> f64) {
+unsafe fn map_with_avx2(input: &[f64], out: &mut [f64], map: impl Fn(f64, bool) -> f64) {
     map_each(input, out, map, true);
 }
 
-#[cfg(target_arch = "x86_64")]
+#[cfg(avx512)]
 #[target_feature(enable = "avx512f,fma")]
-fn map_with_avx512(input: &[f64], out: &mut [f64], map: impl Fn(f64, bool) -> f64) {
+unsafe fn map_with_avx512(input: &[f64], out: &mut [f64], map: impl Fn(f64, bool) -> f64) {
     map_each(input, out, map, true);
 }
 
@@ -72,6 +72,7 @@ pub fn map_vectorised(input: &[f64], out: &mut [f64], map: impl Fn(f64, bool) ->
         use crate::linalg::Vectors;
         // SAFETY: only features that the processor has are in use.
         match Vectors::in_use() {
+            #[cfg(avx512)]
             Vectors::Avx512 => return unsafe { map_with_avx512(input, out, map) },
             Vectors::Avx2 => return unsafe { map_with_avx2(input, out, map) },
             Vectors::Portable => {}

@@ -16,8 +16,8 @@ impl Tree {
         let mut tree = Self(kdtree::KdTree::with_capacity(3, 24));
         // Sorted points would make a deep tree, so they are added in a scattered order.
         let bits = points.len().next_power_of_two().ilog2();
-        let scattered =
-            (0..1usize << bits).map(|k| k.reverse_bits().unbounded_shr(usize::BITS - bits));
+        let scattered = (0..1usize << bits)
+            .map(|k| k.reverse_bits().checked_shr(usize::BITS - bits).unwrap_or(0));
         scattered.filter(|&i| i < points.len()).for_each(|i| tree.add(points[i], i));
         tree
     }

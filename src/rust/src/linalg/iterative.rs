@@ -1,7 +1,7 @@
 //! Conjugate gradients for a few right sides at once, one in each lane of a vector.
 
 use super::lanes::vectorised;
-use super::Matrix;
+use super::{Arrays, Matrix};
 use crate::control::{proceed, Failure, Outcome};
 use std::ops::{Deref, DerefMut};
 
@@ -58,13 +58,13 @@ impl<const K: usize> Deref for Bundle<K> {
     type Target = [[f64; K]];
 
     fn deref(&self) -> &Self::Target {
-        self.0.values().as_chunks().0
+        self.0.values().arrays()
     }
 }
 
 impl<const K: usize> DerefMut for Bundle<K> {
     fn deref_mut(&mut self) -> &mut Self::Target {
-        self.0.values_mut().as_chunks_mut().0
+        self.0.values_mut().arrays_mut()
     }
 }
 

@@ -44,7 +44,7 @@ pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
     #[cfg(target_arch = "x86_64")]
     if super::Vectors::in_use() >= super::Vectors::Avx2 {
         #[target_feature(enable = "avx2,fma,popcnt,bmi1")]
-        fn wide<T>(work: impl FnOnce() -> T) -> T {
+        unsafe fn wide<T>(work: impl FnOnce() -> T) -> T {
             work()
         }
         // SAFETY: the processor has these features.

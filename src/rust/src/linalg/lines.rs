@@ -1,6 +1,6 @@
 //! Copies between a few rows of a matrix and *lines*, each of which has their entries in one column.
 
-use super::Matrix;
+use super::{Arrays, Matrix};
 use faer::{MatMut, MatRef};
 use std::arch::x86_64::*;
 
@@ -19,7 +19,7 @@ impl<const N: usize> Lines<N> {
 
     #[inline(always)]
     pub fn all(&mut self) -> &mut [[f64; N]] {
-        self.buffer.values_mut()[self.range.clone()].as_chunks_mut().0
+        self.buffer.values_mut()[self.range.clone()].arrays_mut()
     }
 }
 

@@ -2,6 +2,7 @@
 //! buffers of the one before instead of allocating.
 
 use super::buffers;
+use super::Arrays;
 use faer::{MatMut, MatRef};
 use std::ops::{Index, IndexMut};
 
@@ -100,11 +101,11 @@ impl Matrix {
 
     /// Column `j`, as the entries of `K` vectors.
     pub fn lanes<const K: usize>(&self, j: usize) -> &[[f64; K]] {
-        self.column(j).as_chunks().0
+        self.column(j).arrays()
     }
 
     pub fn lanes_mut<const K: usize>(&mut self, j: usize) -> &mut [[f64; K]] {
-        self.column_mut(j).as_chunks_mut().0
+        self.column_mut(j).arrays_mut()
     }
 
     pub fn view(&self) -> MatRef<'_, f64> {

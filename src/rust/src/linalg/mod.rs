@@ -1,5 +1,6 @@
 //! Dense and sparse linear algebra whose results do not depend on the thread count.
 
+mod arrays;
 mod block_cholesky;
 mod buffers;
 mod dense;
@@ -39,6 +40,7 @@ mod tiles {
     }
 }
 
+pub use arrays::{take_front, Arrays};
 pub use block_cholesky::{BlockCholesky, BlockSymmetric};
 pub use buffers::release_pool;
 pub use dense::*;

@@ -2,6 +2,7 @@
 //! that its Cholesky factor fills. It suits a series in time with a few dense last rows.
 
 use super::add_multiple;
+use super::Arrays;
 
 #[derive(Clone)]
 pub struct Skyline {
@@ -14,7 +15,8 @@ pub struct Skyline {
 #[inline(always)]
 fn inner(a: &[f64], b: &[f64]) -> f64 {
     // Four sums hide the latency of each.
-    let ((a, rest), (b, others), mut sums) = (a.as_chunks::<4>(), b.as_chunks::<4>(), [0.0; 4]);
+    let ((a, rest), (b, others), mut sums) =
+        (a.split_arrays::<4>(), b.split_arrays::<4>(), [0.0; 4]);
     a.iter().zip(b).for_each(|(a, b)| (0..4).for_each(|k| sums[k] += a[k] * b[k]));
     let first = (sums[0] + sums[2]) + (sums[1] + sums[3]);
     rest.iter().zip(others).fold(first, |sum, (a, b)| sum + a * b)

@@ -1,6 +1,8 @@
 //! Sixteen numbers in vector registers. Left to itself the compiler vectorises short loops over
 //! arrays across their steps instead, which is several times slower.
 
+use super::Arrays;
+
 /// Two of the widest registers, so that one is worked on while the other waits.
 pub const WIDE: usize = 16;
 pub type Block = [f64; WIDE];
@@ -41,6 +43,7 @@ pub fn run_wide<T: WideWork>(work: T) -> T::Output {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: only features that the processor has are in use.
     match super::Vectors::in_use() {
+        #[cfg(avx512)]
         super::Vectors::Avx512 => return unsafe { x86::with_avx512(work) },
         super::Vectors::Avx2 => return unsafe { x86::with_avx2(work) },
         super::Vectors::Portable => {}
@@ -58,10 +61,12 @@ pub trait TiledWork {
 
 /// `None` without AVX2. Work that `is_small` would be mostly padding in the widest vectors.
 #[cfg(target_arch = "x86_64")]
+#[cfg_attr(not(avx512), allow(unused_variables))]
 pub fn run_tiled<T: TiledWork>(work: T, is_small: bool) -> Option<T::Output> {
     // SAFETY: only features that the processor has are in use.
     match super::Vectors::in_use() {
         super::Vectors::Portable => None,
+        #[cfg(avx512)]
         super::Vectors::Avx512 if !is_small => Some(unsafe { x86::tiled_avx512(work) }),
         _ => Some(unsafe { x86::tiled_avx2(work) }),
     }
@@ -78,6 +83,7 @@ pub fn run_single<T: SingleWork>(work: T) -> T::Output {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: only features that the processor has are in use.
     match super::Vectors::in_use() {
+        #[cfg(avx512)]
         super::Vectors::Avx512 => return unsafe { x86::single_avx512(work) },
         super::Vectors::Avx2 => return unsafe { x86::single_avx2(work) },
         super::Vectors::Portable => {}
@@ -194,40 +200,45 @@ mod x86 {
         _mm256_mul_pd _mm256_div_pd _mm256_sqrt_pd _mm256_fmadd_pd _mm256_fnmadd_pd);
     registers!(Narrow(f64; 16) = [__m256d; 4] with
         _mm256_mul_pd _mm256_div_pd _mm256_sqrt_pd _mm256_fmadd_pd _mm256_fnmadd_pd);
+    #[cfg(avx512)]
     registers!(Broad(f64; 16) = [__m512d; 2] with
         _mm512_mul_pd _mm512_div_pd _mm512_sqrt_pd _mm512_fmadd_pd _mm512_fnmadd_pd);
     registers!(NarrowSingle(f32; 16) = [__m256; 2] with
         _mm256_mul_ps _mm256_div_ps _mm256_sqrt_ps _mm256_fmadd_ps _mm256_fnmadd_ps);
+    #[cfg(avx512)]
     registers!(BroadSingle(f32; 16) = [__m512; 1] with
         _mm512_mul_ps _mm512_div_ps _mm512_sqrt_ps _mm512_fmadd_ps _mm512_fnmadd_ps);
 
     #[target_feature(enable = "avx2,fma")]
-    pub fn with_avx2<T: WideWork>(work: T) -> T::Output {
+    pub unsafe fn with_avx2<T: WideWork>(work: T) -> T::Output {
         work.run::<Narrow>()
     }
 
+    #[cfg(avx512)]
     #[target_feature(enable = "avx512f,fma")]
-    pub fn with_avx512<T: WideWork>(work: T) -> T::Output {
+    pub unsafe fn with_avx512<T: WideWork>(work: T) -> T::Output {
         work.run::<Broad>()
     }
 
     #[target_feature(enable = "avx2,fma")]
-    pub fn tiled_avx2<T: TiledWork>(work: T) -> T::Output {
+    pub unsafe fn tiled_avx2<T: TiledWork>(work: T) -> T::Output {
         work.run::<Half, 8, 4>()
     }
 
+    #[cfg(avx512)]
     #[target_feature(enable = "avx512f,fma")]
-    pub fn tiled_avx512<T: TiledWork>(work: T) -> T::Output {
+    pub unsafe fn tiled_avx512<T: TiledWork>(work: T) -> T::Output {
         work.run::<Broad, 16, 8>()
     }
 
     #[target_feature(enable = "avx2,fma")]
-    pub fn single_avx2<T: SingleWork>(work: T) -> T::Output {
+    pub unsafe fn single_avx2<T: SingleWork>(work: T) -> T::Output {
         work.run::<NarrowSingle, 1, 4>()
     }
 
+    #[cfg(avx512)]
     #[target_feature(enable = "avx512f,fma")]
-    pub fn single_avx512<T: SingleWork>(work: T) -> T::Output {
+    pub unsafe fn single_avx512<T: SingleWork>(work: T) -> T::Output {
         work.run::<BroadSingle, 2, 8>()
     }
 }
@@ -247,11 +258,11 @@ impl Aligned {
 
     #[inline(always)]
     pub fn get(&self) -> &[Block] {
-        self.values[self.range.clone()].as_chunks().0
+        self.values[self.range.clone()].arrays()
     }
 
     #[inline(always)]
     pub fn get_mut(&mut self) -> &mut [Block] {
-        self.values[self.range.clone()].as_chunks_mut().0
+        self.values[self.range.clone()].arrays_mut()
     }
 }

@@ -110,7 +110,7 @@ impl Design {
 
     /// Whether blocks and patches move in a round.
     pub fn moves_locally(&self, state: &ChainState, round: usize) -> bool {
-        round > 0 || !self.is_steered(state) || state.iteration.is_multiple_of(LOCAL_PERIOD)
+        round > 0 || !self.is_steered(state) || state.iteration % LOCAL_PERIOD == 0
     }
 
     /// On a surrogate with no flow, the pools' joint move takes the place of the patches in every

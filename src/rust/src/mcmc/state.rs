@@ -21,7 +21,7 @@ pub struct Settings {
 impl Settings {
     /// Whether the state after this many iterations is a draw.
     pub fn keeps(&self, iteration: usize) -> bool {
-        iteration > self.warmup && (iteration - self.warmup).is_multiple_of(self.thin)
+        iteration > self.warmup && (iteration - self.warmup) % self.thin == 0
     }
 }
 
@@ -130,9 +130,7 @@ impl Draws {
         }
         draw.extend(data.coefficients(|i| &state.hidden[i]));
         draw.extend(&state.completion.exponents);
-        if (state.iteration - settings.warmup)
-            .is_multiple_of(settings.thin * settings.completion_period)
-        {
+        if (state.iteration - settings.warmup) % (settings.thin * settings.completion_period) == 0 {
             self.values.extend(Some(state.completion.values.clone()).filter(|own| !own.is_empty()));
         }
         if settings.keep_cells {

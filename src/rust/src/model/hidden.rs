@@ -2,10 +2,10 @@
 //!
 //! The integral is the integrand at its mode over the peak of their Gaussian conditional.
 
+use super::as_any::AsAny;
 use super::{Data, Variable};
 use crate::control::{proceed, Failure, Outcome};
 use crate::linalg::*;
-use std::any::Any;
 use std::collections::BTreeMap;
 
 /// Each variable's hidden vector.
@@ -43,7 +43,7 @@ impl Scope {
 }
 
 /// The precision of hidden values. Its vectors have a block for each variable of a scope.
-pub trait Precision: Any + Send + Sync {
+pub trait Precision: AsAny + Send + Sync {
     fn solve(&self, x: &mut [Matrix]);
 
     /// A draw with the inverse of this precision as its covariance, in blocks of these `sizes`.
@@ -103,7 +103,7 @@ pub struct Collapsed {
 impl Collapsed {
     /// The factor, for the back end that made it.
     pub fn own_factor<T: Precision>(&self) -> &T {
-        (&*self.factor as &dyn Any).downcast_ref().expect("a back end reads only its own factors")
+        (*self.factor).as_any().downcast_ref().expect("a back end reads only its own factors")
     }
 
     /// Simulated, if it is not known.

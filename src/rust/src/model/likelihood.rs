@@ -3,6 +3,7 @@
 //! The density is a weighted sum of *nodes*, each of some variables. A back end turns each node
 //! into a *conditional* of its own type, which samplers keep until one of its parameters moves.
 
+use super::as_any::AsAny;
 use super::data::Data;
 use super::hidden::{Collapsed, Hidden, Integrate, Scope};
 use super::score::{Gradient, Slopes};
@@ -63,7 +64,7 @@ pub struct Regression {
 }
 
 /// A way to compute the density of one set of data, on any graph.
-pub trait Likelihood: Any + Send + Sync {
+pub trait Likelihood: AsAny + Send + Sync {
     /// The same for other values at the same sites.
     fn for_data(&self, data: &Data) -> Arc<dyn Likelihood>;
 

@@ -1,5 +1,6 @@
 //! Data on a graph, and what a back end must compute of them.
 
+mod as_any;
 mod coefficients;
 mod data;
 mod effect;

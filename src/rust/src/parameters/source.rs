@@ -2,6 +2,7 @@
 
 use crate::graph::Graph;
 use crate::kernel::{Kernel, Point, Shape, Stretch, Term, ORIGIN};
+use crate::linalg::Arrays;
 use std::collections::BTreeMap;
 
 /// What one process has of its own.
@@ -157,7 +158,9 @@ impl FixedParameters {
         edges: &[(usize, usize)],
     ) -> Self {
         let mut last = |count: usize| {
-            numbers.split_off(numbers.len() - count..).expect("the numbers suit their contents")
+            let taken;
+            (numbers, taken) = numbers.split_at(numbers.len() - count);
+            taken
         };
         let correlations = last(EDGE_NUMBERS * edges.len());
         let mut spreads = Vec::from_iter(contents.terms.iter().rev().map(|&n| last(n).to_vec()));
@@ -171,10 +174,10 @@ impl FixedParameters {
             Marginal::from_numbers(own, stretch, contents.is_areal)
         };
         Self {
-            marginals: numbers.as_chunks().0.iter().enumerate().map(marginal).collect(),
+            marginals: numbers.arrays().iter().enumerate().map(marginal).collect(),
             pools: pools.chunks(Autoregression::NUMBERS).map(pool).collect(),
             spreads,
-            edges: edges.iter().copied().zip(correlations.as_chunks().0.iter().copied()).collect(),
+            edges: edges.iter().copied().zip(correlations.arrays().iter().copied()).collect(),
             kernel: contents.kernel,
         }
     }

@@ -78,7 +78,7 @@ impl Spectra {
     /// The minimum on the empty graph.
     pub fn start(&self) -> Inverses {
         let entry = |k: usize| Banded {
-            real: [f64::from(k.is_multiple_of(self.size + 1)); LANES],
+            real: [f64::from(k % (self.size + 1) == 0); LANES],
             ..Banded::default()
         };
         let precision = Vec::from_iter((0..self.entries.len()).map(entry));

@@ -176,7 +176,7 @@ impl Vecchia<'_> {
                     || {
                         self.solve(&mut batch, first)?;
                         self.add_gradient(&batch, &wanted, counted, &mut sums);
-                        if (first / LANES).is_multiple_of(stride) {
+                        if (first / LANES) % stride == 0 {
                             let weight = times(counted, [stride as f64; LANES]);
                             self.add_information(&batch, &wanted, weight, &mut sums);
                         }

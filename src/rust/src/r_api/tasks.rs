@@ -17,8 +17,8 @@ use rayon::prelude::*;
 
 pub fn run(task: &str, arguments: &Value) -> Outcome<Value> {
     let asked = arguments.find("vectors").map(Value::text);
-    let allowed = Vectors::ALL.into_iter().find(|(_, name)| Some(*name) == asked);
-    allowed.map_or(Vectors::Avx512, |(vectors, _)| vectors).allow();
+    let allowed = Vectors::ALL.iter().find(|(_, name)| Some(*name) == asked);
+    allowed.map_or(Vectors::WIDEST, |(vectors, _)| *vectors).allow();
     match task {
         "vectors" => Ok(Value::Text(Vectors::ALL[Vectors::in_use() as usize].1.into())),
         "cores" => Ok(std::thread::available_parallelism().map_or(1, usize::from).into()),

@@ -12,7 +12,6 @@ use crate::linalg::*;
 use crate::model::{Evaluation, Hidden, Keep, Likelihood, Model};
 use crate::parameters::Parameters;
 use crate::predict::LeftOut;
-use std::any::Any;
 
 /// For each variable, the precision of its values on the reference set given the other
 /// variables', and that times their distance from their conditional mean.
@@ -150,7 +149,7 @@ pub fn densities(
         conditionals = given.factorise_from(parameters, Some(&known), Keep::All)?;
     }
     let model = given.as_ref().unwrap_or(model);
-    let exact: &Exact = (&*model.likelihood as &dyn Any).downcast_ref().expect("it is still exact");
+    let exact: &Exact = (*model.likelihood).as_any().downcast_ref().expect("it is still exact");
     let full = full_conditionals(model.at(parameters, &conditionals), &hidden);
     let mut densities = Vec::new();
     for (i, conditional) in full.into_iter().enumerate() {

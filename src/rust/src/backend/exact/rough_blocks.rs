@@ -4,7 +4,7 @@
 use crate::kernel::{exp_minus_single, Quantity, Sites, Term};
 use crate::linalg::singles::{Line, Singles};
 use crate::linalg::wide::{run_single, SingleWork, Wide, WIDE};
-use crate::linalg::Matrix;
+use crate::linalg::{Arrays, Matrix};
 use pulp::bytemuck::{cast_slice, cast_slice_mut};
 
 /// It is added to every entry. That keeps slow subnormal numbers out of the factors, and tells a distance of
@@ -47,7 +47,7 @@ impl Gapped {
     /// The line of column `j` that starts at `row`, which is counted from a line above the block.
     #[inline(always)]
     fn line(&self, row: usize, j: usize) -> &Line {
-        &cast_slice(self.buffer.values())[j * (self.size + WIDE) + row..][..WIDE].as_chunks().0[0]
+        &cast_slice(self.buffer.values())[j * (self.size + WIDE) + row..][..WIDE].arrays()[0]
     }
 }
 

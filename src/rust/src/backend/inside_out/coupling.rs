@@ -31,10 +31,16 @@ pub fn fill_field<const K: usize>(
 ) -> Matrix {
     let mut field = Matrix::scratch(K * sites, variables);
     let columns = field.values_mut().par_chunks_mut(K * sites).enumerate();
-    columns
-        .with_min_len(least_columns(K * sites))
-        .for_each(|(i, out)| work(i, out.as_chunks_mut().0));
+    columns.with_min_len(least_columns(K * sites)).for_each(|(i, out)| work(i, out.arrays_mut()));
     field
+}
+
+fn row_panels(
+    field: &Matrix,
+    height: usize,
+) -> impl IndexedParallelIterator<Item = faer::MatRef<'_, f64>> {
+    let tops = (0..field.rows()).into_par_iter().step_by(height);
+    tops.map(move |top| field.view().subrows(top, height.min(field.rows() - top)))
 }
 
 /// `field * matrix`, where that has the `entry`.
@@ -42,8 +48,14 @@ fn mix(field: &Matrix, matrix: faer::MatRef<f64>, is_sparse: bool) -> Matrix {
     const PANEL: usize = 1024;
     if !is_sparse {
         let mut found = Matrix::zeros(field.rows(), field.cols());
-        let panels =
-            found.view_mut().par_row_chunks_mut(PANEL).zip(field.view().par_row_chunks(PANEL));
+        let (mut rest, mut targets) = (found.view_mut(), Vec::new());
+        while rest.nrows() > 0 {
+            let rows = PANEL.min(rest.nrows());
+            let target;
+            (target, rest) = rest.split_at_row_mut(rows);
+            targets.push(target);
+        }
+        let panels = targets.into_par_iter().zip(row_panels(field, PANEL));
         panels.for_each(|(target, own)| add_product(target, 1.0, own, matrix));
         return found;
     }
@@ -62,7 +74,7 @@ fn mix(field: &Matrix, matrix: faer::MatRef<f64>, is_sparse: bool) -> Matrix {
 /// The whole of `field' * field`.
 pub fn squares_of(field: &Matrix) -> Matrix {
     const PANEL: usize = 16_384;
-    let parts: Vec<Matrix> = field.view().par_row_chunks(PANEL).map(cross_product).collect();
+    let parts: Vec<Matrix> = row_panels(field, PANEL).map(cross_product).collect();
     let mut squares = Matrix::zeros(field.cols(), field.cols());
     parts.iter().for_each(|part| add_multiple(squares.values_mut(), 1.0, part.values()));
     squares.mirror_lower();

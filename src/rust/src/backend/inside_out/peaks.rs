@@ -99,7 +99,7 @@ impl<'a> Alone<'a> {
         let count = self.unknowns.len() + self.data.variables[self.variable].coefficients;
         let mut log_density = -0.5 * self.data.reference().len() as f64 * log_variance;
         let transposed = rows.transposed(count);
-        let mut step = transposed.times::<1>(values.as_chunks().0);
+        let mut step = transposed.times::<1>(values.arrays());
         if count > 0 {
             let factor = rows.factorise_gram(&transposed, MOST_BYTES)?;
             factor.solve(step.as_flattened_mut());

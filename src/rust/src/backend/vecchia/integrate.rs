@@ -183,7 +183,7 @@ impl Nearest {
         }
         let Terms { rows, mut innovations, own } = terms;
         let transposed = rows.transposed(numbering.count);
-        let mut step = transposed.times::<1>(innovations.as_chunks().0);
+        let mut step = transposed.times::<1>(innovations.arrays());
         step.as_flattened_mut().iter_mut().for_each(|pull| *pull = -*pull);
         let mut move_to = |rows: &SparseRows, step: &Bundle<1>| {
             add_multiple(&mut innovations, 1.0, rows.times(step).as_flattened())

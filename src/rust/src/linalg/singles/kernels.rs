@@ -187,7 +187,7 @@ mod tests {
     fn a_stack_gives_the_inverse_and_solves_at_every_size() {
         let mut rng = crate::random::stream(&[1]);
         for ((vectors, _), size) in
-            Vectors::ALL.into_iter().flat_map(|own| (1..70).map(move |size| (own, size)))
+            Vectors::ALL.iter().flat_map(|&own| (1..70).map(move |size| (own, size)))
         {
             vectors.allow();
             let (root, sides) =

@@ -1,7 +1,7 @@
 //! A matrix in *panels* of sixteen rows, which its kernels need not pack.
 
 use crate::linalg::wide::WIDE;
-use crate::linalg::Matrix;
+use crate::linalg::{Arrays, Matrix};
 use std::ops::{Index, IndexMut, Range};
 
 /// One column of a panel.
@@ -33,14 +33,14 @@ impl Singles {
 
     #[inline(always)]
     pub fn panel(&self, panel: usize) -> &[Line] {
-        let all = pulp::bytemuck::cast_slice(&self.buffer.values()[self.first..]).as_chunks().0;
+        let all = pulp::bytemuck::cast_slice(&self.buffer.values()[self.first..]).arrays();
         &all[panel * self.cols..][..self.cols]
     }
 
     #[inline(always)]
     pub fn panel_mut(&mut self, panel: usize) -> &mut [Line] {
         let all = pulp::bytemuck::cast_slice_mut(&mut self.buffer.values_mut()[self.first..]);
-        &mut all.as_chunks_mut().0[panel * self.cols..][..self.cols]
+        &mut all.arrays_mut()[panel * self.cols..][..self.cols]
     }
 
     /// With any padding.
@@ -61,7 +61,7 @@ impl Singles {
 
     /// The same from a lower triangle.
     pub fn copy_symmetric(&mut self, j: usize, other: &Self, at: usize) {
-        let (above, _) = other.panel(at / WIDE)[..at].as_chunks::<WIDE>();
+        let above = other.panel(at / WIDE)[..at].arrays::<WIDE>();
         for panel in 0..self.panels {
             self.panel_mut(panel)[j] = match above.get(panel) {
                 Some(lines) => std::array::from_fn(|k| lines[k][at % WIDE]),

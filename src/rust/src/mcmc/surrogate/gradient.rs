@@ -4,6 +4,7 @@ use super::bands::{self, Lanes, Triangle, BANDS};
 use super::{Footprint, Part, Surrogate, Term};
 use crate::kernel::{self, Shape};
 use crate::linalg::lanes::vectorised;
+use crate::linalg::Arrays;
 use crate::model::Slopes;
 use crate::parameters::Slots;
 use std::array::from_fn;
@@ -100,7 +101,7 @@ impl Term {
     fn add_slopes<const N: usize>(&self, weights: &[f64], room: &mut Room) {
         let (lower, mut pairs) = (&mut room.lower[..N], self.pairs.iter());
         bands::factorise(self.pairs.iter().map(|&pair| &room.covariances[pair]), lower);
-        bands::slopes::<N>((lower, &self.usual), weights.as_chunks().0, |lanes| {
+        bands::slopes::<N>((lower, &self.usual), weights.arrays(), |lanes| {
             if let Some(&pair) = pairs.next() {
                 (0..BANDS).for_each(|b| room.by_covariance[pair][b] += lanes[b]);
             }

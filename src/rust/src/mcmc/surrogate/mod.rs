@@ -30,6 +30,7 @@ pub use train::{surrogate_numbers, train, SurrogateFit};
 use super::proposal::{Guide, Laplace};
 use super::stage::Stage;
 use super::warp::Warp;
+use crate::linalg::Arrays;
 use crate::parameters::{CorrelationSet, Layout, Parameters, Position};
 use bands::{Bands, Lanes, Triangle, BANDS};
 use std::collections::BTreeMap;
@@ -97,7 +98,7 @@ impl Term {
         room: &mut Triangle,
     ) -> f64 {
         let (of_bands, rest) = weights.split_at(self.band_weights());
-        let (mut rows, mut sums) = (of_bands.as_chunks::<BANDS>().0.iter(), [0.0; BANDS]);
+        let (mut rows, mut sums) = (of_bands.arrays::<BANDS>().iter(), [0.0; BANDS]);
         self.features(covariances, room, |lanes| {
             rows.next()
                 .into_iter()

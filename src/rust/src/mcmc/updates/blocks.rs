@@ -90,7 +90,7 @@ impl Update<Chain> for Blocks {
         let period = period << usize::from(design.base.model.data.source.latent);
         for colour in 0..chain.schedule.colours.len() {
             let is_due = |(b, turn): &(usize, usize)| {
-                let is_its_turn = b == turn && (b + state.iteration + round).is_multiple_of(period);
+                let is_its_turn = b == turn && (b + state.iteration + round) % period == 0;
                 let leader = chain.schedule.blocks[*b].coordinates[0];
                 design.rounds.includes(chain.place.stage.layout.owners[leader], *round)
                     && (is_its_turn

@@ -191,7 +191,7 @@ impl Update<Chain> for SiteEffect {
         state: &mut ChainState,
     ) -> Outcome<()> {
         let is_slow = self.design.rounds.includes(Owner::Variable(self.variable), 1);
-        if !state.iteration.is_multiple_of(if is_slow { PERIOD / 2 } else { PERIOD }) {
+        if state.iteration % (if is_slow { PERIOD / 2 } else { PERIOD }) != 0 {
             return Ok(());
         }
         let (design, given) = (&self.design, &place.stage.model);

@@ -137,7 +137,7 @@ fn of_shapes(
         let slopes = shapes.of_variable[i].iter().zip(&whitener.slopes);
         let pair = |(&shape, (slope, _)): (&usize, &(super::super::whitening::Triangle, f64))| {
             let mut back = slope.transposed_times(pull.column(i));
-            whitener.weights.solve_transposed::<1>(back.as_chunks_mut().0);
+            whitener.weights.solve_transposed::<1>(back.arrays_mut());
             (shape, i, slope.times(residuals.column(i)), back)
         };
         slopes.map(pair).collect::<Vec<_>>()

@@ -26,7 +26,7 @@ pub struct SiteBlocks {
 /// For short slices, with four sums at once.
 #[inline(always)]
 fn inner(a: &[f64], b: &[f64]) -> f64 {
-    let ((fours, rest), (others, more)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+    let ((fours, rest), (others, more)) = (a.split_arrays::<4>(), b.split_arrays::<4>());
     let mut sums = [0.0; 4];
     for (a, b) in fours.iter().zip(others) {
         (0..4).for_each(|k| sums[k] = a[k].mul_add(b[k], sums[k]));
@@ -73,7 +73,7 @@ impl SiteBlocks {
             let mut values = vec![0.0; blocks.iter().map(|own| own.len().pow(2)).sum()];
             let mut rest = &mut values[..];
             for own in blocks {
-                let block = rest.split_off_mut(..own.len().pow(2))?;
+                let block = take_front(&mut rest, own.len().pow(2));
                 let is_definite = vectorised(
                     #[inline(always)]
                     || {

@@ -100,8 +100,8 @@ impl<'a> System<'a> {
         work: impl Fn(usize, &mut [[f64; K]]) + Sync,
     ) {
         let mut rest = x;
-        let own = |part: &Part| rest.split_off_mut(..part.places().len());
-        let parts: Vec<_> = self.parts.iter().filter_map(own).collect();
+        let own = |part: &Part| take_front(&mut rest, part.places().len());
+        let parts: Vec<_> = self.parts.iter().map(own).collect();
         let parts =
             parts.into_par_iter().enumerate().with_min_len(least_columns(K * self.shape().0));
         parts.for_each(|(i, own)| work(i, own));

@@ -77,7 +77,7 @@ impl Design<'_> {
     /// other updates then take turns, in even iterations and in `odd` ones.
     pub fn rests(&self, chain: &Chain, state: &ChainState, odd: bool) -> bool {
         let is_busy = self.graph_prior.is_some() && self.shapes.of_variable.len() > FEW_VARIABLES;
-        is_busy && chain.climbing.is_none() && state.iteration.is_multiple_of(2) == odd
+        is_busy && chain.climbing.is_none() && (state.iteration % 2 == 0) == odd
     }
 
     pub fn completed(&self, state: &ChainState) -> Arc<Data> {

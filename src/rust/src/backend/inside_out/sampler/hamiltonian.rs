@@ -228,7 +228,7 @@ impl Update<Chain> for AllShapes<'_> {
         if design.rests(chain, state, false) {
             return Ok(());
         }
-        if is_adapting && state.iteration.is_multiple_of(PERIOD) {
+        if is_adapting && state.iteration % PERIOD == 0 {
             tune(design, chain, state, 2.0 / (state.iteration / PERIOD + 3) as f64)?;
         }
         let (mut momentum, typical) =

@@ -103,7 +103,7 @@ impl Gibbs<'_> {
         match &self.design.rules {
             Some(rules)
                 if is_wishart
-                    && number.is_multiple_of(2)
+                    && number % 2 == 0
                     && self.design.shapes.data.reference().len() > 3 * size =>
             {
                 let all = Vec::from_iter(0..size);

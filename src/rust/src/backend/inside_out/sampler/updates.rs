@@ -40,7 +40,7 @@ impl Update<Chain> for HiddenValues<'_> {
         if self.0.rests(chain, state, false) {
             return Ok(());
         }
-        let is_due = chain.climbing.is_some() || state.iteration.is_multiple_of(JOINT_PERIOD);
+        let is_due = chain.climbing.is_some() || state.iteration % JOINT_PERIOD == 0;
         let shared = common(&chain.values.whiteners).filter(|_| !is_due);
         if let Some(Triangle::Dense(weights)) = shared.map(|own| &own.weights) {
             let turns = separable::Turns::new(&chain.data, weights, &chain.values.coupling)?;

@@ -134,10 +134,8 @@ impl Triangle {
                     for (first, out) in out.chunks_mut(4).enumerate() {
                         let mut sums = [[0.0; K]; 4];
                         for (sites, weights) in sites.iter().zip(weights) {
-                            let (sites, weights) = (
-                                sites.as_chunks::<4>().0[first],
-                                weights.as_chunks::<4>().0[first],
-                            );
+                            let (sites, weights) =
+                                (sites.arrays::<4>()[first], weights.arrays::<4>()[first]);
                             (0..4).for_each(|k| {
                                 add_times(&mut sums[k], weights[k], x[sites[k] as usize])
                             });
@@ -151,7 +149,7 @@ impl Triangle {
 
     pub fn times(&self, x: &[f64]) -> Vec<f64> {
         let mut out = vec![0.0; x.len()];
-        self.multiply::<1>(x.as_chunks().0, out.as_chunks_mut().0);
+        self.multiply::<1>(x.arrays(), out.arrays_mut());
         out
     }
 

@@ -10,7 +10,7 @@ use super::triangle::{Form, Triangle, Whitener};
 use crate::control::{proceed, Outcome};
 use crate::kernel::{Profile, Quantity, Stretch};
 use crate::linalg::wide::{run_wide, Aligned, Block, Wide, WideWork, WIDE};
-use crate::linalg::Matrix;
+use crate::linalg::{take_front, Arrays, Matrix};
 use rayon::prelude::*;
 use std::sync::Arc;
 
@@ -70,7 +70,7 @@ struct Batch<'a> {
 impl<'a> Batch<'a> {
     fn new(width: usize, space: &'a mut Aligned) -> Self {
         let mut rest = space.get_mut();
-        let mut take = |count: usize| rest.split_off_mut(..count).expect("there is room");
+        let mut take = |count: usize| take_front(&mut rest, count);
         Self {
             width,
             distances: take(start(width)),
@@ -96,7 +96,7 @@ impl<'a> Batch<'a> {
     #[inline(always)]
     fn locate<W: Wide>(&mut self, pattern: &Pattern, batch: usize, stretch: Stretch) {
         let (is_stretched, [xx, xy, yy, zz]) = (stretch != Stretch::NONE, stretch.root());
-        let (width, places) = (self.width, self.places.as_chunks_mut::<3>().0);
+        let (width, places) = (self.width, self.places.arrays_mut::<3>());
         for (place, sites) in places.iter_mut().zip(&pattern.sites[batch * width..]) {
             for (lane, &site) in sites.iter().enumerate() {
                 [place[0][lane], place[1][lane], place[2][lane]] = pattern.points[site as usize];
@@ -137,7 +137,7 @@ impl<'a> Batch<'a> {
     /// Multiplies the entries by the change in their log distances that one in the stretch makes.
     #[inline(always)]
     fn restretch<W: Wide>(&mut self, [xx, xy, yy, zz]: [f64; 4]) {
-        let places = self.places.as_chunks::<3>().0;
+        let places = self.places.arrays::<3>();
         for (p, own) in places.iter().enumerate() {
             let row = self.entries[start(p)..][..p].iter_mut().zip(&self.distances[start(p)..]);
             for ((entry, distance), other) in row.zip(places) {
