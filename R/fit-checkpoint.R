@@ -86,7 +86,7 @@ check_checkpoint <- function(path) {
   }
   check_file_name(path)
   folder <- dirname(path)
-  if (dir.exists(path) || !dir.exists(folder) || file.access(folder, 2) != 0) {
+  if (dir.exists(path) || !is_writable(folder)) {
     stop_ggp(
       "checkpoint", "The checkpoint `", path, "` cannot be written. Name a ",
       "file in a folder that exists and is writable."
@@ -99,6 +99,12 @@ check_checkpoint <- function(path) {
     )
   }
   file.path(normalizePath(folder), basename(path))
+}
+
+# By trying, because `file.access()` can be wrong either way on Windows and on network drives.
+is_writable <- function(folder) {
+  probe <- tempfile("stitchgp-", folder)
+  file.create(probe, showWarnings = FALSE) && file.remove(probe)
 }
 
 # A damaged stream fails gzip's checksum, which R reports as a warning.

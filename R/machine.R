@@ -34,8 +34,9 @@ allotted_cores <- function() {
   })
 }
 
-# In bytes. Only Linux tells; elsewhere 8 GB are assumed. `root` precedes every path.
-available_memory <- function(root = "") {
+# In bytes. `root` precedes the path of each of Linux's files, and `otherwise` is what is free on
+# a system without them.
+available_memory <- function(root = "", otherwise = free_memory()) {
   chosen <- getOption("stitchgp.max_memory")
   if (!is.null(chosen)) {
     return(check_positive(chosen, "options(stitchgp.max_memory)"))
@@ -43,11 +44,17 @@ available_memory <- function(root = "") {
   read <- function(file, label) read_system_number(paste0(root, "/proc/", file), label)
   held <- 1024 * read("self/status", c("VmRSS:", "VmSize:"))
   held[is.na(held)] <- 0
+  free <- 1024 * read("meminfo", "MemAvailable:")
   limits <- c(
-    1024 * read("meminfo", "MemAvailable:"), cgroup_memory(root), slurm_memory() - held[1],
+    if (is.na(free)) otherwise else free, cgroup_memory(root), slurm_memory() - held[1],
     read("self/limits", "Max address space") - held[2]
   )
   if (all(is.na(limits))) 8e9 else max(0, min(limits, na.rm = TRUE))
+}
+
+# What Windows or macOS can give without swapping, or NA on a system that does not tell.
+free_memory <- function() {
+  c(attempt(ps::ps_system_memory()$avail), NA_real_)[1]
 }
 
 read_system_lines <- function(path) {

@@ -14,10 +14,11 @@
 #' [parallelly::availableCores()] knows. Inside `parallel::mclapply()`, or on a
 #' worker of the future package's multisession or multicore plan, it is one thread.
 #'
-#' A computation is refused if it needs more memory than is available. On Linux that
-#' is the least of what the system has free, what a container or scheduler has left
+#' A computation is refused if it needs more memory than is available. On Windows and
+#' macOS that is what the system can give without swapping, by [ps::ps_system_memory()].
+#' On Linux it is the least of what the system has free, what a container or scheduler has left
 #' (the process's control group and those above it), Slurm's allocation, and
-#' `ulimit -v`. On other systems 8 GB are assumed.
+#' `ulimit -v`. On a system that does not tell, 8 GB are assumed.
 #'
 #' @section Conditions:
 #' Every error has class `stitchgp_error`, and one of `stitchgp_argument`,

@@ -29,10 +29,11 @@ container's quota, and the allocation of Slurm or another scheduler that
 \code{\link[parallelly:availableCores]{parallelly::availableCores()}} knows. Inside \code{parallel::mclapply()}, or on a
 worker of the future package's multisession or multicore plan, it is one thread.
 
-A computation is refused if it needs more memory than is available. On Linux that
-is the least of what the system has free, what a container or scheduler has left
+A computation is refused if it needs more memory than is available. On Windows and
+macOS that is what the system can give without swapping, by \code{\link[ps:ps_system_memory]{ps::ps_system_memory()}}.
+On Linux it is the least of what the system has free, what a container or scheduler has left
 (the process's control group and those above it), Slurm's allocation, and
-\code{ulimit -v}. On other systems 8 GB are assumed.
+\code{ulimit -v}. On a system that does not tell, 8 GB are assumed.
 }
 
 \section{Conditions}{

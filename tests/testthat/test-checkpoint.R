@@ -97,6 +97,7 @@ test_that("a fit predicts in a new process, and in a forked one", {
     predict(fit, new)
   }, list(fit, new))
   expect_identical(found, expected)
+  skip_on_os("windows")
   forked <- parallel::mclapply(1:2, function(i) predict(fit, new), mc.cores = 2)
   expect_identical(forked[[2]], expected)
 })

@@ -27,6 +27,7 @@ test_that("the default threads are the tightest limit on cores", {
 })
 
 test_that("a forked process takes one thread unless it is given more", {
+  skip_on_os("windows")
   local_plain_session()
   found <- parallel::mclapply(1:2, function(i) {
     c(default_threads(64), check_threads(4))
@@ -48,6 +49,8 @@ memory_with <- function(...) {
 }
 
 test_that("the memory is what the tightest cgroup of version 2 has left", {
+  # There a folder's name cannot have a colon.
+  skip_on_os("windows")
   local_plain_session()
   job <- function(step = "max", high = "max") {
     memory_with(
@@ -96,14 +99,28 @@ test_that("version 1 is read too, also where a container mounts part of the tree
   expect_equal(job("/job", "/docker/abc"), 1000 * 2^20)
 })
 
-test_that("Slurm's allocation limits the memory, and an unknown system has 8 GB", {
+test_that("Slurm's allocation limits the memory", {
   local_plain_session()
   under <- function(...) withr::with_envvar(c(...), memory_with()) / 2^20
   expect_equal(under(SLURM_MEM_PER_NODE = 500), 490)
   expect_equal(under(SLURM_MEM_PER_CPU = 100), 90)
   expect_equal(under(SLURM_MEM_PER_CPU = 100, SLURM_CPUS_ON_NODE = 4, SLURM_CPUS_PER_TASK = 2), 390)
   expect_equal(under(SLURM_MEM_PER_NODE = 0), 1000)
-  expect_identical(available_memory(withr::local_tempdir()), 8e9)
   withr::local_envvar(SLURM_MEM_PER_NODE = 1)
   expect_error(check_memory(1e8, "Use less."), class = "stitchgp_size")
+})
+
+test_that("without Linux's files the system is asked, and one that does not tell has 8 GB", {
+  local_plain_session()
+  empty <- withr::local_tempdir()
+  expect_identical(available_memory(empty, otherwise = 3e9), 3e9)
+  expect_identical(available_memory(empty, otherwise = NA), 8e9)
+  expect_equal(
+    withr::with_envvar(c(SLURM_MEM_PER_NODE = 500), available_memory(empty, 3e9)), 500 * 2^20
+  )
+  skip_if_not(ps::ps_is_supported())
+  system <- ps::ps_system_memory()
+  # Other processes take and free memory meanwhile.
+  expect_lt(abs(available_memory(empty) - system$avail), system$total / 4)
+  expect_false(available_memory(empty) == 8e9)
 })

@@ -62,7 +62,7 @@ test_that("a worker that dies gives an error that keeps the finished chains", {
   }))
   error <- expect_error(update(fit), "chain 2 did not finish", class = "stitchgp_worker")
   expect_identical(as.matrix(error$result), as.matrix(here)[1:20, ])
-  file <- sub(".*readRDS\\(\"([^\"]*)\".*", "\\1", conditionMessage(error))
+  file <- str2lang(sub(".*readRDS\\((\"[^\"]*\").*", "\\1", conditionMessage(error)))
   future::plan(future::sequential)
   expect_identical(
     as.matrix(quietly(update(readRDS(file), iter = 45))),
