@@ -113,8 +113,9 @@ anchor_coefficients <- function(means, variances, p) {
   )
 }
 
+by_anchor <- c("means", "variances", "crosses")
+
 join_anchors <- function(old, new) {
-  by_anchor <- c("means", "variances", "crosses")
   old[by_anchor] <- Map(cbind, old[by_anchor], new[by_anchor])
   old$points <- rbind(old$points, new$points)
   old

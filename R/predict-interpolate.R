@@ -4,7 +4,7 @@
 
 # The error at which a place gets no more anchors, in predictive standard deviations. Those that
 # tested it then improve it further.
-anchor_tolerance <- 0.006
+anchor_tolerance <- 0.005
 # Interpolation needs this many new sites and draws, and at most this many covariates that vary.
 least_interpolated <- c(sites = 2500, draws = 10)
 most_framed <- 80
@@ -26,9 +26,9 @@ interpolate_targets <- function(fit, plan, level, run) {
   progress <- progress_counter("Interpolating", run$verbose)
   on.exit(progress$finish())
   done <- 0
-  run$report <- function() {
+  run$report <- function(count) {
     before <- done
-    done <<- done + ncol(plan$parameters)
+    done <<- done + count
     if (!is.null(progress$update)) function(steps) progress$update(before + steps)
   }
   interpolate_region(fit, plan, rows, guide, level, run)
@@ -42,7 +42,7 @@ interpolate_region <- function(fit, plan, rows, guide, level, run) {
   frames <- lapply(by_variable, varying_frame, plan = plan)
   widths <- lengths(lapply(frames, `[[`, "vary"))
   kinks <- nearby_kinks(plan, points)
-  expected <- 3 * nrow(kinks) + 100
+  expected <- 3.2 * nrow(kinks) + 1.6 * pilot_anchors
   affordable <- length(sites) / 2 / (1 + mean(widths) / 4)
   if (expected > affordable || max(widths) > most_framed) {
     return(list())
@@ -99,29 +99,42 @@ settle_anchors <- function(region, kinks, most) {
     sites <- sites[scattered(length(sites), 30 * count + 5000)]
     sites[call_core("fill", list(known = known, points = at(sites), count = count))]
   }
-  measure <- function(points) {
-    measure_anchors(
-      region$fit, plan, region$guide, region$frames, points, region$run, region$run$report()
-    )
+  taken <- fill(kinks, region$sites, nrow(kinks) + pilot_anchors)
+  first <- rbind(kinks, at(taken))
+  pilot <- scattered(nrow(first), pilot_anchors)
+  anchors <- anchor_measurer(region)(first[pilot, , drop = FALSE])
+  measure <- anchor_measurer(region, choose_basis(anchors))
+  if (nrow(first) > length(pilot)) {
+    anchors <- Map(join_anchors, anchors, measure(first[-pilot, , drop = FALSE]))
   }
-  taken <- fill(kinks, region$sites, 0.6 * nrow(kinks) + 50)
-  anchors <- measure(rbind(kinks, at(taken)))
   open <- setdiff(region$sites, taken)
-  count <- 0.6 * nrow(anchors[[1]]$points)
+  count <- 0.6 * nrow(first)
   while (length(open) > 0 && nrow(anchors[[1]]$points) + min(count, length(open)) <= most) {
     # Errors are largest in the widest gaps, but not only there.
-    tests <- fill(anchors[[1]]$points, open, ceiling(0.75 * count))
-    tests <- union(tests, open[scattered(length(open), ceiling(0.25 * count))])
+    tests <- fill(anchors[[1]]$points, open, ceiling(0.7 * count))
+    tests <- union(tests, open[scattered(length(open), ceiling(0.3 * count))])
     better <- Map(join_anchors, anchors, measure(at(tests)))
     is_missed <- tests %in% missed_sites(region, tests, anchors, better)
     anchors <- better
     open <- setdiff(open, tests)
     near <- call_core("neighbours", list(known = at(tests), points = at(open), count = 2))
     is_near <- colSums(matrix(is_missed[near], ncol = length(open))) > 0
-    count <- max(20, 1.2 * length(tests) * mean(is_near))
+    count <- max(80, 1.2 * length(tests) * mean(is_near))
     open <- open[is_near]
   }
   list(anchors = anchors, open = open)
+}
+
+# A function that gives each variable's anchors at some points, from the draws of a `basis`.
+anchor_measurer <- function(region, basis = NULL) {
+  plan <- if (is.null(basis)) region$plan else with_only_draws(region$plan, basis$draws)
+  function(points) {
+    report <- region$run$report(ncol(plan$parameters))
+    found <- measure_anchors(
+      region$fit, plan, region$guide, region$frames, points, region$run, report
+    )
+    if (is.null(basis$weights)) found else Map(from_basis, found, basis$weights)
+  }
 }
 
 # Those of the `tests` at which the summaries from the `old` anchors are too far from the true ones,
@@ -137,7 +150,6 @@ missed_sites <- function(region, tests, old, new) {
     true <- from_anchors(region, rows, frame, new)[, 1:4, drop = FALSE]
     errors <- abs(from_anchors(region, rows, frame, old)[, 1:4, drop = FALSE] - true)
     is_close <- errors <= anchor_tolerance * true[, "sd"]
-    if (isTRUE(getOption("debug"))) cat(frame$variable, length(rows), signif(100*apply(errors/true[,2],2,max),2), "\n")
     region$plan$cells$site[rows][rowSums(is_close, na.rm = TRUE) < 4]
   }, region$rows, region$frames, old, new))
 }

@@ -67,7 +67,7 @@ impl Anchors {
             let width = all.cols() / self.points.len();
             let columns =
                 members.iter().flat_map(|&k| k as usize * width..(k as usize + 1) * width);
-            let values = Vec::from_iter(columns.flat_map(|j| all.column(j)).copied());
+            let values = Vec::from_iter(columns.map(|j| all.column(j))).concat();
             Matrix::from_values(all.rows(), width * members.len(), &values)
         };
         let [means, variances, crosses] = [&self.means, &self.variances, &self.crosses].map(gather);
