@@ -41,7 +41,7 @@ plot_polygons <- function(fit, polygons, asked) {
     stop_ggp("data", "`newdata` has nothing to predict of these `variables`.")
   }
   found$variable <- match(found$variable, fit$data$variables)
-  choropleth(found, sf::st_geometry(polygons)[found$row], fit, asked)
+  choropleth(found, polygonal_parts(polygons)[found$row], fit, asked)
 }
 
 choropleth <- function(found, geometry, fit, asked) {

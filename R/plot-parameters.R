@@ -2,14 +2,13 @@
 
 # A row per parameter: its `estimate`, `lower` and `upper`, with ranges for decays.
 plotted_estimates <- function(fit) {
-  kind <- fit$parameters$kind
-  bounds <- cbind(coef.ggp(fit), confint.ggp(fit))
-  nu <- process_nu(fit)[seq_len(nrow(fit$graph))]
-  nu[is.na(nu)] <- bounds[kind == "nu", 1]
-  bounds[kind == "phi", 1] <- apply(as.matrix(fit)[, kind == "phi", drop = FALSE], 2, stats::median)
-  range <- unit_range(fit$covariance$kernel, nu)
-  bounds[kind == "phi", ] <- range / bounds[kind == "phi", c(1, 3, 2)]
-  data.frame(estimate = bounds[, 1], lower = bounds[, 2], upper = bounds[, 3])
+  table <- data.frame(fit$parameters$name, coef.ggp(fit), confint.ggp(fit))
+  names(table) <- c("parameter", "estimate", "lower", "upper")
+  ranges <- range_summary(fit, table)
+  if (!is.null(ranges)) {
+    table[match(ranges$parameter, table$parameter), -1] <- ranges[c("range", "lower", "upper")]
+  }
+  table[-1]
 }
 
 plot_parameters <- function(fit) {

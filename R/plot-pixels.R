@@ -90,7 +90,7 @@ read_mask <- function(mask, md, is_default) {
   if (!has_polygons(mask)) {
     stop_must_be(mask, "mask", "TRUE, FALSE or polygons")
   }
-  geometry <- sf::st_zm(sf::st_geometry(mask))
+  geometry <- polygonal_parts(mask)
   geometry <- geometry[is_polygonal(geometry) & !sf::st_is_empty(geometry)]
   check_geometry_crs(sf::st_crs(geometry), md, "mask")
   sides <- function(cut) {

@@ -14,10 +14,11 @@
 #'   which correlation is about 0.13), and each edge's `r`, with 95% intervals.
 #'   With [graph_ar()] or [graph_var()] these are bands over time, by series, and
 #'   the autocorrelations `r` and `r_nugget` have a panel for each lag.
-#' * `"map"`: the predictive mean or standard deviation over the region, with the
-#'   observed sites. Colours are scaled within each variable, whose range is in
-#'   its title. For areas it is a choropleth map of the [fitted values][fitted.ggp], or of
-#'   [relative risks][relative_risk] on one scale for all variables.
+#' * `"map"`: predictions over the region, with the observed sites. Each panel has a colour bar in
+#'   its variable's units, which is logarithmic if a skewed family spans more than tenfold. For
+#'   areas it is a choropleth map of the [fitted values][fitted.ggp], or of
+#'   [relative risks][relative_risk] on one scale for all variables. Maps use 30 draws of the
+#'   parameters, so their values differ slightly from those of [predict.ggp()].
 #' * `"covariance"`: [cross_covariance()] over the empirical covariances of the
 #'   residuals from the regression. Taking out a mean pulls those down at long
 #'   range. With `directions`, each has the pairs of sites within 22.5 degrees of it, so points that
@@ -32,12 +33,17 @@
 #' @param type What to plot.
 #' @param ... Not used.
 #' @param variables The variables to show in a map, covariances, effects or predictions,
-#'   by name or position. The default is up to nine, evenly spread. For partial
+#'   by name or position. The default is up to nine panels, evenly spread. For partial
 #'   correlations, the variables whose edges to show.
-#' @param newdata For a map, the sites with their covariates. The default is a
-#'   grid, which needs a model without covariates.
-#' @param what For a map, `"mean"` or `"sd"`. For Poisson counts in areas, also the relative
-#'   `"risk"`, or the probability of its `"exceedance"` of 1.
+#' @param newdata For a map, sites, a raster or polygons, with the covariates. The default is a
+#'   grid, which needs a model without covariates. A raster is shown with up to 200 pixels a side.
+#' @param what For a map, any of `"mean"`, `"sd"`, `"median"`, `"lower"`, `"upper"` and
+#'   `"exceedance"`, each in a panel of its own. The default is the mean; or with `threshold`, the
+#'   mean, sd and exceedance. Poisson counts in areas also have the relative `"risk"`, and without
+#'   a `threshold` their exceedance is that of a risk of 1.
+#' @param threshold For a map, limits as in [predict.ggp()].
+#' @param mask For a map, polygons outside which nothing is shown; `TRUE` for the region that the
+#'   sites cover; or `FALSE` for none. The default is `TRUE` without `newdata`, and else `FALSE`.
 #' @param parameters For traces, names or kinds such as `"phi"`.
 #' @param cv For predictions, a result of [ggp_cv()].
 #' @param terms For effects, the names of terms. The default is all curves; or if there are none,
@@ -49,7 +55,7 @@
 #' @examples
 #' if (requireNamespace("ggplot2", quietly = TRUE)) {
 #'   print(plot(fit))
-#'   print(plot(fit, "map", variables = "b"))
+#'   print(plot(fit, "map", threshold = c(b = 1)))
 #'   print(plot(fit, "covariance"))
 #' }
 #' @export

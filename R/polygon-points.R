@@ -7,6 +7,19 @@ is_polygonal <- function(geometry) {
   sf::st_geometry_type(geometry) %in% c("POLYGON", "MULTIPOLYGON")
 }
 
+# The geometries of an sf table. Clipping leaves collections with stray lines and points, which give
+# way to their polygons.
+polygonal_parts <- function(table) {
+  geometry <- sf::st_zm(sf::st_geometry(table))
+  for (k in which(sf::st_geometry_type(geometry) == "GEOMETRYCOLLECTION")) {
+    rings <- lapply(unclass(geometry[[k]]), function(part) {
+      switch(class(part)[2], POLYGON = list(unclass(part)), MULTIPOLYGON = unclass(part))
+    })
+    if (any(lengths(rings) > 0)) geometry[k] <- sf::st_sfc(sf::st_multipolygon(do.call(c, rings)))
+  }
+  geometry
+}
+
 # A row for each side of each ring of one polygon: x and y at its start, and then at its end.
 polygon_sides <- function(polygon) {
   corners <- sf::st_coordinates(polygon)

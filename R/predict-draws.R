@@ -47,7 +47,7 @@ draw_targets <- function(fit, plan, parameters, seed, run) {
 }
 
 # The plan for `count` joint draws, with `in_turn`, the neighbours from which each new site is
-# to be drawn if they are too many to draw at once.
+# to be drawn if they are too many to draw at once, or more than its own `local` allows.
 plan_draws <- function(fit, plan, count, together, threads) {
   cells <- plan$cells
   # What is extended alone would be independent of what joins.
@@ -68,6 +68,9 @@ plan_draws <- function(fit, plan, count, together, threads) {
       "approximate", "The ", joined, " new sites are too many to draw at once on this graph, ",
       "so each is drawn given its ", cost$neighbors, " nearest neighbours."
     )
+  }
+  if (joined > 0 && isTRUE(joined > plan$local[["beyond"]])) {
+    plan$in_turn <- plan$local[["neighbors"]]
   }
   plan
 }

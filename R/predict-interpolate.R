@@ -42,7 +42,7 @@ interpolate_region <- function(fit, plan, rows, guide, level, run) {
   frames <- lapply(by_variable, varying_frame, plan = plan)
   widths <- lengths(lapply(frames, `[[`, "vary"))
   kinks <- nearby_kinks(plan, points)
-  expected <- 3.2 * nrow(kinks) + 1.6 * pilot_anchors
+  expected <- 3.2 * nrow(kinks) + 2.4 * pilot_anchors
   affordable <- length(sites) / 2 / (1 + mean(widths) / 4)
   if (expected > affordable || max(widths) > most_framed) {
     return(list())
@@ -81,6 +81,20 @@ scattered <- function(n, count) {
   if (count >= n) seq_len(n) else unique(ceiling(n * (seq_len(count) * (sqrt(5) - 1) / 2) %% 1))
 }
 
+# About `count` of the `points`. Errors are largest beside pairs of close `kinks`, where some are
+# put, and in the widest gaps between the `known` anchors, which the rest fill.
+anchor_places <- function(points, kinks, known, count) {
+  near <- call_core("neighbours", list(known = kinks, points = points, count = 2))
+  second <- matrix(near, ncol = nrow(points))[min(2, nrow(kinks)), ]
+  squares <- rowSums((points - kinks[second, , drop = FALSE])^2)
+  along <- order(second)
+  shares <- cumsum(1 / (squares[along] + 0.01 * stats::median(squares)))
+  steps <- ceiling(0.4 * count)
+  crowded <- along[findInterval((seq_len(steps) - 0.5) / steps * max(shares), shares) + 1]
+  known <- rbind(known, points[unique(crowded), , drop = FALSE])
+  union(crowded, call_core("fill", list(known = known, points = points, count = ceiling(count) - steps)))
+}
+
 # The guide's means and standard deviations, with a column for each of the plan's cells.
 guided_moments <- function(fit, plan, guide, rows, run) {
   found <- matrix(NA_real_, 2, nrow(plan$cells))
@@ -95,11 +109,11 @@ guided_moments <- function(fit, plan, guide, rows, run) {
 settle_anchors <- function(region, kinks, most) {
   plan <- region$plan
   at <- function(sites) plan$sites[sites, , drop = FALSE]
-  fill <- function(known, sites, count) {
+  choose <- function(known, sites, count) {
     sites <- sites[scattered(length(sites), 30 * count + 5000)]
-    sites[call_core("fill", list(known = known, points = at(sites), count = count))]
+    sites[anchor_places(at(sites), kinks, known, count)]
   }
-  taken <- fill(kinks, region$sites, nrow(kinks) + pilot_anchors)
+  taken <- choose(kinks, region$sites, nrow(kinks) + 1.5 * pilot_anchors)
   first <- rbind(kinks, at(taken))
   pilot <- scattered(nrow(first), pilot_anchors)
   anchors <- anchor_measurer(region)(first[pilot, , drop = FALSE])
@@ -109,15 +123,16 @@ settle_anchors <- function(region, kinks, most) {
   }
   open <- setdiff(region$sites, taken)
   count <- 0.6 * nrow(first)
+  # A place is settled once its nearest tests pass. A prediction from nearest neighbours jumps where
+  # those change, which fewer tests could overlook.
+  judges <- if (is.null(region$fit$neighbors)) 3 else 12
   while (length(open) > 0 && nrow(anchors[[1]]$points) + min(count, length(open)) <= most) {
-    # Errors are largest in the widest gaps, but not only there.
-    tests <- fill(anchors[[1]]$points, open, ceiling(0.7 * count))
-    tests <- union(tests, open[scattered(length(open), ceiling(0.3 * count))])
+    tests <- choose(anchors[[1]]$points, open, count)
     better <- Map(join_anchors, anchors, measure(at(tests)))
     is_missed <- tests %in% missed_sites(region, tests, anchors, better)
     anchors <- better
     open <- setdiff(open, tests)
-    near <- call_core("neighbours", list(known = at(tests), points = at(open), count = 2))
+    near <- call_core("neighbours", list(known = at(tests), points = at(open), count = judges))
     is_near <- colSums(matrix(is_missed[near], ncol = length(open))) > 0
     count <- max(80, 1.2 * length(tests) * mean(is_near))
     open <- open[is_near]

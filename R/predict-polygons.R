@@ -5,10 +5,12 @@ polygon_draws <- 2000
 polygon_point_range <- c(64, 1024)
 # Points are drawn in batches of about this many values, times this many draws.
 polygon_batch <- c(values = 8000, draws = 500)
+# Beyond this many, they are drawn in turn from their nearest neighbours.
+polygon_local <- c(beyond = 200, neighbors = 30)
 
 has_polygons <- function(newdata) {
   is_sf(newdata) && nrow(newdata) > 0 && !inherits(sf_geometry(newdata, "newdata"), "sfc_POINT") &&
-    any(is_polygonal(newdata))
+    any(is_polygonal(polygonal_parts(newdata)))
 }
 
 # The table of predict(), without its geometry. `covariates` is a raster, or NULL.
@@ -43,12 +45,12 @@ predict_polygons <- function(fit, parameters, polygons, covariates, asked) {
 # The points of all polygons: each one's `polygon`, `xy` in the CRS of the fit, and `table` of
 # covariates; and its `half`, which is -1 or 1.
 polygon_parts <- function(polygons, covariates, md) {
-  geometry <- sf::st_zm(sf::st_geometry(polygons))
+  geometry <- polygonal_parts(polygons)
   is_empty <- sf::st_is_empty(geometry)
   if (!all(is_polygonal(geometry) | is_empty)) {
     stop_ggp(
       "data", "`newdata` has polygons, and other geometries in ",
-      list_rows(which(!is_polygonal(geometry) & !is_empty)), ". Predict each kind by itself."
+      list_rows(which(!is_polygonal(geometry) & !is_empty)), ". Leave those out, or predict each kind by itself."
     )
   }
   crs <- sf::st_crs(geometry)
@@ -131,7 +133,8 @@ polygon_means <- function(fit, parameters, parts, own, wanted, asked) {
   )
   plan$cells <- plan$cells[!is.na(result), ]
   result <- result[!is.na(result)]
-  plan[c("is_expected", "may_be_local")] <- list(TRUE, TRUE)
+  plan$is_expected <- TRUE
+  plan$local <- if (!asked$exact) polygon_local
   half <- parts$half[own[plan$cells$row]]
   columns <- rep(seq_len(ncol(parameters)), each = ceiling(polygon_draws / ncol(parameters)))
   pieces <- split(columns, (seq_along(columns) - 1) %/% polygon_batch[["draws"]])

@@ -23,7 +23,9 @@ predict_raster <- function(fit, parameters, raster, coords, asked, filename) {
   values <- function(rows) {
     cells <- raster$rows(rows)
     placed <- placed_rows(cells$table, project_points(cells$xy, raster$crs, md$metric$crs), md)
-    plan <- reporter(plan_rows(fit, placed$newdata, placed$coords, asked))
+    plan <- reporter(
+      plan_rows(fit, placed$newdata, placed$coords, asked), (rows[1] - 1) * raster$width + 1
+    )
     found <- summarise_targets(fit, plan, parameters, asked$level, asked$run)
     block <- matrix(NA_real_, nrow(cells$xy), nrow(layers))
     at <- split_by_variable(seq_len(nrow(found)), plan$cells$variable, md$variables)
@@ -83,15 +85,22 @@ warn_far_raster <- function(raster, md) {
 }
 
 # A function that evaluates a block's code, and lets each kind of message or warning through once.
+# An error about rows says which cell is the `first` of them.
 block_reporter <- function() {
   seen <- c("stitchgp_dropped", "stitchgp_far_sites")
   once <- function(condition, restart) {
     if (class(condition)[1] %in% seen) invokeRestart(restart)
     seen <<- c(seen, class(condition)[1])
   }
-  function(expr) {
+  function(expr, first) {
     withCallingHandlers(
       expr,
+      stitchgp_error = function(e) {
+        if (first > 1 && grepl(" rows? [0-9]", conditionMessage(e))) {
+          e$message <- paste0(e$message, " Row 1 is cell ", format(first, scientific = FALSE), ".")
+          stop(e)
+        }
+      },
       stitchgp_message = function(m) once(m, "muffleMessage"),
       stitchgp_warning = function(w) once(w, "muffleWarning")
     )

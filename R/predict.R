@@ -1,21 +1,51 @@
-#' Predict missing responses and new sites
+#' Predict gaps, new sites, rasters and polygons
 #'
-#' `predict()` summarises the predictive distribution of each cell, and
-#' `posterior_predict()` draws all cells jointly.
+#' `predict()` says what each variable is likely to be where it was not measured, and how sure that
+#' is. `posterior_predict()` simulates all those values together, which is what you need for a sum
+#' or a ratio of them. `vignette("maps")` has worked examples.
 #'
-#' Given the covariance parameters a Gaussian prediction is exactly normal, with the
-#' coefficients and all missing values integrated out. `predict()` mixes these
-#' normals over `ndraws` draws of the parameters, so it uses no random numbers.
-#' After maximum likelihood there is one normal: universal kriging at the
-#' estimates.
+#' | `newdata` | `predict()` gives |
+#' |---|---|
+#' | none | a row for each missing or censored value in the data |
+#' | a data frame, or points of sf, sp or terra | a row for each site and variable |
+#' | a terra or stars raster | a raster of the same kind |
+#' | polygons of sf, sp or terra | a row for the mean of each variable over each polygon |
 #'
-#' Responses present in `newdata` are conditioned on, and are not predicted.
-#' Their sites join the default reference set; the parameters are not estimated
-#' again. A value that repeats one in the training data, at the same site, is
-#' taken to be that measurement. At a site where a variable is missing in the
-#' training data the prediction is of that cell, and where it is observed, of a
-#' new replicate. Rows of `newdata` at one site are replicates, as in [ggp()]: a value
+#' Predictions allow for the uncertainty of the parameters by averaging over `ndraws` of their
+#' draws. After maximum likelihood they are universal kriging at the estimates. `predict()` gives
+#' the same answer each time, whatever R's seed.
+#'
+#' Any response that is present in `newdata` is used to predict the others, without estimating the
+#' parameters again. A value that repeats one in the training data, at the same site, is
+#' taken to be that measurement. Where a variable is missing in the
+#' training data the prediction is of that missing value, and where it was observed, of a
+#' new measurement. Rows of `newdata` at one site are replicates, as in [ggp()]: a value
 #' informs the other variables of its own row most.
+#'
+#' @section Exceeding a limit:
+#' `threshold = c(Cd = 0.8)` adds `exceedance`, the probability of a value above 0.8. The limit is
+#' on the scale of the other columns. So for a response `log(Cd)` it is a logarithm, for a binomial
+#' family it is a probability of success, and for a polygon it is a limit on the mean.
+#'
+#' @section Rasters:
+#' Each cell gets the prediction at its centre. Covariates are layers with the names that they have
+#' in the formula, and a factor's layer must have its categories. A cell is `NA` where a covariate
+#' is. The result has the raster's own grid and coordinate system, and layers named like `Cd_mean`,
+#' `Cd_sd`, `Cd_lower`, `Cd_upper` and `Cd_exceedance`. If the fit had plain columns as coordinates,
+#' the raster must be in the units of those.
+#'
+#' Rasters are read and written a block at a time, so they can be of any size. A result over 250 MB
+#' stays in a temporary file unless you give `filename`.
+#'
+#' @section Polygons:
+#' The mean over a polygon is that of the measurements at all of its points, on the scale of the
+#' data. So for a lognormal it is the mean concentration, and for counts the mean count. It is far
+#' more certain than the value at one point, since the nugget and much else average out.
+#'
+#' It is summarised from 2,000 joint simulations at 64 to 1,024 points that stand for equal parts of
+#' the polygon, with more where there are more data. The simulation's own error is about 2% of `sd`.
+#' A covariate is either a column of the polygons, and so constant in each, or a layer of the raster
+#' `covariates`.
 #'
 #' @section Families:
 #' For the [families] other than Gaussian, `type = "response"` is on the scale of the data, and the
@@ -40,7 +70,7 @@
 #' A new site joins the reference set. The variables there are correlated, as they
 #' are at the sites of the data, and each is informed by the others' values nearby:
 #' on a complete graph that is ordinary cokriging. `predict()` joins each site
-#' alone, so its result for a row does not depend on the other rows to be predicted.
+#' alone, so other rows that are to be predicted tell it nothing.
 #' `posterior_predict()` joins them all at once, so use it for sums, means and
 #' ratios over variables or sites. With `neighbors`, a site's nearest sites stand
 #' for the reference set. Under the inside-out cross-covariance a new site comes last in the
@@ -64,6 +94,13 @@
 #' are drawn from their pools, from the fit's own seed in `predict()`. Their
 #' coefficients are integrated out.
 #'
+#' @section Many sites:
+#' Beyond 2,500 new sites, `predict()` saves time by computing one central draw of the parameters at
+#' every site, and interpolating the small differences that the other draws make. It tests that
+#' against full calculations as it goes, and refines it where needed. The errors of `mean` and `sd`
+#' are typically 0.05% of `sd`, and at worst about 1%; those of `lower` and `upper` are twice that.
+#' With `neighbors`, rare errors are somewhat larger. `exact = TRUE` computes every draw everywhere.
+#'
 #' @section Limits:
 #' `predict()` takes any number of sites, in chunks. Rows with a missing covariate or
 #' coordinate are left out, with a message, even if that leaves none. Joint draws are
@@ -77,7 +114,7 @@
 #' typically under 1%.
 #'
 #' @param object A fit from [ggp()].
-#' @param newdata Sites with their covariates. For long data, leave out the
+#' @param newdata Sites, a raster or polygons, with the covariates. For long data, leave out the
 #'   column of variables to predict every variable. The default is every missing
 #'   or censored response of the training data.
 #' @param level The probability of the central interval.
@@ -92,10 +129,19 @@
 #'   is as in the fit.
 #' @param new_sites Whether new sites `"join"` the reference set, or each variable is to
 #'   `"extend"` to them alone. See New sites.
+#' @param threshold Limits to be exceeded: one number for all variables, or numbers named by
+#'   variable. Use a list for limits that have units.
+#' @param variables The variables to predict, by name or position. The default is all.
+#' @param covariates For polygons, a terra or stars raster of covariates that vary within them.
+#' @param filename For a raster, a GeoTIFF (`.tif`) to write the result to. This needs terra.
+#' @param overwrite Whether `filename` may replace a file.
+#' @param exact `TRUE` turns off the interpolation of many sites, and draws a polygon's points all
+#'   at once as `posterior_predict()` would. It can be tens of times slower.
 #' @inheritParams ggp
 #' @return `predict()` gives a data frame with `row` (of `newdata`, or of the
 #'   training data), `variable`, `mean`, `sd`, `lower` and `upper`, by variable
-#'   and then row. If those rows are sf points, so is the result.
+#'   and then row. If those rows are points or polygons, the result is an sf table.
+#'   A raster gives a raster.
 #'   `posterior_predict()` gives a matrix with a row per draw and a column for
 #'   each of those rows.
 #' @example inst/examples/fit.R
@@ -105,6 +151,9 @@
 #' new <- data.frame(x = c(0.2, 0.8), y = 0.5, a = c(1.5, NA))
 #' predict(fit, new)
 #' posterior_predict(fit, new, ndraws = 3)
+#'
+#' # The probability that b is above 1
+#' predict(fit, new, threshold = c(b = 1), variables = "b")
 #' @export
 predict.ggp <- function(object, newdata = NULL, level = 0.95,
                         type = c("response", "latent", "link"), ..., coords = NULL,
@@ -115,10 +164,10 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
   check_no_dots(...)
   fit <- with_neighbors(check_fit(object), neighbors)
   asked <- list(
-    level = check_number(level, "level", 0, 1, open = TRUE), run = check_run(threads, NULL, verbose),
+    level = check_number(level, "level", 0, 1, open = TRUE),
     type = check_choice(type, c("response", "latent", "link"), "type"),
     new_sites = check_choice(new_sites, c("join", "extend"), "new_sites"),
-    exact = check_flag(exact, "exact")
+    exact = check_flag(exact, "exact"), run = check_run(threads, NULL, verbose)
   )
   raster <- if (is_raster(newdata)) read_raster(newdata, "newdata")
   table <- if (is.null(raster)) new_table(newdata, fit$data)
@@ -128,7 +177,8 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
   extended <- extend_in_time(fit, thinned_draws(fit, ndraws), table, NULL)
   fit <- extended$fit
   asked$threshold <- check_threshold(threshold, fit$data)
-  asked$variables <- if (is.null(variables)) seq_along(fit$families) else choose_variables(variables, fit)
+  variables <- if (is.null(variables)) seq_along(fit$families) else variables
+  asked$variables <- choose_variables(variables, fit)
   if (!is.null(raster)) {
     filename <- check_raster_file(filename, overwrite)
     return(predict_raster(fit, extended$parameters, raster, coords, asked, filename))

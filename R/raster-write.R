@@ -12,7 +12,7 @@ check_raster_file <- function(filename, overwrite) {
   }
   check_file_name(filename, "filename")
   require_for("terra", "filename")
-  if (dir.exists(filename) || !dir.exists(dirname(filename)) || file.access(dirname(filename), 2)) {
+  if (dir.exists(filename) || !is_writable(dirname(filename))) {
     stop_ggp(
       "argument", "`", filename, "` cannot be written. Name a file in a folder that exists and ",
       "is writable."
@@ -58,7 +58,8 @@ write_terra <- function(template, layers, blocks, values, file) {
   result <- terra::rast(template, nlyrs = length(layers))
   names(result) <- layers
   if (is.null(file)) {
-    return(terra::setValues(result, do.call(rbind, lapply(blocks, values))))
+    all <- do.call(rbind, lapply(blocks, values))
+    return(terra::setValues(result, all))
   }
   partial <- tempfile("partial-", dirname(file), ".tif")
   is_open <- FALSE
@@ -75,7 +76,9 @@ write_terra <- function(template, layers, blocks, values, file) {
   )
   is_open <- TRUE
   for (rows in blocks) {
-    terra::writeValues(result, values(rows), rows[1], length(rows))
+    # Inside terra's generic, an error would lose its class.
+    block <- values(rows)
+    terra::writeValues(result, block, rows[1], length(rows))
   }
   is_open <- FALSE
   terra::writeStop(result)

@@ -83,6 +83,9 @@ Plain columns are positions on a flat map, even if they are named like
 longitude and latitude; a message then shows how to make them sf points. Those
 get distances in km, and may cross the date line or run from 0 to 360.
 
+Objects of sp, terra's vectors and bare sf geometries are read as sf tables. A terra or stars
+raster of up to two million cells is read as a point at the centre of each.
+
 A third coordinate, such as the Z of sf points, is ignored if it is constant
 and is otherwise part of the distance. Beside longitude and latitude it is
 always ignored, with a message if it varies. M is ignored. Coordinates from the

@@ -11,11 +11,13 @@
   ...,
   variables = NULL,
   newdata = NULL,
-  what = c("mean", "sd", "risk", "exceedance"),
+  what = NULL,
   parameters = NULL,
   cv = NULL,
   terms = NULL,
-  directions = NULL
+  directions = NULL,
+  threshold = NULL,
+  mask = NULL
 )
 }
 \arguments{
@@ -26,14 +28,16 @@
 \item{...}{Not used.}
 
 \item{variables}{The variables to show in a map, covariances, effects or predictions,
-by name or position. The default is up to nine, evenly spread. For partial
+by name or position. The default is up to nine panels, evenly spread. For partial
 correlations, the variables whose edges to show.}
 
-\item{newdata}{For a map, the sites with their covariates. The default is a
-grid, which needs a model without covariates.}
+\item{newdata}{For a map, sites, a raster or polygons, with the covariates. The default is a
+grid, which needs a model without covariates. A raster is shown with up to 200 pixels a side.}
 
-\item{what}{For a map, \code{"mean"} or \code{"sd"}. For Poisson counts in areas, also the relative
-\code{"risk"}, or the probability of its \code{"exceedance"} of 1.}
+\item{what}{For a map, any of \code{"mean"}, \code{"sd"}, \code{"median"}, \code{"lower"}, \code{"upper"} and
+\code{"exceedance"}, each in a panel of its own. The default is the mean; or with \code{threshold}, the
+mean, sd and exceedance. Poisson counts in areas also have the relative \code{"risk"}, and without
+a \code{threshold} their exceedance is that of a risk of 1.}
 
 \item{parameters}{For traces, names or kinds such as \code{"phi"}.}
 
@@ -44,6 +48,11 @@ all surfaces or all groups.}
 
 \item{directions}{For covariances, up to 6 angles in degrees anticlockwise from the first
 coordinate's axis. The default is all together, or for an anisotropic fit its own axes.}
+
+\item{threshold}{For a map, limits as in \code{\link[=predict.ggp]{predict.ggp()}}.}
+
+\item{mask}{For a map, polygons outside which nothing is shown; \code{TRUE} for the region that the
+sites cover; or \code{FALSE} for none. The default is \code{TRUE} without \code{newdata}, and else \code{FALSE}.}
 }
 \value{
 A ggplot object.
@@ -65,10 +74,11 @@ side. A square's area is its edge's probability. This suits dense graphs.
 which correlation is about 0.13), and each edge's \code{r}, with 95\% intervals.
 With \code{\link[=graph_ar]{graph_ar()}} or \code{\link[=graph_var]{graph_var()}} these are bands over time, by series, and
 the autocorrelations \code{r} and \code{r_nugget} have a panel for each lag.
-\item \code{"map"}: the predictive mean or standard deviation over the region, with the
-observed sites. Colours are scaled within each variable, whose range is in
-its title. For areas it is a choropleth map of the \link[=fitted.ggp]{fitted values}, or of
-\link[=relative_risk]{relative risks} on one scale for all variables.
+\item \code{"map"}: predictions over the region, with the observed sites. Each panel has a colour bar in
+its variable's units, which is logarithmic if a skewed family spans more than tenfold. For
+areas it is a choropleth map of the \link[=fitted.ggp]{fitted values}, or of
+\link[=relative_risk]{relative risks} on one scale for all variables. Maps use 30 draws of the
+parameters, so their values differ slightly from those of \code{\link[=predict.ggp]{predict.ggp()}}.
 \item \code{"covariance"}: \code{\link[=cross_covariance]{cross_covariance()}} over the empirical covariances of the
 residuals from the regression. Taking out a mean pulls those down at long
 range. With \code{directions}, each has the pairs of sites within 22.5 degrees of it, so points that
@@ -95,7 +105,7 @@ fit <- ggp(
 )
 if (requireNamespace("ggplot2", quietly = TRUE)) {
   print(plot(fit))
-  print(plot(fit, "map", variables = "b"))
+  print(plot(fit, "map", threshold = c(b = 1)))
   print(plot(fit, "covariance"))
 }
 }

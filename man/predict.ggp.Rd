@@ -3,7 +3,7 @@
 \name{predict.ggp}
 \alias{predict.ggp}
 \alias{posterior_predict.ggp}
-\title{Predict missing responses and new sites}
+\title{Predict gaps, new sites, rasters and polygons}
 \usage{
 \method{predict}{ggp}(
   object,
@@ -16,7 +16,13 @@
   neighbors = NULL,
   threads = NULL,
   verbose = interactive(),
-  new_sites = c("join", "extend")
+  new_sites = c("join", "extend"),
+  threshold = NULL,
+  variables = NULL,
+  covariates = NULL,
+  filename = NULL,
+  overwrite = FALSE,
+  exact = FALSE
 )
 
 \method{posterior_predict}{ggp}(
@@ -36,7 +42,7 @@
 \arguments{
 \item{object}{A fit from \code{\link[=ggp]{ggp()}}.}
 
-\item{newdata}{Sites with their covariates. For long data, leave out the
+\item{newdata}{Sites, a raster or polygons, with the covariates. For long data, leave out the
 column of variables to predict every variable. The default is every missing
 or censored response of the training data.}
 
@@ -66,35 +72,88 @@ See \link{stitchgp-package}.}
 \item{new_sites}{Whether new sites \code{"join"} the reference set, or each variable is to
 \code{"extend"} to them alone. See New sites.}
 
+\item{threshold}{Limits to be exceeded: one number for all variables, or numbers named by
+variable. Use a list for limits that have units.}
+
+\item{variables}{The variables to predict, by name or position. The default is all.}
+
+\item{covariates}{For polygons, a terra or stars raster of covariates that vary within them.}
+
+\item{filename}{For a raster, a GeoTIFF (\code{.tif}) to write the result to. This needs terra.}
+
+\item{overwrite}{Whether \code{filename} may replace a file.}
+
+\item{exact}{\code{TRUE} turns off the interpolation of many sites, and draws a polygon's points all
+at once as \code{posterior_predict()} would. It can be tens of times slower.}
+
 \item{seed}{An integer. The default is drawn from R's generator, so
 \code{\link[=set.seed]{set.seed()}} works. Draws do not depend on \code{threads}.}
 }
 \value{
 \code{predict()} gives a data frame with \code{row} (of \code{newdata}, or of the
 training data), \code{variable}, \code{mean}, \code{sd}, \code{lower} and \code{upper}, by variable
-and then row. If those rows are sf points, so is the result.
+and then row. If those rows are points or polygons, the result is an sf table.
+A raster gives a raster.
 \code{posterior_predict()} gives a matrix with a row per draw and a column for
 each of those rows.
 }
 \description{
-\code{predict()} summarises the predictive distribution of each cell, and
-\code{posterior_predict()} draws all cells jointly.
+\code{predict()} says what each variable is likely to be where it was not measured, and how sure that
+is. \code{posterior_predict()} simulates all those values together, which is what you need for a sum
+or a ratio of them. \code{vignette("maps")} has worked examples.
 }
 \details{
-Given the covariance parameters a Gaussian prediction is exactly normal, with the
-coefficients and all missing values integrated out. \code{predict()} mixes these
-normals over \code{ndraws} draws of the parameters, so it uses no random numbers.
-After maximum likelihood there is one normal: universal kriging at the
-estimates.
+\tabular{ll}{
+   \code{newdata} \tab \code{predict()} gives \cr
+   none \tab a row for each missing or censored value in the data \cr
+   a data frame, or points of sf, sp or terra \tab a row for each site and variable \cr
+   a terra or stars raster \tab a raster of the same kind \cr
+   polygons of sf, sp or terra \tab a row for the mean of each variable over each polygon \cr
+}
 
-Responses present in \code{newdata} are conditioned on, and are not predicted.
-Their sites join the default reference set; the parameters are not estimated
-again. A value that repeats one in the training data, at the same site, is
-taken to be that measurement. At a site where a variable is missing in the
-training data the prediction is of that cell, and where it is observed, of a
-new replicate. Rows of \code{newdata} at one site are replicates, as in \code{\link[=ggp]{ggp()}}: a value
+
+Predictions allow for the uncertainty of the parameters by averaging over \code{ndraws} of their
+draws. After maximum likelihood they are universal kriging at the estimates. \code{predict()} gives
+the same answer each time, whatever R's seed.
+
+Any response that is present in \code{newdata} is used to predict the others, without estimating the
+parameters again. A value that repeats one in the training data, at the same site, is
+taken to be that measurement. Where a variable is missing in the
+training data the prediction is of that missing value, and where it was observed, of a
+new measurement. Rows of \code{newdata} at one site are replicates, as in \code{\link[=ggp]{ggp()}}: a value
 informs the other variables of its own row most.
 }
+\section{Exceeding a limit}{
+
+\code{threshold = c(Cd = 0.8)} adds \code{exceedance}, the probability of a value above 0.8. The limit is
+on the scale of the other columns. So for a response \code{log(Cd)} it is a logarithm, for a binomial
+family it is a probability of success, and for a polygon it is a limit on the mean.
+}
+
+\section{Rasters}{
+
+Each cell gets the prediction at its centre. Covariates are layers with the names that they have
+in the formula, and a factor's layer must have its categories. A cell is \code{NA} where a covariate
+is. The result has the raster's own grid and coordinate system, and layers named like \code{Cd_mean},
+\code{Cd_sd}, \code{Cd_lower}, \code{Cd_upper} and \code{Cd_exceedance}. If the fit had plain columns as coordinates,
+the raster must be in the units of those.
+
+Rasters are read and written a block at a time, so they can be of any size. A result over 250 MB
+stays in a temporary file unless you give \code{filename}.
+}
+
+\section{Polygons}{
+
+The mean over a polygon is that of the measurements at all of its points, on the scale of the
+data. So for a lognormal it is the mean concentration, and for counts the mean count. It is far
+more certain than the value at one point, since the nugget and much else average out.
+
+It is summarised from 2,000 joint simulations at 64 to 1,024 points that stand for equal parts of
+the polygon, with more where there are more data. The simulation's own error is about 2\% of \code{sd}.
+A covariate is either a column of the polygons, and so constant in each, or a layer of the raster
+\code{covariates}.
+}
+
 \section{Families}{
 
 For the \link{families} other than Gaussian, \code{type = "response"} is on the scale of the data, and the
@@ -121,7 +180,7 @@ from the draws that kept their Gaussian values.
 A new site joins the reference set. The variables there are correlated, as they
 are at the sites of the data, and each is informed by the others' values nearby:
 on a complete graph that is ordinary cokriging. \code{predict()} joins each site
-alone, so its result for a row does not depend on the other rows to be predicted.
+alone, so other rows that are to be predicted tell it nothing.
 \code{posterior_predict()} joins them all at once, so use it for sums, means and
 ratios over variables or sites. With \code{neighbors}, a site's nearest sites stand
 for the reference set. Under the inside-out cross-covariance a new site comes last in the
@@ -148,6 +207,15 @@ old or new sites. This needs a model of time: \code{\link[=graph_ar]{graph_ar()}
 with pooled \link[=ggp_priors]{priors}. For each draw, the later steps' parameters
 are drawn from their pools, from the fit's own seed in \code{predict()}. Their
 coefficients are integrated out.
+}
+
+\section{Many sites}{
+
+Beyond 2,500 new sites, \code{predict()} saves time by computing one central draw of the parameters at
+every site, and interpolating the small differences that the other draws make. It tests that
+against full calculations as it goes, and refines it where needed. The errors of \code{mean} and \code{sd}
+are typically 0.05\% of \code{sd}, and at worst about 1\%; those of \code{lower} and \code{upper} are twice that.
+With \code{neighbors}, rare errors are somewhat larger. \code{exact = TRUE} computes every draw everywhere.
 }
 
 \section{Limits}{
@@ -182,4 +250,7 @@ head(predict(fit))
 new <- data.frame(x = c(0.2, 0.8), y = 0.5, a = c(1.5, NA))
 predict(fit, new)
 posterior_predict(fit, new, ndraws = 3)
+
+# The probability that b is above 1
+predict(fit, new, threshold = c(b = 1), variables = "b")
 }

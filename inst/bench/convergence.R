@@ -45,11 +45,14 @@ as_script <- function(path, convert) {
 }
 
 scripts <- switch(job,
-  demo = "demo/ozone.R",
+  demo = dir("demo", "R$", full.names = TRUE),
   examples = unlist(lapply(dir("man", "Rd$", full.names = TRUE), as_script, tools::Rd2ex)),
   vignettes = unlist(lapply(
-    c("vignettes/stitchgp.Rmd", dir("tools/vignette-sources", full.names = TRUE)), as_script,
-    function(path, script) knitr::purl(path, script, quiet = TRUE)
+    c(
+      paste0("vignettes/", c("stitchgp", "convergence"), ".Rmd"),
+      dir("tools/vignette-sources", full.names = TRUE)
+    ),
+    as_script, function(path, script) knitr::purl(path, script, quiet = TRUE)
   ))
 )
 

@@ -119,7 +119,7 @@ test_that("maps have each area's own value", {
     expect_identical(nrow(ggplot2::layer_data(shown)), 20L)
     own <- risks[risks$variable == "b", ]
     at <- match(geometry_keys(shown$data$geometry), geometry_keys(own$geometry))
-    expect_equal(shown$data$level, own[[sub("risk", "mean", what)]][at])
+    expect_equal(shown$data$value, own[[sub("risk", "mean", what)]][at])
   }
   expect_identical(range(plot(fit, "map", what = "sd")$data$level), c(0, 1))
   expect_refusal(relative_risk(fit_areas(table, NULL, pair)), "argument", "poisson()")

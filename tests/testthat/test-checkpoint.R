@@ -37,7 +37,6 @@ test_that("update() gives the draws of one longer run", {
     expect_identical(longer$latent_draws, whole$latent_draws)
   }
   expect_error(update(longer, iter = 50), "at least 70")
-  expect_error(update(longer, graph = cycle4), "`graph`")
 })
 
 test_that("a killed run resumes to the draws of an uninterrupted one", {

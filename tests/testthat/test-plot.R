@@ -34,7 +34,7 @@ test_that("a map shows the predictions of the chosen variable", {
   expect_equal(found$data$level, (sd - min(sd)) / diff(range(sd)))
   expect_equal(found$data$x, new$x)
   expect_true(startsWith(panels_of(found), awkward[2]))
-  expect_identical(nrow(layer_of(plot(fit, "map"), 1)), 3L * 3600L)
+  expect_identical(levels(plot(fit, "map")$data$panel), paste0(awkward, ": mean"))
   with_z <- short_fit(table, path_graph(2), rhs = "z")
   expect_error(plot(with_z, "map"), "`z`", class = "stitchgp_argument")
 })

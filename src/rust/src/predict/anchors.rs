@@ -3,7 +3,8 @@
 //! One central draw, the *guide*, is computed at every site. Each other draw differs from it by a
 //! small surface, which has a kink at each site of the data just as a kriged surface does. Those
 //! sites are anchors, so kriging from the anchors with the guide's own correlation follows the
-//! kinks. A draw's variance is nearly linear in the guide's, which is therefore its drift.
+//! kinks. A draw's variance is nearly linear in the guide's, which is therefore its drift, with a
+//! slope that also varies in space.
 //!
 //! Covariates u need no interpolation: a mean is `m(s) + u'b`, and a variance
 //! `v(s) + 2 u'c(s) + u'V u`.
@@ -16,8 +17,10 @@ use rayon::prelude::*;
 /// The sites that are nearest to one anchor are all kriged from this many.
 const NEIGHBOURS: usize = 32;
 const BATCH: usize = 128;
-/// The variance of the drift's coefficients, beside a correlation of 1.
-const DRIFT: f64 = 100.0;
+/// The variance of a constant, beside a correlation of 1.
+const LEVEL: f64 = 100.0;
+/// The variance of the drift's slope, over that of the intercept.
+const SLOPE: f64 = 30.0;
 const JITTERS: [f64; 3] = [1e-10, 1e-8, 1e-6];
 
 /// Each matrix has a row for each draw, and last for the guide.
@@ -45,7 +48,7 @@ pub struct Guided {
 /// The anchors about one of them.
 struct Patch {
     points: Vec<Point>,
-    /// The guide's variances over their mean, and that mean.
+    /// The guide's variances as relative departures from their mean, and that mean.
     drift: Vec<f64>,
     typical: f64,
     /// The factors of their covariances, without that drift and with it.
@@ -58,7 +61,7 @@ struct Patch {
 impl Anchors {
     fn correlations(&self, rows: &[Point], cols: &[Point]) -> Matrix {
         let mut found = Term { sill: 1.0, ..self.term }.between(rows, cols);
-        found.values_mut().iter_mut().for_each(|entry| *entry += DRIFT);
+        found.values_mut().iter_mut().for_each(|entry| *entry += LEVEL);
         found
     }
 
@@ -74,17 +77,18 @@ impl Anchors {
         let points = Vec::from_iter(members.iter().map(|&k| self.points[k as usize]));
         let own = Vec::from_iter(variances.view().row(variances.rows() - 1).iter().copied());
         let typical = (own.iter().sum::<f64>() / own.len() as f64).max(f64::MIN_POSITIVE);
-        let drift = Vec::from_iter(own.iter().map(|variance| variance / typical));
+        let drift = Vec::from_iter(own.iter().map(|variance| variance / typical - 1.0));
         let plain = self.correlations(&points, &points);
         let factor = |weight: f64| {
             let padded = |jitter: f64| {
                 cholesky(Matrix::from_fn(drift.len(), drift.len(), |a, b| {
-                    plain[(a, b)] + weight * drift[a] * drift[b] + jitter * f64::from(a == b)
+                    plain[(a, b)] * (1.0 + weight * drift[a] * drift[b])
+                        + jitter * f64::from(a == b)
                 }))
             };
             JITTERS.into_iter().find_map(padded).ok_or(Failure::Singular(Vec::new()))
         };
-        let factors = [factor(0.0)?, factor(DRIFT)?];
+        let factors = [factor(0.0)?, factor(SLOPE)?];
         Ok(Patch { points, drift, typical, factors, means, variances, crosses })
     }
 
@@ -111,7 +115,9 @@ impl Anchors {
         }
         for (j, &site) in sites.iter().enumerate() {
             let own = (all.moments[(1, site)].powi(2) - variances[(guide, j)]) / patch.typical;
-            add_multiple(drifting.column_mut(j), DRIFT * own, &patch.drift);
+            for (entry, drift) in drifting.column_mut(j).iter_mut().zip(&patch.drift) {
+                *entry *= 1.0 + SLOPE * (own - 1.0) * drift;
+            }
         }
         solve_factored(patch.factors[1].view(), drifting.view_mut());
         add_product(variances.view_mut(), 1.0, patch.variances.view(), drifting.view());

@@ -1,0 +1,18 @@
+# Seven metals in the topsoil of the Swiss Jura, from the gstat package: which are directly
+# related, and where is cadmium likely to exceed its guideline of 0.8 mg/kg?
+
+library(stitchgp)
+
+data("jura", package = "gstat")
+fit <- ggp(
+  cbind(Cd, Co, Cr, Cu, Ni, Pb, Zn) ~ 1, jura.pred, ~ Xloc + Yloc, graph_learn(),
+  family = family_lognormal(), covariance = cov_matern(cross = "inside_out"),
+  neighbors = 15, seed = 1
+)
+print(fit)
+
+# The probability that each pair is directly related.
+print(round(edge_probabilities(fit), 2))
+print(plot(fit))
+
+print(plot(fit, "map", threshold = c(Cd = 0.8)))

@@ -1,0 +1,121 @@
+# Maps and regional means.
+#
+#   Rscript inst/bench/maps.R sites        # 100,000 sites for 5 variables: time, memory and error
+#   Rscript inst/bench/maps.R models       # the errors of interpolation under other models
+#   Rscript inst/bench/maps.R raster       # ten million cells to a GeoTIFF
+#   Rscript inst/bench/maps.R polygons 200 # coverage in so many simulated surveys
+
+source("inst/bench/common.R")
+
+# The errors of `found` at `count` of the `sites`, in percent of the predictive standard deviation,
+# and the seconds that exact prediction would take for all of them.
+interpolation_errors <- function(fit, sites, found, count) {
+  set.seed(1)
+  rows <- sort(sample(nrow(sites), count))
+  time <- seconds(exact <- predict(fit, sites[rows, ], exact = TRUE))
+  errors <- 100 * abs(as.matrix(found[found$row %in% rows, 3:6] - exact[3:6])) / exact$sd
+  c(
+    "exact seconds" = time * nrow(sites) / count, "largest of mean" = max(errors[, 1]),
+    "largest of sd" = max(errors[, 2]), "largest of limits" = max(errors[, 3:4]),
+    "99.9% of limits" = unname(stats::quantile(errors[, 3:4], 0.999)), rms = sqrt(mean(errors^2))
+  )
+}
+
+many_sites <- function() {
+  fit <- fit_set(paper_set("2A", q = 5), iter = 100, seed = 1)
+  grid <- expand.grid(x = 1:400 / 400, y = 1:250 / 250)
+  time <- seconds(found <- predict(fit, grid))
+  report(seconds = time, "peak memory (MB)" = peak_megabytes())
+  report(interpolation_errors(fit, grid, found, 4000))
+  report("seconds, extended" = seconds(predict(fit, grid, new_sites = "extend")))
+}
+
+other_models <- function() {
+  data("jura", package = "gstat", envir = environment())
+  set.seed(1)
+  jura.pred$Cd[sample(259, 80)] <- NA # nolint: object_name_linter.
+  grid <- expand.grid(Xloc = seq(0.5, 5, length.out = 150), Yloc = seq(0.5, 5.7, length.out = 150))
+  grid$Rock <- levels(jura.pred$Rock)[1 + floor(2 * grid$Xloc) %% 5]
+  models <- list(
+    plain = list(), covariate = list(formula = cbind(Cd, Ni, Zn) ~ Rock),
+    neighbors = list(neighbors = 15), learnt = list(graph = graph_learn()),
+    "inside-out" = list(covariance = cov_matern(cross = "inside_out")),
+    "no nugget" = list(covariance = cov_matern(nugget = "none")),
+    smooth = list(covariance = cov_matern(nu = 2.5))
+  )
+  common <- list(
+    formula = cbind(Cd, Ni, Zn) ~ 1, data = jura.pred, coords = ~ Xloc + Yloc, seed = 1,
+    graph = graph_complete(), family = family_lognormal(), iter = 200
+  )
+  print(signif(t(vapply(models, function(own) {
+    fit <- suppressWarnings(do.call(ggp, replace(common, names(own), own)))
+    time <- seconds(found <- predict(fit, grid))
+    c(seconds = time, interpolation_errors(fit, grid, found, 1000))
+  }, numeric(7))), 2))
+}
+
+large_raster <- function() {
+  data("jura", package = "gstat", envir = environment())
+  fit <- ggp(
+    cbind(Cd, Zn) ~ 1, jura.pred, ~ Xloc + Yloc, graph_complete(),
+    family = family_lognormal(), covariance = cov_matern(cross = "inside_out"), neighbors = 15,
+    method = "mle"
+  )
+  grid <- terra::rast(terra::ext(0.3, 5.1, 0.2, 5.9), nrows = 3200, ncols = 3125, crs = "")
+  file <- tempfile(fileext = ".tif")
+  time <- seconds(found <- predict(fit, grid, threshold = c(Cd = 0.8), filename = file))
+  report(seconds = time, "peak memory (MB)" = peak_megabytes(), "file (MB)" = file.size(file) / 1e6)
+  cells <- sample(terra::ncell(grid), 100)
+  centres <- stats::setNames(as.data.frame(terra::xyFromCell(grid, cells)), c("Xloc", "Yloc"))
+  gaps <- found[cells]$Cd_mean - predict(fit, centres, variables = "Cd")$mean
+  report("largest difference from the centres" = max(abs(gaps)))
+}
+
+# Two correlated fields with one exponential correlation, simulated here on a fine grid. The true
+# means are over that grid, with a count's or a measurement's noise averaged out.
+polygon_coverage <- function(sets) {
+  cells <- expand.grid(x = (1:70 - 0.5) / 70, y = (1:70 - 0.5) / 70)
+  root <- chol(exp(-5 * as.matrix(stats::dist(cells))))
+  ring <- function(...) sf::st_polygon(list(matrix(c(...), ncol = 2) / 70))
+  shapes <- sf::st_sfc(
+    ring(0, 70, 70, 0, 0, 0, 0, 70, 70, 0), ring(7, 21, 21, 7, 7, 7, 7, 21, 21, 7),
+    ring(30, 66, 66, 56, 56, 30, 30, 30, 30, 66, 66, 40, 40, 30)
+  )
+  inside <- sf::st_contains(shapes, sf::st_as_sf(cells, coords = 1:2))
+  families <- list(
+    gaussian = list(gaussian(), function(w) w + stats::rnorm(length(w), 0, 0.5), identity),
+    lognormal = list(
+      family_lognormal(), function(w) exp(w + stats::rnorm(length(w), 0, 0.5)),
+      function(w) exp(w + 0.125)
+    ),
+    poisson = list(
+      poisson(), function(w) stats::rpois(length(w), exp(w + stats::rnorm(length(w), 0, 0.5))),
+      function(w) exp(w + 0.125)
+    )
+  )
+  one_set <- function(seed, family) {
+    set.seed(seed)
+    mixing <- 0.8 * chol(matrix(c(1, 0.7, 0.7, 1), 2))
+    field <- 1 + crossprod(root, matrix(stats::rnorm(2 * nrow(cells)), ncol = 2)) %*% mixing
+    at <- sample(nrow(cells), 80)
+    data <- data.frame(cells[at, ], a = family[[2]](field[at, 1]), b = family[[2]](field[at, 2]))
+    data$a[1:20] <- NA
+    fit <- suppressWarnings(ggp(
+      cbind(a, b) ~ 1, data, ~ x + y, graph_complete(),
+      family = family[[1]], chains = 1, iter = 350, seed = seed, threads = 1
+    ))
+    found <- predict(fit, shapes, ndraws = 50, threads = 1)
+    truth <- t(vapply(inside, function(own) colMeans(family[[3]](field[own, ])), numeric(2)))
+    rowMeans(found$lower < truth & truth < found$upper)
+  }
+  print(round(100 * t(vapply(families, function(family) {
+    covered <- simplify2array(parallel::mclapply(seq_len(sets), one_set, family, mc.cores = 2))
+    c(stats::setNames(rowMeans(covered), c("whole", "small", "bent")), all = mean(covered))
+  }, numeric(4))), 1))
+}
+
+arguments <- script_arguments("sites", "200")
+switch(match.arg(arguments[1], c("sites", "models", "raster", "polygons")),
+  sites = many_sites(), models = other_models(), raster = large_raster(),
+  polygons = polygon_coverage(as.integer(arguments[2]))
+)
