@@ -37,7 +37,7 @@ from_sp <- function(data, name) {
   if (inherits(data, "SpatialGrid")) {
     values <- if (methods::.hasSlot(data, "data")) data@data
     data <- sp::SpatialPoints(sp::coordinates(data), data@proj4string)
-    data <- if (is.null(values)) data else sp::SpatialPointsDataFrame(data, values, match.ID = FALSE)
+    if (!is.null(values)) data <- sp::SpatialPointsDataFrame(data, values, match.ID = FALSE)
   }
   table <- sf::st_as_sf(data)
   if (inherits(data, "SpatialPoints")) with_missing_columns(table, sp::coordinates(data)) else table

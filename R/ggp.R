@@ -90,7 +90,8 @@
 #'
 #' @param formula The responses and covariates, as in `cbind(Cd, Zn) ~ elevation`; or a list of
 #'   formulas. See Data.
-#' @param data A data frame, points of sf, sp or terra, or a raster; or with [cov_dagar()], polygons.
+#' @param data A data frame, points of sf, sp or terra, or a raster; or with [cov_dagar()],
+#'   polygons.
 #' @param coords Where the sites are: a one-sided formula such as `~ x + y`, column names or a
 #'   matrix, with 1 to 3 coordinates. Not needed for sf data, where longitude and latitude give
 #'   distances in km, along the straight line between two points of the globe.

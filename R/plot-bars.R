@@ -23,7 +23,8 @@ map_panels <- function(found, fit, asked) {
     stop_ggp("argument", "A Gaussian prediction has no median of its own: use `what = \"mean\"`.")
   }
   grid <- expand.grid(
-    what = asked$what, variable = intersect(asked$variables, found$variable), stringsAsFactors = FALSE
+    what = asked$what, variable = intersect(asked$variables, found$variable),
+    stringsAsFactors = FALSE
   )
   kinds <- palette_kinds(grid$what)
   bars <- Map(function(what, variable, kind) {
@@ -35,13 +36,15 @@ map_panels <- function(found, fit, asked) {
     level <- bar$level(found[[what]][row])
     list(
       variable = variable, ticks = data.frame(value = bar$ticks, level = bar$level(bar$ticks)),
-      first = first, data = data.frame(row, value = found[[what]][row], level, shade = first + level)
+      first = first,
+      data = data.frame(row, value = found[[what]][row], level, shade = first + level)
     )
   }, grid$what, grid$variable, kinds)
   names(bars) <- unlist(Map(panel_title, grid$what, grid$variable, list(fit$data), list(asked)))
   data <- do.call(rbind, unname(lapply(bars, `[[`, "data")))
   data$panel <- in_order(rep(names(bars), vapply(bars, function(bar) nrow(bar$data), 0L)))
-  list(data = data, bars = lapply(bars, `[`, c("variable", "ticks", "first")), kinds = unique(kinds))
+  bars <- lapply(bars, `[`, c("variable", "ticks", "first"))
+  list(data = data, bars = bars, kinds = unique(kinds))
 }
 
 panel_title <- function(what, variable, md, asked) {
@@ -59,8 +62,8 @@ panel_title <- function(what, variable, md, asked) {
   paste0(md$variables[variable], ": ", label)
 }
 
-# The `ticks` of a bar for these `values`, and the function that gives their `level`. Positive values
-# that span more than tenfold get a logarithmic one if they are `skewed`.
+# The `ticks` of a bar for these `values`, and the function that gives their `level`. Positive
+# values that span more than tenfold get a logarithmic one if they are `skewed`.
 colour_bar <- function(values, kind, skewed) {
   values <- values[is.finite(values)]
   ends <- if (kind == "chance" || length(values) == 0) 0:1 else range(values)
@@ -118,7 +121,8 @@ facet_with_bars <- function(ticks, columns) {
       text <- ggplot2::calc_element("text", theme)
       bars <- lapply(seq_len(nrow(layout)), function(k) {
         own <- ticks[[as.character(layout$panel[k])]]
-        if (!is.null(own) && !is.null(key)) bar_grob(key$fill[key$PANEL == layout$PANEL[k]], own, text)
+        colours <- key$fill[key$PANEL == layout$PANEL[k]]
+        if (!is.null(own) && !is.null(key)) bar_grob(colours, own, text)
       })
       with_bars(table, bars, layout)
     }
@@ -127,6 +131,7 @@ facet_with_bars <- function(ticks, columns) {
 
 bar_grob <- function(colours, ticks, text) {
   style <- grid::gpar(fontsize = 0.75 * text$size, fontfamily = text$family, col = text$colour)
+  lines <- grid::gpar(fill = NA, lwd = 0.5)
   points <- function(x) grid::unit(x * text$size, "pt")
   labels <- grid::textGrob(
     format(ticks$value, trim = TRUE, drop0trailing = TRUE), points(1.7), ticks$level,
@@ -135,8 +140,8 @@ bar_grob <- function(colours, ticks, text) {
   grid::gTree(
     children = grid::gList(
       grid::rasterGrob(cbind(rev(colours)), points(0.5), 0.5, points(0.8), 1, hjust = 0),
-      grid::rectGrob(points(0.5), 0.5, points(0.8), 1, hjust = 0, gp = grid::gpar(fill = NA, lwd = 0.5)),
-      grid::segmentsGrob(points(1.3), ticks$level, points(1.5), ticks$level, gp = grid::gpar(lwd = 0.5)),
+      grid::rectGrob(points(0.5), 0.5, points(0.8), 1, hjust = 0, gp = lines),
+      grid::segmentsGrob(points(1.3), ticks$level, points(1.5), ticks$level, gp = lines),
       labels
     ),
     vp = grid::viewport(height = 0.9), room = points(2.1) + grid::grobWidth(labels)

@@ -23,7 +23,8 @@ plot_map <- function(fit, asked) {
     stop_ggp("argument", "A map needs two coordinates.")
   }
   newdata <- if (is_raster(asked$newdata)) asked$newdata else new_table(asked$newdata, md)
-  if (has_polygons(newdata)) plot_polygons(fit, newdata, asked) else plot_surface(fit, newdata, asked)
+  draw <- if (has_polygons(newdata)) plot_polygons else plot_surface
+  draw(fit, newdata, asked)
 }
 
 check_what <- function(what, threshold) {
@@ -83,14 +84,15 @@ plot_surface <- function(fit, newdata, asked) {
   is_shown <- mask$covers(places, cut)
   plan$cells <- plan$cells[is_shown, ]
   if (nrow(plan$cells) == 0) {
-    stop_ggp("data", "There is nothing to predict of these `variables` within `newdata` and `mask`.")
+    stop_ggp("data", "These `variables` have nothing to predict within `newdata` and `mask`.")
   }
   found <- summarise_targets(
     fit, plan, thinned_draws(fit, map_draws), 0.95, check_run(NULL, NULL, FALSE)
   )
-  pixels <- as_lattice(places[is_shown, ])
+  places <- places[is_shown, ]
+  pixels <- as_lattice(places)
   panels <- map_panels(data.frame(plan$cells["variable"], found), fit, asked)
-  data <- data.frame((if (is.null(pixels)) places[is_shown, ] else pixels)[panels$data$row, ], panels$data)
+  data <- data.frame((if (is.null(pixels)) places else pixels)[panels$data$row, ], panels$data)
   surface <- if (is.null(pixels)) {
     ggplot2::geom_point(columns(fill = "shade"), shape = 22, stroke = 0, size = 1.8)
   } else {
@@ -102,7 +104,10 @@ plot_surface <- function(fit, newdata, asked) {
   base_plot(data, x = "x", y = "y") + surface +
     ggplot2::geom_point(data = sites, shape = 16, size = 2 * size, colour = "grey10") +
     mask$outline(cut) + panel_scales(panels, asked$what) +
-    ggplot2::scale_x_continuous(n.breaks = 4, labels = map_labels(cut, md$metric)) +
+    ggplot2::scale_x_continuous(
+      n.breaks = 4, labels = map_labels(cut, md$metric),
+      guide = ggplot2::guide_axis(check.overlap = TRUE)
+    ) +
     ggplot2::coord_fixed(map_aspect(sites$y, md$metric), range(data$x), range(data$y)) +
     ggplot2::labs(x = axis_title(md$metric, 1), y = axis_title(md$metric, 2)) +
     ggplot2::theme(panel.grid.major = ggplot2::element_blank())

@@ -26,7 +26,8 @@ default_pixels <- function(md, mask) {
     )
   }
   box <- mask$box(map_cut(md$sites, md$metric))
-  xy <- pixel_centres(pixel_axes(box, map_side[["default"]], map_aspect(box[, 2], md$metric)), md$metric)
+  axes <- pixel_axes(box, map_side[["default"]], map_aspect(box[, 2], md$metric))
+  xy <- pixel_centres(axes, md$metric)
   xy <- xy[md$metric$kind != "chordal" | abs(xy[, 2]) <= 90, , drop = FALSE]
   pixels <- stats::setNames(as.data.frame(xy), md$metric$names)
   list(newdata = pixels, coords = pixels)

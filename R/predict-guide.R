@@ -68,7 +68,8 @@ unframed_covariates <- function(frame, u) {
 # the centre and a step along each; its curvature, from steps along every pair at the first.
 anchor_steps <- function(p, count) {
   along <- diag(1, p)
-  pairs <- along[, rep(seq_len(p), p), drop = FALSE] + along[, rep(seq_len(p), each = p), drop = FALSE]
+  pairs <- along[, rep(seq_len(p), p), drop = FALSE] +
+    along[, rep(seq_len(p), each = p), drop = FALSE]
   own <- cbind(numeric(p), along)
   dim(own) <- c(p, p + 1)
   list(

@@ -92,7 +92,8 @@ anchor_places <- function(points, kinks, known, count) {
   steps <- ceiling(0.4 * count)
   crowded <- along[findInterval((seq_len(steps) - 0.5) / steps * max(shares), shares) + 1]
   known <- rbind(known, points[unique(crowded), , drop = FALSE])
-  union(crowded, call_core("fill", list(known = known, points = points, count = ceiling(count) - steps)))
+  given <- list(known = known, points = points, count = ceiling(count) - steps)
+  union(crowded, call_core("fill", given))
 }
 
 # The guide's means and standard deviations, with a column for each of the plan's cells.
@@ -105,7 +106,7 @@ guided_moments <- function(fit, plan, guide, rows, run) {
   found
 }
 
-# The `anchors` of each variable, which are at `most` so many, and the sites still `open` after that.
+# The `anchors` of each variable, which are at `most` so many, and the sites still `open`.
 settle_anchors <- function(region, kinks, most) {
   plan <- region$plan
   at <- function(sites) plan$sites[sites, , drop = FALSE]

@@ -50,7 +50,8 @@ polygon_parts <- function(polygons, covariates, md) {
   if (!all(is_polygonal(geometry) | is_empty)) {
     stop_ggp(
       "data", "`newdata` has polygons, and other geometries in ",
-      list_rows(which(!is_polygonal(geometry) & !is_empty)), ". Leave those out, or predict each kind by itself."
+      list_rows(which(!is_polygonal(geometry) & !is_empty)),
+      ". Leave those out, or predict each kind by itself."
     )
   }
   crs <- sf::st_crs(geometry)
@@ -139,7 +140,8 @@ polygon_means <- function(fit, parameters, parts, own, wanted, asked) {
   columns <- rep(seq_len(ncol(parameters)), each = ceiling(polygon_draws / ncol(parameters)))
   pieces <- split(columns, (seq_along(columns) - 1) %/% polygon_batch[["draws"]])
   sums <- lapply(seq_along(pieces), function(k) {
-    draws <- without_reports(draw_cells(fit, plan, take_draws(parameters, pieces[[k]]), k, asked$run))
+    piece <- take_draws(parameters, pieces[[k]])
+    draws <- without_reports(draw_cells(fit, plan, piece, k, asked$run))
     list(rowsum(draws, result), rowsum(half * draws, result))
   })
   of <- function(k) do.call(cbind, lapply(sums, `[[`, k)) / tabulate(result)

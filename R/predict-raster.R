@@ -40,7 +40,8 @@ predict_raster <- function(fit, parameters, raster, coords, asked, filename) {
   result <- write_raster(raster, layers$name, blocks, values, filename)
   if (empty > 0) {
     inform_ggp(
-      "dropped", count_of(empty, "cell"), " of ", format(raster$width * raster$height, scientific = FALSE),
+      "dropped", count_of(empty, "cell"), " of ",
+      format(raster$width * raster$height, scientific = FALSE),
       " in `newdata` had a missing covariate or nothing to predict, and are NA."
     )
   }
@@ -68,8 +69,8 @@ raster_blocks <- function(raster, md) {
   step <- max(1, block_size() %/% (raster$width * length(md$variables)))
   if (length(responses) > 0 && raster$height > step) {
     stop_ggp(
-      "size", "`newdata` has layers of the responses ", quote_names(responses), ", and is too large ",
-      "for those to be conditioned on. Remove those layers."
+      "size", "`newdata` has layers of the responses ", quote_names(responses),
+      ", and is too large for those to be conditioned on. Remove those layers."
     )
   }
   unname(split(rows, (rows - 1) %/% step))

@@ -79,14 +79,14 @@ core_summaries <- function(task, given, rows, fit, plan, level, run, progress = 
   results <- c(
     family_spec(cells, fit, plan$is_observed, plan$spec$completions$exponents),
     list(
-      centre = cells$trend, scale = process_sd(fit)[cells$variable], median = has_medians(plan, fit),
+      centre = cells$trend, scale = process_sd(fit)[cells$variable],
+      median = has_medians(plan, fit),
       threshold = if (!is.null(plan$threshold)) plan$threshold[cells$variable] / unit,
       observed = if (isTRUE(plan$is_scored)) observed_spec(cells, fit)
     )
   )
-  found <- t(call_core(
-    task, c(given, list(level = level, results = results)), run$threads, progress, process_names(fit)
-  ))
+  given <- c(given, list(level = level, results = results))
+  found <- t(call_core(task, given, run$threads, progress, process_names(fit)))
   colnames(found) <- summary_names(plan, TRUE)
   found[, 1:5] <- found[, 1:5] * unit
   if (isTRUE(plan$is_scored)) {

@@ -45,7 +45,8 @@ threshold_places <- function(names, count, md) {
     list(grid$series[grid$series_of], md$responses[[1]]$label)
   }
   check_known_variables(setdiff(names, unlist(wider)), variables, "threshold", "argument")
-  Reduce(function(at, labels) ifelse(is.na(at), match(labels, names), at), wider, match(variables, names))
+  widen <- function(at, labels) ifelse(is.na(at), match(labels, names), at)
+  Reduce(widen, wider, match(variables, names))
 }
 
 # The column that variable `i` is, if it has units; or NULL.

@@ -171,7 +171,7 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
   )
   raster <- if (is_raster(newdata)) read_raster(newdata, "newdata")
   table <- if (is.null(raster)) new_table(newdata, fit$data)
-  is_areal <- has_polygons(table) && is.null(coords) && !has_areas(fit$data)
+  is_areal <- asks_for_means(table, coords, fit$data)
   check_applies(covariates, "covariates", is_areal, "polygons")
   check_applies(filename, "filename", !is.null(raster), "a raster")
   extended <- extend_in_time(fit, thinned_draws(fit, ndraws), table, NULL)
@@ -195,6 +195,10 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
 
 new_table <- function(newdata, md) {
   if (!is.null(newdata)) check_table(with_fitted_crs(newdata, md), "newdata")
+}
+
+asks_for_means <- function(table, coords, md) {
+  has_polygons(table) && is.null(coords) && !has_areas(md)
 }
 
 check_applies <- function(x, name, applies, kind) {
@@ -239,6 +243,12 @@ posterior_predict.ggp <- function(object, newdata = NULL,
   run <- check_run(threads, NULL, verbose)
   seed <- check_seed(seed)
   newdata <- new_table(newdata, fit$data)
+  if (asks_for_means(newdata, coords, fit$data)) {
+    stop_ggp(
+      "data", "`posterior_predict()` draws at points, and `newdata` has polygons. Use `predict()` ",
+      "for their means, after `sf::st_union()` for that of several; or draw on a grid within them."
+    )
+  }
   parameters <- predictive_draws(fit, function(count) {
     rows <- evenly_spaced(count, ndraws)
     if (length(rows) == 1) shuffled(count, 1, seed) else rows

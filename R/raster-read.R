@@ -24,7 +24,8 @@ blank_table <- function(count, columns = list()) {
 
 # A raster's empty cells may be NaN.
 layer_table <- function(count, columns) {
-  blank_table(count, lapply(columns, function(x) if (is.double(x)) replace(x, is.nan(x), NA) else x))
+  without_nan <- function(x) if (is.double(x)) replace(x, is.nan(x), NA) else x
+  blank_table(count, lapply(columns, without_nan))
 }
 
 read_terra <- function(x, name) {
@@ -72,7 +73,7 @@ read_stars <- function(x, name) {
   }
   along <- intersect(names(dim(x)), axes)
   slice <- function(which) {
-    index <- lapply(names(dim(x)), function(own) if (own == along[2]) which else seq_len(dim(x)[own]))
+    index <- unname(replace(lapply(dim(x), seq_len), along[2], list(which)))
     in_memory(do.call(`[`, c(list(x, TRUE), index)))
   }
   table_of <- function(part) {
@@ -101,5 +102,6 @@ read_stars <- function(x, name) {
 raster_values <- function(raster, xy, md) {
   xy <- project_points(xy, md$metric$crs, raster$crs)
   is_placed <- !any_in_row(is.na(xy))
-  raster$at(xy[is_placed, , drop = FALSE])[match(seq_along(is_placed), which(is_placed)), , drop = FALSE]
+  values <- raster$at(xy[is_placed, , drop = FALSE])
+  values[match(seq_along(is_placed), which(is_placed)), , drop = FALSE]
 }

@@ -41,16 +41,16 @@ write_raster <- function(raster, layers, blocks, values, filename = NULL) {
   }
   template <- if (is_large || !is.null(filename)) terra_template(raster)
   if (is.null(template) && !is.null(filename)) {
-    stop_ggp("argument", "`filename` needs a regular grid with north up. Use `stars::write_stars()`.")
+    stop_ggp(
+      "argument", "`filename` needs a regular grid with north up. Use `stars::write_stars()`."
+    )
   }
   if (is.null(template)) {
     check_memory(1.5 * bytes, "Use a coarser grid or fewer `variables`, or a terra raster.")
     return(write_stars(raster, layers, blocks, values))
   }
-  written <- write_terra(
-    template, layers, blocks, values, if (is.null(filename)) tempfile(fileext = ".tif") else filename
-  )
-  stars_of_file(written, layers, is_large)
+  file <- if (is.null(filename)) tempfile(fileext = ".tif") else filename
+  stars_of_file(write_terra(template, layers, blocks, values, file), layers, is_large)
 }
 
 # The file appears only once it is whole, so a failure leaves any earlier one.

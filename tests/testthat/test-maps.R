@@ -29,7 +29,7 @@ test_that("each panel has its predictions, and a colour bar in their units", {
   expect_identical(labels[[3]], 0:4 / 4)
   for (k in c(1, 2, 4, 5)) {
     expect_gt(length(labels[[k]]), 1)
-    expect_identical(findInterval(labels[[k]], range(panels[[k]]$value)), rep(1L, length(labels[[k]])))
+    expect_identical(unique(findInterval(labels[[k]], range(panels[[k]]$value))), 1L)
   }
   expect_length(bar_labels(suppressMessages(map + ggplot2::scale_fill_viridis_c())), 6)
 })

@@ -89,5 +89,6 @@ test_that("clipped, empty and mixed geometries are handled, and a seed is not us
   expect_identical(found$mean, expected$mean)
   expect_refusal(predict(fit, c(shapes, sf::st_sfc(sf::st_point(0:1)))), "data", "row 3")
   expect_refusal(predict(fit, sf::st_sf(a = 1:2, shapes)), "data", "`a`", "at points")
+  expect_refusal(posterior_predict(fit, shapes), "data", "Use `predict()`")
   expect_refusal(predict(fit, table[1:2], covariates = table), "argument", "polygons")
 })
