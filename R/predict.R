@@ -99,7 +99,7 @@
 #' every site, and interpolating the small differences that the other draws make. It tests that
 #' against full calculations as it goes, and refines it where needed. The errors of `mean` and `sd`
 #' are typically 0.05% of `sd`, and at worst about 1%; those of `lower` and `upper` are twice that.
-#' With `neighbors`, rare errors are somewhat larger. `exact = TRUE` computes every draw everywhere.
+#' `exact = TRUE` computes every draw everywhere, as is always done for an asymmetric covariance.
 #'
 #' @section Limits:
 #' `predict()` takes any number of sites, in chunks. Rows with a missing covariate or
@@ -177,7 +177,7 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
   extended <- extend_in_time(fit, thinned_draws(fit, ndraws), table, NULL)
   fit <- extended$fit
   asked$threshold <- check_threshold(threshold, fit$data)
-  variables <- if (is.null(variables)) seq_along(fit$families) else variables
+  variables <- if (is.null(variables)) seq_along(fit$data$variables) else variables
   asked$variables <- choose_variables(variables, fit)
   if (!is.null(raster)) {
     filename <- check_raster_file(filename, overwrite)

@@ -2,7 +2,9 @@ set.seed(1)
 table <- simulate_table(path_graph(3), n = 40)
 grid <- expand.grid(x = 1:80 / 80, y = 1:80 / 80)
 grid$z <- rnorm(nrow(grid))
-checked <- sort(sample(nrow(grid), 300))
+# Half are those closest to the data, where the surfaces are steepest.
+closest <- order(apply(grid[1:2], 1, function(site) min(colSums((t(table[1:2]) - site)^2))))
+checked <- sort(c(closest[1:150], sample(closest[-(1:150)], 150)))
 
 # The errors of mean, sd and both limits at the checked sites, in predictive standard deviations.
 interpolation_errors <- function(fit, sites = grid, ...) {
@@ -24,7 +26,9 @@ fit_drawn <- function(table, ...) short_fit(table, path_graph(3), ..., iter = 70
 test_that("many sites are interpolated to within 1% of the standard deviation", {
   models <- list(
     list(), list(rhs = "z + x"), list(neighbors = 10), list(covariance = inside_out),
-    list(model = "latent"), list(covariance = cov_matern(nu = 1.5, anisotropy = TRUE))
+    list(model = "latent"), list(covariance = cov_matern(nu = 1.5, anisotropy = TRUE)),
+    list(covariance = cov_matern(nu = NA)),
+    list(site_effect = TRUE, priors = ggp_priors(pool = "ar1"))
   )
   for (model in models) {
     expect_interpolated(interpolation_errors(do.call(fit_drawn, c(list(table), model))))
@@ -36,6 +40,14 @@ test_that("so are other families, and other types of prediction", {
   fit <- fit_drawn(own, family = list(a = family_lognormal(), b = poisson(), c = gaussian()))
   expect_interpolated(interpolation_errors(fit, variables = c("a", "c")))
   expect_interpolated(interpolation_errors(fit, type = "latent", new_sites = "extend"))
+})
+
+test_that("so are sites along one coordinate, and in three", {
+  sites <- data.frame(x = runif(6400), y = grid$y, z = grid$x)
+  for (coords in c(~x, ~ x + y + I(z / 20))) {
+    fit <- quietly(ggp(cbind(a, b) ~ 1, table, coords, graph_ar(1), iter = 70, seed = 1))
+    expect_interpolated(interpolation_errors(fit, sites))
+  }
 })
 
 test_that("sites of the data are exact among the others, as is everything when asked", {

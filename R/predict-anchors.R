@@ -1,0 +1,129 @@
+# Which sites are anchors: those of the data, and then new sites, in rounds. Each round's anchors
+# are first predicted from the earlier ones, and more follow only where they were missed.
+
+# The error at which a place gets no more anchors, in predictive standard deviations. Those that
+# tested it then improve it further.
+anchor_tolerance <- 0.005
+
+# The sites of the data that are near any of the `points`. They are moved a little, since a
+# prediction at the site itself is not the limit of those beside it.
+nearby_kinks <- function(plan, points) {
+  known <- rbind(plan$sites[plan$used, , drop = FALSE], plan$spec$data$reference)
+  known <- distinct_sites(round(known, 7))$sites + 3e-7
+  some <- points[scattered(nrow(points), 20 * nrow(known) + 2000), , drop = FALSE]
+  known[sort(unique(c(nearest_known(known, some, 8)))), , drop = FALSE]
+}
+
+# Up to `count` of `n` places, in no rhythm that the rows of a grid could share.
+scattered <- function(n, count) {
+  if (count >= n) seq_len(n) else unique(ceiling(n * (seq_len(count) * (sqrt(5) - 1) / 2) %% 1))
+}
+
+# The `anchors` of each variable, which are at `most` so many, and the sites still `open`.
+settle_anchors <- function(region, kinks, most) {
+  at <- function(sites) region$plan$sites[sites, , drop = FALSE]
+  choose <- function(known, sites, count) {
+    sites <- sites[scattered(length(sites), 30 * count + 5000)]
+    sites[anchor_places(at(sites), kinks, known, count)]
+  }
+  taken <- choose(kinks, region$sites, nrow(kinks) + 1.5 * pilot_anchors)
+  first <- rbind(kinks, at(taken))
+  pilot <- scattered(nrow(first), pilot_anchors)
+  anchors <- anchor_measurer(region)(first[pilot, , drop = FALSE])
+  measure <- anchor_measurer(region, choose_basis(anchors))
+  anchors <- Map(join_anchors, anchors, measure(first[-pilot, , drop = FALSE]))
+
+  open <- setdiff(region$sites, taken)
+  tests <- choose(first, open, 0.6 * nrow(first))
+  judges <- NULL
+  while (nrow(anchors[[1]]$points) + length(tests) <= most) {
+    old <- anchors
+    anchors <- Map(join_anchors, old, measure(at(tests)))
+    errors <- test_errors(region, tests, old, anchors)
+    judges <- if (is.null(judges)) judges_needed(region$fit, errors) else judges
+    open <- setdiff(open, tests)
+    near <- nearest_known(at(tests), at(open), judges)
+    is_near <- colSums(matrix(errors[near] > anchor_tolerance, nrow(near))) > 0
+    open <- open[is_near]
+    if (length(open) == 0) break
+    probes <- probes_about(at(tests[errors > 2 * anchor_tolerance]), old[[1]]$points)
+    tests <- union(
+      choose(anchors[[1]]$points, open, max(80, length(tests) * mean(is_near))),
+      open[nearest_known(at(open), probes, 1)]
+    )
+  }
+  list(anchors = anchors, open = open)
+}
+
+# The rows of up to `count` of the `known` points, with a column for each of the other `points`.
+nearest_known <- function(known, points, count) {
+  if (nrow(points) == 0) {
+    return(matrix(0L, 1, 0))
+  }
+  given <- list(known = known, points = points, count = count)
+  matrix(call_core("neighbours", given), ncol = nrow(points))
+}
+
+# A place is settled once this many tests nearest to it pass. A rough surface takes more: one that
+# the first `errors` show to be so, or one from nearest neighbours, which jumps where those change.
+judges_needed <- function(fit, errors) {
+  if (!is.null(fit$neighbors) || mean(errors > anchor_tolerance) > 1 / 3) 10 else 3
+}
+
+# About `count` of the `points`. Errors are largest beside the `kinks` and their close pairs, where
+# half are put, and in the widest gaps between the `known` anchors, which the rest fill.
+anchor_places <- function(points, kinks, known, count) {
+  near <- nearest_known(kinks, points, 2)
+  closeness <- function(k) {
+    squares <- rowSums((points - kinks[near[k, ], , drop = FALSE])^2)
+    proportions(1 / (squares + 0.01 * stats::median(squares) + 1e-20))
+  }
+  along <- order(near[1, ])
+  shares <- cumsum((closeness(1) + closeness(nrow(near)))[along]) / 2
+  half <- ceiling(count / 2)
+  crowded <- unique(along[findInterval((seq_len(half) - 0.5) / half, shares) + 1])
+  known <- rbind(known, points[crowded, , drop = FALSE])
+  union(crowded, call_core("fill", list(known = known, points = points, count = half)))
+}
+
+# Where a site was badly `missed`, so may others be that are as far from its nearest `known` anchor,
+# as on a narrow peak there. These are on its other three sides.
+probes_about <- function(missed, known) {
+  centres <- known[nearest_known(known, missed, 1), , drop = FALSE]
+  steps <- missed - centres
+  turned <- steps
+  if (ncol(steps) > 1) {
+    turned[, 1:2] <- cbind(-steps[, 2], steps[, 1])
+  }
+  rbind(centres - steps, centres + turned, centres - turned)
+}
+
+# A function that gives each variable's anchors at some points, from the draws of a `basis`.
+anchor_measurer <- function(region, basis = NULL) {
+  plan <- if (is.null(basis)) region$plan else with_only_draws(region$plan, basis$draws)
+  function(points) {
+    report <- region$run$report(ncol(plan$parameters))
+    found <- measure_anchors(
+      region$fit, plan, region$guide, region$frames, points, region$run, report
+    )
+    if (is.null(basis$weights)) found else Map(from_basis, found, basis$weights)
+  }
+}
+
+# At each of the `tests`, the largest error of a summary from the `old` anchors. The `new` give the
+# true ones. Counts and presences are judged by their Gaussian values.
+test_errors <- function(region, tests, old, new) {
+  do.call(pmax, Map(function(rows, frame, old, new) {
+    rows <- rows[region$plan$cells$site[rows] %in% tests]
+    if (length(rows) == 0) {
+      return(numeric(length(tests)))
+    }
+    region$plan$is_observed <- region$plan$is_observed &&
+      !is_discrete(region$fit$families[frame$variable])
+    true <- from_anchors(region, rows, frame, new)[, 1:4, drop = FALSE]
+    errors <- abs(from_anchors(region, rows, frame, old)[, 1:4, drop = FALSE] - true) / true[, "sd"]
+    errors[is.na(errors)] <- Inf
+    sites <- factor(match(region$plan$cells$site[rows], tests), seq_along(tests))
+    as.vector(tapply(errors, rep(sites, 4), max, default = 0))
+  }, region$rows, region$frames, old, new))
+}
