@@ -16,7 +16,8 @@ interpolate_targets <- function(fit, plan, level, run) {
     return(list())
   }
   rows <- which(is.na(cells$slot) & !cells$site %in% plan$used)
-  if (sum(tabulate(cells$site[rows]) > 0) < least_interpolated[["sites"]]) {
+  if (sum(tabulate(cells$site[rows]) > 0) < least_interpolated[["sites"]] ||
+        !is_long_job(fit, as.double(length(rows)) * ncol(plan$parameters))) {
     return(list())
   }
   guide <- c(guide_of(fit, plan, run), list(joins = any(cells$joins[rows])))
@@ -31,7 +32,14 @@ interpolate_targets <- function(fit, plan, level, run) {
   interpolate_region(fit, plan, rows, guide, level, run)
 }
 
-# The same for some `rows`, which are halved until their anchors fit in memory.
+# Whether so many predictions, each under one draw, take longer than interpolation does to set up.
+# The seconds are a rough count of operations, and the option is for tests.
+is_long_job <- function(fit, count) {
+  reach <- if (is.null(fit$neighbors)) nrow(fit$data$sites) else 10 * fit$neighbors
+  count * (0.5 + reach^2 / 4000) / 1e6 > getOption("stitchgp.exact_seconds", 8)
+}
+
+# What interpolate_targets() gives for some `rows`, which are halved until their anchors fit in memory.
 interpolate_region <- function(fit, plan, rows, guide, level, run) {
   sites <- which(tabulate(plan$cells$site[rows]) > 0)
   points <- plan$sites[sites, , drop = FALSE]

@@ -95,9 +95,9 @@
 #' coefficients are integrated out.
 #'
 #' @section Many sites:
-#' Beyond 2,500 new sites, `predict()` saves time by computing one central draw of the parameters at
-#' every site, and interpolating the small differences that the other draws make. It tests that
-#' against full calculations as it goes, and refines it where needed. The errors of `mean` and `sd`
+#' Beyond 2,500 new sites, a long job is shortened by computing one central draw of the parameters
+#' at every site, and interpolating the small differences of the other draws. That is tested
+#' against full calculations, and refined where needed. The errors of `mean` and `sd`
 #' are typically 0.05% of `sd`, and at worst about 1%; those of `lower` and `upper` are twice that.
 #' `exact = TRUE` computes every draw everywhere, as is always done for an asymmetric covariance.
 #'

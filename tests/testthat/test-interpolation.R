@@ -1,3 +1,5 @@
+withr::local_options(stitchgp.exact_seconds = 0)
+
 set.seed(1)
 table <- simulate_table(path_graph(3), n = 40)
 grid <- expand.grid(x = 1:80 / 80, y = 1:80 / 80)
@@ -50,7 +52,7 @@ test_that("so are sites along one coordinate, and in three", {
   }
 })
 
-test_that("sites of the data are exact among the others, as is everything when asked", {
+test_that("sites of the data are exact among the others, as is everything if asked or quick", {
   fit <- fit_drawn(table)
   sites <- rbind(table[1:3], grid)
   found <- predict(fit, sites, ndraws = 12)
@@ -59,6 +61,8 @@ test_that("sites of the data are exact among the others, as is everything when a
   )
   expect_identical(predict(fit, sites, ndraws = 12, threads = 1), found)
   found <- predict(fit, grid, ndraws = 12, exact = TRUE)
+  withr::local_options(stitchgp.exact_seconds = NULL)
+  expect_identical(predict(fit, grid, ndraws = 12), found)
   expect_equal(found$sd[found$row %in% checked], predict(fit, grid[checked, ], ndraws = 12)$sd)
 })
 
