@@ -36,7 +36,8 @@ ggp(
 \item{formula}{The responses and covariates, as in \code{cbind(Cd, Zn) ~ elevation}; or a list of
 formulas. See Data.}
 
-\item{data}{A data frame, points of sf, sp or terra, or a raster; or with \code{\link[=cov_dagar]{cov_dagar()}}, polygons.}
+\item{data}{A data frame, points of sf, sp or terra, or a raster; or with \code{\link[=cov_dagar]{cov_dagar()}},
+polygons.}
 
 \item{coords}{Where the sites are: a one-sided formula such as \code{~ x + y}, column names or a
 matrix, with 1 to 3 coordinates. Not needed for sf data, where longitude and latitude give

@@ -211,11 +211,11 @@ coefficients are integrated out.
 
 \section{Many sites}{
 
-Beyond 2,500 new sites, \code{predict()} saves time by computing one central draw of the parameters at
-every site, and interpolating the small differences that the other draws make. It tests that
-against full calculations as it goes, and refines it where needed. The errors of \code{mean} and \code{sd}
+Beyond 2,500 new sites, a long job is shortened by computing one central draw of the parameters
+at every site, and interpolating the small differences of the other draws. That is tested
+against full calculations, and refined where needed. The errors of \code{mean} and \code{sd}
 are typically 0.05\% of \code{sd}, and at worst about 1\%; those of \code{lower} and \code{upper} are twice that.
-With \code{neighbors}, rare errors are somewhat larger. \code{exact = TRUE} computes every draw everywhere.
+\code{exact = TRUE} computes every draw everywhere, as is always done for an asymmetric covariance.
 }
 
 \section{Limits}{
