@@ -10,13 +10,8 @@ anchor_numbers <- 1e7
 # A list of the `rows` of the plan's cells that were interpolated, with what was `found`.
 interpolate_targets <- function(fit, plan, level, run) {
   cells <- plan$cells
-  # Shifts put each draw's kinks in other places.
-  if (!isTRUE(plan$may_interpolate) || has_areas(fit$data) || isTRUE(fit$covariance$asymmetric) ||
-        ncol(plan$parameters) < least_interpolated[["draws"]]) {
-    return(list())
-  }
-  rows <- which(is.na(cells$slot) & !cells$site %in% plan$used)
-  if (sum(tabulate(cells$site[rows]) > 0) < least_interpolated[["sites"]] ||
+  rows <- if (can_interpolate(fit, plan)) which(is.na(cells$slot) & !cells$site %in% plan$used)
+  if (length(unique(cells$site[rows])) < least_interpolated[["sites"]] ||
         !is_long_job(fit, as.double(length(rows)) * ncol(plan$parameters))) {
     return(list())
   }
@@ -32,6 +27,12 @@ interpolate_targets <- function(fit, plan, level, run) {
   interpolate_region(fit, plan, rows, guide, level, run)
 }
 
+# The shifts of an asymmetric covariance put each draw's kinks in other places.
+can_interpolate <- function(fit, plan) {
+  isTRUE(plan$may_interpolate) && !has_areas(fit$data) && !isTRUE(fit$covariance$asymmetric) &&
+    ncol(plan$parameters) >= least_interpolated[["draws"]]
+}
+
 # Whether so many predictions, each under one draw, take longer than interpolation does to set up.
 # The seconds are a rough count of operations, and the option is for tests.
 is_long_job <- function(fit, count) {
@@ -39,7 +40,7 @@ is_long_job <- function(fit, count) {
   count * (0.5 + reach^2 / 4000) / 1e6 > getOption("stitchgp.exact_seconds", 8)
 }
 
-# What interpolate_targets() gives for some `rows`, which are halved until their anchors fit in memory.
+# What was found for some `rows`, which are halved until their anchors fit in memory.
 interpolate_region <- function(fit, plan, rows, guide, level, run) {
   sites <- which(tabulate(plan$cells$site[rows]) > 0)
   points <- plan$sites[sites, , drop = FALSE]

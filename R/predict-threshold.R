@@ -5,14 +5,14 @@ check_threshold <- function(threshold, md) {
   if (is.null(threshold)) {
     return(NULL)
   }
-  if (is.list(threshold) && all(lengths(threshold) == 1)) {
-    threshold <- stats::setNames(as.list(threshold), names(threshold))
-  } else if (is.numeric(threshold) && is.null(dim(threshold))) {
-    threshold <- lapply(stats::setNames(seq_along(threshold), names(threshold)), function(k) {
-      threshold[k]
-    })
+  # Indexing keeps a number's units.
+  is_vector <- is.numeric(threshold) && is.null(dim(threshold))
+  threshold <- if (is_vector) {
+    lapply(stats::setNames(seq_along(threshold), names(threshold)), function(k) threshold[k])
+  } else if (is.list(threshold)) {
+    as.list(threshold)
   }
-  if (!is.list(threshold) || length(threshold) == 0 || !all(vapply(threshold, is_limit, NA))) {
+  if (length(threshold) == 0 || !all(vapply(threshold, is_limit, NA))) {
     stop_ggp("argument", "`threshold` must be finite numbers, as in `c(Cd = 0.8)`.")
   }
   at <- threshold_places(names(threshold), length(threshold), md)

@@ -49,8 +49,8 @@ read_terra <- function(x, name) {
   )
 }
 
-read_stars <- function(x, name) {
-  require_for("stars", name)
+# The names of the two dimensions of space. One other may hold the layers.
+stars_axes <- function(x, name) {
   axes <- attr(stars::st_dimensions(x), "raster")$dimensions
   others <- setdiff(names(dim(x)), axes)
   if (anyNA(axes) || length(axes) != 2 || length(others) > 1 || (length(others) && length(x) > 1)) {
@@ -60,6 +60,13 @@ read_stars <- function(x, name) {
       count_of(length(x), "attribute"), ". Take a slice of it, or use `split()`."
     )
   }
+  axes
+}
+
+read_stars <- function(x, name) {
+  require_for("stars", name)
+  axes <- stars_axes(x, name)
+  others <- setdiff(names(dim(x)), axes)
   in_memory <- function(part) {
     part <- stars::st_as_stars(part)
     if (length(others) == 0) {

@@ -134,6 +134,7 @@ macro_rules! arrays {
 arrays!(f64, f32);
 
 #[cfg(target_arch = "x86_64")]
+#[cfg_attr(avx512, clippy::msrv = "1.89")]
 mod x86 {
     use super::{SingleWork, TiledWork, Wide, WideWork};
     use std::arch::x86_64::*;
