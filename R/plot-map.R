@@ -59,7 +59,7 @@ mapped_variables <- function(fit, variables, what, threshold) {
 map_request <- function(asked) {
   list(
     type = "response", level = 0.95, new_sites = "join", threshold = asked$threshold,
-    variables = asked$variables, run = check_run(NULL, NULL, FALSE), exact = FALSE
+    variables = asked$variables, run = check_run(NULL, NULL, FALSE), approximate = TRUE
   )
 }
 

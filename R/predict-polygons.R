@@ -135,7 +135,7 @@ polygon_means <- function(fit, parameters, parts, own, wanted, asked) {
   plan$cells <- plan$cells[!is.na(result), ]
   result <- result[!is.na(result)]
   plan$is_expected <- TRUE
-  plan$local <- if (!asked$exact) polygon_local
+  plan$local <- if (asked$approximate) polygon_local
   half <- parts$half[own[plan$cells$row]]
   columns <- rep(seq_len(ncol(parameters)), each = ceiling(polygon_draws / ncol(parameters)))
   pieces <- split(columns, (seq_along(columns) - 1) %/% polygon_batch[["draws"]])

@@ -99,7 +99,7 @@
 #' at every site, and interpolating the small differences of the other draws. That is tested
 #' against full calculations, and refined where needed. The errors of `mean` and `sd`
 #' are typically 0.05% of `sd`, and at worst about 1%; those of `lower` and `upper` are twice that.
-#' `exact = TRUE` computes every draw everywhere, as is always done for an asymmetric covariance.
+#' `approximate = FALSE` computes every draw everywhere, as does an asymmetric covariance.
 #'
 #' @section Limits:
 #' `predict()` takes any number of sites, in chunks. Rows with a missing covariate or
@@ -135,8 +135,8 @@
 #' @param covariates For polygons, a terra or stars raster of covariates that vary within them.
 #' @param filename For a raster, a GeoTIFF (`.tif`) to write the result to. This needs terra.
 #' @param overwrite Whether `filename` may replace a file.
-#' @param exact `TRUE` turns off the interpolation of many sites, and draws a polygon's points all
-#'   at once as `posterior_predict()` would. It can be tens of times slower.
+#' @param approximate `FALSE` turns off the interpolation of many sites, and draws a polygon's
+#'   points all at once as `posterior_predict()` would. That can be tens of times slower.
 #' @inheritParams ggp
 #' @return `predict()` gives a data frame with `row` (of `newdata`, or of the
 #'   training data), `variable`, `mean`, `sd`, `lower` and `upper`, by variable
@@ -160,14 +160,15 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
                         ndraws = 200, neighbors = NULL, threads = NULL,
                         verbose = interactive(), new_sites = c("join", "extend"),
                         threshold = NULL, variables = NULL, covariates = NULL, filename = NULL,
-                        overwrite = FALSE, exact = FALSE) {
+                        overwrite = FALSE, approximate = TRUE) {
   check_no_dots(...)
   fit <- with_neighbors(check_fit(object), neighbors)
   asked <- list(
     level = check_number(level, "level", 0, 1, open = TRUE),
     type = check_choice(type, c("response", "latent", "link"), "type"),
     new_sites = check_choice(new_sites, c("join", "extend"), "new_sites"),
-    exact = check_flag(exact, "exact"), run = check_run(threads, NULL, verbose)
+    approximate = check_flag(approximate, "approximate"),
+    run = check_run(threads, NULL, verbose)
   )
   raster <- if (is_raster(newdata)) read_raster(newdata, "newdata")
   table <- if (is.null(raster)) new_table(newdata, fit$data)
@@ -213,7 +214,7 @@ plan_rows <- function(fit, newdata, coords, asked) {
   if (length(asked$variables) < length(fit$families)) {
     plan$cells <- plan$cells[plan$cells$variable %in% asked$variables, ]
   }
-  c(plan, list(threshold = asked$threshold, may_interpolate = !asked$exact))
+  c(plan, list(threshold = asked$threshold, may_interpolate = asked$approximate))
 }
 
 with_geometry <- function(result, geometry) {

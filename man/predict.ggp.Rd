@@ -22,7 +22,7 @@
   covariates = NULL,
   filename = NULL,
   overwrite = FALSE,
-  exact = FALSE
+  approximate = TRUE
 )
 
 \method{posterior_predict}{ggp}(
@@ -83,8 +83,8 @@ variable. Use a list for limits that have units.}
 
 \item{overwrite}{Whether \code{filename} may replace a file.}
 
-\item{exact}{\code{TRUE} turns off the interpolation of many sites, and draws a polygon's points all
-at once as \code{posterior_predict()} would. It can be tens of times slower.}
+\item{approximate}{\code{FALSE} turns off the interpolation of many sites, and draws a polygon's
+points all at once as \code{posterior_predict()} would. That can be tens of times slower.}
 
 \item{seed}{An integer. The default is drawn from R's generator, so
 \code{\link[=set.seed]{set.seed()}} works. Draws do not depend on \code{threads}.}
@@ -215,7 +215,7 @@ Beyond 2,500 new sites, a long job is shortened by computing one central draw of
 at every site, and interpolating the small differences of the other draws. That is tested
 against full calculations, and refined where needed. The errors of \code{mean} and \code{sd}
 are typically 0.05\% of \code{sd}, and at worst about 1\%; those of \code{lower} and \code{upper} are twice that.
-\code{exact = TRUE} computes every draw everywhere, as is always done for an asymmetric covariance.
+\code{approximate = FALSE} computes every draw everywhere, as does an asymmetric covariance.
 }
 
 \section{Limits}{

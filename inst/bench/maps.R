@@ -12,7 +12,7 @@ source("inst/bench/common.R")
 interpolation_errors <- function(fit, sites, found, count) {
   set.seed(1)
   rows <- sort(sample(nrow(sites), count))
-  time <- seconds(exact <- predict(fit, sites[rows, ], exact = TRUE))
+  time <- seconds(exact <- predict(fit, sites[rows, ], approximate = FALSE))
   errors <- 100 * abs(as.matrix(found[found$row %in% rows, 3:6] - exact[3:6])) / exact$sd
   c(
     "exact seconds" = time * nrow(sites) / count, "largest of mean" = max(errors[, 1]),

@@ -60,7 +60,7 @@ test_that("sites of the data are exact among the others, as is everything if ask
     found[found$row <= 40, ], predict(fit, table[1:3], ndraws = 12), ignore_attr = TRUE
   )
   expect_identical(predict(fit, sites, ndraws = 12, threads = 1), found)
-  found <- predict(fit, grid, ndraws = 12, exact = TRUE)
+  found <- predict(fit, grid, ndraws = 12, approximate = FALSE)
   withr::local_options(stitchgp.exact_seconds = NULL)
   expect_identical(predict(fit, grid, ndraws = 12), found)
   expect_equal(found$sd[found$row %in% checked], predict(fit, grid[checked, ], ndraws = 12)$sd)
