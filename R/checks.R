@@ -16,6 +16,13 @@ check_given <- function(absent) {
   }
 }
 
+# A suggested `package` that the argument or function `name` needs.
+require_for <- function(package, name, what = quote_names(name)) {
+  if (!requireNamespace(package, quietly = TRUE)) {
+    stop_ggp("argument", what, " needs the ", package, " package: install it.")
+  }
+}
+
 check_count <- function(x, name, min = 1, max = .Machine$integer.max) {
   max <- base::min(max, .Machine$integer.max)
   if (!is_number(x) || x != round(x) || x < min) {

@@ -20,6 +20,16 @@ inform_ggp <- function(class, ...) {
   message(ggp_condition(class, "message", ..., "\n"))
 }
 
+# For code that reads again what the user has already been told about. It drops the package's
+# messages and warnings, or only each that `is_told`.
+without_reports <- function(expr, is_told = function(condition) TRUE) {
+  withCallingHandlers(
+    expr,
+    stitchgp_message = function(m) if (is_told(m)) invokeRestart("muffleMessage"),
+    stitchgp_warning = function(w) if (is_told(w)) invokeRestart("muffleWarning")
+  )
+}
+
 # "a, b and c", or "a, b and 3 more" beyond `most` values.
 list_values <- function(x, most = 5) {
   shown <- as.character(utils::head(x, most))

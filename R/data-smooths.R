@@ -6,9 +6,7 @@ is_smooth_call <- function(term, env) {
 }
 
 smooth_block <- function(term) {
-  if (!requireNamespace("mgcv", quietly = TRUE)) {
-    stop_ggp("argument", "`", expression_label(term), "` needs the mgcv package: install it.")
-  }
+  require_for("mgcv", expression_label(term))
   arguments <- as.list(term)[-1]
   names <- c(names(arguments), character(length(arguments)))[seq_along(arguments)]
   unknown <- setdiff(names, c("", "k", "fx", "bs", "m", "by", "xt", "pc"))

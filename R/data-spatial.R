@@ -2,12 +2,6 @@
 
 most_raster_rows <- 2e6
 
-require_for <- function(package, name) {
-  if (!requireNamespace(package, quietly = TRUE)) {
-    stop_ggp("argument", "`", name, "` needs the ", package, " package: install it.")
-  }
-}
-
 # Anything else is returned as it is.
 as_sf_table <- function(data, name) {
   if (inherits(data, "BasicRaster")) {
@@ -79,7 +73,7 @@ project_points <- function(xy, from, to) {
   if (is.null(from) || is.null(to) || anyNA(c(from, to)) || identical(from, to)) {
     return(xy)
   }
-  require_for("sf", "A change of CRS")
+  require_for("sf", what = "A change of CRS")
   if (sf::st_crs(from) == sf::st_crs(to)) {
     return(xy)
   }

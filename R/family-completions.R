@@ -94,7 +94,7 @@ complete_plan <- function(plan, fit, parameters, run, seed = 1) {
 
 # The values of the plan's censored cells in the user's units, with a column for each draw.
 censored_draws <- function(plan, fit) {
-  cells <- plan$cells[!is.na(plan$cells$completed), ]
+  cells <- plan$cells[is_completed(plan$cells), ]
   own <- plan$spec$completions
   values <- own$values[cells$completed, , drop = FALSE]
   values <- cells$trend + values * fit$scaling$sd[cells$variable]

@@ -80,9 +80,7 @@ surfaces_of <- function(fit, processes, newdata, level, ndraws, threads) {
   points <- if (is.null(newdata)) md$sites else locate_reference(newdata, md, "newdata")
   check_points(points, md$sites, "newdata")
   located <- add_sites(points, md$sites)
-  cells <- expand.grid(
-    row = seq_len(nrow(points)), variable = processes, slot = NA, completed = NA, trend = 0
-  )
+  cells <- expand.grid(row = seq_len(nrow(points)), variable = processes, slot = NA, trend = 0)
   cells$site <- located$index[cells$row]
   cells$x <- matrix(0, nrow(cells), max(coefficient_counts(fit)))
   plan <- plan_predictions(fit, NULL, NULL, "latent")

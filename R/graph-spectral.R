@@ -179,7 +179,7 @@ print.ggp_spectral <- function(x, ...) {
 plot.ggp_spectral <- function(x, type = c("graph", "path"), ...) {
   check_no_dots(...)
   type <- check_choice(type, c("graph", "path"), "type")
-  require_ggplot()
+  require_for("ggplot2", "plot()")
   if (type == "path") {
     return(
       base_plot(x$path, x = "penalty", y = "edges") + ggplot2::scale_x_log10() +

@@ -58,9 +58,9 @@ log_lik.ggp <- function(object, ..., ndraws = NULL, seed = NULL, threads = NULL,
   found <- leave_each_out(fit, all, thinned_draws(fit, ndraws), seed, run)
   cells <- all[found$rows, ]
   # The core gives those that it completes in the units of their families.
-  is_completed <- needs_completion(all, fit)[cells$variable]
+  completes <- needs_completion(all, fit)[cells$variable]
   units <- ifelse(
-    is_completed, -log(cell_units(cells, fit)) * !cells$uncertain, log_jacobians(cells, fit)
+    completes, -log(cell_units(cells, fit)) * !cells$uncertain, log_jacobians(cells, fit)
   )
   sorted <- order(cells$variable, cells$row)
   structure(

@@ -28,7 +28,7 @@ plot_map <- function(fit, asked) {
 }
 
 check_what <- function(what, threshold) {
-  if (is.null(what) || identical(what, map_summaries[1:4])) {
+  if (is.null(what)) {
     return(if (is.null(threshold)) "mean" else c("mean", "sd", "exceedance"))
   }
   if (!is.character(what) || length(what) == 0) {

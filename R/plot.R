@@ -68,7 +68,7 @@ plot.ggp <- function(x, type = c(
   check_no_dots(...)
   fit <- check_fit(x)
   type <- check_choice(type, eval(formals(plot.ggp)$type), "type")
-  require_ggplot()
+  require_for("ggplot2", "plot()")
   shown <- choose_variables(variables, fit)
   switch(type,
     graph = plot_graph(fit),
@@ -81,12 +81,6 @@ plot.ggp <- function(x, type = c(
     matrix = plot_matrix(fit),
     partial = plot_partial(fit, variables)
   )
-}
-
-require_ggplot <- function() {
-  if (!requireNamespace("ggplot2", quietly = TRUE)) {
-    stop_ggp("argument", "Plots need the ggplot2 package: install it.")
-  }
 }
 
 choose_variables <- function(variables, fit) {

@@ -7,19 +7,19 @@ most_together <- 50
 # `parameters`. If the plan `is_expected`, counts give way to their means.
 draw_cells <- function(fit, plan, parameters, seed, run) {
   plan <- complete_plan(plan, fit, parameters, run, seed)
-  is_censored <- !is.na(plan$cells$completed)
-  all <- matrix(0, length(is_censored), ncol(plan$parameters))
-  if (any(is_censored)) {
-    all[is_censored, ] <- censored_draws(plan, fit)
+  completed <- is_completed(plan$cells)
+  all <- matrix(0, length(completed), ncol(plan$parameters))
+  if (any(completed)) {
+    all[completed, ] <- censored_draws(plan, fit)
   }
-  plan$cells <- cells <- plan$cells[!is_censored, ]
+  plan$cells <- cells <- plan$cells[!completed, ]
   draws <- draw_targets(fit, plan, plan$parameters, seed, run)
   draws <- cells$trend + draws * fit$scaling$sd[cells$variable]
   if (plan$is_observed) {
     exponents <- plan$spec$completions$exponents
     draws <- draw_observations(draws, cells, fit, seed, exponents, isTRUE(plan$is_expected))
   }
-  all[!is_censored, ] <- draws
+  all[!completed, ] <- draws
   all[, seq_len(ncol(parameters)), drop = FALSE]
 }
 

@@ -157,12 +157,3 @@ without_sampling_noise <- function(means, differences) {
   share <- 1 - noise / pmax(rowSums((means - centre)^2), .Machine$double.xmin)
   centre + (means - centre) * sqrt(pmax(share, 0.01))
 }
-
-# For code that reads again what the user has already been told about.
-without_reports <- function(expr) {
-  withCallingHandlers(
-    expr,
-    stitchgp_message = function(m) invokeRestart("muffleMessage"),
-    stitchgp_warning = function(w) invokeRestart("muffleWarning")
-  )
-}

@@ -89,21 +89,16 @@ warn_far_raster <- function(raster, md) {
 # An error about rows says which cell is the `first` of them.
 block_reporter <- function() {
   seen <- c("stitchgp_dropped", "stitchgp_far_sites")
-  once <- function(condition, restart) {
-    if (class(condition)[1] %in% seen) invokeRestart(restart)
+  is_told <- function(condition) {
     seen <<- c(seen, class(condition)[1])
+    sum(seen == class(condition)[1]) > 1
   }
   function(expr, first) {
-    withCallingHandlers(
-      expr,
-      stitchgp_error = function(e) {
-        if (first > 1 && grepl(" rows? [0-9]", conditionMessage(e))) {
-          e$message <- paste0(e$message, " Row 1 is cell ", format(first, scientific = FALSE), ".")
-          stop(e)
-        }
-      },
-      stitchgp_message = function(m) once(m, "muffleMessage"),
-      stitchgp_warning = function(w) once(w, "muffleWarning")
-    )
+    withCallingHandlers(without_reports(expr, is_told), stitchgp_error = function(e) {
+      if (first > 1 && grepl(" rows? [0-9]", conditionMessage(e))) {
+        e$message <- paste0(e$message, " Row 1 is cell ", format(first, scientific = FALSE), ".")
+        stop(e)
+      }
+    })
   }
 }

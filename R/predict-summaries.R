@@ -10,7 +10,7 @@ summarise_targets <- function(fit, plan, parameters, level, run,
   plan$spec <- with_room(plan$spec, predicting, run$threads, ncol(parameters))
   names <- summary_names(plan, TRUE)
   found <- matrix(NA_real_, nrow(plan$cells), length(names), dimnames = list(NULL, names))
-  is_open <- is.na(plan$cells$completed)
+  is_open <- !is_completed(plan$cells)
   censored <- which(!is_open)
   if (length(censored) > 0) {
     own <- summarise_draws(

@@ -26,8 +26,9 @@ plan_predictions <- function(fit, newdata, coords, type, every = FALSE, new_site
     cells$slot[known | (type == "latent" && stitches_nugget(fit))] <- NA
   }
   open <- uncertain_rows(found$given)
-  is_completed <- is.null(newdata) && !every && type != "latent"
-  cells$completed <- match(if (is_completed) cells$index else rep(0, nrow(cells)), open)
+  if (is.null(newdata) && !every && type != "latent") {
+    cells$completed <- match(cells$index, open)
+  }
   spec <- with_draws(model_spec(fit, found$given, found$sites, placed), fit)
   plan <- list(
     spec = c(spec, with_nugget = type != "latent"), cells = cells, is_observed = type == "response",
@@ -36,6 +37,10 @@ plan_predictions <- function(fit, newdata, coords, type, every = FALSE, new_site
     widths = coefficient_counts(fit)
   )
   mark_joining(plan, fit, new_sites)
+}
+
+is_completed <- function(cells) {
+  if (is.null(cells[["completed"]])) logical(nrow(cells)) else !is.na(cells$completed)
 }
 
 # These two give the `cells` to predict, those `given`, their `sites`, and the `fit` with
@@ -129,8 +134,7 @@ has_own_nugget <- function(plan, fit) {
 mark_joining <- function(plan, fit, new_sites = "join") {
   cells <- plan$cells
   plan$cells$joins <- new_sites == "join" & is.null(fit$reference) & is.na(cells$slot) &
-    !seq_len(nrow(cells)) %in% which(!is.na(cells$completed)) &
-    process_roles(fit)[cells$variable] != "effect" &
+    !is_completed(cells) & process_roles(fit)[cells$variable] != "effect" &
     (has_own_nugget(plan, fit) | !cells$site %in% plan$used)
   plan
 }

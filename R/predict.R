@@ -172,8 +172,8 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
   )
   raster <- if (is_raster(newdata)) read_raster(newdata, "newdata")
   table <- if (is.null(raster)) new_table(newdata, fit$data)
-  is_areal <- asks_for_means(table, coords, fit$data)
-  check_applies(covariates, "covariates", is_areal, "polygons")
+  wants_means <- asks_for_means(table, coords, fit$data)
+  check_applies(covariates, "covariates", wants_means, "polygons")
   check_applies(filename, "filename", !is.null(raster), "a raster")
   extended <- extend_in_time(fit, thinned_draws(fit, ndraws), table, NULL)
   fit <- extended$fit
@@ -184,7 +184,7 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
     filename <- check_raster_file(filename, overwrite)
     return(predict_raster(fit, extended$parameters, raster, coords, asked, filename))
   }
-  result <- if (is_areal) {
+  result <- if (wants_means) {
     predict_polygons(fit, extended$parameters, table, covariates, asked)
   } else {
     plan <- plan_rows(fit, table, coords, asked)
