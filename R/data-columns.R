@@ -7,7 +7,7 @@ check_table <- function(data, name) {
     data <- as.data.frame(data)
   }
   if (!is.data.frame(data)) {
-    stop_must_be(data, name, "a data frame, sf points or a raster")
+    stop_must_be(data, name, "a data frame, an sf table or a raster")
   }
   if (nrow(data) == 0 && name != "newdata") {
     stop_ggp("data", "`", name, "` has no rows.")

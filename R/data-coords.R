@@ -141,8 +141,12 @@ sf_matrix <- function(geometry, name) {
     if (any(filled)) {
       stop_ggp(
         "data", "`", name, "` has geometries other than points in ",
-        list_rows(which(filled)), ". Use sf::st_centroid() or sf::st_cast(), or for values ",
-        "of whole areas `covariance = cov_dagar()`."
+        list_rows(which(filled)), ". Use sf::st_centroid() or sf::st_cast(), or for ",
+        if (name == "newdata") {
+          "the mean along a line, a strip from sf::st_buffer()."
+        } else {
+          "values of whole areas `covariance = cov_dagar()`."
+        }
       )
     }
     geometry <- unclass(geometry)

@@ -92,10 +92,20 @@ response_recipes <- function(formula, name, columns) {
     names(parts) <- name
   }
   recipes <- lapply(parts, new_recipe, environment(formula), names(columns))
-  for (i in which(nzchar(names(parts)))) {
-    recipes[[i]]$label <- names(parts)[i]
+  for (i in seq_along(parts)) {
+    given <- c(names(parts)[i], "")[1]
+    recipes[[i]]$label <- if (nzchar(given)) given else expression_label(uncensored(parts[[i]]))
   }
   unname(recipes)
+}
+
+# The quantity that an expression measures, which `censored()` does not change.
+uncensored <- function(expr) {
+  if (!is.call(expr) || !"censored" %in% all.names(expr)) {
+    return(expr)
+  }
+  x <- if (call_name(expr) == "censored") unless_error(match.call(censored, expr)$x)
+  if (is.null(x)) as.call(lapply(expr, uncensored)) else uncensored(x)
 }
 
 response_parts <- function(lhs) {

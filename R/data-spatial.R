@@ -96,9 +96,7 @@ check_has_crs <- function(crs, md, name) {
 # northings `xy`, which are in the CRS of the fit. Columns that the fit took its coordinates from
 # are filled in, so that a trend in those works too.
 placed_rows <- function(table, xy, md) {
-  if (md$metric$kind == "chordal" && identical(sf::st_crs(md$metric$crs)$units_gdal, "grad")) {
-    xy <- 0.9 * xy
-  }
+  xy <- without_grads(xy, md$metric)
   columns <- if (is.null(md$locator)) md$metric$names else recipe_columns(md$locator)
   axes <- map_axes(columns)
   if (length(axes) == 2) {
@@ -107,6 +105,11 @@ placed_rows <- function(table, xy, md) {
   is_placed <- length(axes) == 2 && all(columns %in% names(table)) &&
     (!is.null(md$locator) || is.null(md$metric$crs))
   list(newdata = table, coords = if (!is_placed) unname(xy))
+}
+
+without_grads <- function(xy, metric) {
+  is_grad <- metric$kind == "chordal" && identical(sf::st_crs(metric$crs)$units_gdal, "grad")
+  if (is_grad) 0.9 * xy else xy
 }
 
 # Which two of the `columns` of coordinates are the easting and the northing: the first two, unless

@@ -11,7 +11,9 @@
 #' * `sigma2[a]`, `tau2[a]`: the variances of the spatial field and of the nugget.
 #' * `phi[a]`, `nu[a]`: the field's decay with distance, and its smoothness. See [cov_matern()].
 #' * `r[a,b]`, `r_nugget[a,b]`: on an edge, the correlations of the fields and of the nuggets. The
-#'   earlier variable is named first.
+#'   earlier variable is named first. The [inside-out][cov_matern] model has only `r`, for field and
+#'   nugget together: it is high if a sample that has more `a` than the sites around it suggest
+#'   tends to have more `b` too.
 #' * `rho[a]`: for [areas][cov_dagar], the spatial correlation, in place of `phi`.
 #' * `lambda[a]`, `power[a]`: an estimated exponent of one of the [families].
 #' * `b[a,term]`, `sd[a,term]`: the coefficients of [smooths and groups][ggp_data], and their

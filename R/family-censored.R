@@ -2,7 +2,8 @@
 #'
 #' A censored value is known only to lie below a limit, or above one. Use `censored()` in the
 #' formula of [ggp()], or keep it as a column. The model then draws each such value from within its
-#' limits, given the other variables and the sites nearby, and [predict.ggp()] reports it.
+#' limits, given the other variables and the sites nearby, and [predict.ggp()] reports it. In a
+#' formula, `censored(Cd)` is still the variable `Cd`.
 #'
 #' The vector keeps its limits through `[`, `c()`, `cbind()`, data frames and tibbles; through
 #' `log()`, `sqrt()` and the like; and through arithmetic with plain numbers. `as.numeric()` gives

@@ -5,8 +5,9 @@ plot_areas <- function(fit, asked) {
   if (is.null(md$areas$geometry) || !requireNamespace("sf", quietly = TRUE)) {
     stop_ggp("argument", "A map of areas needs a fit to sf polygons, and the sf package.")
   }
-  if (!is.null(asked$newdata) || !is.null(asked$mask)) {
-    stop_ggp("argument", "A map of areas shows those of the fit, and takes no `newdata` or `mask`.")
+  given <- names(Filter(Negate(is.null), asked[c("newdata", "mask", "covariates")]))
+  if (length(given) > 0) {
+    stop_ggp("argument", "A map shows the fit's own areas: leave out ", quote_names(given), ".")
   }
   cells <- area_values(fit, asked)
   cells <- cells[cells$variable %in% asked$variables, ]
@@ -36,7 +37,9 @@ plot_polygons <- function(fit, polygons, asked) {
   if (!is.null(asked$mask)) {
     stop_ggp("argument", "A map of polygons takes no `mask`.")
   }
-  found <- predict_polygons(fit, thinned_draws(fit, map_draws), polygons, NULL, map_request(asked))
+  found <- predict_polygons(
+    fit, thinned_draws(fit, map_draws), polygons, asked$covariates, map_request(asked)
+  )
   if (nrow(found) == 0) {
     stop_ggp("data", "`newdata` has nothing to predict of these `variables`.")
   }

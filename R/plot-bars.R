@@ -75,11 +75,21 @@ colour_bar <- function(values, kind, skewed) {
   }
   is_log <- kind == "risk" || (skewed && ends[1] > 0 && ends[2] > 10 * ends[1])
   scale <- if (is_log) log10 else identity
-  ticks <- if (kind == "chance") 0:4 / 4 else grDevices::axisTicks(scale(ends), is_log, nint = 4)
   list(
-    ticks = ticks[ticks >= ends[1] & ticks <= ends[2]],
+    ticks = if (kind == "chance") 0:4 / 4 else bar_ticks(ends, is_log),
     level = function(x) pmin(pmax((scale(x) - scale(ends[1])) / diff(scale(ends)), 0), 1)
   )
+}
+
+# R's own ticks, or finer ones if it gives a logarithmic bar too few to read its ends by.
+bar_ticks <- function(ends, is_log) {
+  on_bar <- function(x) x[x >= ends[1] & x <= ends[2]]
+  ticks <- on_bar(grDevices::axisTicks(if (is_log) log10(ends) else ends, is_log, nint = 4))
+  if (!is_log || length(ticks) > 4 || ends[2] > 100 * ends[1]) {
+    return(ticks)
+  }
+  finer <- on_bar(outer(c(1, 2, 3, 5), 10^(floor(log10(ends[1])) + 0:2)))
+  if (length(finer) > length(ticks)) finer else ticks
 }
 
 # The parts of a plot that colour the `panels` and lay them out. The bars take their colours from a

@@ -23,8 +23,11 @@ plot_map <- function(fit, asked) {
     stop_ggp("argument", "A map needs two coordinates.")
   }
   newdata <- if (is_raster(asked$newdata)) asked$newdata else new_table(asked$newdata, md)
-  draw <- if (has_polygons(newdata)) plot_polygons else plot_surface
-  draw(fit, newdata, asked)
+  if (has_polygons(newdata)) {
+    return(plot_polygons(fit, newdata, asked))
+  }
+  check_applies(asked$covariates, "covariates", FALSE, "polygons")
+  plot_surface(fit, newdata, asked)
 }
 
 check_what <- function(what, threshold) {
@@ -66,29 +69,29 @@ map_request <- function(asked) {
 # A surface on a grid, or squares at the sites of `newdata` if those are no grid.
 plot_surface <- function(fit, newdata, asked) {
   md <- fit$data
-  mask <- read_mask(asked$mask, md, is.null(newdata))
+  mask <- read_mask(if (is.null(asked$mask)) is.null(newdata) else asked$mask, md)
   rows <- list(newdata = newdata)
   if (is.null(newdata)) {
     rows <- default_pixels(md, mask)
   } else if (is_raster(newdata)) {
     rows <- raster_pixels(read_raster(newdata, "newdata"), md)
   }
+  request <- map_request(asked)
   tell <- if (is_raster(newdata)) suppressMessages else identity
-  plan <- tell(plan_rows(fit, rows$newdata, rows$coords, map_request(asked)))
+  plan <- tell(plan_rows(fit, rows$newdata, rows$coords, request))
   points <- t(t(plan$sites) * fit$scaling$size + fit$scaling$centre)
   cut <- map_cut(rbind(md$sites, if (!is.null(newdata)) points), md$metric)
   located <- function(points) {
     stats::setNames(as.data.frame(map_points(points, md$metric, cut)), c("x", "y"))
   }
   places <- located(points[plan$cells$site, , drop = FALSE])
-  is_shown <- mask$covers(places, cut)
+  region <- mask(cut)
+  is_shown <- region$covers(places)
   plan$cells <- plan$cells[is_shown, ]
   if (nrow(plan$cells) == 0) {
     stop_ggp("data", "These `variables` have nothing to predict within `newdata` and `mask`.")
   }
-  found <- summarise_targets(
-    fit, plan, thinned_draws(fit, map_draws), 0.95, check_run(NULL, NULL, FALSE)
-  )
+  found <- summarise_targets(fit, plan, thinned_draws(fit, map_draws), request$level, request$run)
   places <- places[is_shown, ]
   pixels <- as_lattice(places)
   panels <- map_panels(data.frame(plan$cells["variable"], found), fit, asked)
@@ -103,7 +106,7 @@ plot_surface <- function(fit, newdata, asked) {
   size <- min(0.3, 3 / sqrt(nrow(md$sites)))
   base_plot(data, x = "x", y = "y") + surface +
     ggplot2::geom_point(data = sites, shape = 16, size = 2 * size, colour = "grey10") +
-    mask$outline(cut) + panel_scales(panels, asked$what) +
+    outline_layer(region$sides) + panel_scales(panels, asked$what) +
     ggplot2::scale_x_continuous(
       n.breaks = 4, labels = map_labels(cut, md$metric),
       guide = ggplot2::guide_axis(check.overlap = TRUE)
@@ -111,6 +114,15 @@ plot_surface <- function(fit, newdata, asked) {
     ggplot2::coord_fixed(map_aspect(sites$y, md$metric), range(data$x), range(data$y)) +
     ggplot2::labs(x = axis_title(md$metric, 1), y = axis_title(md$metric, 2)) +
     ggplot2::theme(panel.grid.major = ggplot2::element_blank())
+}
+
+outline_layer <- function(sides) {
+  if (!is.null(sides)) {
+    ggplot2::geom_segment(
+      columns(xend = "xend", yend = "yend"), colour = "grey20", linewidth = 0.3, lineend = "round",
+      data = stats::setNames(as.data.frame(sides), c("x", "y", "xend", "yend"))
+    )
+  }
 }
 
 # For each panel of the `bars`, the sites at which its variable was measured.

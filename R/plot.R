@@ -44,6 +44,7 @@
 #' @param threshold For a map, limits as in [predict.ggp()].
 #' @param mask For a map, polygons outside which nothing is shown; `TRUE` for the region that the
 #'   sites cover; or `FALSE` for none. The default is `TRUE` without `newdata`, and else `FALSE`.
+#' @param covariates For a map of polygons, a raster of covariates as in [predict.ggp()].
 #' @param parameters For traces, names or kinds such as `"phi"`.
 #' @param cv For predictions, a result of [ggp_cv()].
 #' @param terms For effects, the names of terms. The default is all curves; or if there are none,
@@ -64,7 +65,7 @@ plot.ggp <- function(x, type = c(
                        "predictions", "matrix", "partial", "effects"
                      ), ..., variables = NULL, newdata = NULL,
                      what = NULL, parameters = NULL, cv = NULL, terms = NULL, directions = NULL,
-                     threshold = NULL, mask = NULL) {
+                     threshold = NULL, mask = NULL, covariates = NULL) {
   check_no_dots(...)
   fit <- check_fit(x)
   type <- check_choice(type, eval(formals(plot.ggp)$type), "type")
@@ -73,7 +74,7 @@ plot.ggp <- function(x, type = c(
   switch(type,
     graph = plot_graph(fit),
     parameters = plot_parameters(fit),
-    map = plot_map(fit, mget(c("variables", "newdata", "what", "threshold", "mask"))),
+    map = plot_map(fit, mget(c("variables", "newdata", "what", "threshold", "mask", "covariates"))),
     covariance = plot_covariance(fit, shown, directions),
     effects = plot_effects(fit, shown, terms),
     trace = plot_trace(fit, parameters),

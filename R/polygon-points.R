@@ -42,14 +42,23 @@ polygon_stretches <- function(sides, origin, step) {
   data.frame(line = line[sorted[1, ]], from = x[sorted[1, ]], to = x[sorted[2, ]])
 }
 
-# The cells of the regular grid `x` by `y` that have their centres inside, numbered by rows from the
-# south-west.
-lattice_inside <- function(sides, x, y) {
-  step <- y[2] - y[1]
-  found <- polygon_stretches(sides, y[1] - step / 2, step)
-  found <- found[found$line >= 0 & found$line < length(y), ]
-  first <- findInterval(found$from, x) + 1
-  sequence(findInterval(found$to, x) + 1 - first, first + found$line * length(x))
+# Whether each of the `places` is in any polygon: whether a line east from it crosses an odd number
+# of the `sides` that belong to one `polygon`.
+is_in_polygons <- function(places, sides, polygon) {
+  sorted <- order(places[, 2] + 0 * places[, 1], na.last = NA)
+  below <- function(end) findInterval(sides[, end], places[sorted, 2], left.open = TRUE)
+  first <- pmin(below(2), below(4))
+  count <- abs(below(4) - below(2))
+  inside <- logical(nrow(places))
+  for (own in split(which(count > 0), polygon[count > 0])) {
+    side <- rep(own, count[own])
+    at <- sequence(count[own], first[own] + 1L)
+    share <- (places[sorted[at], 2] - sides[side, 2]) / (sides[side, 4] - sides[side, 2])
+    is_east <- places[sorted[at], 1] < sides[side, 1] + share * (sides[side, 3] - sides[side, 1])
+    skipped <- min(first[own])
+    inside[sorted[skipped + which(tabulate(at[is_east] - skipped) %% 2 == 1)]] <- TRUE
+  }
+  inside
 }
 
 # `count` points that are spread evenly inside, or none if there is no room. The stretches are laid

@@ -5,10 +5,11 @@ block_size <- function() {
   getOption("stitchgp.block", 6e5)
 }
 
-predict_raster <- function(fit, parameters, raster, coords, asked, filename) {
+predict_raster <- function(fit, parameters, raster, coords, asked, filename, mask) {
   md <- fit$data
   check_planar(md, "rasters")
-  check_has_crs(raster$crs, md, "newdata")
+  check_raster_size(raster, md)
+  check_raster_place(raster, md)
   if (!is.null(coords)) {
     stop_ggp("argument", "A raster has its own coordinates, so leave out `coords`.")
   }
@@ -18,11 +19,15 @@ predict_raster <- function(fit, parameters, raster, coords, asked, filename) {
   on.exit(progress$finish())
   asked$run$verbose <- asked$run$verbose && length(blocks) == 1
   warn_far_raster(raster, md)
+  is_wanted <- raster_mask(mask, md)
   reporter <- block_reporter()
-  done <- empty <- 0
+  done <- wanted <- filled <- 0
   values <- function(rows) {
     cells <- raster$rows(rows)
-    placed <- placed_rows(cells$table, project_points(cells$xy, raster$crs, md$metric$crs), md)
+    xy <- project_points(cells$xy, raster$crs, md$metric$crs)
+    is_inside <- is_wanted(xy)
+    xy[!is_inside, ] <- NA
+    placed <- placed_rows(cells$table, xy, md)
     plan <- reporter(
       plan_rows(fit, placed$newdata, placed$coords, asked), (rows[1] - 1) * raster$width + 1
     )
@@ -33,19 +38,31 @@ predict_raster <- function(fit, parameters, raster, coords, asked, filename) {
       own <- at[[layers$variable[k]]]
       block[plan$cells$row[own], k] <- found[own, layers$summary[k]]
     }
-    empty <<- empty + nrow(block) - length(unique(plan$cells$row))
+    wanted <<- wanted + sum(is_inside)
+    filled <<- filled + length(unique(plan$cells$row))
     progress$step(done <<- done + 1)
     block
   }
   result <- write_raster(raster, layers$name, blocks, values, filename)
-  if (empty > 0) {
+  if (wanted == 0) {
+    warn_ggp("far_sites", "`mask` covers no cell's centre, so all are NA. Check its CRS.")
+  } else if (filled < wanted) {
     inform_ggp(
-      "dropped", count_of(empty, "cell"), " of ",
-      format(raster$width * raster$height, scientific = FALSE),
+      "dropped", count_of(wanted - filled, "cell"), " of ", format(wanted, scientific = FALSE),
       " in `newdata` had a missing covariate or nothing to predict, and are NA."
     )
   }
   result
+}
+
+# A function that tells which eastings and northings are within the `mask`.
+raster_mask <- function(mask, md) {
+  if (is.null(mask) || isFALSE(mask)) {
+    return(function(xy) rep(TRUE, nrow(xy)))
+  }
+  cut <- map_cut(md$sites, md$metric)
+  region <- read_mask(mask, md)(cut)
+  function(xy) region$covers(map_places(xy, md, cut))
 }
 
 # A row for each layer of the result, with its `variable`, `summary` and `name`.
@@ -74,15 +91,6 @@ raster_blocks <- function(raster, md) {
     )
   }
   unname(split(rows, (rows - 1) %/% step))
-}
-
-# One block can be far from the data when the raster is not.
-warn_far_raster <- function(raster, md) {
-  xy <- as.matrix(expand.grid(pixel_axes(raster$box, 20)))
-  rows <- placed_rows(blank_table(nrow(xy)), project_points(xy, raster$crs, md$metric$crs), md)
-  if (length(md$metric$names) == 2) {
-    warn_far_sites(locate_new_rows(md, rows$newdata, rows$coords)$points, md, "newdata")
-  }
 }
 
 # A function that evaluates a block's code, and lets each kind of message or warning through once.

@@ -26,7 +26,7 @@ is_limit <- function(x) {
 }
 
 # For each variable, which of `count` limits with these `names` is its own. In a series the name of
-# a series, or of the response, stands for all its times. `Cd` stands for `censored(Cd)`.
+# a series, or of the response, stands for all its times.
 threshold_places <- function(names, count, md) {
   variables <- md$variables
   if (is.null(names) && count %in% c(1, length(variables))) {
@@ -39,11 +39,7 @@ threshold_places <- function(names, count, md) {
     )
   }
   grid <- time_grid(variables, md$time)
-  wider <- if (is.null(md$time)) {
-    list(sub("^censored\\(([^,()]+)[,)].*", "\\1", variables))
-  } else {
-    list(grid$series[grid$series_of], md$responses[[1]]$label)
-  }
+  wider <- if (!is.null(md$time)) list(grid$series[grid$series_of], md$responses[[1]]$label)
   check_known_variables(setdiff(names, unlist(wider)), variables, "threshold", "argument")
   widen <- function(at, labels) ifelse(is.na(at), match(labels, names), at)
   Reduce(widen, wider, match(variables, names))

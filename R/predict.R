@@ -34,8 +34,12 @@
 #' `Cd_sd`, `Cd_lower`, `Cd_upper` and `Cd_exceedance`. If the fit had plain columns as coordinates,
 #' the raster must be in the units of those.
 #'
-#' Rasters are read and written a block at a time, so they can be of any size. A result over 250 MB
-#' stays in a temporary file unless you give `filename`.
+#' Far from the sites a prediction is only the regression, with a wide interval. `mask = TRUE`
+#' leaves such cells out, as the maps of [plot.ggp()] do.
+#'
+#' Rasters are read and written a block at a time, and may have up to a billion cells. The cells of
+#' one row times the variables may be up to five million. A result over 250 MB stays in a temporary
+#' file unless you give `filename`.
 #'
 #' @section Polygons:
 #' The mean over a polygon is that of the measurements at all of its points, on the scale of the
@@ -137,6 +141,8 @@
 #' @param overwrite Whether `filename` may replace a file.
 #' @param approximate `FALSE` turns off the interpolation of many sites, and draws a polygon's
 #'   points all at once as `posterior_predict()` would. That can be tens of times slower.
+#' @param mask For a raster, polygons, or `TRUE` for the region that the sites cover. Cells whose
+#'   centres are outside are left out, and are `NA`.
 #' @inheritParams ggp
 #' @return `predict()` gives a data frame with `row` (of `newdata`, or of the
 #'   training data), `variable`, `mean`, `sd`, `lower` and `upper`, by variable
@@ -160,7 +166,7 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
                         ndraws = 200, neighbors = NULL, threads = NULL,
                         verbose = interactive(), new_sites = c("join", "extend"),
                         threshold = NULL, variables = NULL, covariates = NULL, filename = NULL,
-                        overwrite = FALSE, approximate = TRUE) {
+                        overwrite = FALSE, approximate = TRUE, mask = NULL) {
   check_no_dots(...)
   fit <- with_neighbors(check_fit(object), neighbors)
   asked <- list(
@@ -175,6 +181,7 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
   wants_means <- asks_for_means(table, coords, fit$data)
   check_applies(covariates, "covariates", wants_means, "polygons")
   check_applies(filename, "filename", !is.null(raster), "a raster")
+  check_applies(mask, "mask", !is.null(raster), "a raster")
   extended <- extend_in_time(fit, thinned_draws(fit, ndraws), table, NULL)
   fit <- extended$fit
   asked$threshold <- check_threshold(threshold, fit$data)
@@ -182,7 +189,7 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
   asked$variables <- choose_variables(variables, fit)
   if (!is.null(raster)) {
     filename <- check_raster_file(filename, overwrite)
-    return(predict_raster(fit, extended$parameters, raster, coords, asked, filename))
+    return(predict_raster(fit, extended$parameters, raster, coords, asked, filename, mask))
   }
   result <- if (wants_means) {
     predict_polygons(fit, extended$parameters, table, covariates, asked)

@@ -62,31 +62,45 @@ write_terra <- function(template, layers, blocks, values, file) {
     return(terra::setValues(result, all))
   }
   partial <- tempfile("partial-", dirname(file), ".tif")
-  is_open <- FALSE
-  on.exit({
-    if (is_open) attempt(terra::writeStop(result))
-    unlink(paste0(partial, c("", ".aux.xml")))
-  })
-  # GDAL would otherwise keep up to a twentieth of the machine's memory of what it has written.
-  cache <- terra::gdalCache()
-  terra::gdalCache(min(cache, 128))
-  on.exit(terra::gdalCache(cache), add = TRUE)
-  terra::writeStart(
-    result, partial, names = layers, datatype = "FLT8S", progress = 0, gdal = "BIGTIFF=IF_SAFER"
-  )
-  is_open <- TRUE
-  for (rows in blocks) {
-    # Inside terra's generic, an error would lose its class.
-    block <- values(rows)
-    terra::writeValues(result, block, rows[1], length(rows))
+  on.exit(unlink(paste0(partial, c("", ".aux.xml"))))
+  problem <- write_geotiff(result, blocks, values, partial)
+  if (!is.null(problem)) {
+    stop_ggp(
+      "file", "`", file, "` could not be written in full (", problem, "). If the disk is full, ",
+      "make room or give a `filename` on another. Any earlier file is unchanged."
+    )
   }
-  is_open <- FALSE
-  terra::writeStop(result)
   unlink(paste0(file, c(".aux.xml", ".aux.json")))
   if (!file.rename(partial, file)) {
     stop_ggp("argument", "`", file, "` cannot be replaced. Close it elsewhere, or name another.")
   }
   stats::setNames(terra::rast(file), layers)
+}
+
+# What went wrong, or NULL. GDAL at most warns of a write that fails, so the file is read back.
+write_geotiff <- function(result, blocks, values, file) {
+  problems <- character()
+  note <- function(problem) problems <<- c(problems, conditionMessage(problem))
+  # GDAL would otherwise keep up to a twentieth of the machine's memory of what it has written.
+  cache <- terra::gdalCache()
+  terra::gdalCache(min(cache, 128))
+  on.exit(terra::gdalCache(cache))
+  checksum <- function(block) c(sum(block, na.rm = TRUE), sum(is.na(block)))
+  attempt(terra::writeStart(
+    result, file, names = names(result), datatype = "FLT8S", progress = 0, gdal = "BIGTIFF=IF_SAFER"
+  ), note)
+  sums <- tryCatch(
+    lapply(blocks, function(rows) {
+      block <- values(rows)
+      attempt(terra::writeValues(result, block, rows[1], length(rows)), note)
+      checksum(block)
+    }),
+    finally = attempt(terra::writeStop(result), note)
+  )
+  found <- attempt(lapply(blocks, function(rows) {
+    checksum(terra::values(terra::rast(file), row = rows[1], nrows = length(rows)))
+  }), note)
+  if (!identical(found, sums)) trimws(c(problems, "it does not read back as written")[1])
 }
 
 write_stars <- function(raster, layers, blocks, values) {

@@ -30,7 +30,7 @@
 #' @section Conditions:
 #' Every error has class `stitchgp_error`, and one of `stitchgp_argument`,
 #' `stitchgp_data`, `stitchgp_graph`, `stitchgp_size`, `stitchgp_numerical`,
-#' `stitchgp_not_converged`, `stitchgp_checkpoint`, `stitchgp_format`,
+#' `stitchgp_not_converged`, `stitchgp_checkpoint`, `stitchgp_file`, `stitchgp_format`,
 #' `stitchgp_worker` or `stitchgp_internal`. Warnings have class
 #' `stitchgp_warning`, and messages `stitchgp_message`. An internal error's `panic` has
 #' the text to put in a bug report.

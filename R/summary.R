@@ -9,8 +9,8 @@
 #' left out if it does not apply.
 #'
 #' * `Variables`: their number and names.
-#' * `Data`: the number of measured values, of distinct sites or areas, and of responses that are
-#'   `NA`.
+#' * `Data`: the number of measured values of all variables together, with the censored ones; of
+#'   distinct sites or areas; and of further values that are `NA`.
 #' * `Response`: the [families], unless all are Gaussian, and the number of [censored()] values.
 #' * `Distance`: Euclidean (straight lines on a flat map) or chordal (straight lines between points
 #'   on the globe), and its unit.
@@ -34,11 +34,12 @@
 #'   numerically singular.
 #'
 #' @section The table:
-#' Each row is a parameter: [as.matrix.ggp()] says what their names mean. A table longer than
+#' Each row is a parameter, named as below. A table longer than
 #' `rows` prints as the least, median and greatest estimate of each kind of parameter, counting
 #' only those learnt edges with a probability above 0.5. The coefficients of smooths and groups
 #' print only if you give enough `rows`. `as.data.frame()` always gives every row.
 #'
+#' @inheritSection as.matrix.ggp Names of the parameters
 #' @section Ranges:
 #' A variable's range is the distance at which the correlation of its spatial field has fallen to
 #' about 0.13. It is \eqn{\sqrt{8 \nu} / \phi} for the smoothness \eqn{\nu} and the decay

@@ -58,7 +58,9 @@ For the variables \code{a} and \code{b}:
 \item \code{sigma2[a]}, \code{tau2[a]}: the variances of the spatial field and of the nugget.
 \item \code{phi[a]}, \code{nu[a]}: the field's decay with distance, and its smoothness. See \code{\link[=cov_matern]{cov_matern()}}.
 \item \code{r[a,b]}, \code{r_nugget[a,b]}: on an edge, the correlations of the fields and of the nuggets. The
-earlier variable is named first.
+earlier variable is named first. The \link[=cov_matern]{inside-out} model has only \code{r}, for field and
+nugget together: it is high if a sample that has more \code{a} than the sites around it suggest
+tends to have more \code{b} too.
 \item \code{rho[a]}: for \link[=cov_dagar]{areas}, the spatial correlation, in place of \code{phi}.
 \item \code{lambda[a]}, \code{power[a]}: an estimated exponent of one of the \link{families}.
 \item \code{b[a,term]}, \code{sd[a,term]}: the coefficients of \link[=ggp_data]{smooths and groups}, and their

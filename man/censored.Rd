@@ -19,7 +19,8 @@ A vector of class \code{ggp_censored}.
 \description{
 A censored value is known only to lie below a limit, or above one. Use \code{censored()} in the
 formula of \code{\link[=ggp]{ggp()}}, or keep it as a column. The model then draws each such value from within its
-limits, given the other variables and the sites nearby, and \code{\link[=predict.ggp]{predict.ggp()}} reports it.
+limits, given the other variables and the sites nearby, and \code{\link[=predict.ggp]{predict.ggp()}} reports it. In a
+formula, \code{censored(Cd)} is still the variable \code{Cd}.
 }
 \details{
 The vector keeps its limits through \code{[}, \code{c()}, \code{cbind()}, data frames and tibbles; through

@@ -17,7 +17,8 @@
   terms = NULL,
   directions = NULL,
   threshold = NULL,
-  mask = NULL
+  mask = NULL,
+  covariates = NULL
 )
 }
 \arguments{
@@ -53,6 +54,8 @@ coordinate's axis. The default is all together, or for an anisotropic fit its ow
 
 \item{mask}{For a map, polygons outside which nothing is shown; \code{TRUE} for the region that the
 sites cover; or \code{FALSE} for none. The default is \code{TRUE} without \code{newdata}, and else \code{FALSE}.}
+
+\item{covariates}{For a map of polygons, a raster of covariates as in \code{\link[=predict.ggp]{predict.ggp()}}.}
 }
 \value{
 A ggplot object.

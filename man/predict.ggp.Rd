@@ -22,7 +22,8 @@
   covariates = NULL,
   filename = NULL,
   overwrite = FALSE,
-  approximate = TRUE
+  approximate = TRUE,
+  mask = NULL
 )
 
 \method{posterior_predict}{ggp}(
@@ -86,6 +87,9 @@ variable. Use a list for limits that have units.}
 \item{approximate}{\code{FALSE} turns off the interpolation of many sites, and draws a polygon's
 points all at once as \code{posterior_predict()} would. That can be tens of times slower.}
 
+\item{mask}{For a raster, polygons, or \code{TRUE} for the region that the sites cover. Cells whose
+centres are outside are left out, and are \code{NA}.}
+
 \item{seed}{An integer. The default is drawn from R's generator, so
 \code{\link[=set.seed]{set.seed()}} works. Draws do not depend on \code{threads}.}
 }
@@ -138,8 +142,12 @@ is. The result has the raster's own grid and coordinate system, and layers named
 \code{Cd_sd}, \code{Cd_lower}, \code{Cd_upper} and \code{Cd_exceedance}. If the fit had plain columns as coordinates,
 the raster must be in the units of those.
 
-Rasters are read and written a block at a time, so they can be of any size. A result over 250 MB
-stays in a temporary file unless you give \code{filename}.
+Far from the sites a prediction is only the regression, with a wide interval. \code{mask = TRUE}
+leaves such cells out, as the maps of \code{\link[=plot.ggp]{plot.ggp()}} do.
+
+Rasters are read and written a block at a time, and may have up to a billion cells. The cells of
+one row times the variables may be up to five million. A result over 250 MB stays in a temporary
+file unless you give \code{filename}.
 }
 
 \section{Polygons}{

@@ -49,7 +49,7 @@ On Linux it is the least of what the system has free, what a container or schedu
 
 Every error has class \code{stitchgp_error}, and one of \code{stitchgp_argument},
 \code{stitchgp_data}, \code{stitchgp_graph}, \code{stitchgp_size}, \code{stitchgp_numerical},
-\code{stitchgp_not_converged}, \code{stitchgp_checkpoint}, \code{stitchgp_format},
+\code{stitchgp_not_converged}, \code{stitchgp_checkpoint}, \code{stitchgp_file}, \code{stitchgp_format},
 \code{stitchgp_worker} or \code{stitchgp_internal}. Warnings have class
 \code{stitchgp_warning}, and messages \code{stitchgp_message}. An internal error's \code{panic} has
 the text to put in a bug report.

@@ -43,8 +43,8 @@ The title says whether this is the response or the latent model of \code{\link[=
 left out if it does not apply.
 \itemize{
 \item \code{Variables}: their number and names.
-\item \code{Data}: the number of measured values, of distinct sites or areas, and of responses that are
-\code{NA}.
+\item \code{Data}: the number of measured values of all variables together, with the censored ones; of
+distinct sites or areas; and of further values that are \code{NA}.
 \item \code{Response}: the \link{families}, unless all are Gaussian, and the number of \code{\link[=censored]{censored()}} values.
 \item \code{Distance}: Euclidean (straight lines on a flat map) or chordal (straight lines between points
 on the globe), and its unit.
@@ -71,7 +71,7 @@ numerically singular.
 
 \section{The table}{
 
-Each row is a parameter: \code{\link[=as.matrix.ggp]{as.matrix.ggp()}} says what their names mean. A table longer than
+Each row is a parameter, named as below. A table longer than
 \code{rows} prints as the least, median and greatest estimate of each kind of parameter, counting
 only those learnt edges with a probability above 0.5. The coefficients of smooths and groups
 print only if you give enough \code{rows}. \code{as.data.frame()} always gives every row.
@@ -105,6 +105,31 @@ There is a warning that the chains have not converged when any R-hat is above 1.
 5\% of the parameters have an R-hat above 1.05 or under 100 effective draws (\code{ess_bulk}). Both
 measures are those of Vehtari et al. (2021), from the posterior package. The warning names the
 likely cause and a remedy: see \code{vignette("convergence")}.
+}
+
+\section{Names of the parameters}{
+
+For the variables \code{a} and \code{b}:
+\itemize{
+\item \code{beta[a,term]}: a regression coefficient.
+\item \code{sigma2[a]}, \code{tau2[a]}: the variances of the spatial field and of the nugget.
+\item \code{phi[a]}, \code{nu[a]}: the field's decay with distance, and its smoothness. See \code{\link[=cov_matern]{cov_matern()}}.
+\item \code{r[a,b]}, \code{r_nugget[a,b]}: on an edge, the correlations of the fields and of the nuggets. The
+earlier variable is named first. The \link[=cov_matern]{inside-out} model has only \code{r}, for field and
+nugget together: it is high if a sample that has more \code{a} than the sites around it suggest
+tends to have more \code{b} too.
+\item \code{rho[a]}: for \link[=cov_dagar]{areas}, the spatial correlation, in place of \code{phi}.
+\item \code{lambda[a]}, \code{power[a]}: an estimated exponent of one of the \link{families}.
+\item \code{b[a,term]}, \code{sd[a,term]}: the coefficients of \link[=ggp_data]{smooths and groups}, and their
+standard deviation.
+\item \code{angle}, \code{ratio}, \code{ratio_vertical}: the direction and strength of anisotropy.
+\item \code{shift[a,coordinate]}: a variable's displacement in the asymmetric model.
+\item \code{site_sigma2}, \code{site_phi}, \code{site_tau2}: the variance, decay and nugget of a site effect.
+\item \code{pool_mean[...]}, \code{pool_sd[...]}, \code{pool_ar[...]}: with \link[=ggp_priors]{pooling}, the mean,
+spread and autocorrelation of a kind of parameter across the variables.
+}
+
+A parameter that is fixed has no column, and a shared one is repeated for each variable.
 }
 
 \examples{

@@ -66,3 +66,14 @@ test_that("every way to give the same limits gives the same fit", {
   found <- estimates(censored(v) ~ 1, long, variable = "metal", family = "lognormal")
   expect_equal(found, expected, tolerance = 1e-4)
 })
+
+test_that("a censored response keeps the name of its variable", {
+  table <- wide_table()
+  named <- function(formula) read_wide(table, formula)$variables
+  expect_identical(
+    named(cbind(censored(below = Cd < 1, Cd), log(stitchgp::censored(Ni)), Z = censored(Zn)) ~ 1),
+    c("Cd", "log(Ni)", "Z")
+  )
+  expect_identical(named(censored(cbind(Cd, Ni)) ~ 1), c("Cd", "Ni"))
+  expect_refusal(named(cbind(censored(Cd), Cd) ~ 1), "argument", "`Cd` more than once")
+})

@@ -39,6 +39,7 @@ test_that("a tick is at the height of its value, on a log scale for skewed value
   expect_equal(bar$level(c(0.3, 3, 300)), c(0, 1 / 3, 1))
   expect_equal(colour_bar(c(0.3, 300), "value", skewed = FALSE)$level(150.15), 0.5)
   expect_equal(colour_bar(c(0.5, 4), "risk", TRUE)$level(c(0.25, 1, 4)), c(0, 0.5, 1))
+  expect_equal(colour_bar(c(0.28, 3.6), "value", TRUE)$ticks, c(0.3, 0.5, 1, 2, 3))
   expect_equal(colour_bar(c(7, 7), "value", FALSE)$level(7), 0.5)
 })
 
@@ -56,6 +57,17 @@ test_that("a map is masked to the surveyed region, or to polygons", {
   expect_refusal(pixels(what = "exceedance"), "argument", "`threshold`")
 })
 
+test_that("a mask is in the units and order of the columns, and keeps its smallest parts", {
+  wedge <- sf::st_polygon(list(cbind(c(1, 4, 1, 1), c(1, 1, 2, 1))))
+  pixels <- function(coords) plot(fit_survey(survey, coords), "map", mask = wedge)$data
+  expect_equal(max(pixels(~ y + x)$x), 2, tolerance = 0.02)
+  expect_equal(max(pixels(~ I(10 * x) + I(10 * y))$x), 40, tolerance = 0.02)
+
+  sites <- data.frame(x = c(1.5, 1.501, 4.5), y = c(1.5, 1.5, 2))
+  plots <- sf::st_buffer(as_points(sites[-2, ]), 5e-4)
+  expect_equal(plot(fit, "map", newdata = sites, mask = plots, variables = 1)$data$x, c(1.5, 4.5))
+})
+
 test_that("rasters and polygons are mapped as they are predicted", {
   skip_if_not_installed("terra")
   deep <- fit_survey(survey, formula = cbind(Cd, Ni) ~ depth)
@@ -68,4 +80,9 @@ test_that("rasters and polygons are mapped as they are predicted", {
   map <- plot(fit, "map", newdata = triangle, what = "sd")
   expect_equal(map$data$value, predict(fit, triangle)$sd)
   expect_length(bar_labels(map), 2)
+  expect_equal(
+    plot(deep, "map", newdata = triangle, covariates = depth)$data$value,
+    predict(deep, triangle, covariates = depth)$mean
+  )
+  expect_refusal(plot(deep, "map", covariates = depth), "argument", "polygons")
 })

@@ -77,6 +77,22 @@ test_that("points stand for equal parts of any shape, also on the globe", {
   expect_equal(mean(points[, 2] < 30), 0.5 / sinpi(80 / 180), tolerance = 0.02)
 })
 
+test_that("the points within polygons are those that sf finds, with holes and overlaps", {
+  set.seed(2)
+  for (trial in 1:10) {
+    blobs <- sf::st_buffer(sf::st_sample(shapes, 3), stats::runif(1, 0.05, 0.3), nQuadSegs = 2)
+    own <- c(shapes, blobs)
+    sides <- lapply(seq_along(own), function(k) polygon_sides(own[k]))
+    places <- data.frame(x = stats::runif(300), y = sample(40, 300, TRUE) / 40.1)
+    expected <- lengths(sf::st_intersects(as_points(places), own)) > 0
+    places[1, 1] <- places[2, 2] <- NA
+    expect_identical(
+      is_in_polygons(places, do.call(rbind, sides), rep(seq_along(own), sapply(sides, nrow))),
+      replace(expected, 1:2, FALSE)
+    )
+  }
+})
+
 test_that("clipped, empty and mixed geometries are handled, and a seed is not used up", {
   fit <- fit_table(table, pair, method = "mle")
   before <- .Random.seed

@@ -114,6 +114,65 @@ test_that("a GeoTIFF has the same values, and replaces a file only when told to 
   expect_refusal(predict(plain, points, filename = file), "argument", "a raster")
 })
 
+test_that("on a full disk there is an error, and the earlier GeoTIFF stays", {
+  found <- with_size_limits(function(limit, fit, file) {
+    library(stitchgp)
+    options(stitchgp.block = 300)
+    grid <- terra::rast(terra::ext(501000, 505000, 5001000, 5005000), res = 200, crs = "EPSG:32632")
+    size <- file.size(terra::sources(predict(fit, grid, filename = file)))
+    predict(fit, grid, variables = 1, filename = file, overwrite = TRUE)
+    good <- tools::md5sum(file)
+    do.call(rbind, lapply(c(0, 100, round(size * c(0.5, 0.9)), size - 1, size), function(bytes) {
+      limit(bytes)
+      found <- tryCatch(predict(fit, grid, filename = file, overwrite = TRUE), condition = identity)
+      limit("unlimited")
+      data.frame(
+        class = class(found)[1], untouched = unname(tools::md5sum(file) == good),
+        files = length(dir(dirname(file)))
+      )
+    }))
+  }, plain, file.path(withr::local_tempdir(), "map.tif"))
+  expect_identical(found$class, rep(c("stitchgp_file", "SpatRaster"), c(5, 1)))
+  expect_identical(found$untouched, 1:6 < 6)
+  expect_identical(found$files, rep(1L, 6))
+})
+
+test_that("a mask leaves out the cells whose centres are outside it, and changes no others", {
+  withr::local_options(stitchgp.block = 40)
+  corners <- cbind(c(501100, 504900, 501100, 501100), c(5001100, 5001100, 5003100, 5001100))
+  triangle <- sf::st_sfc(sf::st_polygon(list(corners)), crs = 32632)
+  is_inside <- lengths(sf::st_intersects(centres(empty), triangle)) > 0
+  # What cannot be predicted is no obstacle outside.
+  layers$depth[1] <- Inf
+  for (mask in list(triangle, sf::st_transform(triangle, 4326), terra::vect(triangle))) {
+    found <- expect_silent(predict(fit, layers, threshold = limit, mask = mask))
+    expect_equal(terra::values(found), expected * ifelse(is_inside, 1, NA))
+  }
+  wide <- terra::extend(empty, 7)
+  gaps <- apply(terra::xyFromCell(wide, seq_len(terra::ncell(wide))), 1, function(cell) {
+    sqrt(min(colSums((t(survey[c("x", "y")]) - cell)^2)))
+  })
+  is_shown <- !is.na(terra::values(predict(plain, wide, mask = TRUE))[, 1])
+  expect_true(all(is_shown[gaps < 250]) && !any(is_shown[gaps > 2000]))
+  far <- sf::st_set_crs(triangle + 1e4, 32632)
+  expect_notice(predict(plain, empty, mask = far), "far_sites", "covers no cell")
+  expect_refusal(predict(plain, points, mask = TRUE), "argument", "a raster")
+  expect_refusal(predict(plain, empty, mask = empty), "argument", "`SpatRaster`")
+})
+
+test_that("a grid in the wrong units is refused, and one about a small survey is not doubted", {
+  gps <- sf::st_transform(points, 4326)
+  for (size in c(5, 50, 1000)) {
+    expect_refusal(predict(plain, terra::rast(gps, resolution = size)), "data", "st_transform")
+  }
+  expect_refusal(predict(plain, terra::rast(gps, resolution = 1e-7)), "size", "larger cells")
+  mislabelled <- terra::rast(empty)
+  terra::crs(mislabelled) <- "EPSG:4326"
+  expect_refusal(suppressWarnings(predict(plain, mislabelled)), "data", "has a cell at (501222")
+  expect_silent(predict(plain, terra::rast(terra::ext(0, 20, 30, 60), nrows = 4, ncols = 4)))
+  expect_notice(predict(plain, terra::shift(empty, 1e5)), "far_sites", "far outside")
+})
+
 test_that("a large result stays on disk", {
   grid <- stars::st_as_stars(terra::setValues(empty, 1))
   expected <- terra::values(predict(plain, empty))
