@@ -2,7 +2,7 @@
 #
 #   Rscript inst/bench/maps.R sites        # 100,000 sites for 5 variables: time, memory and error
 #   Rscript inst/bench/maps.R models       # the errors of interpolation under other models
-#   Rscript inst/bench/maps.R raster       # ten million cells to a GeoTIFF
+#   Rscript inst/bench/maps.R raster mcmc  # ten million cells to a GeoTIFF; or mle
 #   Rscript inst/bench/maps.R polygons 200 # coverage in so many simulated surveys
 
 source("inst/bench/common.R")
@@ -54,21 +54,23 @@ other_models <- function() {
   }, numeric(7))), 2))
 }
 
-large_raster <- function() {
+large_raster <- function(method) {
   data("jura", package = "gstat", envir = environment())
   fit <- ggp(
     cbind(Cd, Zn) ~ 1, jura.pred, ~ Xloc + Yloc, graph_complete(),
     family = family_lognormal(), covariance = cov_matern(cross = "inside_out"), neighbors = 15,
-    method = "mle"
+    method = method, seed = 1
   )
   grid <- terra::rast(terra::ext(0.3, 5.1, 0.2, 5.9), nrows = 3200, ncols = 3125, crs = "")
   file <- tempfile(fileext = ".tif")
   time <- seconds(found <- predict(fit, grid, threshold = c(Cd = 0.8), filename = file))
   report(seconds = time, "peak memory (MB)" = peak_megabytes(), "file (MB)" = file.size(file) / 1e6)
+  set.seed(1)
   cells <- sample(terra::ncell(grid), 100)
   centres <- stats::setNames(as.data.frame(terra::xyFromCell(grid, cells)), c("Xloc", "Yloc"))
-  gaps <- found[cells]$Cd_mean - predict(fit, centres, variables = "Cd")$mean
-  report("largest difference from the centres" = max(abs(gaps)))
+  exact <- predict(fit, centres, variables = "Cd")
+  gaps <- (found[cells]$Cd_mean - exact$mean) / exact$sd
+  report("largest difference from the centres, % of sd" = 100 * max(abs(gaps)))
 }
 
 # Two correlated fields with one exponential correlation, simulated here on a fine grid. The true
@@ -116,6 +118,7 @@ polygon_coverage <- function(sets) {
 
 arguments <- script_arguments("sites", "200")
 switch(match.arg(arguments[1], c("sites", "models", "raster", "polygons")),
-  sites = many_sites(), models = other_models(), raster = large_raster(),
+  sites = many_sites(), models = other_models(),
+  raster = large_raster(if (arguments[2] == "mle") "mle" else "mcmc"),
   polygons = polygon_coverage(as.integer(arguments[2]))
 )
