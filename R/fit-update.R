@@ -82,7 +82,7 @@ update.ggp <- function(object, formula, ..., iter = NULL, threads = NULL,
   if (!evaluate) {
     return(call)
   }
-  check_call_objects(call, names(changes), parent.frame())
+  check_call_objects(call, fit, names(changes), parent.frame())
   call[[1]] <- quote(stitchgp::ggp)
   eval(call, parent.frame())
 }
@@ -115,7 +115,7 @@ changed_formula <- function(old, new) {
 }
 
 changed_call <- function(fit, changes, env) {
-  call <- fit$call
+  call <- restored_call(fit, env)
   call$checkpoint <- NULL
   # A length that was given for chains means nothing to the optimiser, nor the reverse.
   if (!is.null(changes[["method"]]) && !identical(eval(changes$method, env), fit$method)) {
@@ -124,12 +124,20 @@ changed_call <- function(fit, changes, env) {
   if (is_number(changes[["iter"]]) && isTRUE(changes$iter <= fit$request$settings$warmup)) {
     call <- without_arguments(call, "warmup")
   }
-  if (is.name(call$formula) && !is_findable(call$formula, env)) {
-    call$formula <- fit$data$formula
-  }
   for (name in names(changes)) {
     call <- without_arguments(call, name)
     if (!is.null(changes[[name]])) call[name] <- changes[name]
+  }
+  call
+}
+
+# The fit's call, with its own copies of the objects that the call cannot find by name.
+restored_call <- function(fit, env) {
+  call <- fit$call
+  kept <- c(list(formula = fit$data$formula), fit$request[c("graph", "covariance", "priors")])
+  is_gone <- is.name(call$formula) && !is_findable(call$formula, env)
+  for (name in c(fit$request$unnamed, if (is_gone) "formula")) {
+    if (!is.null(kept[[name]])) call[[name]] <- kept[[name]]
   }
   call
 }
@@ -140,12 +148,18 @@ is_findable <- function(symbol, env, may_be_function = FALSE) {
   exists(name, env) && (may_be_function || !is.function(get(name, env)))
 }
 
-check_call_objects <- function(call, changed, env) {
-  for (name in setdiff(names(call)[-1], c(changed, "trials"))) {
-    if (is.name(call[[name]]) && !is_findable(call[[name]], env, name == "family")) {
+check_call_objects <- function(call, fit, changed, env) {
+  for (name in setdiff(names(Filter(is.name, as.list(call)[-1])), changed)) {
+    # An object here that happens to share the argument's name is not the one that was fitted.
+    cause <- if (name %in% fit$request$unnamed) {
+      "given without a name, as by `do.call()`, and is not kept"
+    } else if (name != "trials" && !is_findable(call[[name]], env, name == "family")) {
+      paste0("`", as.character(call[[name]]), "`, which is not found here")
+    }
+    if (!is.null(cause)) {
       stop_ggp(
-        "argument", "The fit's `", name, "` was `", as.character(call[[name]]), "`, which is not ",
-        "found here. Give it again, as in `update(fit, ", name, " = ...)`."
+        "argument", "The fit's `", name, "` was ", cause, ". Give it again, as in `update(fit, ",
+        name, " = ...)`."
       )
     }
   }

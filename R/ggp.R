@@ -205,7 +205,7 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
   fit$call <- wish$call
   fit$request <- list(
     covariance = covariance, priors = priors, settings = settings,
-    rows = nrow(data), geometry = geometry_of(data),
+    rows = nrow(data), geometry = geometry_of(data), unnamed = unnamed_objects(match.call()),
     graph = if (inherits(graph, "ggp_graph") && !is_learnt(graph)) graph
   )
   estimate(fit, settings, run, planned$plan)
@@ -215,13 +215,17 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
 # environments, which a saved fit should not carry.
 compact_call <- function(call) {
   call[[1]] <- as.name("ggp")
+  for (name in unnamed_objects(call)) {
+    call[[name]] <- as.name(name)
+  }
   for (name in names(call)[-1]) {
-    value <- call[[name]]
-    if (inherits(value, "formula")) {
-      call[[name]] <- as.call(as.list(value))
-    } else if (!is.language(value) && (is.list(value) || length(value) > 20)) {
-      call[[name]] <- as.name(name)
-    }
+    if (inherits(call[[name]], "formula")) call[[name]] <- as.call(as.list(call[[name]]))
   }
   call
+}
+
+# The arguments that a compact call only stands in for.
+unnamed_objects <- function(call) {
+  is_whole <- function(x) !is.language(x) && (is.list(x) || length(x) > 20)
+  names(Filter(is_whole, as.list(call)[-1]))
 }

@@ -46,3 +46,19 @@ test_that("what cannot be refitted is refused with the cause", {
   expect_refusal(update(fit, . ~ ., table), "argument", "Name each")
   expect_refusal(update(fit, grpah = pair), "argument", "grpah")
 })
+
+test_that("a refit never takes an object that only shares an argument's name", {
+  data <- table[1:20, ]
+  graph <- graph_empty()
+  covariance <- cov_matern(nu = 2.5)
+  formula <- a ~ x
+  whole <- list(cbind(a, b) ~ 1, table, ~ x + y, pair, cov_matern(nu = 1.5), method = "mle")
+  names(whole)[5] <- "covariance"
+  called <- quietly(do.call(ggp, whole))
+  expect_refusal(update(called, seed = 2), "argument", "`data`", "do.call")
+  expect_identical(coef(quietly(update(called, data = table))), coef(called))
+
+  listed <- quietly(ggp(list(a ~ 1, b ~ 1), table, ~ x + y, pair, method = "mle"))
+  changed <- quietly(update(listed, . ~ . + z))
+  expect_identical(coef(quietly(update(changed, seed = 2))), coef(changed))
+})
