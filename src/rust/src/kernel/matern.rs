@@ -159,8 +159,7 @@ impl Method {
             if let Some((_, kept)) = known {
                 return Self::Tabulated(kept.clone());
             }
-            let quadrature = Quadrature::new(smoothness, quantity);
-            let built = Arc::new((Table::new(|x| quadrature.at(x)), quadrature));
+            let built = Arc::new((Table::new(), Quadrature::new(smoothness, quantity)));
             recent.truncate(KEPT - 1);
             recent.push_front((smoothness, built.clone()));
             Self::Tabulated(built)
@@ -192,8 +191,7 @@ impl Profile for Method {
             Method::Tabulated(parts) => {
                 let (table, quadrature) = &**parts;
                 for (to, &h) in out.iter_mut().zip(distances) {
-                    let x = decay * h;
-                    *to = scale * table.at(x).unwrap_or_else(|| quadrature.at(x));
+                    *to = scale * table.at(decay * h, |x| quadrature.at(x));
                 }
             }
         }
