@@ -16,9 +16,7 @@ predict_held <- function(fit, observed, level, seed, run) {
   other <- fit$families[cells$variable] != "gaussian"
   if (any(other)) {
     plan$cells <- cells[other, ]
-    draws <- draw_cells(
-      fit, plan, take_draws(parameters, rep_len(seq_len(ncol(parameters)), 400)), seed, run
-    )
+    draws <- draw_recycled(fit, plan, parameters, 400, seed, run)
     found$crps[other] <- sample_crps(draws / cells$trials[other], found$observed[other])
   }
   found$is_probability <- family_has(fit$families, "is_binomial")[cells$variable]

@@ -23,6 +23,14 @@ draw_cells <- function(fit, plan, parameters, seed, run) {
   all[, seq_len(ncol(parameters)), drop = FALSE]
 }
 
+# The same with the columns of `parameters` recycled to `count`. Those that are equal are drawn side
+# by side, so that they share their algebra.
+draw_recycled <- function(fit, plan, parameters, count, seed, run) {
+  columns <- rep_len(seq_len(ncol(parameters)), count)
+  draws <- draw_cells(fit, plan, take_draws(parameters, sort(columns)), seed, run)
+  if (is.unsorted(columns)) draws[, order(order(columns)), drop = FALSE] else draws
+}
+
 # Gaussian values in standard units, with a row per cell and a column per column of `parameters`.
 draw_targets <- function(fit, plan, parameters, seed, run) {
   count <- ncol(parameters)

@@ -265,12 +265,12 @@ posterior_predict.ggp <- function(object, newdata = NULL,
   fit <- extended$fit
   parameters <- extended$parameters
   plan <- plan_predictions(fit, newdata, coords, type, new_sites = new_sites, jointly = TRUE)
-  if (fit$method == "mle") {
-    count <- if (is.null(ndraws)) 1000 else ndraws
-    check_memory(8 * count * (nrow(parameters) + nrow(plan$uncertain)), "Lower `ndraws`.")
-    parameters <- take_draws(parameters, rep_len(seq_len(ncol(parameters)), count))
+  if (fit$method != "mle") {
+    return(t(draw_cells(fit, plan, parameters, seed, run)))
   }
-  t(draw_cells(fit, plan, parameters, seed, run))
+  count <- if (is.null(ndraws)) 1000 else ndraws
+  check_memory(8 * count * (nrow(parameters) + nrow(plan$uncertain)), "Lower `ndraws`.")
+  t(draw_recycled(fit, plan, parameters, count, seed, run))
 }
 
 cell_labels <- function(cells, fit) {

@@ -55,6 +55,17 @@ test_that("censored cells are predicted within their limits", {
   }
 })
 
+test_that("the first draws after maximum likelihood take every completion in turn", {
+  set.seed(3)
+  pair <- path_graph(2)
+  table <- simulate_table(pair, 30, 0)
+  table$a <- censored(table$a, 1:30 == 1)
+  fit <- fit_table(table, pair, method = "mle")
+  first <- posterior_predict(fit, ndraws = 200, seed = 1)[, 1]
+  expect_length(unique(first), 200)
+  expect_identical(posterior_predict(fit, ndraws = 530, seed = 1)[, 1], rep_len(first, 530))
+})
+
 test_that("a censored cell, and new responses of any family, have the oracle's distribution", {
   set.seed(2)
   graph <- graph_of(3, c(1, 2), c(1, 3), c(2, 3))
