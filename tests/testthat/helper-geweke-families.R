@@ -37,16 +37,14 @@ geweke_family_setup <- function(kinds, graph, covariance = cov_matern(), ..., si
 # core's units, in which a transformation has no divisor.
 geweke_observer <- function(fit) {
   kinds <- attr(fit, "kinds")
-  exponents <- function(values) {
-    values[fit$parameters$kind %in% c("lambda", "power")][family_table(fit)$place]
-  }
+  places <- which(fit$parameters$kind %in% c("lambda", "power"))[family_table(fit)$place]
   function(spec, v, variable, values) {
     kind <- kinds[variable]
     name <- fit$families[variable]
     each <- function(part, x, values) {
       mapply(
         function(name, x, own) oracle_families[[name]][[part]](x, own), name, x,
-        exponents(values)[variable]
+        values[places[variable]]
       )
     }
     lower <- upper <- y <- unname(each("draw", v, values))

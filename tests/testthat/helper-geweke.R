@@ -65,7 +65,7 @@ geweke_setup <- function(graph, covariance = cov_matern(),
 }
 
 # The covariance of the process on the reference set, the cells and any site effect.
-geweke_covariance <- function(fit, values, cliques) {
+geweke_covariance <- function(fit, values, cliques, placed) {
   p <- oracle_parameters(values, fit$graph)
   if (!is.null(fit$learning)) {
     p$graph <- p$graph & !is.na(p$r)
@@ -74,7 +74,6 @@ geweke_covariance <- function(fit, values, cliques) {
   }
   sites <- fit$data$sites
   cells <- fit$data$cells
-  placed <- place_fit_cells(fit)
   knots <- placed$points
   response <- fit$model == "response"
   full <- if (!is_areal(fit$covariance)) oracle_full(p, knots, response)
@@ -92,7 +91,7 @@ geweke_covariance <- function(fit, values, cliques) {
   weights <- matrix(0, nrow(cells), nrow(field))
   rest <- diag(p$tau2[cells$variable] * !response)
   if (is.null(fit$reference)) {
-    weights[cbind(seq_len(nrow(cells)), geweke_slots(fit))] <- 1
+    weights[cbind(seq_len(nrow(cells)), geweke_slots(fit, placed))] <- 1
   } else {
     for (i in seq_along(p$tau2)) {
       at <- block_rows(i, n)
@@ -120,8 +119,7 @@ geweke_covariance <- function(fit, values, cliques) {
 }
 
 # Each cell's place in the process on the reference set.
-geweke_slots <- function(fit) {
-  placed <- place_fit_cells(fit)
+geweke_slots <- function(fit, placed = place_fit_cells(fit)) {
   placed$slot + nrow(placed$points) * (fit$data$cells$variable - 1)
 }
 
@@ -143,6 +141,9 @@ geweke_entries <- function(fit) {
 # A row of uniform statistics per step. `mutate` changes the specification.
 # `observe` is from geweke_observer().
 geweke_run <- function(fit, steps, mutate = identity, observe = NULL) {
+  # Asking the system at every step would take as long as the step.
+  withr::local_options(stitchgp.max_memory = available_memory())
+  placed <- place_fit_cells(fit)
   entries <- geweke_entries(fit)
   used <- c(entries$free, entries$seen)
   is_free <- seq_along(used) <= length(entries$free)
@@ -154,7 +155,7 @@ geweke_run <- function(fit, steps, mutate = identity, observe = NULL) {
   state <- fit$sampler$states[[1]]
   values <- as.matrix(fit)[nrow(fit$draws), ]
   root_at <- function(values) {
-    chol(geweke_covariance(fit, values, cliques)[used, used])
+    chol(geweke_covariance(fit, values, cliques, placed)[used, used])
   }
   x <- do.call(rbind, fit$data$design)[!is.na(fit$data$cells$y), , drop = FALSE]
   mean_at <- function(values) {

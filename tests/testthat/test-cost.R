@@ -55,7 +55,10 @@ test_that("under the least memory that a fit accepts, it predicts, cross-validat
     }
     bytes <- 1e4
     expect_null(attempt(bytes))
-    while (is.null(fit <- attempt(bytes))) bytes <- 1.05 * bytes
+    for (step in 1.05^c(16, 4, 1)) {
+      while (is.null(fit <- attempt(step * bytes))) bytes <- step * bytes
+    }
+    bytes <- 1.05 * bytes
     uses <- function() {
       list(
         predict(fit, ndraws = 4), predict(fit, data.frame(x = 0.4, y = 0.6), ndraws = 4),
