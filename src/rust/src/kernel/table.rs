@@ -16,7 +16,6 @@ const FIRST_PIECE: u64 = LOWEST.to_bits() >> PIECE_SHIFT;
 pub struct Table(Vec<OnceLock<[f64; TERMS]>>);
 
 /// Interpolates `function` at the Chebyshev points of a piece.
-#[cold]
 fn fit(piece: u64, function: impl Fn(f64) -> f64) -> [f64; TERMS] {
     let nodes: [f64; TERMS] = std::array::from_fn(|k| (PI * (k as f64 + 0.5) / TERMS as f64).cos());
     let [from, to] = [piece, piece + 1].map(|p| f64::from_bits(p << PIECE_SHIFT));
@@ -43,19 +42,41 @@ impl Table {
     /// The table's one `function`, which is called directly outside the tabulated range.
     #[inline(always)]
     pub fn at(&self, x: f64, function: impl Fn(f64) -> f64) -> f64 {
-        let bits = x.to_bits();
-        let piece = bits >> PIECE_SHIFT;
-        let Some(slot) = self.0.get(piece.wrapping_sub(FIRST_PIECE) as usize) else {
-            return function(x);
-        };
-        let c = slot.get_or_init(|| fit(piece, function));
-        // The mantissa below the piece's bits, read as a number in [2, 4).
-        let within = (bits << (12 + SPLIT_BITS) >> 12) | 2f64.to_bits();
-        let t = f64::from_bits(within) - 3.0;
-        let t2 = t * t;
-        let four = |i: usize| (c[i] + c[i + 1] * t) + (c[i + 2] + c[i + 3] * t) * t2;
-        four(0) + four(4) * (t2 * t2)
+        match self.slot(x).and_then(OnceLock::get) {
+            Some(terms) => evaluate(terms, x),
+            None => self.unfitted_at(x, function),
+        }
     }
+
+    /// Out of line, so that the callers' loops hold only the polynomial.
+    #[cold]
+    #[inline(never)]
+    fn unfitted_at(&self, x: f64, function: impl Fn(f64) -> f64) -> f64 {
+        match self.slot(x) {
+            Some(slot) => evaluate(slot.get_or_init(|| fit(piece_of(x), function)), x),
+            None => function(x),
+        }
+    }
+
+    #[inline(always)]
+    fn slot(&self, x: f64) -> Option<&OnceLock<[f64; TERMS]>> {
+        self.0.get(piece_of(x).wrapping_sub(FIRST_PIECE) as usize)
+    }
+}
+
+#[inline(always)]
+fn piece_of(x: f64) -> u64 {
+    x.to_bits() >> PIECE_SHIFT
+}
+
+#[inline(always)]
+fn evaluate(c: &[f64; TERMS], x: f64) -> f64 {
+    // The mantissa below the piece's bits, read as a number in [2, 4).
+    let within = (x.to_bits() << (12 + SPLIT_BITS) >> 12) | 2f64.to_bits();
+    let t = f64::from_bits(within) - 3.0;
+    let t2 = t * t;
+    let four = |i: usize| (c[i] + c[i + 1] * t) + (c[i + 2] + c[i + 3] * t) * t2;
+    four(0) + four(4) * (t2 * t2)
 }
 
 #[cfg(test)]
