@@ -31,8 +31,10 @@
 #' Each cell gets the prediction at its centre. Covariates are layers with the names that they have
 #' in the formula, and a factor's layer must have its categories. A cell is `NA` where a covariate
 #' is. The result has the raster's own grid and coordinate system, and layers named like `Cd_mean`,
-#' `Cd_sd`, `Cd_lower`, `Cd_upper` and `Cd_exceedance`. If the fit had plain columns as coordinates,
-#' the raster must be in the units of those.
+#' `Cd_sd`, `Cd_lower`, `Cd_upper` and `Cd_exceedance`.
+#'
+#' A raster, mask or polygon need not share the coordinate system of the fitted sites. But if the
+#' fit had plain columns as coordinates, it must be in the units of those.
 #'
 #' Far from the sites a prediction is only the regression, with a wide interval. `mask = TRUE`
 #' leaves such cells out, as the maps of [plot.ggp()] do.

@@ -139,8 +139,10 @@ family it is a probability of success, and for a polygon it is a limit on the me
 Each cell gets the prediction at its centre. Covariates are layers with the names that they have
 in the formula, and a factor's layer must have its categories. A cell is \code{NA} where a covariate
 is. The result has the raster's own grid and coordinate system, and layers named like \code{Cd_mean},
-\code{Cd_sd}, \code{Cd_lower}, \code{Cd_upper} and \code{Cd_exceedance}. If the fit had plain columns as coordinates,
-the raster must be in the units of those.
+\code{Cd_sd}, \code{Cd_lower}, \code{Cd_upper} and \code{Cd_exceedance}.
+
+A raster, mask or polygon need not share the coordinate system of the fitted sites. But if the
+fit had plain columns as coordinates, it must be in the units of those.
 
 Far from the sites a prediction is only the regression, with a wide interval. \code{mask = TRUE}
 leaves such cells out, as the maps of \code{\link[=plot.ggp]{plot.ggp()}} do.
