@@ -3,7 +3,11 @@
 
 # The error at which a place gets no more anchors, in predictive standard deviations. Those that
 # tested it then improve it further.
-anchor_tolerance <- 0.005
+anchor_tolerance <- 0.0025
+# A place is settled once this many tests nearest to it pass. Fewer overlook narrow peaks.
+anchor_judges <- 10
+# Each round factorises every draw again, so it has at least this many tests.
+least_tests <- 240
 
 # The sites of the data that are near any of the `points`. They are moved a little, since a
 # prediction at the site itself is not the limit of those beside it.
@@ -35,20 +39,18 @@ settle_anchors <- function(region, kinks, most) {
 
   open <- setdiff(region$sites, taken)
   tests <- choose(first, open, 0.6 * nrow(first))
-  judges <- NULL
   while (nrow(anchors[[1]]$points) + length(tests) <= most) {
     old <- anchors
     anchors <- Map(join_anchors, old, measure(at(tests)))
     errors <- test_errors(region, tests, old, anchors)
-    judges <- if (is.null(judges)) judges_needed(region$fit, errors) else judges
     open <- setdiff(open, tests)
-    near <- nearest_known(at(tests), at(open), judges)
+    near <- nearest_known(at(tests), at(open), anchor_judges)
     is_near <- colSums(matrix(errors[near] > anchor_tolerance, nrow(near))) > 0
     open <- open[is_near]
     if (length(open) == 0) break
     probes <- probes_about(at(tests[errors > 2 * anchor_tolerance]), old[[1]]$points)
     tests <- union(
-      choose(anchors[[1]]$points, open, max(80, length(tests) * mean(is_near))),
+      choose(anchors[[1]]$points, open, max(least_tests, length(tests) * mean(is_near))),
       open[nearest_known(at(open), probes, 1)]
     )
   }
@@ -62,12 +64,6 @@ nearest_known <- function(known, points, count) {
   }
   given <- list(known = known, points = points, count = count)
   matrix(call_core("neighbours", given), ncol = nrow(points))
-}
-
-# A place is settled once this many tests nearest to it pass. A rough surface takes more: one that
-# the first `errors` show to be so, or one from nearest neighbours, which jumps where those change.
-judges_needed <- function(fit, errors) {
-  if (!is.null(fit$neighbors) || mean(errors > anchor_tolerance) > 1 / 3) 10 else 3
 }
 
 # About `count` of the `points`. Errors are largest beside the `kinks` and their close pairs, where

@@ -6,7 +6,7 @@ pilot_anchors <- 160
 basis_shares <- c(0.2, 0.3, 0.4, 0.55)
 # In predictive standard deviations: the largest error of an average over the draws, and the typical
 # error of one draw, at anchors that were held out.
-basis_tolerance <- c(average = 0.0025, single = 0.03)
+basis_tolerance <- c(average = 0.00125, single = 0.015)
 
 # The `draws` of the smallest basis that serves, and for each variable the `weights`, with a row for
 # each of those and a column for every draw. Without weights every draw is in the basis.

@@ -7,27 +7,26 @@
 
 source("inst/bench/common.R")
 
-# The errors of `found` at `count` of the `sites`, in percent of the predictive standard deviation,
-# and the seconds that exact prediction would take for all of them.
-interpolation_errors <- function(fit, sites, found, count) {
-  set.seed(1)
-  rows <- sort(sample(nrow(sites), count))
-  time <- seconds(exact <- predict(fit, sites[rows, ], approximate = FALSE))
-  errors <- 100 * abs(as.matrix(found[found$row %in% rows, 3:6] - exact[3:6])) / exact$sd
+# The seconds that prediction takes with interpolation and without, and the errors of the first in
+# percent of the predictive standard deviation. Every site counts, as large errors are rare.
+against_exact <- function(fit, sites, ...) {
+  time <- seconds(found <- predict(fit, sites, ...))
+  memory <- peak_megabytes()
+  exact_time <- seconds(exact <- predict(fit, sites, ..., approximate = FALSE))
+  errors <- 100 * abs(as.matrix(found[3:6] - exact[3:6])) / exact$sd
   c(
-    "exact seconds" = time * nrow(sites) / count, "largest of mean" = max(errors[, 1]),
+    seconds = time, "exact seconds" = exact_time, "largest of mean" = max(errors[, 1]),
     "largest of sd" = max(errors[, 2]), "largest of limits" = max(errors[, 3:4]),
-    "99.9% of limits" = unname(stats::quantile(errors[, 3:4], 0.999)), rms = sqrt(mean(errors^2))
+    rms = sqrt(mean(errors^2)), "peak memory so far (MB)" = memory
   )
 }
 
 many_sites <- function() {
   fit <- fit_set(paper_set("2A", q = 5), iter = 100, seed = 1)
   grid <- expand.grid(x = 1:400 / 400, y = 1:250 / 250)
-  time <- seconds(found <- predict(fit, grid))
-  report(seconds = time, "peak memory (MB)" = peak_megabytes())
-  report(interpolation_errors(fit, grid, found, 4000))
-  report("seconds, extended" = seconds(predict(fit, grid, new_sites = "extend")))
+  print(signif(rbind(
+    default = against_exact(fit, grid), extended = against_exact(fit, grid, new_sites = "extend")
+  ), 3))
 }
 
 other_models <- function() {
@@ -48,9 +47,7 @@ other_models <- function() {
     graph = graph_complete(), family = family_lognormal(), iter = 200
   )
   print(signif(t(vapply(models, function(own) {
-    fit <- suppressWarnings(do.call(ggp, replace(common, names(own), own)))
-    time <- seconds(found <- predict(fit, grid))
-    c(seconds = time, interpolation_errors(fit, grid, found, 1000))
+    against_exact(suppressWarnings(do.call(ggp, replace(common, names(own), own))), grid)
   }, numeric(7))), 2))
 }
 

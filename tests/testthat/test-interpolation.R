@@ -19,8 +19,7 @@ interpolation_errors <- function(fit, sites = grid, ...) {
 expect_interpolated <- function(errors) {
   # Rounding alone would mean that nothing was interpolated.
   expect_gt(max(errors), 1e-6)
-  expect_lt(max(errors[, 1:2]), 0.01)
-  expect_lt(quantile(errors[, 3:4], 0.99), 0.01)
+  expect_lt(max(errors), 0.01)
 }
 
 fit_drawn <- function(table, ...) short_fit(table, path_graph(3), ..., iter = 70, warmup = 40)
@@ -34,6 +33,16 @@ test_that("many sites are interpolated to within 1% of the standard deviation", 
   )
   for (model in models) {
     expect_interpolated(interpolation_errors(do.call(fit_drawn, c(list(table), model))))
+  }
+})
+
+test_that("so is every site of a grid, since a sample would overlook narrow peaks", {
+  for (seed in 1:8) {
+    set.seed(seed)
+    fit <- fit_drawn(simulate_table(path_graph(3), n = 40))
+    found <- predict(fit, grid, ndraws = 60)
+    exact <- predict(fit, grid, ndraws = 60, approximate = FALSE)
+    expect_interpolated(abs(as.matrix(found[3:6] - exact[3:6])) / exact$sd)
   }
 })
 
