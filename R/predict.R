@@ -104,7 +104,8 @@
 #' Beyond 2,500 new sites, a long job is shortened by computing one central draw of the parameters
 #' at every site, and interpolating the small differences of the other draws. That is tested
 #' against full calculations, and refined where needed. The errors of `mean` and `sd`
-#' are typically 0.05% of `sd`, and at worst about 1%; those of `lower` and `upper` are twice that.
+#' are typically under 0.03% of `sd`, and stay under 1% in our tests. Those of
+#' `lower` and `upper` reached 1.5%.
 #' `approximate = FALSE` computes every draw everywhere, as does an asymmetric covariance.
 #'
 #' @section Limits:

@@ -224,7 +224,8 @@ coefficients are integrated out.
 Beyond 2,500 new sites, a long job is shortened by computing one central draw of the parameters
 at every site, and interpolating the small differences of the other draws. That is tested
 against full calculations, and refined where needed. The errors of \code{mean} and \code{sd}
-are typically 0.05\% of \code{sd}, and at worst about 1\%; those of \code{lower} and \code{upper} are twice that.
+are typically under 0.03\% of \code{sd}, and stay under 1\% in our tests. Those of
+\code{lower} and \code{upper} reached 1.5\%.
 \code{approximate = FALSE} computes every draw everywhere, as does an asymmetric covariance.
 }
 
