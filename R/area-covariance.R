@@ -24,20 +24,29 @@
 #' a map may be in several pieces.
 #'
 #' @section Which row is which area:
-#' Wide data have a row for each area, in the order of `adjacency`. Long data name their areas in
-#' the column that `area` gives in [ggp()], or have a polygon in each row. Such names are matched to
-#' those of `adjacency`. If it has none, whole numbers are positions in it, and text is taken in the
-#' order in which it appears, or in that of a factor's levels if you chose it.
+#' It is safest to name the areas in `adjacency`, and to give the column with those names as `area`
+#' in [ggp()]. Codes match with or without leading zeros, and one that `adjacency` lacks is an
+#' error. Wide data in which some column holds those names are matched by it, even without `area`.
+#'
+#' Otherwise wide data have a row for each area, in the order of `adjacency`, and long data have a
+#' polygon in each row. If `adjacency` has no names, or only spdep's row numbers, whole numbers in
+#' `area` are positions in it. Other codes are then taken in the order in which they appear, or in
+#' that of a factor's levels if you chose it, with a message.
+#'
+#' With sf data, `adjacency` is checked against the geometry. If it has the polygons' neighbours for
+#' another order of the rows, as after `merge()`, the right ones are used. Any other that puts an
+#' area's neighbours elsewhere on the map is an error.
 #'
 #' `newdata` may hold only areas of the fit. They are found by the `area` column, by their polygons,
-#' or failing those by having the same number of rows as the data.
+#' or failing those, with a message, by having the same number of rows as the data.
 #'
 #' @section Large maps:
 #' Where areas have three or more earlier neighbours, the weights on those can sum to over 1, and
-#' the variance then grows along the order. Among a hundred areas that is mild. Among thousands it
-#' can be large at a `rho` of about 0.5 to 0.9, and the likelihood can have a peak on either side.
-#' Fits start from a search over each `rho`. If two peaks are about as high the chains may disagree,
-#' and a warning says so.
+#' the variance then grows along the order. Among a hundred counties that is mild, but on a grid of
+#' 40 x 40 cells it grows over ten thousandfold. So where the mean variance of a map would grow more
+#' than threefold, the weights are *damped*: the mean of three or more earlier neighbours counts as
+#' two neighbours do. The variance then stays near `sigma2` on maps of any size. `print()` says
+#' when a fit has damped weights.
 #'
 #' @section Limits:
 #' Time and memory grow about linearly with the areas. An area may have up to 500 earlier
@@ -46,7 +55,8 @@
 #'
 #' @param adjacency Which areas are neighbours: an `nb` or `listw` list of spdep, or a symmetric
 #'   matrix of 0 and 1, which may be sparse. By default they are the polygons of `data` that touch,
-#'   even at one point.
+#'   even at one point, or would but for rounding. If many more are within a hundredth of a typical
+#'   area's width, those count too, with a message.
 #' @return An object of class `ggp_covariance`, for [ggp()]. See also [relative_risk()].
 #' @references Datta, A., Banerjee, S., Hodges, J. S. and Gao, L. (2019). Spatial disease mapping
 #'   using directed acyclic graph auto-regressive (DAGAR) models. *Bayesian Analysis* 14, 1221-1244.
@@ -75,7 +85,8 @@ describe_areas <- function(md) {
   islands <- sum(lengths(earlier) == 0 & !seq_along(earlier) %in% unlist(earlier))
   paste0(
     count_of(sum(lengths(earlier)), "pair"), " of neighbours",
-    if (islands > 0) paste0(", ", count_of(islands, "island"))
+    if (islands > 0) paste0(", ", count_of(islands, "island")),
+    if (md$areas$is_damped) ", damped weights"
   )
 }
 
@@ -83,7 +94,7 @@ describe_areas <- function(md) {
 # there.
 steps_between <- function(earlier, some) {
   later <- rep(seq_along(earlier), lengths(earlier))
-  all <- split(c(later, unlist(earlier)), factor(c(unlist(earlier), later), seq_along(earlier)))
+  all <- neighbour_sets(cbind(unlist(earlier), later), length(earlier))
   vapply(some, function(reached) {
     steps <- rep(Inf, length(all))
     step <- 0

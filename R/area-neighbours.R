@@ -27,8 +27,9 @@ matrix_neighbours <- function(adjacency, is_sparse) {
     )
   }
   names <- adjacency_names(adjacency)
-  if (setequal(names[[1]], names[[2]]) && !identical(names[[1]], names[[2]])) {
-    adjacency <- adjacency[, match(names[[1]], names[[2]])]
+  columns <- if (!identical(names[[1]], names[[2]])) match_labels(names[[1]], names[[2]])
+  if (length(columns) > 0 && !anyNA(columns)) {
+    adjacency <- adjacency[, columns]
   }
   where <- if (is_sparse) Matrix::which else which
   pairs <- where(is.na(adjacency) | adjacency != 0, arr.ind = TRUE)
@@ -78,26 +79,6 @@ with_mutual_pairs <- function(found) {
   found
 }
 
-# Borders are the same in any projection, and the sphere's rules refuse many public maps.
-flat_geometry <- function(geometry) {
-  sf::st_zm(sf::st_set_crs(geometry, NA))
-}
-
-polygon_neighbours <- function(geometry) {
-  if (!all(sf::st_dimension(flat_geometry(geometry)) %in% 2)) {
-    stop_ggp(
-      "data", "`cov_dagar()` finds neighbours from polygons, and `data` has other geometries. ",
-      "Give `adjacency`, or for points use `cov_matern()`."
-    )
-  }
-  touching <- lapply(sf::st_intersects(flat_geometry(geometry)), identity)
-  found <- listed_neighbours(touching)
-  found$pairs <- unique(cbind(
-    pmin(found$pairs[, 1], found$pairs[, 2]), pmax(found$pairs[, 1], found$pairs[, 2])
-  ))
-  found
-}
-
 # The order of the areas: from south-west to north-east where there are `centres`. Rounding error
 # must not decide between the cells on a diagonal of a lattice.
 area_order <- function(centres, count) {
@@ -126,4 +107,21 @@ earlier_neighbours <- function(neighbours, order) {
     )
   }
   earlier
+}
+
+# The most that DAGAR's own weights may multiply the mean variance of a map's areas by.
+most_growth <- 3
+
+# Whether they would do more at some rho, so that the core's damped weights must serve. The variance
+# is that of some fields simulated at the values of rho where it is greatest.
+needs_damping <- function(earlier) {
+  rho <- rep(c(0.5, 0.6, 0.7), each = min(200, ceiling(1e6 / length(earlier))))
+  noise <- call_core("uniform", list(count = length(rho) * length(earlier), seed = 1))
+  fields <- matrix(stats::qnorm(noise), length(rho))
+  for (i in seq_along(earlier)) {
+    spread <- 1 + (length(earlier[[i]]) - 1) * rho^2
+    fields[, i] <- rho * rowSums(fields[, earlier[[i]], drop = FALSE]) / spread +
+      sqrt((1 - rho^2) / spread) * fields[, i]
+  }
+  !isTRUE(max(tapply(rowMeans(fields^2), rho, mean)) <= most_growth)
 }

@@ -35,6 +35,7 @@ backend_spec <- function(x, model) {
   earlier <- x[["data"]][["areas"]]$earlier
   list(
     backend = x$backend, neighbors = if (is.null(earlier)) x$neighbors else max(lengths(earlier)),
-    shapes = if (is_separable) 1, areas = earlier
+    shapes = if (is_separable) 1, areas = earlier,
+    damped = x[["data"]][["areas"]]$is_damped
   )
 }

@@ -1,8 +1,7 @@
 # Whether the observed values can support a model.
 
-# `designs` and `picks` are those from which model_data() built `md`, and
-# `codes` are values that stand for missing ones.
-check_model_data <- function(md, designs, picks, codes) {
+# `designs` and `picks` are those from which model_data() built `md`.
+check_model_data <- function(md, designs, picks) {
   cells <- md$cells
   variables <- md$variables
   check_some_measured(cells, variables)
@@ -14,7 +13,7 @@ check_model_data <- function(md, designs, picks, codes) {
   check_variation(y, variables, is_counted)
   check_distinct(Map(list, y, observed(cells$site))[!is_counted], variables[!is_counted])
 
-  centred <- observed(cells$y - cells$offset)
+  residuals <- centred <- observed(cells$y - cells$offset)
   for (i in seq_along(variables)) {
     x <- md$design[[i]][seen[[i]], , drop = FALSE]
     design <- designs[[md$predictor_of[i]]]
@@ -24,13 +23,14 @@ check_model_data <- function(md, designs, picks, codes) {
       check_varies_within(md, aliased, design$term)
       stop_aliased(variables[i], aliased, design, picks[[i]]$at[seen[[i]]])
     }
-    if (!is_counted[i]) check_residual(decomposition, centred[[i]], variables[i])
+    if (!is_counted[i]) residuals[[i]] <- check_residual(decomposition, centred[[i]], variables[i])
   }
-  y <- Map(
-    function(x, is_open) x[!is_open & !x %in% codes], y,
-    observed(is_uncertain(cells, md$families$name))
-  )
-  report_tied_values(y[!is_counted], variables[!is_counted])
+  is_exact <- lapply(observed(is_uncertain(cells, md$families$name)), `!`)
+  is_named <- report_tied_values(Map(`[`, y, is_exact)[!is_counted], variables[!is_counted])
+  plain <- setdiff(which(md$families$name == "gaussian"), which(!is_counted)[is_named])
+  exact <- function(x) Map(`[`, x, is_exact)[plain]
+  warn_negative_limits(exact(y), exact(observed(cells$row)), variables[plain])
+  warn_skewed(y[plain], residuals[plain], variables[plain], md$time)
 }
 
 check_variation <- function(y, variables, is_counted) {
@@ -51,7 +51,8 @@ check_variation <- function(y, variables, is_counted) {
   if (any(constant & !is_counted)) {
     stop_ggp(
       "data", "The observed values of ", quote_names(variables[constant & !is_counted]),
-      " are constant. Leave such variables out of the model."
+      " are constant. Leave such variables out of the model.",
+      family_advice(unlist(y[constant & !is_counted]))
     )
   }
 }
@@ -63,7 +64,17 @@ check_distinct <- function(records, variables) {
     same <- vapply(records, identical, NA, records[[copy]])
     stop_ggp(
       "data", "The variables ", quote_names(variables[same]),
-      " are identical. Keep one of them."
+      " are identical. Keep one of them.", family_advice(records[[copy]][[1]])
+    )
+  }
+}
+
+# Rare species are often never seen, or seen at the same few sites.
+family_advice <- function(y) {
+  if (all(y >= 0 & y == round(y)) && any(y == 0 | y == 1)) {
+    paste0(
+      " If they are ", if (all(y <= 1)) "presences or ", "counts they can stay: give them ",
+      if (all(y <= 1)) "`family = binomial(\"probit\")` or ", "`family = poisson()`."
     )
   }
 }
@@ -138,6 +149,7 @@ check_residual <- function(decomposition, y, variable) {
       "model. Remove terms, or leave the variable out."
     )
   }
+  invisible(residual)
 }
 
 # Without a nugget, a variable has only one value at a site.

@@ -1,17 +1,27 @@
 # Numbers that stand for a missing value, such as -999.
 
 # Runs of nines and their kin, the ends of the integer types, and fill values of
-# raster formats. Seven digits find them after storage in single precision too.
+# raster formats.
 usual_codes <- local({
   nines <- c(outer(10^(2:9) - 1, c(0, 0.9, 0.99, 0.999), `+`))
   either <- c(
     nines, 999.25, 888, 8888, 7777, 9998, 32767, 32768, 2^31, 9.99e8, 1e10, 1e15, 1e20, 9.999e20
   )
-  signif(c(either, -either, -9, -9.9, -9.99, -88, -777, -998, 255, 65535, 2^32), 7)
+  c(either, -either, -9, -9.9, -9.99, -88, -777, -998, 255, 65535, 2^32)
 })
 
+# Seven digits find a code after storage in single precision too. But they make a run of eight nines
+# a plain power of ten, which is no code unless it is negative.
 looks_like_code <- function(x) {
-  is.finite(x) & (abs(x) >= 1e30 | signif(x, 7) %in% usual_codes)
+  rounded <- setdiff(signif(usual_codes, 7), 10^(4:9))
+  is.finite(x) & (abs(x) >= 1e30 | signif(x, 7) %in% rounded | x %in% usual_codes)
+}
+
+# The numbers that the user has declared to be measurements.
+real_values <- function() {
+  values <- getOption("stitchgp.real_values", numeric())
+  if (!is.numeric(values)) stop_must_be(values, "options(stitchgp.real_values)", "numbers")
+  values
 }
 
 # The numeric columns that `formulas` read, before any transformation, as a
@@ -81,8 +91,9 @@ is_lone_negative <- function(code, count, others) {
 
 # The positions of the codes in `x`. `known` is the range of earlier data. Long
 # data mix scales, so each `group` of them is also judged alone.
-find_codes <- function(x, known = NULL, group = NULL) {
+find_codes <- function(x, real, known = NULL, group = NULL) {
   suspect <- looks_like_code(x)
+  suspect[suspect] <- !signif(x[suspect], 7) %in% signif(real, 7)
   if (!any(suspect)) {
     return(integer())
   }
@@ -99,31 +110,41 @@ find_codes <- function(x, known = NULL, group = NULL) {
   }
   open <- group %in% group[setdiff(which(suspect & abs(x) >= 500), found)]
   within <- lapply(split(which(open), group[open]), function(at) {
-    if (length(at) >= 8) at[find_codes(x[at])]
+    if (length(at) >= 8) at[find_codes(x[at], real)]
   })
   within <- as.integer(unlist(within))
   union(found, within[abs(x[within]) >= 500])
 }
 
-# Warns of the codes on `rows` of `inputs`, and returns their `values`, and their
-# `rows` by input.
-warn_missing_codes <- function(inputs, rows, name, ranges = NULL, group = NULL) {
-  inputs <- inputs[!duplicated(names(inputs))]
-  known <- if (is.null(ranges)) list(NULL) else ranges[names(inputs)]
-  found <- Map(function(x, known) rows[find_codes(x[rows], known, group[rows])], inputs, known)
+# Refuses codes on `rows` of `inputs`. New data are judged by those of a fit, `md`.
+check_missing_codes <- function(inputs, rows, name, md = NULL, group = NULL) {
+  inputs <- lapply(inputs[!duplicated(names(inputs))], `[`, rows)
+  known <- if (is.null(md$ranges)) list(NULL) else md$ranges[names(inputs)]
+  found <- Map(find_codes, inputs, list(c(real_values(), md$real_values)), known, list(group[rows]))
   coded <- lengths(found) > 0
-  values <- Map(function(x, at) unique(x[at]), inputs[coded], found[coded])
-  if (any(coded)) {
-    places <- paste0(
-      "`", names(values), "` is ", vapply(values, function(x) list_values(signif(x, 10)), ""),
-      " in ", vapply(found[coded], list_rows, "")
-    )
-    warn_ggp(
-      "missing_code", "Some numbers in `", name, "` look like codes for a missing value: ",
-      list_values(places), ". They are used as they stand. If they are codes, set them to NA."
-    )
+  if (!any(coded)) {
+    return(invisible())
   }
-  list(values = unlist(values, use.names = FALSE), rows = found)
+  values <- Map(function(x, at) signif(unique(x[at]), 10), inputs[coded], found[coded])
+  places <- paste0(
+    "`", names(values), "` is ", vapply(values, list_values, ""), " in ",
+    vapply(found[coded], function(at) list_rows(rows[at]), "")
+  )
+  is_doubtful <- all(unlist(Map(could_be_tail, inputs, found, known))[coded])
+  (if (is_doubtful) warn_ggp else stop_ggp)(
+    c("missing_code", if (!is_doubtful) "data"), "Some numbers in `", name,
+    "` look like codes for a missing value: ", list_values(places), ". ",
+    if (is_doubtful) "They are used as they stand. ", "If they are codes, set them to NA. If they ",
+    "are real, say so with `options(stitchgp.real_values = ", deparse1(unique(unlist(values))), ")`."
+  )
+}
+
+# One 99 among skewed amounts or counts is as likely to be the largest of them.
+could_be_tail <- function(x, at, known) {
+  others <- c(x[-at], known)
+  others <- others[is.finite(others)]
+  length(at) == 1 && x[at] > 0 && x[at] < 500 && all(others >= 0) &&
+    max(0, others) > 10 * min(Inf, others)
 }
 
 # Planar coordinates as inputs. A code for a longitude or latitude is either
@@ -133,7 +154,7 @@ coordinate_inputs <- function(points, metric) {
 }
 
 # `points` are the sites of `newdata`.
-warn_new_codes <- function(md, newdata, points) {
+check_new_codes <- function(md, newdata, points) {
   formulas <- as_formula_list(md$formula)
   columns <- read_columns(newdata, unlist(lapply(formulas, all.vars)), "newdata")
   for (recipe in c(do.call(c, lapply(md$predictors, `[[`, "recipes")), md$responses)) {
@@ -144,14 +165,16 @@ warn_new_codes <- function(md, newdata, points) {
   inputs <- c(
     formula_inputs(formulas, columns, nrow(newdata)), coordinate_inputs(points, md$metric)
   )
-  warn_missing_codes(inputs, seq_len(nrow(newdata)), "newdata", md$ranges)
+  check_missing_codes(inputs, seq_len(nrow(newdata)), "newdata", md)
 }
 
 #' @name ggp_data
 #' @section Codes for missing values:
-#' Only `NA` means missing. A number such as -999, 9999, -32768 or 1e20 that is
-#' out of place in a response, covariate or coordinate is used as it stands, with
-#' a warning that names it and its rows. Set such values to `NA`, for example with
-#' `read.csv(na.strings = c("NA", "-999"))`. A code that could well be a
-#' measurement, such as 0, or 99 among percentages, cannot be detected.
+#' Only `NA` means missing. A number such as -999, 9999, -32768 or 1e20 that is out of place in a
+#' response, covariate or coordinate is an error, which names it and its rows. Set such values to
+#' `NA`, for example with `read.csv(na.strings = c("NA", "-999"))`. If one is a real measurement,
+#' say so with `options(stitchgp.real_values = 999)`, which the fit then remembers.
+#'
+#' A single 99 or 255 above skewed values may well be real, and gets only a warning. A code that
+#' lies among the measurements, such as 0, or 99 among percentages, cannot be detected.
 NULL

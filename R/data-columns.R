@@ -76,8 +76,8 @@ tidy_factor <- function(x) {
 
 # Text without the spaces around it, or NA if it has nothing else.
 trim_text <- function(text) {
-  # In other locales a no-break space may be a byte of a longer character.
-  space <- if (l10n_info()[["UTF-8"]]) "[\\h\\v]" else "[ \t\r\n]"
+  # In other locales a no-break space may be a byte of a longer character. Cf are those of no width.
+  space <- if (l10n_info()[["UTF-8"]]) "[\\h\\v\\p{Cf}]" else "[ \t\r\n]"
   valid <- validEnc(text)
   text[valid] <- trimws(text[valid], whitespace = space)
   text[!nzchar(text)] <- NA
@@ -148,6 +148,9 @@ as_numbers <- function(x, what, rows = seq_len(NROW(x)), class = "data") {
   }
   if (is_text(x)) {
     stop_text(x, what, rows, class)
+  }
+  if (inherits(x, "ggp_censored") || is.complex(x)) {
+    stop_ggp(class, what, " holds censored values or complex numbers. Only a response is censored.")
   }
   if (!is.numeric(x)) {
     stop_ggp(

@@ -1,9 +1,9 @@
 # Variables of which one is a linear function of the others, as parts of 100 are.
 # The likelihood then grows without bound as their correlations become singular.
 
-# Tells whether there are any. `codes` are values that stand for missing ones.
-warn_dependent_variables <- function(md, codes) {
-  cells <- md$cells[!is.na(md$cells$y) & !md$cells$y %in% codes, ]
+# Tells whether there are any.
+warn_dependent_variables <- function(md) {
+  cells <- md$cells[!is.na(md$cells$y), ]
   place <- cells$site + nrow(md$sites) * (cells$replicate - 1)
   sets <- list()
   if (!is.null(md$time$series)) {
@@ -124,6 +124,7 @@ find_relation <- function(y, columns, rounding, strict = FALSE) {
   if (length(columns) < 2) {
     return(NULL)
   }
+  tries <- ncol(y)
   y <- y[stats::complete.cases(y[, columns, drop = FALSE]), columns, drop = FALSE]
   if (strict) {
     y <- distinct_sites(y)$sites
@@ -148,6 +149,9 @@ find_relation <- function(y, columns, rounding, strict = FALSE) {
   is_sum <- colSums(abs(abs(slopes) * sqrt(outer(1 / variance, variance)) - 1) > 0.2) == 0
   coarse <- !strict | (is_sum & length(columns) > 2)
   limit <- unexplained_limit(by_rounding, spare, coarse)
+  # A few rounded values of variables that are much alike can agree by chance, in one of many tries.
+  chance <- tries * pmin(0.7, sqrt(pmax(unexplained, by_rounding) / 0.02))^spare
+  limit[strict & chance > 0.003] <- 0
   if (all(unexplained >= limit)) {
     return(NULL)
   }

@@ -7,7 +7,7 @@
 # - `design`, a model matrix per variable, matching its rows of `cells`;
 # - `formula`, and for new_data() the `locator`, `responses` and `predictors`,
 #   with `predictor_of` giving each variable's predictor, and the `ranges` of
-#   the columns that they read;
+#   the columns that they read, with any `real_values` that look like codes;
 # - any `areas`, from locate_areas();
 # - `families`, from resolve_families(), and the recipe of any `trials`.
 model_data <- function(formula, data, coords = NULL, variable = NULL,
@@ -37,7 +37,7 @@ model_data <- function(formula, data, coords = NULL, variable = NULL,
     formula_inputs(formulas, columns, nrow(data)),
     coordinate_inputs(located$points, located$metric)
   )
-  codes <- warn_missing_codes(inputs, rows, "data", group = long$index)
+  check_missing_codes(inputs, rows, "data", group = long$index)
   has_binomial <- any(family_has(vapply(family, `[[`, "", "name"), "is_binomial"))
   responses <- read_responses(formulas, columns, rows, has_binomial)
   variables <- model_variables(responses, long)
@@ -52,13 +52,12 @@ model_data <- function(formula, data, coords = NULL, variable = NULL,
 
   measured <- formula_inputs(lapply(formulas, `[[`, 2), columns, nrow(data))
   rounded <- length(measured) == 0 || any(vapply(measured, is_rounded, NA))
-  # Equal counts and limits at a site are no sign of a copy.
-  is_censoring <- vapply(responses$values, inherits, NA, "ggp_censored")
-  if (!any(is_censoring, is_discrete(families$name), family_has(families$name, "has_zeros"))) {
-    once <- without_copies(responses$values, designs, rows, located$points, long$index, rounded)
-    responses$values <- once$values
-    designs <- once$designs
-  }
+  once <- without_copies(responses$values, designs, rows, list(
+    points = located$points, variable = long$index, families = families$name, rounded = rounded,
+    trials = if (!is.null(trials)) trials_value(trials, data, "data")
+  ))
+  responses$values <- once$values
+  designs <- once$designs
 
   placed <- place_rows(located, designs)
   picks <- if (is.null(long)) {
@@ -82,11 +81,12 @@ model_data <- function(formula, data, coords = NULL, variable = NULL,
     ranges = input_ranges(inputs, rows), families = families
   )
   md$areas <- located$areas
+  md$real_values <- if (length(real_values()) > 0) real_values()
   if (!is.null(trials)) {
     md$trials <- trials
     md$cells$trials <- read_trials(md, md$cells, data, "data")
   }
-  review_model_data(md, designs, picks, pool, codes)
+  review_model_data(md, designs, picks, pool)
 }
 
 # `variables` are the columns that tell those of long data apart.
@@ -98,9 +98,8 @@ locate_data <- function(data, coords, areas, variables) {
 }
 
 # Refuses data that cannot support a model, and reports what is doubtful in the
-# rest. `codes` is the result of warn_missing_codes(). The data gain whether some
-# variables are `dependent`.
-review_model_data <- function(md, designs, picks, pool, codes) {
+# rest. The data gain whether some variables are `dependent`.
+review_model_data <- function(md, designs, picks, pool) {
   check_options(c(penalised = has_penalised(md), pooled = pool != "none"))
   series <- pooled_series(md, pool)
   designs <- lapply(designs, function(design) {
@@ -108,18 +107,19 @@ review_model_data <- function(md, designs, picks, pool, codes) {
     replace(design, "term", list(design$term[is_free]))
   })
   check_finite_responses(md$cells, md$variables, "data")
-  check_family_values(md$cells, md$families$name, md$variables, "data")
+  md$cells <- family_cells(md$cells, md$families$name, md$variables, "data")
+  check_offset_scale(md)
   if (is.null(series)) {
-    check_model_data(without_penalised(md), designs, picks, codes$values)
+    check_model_data(without_penalised(md), designs, picks)
   } else {
     # Pooled variables borrow from each other, so only a series must stand alone.
     picks <- lapply(split(picks, series), function(own) list(at = unlist(lapply(own, `[[`, "at"))))
-    check_model_data(merge_series(md, series), designs, picks, codes$values)
+    check_model_data(merge_series(md, series), designs, picks)
   }
   exact <- md
   exact$cells$y[is_uncertain(md$cells, md$families$name)] <- NA
-  md$dependent <- warn_dependent_variables(exact, codes$values)
-  warn_stray_sites(md, unlist(codes$rows[md$metric$names]))
+  md$dependent <- warn_dependent_variables(exact)
+  warn_stray_sites(md)
   inform_plain_degrees(md)
   md
 }

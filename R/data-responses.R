@@ -94,7 +94,11 @@ check_offset_units <- function(formula, recipes, columns, rows) {
 }
 
 response_numbers <- function(x, label, rows) {
-  if (inherits(x, "ggp_censored")) x else as_numbers(x, paste0("The response `", label, "`"), rows)
+  what <- paste0("The response `", label, "`")
+  if (inherits(x, "ggp_censored")) {
+    return(x)
+  }
+  if (is.complex(x)) new_censored(bare_limits(x, what)) else as_numbers(x, what, rows)
 }
 
 check_finite_responses <- function(cells, variables, name) {

@@ -1,10 +1,10 @@
 # Sites that are probably not where the user meant them to be.
 
-# Warns of a few sites far from all the rest, unless their rows are `explained`.
-warn_stray_sites <- function(md, explained) {
+# Warns of a few sites far from all the rest.
+warn_stray_sites <- function(md) {
   stray <- stray_sites(md$sites, md$metric)
   cells <- md$cells
-  at <- which(cells$site %in% stray & !cells$row %in% explained)
+  at <- which(cells$site %in% stray)
   if (length(at) == 0) {
     return(invisible())
   }

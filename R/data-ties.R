@@ -1,8 +1,8 @@
 # Variables with too many equal values to pass for normal measurements.
 
-# `y` holds the observed values of each variable.
+# `y` holds the observed values of each variable. Gives the places of those that it names.
 report_tied_values <- function(y, variables) {
-  tied <- vapply(y, anyDuplicated, 0) > 0
+  tied <- which(vapply(y, anyDuplicated, 0) > 0)
   y <- y[tied]
   variables <- variables[tied]
   binary <- vapply(y, function(x) all(x == 0 | x == 1), NA)
@@ -21,7 +21,8 @@ report_tied_values <- function(y, variables) {
       "and intervals may mislead. Give them `family = poisson()`."
     )
   }
-  warn_detection_limit(y[!binary & !counts], variables[!binary & !counts])
+  rest <- !binary & !counts
+  c(tied[!rest], tied[rest][warn_detection_limit(y[rest], variables[rest])])
 }
 
 is_sparse_count <- function(x) {
@@ -35,7 +36,7 @@ warn_detection_limit <- function(y, variables) {
   limits <- lapply(y[!piled], find_limits)
   several <- lengths(limits) > 0
   if (!any(piled) && !any(several)) {
-    return(invisible())
+    return(integer())
   }
   places <- paste0(
     "`", variables[!piled][several], "` (at ",
@@ -55,6 +56,27 @@ warn_detection_limit <- function(y, variables) {
     "The model treats them as exact measurements, so its intervals may ",
     "mislead. Mark those values with `censored()`, or for zeros use `family_nonnegative()`."
   )
+  c(which(piled), which(!piled)[several])
+}
+
+# Some surveys write "<0.02" as -0.02. A few negative values then repeat, and next to nothing lies
+# between them and their opposites. `rows` are those of each value.
+warn_negative_limits <- function(y, rows, variables) {
+  are_limits <- vapply(y, function(x) {
+    limits <- -x[x < 0]
+    length(limits) >= max(2, 2 * length(unique(limits))) && length(unique(x[x > 0])) >= 5 &&
+      mean(x[x >= 0] < min(limits)) < 0.02 && max(limits) < max(x)
+  }, NA)
+  if (any(are_limits)) {
+    places <- paste0("`", variables, "` (", unlist(Map(function(x, rows) {
+      list_rows(rows[x < 0])
+    }, y, rows)), ")")
+    warn_ggp(
+      "detection_limit", "The negative values of ", list_values(places[are_limits]), " look like ",
+      "detection limits, written as minus the limit, but are fitted as measurements. If so, write ",
+      "the response as `censored(abs(x), below = x < 0)`."
+    )
+  }
 }
 
 # Up to five values that hold a third of `x`, each far commoner than any other.
@@ -89,8 +111,8 @@ is_rounding_peak <- function(at, values, ratio) {
 #' @section Detection limits, presences and counts:
 #' By default a response is an exact measurement with normal errors: see [families] and
 #' [censored()] for others. You are warned when most of a variable's values are the same, or when a
-#' third of them are at a few limits, as from several laboratories. A message names variables
-#' that hold only zeros and ones, or only counts with a fifth or more zeros. The fit
-#' goes ahead, but intervals for those variables may mislead. Setting values below a
-#' limit to `NA` is no cure, since it biases predictions upwards.
+#' third of them are at a few limits, as from several laboratories, or when limits seem to be
+#' written as negative numbers. A message names variables that hold only zeros and ones, or only
+#' counts with a fifth or more zeros. The fit goes ahead, but intervals for those variables may
+#' mislead. Setting values below a limit to `NA` is no cure, since it biases predictions upwards.
 NULL

@@ -101,7 +101,9 @@ cbind.ggp_censored <- function(..., deparse.level = 1) { # nolint: object_name_l
 as.double.ggp_censored <- function(x, ...) {
   lower <- as.vector(Re(unclass(x)))
   upper <- as.vector(Im(unclass(x)))
-  ifelse(lower == -Inf, upper, ifelse(upper == Inf, lower, lower + (upper - lower) / 2))
+  found <- ifelse(lower == -Inf, upper, ifelse(upper == Inf, lower, lower + (upper - lower) / 2))
+  moved <- which(lower < upper & includes_own_value(found))
+  replace(found, moved, round(found[moved]))
 }
 
 #' @export
@@ -114,9 +116,12 @@ format.ggp_censored <- function(x, digits = NULL, ...) {
   show <- function(end) vapply(end, format, "", digits = digits)
   lower <- Re(unclass(x))
   upper <- Im(unclass(x))
+  beyond <- function(sign, end) {
+    paste0(sign, ifelse(includes_own_value(end), "=", ""), show(as.double(x)))
+  }
   text <- ifelse(lower == upper, show(lower), paste(show(lower), "to", show(upper)))
-  text <- ifelse(lower == -Inf & upper > -Inf, paste0("<", show(upper)), text)
-  replace(ifelse(upper == Inf & lower < Inf, paste0(">", show(lower)), text), is.na(x), "NA")
+  text <- ifelse(lower == -Inf & upper > -Inf, beyond("<", upper), text)
+  replace(ifelse(upper == Inf & lower < Inf, beyond(">", lower), text), is.na(x), "NA")
 }
 
 #' @export

@@ -92,8 +92,9 @@ complete_plan <- function(plan, fit, parameters, run, seed = 1) {
   plan
 }
 
-# The values of the plan's censored cells in the user's units, with a column for each draw.
-censored_draws <- function(plan, fit) {
+# The values of the plan's censored cells in the user's units, with a column for each draw. What
+# is `summarised` of a binomial is its probability.
+censored_draws <- function(plan, fit, summarised = FALSE) {
   cells <- plan$cells[is_completed(plan$cells), ]
   own <- plan$spec$completions
   values <- own$values[cells$completed, , drop = FALSE]
@@ -101,8 +102,15 @@ censored_draws <- function(plan, fit) {
   if (!plan$is_observed) {
     return(values)
   }
+  found <- draw_observations(values, cells, fit, 1, own$exponents, within = TRUE)
   # Rounding must not take one beyond its limit.
-  pmin(pmax(draw_observations(values, cells, fit, 1, own$exponents), cells$lower), cells$upper)
+  found <- pmin(pmax(found, cells$lower), cells$upper)
+  at <- which(summarised & family_has(fit$families, "is_binomial")[cells$variable])
+  if (length(at) > 0) {
+    values <- values[at, , drop = FALSE]
+    found[at, ] <- expected_observations(values, 0 * values, cells[at, ], fit, own$exponents)
+  }
+  found
 }
 
 # The general sampler's proposals come from Gaussian data, for which a draw of the values stands.

@@ -1,4 +1,4 @@
-# What the families need of the data: limits, trials, and values that they can take.
+# What the families need of the data: limits and trials.
 
 # Cells have a `lower` and an `upper` limit only if some are censored, and `trials` only if those
 # were given. This gives them all three.
@@ -18,47 +18,6 @@ is_censored <- function(cells) {
 is_uncertain <- function(cells, families) {
   is_zero <- family_has(families, "has_zeros")[cells$variable] & cells$y %in% 0
   is_censored(cells) | (!is.na(cells$y) & is_discrete(families)[cells$variable]) | is_zero
-}
-
-# Refuses values that a variable's family cannot take.
-check_family_values <- function(cells, families, variables, name) {
-  cells <- with_limits(cells)[!is.na(cells$y), ]
-  has <- function(field) family_has(families, field)[cells$variable]
-  refuse <- function(bad, problem, advice) {
-    if (any(bad)) {
-      first <- cells$variable[bad][1]
-      others <- setdiff(cells$variable[bad], first)
-      stop_ggp(
-        "data", "`", variables[first], "` has the ", family_records[[families[first]]]$label,
-        " family, but ", problem, " in ", list_rows(cells$row[bad & cells$variable == first]),
-        " of `", name, "`. ", advice,
-        if (length(others) > 0) paste0(" The same holds for ", quote_names(variables[others]), ".")
-      )
-    }
-  }
-  y <- cells$y
-  refuse(has("level") & is_censored(cells), "is censored", "Counts cannot be censored.")
-  refuse(
-    has("level") & (y < 0 | y != round(y) | y > 1e12), "is negative, fractional or above 1e12",
-    "Give whole counts, with any effort in `offset()` or `trials`."
-  )
-  refuse(has("is_binomial") & is.na(cells$trials), "has no `trials`", "Give their number.")
-  refuse(has("is_unit") & cells$trials != 1, "has other than one trial", "Use `binomial()`.")
-  refuse(
-    has("is_binomial") & y > cells$trials, "has more successes than `trials`",
-    paste(
-      "Without `trials` each value is 0 or 1. Unlike in `glm()`, `cbind()` joins separate",
-      "variables, and not successes and failures."
-    )
-  )
-  refuse(
-    has("is_positive") & y <= 0, "is zero or negative",
-    "Use `censored()` for values under a detection limit, or `family_nonnegative()` for true zeros."
-  )
-  refuse(
-    has("has_zeros") & (y < 0 | (y == 0 & is_censored(cells))), "is negative, or has a limit of 0",
-    "Use `gaussian()`, or correct those values."
-  )
 }
 
 # `cells` are those of a fit, whose `variables` must each stand alone.
@@ -142,7 +101,7 @@ read_trials <- function(md, cells, table, name) {
 }
 
 check_trials <- function(x, rows, name) {
-  x <- as_numbers(x, "`trials`")
+  x <- nearly_whole(as_numbers(x, "`trials`"))
   if (!length(x) %in% c(1, rows)) {
     stop_must_be(x, "trials", "one number, or one for each row of `", name, "`")
   }

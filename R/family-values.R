@@ -52,7 +52,12 @@ cell_units <- function(cells, fit) {
 # The limits and trials of observed `cells`, as the core reads them.
 observed_spec <- function(cells, fit) {
   unit <- cell_units(cells, fit)
-  list(lower = cells$lower / unit, upper = cells$upper / unit, trials = cells$trials)
+  has <- function(field) family_has(fit$families, field)[cells$variable] %in% TRUE
+  list(
+    lower = pmax(cells$lower / unit, ifelse(has("level"), 0, -Inf)),
+    upper = pmin(cells$upper / unit, ifelse(has("is_binomial"), cells$trials, Inf)),
+    trials = cells$trials
+  )
 }
 
 # For observed `cells` whose Gaussian values have this `mean` and `sd`: the `log_mass` of each
@@ -117,12 +122,12 @@ with_responses <- function(variables, cells, fit) {
 }
 
 # Observations, from Gaussian `values` with a row per cell and a column per draw. A few columns
-# at a time, since the core copies them. If `expected`, their means given those values.
-draw_observations <- function(values, cells, fit, seed, exponents = NULL, expected = FALSE) {
+# at a time, since the core copies them. They may be kept `within` the cells' limits.
+draw_observations <- function(values, cells, fit, seed, exponents = NULL, within = FALSE) {
   if (!has_families(fit)) {
     return(values)
   }
-  if (anyNA(cells$trials) && !expected) {
+  if (anyNA(cells$trials)) {
     stop_ggp(
       "data", "Draws of ",
       quote_names(fit$data$variables[unique(cells$variable[is.na(cells$trials)])]),
@@ -130,8 +135,10 @@ draw_observations <- function(values, cells, fit, seed, exponents = NULL, expect
       ". Give `trials` as a column, of `data` and of any `newdata`."
     )
   }
-  given <- list(seed = seed, trials = cells$trials, expected = expected)
-  given <- c(family_spec(cells, fit, TRUE, exponents), given)
+  open <- rep(Inf, nrow(cells))
+  limits <- if (within) observed_spec(cells, fit) else list(lower = -open, upper = open)
+  limits$trials <- cells$trials
+  given <- c(family_spec(cells, fit, TRUE, exponents), limits, seed = seed)
   draws <- seq_len(ncol(values) * (nrow(values) > 0))
   for (some in split(draws, as.integer(draws %/% ceiling(1e6 / nrow(values))))) {
     values[, some] <- call_core(
@@ -139,6 +146,14 @@ draw_observations <- function(values, cells, fit, seed, exponents = NULL, expect
     )
   }
   values * cell_units(cells, fit)
+}
+
+# The means of what `cells` predict, where their Gaussian values are normal about `values` with these
+# `variances`. Both have a row per cell and a column per draw.
+expected_observations <- function(values, variances, cells, fit, exponents, threads = 1) {
+  given <- list(values = values, variances = variances)
+  found <- call_core("expect", c(family_spec(cells, fit, TRUE, exponents), given), threads)
+  matrix(found, nrow(values)) * cell_units(cells, fit)
 }
 
 # The `exponents` of a fit, which start at their best for independent values; NULL if it has none.

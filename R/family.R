@@ -16,9 +16,12 @@
 #' | `binomial()` | binomial, with the logit \eqn{v} | successes out of `trials` |
 #' | `binomial("probit")` | 1 if \eqn{v > 0}, else 0 | presences |
 #'
-#' The first four also take [censored()] values. For counts the nugget is the overdispersion:
+#' All but the probit take [censored()] values. For counts the nugget is the overdispersion:
 #' variation beyond that of a Poisson or binomial count. Presences tell only the sign of \eqn{v}
 #' and not its size, so a probit has `sigma2 + tau2 = 1` (Albert and Chib 1993).
+#'
+#' Give the effort or population behind a Poisson count as `offset(log(effort))`. Where that is zero
+#' a count of zero says nothing, so it is taken as missing, and is predicted as zero.
 #'
 #' @section Estimated exponents:
 #' The Box-Cox exponent (Box and Cox 1964) runs from the logarithm at 0 to no transformation at 1.
@@ -92,7 +95,7 @@ NULL
 # `spread` is the prior standard deviation of its coefficients.
 family_records <- list(
   gaussian = list(label = "Gaussian"),
-  lognormal = list(label = "lognormal", is_positive = TRUE),
+  lognormal = list(label = "lognormal", is_positive = TRUE, has_log_link = TRUE),
   boxcox = list(
     label = "Box-Cox", is_positive = TRUE, exponent = "lambda", range = c(0, 1.5),
     unit = function(y, is_estimated) exp(mean(log(y)))
@@ -101,7 +104,10 @@ family_records <- list(
     label = "non-negative", has_zeros = TRUE, exponent = "power", range = c(0.5, 6),
     unit = function(y, is_estimated) if (is_estimated) exp(stats::weighted.mean(log(y), y)) else 1
   ),
-  poisson = list(label = "Poisson", spread = 2, level = function(y, n) log((y + 0.5) / n)),
+  poisson = list(
+    label = "Poisson", spread = 2, has_log_link = TRUE, has_exposure = TRUE,
+    level = function(y, n) log((y + 0.5) / n)
+  ),
   logit = list(
     label = "binomial", spread = 2, is_binomial = TRUE,
     level = function(y, n) stats::qlogis((y + 0.5) / (n + 1))

@@ -1,4 +1,4 @@
-# Checkpoints: files that hold a whole run, and are replaced only by another.
+# Checkpoints: files that hold a whole run, and are replaced only by more of that run.
 
 check_file_name <- function(path, name = "checkpoint") {
   if (!is.character(path) || length(path) != 1 || path %in% c(NA, "")) {
@@ -18,13 +18,15 @@ check_checkpoint <- function(path) {
       "file in a folder that exists and is writable."
     )
   }
-  if (isTRUE(file.size(path) > 0) && !inherits(try_read(path), "ggp")) {
-    stop_ggp(
-      "checkpoint", "`", path, "` exists and is not a checkpoint, so it is ",
-      "not replaced. Name another file, or remove it."
-    )
+  real_path(path)
+}
+
+# Where a link leads, so that the file is replaced and not the link.
+real_path <- function(path) {
+  if (file.exists(path)) {
+    return(normalizePath(path))
   }
-  file.path(normalizePath(folder), basename(path))
+  file.path(normalizePath(dirname(path)), basename(path))
 }
 
 # By trying, because `file.access()` can be wrong either way on Windows and on network drives.
@@ -88,11 +90,25 @@ checkpoint_saver <- function(path) {
   interval <- check_number(interval, "options(stitchgp.checkpoint_seconds)", 0)
   tried <- -Inf
   warned <- resumed <- FALSE
+  written <- NULL
+  stamp <- function() file.info(path, extra_cols = FALSE)[c("size", "mtime")]
+  replace_file <- function(fit) {
+    # Another job may have written it since.
+    held <- if (!identical(stamp(), written)) unless_error(held_run(path, fit), identity)
+    if (inherits(held, "error")) {
+      return("the file now holds other work")
+    }
+    if (!isTRUE(held$sampler$iteration >= fit$sampler$iteration)) {
+      problem <- save_whole(fit, path)
+      written <<- if (is.null(problem)) stamp()
+      problem
+    }
+  }
   save <- function(fit, last = TRUE) {
     if (is.null(path)) {
       return(invisible())
     }
-    problem <- save_whole(fit, path)
+    problem <- replace_file(fit)
     tried <<- elapsed_seconds()
     if (is.null(problem)) {
       resumed <<- warned

@@ -1,6 +1,6 @@
 # The layout of fits and checkpoints, and how earlier ones are read.
 
-fit_format <- 5L
+fit_format <- 6L
 
 # Format 2 added the site effect, pools, time graphs and faster likelihoods.
 to_format_2 <- function(fit) {
@@ -38,8 +38,15 @@ to_format_5 <- function(fit) {
   fit
 }
 
+# Format 6 may have damped weights for areas, censored counts, and a restraint on their variance.
+to_format_6 <- function(fit) {
+  if (!is.null(fit$data[["areas"]])) fit$data$areas$is_damped <- FALSE
+  fit$restraint <- numeric(length(fit$families))
+  fit
+}
+
 upgrade_fit <- function(fit) {
-  migrations <- list(to_format_2, to_format_3, to_format_4, to_format_5)
+  migrations <- list(to_format_2, to_format_3, to_format_4, to_format_5, to_format_6)
   for (migrate in migrations[seq_len(fit_format - 1) >= fit$format]) {
     fit <- migrate(fit)
   }

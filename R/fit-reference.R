@@ -47,7 +47,7 @@ locate_reference <- function(reference, md, name = "reference") {
     locate_in_metric(read_points(reference, name), md, name)
   }
   inputs <- coordinate_inputs(located$points, md$metric)
-  warn_missing_codes(inputs, seq_len(nrow(located$points)), name, md$ranges)
+  check_missing_codes(inputs, seq_len(nrow(located$points)), name, md)
   warn_far_sites(located$points, md, name)
   located$points
 }

@@ -147,7 +147,7 @@ layout_spec <- function(fit) {
       sd = if (has_penalised(fit$data)) own("sd", priors$sd[[1]], 1 / process_sd(fit)) else list(),
       anisotropy = anisotropy_priors(fit), delta = priors$delta,
       wishart = is_inside_out(covariance), pools = fit$pools,
-      barrier = as.double(is_penalised(fit))
+      barrier = as.double(is_penalised(fit)), restraint = process_restraints(fit)
     )
   ))
 }

@@ -2,7 +2,7 @@
 #'
 #' `update()` with a formula or any argument of [ggp()] fits a changed model, as it does for
 #' [lm()]. With only `iter`, `threads`, `checkpoint` or `verbose` it lengthens the chains that the
-#' fit has. `ggp_resume()` finishes the run in a checkpoint.
+#' fit has, or after maximum likelihood fits again. `ggp_resume()` finishes the run in a checkpoint.
 #'
 #' @section A changed model:
 #' The call that made the fit is changed and run again, so its data must still exist under the same
@@ -21,6 +21,12 @@
 #' folder is gone, there is a warning: the run goes on, the last complete file
 #' stays as it is, and saving is tried again at each interval.
 #'
+#' A script that is run again, as when a scheduler requeues it, goes on from its checkpoint and says
+#' so. For that the data, the model, `chains`, `warmup`, `thin` and any `seed` must be the same.
+#' Without a `seed` the run keeps the one that it began with. No draws are ever dropped, even if
+#' `iter` is now lower. A file that holds anything else, such as another fit, is refused and left as
+#' it is. To start afresh, remove the file.
+#'
 #' Ctrl-C after warm-up returns the draws so far. If a limit from
 #' [setTimeLimit()] expires while the chains run, the checkpoint is saved, and the
 #' error's `result` is the fit so far, which `update()` continues. Under a plan of
@@ -30,8 +36,7 @@
 #' @param object A fit from [ggp()]. Only one with `method = "mcmc"` has chains to continue.
 #' @param formula Changes to the formula, as for [update.formula()]; or a list of new formulas.
 #' @param checkpoint The file of a checkpoint. `ggp_resume()` reads it and goes
-#'   on saving to it. `ggp()` and `update()` replace an earlier checkpoint, but
-#'   no other file.
+#'   on saving to it.
 #' @param iter The new total of iterations per chain, warm-up included. The
 #'   default is what the run was started with. A run that has [gone on by itself][ggp] beyond
 #'   `iter` keeps all its draws.
@@ -53,7 +58,8 @@ ggp_resume <- function(checkpoint, ..., iter = NULL, threads = NULL,
   check_no_dots(...)
   check_given(c(checkpoint = missing(checkpoint)))
   check_file_name(checkpoint)
-  lengthen_chains(read_checkpoint(checkpoint), iter, threads, checkpoint, verbose)
+  fit <- check_fit(read_checkpoint(checkpoint), "mcmc", "ggp_resume()", needs_draws = FALSE)
+  lengthen_chains(fit, iter, check_run(threads, checkpoint, verbose))
 }
 
 #' @rdname ggp_resume
@@ -61,10 +67,10 @@ ggp_resume <- function(checkpoint, ..., iter = NULL, threads = NULL,
 update.ggp <- function(object, formula, ..., iter = NULL, threads = NULL,
                        checkpoint = NULL, verbose = interactive(), evaluate = TRUE) {
   evaluate <- check_flag(evaluate, "evaluate")
-  if (missing(formula) && ...length() == 0 && evaluate) {
-    return(lengthen_chains(object, iter, threads, checkpoint, verbose))
-  }
   fit <- check_fit(object, needs_draws = FALSE)
+  if (missing(formula) && ...length() == 0 && evaluate && fit$method == "mcmc") {
+    return(continue_run(fit, iter, check_run(threads, checkpoint, verbose)))
+  }
   given <- as.list(match.call(expand.dots = FALSE))
   if (sum(nzchar(names(given$...))) < ...length()) {
     stop_ggp("argument", "Name each argument to change, as in `update(fit, data = other)`.")
@@ -165,9 +171,18 @@ check_call_objects <- function(call, fit, changed, env) {
   }
 }
 
-lengthen_chains <- function(fit, iter, threads, checkpoint, verbose) {
-  fit <- check_fit(fit, "mcmc", "update()", needs_draws = FALSE)
-  run <- check_run(threads, checkpoint, verbose)
+# From the fit, unless its checkpoint has gone beyond it or beyond `iter`.
+continue_run <- function(fit, iter, run) {
+  held <- held_run(run$checkpoint, fit)
+  iter <- if (!is.null(iter)) check_count(iter, "iter")
+  done <- c(held$sampler$iteration, -1)[1]
+  if (done >= fit$sampler$iteration && done > min(fit$sampler$iteration, iter)) {
+    return(resume_held(held, iter, run))
+  }
+  lengthen_chains(fit, iter, run)
+}
+
+lengthen_chains <- function(fit, iter, run) {
   if (!is.null(iter)) {
     fit <- with_length(fit, iter)
   }

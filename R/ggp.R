@@ -129,7 +129,8 @@
 #'   See [stitchgp-package].
 #' @param keep_latent Whether the latent model keeps every draw of the spatial fields, rather than
 #'   their mean and standard deviation. See [latent_field()].
-#' @param checkpoint A file to save the run in as it goes. See [ggp_resume()].
+#' @param checkpoint A file to save the run in as it goes. If it already holds this run, that goes
+#'   on. See [ggp_resume()].
 #' @param verbose Whether to show progress, and the expected time of a fit of over a minute.
 #' @param family The kind of response: see [families]. Give one for all variables, or a list by the
 #'   names of variables or series, in which the others are Gaussian.
@@ -208,6 +209,12 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
     rows = nrow(data), geometry = geometry_of(data), unnamed = unnamed_objects(match.call()),
     graph = if (inherits(graph, "ggp_graph") && !is_learnt(graph)) graph
   )
+  held <- held_run(run$checkpoint, fit, !is.null(seed))
+  if (!is.null(held)) {
+    begun <- held$request$settings
+    is_as_begun <- begun$iter == settings$iter && isTRUE(begun$is_open) == settings$is_open
+    return(resume_held(held, if (!is_as_begun) settings$iter, run))
+  }
   estimate(fit, settings, run, planned$plan)
 }
 

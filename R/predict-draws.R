@@ -4,7 +4,7 @@
 most_together <- 50
 
 # What the plan asks for in the user's units, with a row per cell and a column per column of
-# `parameters`. If the plan `is_expected`, counts give way to their means.
+# `parameters`.
 draw_cells <- function(fit, plan, parameters, seed, run) {
   plan <- complete_plan(plan, fit, parameters, run, seed)
   completed <- is_completed(plan$cells)
@@ -17,7 +17,7 @@ draw_cells <- function(fit, plan, parameters, seed, run) {
   draws <- cells$trend + draws * fit$scaling$sd[cells$variable]
   if (plan$is_observed) {
     exponents <- plan$spec$completions$exponents
-    draws <- draw_observations(draws, cells, fit, seed, exponents, isTRUE(plan$is_expected))
+    draws <- draw_observations(draws, cells, fit, seed, exponents)
   }
   all[!completed, ] <- draws
   all[, seq_len(ncol(parameters)), drop = FALSE]

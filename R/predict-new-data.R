@@ -13,7 +13,7 @@ new_data <- function(md, newdata, coords = NULL, jointly = FALSE) {
   }
   sites <- if (is.null(coords)) with_locator_columns(newdata, md$locator) else newdata
   located <- locate_new_rows(md, sites, coords)
-  warn_new_codes(md, newdata, located$points)
+  check_new_codes(md, newdata, located$points)
   warn_far_sites(located$points, md, "newdata")
   missing <- located$missing
   index <- new_variable_index(md, newdata)
@@ -50,7 +50,7 @@ new_data <- function(md, newdata, coords = NULL, jointly = FALSE) {
   if (!is.null(md[["trials"]])) {
     cells$trials <- read_trials(md, cells, newdata, "newdata")
   }
-  check_family_values(cells, md$families$name, md$variables, "newdata")
+  cells <- family_cells(cells, md$families$name, md$variables, "newdata")
   list(
     cells = cells, coords = located$points,
     design = pick_designs(picks, designs, md$predictor_of, is.null(index)),

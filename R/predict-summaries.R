@@ -14,7 +14,7 @@ summarise_targets <- function(fit, plan, parameters, level, run,
   censored <- which(!is_open)
   if (length(censored) > 0) {
     own <- summarise_draws(
-      censored_draws(plan, fit), level, plan$threshold[plan$cells$variable[censored]]
+      censored_draws(plan, fit, TRUE), level, plan$threshold[plan$cells$variable[censored]]
     )
     found[censored, colnames(own)] <- own
   }

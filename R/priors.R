@@ -237,14 +237,19 @@ resolve_priors <- function(priors, fit) {
   is_counted <- seq_along(sd) %in% which(is_discrete(fit$families))
   # Risks differ between areas far less than abundances do between sites.
   is_risk <- is_counted & is_areal(fit$covariance)
+  sigma2 <- Map(
+    prior_lognormal, log(sd^2 / ifelse(roles == "effect" | is_risk, 5, 1)),
+    1.5 - (is_counted & !is_risk) / 2
+  )
+  # A Poisson mean has exp(sigma2 / 2) in it, which under a lognormal prior has no expectation.
+  rates <- 1 + process_restraints(fit)
+  is_poisson <- seq_along(sd) %in% which(family_has(fit$families, "has_exposure"))
+  at <- which(is_poisson & (!is_risk | rates > 1))
+  sigma2[at] <- lapply(rates[at], prior_gamma, shape = 1.5)
   for_all <- function(prior) rep(list(prior), length(sd))
   defaults <- list(
-    beta = for_all(NULL),
-    sigma2 = Map(
-      prior_lognormal, log(sd^2 / ifelse(roles == "effect" | is_risk, 5, 1)),
-      1.5 - (is_counted & !is_risk) / 2
-    ),
-    tau2 = lapply(ifelse(is_counted, 1, 3) / sd^2, prior_gamma, shape = 1),
+    beta = for_all(NULL), sigma2 = sigma2,
+    tau2 = lapply(ifelse(is_counted, rates, 3) / sd^2, prior_gamma, shape = 1),
     phi = lapply(log(4 * range / fit$scaling$size), prior_lognormal, 1.5),
     nu = for_all(prior_uniform(0.1, 2.5)),
     nugget_share = for_all(

@@ -7,6 +7,7 @@
 #' * `stitchgp.threads`: the default number of threads. See Cores and memory.
 #' * `stitchgp.max_memory`: the bytes that a computation may use.
 #' * `stitchgp.checkpoint_seconds`: the interval between checkpoints.
+#' * `stitchgp.real_values`: measurements that only look like codes, such as 999. See [ggp_data].
 #' * `stitchgp.block`: about how many predictions one block of a raster holds; 600,000 by default.
 #' * `stitchgp.raster_bytes`: the size beyond which a predicted raster stays in a file.
 #' * `stitchgp.separable`: `FALSE` makes a separable model use the general

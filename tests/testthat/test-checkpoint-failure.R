@@ -7,6 +7,7 @@ test_that("a checkpoint survives a write that fails at any byte", {
     library(stitchgp)
     suppressWarnings(update(fit, iter = 41, checkpoint = file))
     size <- file.size(file)
+    unlink(file)
     suppressWarnings(update(fit, checkpoint = file))
     good <- tools::md5sum(file)
     limits <- c(0, 1, 8, 10, 18, 4095:4097, round(seq(100, size - 20, length.out = 10)), size - 9:0)

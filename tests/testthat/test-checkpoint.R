@@ -100,3 +100,69 @@ test_that("a fit predicts in a new process, and in a forked one", {
   forked <- parallel::mclapply(1:2, function(i) predict(fit, new), mc.cores = 2)
   expect_identical(forked[[2]], expected)
 })
+
+test_that("a call that is run again goes on from its checkpoint", {
+  for (graph in list(diamond, graph_learn())) {
+    file <- withr::local_tempfile()
+    run <- function(iter, ...) {
+      quietly(ggp(cbind(a, b, c, d) ~ z, table, ~ x + y, graph,
+        chains = 2, iter = iter, warmup = 20, ...
+      ))
+    }
+    whole <- run(60, seed = 1)
+    # As a killed run of 60 leaves it.
+    killed <- run(35, seed = 1)
+    killed$sampler$settings$iter <- killed$request$settings$iter <- 60L
+    saveRDS(killed, file)
+    again <- expect_notice(run(60, seed = 1, checkpoint = file), "resumed", "35 iterations")
+    expect_identical(again$draws, whole$draws)
+    expect_identical(readRDS(file)$draws, whole$draws)
+
+    before <- tools::md5sum(file)
+    calls <- expression(
+      run(60, checkpoint = file), run(30, seed = 1, checkpoint = file),
+      quietly(update(killed, checkpoint = file)), quietly(update(whole, iter = 50, checkpoint = file))
+    )
+    for (call in calls) expect_identical(expect_notice(eval(call), "resumed")$draws, whole$draws)
+    expect_identical(tools::md5sum(file), before)
+    longer <- expect_notice(run(70, checkpoint = file), "resumed")
+    expect_identical(longer$draws, run(70, seed = 1)$draws)
+  }
+})
+
+test_that("a file with any other work is refused and untouched", {
+  file <- withr::local_tempfile()
+  refused <- function(call, ...) {
+    before <- tools::md5sum(file)
+    expect_refusal(call, "checkpoint", "not replaced", ...)
+    expect_identical(tools::md5sum(file), before)
+  }
+  run <- function(data = table, graph = diamond, ...) short_fit(data, graph, ..., checkpoint = file)
+  saveRDS(fit_table(table, diamond, method = "mle"), file)
+  refused(run(), "maximum likelihood")
+  saveRDS(fit <- short_fit(table, diamond), file)
+  refused(run(with_cells(table, "b", which.max(table$b), max(table$b, na.rm = TRUE) + 1e-6)), "data")
+  refused(run(transform(table, x = 2 * x)), "data")
+  refused(run(rhs = "z"), "terms")
+  refused(run(graph = path_graph(4)), "`graph`")
+  refused(run(seed = 2), "`seed`")
+  refused(run(chains = 1), "`chains`")
+  refused(run(iter = 20, warmup = NULL), "`warmup`", "`ggp_resume()`")
+  refused(run(model = "latent"), "`model`")
+  refused(run(neighbors = 5), "`neighbors`")
+  refused(run(covariance = cov_matern(nu = 1.5)), "`covariance`")
+  refused(run(priors = ggp_priors(phi = prior_gamma(2, 1))), "`priors`")
+  refused(update(short_fit(table, diamond, seed = 2), iter = 50, checkpoint = file), "`seed`")
+  fit$draws[1] <- 0
+  refused(update(fit, iter = 50, checkpoint = file), "other draws")
+})
+
+test_that("a file that another job takes during a run is left to it", {
+  file <- withr::local_tempfile()
+  saver <- checkpoint_saver(file)
+  fit <- short_fit(table, diamond)
+  saver$save(fit)
+  saveRDS(other <- short_fit(table, diamond, seed = 2, iter = 25), file)
+  expect_notice(saver$save(quietly(update(fit, iter = 45))), "checkpoint", "other work")
+  expect_identical(readRDS(file)$draws, other$draws)
+})

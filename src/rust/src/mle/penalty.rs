@@ -42,9 +42,8 @@ impl Penalty {
                     set.invert(position).map_or(f64::NAN, |(log_determinant, _)| log_determinant)
                 };
                 let own = position.layout.priors.barrier;
-                let shares =
-                    variables.iter().filter(|_| own > 0.0).map(|&i| position.log_shares(i));
-                (weight + own) * sets.iter().map(term).sum::<f64>() + own * shares.sum::<f64>()
+                let each = variables.iter().filter(|_| own > 0.0).map(|&i| position.log_penalty(i));
+                (weight + own) * sets.iter().map(term).sum::<f64>() + each.sum::<f64>()
             }
         }
     }
@@ -62,7 +61,7 @@ impl Penalty {
             scores.extend(variables.map(|i| of_variable(i, position, |at| at.log_prior_of(i))));
             scores.extend(pool_scores(position));
         } else if own > 0.0 {
-            scores.extend(variables.map(|i| of_variable(i, position, |at| own * at.log_shares(i))));
+            scores.extend(variables.map(|i| of_variable(i, position, |at| at.log_penalty(i))));
         }
         scores.iter().for_each(|score| sum.add(1.0, score));
     }

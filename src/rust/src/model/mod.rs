@@ -24,4 +24,4 @@ pub use likelihood::{
 };
 pub use response::{Completion, Exponent, Response};
 pub use score::{Gradient, Score, Slopes};
-pub use source::{Input, Observations, Source};
+pub use source::{Areas, Input, Observations, Source};

@@ -37,12 +37,20 @@ pub struct Input {
     pub response: Option<Arc<Response>>,
 }
 
+/// A map, for DAGAR.
+pub struct Areas {
+    /// Each area's neighbours among those before it.
+    pub earlier: Vec<Vec<usize>>,
+    /// See `kernel/dagar.rs`.
+    pub is_damped: bool,
+}
+
 /// The data as they are given.
 #[derive(Clone)]
 pub struct Source {
     pub reference: Vec<Point>,
-    /// If those points stand for areas, the earlier neighbours of each.
-    pub areas: Option<Arc<[Vec<usize>]>>,
+    /// If those points stand for areas.
+    pub areas: Option<Arc<Areas>>,
     pub latent: bool,
     /// Added to each variable's variances, as a share of them.
     pub jitter: f64,

@@ -1,5 +1,6 @@
 //! Counts, whose likelihood is a smooth, log-concave curve in the Gaussian value.
 
+use super::censored_count::between;
 use super::interface::Observed;
 use super::normal::{relax, Normal};
 use rand::{Rng, RngExt};
@@ -10,6 +11,9 @@ pub trait Count: Sync {
     fn at(&self, value: f64, observed: Observed) -> [f64; 3];
 
     fn constant(&self, observed: Observed) -> f64;
+
+    /// The probability of one more than `count` over that of `count`, at a Gaussian value of zero.
+    fn ratio(&self, count: f64, trials: f64) -> f64;
 
     /// The peak of the likelihood and its curvature there, or zeros if it has none.
     fn peak(&self, observed: Observed) -> [f64; 2];
@@ -49,12 +53,20 @@ fn integrate<const N: usize>(
 
 impl Curve {
     pub fn new(count: &'static dyn Count, observed: Observed) -> Self {
-        Self { count, observed, peak: count.peak(observed) }
+        let peak = if observed.is_censored() { [0.0; 2] } else { count.peak(observed) };
+        Self { count, observed, peak }
+    }
+
+    fn at(&self, value: f64) -> [f64; 3] {
+        match self.observed.is_censored() {
+            true => between(self.count, value, self.observed),
+            false => self.count.at(value, self.observed),
+        }
     }
 
     /// Times a `prior`, up to a constant.
     pub fn log_density(&self, value: f64, prior: Normal) -> f64 {
-        self.count.at(value, self.observed)[0] - 0.5 * prior.score(value).powi(2)
+        self.at(value)[0] - 0.5 * prior.score(value).powi(2)
     }
 
     /// A normal near that product. Newton's steps halve whenever they turn back.
@@ -63,7 +75,7 @@ impl Curve {
         let mut mean = (own * prior.mean + curvature * peak) / (own + curvature);
         let (mut precision, mut longest, mut last) = (own, 3.0, 0.0);
         for _ in 0..60 {
-            let [_, slope, curvature] = self.count.at(mean, self.observed);
+            let [_, slope, curvature] = self.at(mean);
             precision = own + curvature;
             let step = (slope + own * (prior.mean - mean)) / precision;
             longest = if step * last < 0.0 { 0.5 * longest } else { longest };
@@ -102,14 +114,16 @@ impl Curve {
             |x| self.log_density(x, prior),
             |x| [x - near.mean, (x - near.mean).powi(2)],
         );
-        let constant = self.count.constant(self.observed) + prior.log_density(prior.mean);
+        let own = (!self.observed.is_censored()).then(|| self.count.constant(self.observed));
+        let constant = own.unwrap_or(0.0) + prior.log_density(prior.mean);
         [log_mass + constant, near.mean + first, second - first * first]
     }
 
     /// The probability of this count or fewer, where the Gaussian value has the distribution
     /// function `below`, which changes over a distance of `spread`.
     pub fn at_most(&self, below: impl Fn(f64) -> f64, spread: f64) -> f64 {
-        let Some(passing) = self.count.passing(self.observed) else { return 1.0 };
+        let most = Some(self.observed.at(self.observed.upper)).filter(|own| own.upper.is_finite());
+        let Some(passing) = most.and_then(|own| self.count.passing(own)) else { return 1.0 };
         let [peak, curvature] = self.count.peak(passing);
         let width = curvature.powf(-0.5).min(1.0);
         let step = 0.5 * spread.max(width / 20.0).min(width);

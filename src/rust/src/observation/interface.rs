@@ -2,6 +2,7 @@
 
 use super::evidence::Evidence;
 use super::mixture::{Mixture, Summary};
+use super::normal::Normal;
 
 /// An observation lies between its limits, which are equal unless it is censored.
 #[derive(Clone, Copy)]
@@ -9,6 +10,17 @@ pub struct Observed {
     pub lower: f64,
     pub upper: f64,
     pub trials: f64,
+}
+
+impl Observed {
+    pub fn is_censored(&self) -> bool {
+        self.lower < self.upper
+    }
+
+    /// Exactly this `value`, with the same trials.
+    pub fn at(self, value: f64) -> Self {
+        Self { lower: value, upper: value, ..self }
+    }
 }
 
 pub trait Family: Sync {
@@ -23,6 +35,6 @@ pub trait Family: Sync {
     /// The probability that what is predicted is above a finite `threshold`.
     fn exceedance(&self, values: &Mixture, threshold: f64) -> f64;
 
-    /// The mean of what is predicted, given the Gaussian value.
-    fn expected(&self, value: f64, exponent: f64) -> f64;
+    /// The mean of what is predicted, where the Gaussian value has this distribution.
+    fn expected(&self, value: Normal, exponent: f64) -> f64;
 }

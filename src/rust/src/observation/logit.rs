@@ -14,6 +14,18 @@ fn probability(value: f64) -> f64 {
     1.0 / (1.0 + (-value).exp())
 }
 
+/// The mean and variance of that probability.
+fn moments(value: Normal) -> [f64; 2] {
+    let step = 1.0 / value.sd.clamp(1.5, 20.0);
+    let reach = (6.0 / step) as i32;
+    let mut sums = [0.0; 3];
+    for z in (-reach..=reach).map(|k| step * f64::from(k)) {
+        let (weight, chance) = (density(z), probability(value.at(z)));
+        sums = [sums[0] + weight, sums[1] + weight * chance, sums[2] + weight * chance * chance];
+    }
+    [sums[1] / sums[0], (sums[2] / sums[0] - (sums[1] / sums[0]).powi(2)).max(0.0)]
+}
+
 impl Count for Logit {
     fn at(&self, value: f64, Observed { lower: count, trials, .. }: Observed) -> [f64; 3] {
         let odds = (-value.abs()).exp();
@@ -25,6 +37,10 @@ impl Count for Logit {
 
     fn constant(&self, Observed { lower: count, trials, .. }: Observed) -> f64 {
         ln_gamma(trials + 1.0) - ln_gamma(count + 1.0) - ln_gamma(trials - count + 1.0)
+    }
+
+    fn ratio(&self, count: f64, trials: f64) -> f64 {
+        (trials - count) / (count + 1.0)
     }
 
     fn peak(&self, Observed { lower: count, trials, .. }: Observed) -> [f64; 2] {
@@ -55,21 +71,7 @@ impl Family for Logit {
 
     /// Of the probability.
     fn summarise(&self, values: &Mixture) -> Summary {
-        let moments = |_, own: Normal| {
-            let step = 1.0 / own.sd.clamp(1.5, 20.0);
-            let reach = (6.0 / step) as i32;
-            let mut sums = [0.0; 3];
-            for z in (-reach..=reach).map(|k| step * f64::from(k)) {
-                let (weight, chance) = (density(z), probability(own.at(z)));
-                sums = [
-                    sums[0] + weight,
-                    sums[1] + weight * chance,
-                    sums[2] + weight * chance * chance,
-                ];
-            }
-            [sums[1] / sums[0], (sums[2] / sums[0] - (sums[1] / sums[0]).powi(2)).max(0.0)]
-        };
-        values.summary(moments, |p| probability(values.quantile(p)))
+        values.summary(|_, own| moments(own), |p| probability(values.quantile(p)))
     }
 
     fn exceedance(&self, values: &Mixture, threshold: f64) -> f64 {
@@ -77,7 +79,7 @@ impl Family for Logit {
         values.above(|_| threshold.ln() - (-threshold).ln_1p())
     }
 
-    fn expected(&self, value: f64, _: f64) -> f64 {
-        probability(value)
+    fn expected(&self, value: Normal, _: f64) -> f64 {
+        moments(value)[0]
     }
 }

@@ -2,6 +2,7 @@
 //! and nugget. A family says what an observation tells about v.
 
 mod box_cox;
+mod censored_count;
 mod curve;
 mod evidence;
 mod gaussian;

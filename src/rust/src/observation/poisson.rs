@@ -5,6 +5,7 @@ use super::evidence::Evidence;
 use super::interface::{Family, Observed};
 use super::lognormal::Log;
 use super::mixture::{Mixture, Summary, Table};
+use super::normal::Normal;
 use super::transformed::Transformation;
 use rand::RngExt;
 use statrs::function::gamma::ln_gamma;
@@ -33,6 +34,10 @@ impl Count for Poisson {
 
     fn constant(&self, observed: Observed) -> f64 {
         -ln_gamma(observed.lower + 1.0)
+    }
+
+    fn ratio(&self, count: f64, _: f64) -> f64 {
+        1.0 / (count + 1.0)
     }
 
     fn peak(&self, Observed { lower: count, .. }: Observed) -> [f64; 2] {
@@ -90,7 +95,7 @@ impl Family for Poisson {
         (1.0 - at_most(&values.tabulate(), threshold.floor())).clamp(0.0, 1.0)
     }
 
-    fn expected(&self, value: f64, _: f64) -> f64 {
-        value.exp()
+    fn expected(&self, value: Normal, _: f64) -> f64 {
+        Log.moments(value, 0.0)[0]
     }
 }

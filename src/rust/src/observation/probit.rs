@@ -40,7 +40,7 @@ impl Family for Probit {
         above.count() as f64 / values.components.len() as f64
     }
 
-    fn expected(&self, value: f64, _: f64) -> f64 {
-        f64::from(value > 0.0)
+    fn expected(&self, value: Normal, _: f64) -> f64 {
+        chance(value)
     }
 }

@@ -101,7 +101,7 @@ impl<T: Transformation> Family for Transformed<T> {
         values.above(|k| self.0.forward(threshold, values.exponent(k)))
     }
 
-    fn expected(&self, value: f64, exponent: f64) -> f64 {
-        self.0.back(value, exponent)
+    fn expected(&self, value: Normal, exponent: f64) -> f64 {
+        self.0.moments(value, exponent)[0]
     }
 }

@@ -112,6 +112,8 @@ pub struct Priors {
     /// What keeps maximum likelihood inside its boundaries: the weight of the log determinants of
     /// correlations, and of `log_shares()`.
     pub barrier: f64,
+    /// With a barrier, what that likelihood loses for each unit of a variable's total variance.
+    pub restraint: Vec<f64>,
     /// These replace the priors of all that the observed variables have of their own,
     /// apart from shifts; and of all edges, if they hold any.
     pub pools: Arc<Vec<Pool>>,
@@ -260,6 +262,12 @@ impl Position<'_> {
         let Marginal { variance, nugget, .. } = self.marginal(i);
         let own = (variance * nugget).ln() - 2.0 * (variance + nugget).ln();
         self.layout.variables[i].share.map_or(0.0, |_| own)
+    }
+
+    /// What a variable's own parameters add to a likelihood that has a barrier.
+    pub fn log_penalty(&self, i: usize) -> f64 {
+        let (Marginal { variance, nugget, .. }, priors) = (self.marginal(i), &self.layout.priors);
+        priors.barrier * self.log_shares(i) - priors.restraint[i] * (variance + nugget)
     }
 
     /// Without the pools' terms.

@@ -6,7 +6,7 @@ use crate::backend::Backend;
 use crate::control::{proceed, report_step, Outcome};
 use crate::mcmc::completing::Rounds;
 use crate::model::{Exponent, Source};
-use crate::observation::{Evidence, Family, Normal, Tilted};
+use crate::observation::{Evidence, Family, Normal, Observed, Tilted};
 use crate::parameters::FixedParameters;
 use crate::predict::LeftOut;
 use crate::random::stream;
@@ -69,32 +69,49 @@ pub fn tilt(arguments: &Value) -> Outcome<Value> {
     ))
 }
 
+/// The most draws of a censored count, of which the first within its limits is taken.
+const MOST_TRIES: usize = 1000;
+
 /// Observations from Gaussian `values`, which have a row for each cell and a column for each
-/// of `draws`. If they are to be `expected`, each is instead its mean given that value.
+/// of `draws`. They lie between the cells' `lower` and `upper`.
 pub fn observe(arguments: &Value) -> Value {
-    let (families, seed, trials) =
-        (Families::new(arguments), arguments["seed"].seed(), arguments["trials"].numbers());
-    let is_expected = arguments.find("expected").is_some_and(Value::flag);
+    let (families, seed, limits) =
+        (Families::new(arguments), arguments["seed"].seed(), read::observed(arguments));
     let of_draw = |(j, draw): (usize, usize)| {
         let (mut rng, values) = (stream(&[seed, draw as u64, 0]), arguments["values"].column(j));
         let one = |(k, &value): (usize, &f64)| {
-            let (family, exponents) = families.of(k);
-            let exponent = exponents[draw % exponents.len()];
-            match is_expected {
-                true => family.expected(value, exponent),
-                false => family.draw(value, trials[k], exponent, &mut rng),
+            let ((family, exponents), Observed { lower, upper, trials }) =
+                (families.of(k), limits[k]);
+            let mut found = f64::NAN;
+            for _ in 0..MOST_TRIES {
+                found = family.draw(value, trials, exponents[draw % exponents.len()], &mut rng);
+                if !(found < lower || found > upper) {
+                    break;
+                }
             }
+            found.clamp(lower, upper)
         };
         values.iter().enumerate().map(one).collect()
     };
-    Value::columns(
-        &arguments["draws"]
-            .indices()
-            .into_iter()
-            .enumerate()
-            .map(of_draw)
-            .collect::<Vec<Vec<f64>>>(),
-    )
+    let draws = arguments["draws"].indices().into_iter().enumerate();
+    Value::columns(&draws.map(of_draw).collect::<Vec<Vec<f64>>>())
+}
+
+/// The mean of what each cell predicts, where its Gaussian value is normal with a mean in `values`
+/// and one of the `variances`. Both have a column for each draw.
+pub fn expect(arguments: &Value) -> Outcome<Value> {
+    let families = Families::new(arguments);
+    let of_draw = |j: usize| {
+        let [means, variances] = ["values", "variances"].map(|name| arguments[name].column(j));
+        let one = |k: usize| {
+            let (family, exponents) = families.of(k);
+            let value = Normal { mean: means[k], sd: variances[k].sqrt() };
+            family.expected(value, exponents[j % exponents.len()])
+        };
+        proceed().map(|()| (0..means.len()).map(one).collect())
+    };
+    let all = (0..arguments["values"].column_count()).into_par_iter().map(of_draw);
+    Ok(Value::columns(&all.collect::<Outcome<Vec<Vec<f64>>>>()?))
 }
 
 /// Draws of the uncertain values: for each column of the parameters, those that are `kept`.

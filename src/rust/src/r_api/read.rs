@@ -147,9 +147,13 @@ pub fn source(value: &Value) -> Source {
             .zip(value["intercept_loadings"].numbers().iter().copied())
             .collect(),
     };
+    let areas = |earlier: &Value| Areas {
+        earlier: earlier.items().map(Value::indices).collect(),
+        is_damped: value["damped"].flag(),
+    };
     Source {
         reference: points(&value["reference"]),
-        areas: value.find("areas").map(|own| own.items().map(Value::indices).collect()),
+        areas: value.find("areas").map(areas).map(Arc::new),
         latent: value["latent"].flag(),
         jitter: value["jitter"].number(),
         inputs: value["variables"].items().map(input).collect(),
@@ -240,6 +244,7 @@ pub fn layout(value: &Value, edges: &[(usize, usize)]) -> Layout {
         delta: [delta[0], delta[1]],
         is_wishart: value["priors"]["wishart"].flag(),
         barrier: value["priors"].find("barrier").map_or(0.0, |own| own.number()),
+        restraint: optional(&value["priors"], "restraint"),
         pools: Arc::new(value["priors"]["pools"].items().map(pool).collect()),
     };
     let roles = [("observed", Role::Observed), ("factor", Role::Factor), ("effect", Role::Effect)];

@@ -64,6 +64,7 @@ pub fn run(task: &str, arguments: &Value) -> Outcome<Value> {
         "cost" => Ok(description::cost(arguments)),
         "tilt" => families::tilt(arguments),
         "observe" => Ok(families::observe(arguments)),
+        "expect" => families::expect(arguments),
         "complete" => families::complete(arguments),
         "check_cliques" => {
             check_cliques(&arguments["sigma"].matrix(), &read::graph(arguments)).map(|_| fields([]))

@@ -158,6 +158,7 @@ pub fn case(backend: &str, latent: bool, known: bool) -> Case {
         delta: [4.0; 2],
         is_wishart: false,
         barrier: 0.0,
+        restraint: Vec::new(),
         pools: Arc::default(),
     };
     Case { data, backend, layout: Layout::new(options, priors, &EDGES) }

@@ -49,7 +49,7 @@ struct InsideOut {
 fn build(data: Arc<Data>, settings: Settings) -> Outcome<Arc<dyn Backend>> {
     assert!(data.is_direct(), "R/capabilities.R refuses other data");
     let geometry = match &data.source.areas {
-        Some(earlier) => Geometry::of_areas(data.reference(), earlier),
+        Some(areas) => Geometry::of_areas(data.reference(), areas),
         None => Geometry::new(data.reference(), settings.neighbours)?,
     };
     Ok(Arc::new(InsideOut { geometry, data, settings }))

@@ -1,5 +1,5 @@
-//! What the objective gains for counts and presences: the priors' barrier, and a hold on the total
-//! variance T of each unit variable.
+//! What the objective gains for counts and presences: the priors' barrier and restraint, and a hold
+//! on the total variance T of each unit variable.
 //!
 //! The search leaves T free, and a spring holds its log near zero. The coefficients' prior is for
 //! T = 1 and should widen with it, which adds a *tilt* of half its square times log T. The spring
@@ -35,10 +35,12 @@ pub fn penalty(
     let (mut value, mut pulls) = (-2.0 * barrier * log_diagonal(&coupling.lower), vec![0.0; size]);
     for (i, own) in whiteners.iter().enumerate() {
         value += barrier * (position.log_shares(i) - covariance[(i, i)].ln());
+        let log_total =
+            covariance[(i, i)].ln() + 2.0 * own.log_scale + log_ratio(position.marginal(i));
+        pulls[i] = -shapes.layout.priors.restraint[i] * log_total.exp();
+        value += pulls[i];
         if shapes.layout.options.is_unit[i] {
             let spring = 0.25 * shapes.data.reference().len() as f64;
-            let log_total =
-                covariance[(i, i)].ln() + 2.0 * own.log_scale + log_ratio(position.marginal(i));
             value += (tilts[i] - 0.5 * spring * log_total) * log_total;
             pulls[i] = tilts[i] - spring * log_total;
         }

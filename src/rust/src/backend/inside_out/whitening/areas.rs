@@ -9,10 +9,12 @@ use crate::linalg::Matrix;
 use std::sync::Arc;
 
 /// `None` if rho is too near 1.
-pub fn whitener(pattern: &Arc<Pattern>, Form { term, directions }: &Form) -> Option<Whitener> {
+pub fn whitener(pattern: &Arc<Pattern>, is_damped: bool, form: &Form) -> Option<Whitener> {
+    let Form { term, directions } = form;
     (term.decay > LEAST_VARIANCE_SHARE).then_some(())?;
     let width = pattern.width;
-    let by_count = Vec::from_iter((0..width).map(|count| dagar_weights(term.decay, count)));
+    let by_count =
+        Vec::from_iter((0..width).map(|count| dagar_weights(term.decay, count, is_damped)));
     let triangle = |order: usize, scale: f64| {
         let mut weights = Matrix::zeros(pattern.sites.len() * WIDE, 1);
         let batches = weights.lanes_mut::<WIDE>(0).chunks_mut(width);

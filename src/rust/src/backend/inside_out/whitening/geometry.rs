@@ -8,6 +8,7 @@ use super::weights::{self, LEAST_VARIANCE_SHARE};
 use crate::control::{proceed, Failure, Outcome};
 use crate::kernel::{Point, Sites, Term};
 use crate::linalg::*;
+use crate::model::Areas;
 use rayon::prelude::*;
 use std::sync::Arc;
 
@@ -17,7 +18,7 @@ const TOGETHER: usize = 6;
 pub enum Geometry {
     Dense(Sites),
     Nearest(Arc<Pattern>),
-    Areas(Arc<Pattern>),
+    Areas { pattern: Arc<Pattern>, is_damped: bool },
 }
 
 /// By variable. Those with one form share a whitener.
@@ -72,8 +73,9 @@ impl Geometry {
         })
     }
 
-    pub fn of_areas(points: &[Point], earlier: &[Vec<usize>]) -> Self {
-        Self::Areas(Arc::new(Pattern::of_areas(points, earlier)))
+    pub fn of_areas(points: &[Point], areas: &Areas) -> Self {
+        let pattern = Arc::new(Pattern::of_areas(points, &areas.earlier));
+        Self::Areas { pattern, is_damped: areas.is_damped }
     }
 
     /// `None` for a form that is singular. All must have the same stretch.
@@ -93,9 +95,9 @@ impl Geometry {
                 let one = |form: &&Form| proceed().map(|()| vec![dense_whitener(sites, form)]);
                 distinct.par_iter().with_max_len(1).map(one).collect::<Outcome<_>>()?
             }
-            Self::Areas(pattern) => {
+            Self::Areas { pattern, is_damped } => {
                 let least = least_columns(pattern.width * pattern.points.len());
-                let one = |form: &&Form| vec![areas::whitener(pattern, form)];
+                let one = |form: &&Form| vec![areas::whitener(pattern, *is_damped, form)];
                 distinct.par_iter().with_min_len(least).map(one).collect()
             }
             Self::Nearest(pattern) => {

@@ -1,0 +1,66 @@
+# What keeps the variance of clumped counts from inflating their mean.
+#
+# A Poisson count whose log mean is normal has the mean exp(m + v / 2). Many zeros beside a few large
+# counts are fitted best by so large a v that this is ruled by counts far beyond any that were seen.
+# The *restraint* is the slope of a penalty on v that stops it short of that.
+
+# The most that the fitted mean of the counts may be, over their own.
+most_inflation <- 1.5
+
+# For each variable. Those of one pooled `series` share theirs.
+count_restraints <- function(fit, series) {
+  fit$scaling <- without_penalised_columns(fit$scaling, fit$data)
+  fit$data <- without_penalised(fit$data)
+  unit <- if (is.null(series)) seq_along(fit$families) else series
+  own <- vapply(split(seq_along(unit), unit), function(members) {
+    is_open <- family_has(fit$families[members[1]], "has_exposure")
+    if (is_open) count_restraint(fit, members) else 0
+  }, 0)
+  unname(own[unit])
+}
+
+# The counts are regressed as if independent, at ever larger variances. Either their likelihood
+# peaks first, and needs no restraint; or their mean is inflated, and its slope there is the answer.
+count_restraint <- function(fit, members) {
+  md <- fit$data
+  cells <- with_limits(md$cells[md$cells$variable %in% members, ])
+  x <- do.call(rbind, md$design[members])
+  cells$level <- cells$offset + drop(x %*% fit$scaling$coefficients[[members[1]]])
+  x <- x[!is.na(cells$y), , drop = FALSE] %*% fit$scaling$basis[[members[1]]]
+  cells <- cells[!is.na(cells$y), ]
+  state <- list(coefficients = numeric(ncol(x)))
+  last <- NULL
+  for (variance in 2 * 1.25^(0:16)) {
+    state <- regress_counts(cells, x, fit, variance, state$coefficients)
+    excess <- log(state$total / max(sum(cells$y), 1) / most_inflation)
+    if (state$slope <= 0 || excess > 0) break
+    last <- c(slope = state$slope, excess = excess)
+  }
+  share <- if (!is.null(last) && excess > 0) excess / (excess - last[["excess"]]) else 0
+  max(0, state$slope + share * (c(last, 0)[[1]] - state$slope))
+}
+
+# Newton's steps from some `coefficients`, under their default prior. The result also has the `total`
+# of the fitted means, and the `slope` of the log likelihood in the `variance`.
+regress_counts <- function(cells, x, fit, variance, coefficients) {
+  # A field of long range can stand in for the level, so the first coefficient is all but free.
+  precision <- ifelse(seq_len(ncol(x)) == 1, 20, family_records$poisson$spread)^-2
+  for (step in 1:20) {
+    mean <- cells$level + drop(x %*% coefficients)
+    given <- tilt_cells(cells, fit, mean, sqrt(variance))
+    weights <- pmax(1 - given$variance / variance, 0) / variance
+    score <- crossprod(x, given$mean - mean) / variance - precision * coefficients
+    move <- if (ncol(x) > 0) solve(crossprod(x, weights * x) + diag(precision, ncol(x)), score)
+    if (max(0, abs(c(move, 0))) < 0.01) break
+    coefficients <- coefficients + drop(move) / max(1, abs(move))
+  }
+  list(
+    coefficients = coefficients, total = sum(exp(mean + variance / 2)),
+    slope = sum((given$mean - mean)^2 + given$variance - variance) / (2 * variance^2)
+  )
+}
+
+# The same for each process.
+process_restraints <- function(fit) {
+  c(fit$restraint, numeric(factor_count(fit) + fit$site_effect))
+}
