@@ -60,9 +60,11 @@ new_covariates <- function(recipes, prototypes, newdata, rows, variables = NULL)
 }
 
 # The design of a fitted `predictor` on the complete ones among `rows`. It has further columns for
-# groups that the fit has not seen, or if those are `merged` one for all.
-new_design <- function(predictor, newdata, rows, variables = NULL, merged = FALSE) {
+# groups that the fit has not seen, or if those are `merged` one for all. The `census` is shown
+# its levels.
+new_design <- function(predictor, newdata, rows, variables, merged, census) {
   found <- new_covariates(predictor$recipes, predictor$prototypes, newdata, rows, variables)
+  found <- with_known_levels(found, predictor, census)
   if (length(found$rows) == 0) {
     return(empty_design(predictor))
   }

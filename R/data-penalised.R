@@ -14,9 +14,15 @@
 #' the ordinary coefficients, `beta`. Maximum likelihood averages over the `b`, as mixed models do.
 #' See [covariate_effects()] for the fitted curves and intercepts.
 #'
+#' A cyclic smooth, `s(month, bs = "cc")`, joins its two ends. Give those as `knots` in [ggp()], as
+#' in `knots = list(month = c(0.5, 12.5))`. By default, whole numbers that fill a cycle of 4, 7, 12,
+#' 24, 52, 53, 360, 365 or 366 get that period. Otherwise the least and the greatest value are
+#' joined. A message says which.
+#'
 #' Predictions use the fitted curves. A group that the fit has not seen gets a new intercept from
-#' that normal distribution, which its rows share. A formula may have up to 2,000 such
-#' coefficients.
+#' that normal distribution, which its rows share, and a message names it. If `newdata` has only new
+#' groups, and they look like the fitted ones in another coding, that is an error. A formula may have
+#' up to 2,000 such coefficients.
 #' @references Wood, S. N. (2017). *Generalized Additive Models: An Introduction with R*, 2nd
 #'   edition. Chapman and Hall/CRC.
 NULL
@@ -76,9 +82,12 @@ is_smooth <- function(block) {
 
 # A `design` with the columns of some `blocks`, whose inputs have these `values`. It gains its
 # `blocks` as they are to be reused, and for each column its `block` and `penalty`: its term, or 0.
-with_blocks <- function(design, blocks, values, env) {
+with_blocks <- function(design, blocks, values, env, knots) {
   fitted <- Map(function(block, values) {
-    if (is_smooth(block)) learn_smooths(block, values, env) else list(learn_groups(block, values))
+    if (is_smooth(block)) {
+      return(learn_smooths(block, values, env, knots))
+    }
+    list(learn_groups(block, values))
   }, blocks, split_inputs(values, blocks))
   blocks <- do.call(c, fitted)
   check_penalised_count(blocks, design)
@@ -117,12 +126,16 @@ bind_blocks <- function(design, blocks, values) {
   design
 }
 
+# A number that the fit has spelt otherwise, as "007" for 7, gets that spelling.
 group_labels <- function(values, block) {
   for (x in values) {
     if (NCOL(x) != 1) stop_ggp("data", "The group `", block$label, "` must be one column.")
     if (is_text(x)) check_encoding(x, block$label)
   }
-  do.call(paste, c(lapply(values, label_of_rows), sep = ":"))
+  labels <- do.call(paste, c(lapply(values, label_of_rows), sep = ":"))
+  known <- c(block[["fitted"]], if (is.null(block[["fitted"]])) block[["names"]], character())
+  at <- match_labels(labels, known)
+  replace(labels, !is.na(at), known[at[!is.na(at)]])
 }
 
 learn_groups <- function(block, values) {
@@ -157,6 +170,7 @@ with_unseen_groups <- function(blocks, values, merged) {
     if (length(unseen) == 0) {
       return(block)
     }
+    block$fitted <- block$names
     with_levels(block, c(block$names, if (merged) NA else unseen))
   }, blocks, split_inputs(values, blocks))
 }

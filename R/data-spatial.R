@@ -70,17 +70,21 @@ with_fitted_crs <- function(newdata, md) {
 # Eastings and northings from one CRS to another, each of which is text or NA. Without both they
 # stay as they are. Those that have no place in the second are NA.
 project_points <- function(xy, from, to) {
-  if (is.null(from) || is.null(to) || anyNA(c(from, to)) || identical(from, to)) {
-    return(xy)
-  }
-  require_for("sf", what = "A change of CRS")
-  if (sf::st_crs(from) == sf::st_crs(to)) {
+  if (is_one_crs(from, to)) {
     return(xy)
   }
   moved <- sf::sf_project(
     sf::st_crs(from), sf::st_crs(to), xy, keep = TRUE, warn = FALSE, authority_compliant = FALSE
   )
   replace(moved, !is.finite(moved), NA)
+}
+
+is_one_crs <- function(from, to) {
+  if (is.null(from) || is.null(to) || anyNA(c(from, to)) || identical(from, to)) {
+    return(TRUE)
+  }
+  require_for("sf", what = "A change of CRS")
+  sf::st_crs(from) == sf::st_crs(to)
 }
 
 check_has_crs <- function(crs, md, name) {
@@ -108,8 +112,11 @@ placed_rows <- function(table, xy, md) {
 }
 
 without_grads <- function(xy, metric) {
-  is_grad <- metric$kind == "chordal" && identical(sf::st_crs(metric$crs)$units_gdal, "grad")
-  if (is_grad) 0.9 * xy else xy
+  if (metric$kind == "chordal") 360 / full_turn(metric$crs) * xy else xy
+}
+
+with_grads <- function(xy, metric) {
+  if (metric$kind == "chordal") full_turn(metric$crs) / 360 * xy else xy
 }
 
 # Which two of the `columns` of coordinates are the easting and the northing: the first two, unless

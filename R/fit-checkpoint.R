@@ -57,7 +57,7 @@ read_checkpoint <- function(path) {
 # Replaces the file `path` with all of `object`, or leaves it alone. Gives NULL, or what failed.
 save_whole <- function(object, path) {
   partial <- tempfile(paste0(substr(basename(path), 1, 50), "-"), dirname(path))
-  on.exit(unlink(partial))
+  on.exit(unlink(partial, expand = FALSE))
   problem <- attempt({
     saveRDS(object, partial)
     if (!is_whole_gzip(partial)) "only a part was written; the disk may be full"

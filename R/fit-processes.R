@@ -42,8 +42,9 @@ process_nu <- function(fit) {
 #' @param newdata Sites, as a data frame, matrix or sf points. The default is the
 #'   distinct sites of the data.
 #' @inheritParams predict.ggp
-#' @return A data frame with a row per process and site: `process`, `row` (of
-#'   the sites), the coordinates, `mean`, `sd`, `lower` and `upper`.
+#' @return A data frame with a row per process and site: `process`, `row`, the coordinates, `mean`,
+#'   `sd`, `lower` and `upper`. `row` is that of `newdata`, or else the first row of the data at that
+#'   site. For a value in every row of long data, give those as `newdata`.
 #' @example inst/examples/factor.R
 #' @examples
 #' head(factor_surfaces(one))
@@ -77,19 +78,27 @@ surfaces_of <- function(fit, processes, newdata, level, ndraws, threads) {
   level <- check_number(level, "level", 0, 1, open = TRUE)
   run <- check_run(threads, NULL, FALSE)
   md <- fit$data
-  points <- if (is.null(newdata)) md$sites else locate_reference(newdata, md, "newdata")
-  check_points(points, md$sites, "newdata")
+  rows <- if (is.null(newdata)) sort(first_rows(md))
+  points <- if (is.null(newdata)) {
+    md$sites[md$cells$site[match(rows, md$cells$row)], , drop = FALSE]
+  } else {
+    check_points(locate_reference(newdata, md, "newdata"), md$sites, "newdata")
+  }
   located <- add_sites(points, md$sites)
-  cells <- expand.grid(row = seq_len(nrow(points)), variable = processes, slot = NA, trend = 0)
-  cells$site <- located$index[cells$row]
-  cells$x <- matrix(0, nrow(cells), max(coefficient_counts(fit)))
-  plan <- plan_predictions(fit, NULL, NULL, "latent")
-  plan[c("cells", "sites")] <- list(cells, standard_points(located$sites, fit$scaling))
-  plan <- mark_joining(plan, fit)
+  cells <- expand.grid(point = seq_len(nrow(points)), variable = processes)
+  cells$site <- located$index[cells$point]
+  plan <- plan_at_sites(fit, cells, located$sites)
   found <- summarise_targets(fit, plan, thinned_draws(fit, ndraws), level, run)
   data.frame(
-    process = process_names(fit)[cells$variable], row = cells$row,
-    user_points(points, md$metric)[cells$row, , drop = FALSE], found,
+    process = process_names(fit)[cells$variable],
+    row = if (is.null(rows)) cells$point else rows[cells$point],
+    user_points(points, md$metric)[cells$point, , drop = FALSE], found,
     check.names = FALSE, row.names = NULL
   )
+}
+
+# For each site, the first row of the user's table that is there, or NA.
+first_rows <- function(md) {
+  cells <- md$cells[order(md$cells$row), ]
+  cells$row[match(seq_len(nrow(md$sites)), cells$site)]
 }

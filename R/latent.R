@@ -8,7 +8,8 @@
 #' @param draws Whether to return every draw, which needs
 #'   `ggp(keep_latent = TRUE)`.
 #' @return A data frame with a row per variable and reference site: `variable`,
-#'   `site`, the coordinates, `mean` and `sd`. With `draws = TRUE`, a matrix with
+#'   `site` (its number in the reference set), the coordinates, `mean`, `sd` and `row` (the first
+#'   row of the data at that site, or `NA`). With `draws = TRUE`, a matrix with
 #'   the rows of [as.matrix.ggp()] and a column for each row of that data frame.
 #' @example inst/examples/fit.R
 #' @examples
@@ -44,7 +45,8 @@ latent_field <- function(fit, draws = FALSE) {
   variance <- pmax(total("cell_squares") - count * mean^2, 0) / (count - 1)
   data.frame(
     variable, site, user_points(points, fit$data$metric)[site, , drop = FALSE],
-    mean = unit * mean, sd = unit * sqrt(variance), check.names = FALSE
+    mean = unit * mean, sd = unit * sqrt(variance),
+    row = first_rows(fit$data)[match_points(points, fit$data$sites)][site], check.names = FALSE
   )
 }
 

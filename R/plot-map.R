@@ -77,10 +77,13 @@ plot_surface <- function(fit, newdata, asked) {
     rows <- raster_pixels(read_raster(newdata, "newdata"), md)
   }
   request <- map_request(asked)
+  census <- if (is_raster(newdata)) level_census(raster = TRUE)
   tell <- if (is_raster(newdata)) suppressMessages else identity
-  plan <- tell(plan_rows(fit, rows$newdata, rows$coords, request))
+  plan <- tell(plan_rows(fit, structure(rows$newdata, census = census), rows$coords, request))
+  if (is_raster(newdata)) census$report()
   points <- t(t(plan$sites) * fit$scaling$size + fit$scaling$centre)
-  cut <- map_cut(rbind(md$sites, if (!is.null(newdata)) points), md$metric)
+  is_surveyed <- is.null(newdata) && (is.null(asked$mask) || is.logical(asked$mask))
+  cut <- map_cut(rbind(md$sites, if (!is_surveyed) points), md$metric)
   located <- function(points) {
     stats::setNames(as.data.frame(map_points(points, md$metric, cut)), c("x", "y"))
   }

@@ -50,7 +50,7 @@ raster_pixels <- function(raster, md) {
   )
   own <- t(project_points(xy, md$metric$crs, raster$crs))
   xy <- xy[which(colSums(own > raster$box[1, ] & own < raster$box[2, ]) == 2), , drop = FALSE]
-  placed_rows(only_covariates(raster_values(raster, xy, md), md), xy, md)
+  placed_rows(only_covariates(raster_values(raster, xy, md$metric$crs), md), xy, md)
 }
 
 only_covariates <- function(table, md) {

@@ -28,21 +28,43 @@ read_mask <- function(mask, md) {
   function(cut) polygons_region(geometry, md, cut)
 }
 
+# Places are tested in the polygons' own CRS, where their sides are straight.
 polygons_region <- function(geometry, md, cut) {
-  sides <- lapply(seq_along(geometry), function(k) polygon_sides(geometry[k]))
+  shapes <- polygon_shapes(geometry, md)
+  outline <- do.call(rbind, lapply(shapes, map_sides, md, cut))
+  has_crs <- !is.null(md$metric$crs)
+  sides <- lapply(shapes, function(shape) {
+    if (has_crs) ring_sides(shape$rings) else map_sides(shape, md, cut)
+  })
   polygon <- rep(seq_along(sides), vapply(sides, nrow, 0L))
   sides <- do.call(rbind, sides)
-  placed <- function(xy) {
-    map_places(project_points(xy, sf::st_crs(geometry)$wkt, md$metric$crs), md, cut)
+  outline <- outline[!any_in_row(is.na(outline)), , drop = FALSE]
+  if (nrow(outline) == 0) {
+    stop_ggp("data", "`mask` lies beyond the CRS of the fit. Check its own.")
   }
-  sides <- cbind(placed(sides[, 1:2, drop = FALSE]), placed(sides[, 3:4, drop = FALSE]))
-  if (anyNA(sides)) {
-    stop_ggp("data", "`mask` reaches beyond the CRS of the fit. Crop it with `sf::st_crop()`.")
-  }
+  shifts <- stats::na.omit(c(0, c(-1, 1, -2, 2) * shapes[[1]]$turn))
   list(
-    box = apply(sides[, 1:2, drop = FALSE], 2, range), sides = sides,
-    covers = function(places) is_in_polygons(places, sides, polygon)
+    box = apply(outline[, 1:2, drop = FALSE], 2, range), sides = outline,
+    covers = function(places) {
+      xy <- with_grads(as.matrix(places)[, 1:2, drop = FALSE], md$metric)
+      xy <- project_points(xy, md$metric$crs, shapes[[1]]$crs)
+      is_within <- function(shift) is_in_polygons(cbind(xy[, 1] + shift, xy[, 2]), sides, polygon)
+      Reduce(`|`, lapply(shifts, is_within))
+    }
   )
+}
+
+# The sides of a shape in the coordinates of map_points(), on the sites' side of the date line.
+map_sides <- function(shape, md, cut) {
+  rings <- projected_rings(shape, md$metric$crs)
+  if (md$metric$kind == "chordal") {
+    longitudes <- map_points(md$sites, md$metric, cut)[, 1]
+    return(ring_sides(lapply(rings, function(ring) {
+      shifted_near(without_grads(ring, md$metric), longitudes, 360)
+    })))
+  }
+  sides <- ring_sides(rings)
+  cbind(map_places(sides[, 1:2], md, cut), map_places(sides[, 3:4], md, cut))
 }
 
 # Eastings and northings in the CRS of a fit, in the coordinates of map_points(). Degrees are not

@@ -29,10 +29,7 @@ new_data <- function(md, newdata, coords = NULL, jointly = FALSE) {
   taken <- c(input_names(c(covariates, md$locator)), md$metric$names, names(index))
   values <- new_responses(md$responses, newdata, rows, taken)
   merged <- !jointly && all(is.na(unlist(values)))
-  designs <- lapply(seq_along(md$predictors), function(k) {
-    users <- if (length(md$predictors) > 1) md$variables[md$predictor_of == k]
-    new_design(md$predictors[[k]], newdata, rows, users, merged)
-  })
+  designs <- new_designs(md, newdata, rows, merged)
   if (all(vapply(designs, function(design) length(design$rows) == 0, NA))) {
     return(no_new_cells(md, located$points))
   }
@@ -56,6 +53,18 @@ new_data <- function(md, newdata, coords = NULL, jointly = FALSE) {
     design = pick_designs(picks, designs, md$predictor_of, is.null(index)),
     layouts = lapply(designs, function(own) own[intersect(c("block", "penalty"), names(own))])
   )
+}
+
+# One for each predictor. A block of a raster brings the `census` of the whole as an attribute.
+new_designs <- function(md, newdata, rows, merged) {
+  shared <- attr(newdata, "census")
+  census <- if (is.null(shared)) level_census() else shared
+  designs <- lapply(seq_along(md$predictors), function(k) {
+    users <- if (length(md$predictors) > 1) md$variables[md$predictor_of == k]
+    new_design(md$predictors[[k]], newdata, rows, users, merged, census)
+  })
+  if (is.null(shared)) census$report()
+  designs
 }
 
 no_new_cells <- function(md, points) {

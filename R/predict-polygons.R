@@ -1,4 +1,4 @@
-# Means over polygons, from joint draws at points that stand for equal parts of each.
+# Means over polygons: their points, and the summaries of their draws.
 
 # The draws of each mean, and the least and most points of a polygon.
 polygon_draws <- 2000
@@ -14,146 +14,127 @@ has_polygons <- function(newdata) {
 }
 
 # The table of predict(), without its geometry. `covariates` is a raster, or NULL.
-predict_polygons <- function(fit, parameters, polygons, covariates, asked) {
+predict_polygons <- function(fit, parameters, table, covariates, asked) {
   md <- fit$data
   check_planar(md, "polygons")
-  if (!is.null(covariates) && !is_raster(covariates)) {
-    stop_must_be(covariates, "covariates", "a terra or stars raster")
-  }
-  parts <- polygon_parts(polygons, covariates, md)
-  first <- first_complete(parts, nrow(polygons))
-  cells <- polygon_cells(fit, part_rows(parts, first, md))
-  cells <- cells[cells$variable %in% asked$variables, ]
-  names <- summary_names(asked, asked$type == "response" && has_families(fit))
-  found <- matrix(NA_real_, nrow(cells), length(names), dimnames = list(NULL, names))
-  rows <- unique(cells$row)
-  sizes <- tabulate(parts$polygon, nrow(polygons))[rows]
-  batches <- split(rows, (cumsum(sizes) * nrow(fit$graph)) %/% polygon_batch[["values"]])
+  raster <- if (!is.null(covariates)) read_covariates(covariates, md)
+  polygons <- place_polygons(table, raster, md)
+  sizes <- vapply(polygons, function(own) nrow(own$xy), 0)
+  batches <- split(polygons, (cumsum(sizes) * nrow(fit$graph)) %/% polygon_batch[["values"]])
   progress <- progress_bar("Averaging", length(batches), asked$run$verbose)
   on.exit(progress$finish())
   asked$run$verbose <- FALSE
+  names <- summary_names(asked, asked$type == "response" && has_families(fit))
+  found <- list(matrix(0, 0, 2 + length(names), dimnames = list(NULL, c("row", "variable", names))))
+  census <- level_census(if (is.null(raster)) "newdata" else "covariates", !is.null(raster))
+  is_partial <- logical(nrow(table))
   for (k in seq_along(batches)) {
-    at <- which(cells$row %in% batches[[k]])
-    own <- which(parts$polygon %in% batches[[k]])
-    draws <- polygon_means(fit, parameters, parts, own, cells[at, ], asked)
-    found[at, ] <- summarise_draws(draws, asked$level, asked$threshold[cells$variable[at]])[, names]
+    nodes <- lapply(batches[[k]], polygon_nodes, fit, asked, raster, census)
+    is_partial[vapply(batches[[k]], `[[`, 0, "row")] <- vapply(nodes, attr, NA, "is_partial")
+    means <- polygon_means(fit, parameters, batches[[k]], nodes, asked)
+    if (nrow(means$cells) > 0) {
+      own <- summarise_draws(means$draws, asked$level, asked$threshold[means$cells[, "variable"]])
+      found[[k + 1]] <- cbind(means$cells, own[, names, drop = FALSE])
+    }
     progress$step(k)
   }
-  data.frame(cell_labels(cells, fit), found)
+  census$report()
+  found <- as.data.frame(do.call(rbind, found))
+  found <- found[order(found$variable, found$row), ]
+  found$row <- as.integer(found$row)
+  report_uncovered(which(is_partial), found$row)
+  data.frame(cell_labels(found, fit), found[names], row.names = NULL)
 }
 
-# The points of all polygons: each one's `polygon`, `xy` in the CRS of the fit, and `table` of
-# covariates; and its `half`, which is -1 or 1.
-polygon_parts <- function(polygons, covariates, md) {
-  geometry <- polygonal_parts(polygons)
-  is_empty <- sf::st_is_empty(geometry)
-  if (!all(is_polygonal(geometry) | is_empty)) {
-    stop_ggp(
-      "data", "`newdata` has polygons, and other geometries in ",
-      list_rows(which(!is_polygonal(geometry) & !is_empty)),
-      ". Leave those out, or predict each kind by itself."
-    )
+read_covariates <- function(covariates, md) {
+  if (!is_raster(covariates)) {
+    stop_must_be(covariates, "covariates", "a terra or stars raster")
   }
-  crs <- sf::st_crs(geometry)
-  check_geometry_crs(crs, md, "newdata")
-  points <- lapply(seq_along(geometry), function(k) {
-    at <- function(count) project_points(polygon_points(geometry[k], count), crs$wkt, md$metric$crs)
-    xy <- if (is_empty[k]) matrix(0, 0, 2) else at(polygon_point_range[1])
-    count <- if (nrow(xy) > 0) points_needed(xy, md) else 0
-    if (count > nrow(xy)) at(count) else xy
-  })
-  polygon <- rep(seq_along(points), vapply(points, nrow, 0L))
-  parts <- list(polygon = polygon, xy = do.call(rbind, points), half = (-1)^seq_along(polygon))
-  columns <- read_columns(polygons, column_names(polygons), "newdata")
-  parts$table <- blank_table(length(polygon), lapply(columns, take_rows, polygon))
-  if (!is.null(covariates)) {
-    covariates <- read_raster(covariates, "covariates")
-    check_has_crs(covariates$crs, md, "covariates")
-    values <- only_covariates(raster_values(covariates, parts$xy, md), md)
-    parts$table[names(values)] <- values
-    parts$layers <- names(values)
-  }
-  parts
+  raster <- read_raster(covariates, "covariates")
+  check_has_crs(raster$crs, md, "covariates")
+  raster
 }
 
 covariate_names <- function(md) {
   input_names(do.call(c, lapply(md$predictors, `[[`, "recipes")))
 }
 
-# A power of two that is several times the number of sites about a polygon with the points `xy`.
-points_needed <- function(xy, md) {
-  sites <- user_points(md$sites, md$metric)
-  sites <- sites[, match(map_axes(colnames(sites)), colnames(sites)), drop = FALSE]
-  box <- apply(xy, 2, range, na.rm = TRUE)
-  near <- sum(colSums(t(sites) >= box[1, ] & t(sites) <= box[2, ]) == 2)
-  min(2^ceiling(log2(max(6 * near, polygon_point_range[1]))), polygon_point_range[2])
-}
-
-# For each of `count` polygons, its first point that has all layers of covariates, or else NA.
-first_complete <- function(parts, count) {
-  lacks <- Reduce(`|`, lapply(parts$table[parts$layers], is.na), logical(length(parts$polygon)))
-  first <- match(seq_len(count), replace(parts$polygon, lacks, NA))
-  partial <- setdiff(parts$polygon[lacks], which(is.na(first)))
-  if (length(partial) > 0) {
+report_uncovered <- function(rows, predicted) {
+  if (any(rows %in% predicted)) {
     inform_ggp(
-      "dropped", "`covariates` covers only a part of the polygons in ", list_rows(partial),
-      ", so the means are over that part."
+      "dropped", "`covariates` covers only a part of the polygons in ",
+      list_rows(intersect(rows, predicted)), ", so the means are over that part."
     )
   }
-  ifelse(is.na(first), match(seq_len(count), parts$polygon), first)
+  if (!all(rows %in% predicted)) {
+    inform_ggp(
+      "dropped", "Dropped the polygons in ", list_rows(setdiff(rows, predicted)), " of `newdata`, ",
+      "where a covariate is missing throughout."
+    )
+  }
 }
 
-part_rows <- function(parts, at, md) {
-  table <- blank_table(length(at), lapply(parts$table, take_rows, at))
-  placed_rows(table, parts$xy[at, , drop = FALSE], md)
-}
-
-# The `row` and `variable` of each result. Reading one point for each polygon gives the messages and
-# errors that name its row.
-polygon_cells <- function(fit, rows) {
-  cells <- read_new_cells(fit, rows$newdata, rows$coords)$cells
-  if (!all(is.na(cells$y))) {
+# For each polygon of a `table` that has an area: its `row`, its own `table` of one row, its `shape`,
+# and its points as `xy` in the CRS of the fit and as `points` among the sites.
+place_polygons <- function(table, raster, md) {
+  geometry <- polygonal_parts(table)
+  is_other <- !is_polygonal(geometry) & !sf::st_is_empty(geometry)
+  if (any(is_other)) {
     stop_ggp(
-      "data", "The polygons have values of ",
-      quote_names(fit$data$variables[unique(cells$variable[!is.na(cells$y)])]),
-      ", but only values at points can be conditioned on. Remove those columns."
+      "data", "`newdata` has polygons, and other geometries in ", list_rows(which(is_other)),
+      ". Leave those out, or predict each kind by itself."
     )
   }
-  cells[c("row", "variable")]
+  check_geometry_crs(sf::st_crs(geometry), md, "newdata")
+  columns <- read_columns(table, column_names(table), "newdata")
+  polygons <- Map(function(shape, row) {
+    usable <- if (!is.null(raster)) {
+      function(xy) !any_in_row(is.na(only_covariates(raster_values(raster, xy, shape$crs), md)))
+    }
+    polygon <- list(row = row, table = take_table(columns, row), shape = shape)
+    polygon <- with_points(polygon, polygon_point_range[1], usable, md)
+    count <- if (!is.null(polygon)) points_needed(polygon$points, md)
+    if (isTRUE(count > nrow(polygon$xy))) with_points(polygon, count, usable, md) else polygon
+  }, polygon_shapes(geometry, md), seq_along(geometry))
+  if (any(lengths(polygons) == 0)) {
+    inform_ggp(
+      "dropped", "Dropped the polygons in ", list_rows(which(lengths(polygons) == 0)),
+      " of `newdata`, which are empty or flat, and so have no area."
+    )
+  }
+  polygons <- unname(Filter(length, polygons))
+  if (length(polygons) > 0) {
+    warn_far_sites(do.call(rbind, lapply(polygons, `[[`, "points")), md, "newdata")
+  }
+  polygons
 }
 
-# Draws of the mean for each of `wanted`, with a row for each, from the points `own`.
-polygon_means <- function(fit, parameters, parts, own, wanted, asked) {
-  rows <- part_rows(parts, own, fit$data)
-  plan <- without_reports(
-    plan_predictions(fit, rows$newdata, rows$coords, asked$type, FALSE, asked$new_sites, TRUE)
-  )
-  keys <- function(row, variable) cell_keys(variable, row, fit)
-  result <- match(
-    keys(parts$polygon[own[plan$cells$row]], plan$cells$variable), keys(wanted$row, wanted$variable)
-  )
-  plan$cells <- plan$cells[!is.na(result), ]
-  result <- result[!is.na(result)]
-  plan$is_expected <- TRUE
-  plan$local <- if (asked$approximate) polygon_local
-  half <- parts$half[own[plan$cells$row]]
-  columns <- rep(seq_len(ncol(parameters)), each = ceiling(polygon_draws / ncol(parameters)))
-  pieces <- split(columns, (seq_along(columns) - 1) %/% polygon_batch[["draws"]])
-  sums <- lapply(seq_along(pieces), function(k) {
-    piece <- take_draws(parameters, pieces[[k]])
-    draws <- without_reports(draw_cells(fit, plan, piece, k, asked$run))
-    list(rowsum(draws, result), rowsum(half * draws, result))
-  })
-  of <- function(k) do.call(cbind, lapply(sums, `[[`, k)) / tabulate(result)
-  without_sampling_noise(of(1), of(2))
+with_points <- function(polygon, count, usable, md) {
+  xy <- polygon_points(polygon$shape, count, usable)
+  if (nrow(xy) == 0) {
+    return(NULL)
+  }
+  polygon$xy <- project_points(xy, polygon$shape$crs, md$metric$crs)
+  rows <- placed_rows(take_table(polygon$table, rep(1, count)), polygon$xy, md)
+  polygon$points <- without_reports(locate_new_rows(md, rows$newdata, rows$coords))$points
+  if (anyNA(polygon$points)) {
+    stop_ggp(
+      "data", "The polygon in row ", polygon$row, " of `newdata` lacks a coordinate, or reaches ",
+      "beyond the CRS of the fit."
+    )
+  }
+  polygon
 }
 
-# A mean over points has more variance than that over the whole polygon, mostly from their nuggets.
-# Half the difference between two interleaved halves of the points has just that much, so the
-# `means` shrink until they are rid of it. Both have a column for each draw.
-without_sampling_noise <- function(means, differences) {
-  centre <- rowMeans(means)
-  noise <- rowSums((differences - rowMeans(differences))^2)
-  share <- 1 - noise / pmax(rowSums((means - centre)^2), .Machine$double.xmin)
-  centre + (means - centre) * sqrt(pmax(share, 0.01))
+# A power of two that is several times the number of sites about a polygon with these `points`.
+points_needed <- function(points, md) {
+  sites <- user_points(md$sites, md$metric)[, 1:2]
+  own <- user_points(points, md$metric)[, 1:2]
+  if (md$metric$kind == "chordal") {
+    around <- function(xy) cbind((xy[, 1] - own[1, 1] + 180) %% 360, xy[, 2])
+    sites <- around(sites)
+    own <- around(own)
+  }
+  near <- sum(box_distance(sites, own) == 0)
+  min(2^ceiling(log2(max(6 * near, polygon_point_range[1]))), polygon_point_range[2])
 }

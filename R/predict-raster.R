@@ -21,13 +21,14 @@ predict_raster <- function(fit, parameters, raster, coords, asked, filename, mas
   warn_far_raster(raster, md)
   is_wanted <- raster_mask(mask, md)
   reporter <- block_reporter()
+  census <- level_census(raster = TRUE)
   done <- wanted <- filled <- 0
   values <- function(rows) {
     cells <- raster$rows(rows)
     xy <- project_points(cells$xy, raster$crs, md$metric$crs)
     is_inside <- is_wanted(xy)
     xy[!is_inside, ] <- NA
-    placed <- placed_rows(cells$table, xy, md)
+    placed <- placed_rows(structure(cells$table, census = census), xy, md)
     plan <- reporter(
       plan_rows(fit, placed$newdata, placed$coords, asked), (rows[1] - 1) * raster$width + 1
     )
@@ -41,6 +42,7 @@ predict_raster <- function(fit, parameters, raster, coords, asked, filename, mas
     wanted <<- wanted + sum(is_inside)
     filled <<- filled + length(unique(plan$cells$row))
     progress$step(done <<- done + 1)
+    if (done == length(blocks)) census$report()
     block
   }
   result <- write_raster(raster, layers$name, blocks, values, filename)

@@ -39,6 +39,16 @@ plan_predictions <- function(fit, newdata, coords, type, every = FALSE, new_site
   mark_joining(plan, fit, new_sites)
 }
 
+# The plan for the processes of some `cells` at their `site` among the `sites`, with neither a
+# regression nor a nugget.
+plan_at_sites <- function(fit, cells, sites, new_sites = "join") {
+  cells[c("slot", "trend")] <- list(NA, 0)
+  cells$x <- matrix(0, nrow(cells), max(coefficient_counts(fit)))
+  plan <- plan_predictions(fit, NULL, NULL, "latent")
+  plan[c("cells", "sites")] <- list(cells, standard_points(sites, fit$scaling))
+  mark_joining(plan, fit, new_sites)
+}
+
 is_completed <- function(cells) {
   if (is.null(cells[["completed"]])) logical(nrow(cells)) else !is.na(cells$completed)
 }

@@ -191,7 +191,7 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
   variables <- if (is.null(variables)) seq_along(fit$data$variables) else variables
   asked$variables <- choose_variables(variables, fit)
   if (!is.null(raster)) {
-    filename <- check_raster_file(filename, overwrite)
+    filename <- check_raster_file(filename, overwrite, newdata)
     return(predict_raster(fit, extended$parameters, raster, coords, asked, filename, mask))
   }
   result <- if (wants_means) {

@@ -6,7 +6,8 @@ is_raster <- function(x) {
 
 # A raster has `height` rows of `width` cells, a `crs` that is text or NA, and the names of its
 # `layers`. `rows(which)` gives the centres `xy` of some consecutive rows' cells, and a `table` of
-# their values; and `at(xy)` the table at any places. `source` is the object itself.
+# their values; and `at(xy)` the table at any places. `source` is the object itself. Its `lattice`
+# takes (1, u, v) to a place, where whole u and v are the edges of cells if those are regular.
 read_raster <- function(x, name) {
   raster <- if (inherits(x, "SpatRaster")) read_terra(x, name) else read_stars(x, name)
   if (anyDuplicated(raster$layers)) {
@@ -30,6 +31,7 @@ layer_table <- function(count, columns) {
 
 read_terra <- function(x, name) {
   require_for("terra", name)
+  check_not_rotated(x, name)
   layers <- if (terra::hasValues(x)) names(x) else character()
   width <- terra::ncol(x)
   table_of <- function(count, values) {
@@ -39,6 +41,7 @@ read_terra <- function(x, name) {
     source = x, width = width, height = terra::nrow(x), layers = layers,
     crs = if (nzchar(terra::crs(x))) terra::crs(x) else NA_character_,
     box = matrix(as.vector(terra::ext(x)), 2),
+    lattice = rbind(c(terra::xmin(x), terra::ymin(x)), diag(terra::res(x))),
     rows = function(which) {
       xy <- terra::xyFromCell(x, (which[1] - 1) * width + seq_len(length(which) * width))
       list(xy = xy, table = table_of(
@@ -49,66 +52,47 @@ read_terra <- function(x, name) {
   )
 }
 
-# The names of the two dimensions of space. One other may hold the layers.
-stars_axes <- function(x, name) {
-  axes <- attr(stars::st_dimensions(x), "raster")$dimensions
-  others <- setdiff(names(dim(x)), axes)
-  if (anyNA(axes) || length(axes) != 2 || length(others) > 1 || (length(others) && length(x) > 1)) {
-    stop_ggp(
-      "argument", "`", name, "` must be a raster, with its covariates as attributes or as bands. ",
-      "It has the dimensions ", quote_names(names(dim(x))), " and ",
-      count_of(length(x), "attribute"), ". Take a slice of it, or use `split()`."
-    )
+# terra reads a rotated file's cells as if north were up. GDAL reports a transform only for such.
+check_not_rotated <- function(x, name) {
+  files <- unique(terra::sources(x))
+  for (file in files[file.exists(files)]) {
+    if (any(grepl("^GeoTransform =", attempt(terra::describe(file))))) {
+      stop_ggp(
+        "data", "`", name, "` is a rotated grid, whose cells terra does not place. Read it with ",
+        "`stars::read_stars()`, or use `terra::rectify()`."
+      )
+    }
   }
-  axes
 }
 
-read_stars <- function(x, name) {
-  require_for("stars", name)
-  axes <- stars_axes(x, name)
-  others <- setdiff(names(dim(x)), axes)
-  in_memory <- function(part) {
-    part <- stars::st_as_stars(part)
-    if (length(others) == 0) {
-      return(part)
-    }
-    if (dim(part)[[others]] == 1) part[drop = TRUE] else split(part, others)
-  }
-  if (!inherits(x, "stars_proxy")) {
-    x <- in_memory(x)
-    others <- character()
-  }
-  along <- intersect(names(dim(x)), axes)
-  slice <- function(which) {
-    index <- unname(replace(lapply(dim(x), seq_len), along[2], list(which)))
-    in_memory(do.call(`[`, c(list(x, TRUE), index)))
-  }
-  table_of <- function(part) {
-    layer_table(length(part[[1]]), lapply(unclass(part)[names(part)], `dim<-`, NULL))
-  }
-  crs <- sf::st_crs(x)
-  list(
-    source = x, width = dim(x)[[along[1]]], height = dim(x)[[along[2]]], layers = names(slice(1)),
-    crs = if (is.na(crs)) NA_character_ else crs$wkt, along = along,
-    box = matrix(sf::st_bbox(x), 2, byrow = TRUE),
-    rows = function(which) {
-      part <- slice(which)
-      xy <- as.matrix(sf::st_coordinates(part, center = TRUE)[axes])
-      list(xy = xy, table = table_of(part))
-    },
-    at = function(xy) {
-      points <- sf::st_as_sf(as.data.frame(xy), coords = 1:2, crs = crs)
-      found <- stars::st_extract(x, sf::st_geometry(points))
-      found <- if (length(others) > 0) split(found, others) else found
-      layer_table(nrow(xy), as.list(as.data.frame(found))[names(slice(1))])
-    }
-  )
+from_lattice <- function(uv, lattice) {
+  cbind(1, uv) %*% lattice
 }
 
-# The values of a raster at eastings and northings in the CRS of a fit.
-raster_values <- function(raster, xy, md) {
-  xy <- project_points(xy, md$metric$crs, raster$crs)
+to_lattice <- function(xy, lattice) {
+  t(t(xy) - lattice[1, ]) %*% solve(lattice[-1, ])
+}
+
+# The values of a raster at eastings and northings in some `crs`.
+raster_values <- function(raster, xy, crs) {
+  xy <- project_points(xy, crs, raster$crs)
+  turn <- full_turn(raster$crs)
+  if (!is.na(turn)) {
+    xy[, 1] <- xy[, 1] - turn * floor((xy[, 1] - raster$box[1, 1]) / turn)
+  }
   is_placed <- !any_in_row(is.na(xy))
   values <- raster$at(xy[is_placed, , drop = FALSE])
-  values[match(seq_along(is_placed), which(is_placed)), , drop = FALSE]
+  take_table(values, match(seq_along(is_placed), which(is_placed)))
+}
+
+take_table <- function(table, rows) {
+  blank_table(length(rows), lapply(table, take_rows, rows))
+}
+
+# The span of all longitudes in a `crs`, or NA if it has none.
+full_turn <- function(crs) {
+  if (is.null(crs) || is.na(crs) || !isTRUE(sf::st_is_longlat(crs))) {
+    return(NA_real_)
+  }
+  if (identical(sf::st_crs(crs)$units_gdal, "grad")) 400 else 360
 }

@@ -5,7 +5,8 @@ largest_held_raster <- function() {
   getOption("stitchgp.raster_bytes", 2.5e8)
 }
 
-check_raster_file <- function(filename, overwrite) {
+# The file, with whether to `overwrite` it. `source` is the raster that is to be read meanwhile.
+check_raster_file <- function(filename, overwrite, source) {
   overwrite <- check_flag(overwrite, "overwrite")
   if (is.null(filename)) {
     return(NULL)
@@ -27,7 +28,13 @@ check_raster_file <- function(filename, overwrite) {
   if (file.exists(filename) && !overwrite) {
     stop_ggp("argument", "`", filename, "` exists. Name another file, or use `overwrite = TRUE`.")
   }
-  filename
+  filename <- real_path(filename)
+  read <- if (inherits(source, "SpatRaster")) terra::sources(source)
+  read <- c(read, if (inherits(source, "stars_proxy")) Filter(is.character, unlist(unclass(source))))
+  if (filename %in% normalizePath(as.character(read), mustWork = FALSE)) {
+    stop_ggp("argument", "`filename` is the file of `newdata`, whose covariates would be lost.")
+  }
+  structure(filename, overwrite = overwrite)
 }
 
 # A raster like the `raster` of read_raster() with these `layers`. `values(rows)` gives each of the
@@ -53,16 +60,26 @@ write_raster <- function(raster, layers, blocks, values, filename = NULL) {
   stars_of_file(write_terra(template, layers, blocks, values, file), layers, is_large)
 }
 
+# The statistics, pyramids, masks and tables that GIS programs keep beside a file. Those of an earlier
+# file would be shown for the new one.
+side_files <- c(
+  "aux.xml", "aux.json", "aux", "ovr", "ovr.aux.xml", "msk", "msk.ovr", "vat.dbf", "vat.cpg"
+)
+
 # The file appears only once it is whole, so a failure leaves any earlier one.
 write_terra <- function(template, layers, blocks, values, file) {
-  result <- terra::rast(template, nlyrs = length(layers))
+  # A copy of the template would keep its times and units, if it has as many layers.
+  result <- terra::rast(
+    terra::ext(template), nrows = terra::nrow(template), ncols = terra::ncol(template),
+    nlyrs = length(layers), crs = terra::crs(template)
+  )
   names(result) <- layers
   if (is.null(file)) {
     all <- do.call(rbind, lapply(blocks, values))
     return(terra::setValues(result, all))
   }
   partial <- tempfile("partial-", dirname(file), ".tif")
-  on.exit(unlink(paste0(partial, c("", ".aux.xml"))))
+  on.exit(unlink(paste0(partial, c("", ".aux.xml", ".aux.json")), expand = FALSE))
   problem <- write_geotiff(result, blocks, values, partial)
   if (!is.null(problem)) {
     stop_ggp(
@@ -70,11 +87,14 @@ write_terra <- function(template, layers, blocks, values, file) {
       "make room or give a `filename` on another. Any earlier file is unchanged."
     )
   }
-  unlink(paste0(file, c(".aux.xml", ".aux.json")))
+  if (!isTRUE(attr(file, "overwrite")) && file.exists(file)) {
+    stop_ggp("file", "`", file, "` was made by something else meanwhile, and is left as it is.")
+  }
   if (!file.rename(partial, file)) {
     stop_ggp("argument", "`", file, "` cannot be replaced. Close it elsewhere, or name another.")
   }
-  stats::setNames(terra::rast(file), layers)
+  unlink(paste(file, side_files, sep = "."), expand = FALSE)
+  stats::setNames(terra::rast(as.vector(file)), layers)
 }
 
 # What went wrong, or NULL. GDAL at most warns of a write that fails, so the file is read back.
