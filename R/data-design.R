@@ -3,8 +3,8 @@
 # The design on those of `rows` that have every covariate: `rows`, the matrix
 # `x`, `offset`, the model `frame`, the `term` behind each column, and the
 # `predictor` that builds the same design for new data. `variables` names those
-# that lose the dropped rows, if others keep them.
-read_design <- function(formula, columns, rows, variables = NULL) {
+# that lose the dropped rows, if others keep them. `knots` are for smooths.
+read_design <- function(formula, columns, rows, variables = NULL, knots = NULL) {
   env <- environment(formula)
   parts <- split_penalised(formula[[3]], columns, env)
   terms <- formula_terms(one_sided(parts$fixed, env), "formula")
@@ -27,12 +27,13 @@ read_design <- function(formula, columns, rows, variables = NULL) {
     frame[[j]] <- training_factor(frame[[j]], recipes[[j]]$label)
   }
   Map(warn_labelled_codes, frame, names(frame))
+  check_design_size(frame)
   design <- design_from_frame(frame, rows, NULL)
   if (length(parts$blocks) > 0) {
     for (j in unlist(lapply(Filter(is_smooth, parts$blocks), `[[`, "places"))) {
       check_not_numbers(values[[j]], recipes[[j]], rows)
     }
-    design <- with_blocks(design, parts$blocks, values, env)
+    design <- with_blocks(design, parts$blocks, values, env, knots)
   }
   recipes <- lapply(recipes, freeze_recipe, columns, rows, anchored = TRUE)
   design$predictor <- c(list(
@@ -198,13 +199,29 @@ training_factor <- function(x, label) {
       quote_names(levels(x)), ". Remove it from the formula."
     )
   }
-  if (as.double(nlevels(x)) * length(x) > 5e8) {
+  x
+}
+
+most_coefficients <- 3000
+
+# Refuses a model `frame` before its matrix is built. An interaction has about the product of the
+# columns of its inputs.
+check_design_size <- function(frame) {
+  widths <- vapply(frame, function(x) if (is.factor(x)) nlevels(x) - 1 else NCOL(x), 0)
+  inputs <- attr(attr(frame, "terms"), "factors")
+  if (length(inputs) == 0) {
+    return(invisible())
+  }
+  counts <- apply(inputs, 2, function(own) prod((widths + (own == 2))[own > 0]))
+  if (sum(counts) > most_coefficients || sum(counts) * nrow(frame) > 5e8) {
     stop_ggp(
-      "size", "The covariate `", label, "` has ", nlevels(x), " levels, too ",
-      "many for a coefficient each. If it holds numbers, convert it."
+      "size", "The term `", names(which.max(counts)), "` has too many levels for a coefficient ",
+      "each: the formula has about ", count_of(sum(counts), "coefficient"), " on ",
+      count_of(nrow(frame), "row"), ". The limits are ", most_coefficients, ", and 500 million ",
+      "entries. If it holds numbers, convert it; or merge levels."
     )
   }
-  x
+  check_memory(5 * 8 * sum(counts) * nrow(frame), "Use fewer terms or levels.")
 }
 
 known_factor <- function(x, levels, label) {

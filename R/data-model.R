@@ -12,7 +12,7 @@
 # - `families`, from resolve_families(), and the recipe of any `trials`.
 model_data <- function(formula, data, coords = NULL, variable = NULL,
                        pool = "none", family = check_family("gaussian"), trials = NULL,
-                       areas = NULL) {
+                       areas = NULL, knots = NULL) {
   formulas <- as_formula_list(formula)
   data <- check_table(data, "data")
   variable <- if (!is.null(variable)) check_variable_column(variable, data)
@@ -47,8 +47,9 @@ model_data <- function(formula, data, coords = NULL, variable = NULL,
   predictor_of <- rep_len(side[responses$formula], length(variables))
   designs <- lapply(seq_len(max(side)), function(k) {
     users <- if (max(side) > 1) variables[predictor_of == k]
-    read_design(formulas[[match(k, side)]], columns, rows, users)
+    read_design(formulas[[match(k, side)]], columns, rows, users, knots)
   })
+  check_knots_used(knots, designs)
 
   measured <- formula_inputs(lapply(formulas, `[[`, 2), columns, nrow(data))
   rounded <- length(measured) == 0 || any(vapply(measured, is_rounded, NA))

@@ -91,6 +91,7 @@ with_blocks <- function(design, blocks, values, env, knots) {
   }, blocks, split_inputs(values, blocks))
   blocks <- do.call(c, fitted)
   check_penalised_count(blocks, design)
+  blocks <- without_shared_trends(blocks, values)
   labels <- make.unique(vapply(blocks, `[[`, "", "label"))
   design$blocks <- Map(replace, blocks, "label", labels)
   bind_blocks(design, design$blocks, values)

@@ -84,6 +84,32 @@ as_draws.ggp <- function(x, ...) {
   as_draws_array.ggp(x, ...)
 }
 
+# posterior splits an index at each comma, and so would split `poly(x, 2)` too.
+#' @rdname as.matrix.ggp
+#' @exportS3Method posterior::as_draws_rvars
+as_draws_rvars.ggp <- function(x, ...) { # nolint: object_name_linter.
+  check_no_dots(...)
+  fit <- check_fit(x)
+  table <- fit$parameters
+  owner <- rownames(fit$graph)[table$variable]
+  index <- sub("^[^[]*\\[?(.*?)\\]?$", "\\1", table$name, perl = TRUE)
+  has_two <- !is.na(owner) & startsWith(index, paste0(owner, ","))
+  parts <- cbind(ifelse(has_two, owner, index), ifelse(has_two, substring(index, nchar(owner) + 2), NA))
+  labels <- unique(c(stats::na.omit(c(parts))))
+  codes <- matrix(paste0("i", match(parts, labels)), ncol = 2)
+  plain <- paste0(
+    sub("\\[.*", "", table$name), "[", codes[, 1], ifelse(has_two, paste0(",", codes[, 2]), ""), "]"
+  )
+  dimnames(fit$draws)[[3]] <- ifelse(nzchar(index), plain, table$name)
+  found <- posterior::as_draws_rvars(posterior::as_draws_array(fit$draws))
+  for (name in names(found)[lengths(lapply(found, dimnames)) > 0]) {
+    dimnames(found[[name]]) <- lapply(dimnames(found[[name]]), function(own) {
+      labels[as.integer(substring(own, 2))]
+    })
+  }
+  found
+}
+
 #' @rdname as.matrix.ggp
 #' @exportS3Method coda::as.mcmc.list
 as.mcmc.list.ggp <- function(x, ...) { # nolint: object_name_linter.

@@ -1,13 +1,17 @@
-#' The effects of smooths and groups
+#' The effects of smooths, groups and covariates
 #'
-#' What each `s()` or `(1 | group)` term of the formula adds to each variable. Effects are on the
-#' scale of the regression, which for lognormal values and counts is that of logarithms: see
-#' [families]. As in mgcv, a smooth averages zero over the rows of the data. After maximum
+#' What each `s()` or `(1 | group)` term of the formula adds to each variable, or what an ordinary
+#' covariate adds through all its terms, such as `elev + I(elev^2)`. Effects are on the scale of the
+#' regression, which for lognormal values and counts is that of logarithms: see [families]. As in
+#' mgcv, a curve averages zero over the rows of the data, and so does a factor. After maximum
 #' likelihood the intervals take the estimated variances as known. `plot(fit, "effects")` draws
 #' them. See [ggp_data] for the terms.
 #'
+#' A covariate that is in an interaction has no one effect, and is not offered.
+#'
 #' @param fit A fit from [ggp()].
-#' @param terms Names of terms, such as `"s(elevation)"` or `"lab"`. The default is all.
+#' @param terms Names of terms or covariates, such as `"s(elevation)"`, `"lab"` or `"elev"`. The
+#'   default is all smooths and groups, or if there are none, all covariates.
 #' @param newdata Values of the covariates. The default is a grid over each smooth's range, and
 #'   every group. A group that the fit has not seen has no row.
 #' @param level The probability of the interval.
@@ -31,41 +35,61 @@ covariate_effects <- function(fit, terms = NULL, newdata = NULL, level = 0.95, .
   md <- fit$data
   tails <- (1 + c(-1, 1) * check_number(level, "level", 0, 1, open = TRUE)) / 2
   terms <- choose_terms(terms, md)
-  places <- lapply(md$predictors, function(predictor) {
-    chosen <- which(vapply(predictor[["blocks"]], `[[`, "", "label") %in% terms)
-    lapply(chosen, function(b) c(effect_places(predictor, b, newdata), block = b))
+  effects <- lapply(md$predictors, function(predictor) {
+    chosen <- Filter(function(effect) effect$label %in% terms, effects_of(predictor, md))
+    lapply(chosen, function(effect) c(effect, effect$places(newdata)))
   })
   draws <- as.matrix(fit)
   tables <- lapply(seq_along(md$variables), function(i) {
-    predictor <- md$predictors[[md$predictor_of[i]]]
-    lapply(places[[md$predictor_of[i]]], function(own) {
-      at <- coefficient_rows(fit)[[as.character(i)]][predictor$block == own$block]
-      labels <- list(variable = md$variables[i], term = predictor$blocks[[own$block]]$label)
-      data.frame(
-        lapply(labels, rep, nrow(own$x)), own$table, linear_summaries(own$x, at, draws, fit, tails)
-      )
+    lapply(unname(effects[[md$predictor_of[i]]]), function(own) {
+      x <- own$x
+      if (!own$is_block) x <- t(t(x) - colMeans(md$design[[i]][, own$columns, drop = FALSE]))
+      at <- coefficient_rows(fit)[[as.character(i)]][own$columns]
+      labels <- list(variable = md$variables[i], term = own$label)
+      data.frame(lapply(labels, rep, nrow(x)), own$table, linear_summaries(x, at, draws, fit, tails))
     })
   })
   do.call(rbind, unlist(tables, recursive = FALSE))
 }
 
-all_blocks <- function(md) {
-  blocks <- do.call(c, lapply(md$predictors, `[[`, "blocks"))
-  stats::setNames(blocks, vapply(blocks, `[[`, "", "label"))
+# Each *effect* of a predictor has a `label`, a `shape` to plot it in, its `columns` of the design,
+# whether it `is_block`, and a function of any new data that gives its `places`, as effect_places().
+effects_of <- function(predictor, md) {
+  blocks <- lapply(seq_along(predictor[["blocks"]]), function(b) {
+    block <- predictor$blocks[[b]]
+    numbers <- lengths(block[["ranges"]]) > 0 & names(block[["ranges"]]) != block[["smooth"]]$by
+    list(
+      label = block$label, shape = c("groups", "curves", "surfaces")[1 + min(sum(numbers), 2)],
+      columns = which(predictor$block == b), is_block = TRUE,
+      places = function(newdata) effect_places(predictor, b, newdata)
+    )
+  })
+  all <- c(blocks, plain_effects(predictor, md$ranges))
+  all <- stats::setNames(all, vapply(all, `[[`, "", "label"))
+  all[!duplicated(names(all))]
+}
+
+all_effects <- function(md) {
+  do.call(c, lapply(md$predictors, effects_of, md))
 }
 
 choose_terms <- function(terms, md) {
-  if (all(lengths(lapply(md$predictors, `[[`, "blocks")) == 0)) {
-    stop_ggp("argument", "The formula has no `s()` or `(1 | group)` term. See `summary()`.")
+  effects <- all_effects(md)
+  if (length(effects) == 0) {
+    stop_ggp(
+      "argument", "The formula has no `s()` or `(1 | group)` term, and no covariate outside an ",
+      "interaction. See `summary()`."
+    )
   }
-  known <- unique(names(all_blocks(md)))
+  known <- unique(names(effects))
   if (!is.null(terms) && (length(terms) == 0 || !all(terms %in% known))) {
     stop_ggp(
       "argument", "The fit has no term ", quote_names(setdiff(terms, known)), ". It has ",
       quote_names(known), "."
     )
   }
-  if (is.null(terms)) known else terms
+  is_block <- vapply(effects, `[[`, NA, "is_block")
+  if (is.null(terms)) unique(names(effects)[is_block | !any(is_block)]) else terms
 }
 
 # Where a predictor's block `b` is taken: a `table` of the places, and its columns `x` there.

@@ -45,7 +45,7 @@ foreign_arguments <- list(
     "Give the sites as `coords`, as in `coords = ~ x + y`."
   ),
   foreign_argument(
-    "n.neighbors neighbours nmax nngp mesh knots", "neighbors", "For many sites, use `neighbors`."
+    "n.neighbors neighbours nmax nngp mesh", "neighbors", "For many sites, use `neighbors`."
   ),
   foreign_argument(
     "cores mc.cores ncores n.cores n.omp.threads nthreads num.threads parallel", "threads",

@@ -42,7 +42,9 @@
 #' For a series of maps, make each time a variable and use [graph_ar()], or [graph_var()] for
 #' several series. For monitors we recommend
 #' `graph = graph_ar(1), site_effect = TRUE, priors = ggp_priors(pool = "ar1")`, which also gives
-#' [forecasts][predict.ggp]. See `vignette("time-series")`.
+#' [forecasts][predict.ggp]. By maximum likelihood, leave out the `priors`. Without the site effect
+#' a monitor that is always high is expected to fall back, so intervals for its long-run means are
+#' far too narrow; a warning says when the data show that. See `vignette("time-series")`.
 #'
 #' @section Many sites:
 #' Beyond about 500 sites, set `neighbors`. Each value then depends directly on only that many
@@ -77,6 +79,8 @@
 #' eight times as long. There may then be 5,000 sites in the reference set, and as many for each
 #' variable away from it. With `neighbors`, which is at most 500, time and memory grow about in
 #' proportion to the sites. The graph may have up to 50,000 edges.
+#'
+#' A formula may have up to 3,000 ordinary coefficients, and 2,000 of smooths and groups.
 #'
 #' The default covariance takes up to 5,000 variables. Its time grows with the number of edges, and
 #' with the cube of the size of a clique (a set of variables that are all joined). The inside-out
@@ -138,6 +142,8 @@
 #'   or named list for variables that differ. The default is 1.
 #' @param area For long data on areas, the name of the column that says which area a row is. See
 #'   [cov_dagar()].
+#' @param knots For smooths, a list of knots named by covariate, as in [mgcv::gam()]. For a cyclic
+#'   one, two numbers are the ends that meet, as in `list(month = c(0.5, 12.5))`.
 #' @return A plain list of class `ggp`, which can be saved with [saveRDS()]. See
 #'   [summary.ggp()], [as.matrix.ggp()], [predict.ggp()] and [coef.ggp()].
 #' @references
@@ -168,7 +174,7 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
                 neighbors = NULL, chains = 4, iter = NULL, warmup = NULL, thin = 1,
                 seed = NULL, threads = NULL, keep_latent = FALSE,
                 checkpoint = NULL, verbose = interactive(), family = gaussian(), trials = NULL,
-                area = NULL) {
+                area = NULL, knots = NULL) {
   check_no_dots(...)
   check_given(c(
     formula = missing(formula), data = missing(data), graph = missing(graph)
@@ -190,7 +196,7 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
   trials <- trials_recipe(substitute(trials), trials, data, parent.frame())
   md <- model_data(
     formula, data, coords, variable, pool_of(priors), check_family(family), trials,
-    area_request(covariance, area, coords, data)
+    area_request(covariance, area, coords, data), check_knots(knots)
   )
   choices <- list(
     model = model, method = method, site_effect = check_flag(site_effect, "site_effect"),
@@ -215,6 +221,7 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
     is_as_begun <- begun$iter == settings$iter && isTRUE(begun$is_open) == settings$is_open
     return(resume_held(held, if (!is_as_begun) settings$iter, run))
   }
+  warn_lasting_sites(fit)
   estimate(fit, settings, run, planned$plan)
 }
 

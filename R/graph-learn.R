@@ -91,7 +91,13 @@ resolve_learning <- function(graph, md, any_graph) {
   }
   if (any_graph) {
     graph$max_clique <- length(md$variables)
-    check_edge_total(choose(length(md$variables), 2) - sum(graph$forbidden) / 2)
+    if (choose(length(md$variables), 2) - sum(graph$forbidden) / 2 > most_edges) {
+      stop_ggp(
+        "size", "There are ", length(md$variables), " variables, and a graph can be learnt among up ",
+        "to ", floor(0.5 + sqrt(2 * most_edges)), ", or ", count_of(most_edges, "pair"), ". Leave ",
+        "out some variables, or rule out pairs with `graph_learn(forbidden = )`."
+      )
+    }
     return(graph)
   }
   parts <- decompose_graph(graph$required)

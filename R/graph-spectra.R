@@ -35,23 +35,46 @@ grid_steps <- function(x) {
 }
 
 # A column over the cells for each variable: its residuals from its regression and a plane, or NA.
+# Spikes are left out of both.
 grid_residuals <- function(md, grid) {
   count <- prod(grid$size)
   places <- cbind(1, arrayInd(grid$cell, grid$size))
   rows <- split_by_variable(seq_len(nrow(md$cells)), md$cells$variable, md$variables)
   values <- vapply(seq_along(rows), function(i) {
     y <- md$cells$y[rows[[i]]] - md$cells$offset[rows[[i]]]
-    site <- md$cells$site[rows[[i]]][!is.na(y)]
-    x <- cbind(places[site, , drop = FALSE], md$design[[i]][!is.na(y), , drop = FALSE])
-    decomposition <- centred_qr(x, "(Intercept)")
-    check_residual(decomposition, y[!is.na(y)], md$variables[i])
-    left <- qr.resid(decomposition, y[!is.na(y)])
-    cell <- grid$cell[site]
-    sums <- rowsum(cbind(left / max(abs(left)), 1), cell, reorder = FALSE)
-    replace(rep(NA_real_, count), unique(cell), sums[, 1] / sums[, 2])
+    sites <- md$cells$site[rows[[i]]]
+    residuals <- function(at) {
+      x <- cbind(places[sites[at], , drop = FALSE], md$design[[i]][at, , drop = FALSE])
+      left <- check_residual(centred_qr(x, "(Intercept)"), y[at], md$variables[i])
+      cell <- grid$cell[sites[at]]
+      sums <- rowsum(cbind(left / max(abs(left)), 1), cell, reorder = FALSE)
+      replace(rep(NA_real_, count), unique(cell), sums[, 1] / sums[, 2])
+    }
+    found <- residuals(!is.na(y))
+    spikes <- find_spikes(found, grid$size)
+    if (length(spikes) == 0) found else residuals(!is.na(y) & !grid$cell[sites] %in% spikes)
   }, numeric(count))
   report_empty_cells(is.na(values), md$variables)
   values
+}
+
+# The cells beside some `cells` of an array of this `size`, along its first `count` dimensions. At
+# an edge a cell stands for its own neighbour.
+cells_beside <- function(cells, size, count = length(size)) {
+  places <- arrayInd(cells, size)
+  strides <- cumprod(c(1, size))
+  do.call(cbind, lapply(seq_len(count), function(d) {
+    cbind(cells - strides[d] * (places[, d] > 1), cells + strides[d] * (places[, d] < size[d]))
+  }))
+}
+
+# Cells far from those beside them and from the whole, such as bright pixels.
+find_spikes <- function(x, size) {
+  spread <- function(x) stats::quantile(abs(x), 0.95, na.rm = TRUE, names = FALSE) / 2
+  x <- x - stats::median(x, na.rm = TRUE)
+  jumps <- x - rowMeans(matrix(x[cells_beside(seq_along(x), size)], length(x)), na.rm = TRUE)
+  spikes <- which(abs(jumps) > 6 * spread(jumps) & abs(x) > 4 * spread(x))
+  if (length(spikes) <= length(x) / 50) spikes
 }
 
 # Gaps that all variables have act alike on all. Others add noise, which can pass for dependence.
@@ -75,11 +98,7 @@ report_empty_cells <- function(is_empty, variables) {
 # Each gap in the columns of `values` becomes about the mean of the cells beside it.
 fill_cells <- function(values, size) {
   gaps <- which(is.na(values))
-  places <- arrayInd(gaps, c(size, ncol(values)))
-  strides <- cumprod(c(1, size))
-  beside <- do.call(cbind, lapply(seq_along(size), function(d) {
-    cbind(gaps - strides[d] * (places[, d] > 1), gaps + strides[d] * (places[, d] < size[d]))
-  }))
+  beside <- cells_beside(gaps, c(size, ncol(values)), length(size))
   values[gaps] <- 0
   for (round in seq_len(20 * (length(gaps) > 0))) {
     values[gaps] <- rowMeans(matrix(values[as.vector(beside)], length(gaps)))
@@ -92,54 +111,44 @@ cosine_bell <- function(count, share) {
   sinpi(pmin(from_end / (share * count), 1) / 2)^2
 }
 
-# The `bands` as matrices with a unit diagonal, their `shares` of the Fourier coefficients, and the
-# `count` of independent complex coefficients that all those are worth.
+# The `bands` as matrices with a unit diagonal, their `shares` of the Fourier coefficients, the
+# `count` of independent complex coefficients that all those are worth, and each pair's `inflation`.
 band_spectra <- function(values, grid, taper) {
-  window <- Reduce(outer, lapply(grid$size, cosine_bell, taper))
-  seen <- as.vector(window)^2 * rowMeans(!is.na(values))
-  count <- sum(seen)^2 / sum(seen * as.vector(window)^2) / 2
-  values <- fill_cells(values, grid$size)
-  padded <- stats::nextn(grid$size)
-  inside <- lapply(grid$size, seq_len)
-  frequencies <- find_frequencies(padded)
-  coefficients <- apply(values, 2, function(x) {
-    whole <- do.call(`[<-`, c(list(array(0, padded)), inside, list(value = x * window)))
-    whiten_spectrum(stats::fft(whole)[frequencies$place], frequencies)
-  })
+  filled <- fill_cells(values, grid$size)
+  # A light taper lets a peak leak into many frequencies, which then vary as one.
+  for (share in if (is.null(taper)) c(0.1, 0.5) else taper) {
+    window <- as.vector(Reduce(outer, lapply(grid$size, cosine_bell, share)))
+    white <- whitened_fields(filled, window, grid$size)
+    if (!white$have_peaks) break
+  }
+  seen <- window^2 * rowMeans(!is.na(values))
+  count <- sum(seen)^2 / sum(seen * window^2) / 2
+  frequencies <- find_frequencies(white$size)
+  coefficients <- transform_fields(white$fields, white$size)[frequencies$place, , drop = FALSE]
   band <- choose_bands(frequencies, count, ncol(values))
   bands <- lapply(split(seq_along(band), band), function(at) {
     own <- crossprod(coefficients[at, ], Conj(coefficients[at, ]))
     # The ridge is for variables that are linearly dependent.
     (own / sqrt(tcrossprod(Re(diag(own)))) + diag(1e-6, ncol(values))) / (1 + 1e-6)
   })
-  list(bands = unname(bands), shares = as.vector(table(band)) / length(band), count = count)
+  list(
+    bands = unname(bands), shares = as.vector(table(band)) / length(band), count = count,
+    inflation = pair_inflation(white, coefficients, count)
+  )
 }
 
-# One of each pair of opposite frequencies, from the lowest: its `place` in a transform, its
-# `radius`, and its `sector`, the axis along which it is highest.
+# One of each pair of opposite frequencies, from the lowest: its `place` in a transform and that of
+# its `opposite`, its `radius`, and its `sector`, the axis along which it is highest.
 find_frequencies <- function(size) {
   index <- arrayInd(seq_len(prod(size)), size) - 1
   cycles <- t((t(index) / size + 0.5) %% 1 - 0.5)
   sector <- max.col(round(abs(cycles), 12), "first")
-  found <- data.frame(place = seq_along(sector), radius = sqrt(rowSums(cycles^2)), sector)
+  found <- data.frame(
+    place = seq_along(sector), radius = sqrt(rowSums(cycles^2)), sector,
+    opposite = 1 + colSums(-t(index) %% size * cumprod(c(1, size))[seq_along(size)])
+  )
   found <- found[cycles[cbind(found$place, sector)] > 0, ]
   found[order(found$radius), ]
-}
-
-# Fourier coefficients over the root of their variance, whose log is interpolated between rings.
-whiten_spectrum <- function(coefficients, frequencies) {
-  for (at in split(seq_along(coefficients), frequencies$sector)) {
-    ring <- floor(2 * log2(1 + seq_along(at) / 30))
-    ring <- pmin(ring, ring[ceiling(0.85 * length(at))])
-    means <- rowsum(cbind(log(frequencies$radius[at]), Mod(coefficients[at])^2), ring)
-    means <- means / tabulate(ring + 1)
-    if (length(unique(means[, 1])) > 1) {
-      logs <- log(pmax(means[, 2], 1e-30 * max(means[, 2]), 1e-300))
-      logs <- stats::approx(means[, 1], logs, log(frequencies$radius[at]), rule = 2, ties = mean)$y
-      coefficients[at] <- coefficients[at] * exp(-logs / 2)
-    }
-  }
-  coefficients
 }
 
 # Each frequency's band: a ring within a sector. Rings widen outwards, since long-range dependence

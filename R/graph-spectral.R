@@ -6,8 +6,8 @@
 #' is the strength of that relation, from 0 to 1.
 #'
 #' It takes a moment, where [graph_learn()] runs chains, but it gives one graph and no
-#' probabilities. It assumes no form of covariance. The variables should not be very skewed, and
-#' should vary in much the same way all over the grid.
+#' probabilities. It assumes no form of covariance, and allows for stripes, bright pixels and cells
+#' that were resampled from coarser ones. Take the logs of very skewed variables.
 #'
 #' @section Method:
 #' Two variables are conditionally independent if their entry of the inverse spectral density is
@@ -15,16 +15,20 @@
 #' across all frequencies, finds those zeros (Jung et al. 2015).
 #'
 #' Each variable's regression is removed, along with a linear trend in the coordinates. Empty cells
-#' are filled from their neighbours, and the edges of the grid are tapered. Each variable's Fourier
-#' coefficients are divided by the root of its own smoothed spectrum, which changes no zero. Their
-#' cross products are then averaged in up to eight bands of frequency and direction.
+#' and isolated spikes are filled from their neighbours. The mean of each row and column is removed,
+#' and the edges of the grid are tapered. Each variable's Fourier coefficients are divided by the root
+#' of its own smoothed spectrum, which changes no zero. The few frequencies and cells that still stand
+#' out are left out. The cross products are then averaged in up to eight bands of frequency and
+#' direction.
 #'
 #' A pair's penalty is `penalty` over its partial coherence in an unpenalised estimate, so strong
 #' edges are shrunk least. A weak edge enters about where its squared partial coherence
 #' exceeds `penalty`. Each graph along a falling series of penalties is refitted without one. The
 #' graph that is chosen has the best Whittle likelihood, less a price for each edge that an
 #' unrelated pair would seldom pay: at most one in 200 does, and at most half a false edge is
-#' expected in all.
+#' expected in all. A pair's price and penalty rise where its products scatter more than those of
+#' independent cells would, as they do in a resampled raster. Such a raster therefore shows only the
+#' edges that its original cells would.
 #'
 #' On a large grid even slight dependence pays that price. For the strong edges alone, look at
 #' `plot(graph, "path")` and give a higher `penalty`.
@@ -38,6 +42,7 @@
 #' @param penalty A positive number: the higher, the fewer edges. The default is chosen from the
 #'   data.
 #' @param taper The share of each side of the grid that is tapered at either end, by a cosine bell.
+#'   The default is 0.1, or 0.5 where the spectra have sharp peaks, as from slanting stripes.
 #' @param x A result of `graph_spectral()`.
 #' @param type `"graph"` for the network, in which an edge's width is its partial coherence; or
 #'   `"path"` for the number of edges at each penalty.
@@ -60,12 +65,14 @@
 #' graph_spectral(cbind(a, b, c, d) ~ 1, grid, ~ x + y)
 #' @export
 graph_spectral <- function(formula, data, coords = NULL, variable = NULL, ..., penalty = NULL,
-                           taper = 0.1) {
+                           taper = NULL) {
   check_no_dots(...)
   check_given(c(formula = missing(formula), data = missing(data)))
-  taper <- check_number(taper, "taper", 0, 0.5)
+  if (!is.null(taper)) taper <- check_number(taper, "taper", 0, 0.5)
   if (!is.null(penalty)) penalty <- check_positive(penalty, "penalty")
-  md <- model_data(formula, data, coords, variable)
+  md <- without_reports(
+    model_data(formula, data, coords, variable), function(told) inherits(told, "stitchgp_skewed")
+  )
   grid <- find_grid(user_points(md$sites, md$metric))
   check_spectral_size(md, grid)
   spectra <- band_spectra(grid_residuals(md, grid), grid, taper)
@@ -113,7 +120,7 @@ check_spectral_size <- function(md, grid) {
 lasso_path <- function(spectra, penalty) {
   q <- nrow(spectra$bands[[1]])
   pilot <- pilot_precision(spectra)
-  weights <- 1 / sqrt(pmax(pilot$squares, 1e-12) * tcrossprod(pilot$diagonal))
+  weights <- spectra$inflation / sqrt(pmax(pilot$squares, 1e-12) * tcrossprod(pilot$diagonal))
   sizes <- sqrt(band_mean(lapply(spectra$bands, function(x) Mod(x)^2), spectra))
   highest <- 1.001 * max((sizes / weights)[upper.tri(sizes)], 1e-8)
   lowest <- if (is.null(penalty)) 0.1 / spectra$count else penalty
@@ -129,7 +136,8 @@ lasso_path <- function(spectra, penalty) {
   ))
   coherences <- lapply(found, function(own) own$coherence * (1 - diag(q)))
   edges <- vapply(coherences, function(x) sum(x > 0) / 2, 0)
-  criterion <- 2 * spectra$count * vapply(found, `[[`, 0, "loss") + price * edges
+  criterion <- 2 * spectra$count * vapply(found, `[[`, 0, "loss") +
+    price * vapply(coherences, function(x) sum(spectra$inflation[x > 0]) / 2, 0)
   path <- data.frame(penalty = levels[seq_along(edges)], edges, criterion)
   last <- min(nrow(path), if (is.null(penalty)) which(edges == choose(q, 2)))
   list(coherences = coherences, path = path[seq_len(last), ])
@@ -188,7 +196,7 @@ plot.ggp_spectral <- function(x, type = c("graph", "path"), ...) {
     )
   }
   edges <- spectral_edges(x)
-  edges$probability <- edges$strength
-  edges$is_kept <- rep(TRUE, nrow(edges))
-  plot_network(edges, x$coherence, list(width = "partial coherence"))
+  edges$size <- edges$strength
+  edges$is_doubtful <- logical(nrow(edges))
+  plot_network(edges, x$coherence, "partial coherence", has_sign = FALSE)
 }

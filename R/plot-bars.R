@@ -140,13 +140,15 @@ facet_with_bars <- function(ticks, columns) {
 }
 
 bar_grob <- function(colours, ticks, text) {
+  labels <- format(ticks$value, trim = TRUE, drop0trailing = TRUE)
+  if (inherits(text, c("element_blank", "ggplot2::element_blank"))) {
+    text <- ggplot2::theme_grey()$text
+    labels[] <- ""
+  }
   style <- grid::gpar(fontsize = 0.75 * text$size, fontfamily = text$family, col = text$colour)
   lines <- grid::gpar(fill = NA, lwd = 0.5)
   points <- function(x) grid::unit(x * text$size, "pt")
-  labels <- grid::textGrob(
-    format(ticks$value, trim = TRUE, drop0trailing = TRUE), points(1.7), ticks$level,
-    hjust = 0, gp = style
-  )
+  labels <- grid::textGrob(labels, points(1.7), ticks$level, hjust = 0, gp = style)
   grid::gTree(
     children = grid::gList(
       grid::rasterGrob(cbind(rev(colours)), points(0.5), 0.5, points(0.8), 1, hjust = 0),

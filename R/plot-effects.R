@@ -1,13 +1,8 @@
-# Smooths as curves or surfaces, and groups as intervals.
-
-block_shape <- function(block) {
-  numbers <- sum(lengths(block[["ranges"]]) > 0 & names(block[["ranges"]]) != block[["smooth"]]$by)
-  c("groups", "curves", "surfaces")[1 + min(numbers, 2)]
-}
+# Effects as curves or surfaces, and those of groups and factors as intervals.
 
 plot_effects <- function(fit, shown, terms) {
   chosen <- choose_terms(terms, fit$data)
-  shapes <- vapply(all_blocks(fit$data)[chosen], block_shape, "")
+  shapes <- vapply(all_effects(fit$data)[chosen], `[[`, "", "shape")
   shape <- intersect(c("curves", "surfaces", "groups"), shapes)[1]
   if (!is.null(terms) && any(shapes != shape)) {
     stop_ggp("argument", "Plot curves, surfaces and groups in separate calls, by their `terms`.")

@@ -10,52 +10,66 @@ sign_of <- function(x) {
 
 plot_graph <- function(fit) {
   edges <- edge_strengths(fit)
-  legends <- list(colour = attr(edges, "label"), width = if (!is.null(fit$learning)) "probability")
+  label <- attr(edges, "label")
   edges <- edges[edges$probability >= if (nrow(fit$graph) > 20) 0.2 else 0.05, ]
-  edges$is_kept <- edges$probability > 0.5
-  plot_network(edges, strength_matrix(edges, fit), legends, !is.null(fit$lags))
+  edges$is_doubtful <- edges$probability <= 0.5
+  edges$size <- abs(edges$strength) / edges$probability
+  plot_network(edges, strength_matrix(edges, fit), label, TRUE, !is.null(fit$lags))
 }
 
-# An edge's width is its `probability`, and a weak one is drawn only if it `is_kept`. `legends` has
-# the titles of any for the `colour` and the `width`.
-plot_network <- function(edges, strength, legends, is_series = FALSE) {
+# An edge's width is its `size`, for which the legend has this `label`, and its colour the sign of its
+# `strength` if that `has_sign`. One that `is_doubtful` is dashed, and is left out if it is also weak.
+plot_network <- function(edges, strength, label, has_sign, is_series = FALSE) {
   q <- nrow(strength)
-  guide <- function(name) if (is.null(legends[[name]])) "none" else "legend"
   at <- place_vertices(strength, is_series)
   vertices <- data.frame(x = at[, 1], y = at[, 2], name = rownames(strength))
   edges[c("x", "y")] <- vertices[edges$from, 1:2]
   edges[c("xend", "yend")] <- vertices[edges$to, 1:2]
   edges$sign <- sign_of(edges$strength)
   edges$is_strong <- is_series | strong_edges(strength)[cbind(edges$from, edges$to)]
-  edges <- edges[edges$is_strong | edges$is_kept, ]
+  edges <- edges[edges$is_strong | !edges$is_doubtful, ]
+  notes <- c(
+    if (!all(edges$is_strong)) {
+      paste("The weaker", sum(!edges$is_strong), "of", nrow(edges), "edges are faint.")
+    },
+    if (any(edges$is_doubtful)) "Dashed edges have a probability under a half."
+  )
   ggplot2::ggplot(vertices, columns(x = "x", y = "y")) +
     ggplot2::geom_segment(
       columns(
-        xend = "xend", yend = "yend", linewidth = "probability", colour = "sign",
-        alpha = "is_strong"
+        xend = "xend", yend = "yend", linewidth = "size", colour = "sign", alpha = "is_strong",
+        linetype = "is_doubtful"
       ),
-      edges[order(edges$is_strong), ],
-      lineend = "round"
+      edges[order(edges$is_strong), ], show.legend = nrow(edges) > 0
     ) +
     ggplot2::geom_label(
-      columns(label = "name"),
-      size = max(1.8, min(4, 22 / sqrt(q))),
-      label.padding = ggplot2::unit(0.12, "lines")
+      columns(label = "name"), fill = "white", colour = "black",
+      size = max(1.8, min(4, 22 / sqrt(q))), label.padding = ggplot2::unit(0.12, "lines")
     ) +
-    ggplot2::scale_colour_manual(
-      legends$colour, values = plot_colours, drop = FALSE, guide = guide("colour")
-    ) +
-    ggplot2::scale_alpha_manual(values = c(`FALSE` = min(0.3, 3 / q), `TRUE` = 1), guide = "none") +
-    ggplot2::scale_linewidth(
-      legends$width, limits = c(0, 1), range = c(0, min(3, max(0.8, 40 / q))),
-      breaks = 1:4 / 4, guide = guide("width")
-    ) +
+    (if (nrow(edges) > 0) edge_scales(edges$size, label, has_sign, q)) +
     ggplot2::coord_cartesian(clip = "off") +
-    ggplot2::labs(caption = if (!all(edges$is_strong)) {
-      paste("The weaker", sum(!edges$is_strong), "of", nrow(edges), "edges are faint.")
-    }) +
+    ggplot2::labs(caption = if (length(notes) > 0) paste(notes, collapse = "\n")) +
     ggplot2::theme_void() +
-    ggplot2::theme(plot.margin = ggplot2::margin(12, 30, 12, 30), legend.position = "bottom")
+    ggplot2::theme(
+      plot.margin = ggplot2::margin(12, 30, 12, 30), legend.position = "bottom",
+      legend.box = "vertical", legend.spacing.y = ggplot2::unit(0, "pt")
+    )
+}
+
+edge_scales <- function(sizes, label, has_sign, q) {
+  breaks <- pretty(c(0, max(sizes, 0.01)), 3)
+  list(
+    ggplot2::scale_colour_manual(
+      NULL, values = plot_colours, drop = FALSE,
+      guide = if (has_sign) ggplot2::guide_legend(order = 2) else "none"
+    ),
+    ggplot2::scale_alpha_manual(values = c(`FALSE` = min(0.3, 3 / q), `TRUE` = 1), guide = "none"),
+    ggplot2::scale_linetype_manual(values = c(`FALSE` = "solid", `TRUE` = "22"), guide = "none"),
+    ggplot2::scale_linewidth(
+      label, limits = range(breaks), range = c(0.1, min(3, max(0.8, 40 / q))), breaks = breaks[-1],
+      guide = ggplot2::guide_legend(order = 1)
+    )
+  )
 }
 
 plot_matrix <- function(fit) {

@@ -2,11 +2,10 @@
 #'
 #' Each `type` is a ggplot2 object, so it can be changed with `+`.
 #'
-#' * `"graph"`: the network, laid out by its strong edges; the others are faint. An edge's
-#'   width is its probability. Its colour is the sign of its
-#'   [partial correlation][partial_correlations], or in the graphical Matern of `r`. Edges with a
-#'   probability under 0.05 are left out, or under 0.2 beyond 20 variables, as are weak ones
-#'   under 0.5.
+#' * `"graph"`: the network, laid out by its strong edges; the others are faint. An edge's width and
+#'   colour are the size and sign of its [partial correlation][partial_correlations], or in the
+#'   graphical Matern of `r`. A learnt edge with a probability under 0.5 is dashed. It is left out if
+#'   it is also weak, or if that probability is under 0.05, or beyond 20 variables 0.2.
 #' * `"matrix"`: the same numbers as a matrix, clustered so that related variables are side by
 #'   side. A square's area is its edge's probability. This suits dense graphs.
 #' * `"partial"`: the 40 strongest partial correlations, with 95% intervals.
@@ -23,7 +22,8 @@
 #'   residuals from the regression. Taking out a mean pulls those down at long
 #'   range. With `directions`, each has the pairs of sites within 22.5 degrees of it, so points that
 #'   differ by direction are a sign of anisotropy.
-#' * `"effects"`: the [smooths and groups][covariate_effects] of the formula, with 95% intervals.
+#' * `"effects"`: the [effects of smooths, groups or covariates][covariate_effects], with 95%
+#'   intervals.
 #' * `"trace"`: the chains, by default of the parameters that mixed worst.
 #' * `"predictions"`: each observation against its prediction by
 #'   cross-validation, or else against its [fitted value][fitted.ggp], which has
@@ -47,8 +47,8 @@
 #' @param covariates For a map of polygons, a raster of covariates as in [predict.ggp()].
 #' @param parameters For traces, names or kinds such as `"phi"`.
 #' @param cv For predictions, a result of [ggp_cv()].
-#' @param terms For effects, the names of terms. The default is all curves; or if there are none,
-#'   all surfaces or all groups.
+#' @param terms For effects, the names of terms. The default is that of [covariate_effects()]: its
+#'   curves, or if there are none, its surfaces or its groups.
 #' @param directions For covariances, up to 6 angles in degrees anticlockwise from the first
 #'   coordinate's axis. The default is all together, or for an anisotropic fit its own axes.
 #' @return A ggplot object.

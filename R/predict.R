@@ -29,8 +29,8 @@
 #'
 #' @section Rasters:
 #' Each cell gets the prediction at its centre. Covariates are layers with the names that they have
-#' in the formula, and a factor's layer must have its categories. A cell is `NA` where a covariate
-#' is. The result has the raster's own grid and coordinate system, and layers named like `Cd_mean`,
+#' in the formula, and the layer of a factor or group must have its categories. A cell is `NA` where a
+#' covariate is, or where it has a category that the data lack. The result has the raster's own grid and coordinate system, and layers named like `Cd_mean`,
 #' `Cd_sd`, `Cd_lower`, `Cd_upper` and `Cd_exceedance`.
 #'
 #' A raster, mask or polygon need not share the coordinate system of the fitted sites. But if the
@@ -41,17 +41,22 @@
 #'
 #' Rasters are read and written a block at a time, and may have up to a billion cells. The cells of
 #' one row times the variables may be up to five million. A result over 250 MB stays in a temporary
-#' file unless you give `filename`.
+#' file unless you give `filename`. A stars proxy with pending operations is read whole.
 #'
 #' @section Polygons:
 #' The mean over a polygon is that of the measurements at all of its points, on the scale of the
 #' data. So for a lognormal it is the mean concentration, and for counts the mean count. It is far
 #' more certain than the value at one point, since the nugget and much else average out.
 #'
-#' It is summarised from 2,000 joint simulations at 64 to 1,024 points that stand for equal parts of
-#' the polygon, with more where there are more data. The simulation's own error is about 2% of `sd`.
 #' A covariate is either a column of the polygons, and so constant in each, or a layer of the raster
-#' `covariates`.
+#' `covariates`. Every cell of that counts, by the area that the polygon covers. The spatial field is
+#' simulated 2,000 times at 64 to 1,024 points that stand for equal parts of the polygon, with more
+#' where there are more data. The simulation's own error is about 2% of `sd`.
+#'
+#' A side is straight in the polygon's own coordinates, as `newdata` and as `mask`. So a box in
+#' longitude and latitude follows its parallels. A side of over 270 degrees, such as from 175 to -175,
+#' is taken the short way, across the date line, unless it spans all 360. One of 180 to 270 degrees
+#' goes the way that passes more of the fitted sites.
 #'
 #' @section Families:
 #' For the [families] other than Gaussian, `type = "response"` is on the scale of the data, and the
@@ -65,7 +70,7 @@
 #'
 #' `mean` is the mean on that scale, which for a lognormal is well above the `median`. With few
 #' data it can be dominated by draws with a large variance, and the median is then the better
-#' summary.
+#' summary. There is a warning if it is above `upper`.
 #'
 #' Without `newdata`, censored values are predicted along with the missing ones, each within its
 #' limits. Their summaries come from simulation, as does conditioning on censored values, counts or
@@ -89,8 +94,8 @@
 #' `reference` is always extended in this way.
 #'
 #' @section Groups and areas:
-#' A level of a `(1 | group)` term that the fit has not seen gets a new intercept from its prior. To
-#' predict for no group in particular, give such a level. A fit with [cov_dagar()] predicts only its
+#' A level of a `(1 | group)` term that the fit has not seen gets a new intercept from its prior,
+#' with a message. To predict for no group in particular, give one such level. A fit with [cov_dagar()] predicts only its
 #' own areas, and each of those has one Gaussian value, observed or not.
 #'
 #' @section Forecasts:
@@ -146,6 +151,10 @@
 #'   points all at once as `posterior_predict()` would. That can be tens of times slower.
 #' @param mask For a raster, polygons, or `TRUE` for the region that the sites cover. Cells whose
 #'   centres are outside are left out, and are `NA`.
+#' @param absent For long data and no `newdata`, whether also to predict each site and variable that
+#'   has no row, such as a monitor's day that was never entered. Those have a `row` of `NA`, and the
+#'   result gains the coordinates. Their covariates must be constant at each site, or in each
+#'   variable.
 #' @inheritParams ggp
 #' @return `predict()` gives a data frame with `row` (of `newdata`, or of the
 #'   training data), `variable`, `mean`, `sd`, `lower` and `upper`, by variable
@@ -169,7 +178,7 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
                         ndraws = 200, neighbors = NULL, threads = NULL,
                         verbose = interactive(), new_sites = c("join", "extend"),
                         threshold = NULL, variables = NULL, covariates = NULL, filename = NULL,
-                        overwrite = FALSE, approximate = TRUE, mask = NULL) {
+                        overwrite = FALSE, approximate = TRUE, mask = NULL, absent = FALSE) {
   check_no_dots(...)
   fit <- with_neighbors(check_fit(object), neighbors)
   asked <- list(
@@ -185,6 +194,10 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
   check_applies(covariates, "covariates", wants_means, "polygons")
   check_applies(filename, "filename", !is.null(raster), "a raster")
   check_applies(mask, "mask", !is.null(raster), "a raster")
+  if (check_flag(absent, "absent")) {
+    check_applies(absent, "absent", is.null(newdata), "not given")
+    fit <- with_absent_cells(fit)
+  }
   extended <- extend_in_time(fit, thinned_draws(fit, ndraws), table, NULL)
   fit <- extended$fit
   asked$threshold <- check_threshold(threshold, fit$data)
@@ -201,7 +214,32 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
     found <- summarise_targets(fit, plan, extended$parameters, asked$level, asked$run)
     data.frame(cell_labels(plan$cells, fit), found)
   }
+  if (asked$level >= 0.9) warn_tail_means(result, fit)
+  if (absent) {
+    return(with_sites(result, plan$cells$site, fit))
+  }
   with_geometry(result, if (is.null(table)) fit$request$geometry else geometry_of(table))
+}
+
+# A count's limit is a whole number, and so can be 0 beside a small mean.
+warn_tail_means <- function(result, fit) {
+  family <- fit$families[match(result$variable, fit$data$variables)]
+  is_above <- result$upper > 0 & result$mean > result$upper + is_discrete(family)
+  if (!is.null(result$median) && any(is_above, na.rm = TRUE)) {
+    warn_ggp(
+      "tail", "For ", quote_names(unique(result$variable[which(is_above)])), ", `mean` is above ",
+      "`upper` in ", count_of(sum(is_above, na.rm = TRUE), "prediction"), ". It is ruled there by ",
+      "rare and huge values, which the data hardly inform. Use `median`."
+    )
+  }
+}
+
+# Predictions that may have no row, with the coordinates or the names of their `sites`.
+with_sites <- function(result, sites, fit) {
+  places <- site_columns(fit$data, sites)
+  result <- data.frame(result, places, check.names = FALSE, row.names = NULL)
+  rows <- first_rows(fit$data)[sites]
+  with_geometry(result, fit$request$geometry, rows)
 }
 
 new_table <- function(newdata, md) {
@@ -227,11 +265,11 @@ plan_rows <- function(fit, newdata, coords, asked) {
   c(plan, list(threshold = asked$threshold, may_interpolate = asked$approximate))
 }
 
-with_geometry <- function(result, geometry) {
+with_geometry <- function(result, geometry, rows = result$row) {
   if (is.null(geometry) || !requireNamespace("sf", quietly = TRUE)) {
     return(result)
   }
-  sf::st_sf(result, geometry = geometry[result$row])
+  sf::st_sf(result, geometry = geometry[rows])
 }
 
 geometry_of <- function(data) {

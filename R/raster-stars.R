@@ -18,7 +18,7 @@ stars_axes <- function(x, name) {
 # extent, or change it.
 is_plain_proxy <- function(x) {
   identical(class(x)[1], "stars_proxy") && stars::st_raster_type(x) %in% c("regular", "affine") &&
-    all(vapply(c("call_list", "RasterIO", "resolutions"), function(name) is.null(attr(x, name)), NA))
+    !any(c("call_list", "RasterIO", "resolutions") %in% names(attributes(x))) && all(dim(x)[1:2] > 1)
 }
 
 read_stars <- function(x, name) {
@@ -62,7 +62,8 @@ held_cells <- function(x, axes) {
 # The same for a plain proxy of this `size`, which reads each run of rows that has any of them.
 proxy_cells <- function(x, axes, size) {
   read <- function(place) {
-    ends <- apply(place, 2, range)
+    # stars drops a dimension of one cell.
+    ends <- apply(rbind(place, pmin(place[1, ] + 1, size), pmax(place[1, ] - 1, 1)), 2, range)
     window <- x
     for (k in 1:2) {
       before <- stars::st_dimensions(x)[[axes[k]]]$from - 1

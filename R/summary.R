@@ -10,7 +10,8 @@
 #'
 #' * `Variables`: their number and names.
 #' * `Data`: the number of measured values of all variables together, with the censored ones; of
-#'   distinct sites or areas; and of further values that are `NA`.
+#'   distinct sites or areas; and of further values that are missing. In long data those include the
+#'   pairs of a site and a variable that have no row, which `predict(absent = TRUE)` fills.
 #' * `Response`: the [families], unless all are Gaussian, and the number of [censored()] values.
 #' * `Distance`: Euclidean (straight lines on a flat map) or chordal (straight lines between points
 #'   on the globe), and its unit.
@@ -223,7 +224,10 @@ describe_fit <- function(fit) {
     Data = paste0(
       count_of(nobs.ggp(fit), "observation"), if (has_areas(md)) " in " else " at ",
       count_of(nrow(md$sites), if (has_areas(md)) "area" else "site"), ", ",
-      sum(is.na(md$cells$y)), " missing"
+      format(sum(is.na(md$cells$y)) + count_absent(md), scientific = FALSE), " missing",
+      if (count_absent(md) > 0) {
+        paste0(" (", format(count_absent(md), scientific = FALSE), " with no row)")
+      }
     ),
     Response = describe_families(fit),
     describe_space(md),

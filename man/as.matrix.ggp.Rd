@@ -6,6 +6,7 @@
 \alias{as.data.frame.ggp}
 \alias{as_draws_array.ggp}
 \alias{as_draws.ggp}
+\alias{as_draws_rvars.ggp}
 \alias{as.mcmc.list.ggp}
 \alias{as.mcmc.ggp}
 \title{The draws of a fit}
@@ -25,6 +26,8 @@
 \method{as_draws_array}{ggp}(x, ...)
 
 \method{as_draws}{ggp}(x, ...)
+
+\method{as_draws_rvars}{ggp}(x, ...)
 
 as.mcmc.list.ggp(x, ...)
 

@@ -4,14 +4,18 @@
 \alias{censored}
 \title{Values at a detection limit}
 \usage{
-censored(x, below = NULL, above = NULL)
+censored(x, below = NULL, above = NULL, decimal = NULL)
 }
 \arguments{
-\item{x}{Numbers, or text as laboratories write it: \code{"<0.5"}, \code{"< 0,5"}, \code{"<=0.5"} or \code{">100"}. A
-comma is a decimal mark. Empty text and \code{"NA"} are missing.}
+\item{x}{Numbers, or text as laboratories write it: \code{"<0.5"}, \code{"< 0,5"}, \code{"<=0.5"}, \code{">2,420.5"}
+or \code{"1-4"}. Empty text and \code{"NA"} are missing.}
 
 \item{below, above}{Which values of \code{x} are an upper or a lower limit of the true one: \code{TRUE} or
-\code{FALSE} for each, or one for all. So limits may differ by row.}
+\code{FALSE} for each, or one for all. So limits may differ by row. A value that is flagged
+must be its limit, and not \code{NA}.}
+
+\item{decimal}{The decimal mark of text, \code{"."} or \code{","}; the other then marks thousands. By
+default the values must show which it is, so \code{"1,200"} among whole numbers is an error.}
 }
 \value{
 A vector of class \code{ggp_censored}.
@@ -27,6 +31,14 @@ The vector keeps its limits through \code{[}, \code{c()}, \code{cbind()}, data f
 \code{log()}, \code{sqrt()} and the like; and through arithmetic with plain numbers. \code{as.numeric()} gives
 each value or its limit. A \code{survival::Surv()} response works too, and can give intervals.
 }
+\section{Counts}{
+
+Small counts are often published only as \code{"<5"}, which is 4 or fewer, or as \code{"1-4"}. Those can be
+fitted by \code{poisson()} and \code{binomial()}, with limits up to a million. A limit from \code{below} or
+\code{above} is not itself a possible count. That of \code{"<=5"} is, as are the ends of a range and the
+limit of a left-censored \code{Surv()}.
+}
+
 \examples{
 cadmium <- censored(c("1.2", "<0.5", "< 0,2", "0.8", ""))
 cadmium

@@ -9,7 +9,8 @@ cov_dagar(adjacency = NULL)
 \arguments{
 \item{adjacency}{Which areas are neighbours: an \code{nb} or \code{listw} list of spdep, or a symmetric
 matrix of 0 and 1, which may be sparse. By default they are the polygons of \code{data} that touch,
-even at one point.}
+even at one point, or would but for rounding. If many more are within a hundredth of a typical
+area's width, those count too, with a message.}
 }
 \value{
 An object of class \code{ggp_covariance}, for \code{\link[=ggp]{ggp()}}. See also \code{\link[=relative_risk]{relative_risk()}}.
@@ -43,22 +44,31 @@ a map may be in several pieces.
 
 \section{Which row is which area}{
 
-Wide data have a row for each area, in the order of \code{adjacency}. Long data name their areas in
-the column that \code{area} gives in \code{\link[=ggp]{ggp()}}, or have a polygon in each row. Such names are matched to
-those of \code{adjacency}. If it has none, whole numbers are positions in it, and text is taken in the
-order in which it appears, or in that of a factor's levels if you chose it.
+It is safest to name the areas in \code{adjacency}, and to give the column with those names as \code{area}
+in \code{\link[=ggp]{ggp()}}. Codes match with or without leading zeros, and one that \code{adjacency} lacks is an
+error. Wide data in which some column holds those names are matched by it, even without \code{area}.
+
+Otherwise wide data have a row for each area, in the order of \code{adjacency}, and long data have a
+polygon in each row. If \code{adjacency} has no names, or only spdep's row numbers, whole numbers in
+\code{area} are positions in it. Other codes are then taken in the order in which they appear, or in
+that of a factor's levels if you chose it, with a message.
+
+With sf data, \code{adjacency} is checked against the geometry. If it has the polygons' neighbours for
+another order of the rows, as after \code{merge()}, the right ones are used. Any other that puts an
+area's neighbours elsewhere on the map is an error.
 
 \code{newdata} may hold only areas of the fit. They are found by the \code{area} column, by their polygons,
-or failing those by having the same number of rows as the data.
+or failing those, with a message, by having the same number of rows as the data.
 }
 
 \section{Large maps}{
 
 Where areas have three or more earlier neighbours, the weights on those can sum to over 1, and
-the variance then grows along the order. Among a hundred areas that is mild. Among thousands it
-can be large at a \code{rho} of about 0.5 to 0.9, and the likelihood can have a peak on either side.
-Fits start from a search over each \code{rho}. If two peaks are about as high the chains may disagree,
-and a warning says so.
+the variance then grows along the order. Among a hundred counties that is mild, but on a grid of
+40 x 40 cells it grows over ten thousandfold. So where the mean variance of a map would grow more
+than threefold, the weights are \emph{damped}: the mean of three or more earlier neighbours counts as
+two neighbours do. The variance then stays near \code{sigma2} on maps of any size. \code{print()} says
+when a fit has damped weights.
 }
 
 \section{Limits}{

@@ -2,14 +2,15 @@
 % Please edit documentation in R/effects.R
 \name{covariate_effects}
 \alias{covariate_effects}
-\title{The effects of smooths and groups}
+\title{The effects of smooths, groups and covariates}
 \usage{
 covariate_effects(fit, terms = NULL, newdata = NULL, level = 0.95, ...)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=ggp]{ggp()}}.}
 
-\item{terms}{Names of terms, such as \code{"s(elevation)"} or \code{"lab"}. The default is all.}
+\item{terms}{Names of terms or covariates, such as \code{"s(elevation)"}, \code{"lab"} or \code{"elev"}. The
+default is all smooths and groups, or if there are none, all covariates.}
 
 \item{newdata}{Values of the covariates. The default is a grid over each smooth's range, and
 every group. A group that the fit has not seen has no row.}
@@ -25,11 +26,15 @@ smooth's first two numeric covariates, and \code{level} for a group, each \code{
 none.
 }
 \description{
-What each \code{s()} or \code{(1 | group)} term of the formula adds to each variable. Effects are on the
-scale of the regression, which for lognormal values and counts is that of logarithms: see
-\link{families}. As in mgcv, a smooth averages zero over the rows of the data. After maximum
+What each \code{s()} or \code{(1 | group)} term of the formula adds to each variable, or what an ordinary
+covariate adds through all its terms, such as \code{elev + I(elev^2)}. Effects are on the scale of the
+regression, which for lognormal values and counts is that of logarithms: see \link{families}. As in
+mgcv, a curve averages zero over the rows of the data, and so does a factor. After maximum
 likelihood the intervals take the estimated variances as known. \code{plot(fit, "effects")} draws
 them. See \link{ggp_data} for the terms.
+}
+\details{
+A covariate that is in an interaction has no one effect, and is not offered.
 }
 \examples{
 if (requireNamespace("mgcv", quietly = TRUE)) {

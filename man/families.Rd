@@ -41,9 +41,12 @@ correlations all describe \eqn{v}, while predictions come back on the scale of t
 }
 
 
-The first four also take \code{\link[=censored]{censored()}} values. For counts the nugget is the overdispersion:
+All but the probit take \code{\link[=censored]{censored()}} values. For counts the nugget is the overdispersion:
 variation beyond that of a Poisson or binomial count. Presences tell only the sign of \eqn{v}
 and not its size, so a probit has \code{sigma2 + tau2 = 1} (Albert and Chib 1993).
+
+Give the effort or population behind a Poisson count as \code{offset(log(effort))}. Where that is zero
+a count of zero says nothing, so it is taken as missing, and is predicted as zero.
 }
 \section{Estimated exponents}{
 

@@ -29,7 +29,8 @@ ggp(
   verbose = interactive(),
   family = gaussian(),
   trials = NULL,
-  area = NULL
+  area = NULL,
+  knots = NULL
 )
 }
 \arguments{
@@ -94,7 +95,8 @@ See \link{stitchgp-package}.}
 \item{keep_latent}{Whether the latent model keeps every draw of the spatial fields, rather than
 their mean and standard deviation. See \code{\link[=latent_field]{latent_field()}}.}
 
-\item{checkpoint}{A file to save the run in as it goes. See \code{\link[=ggp_resume]{ggp_resume()}}.}
+\item{checkpoint}{A file to save the run in as it goes. If it already holds this run, that goes
+on. See \code{\link[=ggp_resume]{ggp_resume()}}.}
 
 \item{verbose}{Whether to show progress, and the expected time of a fit of over a minute.}
 
@@ -106,6 +108,9 @@ or named list for variables that differ. The default is 1.}
 
 \item{area}{For long data on areas, the name of the column that says which area a row is. See
 \code{\link[=cov_dagar]{cov_dagar()}}.}
+
+\item{knots}{For smooths, a list of knots named by covariate, as in \code{\link[mgcv:gam]{mgcv::gam()}}. For a cyclic
+one, two numbers are the ends that meet, as in \code{list(month = c(0.5, 12.5))}.}
 }
 \value{
 A plain list of class \code{ggp}, which can be saved with \code{\link[=saveRDS]{saveRDS()}}. See
@@ -162,7 +167,9 @@ each variable keeps its own covariance, but is less strongly related to the othe
 For a series of maps, make each time a variable and use \code{\link[=graph_ar]{graph_ar()}}, or \code{\link[=graph_var]{graph_var()}} for
 several series. For monitors we recommend
 \verb{graph = graph_ar(1), site_effect = TRUE, priors = ggp_priors(pool = "ar1")}, which also gives
-\link[=predict.ggp]{forecasts}. See \code{vignette("time-series")}.
+\link[=predict.ggp]{forecasts}. By maximum likelihood, leave out the \code{priors}. Without the site effect
+a monitor that is always high is expected to fall back, so intervals for its long-run means are
+far too narrow; a warning says when the data show that. See \code{vignette("time-series")}.
 }
 
 \section{Many sites}{
@@ -205,6 +212,8 @@ Without \code{neighbors}, time grows with the cube of the number of sites, so tw
 eight times as long. There may then be 5,000 sites in the reference set, and as many for each
 variable away from it. With \code{neighbors}, which is at most 500, time and memory grow about in
 proportion to the sites. The graph may have up to 50,000 edges.
+
+A formula may have up to 3,000 ordinary coefficients, and 2,000 of smooths and groups.
 
 The default covariance takes up to 5,000 variables. Its time grows with the number of edges, and
 with the cube of the size of a clique (a set of variables that are all joined). The inside-out

@@ -26,8 +26,7 @@ ggp_resume(
 }
 \arguments{
 \item{checkpoint}{The file of a checkpoint. \code{ggp_resume()} reads it and goes
-on saving to it. \code{ggp()} and \code{update()} replace an earlier checkpoint, but
-no other file.}
+on saving to it.}
 
 \item{...}{For \code{update()}, arguments of \code{\link[=ggp]{ggp()}} to change, by name.}
 
@@ -53,7 +52,7 @@ A fit, as from \code{\link[=ggp]{ggp()}}.
 \description{
 \code{update()} with a formula or any argument of \code{\link[=ggp]{ggp()}} fits a changed model, as it does for
 \code{\link[=lm]{lm()}}. With only \code{iter}, \code{threads}, \code{checkpoint} or \code{verbose} it lengthens the chains that the
-fit has. \code{ggp_resume()} finishes the run in a checkpoint.
+fit has, or after maximum likelihood fits again. \code{ggp_resume()} finishes the run in a checkpoint.
 }
 \section{A changed model}{
 
@@ -74,6 +73,12 @@ interval. The file is replaced atomically, so a run that is killed leaves the
 last complete one. If it cannot be saved, because the disk is full or the
 folder is gone, there is a warning: the run goes on, the last complete file
 stays as it is, and saving is tried again at each interval.
+
+A script that is run again, as when a scheduler requeues it, goes on from its checkpoint and says
+so. For that the data, the model, \code{chains}, \code{warmup}, \code{thin} and any \code{seed} must be the same.
+Without a \code{seed} the run keeps the one that it began with. No draws are ever dropped, even if
+\code{iter} is now lower. A file that holds anything else, such as another fit, is refused and left as
+it is. To start afresh, remove the file.
 
 Ctrl-C after warm-up returns the draws so far. If a limit from
 \code{\link[=setTimeLimit]{setTimeLimit()}} expires while the chains run, the checkpoint is saved, and the

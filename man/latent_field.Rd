@@ -14,7 +14,8 @@ latent_field(fit, draws = FALSE)
 }
 \value{
 A data frame with a row per variable and reference site: \code{variable},
-\code{site}, the coordinates, \code{mean} and \code{sd}. With \code{draws = TRUE}, a matrix with
+\code{site} (its number in the reference set), the coordinates, \code{mean}, \code{sd} and \code{row} (the first
+row of the data at that site, or \code{NA}). With \code{draws = TRUE}, a matrix with
 the rows of \code{\link[=as.matrix.ggp]{as.matrix.ggp()}} and a column for each row of that data frame.
 }
 \description{

@@ -44,8 +44,8 @@ a \code{threshold} their exceedance is that of a risk of 1.}
 
 \item{cv}{For predictions, a result of \code{\link[=ggp_cv]{ggp_cv()}}.}
 
-\item{terms}{For effects, the names of terms. The default is all curves; or if there are none,
-all surfaces or all groups.}
+\item{terms}{For effects, the names of terms. The default is that of \code{\link[=covariate_effects]{covariate_effects()}}: its
+curves, or if there are none, its surfaces or its groups.}
 
 \item{directions}{For covariances, up to 6 angles in degrees anticlockwise from the first
 coordinate's axis. The default is all together, or for an anisotropic fit its own axes.}
@@ -65,11 +65,10 @@ Each \code{type} is a ggplot2 object, so it can be changed with \code{+}.
 }
 \details{
 \itemize{
-\item \code{"graph"}: the network, laid out by its strong edges; the others are faint. An edge's
-width is its probability. Its colour is the sign of its
-\link[=partial_correlations]{partial correlation}, or in the graphical Matern of \code{r}. Edges with a
-probability under 0.05 are left out, or under 0.2 beyond 20 variables, as are weak ones
-under 0.5.
+\item \code{"graph"}: the network, laid out by its strong edges; the others are faint. An edge's width and
+colour are the size and sign of its \link[=partial_correlations]{partial correlation}, or in the
+graphical Matern of \code{r}. A learnt edge with a probability under 0.5 is dashed. It is left out if
+it is also weak, or if that probability is under 0.05, or beyond 20 variables 0.2.
 \item \code{"matrix"}: the same numbers as a matrix, clustered so that related variables are side by
 side. A square's area is its edge's probability. This suits dense graphs.
 \item \code{"partial"}: the 40 strongest partial correlations, with 95\% intervals.
@@ -86,7 +85,8 @@ parameters, so their values differ slightly from those of \code{\link[=predict.g
 residuals from the regression. Taking out a mean pulls those down at long
 range. With \code{directions}, each has the pairs of sites within 22.5 degrees of it, so points that
 differ by direction are a sign of anisotropy.
-\item \code{"effects"}: the \link[=covariate_effects]{smooths and groups} of the formula, with 95\% intervals.
+\item \code{"effects"}: the \link[=covariate_effects]{effects of smooths, groups or covariates}, with 95\%
+intervals.
 \item \code{"trace"}: the chains, by default of the parameters that mixed worst.
 \item \code{"predictions"}: each observation against its prediction by
 cross-validation, or else against its \link[=fitted.ggp]{fitted value}, which has

@@ -23,7 +23,8 @@
   filename = NULL,
   overwrite = FALSE,
   approximate = TRUE,
-  mask = NULL
+  mask = NULL,
+  absent = FALSE
 )
 
 \method{posterior_predict}{ggp}(
@@ -90,6 +91,11 @@ points all at once as \code{posterior_predict()} would. That can be tens of time
 \item{mask}{For a raster, polygons, or \code{TRUE} for the region that the sites cover. Cells whose
 centres are outside are left out, and are \code{NA}.}
 
+\item{absent}{For long data and no \code{newdata}, whether also to predict each site and variable that
+has no row, such as a monitor's day that was never entered. Those have a \code{row} of \code{NA}, and the
+result gains the coordinates. Their covariates must be constant at each site, or in each
+variable.}
+
 \item{seed}{An integer. The default is drawn from R's generator, so
 \code{\link[=set.seed]{set.seed()}} works. Draws do not depend on \code{threads}.}
 }
@@ -137,8 +143,8 @@ family it is a probability of success, and for a polygon it is a limit on the me
 \section{Rasters}{
 
 Each cell gets the prediction at its centre. Covariates are layers with the names that they have
-in the formula, and a factor's layer must have its categories. A cell is \code{NA} where a covariate
-is. The result has the raster's own grid and coordinate system, and layers named like \code{Cd_mean},
+in the formula, and the layer of a factor or group must have its categories. A cell is \code{NA} where a
+covariate is, or where it has a category that the data lack. The result has the raster's own grid and coordinate system, and layers named like \code{Cd_mean},
 \code{Cd_sd}, \code{Cd_lower}, \code{Cd_upper} and \code{Cd_exceedance}.
 
 A raster, mask or polygon need not share the coordinate system of the fitted sites. But if the
@@ -149,7 +155,7 @@ leaves such cells out, as the maps of \code{\link[=plot.ggp]{plot.ggp()}} do.
 
 Rasters are read and written a block at a time, and may have up to a billion cells. The cells of
 one row times the variables may be up to five million. A result over 250 MB stays in a temporary
-file unless you give \code{filename}.
+file unless you give \code{filename}. A stars proxy with pending operations is read whole.
 }
 
 \section{Polygons}{
@@ -158,10 +164,15 @@ The mean over a polygon is that of the measurements at all of its points, on the
 data. So for a lognormal it is the mean concentration, and for counts the mean count. It is far
 more certain than the value at one point, since the nugget and much else average out.
 
-It is summarised from 2,000 joint simulations at 64 to 1,024 points that stand for equal parts of
-the polygon, with more where there are more data. The simulation's own error is about 2\% of \code{sd}.
 A covariate is either a column of the polygons, and so constant in each, or a layer of the raster
-\code{covariates}.
+\code{covariates}. Every cell of that counts, by the area that the polygon covers. The spatial field is
+simulated 2,000 times at 64 to 1,024 points that stand for equal parts of the polygon, with more
+where there are more data. The simulation's own error is about 2\% of \code{sd}.
+
+A side is straight in the polygon's own coordinates, as \code{newdata} and as \code{mask}. So a box in
+longitude and latitude follows its parallels. A side of over 270 degrees, such as from 175 to -175,
+is taken the short way, across the date line, unless it spans all 360. One of 180 to 270 degrees
+goes the way that passes more of the fitted sites.
 }
 
 \section{Families}{
@@ -177,7 +188,7 @@ result gains a \code{median}.\tabular{lll}{
 
 \code{mean} is the mean on that scale, which for a lognormal is well above the \code{median}. With few
 data it can be dominated by draws with a large variance, and the median is then the better
-summary.
+summary. There is a warning if it is above \code{upper}.
 
 Without \code{newdata}, censored values are predicted along with the missing ones, each within its
 limits. Their summaries come from simulation, as does conditioning on censored values, counts or
@@ -205,8 +216,8 @@ a new site, so intervals for a sum of them are too narrow. A fit with its own
 
 \section{Groups and areas}{
 
-A level of a \code{(1 | group)} term that the fit has not seen gets a new intercept from its prior. To
-predict for no group in particular, give such a level. A fit with \code{\link[=cov_dagar]{cov_dagar()}} predicts only its
+A level of a \code{(1 | group)} term that the fit has not seen gets a new intercept from its prior,
+with a message. To predict for no group in particular, give one such level. A fit with \code{\link[=cov_dagar]{cov_dagar()}} predicts only its
 own areas, and each of those has one Gaussian value, observed or not.
 }
 

@@ -21,6 +21,7 @@ from the shape of your data to a model, and \code{vignette("glossary")} defines 
 \item \code{stitchgp.threads}: the default number of threads. See Cores and memory.
 \item \code{stitchgp.max_memory}: the bytes that a computation may use.
 \item \code{stitchgp.checkpoint_seconds}: the interval between checkpoints.
+\item \code{stitchgp.real_values}: measurements that only look like codes, such as 999. See \link{ggp_data}.
 \item \code{stitchgp.block}: about how many predictions one block of a raster holds; 600,000 by default.
 \item \code{stitchgp.raster_bytes}: the size beyond which a predicted raster stays in a file.
 \item \code{stitchgp.separable}: \code{FALSE} makes a separable model use the general

@@ -44,7 +44,8 @@ left out if it does not apply.
 \itemize{
 \item \code{Variables}: their number and names.
 \item \code{Data}: the number of measured values of all variables together, with the censored ones; of
-distinct sites or areas; and of further values that are \code{NA}.
+distinct sites or areas; and of further values that are missing. In long data those include the
+pairs of a site and a variable that have no row, which \code{predict(absent = TRUE)} fills.
 \item \code{Response}: the \link{families}, unless all are Gaussian, and the number of \code{\link[=censored]{censored()}} values.
 \item \code{Distance}: Euclidean (straight lines on a flat map) or chordal (straight lines between points
 on the globe), and its unit.
