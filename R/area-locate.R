@@ -51,8 +51,8 @@ locate_areas <- function(data, request, variables) {
     neighbours <- reconcile_neighbours(neighbours, geometry, rows)
   } else if (!is.null(known$doubt)) {
     inform_ggp(
-      "adjacency", known$doubt, ", so the areas are taken to be in the order of `adjacency`. To be ",
-      "sure, name them in `adjacency`, and give the column with those names as `area`."
+      "adjacency", known$doubt, ", so the areas are taken to be in the order of `adjacency`. To ",
+      "be sure, name them in `adjacency`, and give the column with those names as `area`."
     )
   }
   centres <- if (!is.null(geometry) && !any(sf::st_is_empty(geometry))) {
@@ -75,8 +75,8 @@ located_areas <- function(site, by) {
   )
 }
 
-# Each row's `index` among the areas, what they are told apart `by`, and any `labels`. A `doubt` says
-# why only their order pairs them with the neighbours.
+# Each row's `index` among the areas, what they are told apart `by`, and any `labels`. A `doubt`
+# says why only their order pairs them with the neighbours.
 identify_areas <- function(data, request, variables) {
   neighbours <- request$neighbours
   if (!is.null(request$column)) {
@@ -183,8 +183,8 @@ area_labels <- function(x, neighbours, column, variables, rows) {
   }
   if (!are_row_numbers(names, rows)) {
     stop_ggp(
-      "data", "`", column, "` has ", quote_names(unknown), ", which `adjacency` does not name. Its ",
-      "areas are ", quote_names(names), ". Give both the same codes."
+      "data", "`", column, "` has ", quote_names(unknown), ", which `adjacency` does not name. ",
+      "Its areas are ", quote_names(names), ". Give both the same codes."
     )
   }
   check_area_count(neighbours, length(labels), "area")

@@ -73,8 +73,8 @@ polygon_neighbours <- function(geometry) {
   list(count = length(flat), pairs = pairs)
 }
 
-# The `neighbours` that the user gave, once they agree with the `geometry` of the areas, which are in
-# these `rows`. Those that are the polygons' own, for another order, give way to the right ones.
+# The `neighbours` that the user gave, once they agree with the `geometry` of the areas, which are
+# in these `rows`. Those that are the polygons' own, for another order, give way to the right ones.
 reconcile_neighbours <- function(neighbours, geometry, rows) {
   flat <- flat_geometry(geometry)
   touching <- related_pairs(sf::st_intersects(flat))

@@ -29,13 +29,22 @@ real_values <- function() {
 formula_inputs <- function(formulas, columns, n) {
   parts <- unique(do.call(c, lapply(unname(formulas), input_parts)))
   env <- list2env(columns, parent = baseenv())
+  is_censoring <- "censored" %in% unlist(lapply(formulas, all.names))
   inputs <- lapply(parts, function(part) {
     value <- unless_error(eval(part, env))
     if (NROW(value) == n && length(dim(value)) <= 2) {
-      Filter(is.numeric, split_columns(value, expression_label(part)))
+      lapply(split_columns(value, expression_label(part)), plain_numbers, is_censoring)
     }
   })
-  lapply(do.call(c, inputs), as.double)
+  Filter(length, do.call(c, inputs))
+}
+
+# The numbers of a column, or NULL. Text has some if a formula `is_censoring` it.
+plain_numbers <- function(x, is_censoring) {
+  if (is_censoring && is.character(x)) {
+    x <- unless_error(censored(x))
+  }
+  if (is.numeric(x) || inherits(x, "ggp_censored")) as.double(x)
 }
 
 # The names and extractions in `expr`, apart from those that it makes into
@@ -135,7 +144,8 @@ check_missing_codes <- function(inputs, rows, name, md = NULL, group = NULL) {
     c("missing_code", if (!is_doubtful) "data"), "Some numbers in `", name,
     "` look like codes for a missing value: ", list_values(places), ". ",
     if (is_doubtful) "They are used as they stand. ", "If they are codes, set them to NA. If they ",
-    "are real, say so with `options(stitchgp.real_values = ", deparse1(unique(unlist(values))), ")`."
+    "are real, say so with `options(stitchgp.real_values = ", deparse1(unique(unlist(values))),
+    ")`."
   )
 }
 

@@ -173,11 +173,12 @@ tie_chances <- function(y, pairs, owner, about) {
   unequal <- unequal[unique(round(seq(1, nrow(unequal), length.out = 1e4))), ]
   of <- c(owner[unequal$copy, ])
   gaps <- c(abs(y[unequal$copy, ] - y[unequal$original, ])) / vapply(values, stats::sd, 0)[of]
+  # A variable that agrees even where rows differ belongs to the site, and shows no copy.
+  is_lasting <- vapply(by_owner(gaps, of), function(x) any(x %in% 0) && all(x %in% c(0, NA)), NA)
   gaps[gaps == 0] <- NA
   typical <- vapply(by_owner(gaps, of), stats::median, 0, na.rm = TRUE)
   typical <- pmin(typical, stats::median(gaps, na.rm = TRUE), na.rm = TRUE)
-  # Where only counts differ, replicates of a measurement are taken to be a tenth of its spread apart.
-  pmin(resolution / replace(typical, is.na(typical), 0.1), 1, na.rm = TRUE)
+  replace(pmin(resolution / typical, 1, na.rm = TRUE), is_lasting, 1)
 }
 
 # The step between recorded values, in standard deviations. The share of pairs that

@@ -151,7 +151,7 @@ find_relation <- function(y, columns, rounding, strict = FALSE) {
   limit <- unexplained_limit(by_rounding, spare, coarse)
   # A few rounded values of variables that are much alike can agree by chance, in one of many tries.
   chance <- tries * pmin(0.7, sqrt(pmax(unexplained, by_rounding) / 0.02))^spare
-  limit[strict & chance > 0.003] <- 0
+  limit <- limit * !(strict & chance > 0.003)
   if (all(unexplained >= limit)) {
     return(NULL)
   }

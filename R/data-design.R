@@ -131,7 +131,7 @@ covariate_values <- function(recipes, columns, rows, name) {
     }
     # An exposure of zero is for the families to judge.
     is_offset <- call_name(recipe$expr) == "offset" && is.numeric(value)
-    bad <- any_in_row(is.na(value) | if (is_offset) value == Inf else is.infinite(value))
+    bad <- any_in_row(is.na(value) | if (is_offset) unclass(value) == Inf else is.infinite(value))
     if (any(bad)) {
       stop_ggp(
         "data", what, " is not finite in ", list_rows(rows[bad]), " of `",

@@ -16,8 +16,8 @@ level_census <- function(name = "newdata", raster = FALSE) {
   )
 }
 
-# For each factor and group of a `predictor`: its `label`, its level `x` in each row of the `values`,
-# the `known` levels, and whether it `is_group`.
+# For each factor and group of a `predictor`: its `label`, its level `x` in each row of the
+# `values`, the `known` levels, and whether it `is_group`.
 categories_of <- function(predictor, values) {
   factor_at <- function(place, known) {
     list(

@@ -21,8 +21,8 @@
 #'
 #' Predictions use the fitted curves. A group that the fit has not seen gets a new intercept from
 #' that normal distribution, which its rows share, and a message names it. If `newdata` has only new
-#' groups, and they look like the fitted ones in another coding, that is an error. A formula may have
-#' up to 2,000 such coefficients.
+#' groups, and they look like the fitted ones in another coding, that is an error. A formula may
+#' have up to 2,000 such coefficients.
 #' @references Wood, S. N. (2017). *Generalized Additive Models: An Introduction with R*, 2nd
 #'   edition. Chapman and Hall/CRC.
 NULL

@@ -9,17 +9,17 @@ warn_skewed <- function(y, residuals, variables, time) {
     c(skew = mean((residuals[[i]] / spread)^3), variation = spread / mean(y[[i]]))
   }, c(skew = 0, variation = 0))
   # Beyond such a variation, normal intervals reach below zero.
-  is_skewed <- is_positive & shape["variation", ] > 0.5 & lengths(y) >= 10 &
+  is_skewed <- is_positive & shape["variation", ] > 0.6 & lengths(y) >= 10 &
     shape["skew", ] > pmax(1, 3 * sqrt(6 / lengths(y)))
   if (!any(is_skewed) || (!is.null(time$value) && mean(is_skewed) < 0.2)) {
     return(invisible())
   }
   has_zeros <- any(unlist(y[is_skewed]) == 0)
   warn_ggp(
-    "skewed", "The values of ", quote_names(variables[is_skewed]), " are strongly skewed and never ",
-    "negative, but are taken as Gaussian. Their intervals will reach below zero, and be too short ",
-    "above. Give them `family = family_lognormal()`",
-    if (has_zeros) ", or where there are zeros `family_nonnegative()` or for counts `poisson()`", "."
+    "skewed", "The values of ", quote_names(variables[is_skewed]), " are strongly skewed and ",
+    "never negative, but are taken as Gaussian. Their intervals will reach below zero, and be too ",
+    "short above. Give them `family = family_lognormal()`",
+    if (has_zeros) ", or with zeros `family_nonnegative()`, or for counts `poisson()`", "."
   )
 }
 
@@ -27,5 +27,6 @@ warn_skewed <- function(y, residuals, variables, time) {
 #' @section Skewed values:
 #' Concentrations and abundances often have a long tail of high values. A warning names a Gaussian
 #' variable that is never negative, and whose residuals have a skewness above 1 and a standard
-#' deviation of over half its mean. Give it another of the [families], such as `family_lognormal()`.
+#' deviation of over 0.6 times its mean. Give it another of the [families], such as
+#' `family_lognormal()`.
 NULL

@@ -76,7 +76,8 @@ build_smooths <- function(block, table, env, knots) {
 
 # Values that are named by a block's covariates, under the names that mgcv knows.
 by_own_names <- function(x, block) {
-  if (is.null(names(x))) x else stats::setNames(x, paste0("x", match(names(x), block$covariates)))
+  places <- match(names(x), block$covariates)
+  if (length(places) == 0) x else stats::setNames(x, paste0("x", places))
 }
 
 check_knots <- function(knots) {
@@ -113,8 +114,8 @@ default_cycle <- function(spec, table, block) {
   ends <- ends + is_whole * c(-0.5, 0.5)
   inform_ggp(
     "cycle", "`", block$label, "` is cyclic, and takes ", signif(ends[1], 6), " and ",
-    signif(ends[2], 6), " as one point: a period of ", signif(diff(ends), 6), ". For another, give ",
-    "its ends as `knots = list(", block$covariates[1], " = c(from, to))`."
+    signif(ends[2], 6), " as one point: a period of ", signif(diff(ends), 6), ". For another, ",
+    "give its ends as `knots = list(", block$covariates[1], " = c(from, to))`."
   )
   if (is_whole) list(x1 = ends)
 }
@@ -170,8 +171,8 @@ independent_basis <- function(smooth, label) {
   )
 }
 
-# `s(x)` and `s(x, z)` both have a straight line in x. The smooth with the most covariates keeps only
-# the trends that are uncorrelated with those that they share.
+# `s(x)` and `s(x, z)` both have a straight line in x. The smooth with the most covariates keeps
+# only the trends that are uncorrelated with those that they share.
 without_shared_trends <- function(blocks, values) {
   smooths <- which(vapply(blocks, function(block) is_smooth(block) && 0 %in% block$penalty, NA))
   earlier <- NULL

@@ -59,13 +59,14 @@ warn_detection_limit <- function(y, variables) {
   c(which(piled), which(!piled)[several])
 }
 
-# Some surveys write "<0.02" as -0.02. A few negative values then repeat, and next to nothing lies
-# between them and their opposites. `rows` are those of each value.
+# Some surveys write "<0.02" as -0.02. A few round negative values then repeat, and next to nothing
+# lies between them and their opposites. `rows` are those of each value.
 warn_negative_limits <- function(y, rows, variables) {
   are_limits <- vapply(y, function(x) {
     limits <- -x[x < 0]
     length(limits) >= max(2, 2 * length(unique(limits))) && length(unique(x[x > 0])) >= 5 &&
-      mean(x[x >= 0] < min(limits)) < 0.02 && max(limits) < max(x)
+      mean(x[x >= 0] < min(limits)) < 0.02 && max(limits) < max(x) &&
+      all(abs(signif(limits, 3) / limits - 1) < 1e-6)
   }, NA)
   if (any(are_limits)) {
     places <- paste0("`", variables, "` (", unlist(Map(function(x, rows) {

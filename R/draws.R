@@ -84,30 +84,36 @@ as_draws.ggp <- function(x, ...) {
   as_draws_array.ggp(x, ...)
 }
 
-# posterior splits an index at each comma, and so would split `poly(x, 2)` too.
 #' @rdname as.matrix.ggp
-#' @exportS3Method posterior::as_draws_rvars
-as_draws_rvars.ggp <- function(x, ...) { # nolint: object_name_linter.
+#' @importFrom posterior as_draws_rvars
+#' @export
+as_draws_rvars.ggp <- function(x, ...) {
   check_no_dots(...)
   fit <- check_fit(x)
-  table <- fit$parameters
-  owner <- rownames(fit$graph)[table$variable]
-  index <- sub("^[^[]*\\[?(.*?)\\]?$", "\\1", table$name, perl = TRUE)
-  has_two <- !is.na(owner) & startsWith(index, paste0(owner, ","))
-  parts <- cbind(ifelse(has_two, owner, index), ifelse(has_two, substring(index, nchar(owner) + 2), NA))
-  labels <- unique(c(stats::na.omit(c(parts))))
-  codes <- matrix(paste0("i", match(parts, labels)), ncol = 2)
-  plain <- paste0(
-    sub("\\[.*", "", table$name), "[", codes[, 1], ifelse(has_two, paste0(",", codes[, 2]), ""), "]"
-  )
-  dimnames(fit$draws)[[3]] <- ifelse(nzchar(index), plain, table$name)
+  # posterior splits an index at each comma, as in `poly(x, 2)`, so it is given codes instead.
+  parts <- index_parts(fit)
+  labels <- unique(unlist(parts))
+  codes <- vapply(parts, function(own) paste0("i", match(own, labels), collapse = ","), "")
+  kinds <- sub("\\[.*", "", fit$parameters$name)
+  dimnames(fit$draws)[[3]] <- ifelse(lengths(parts) > 0, paste0(kinds, "[", codes, "]"), kinds)
   found <- posterior::as_draws_rvars(posterior::as_draws_array(fit$draws))
-  for (name in names(found)[lengths(lapply(found, dimnames)) > 0]) {
-    dimnames(found[[name]]) <- lapply(dimnames(found[[name]]), function(own) {
+  for (kind in unique(kinds[lengths(parts) > 0])) {
+    dimnames(found[[kind]]) <- lapply(dimnames(found[[kind]]), function(own) {
       labels[as.integer(substring(own, 2))]
     })
   }
   found
+}
+
+# What the brackets of each parameter's name hold: nothing, one label, or a variable and a label.
+index_parts <- function(fit) {
+  index <- sub("\\]([.][0-9]+)?$", "\\1", sub("^[^[]*\\[?", "", fit$parameters$name))
+  unname(Map(function(index, owner) {
+    if (is.na(owner) || !startsWith(index, paste0(owner, ","))) {
+      return(index[nzchar(index)])
+    }
+    c(owner, substring(index, nchar(owner) + 2))
+  }, index, rownames(fit$graph)[fit$parameters$variable]))
 }
 
 #' @rdname as.matrix.ggp

@@ -46,7 +46,9 @@ covariate_effects <- function(fit, terms = NULL, newdata = NULL, level = 0.95, .
       if (!own$is_block) x <- t(t(x) - colMeans(md$design[[i]][, own$columns, drop = FALSE]))
       at <- coefficient_rows(fit)[[as.character(i)]][own$columns]
       labels <- list(variable = md$variables[i], term = own$label)
-      data.frame(lapply(labels, rep, nrow(x)), own$table, linear_summaries(x, at, draws, fit, tails))
+      data.frame(
+        lapply(labels, rep, nrow(x)), own$table, linear_summaries(x, at, draws, fit, tails)
+      )
     })
   })
   do.call(rbind, unlist(tables, recursive = FALSE))

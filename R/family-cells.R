@@ -79,7 +79,8 @@ check_counts <- function(cells, has, refuse) {
   is_binomial <- has("is_binomial") & !is.na(y)
   refuse(is_binomial & is.na(cells$trials), "has no `trials`", "Give their number.")
   refuse(
-    is_binomial & has("is_unit") & cells$trials != 1, "has other than one trial", "Use `binomial()`."
+    is_binomial & has("is_unit") & cells$trials != 1, "has other than one trial",
+    "Use `binomial()`."
   )
   refuse(
     is_binomial & cells$lower > cells$trials, "has more successes than `trials`",

@@ -8,7 +8,9 @@ read_limits <- function(text, label, decimal) {
   refuse <- function(bad, ...) {
     if (any(bad)) {
       first <- text[bad][1]
-      stop_ggp("data", label, " has ", show_text(first), " in ", list_rows(which(text == first)), ...)
+      stop_ggp(
+        "data", label, " has ", show_text(first), " in ", list_rows(which(text == first)), ...
+      )
     }
   }
   by_point <- read_decimals(digits, ".")

@@ -100,8 +100,8 @@ check_limit_flags <- function(flags, limits, name) {
   blank <- which(flags & is.na(limits))
   if (length(blank) > 0 && !is_for_all) {
     stop_ggp(
-      "data", "`", name, "` is TRUE in ", list_rows(blank), ", but there is no limit: the value is ",
-      "missing. Put the detection limit there, as in `ifelse(flag, limit, result)`. If it was ",
+      "data", "`", name, "` is TRUE in ", list_rows(blank), ", but there is no limit: the value ",
+      "is missing. Put the detection limit there, as in `ifelse(flag, limit, result)`. If it was ",
       "not measured at all, set the flag to NA."
     )
   }

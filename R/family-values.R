@@ -148,8 +148,8 @@ draw_observations <- function(values, cells, fit, seed, exponents = NULL, within
   values * cell_units(cells, fit)
 }
 
-# The means of what `cells` predict, where their Gaussian values are normal about `values` with these
-# `variances`. Both have a row per cell and a column per draw.
+# The means of what `cells` predict, where their Gaussian values are normal about `values` with
+# these `variances`. Both have a row per cell and a column per draw.
 expected_observations <- function(values, variances, cells, fit, exponents, threads = 1) {
   given <- list(values = values, variances = variances)
   found <- call_core("expect", c(family_spec(cells, fit, TRUE, exponents), given), threads)

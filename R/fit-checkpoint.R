@@ -83,17 +83,12 @@ is_whole_gzip <- function(path) {
   count > 0 && identical(readBin(bytes, "raw", 4), as.raw(count %/% 256^(0:3) %% 256))
 }
 
-# `save_if_due()` evaluates its argument only when it saves. A failure must not cost the run,
-# so it is a warning: at the first, and at the `last` save if saving had resumed meanwhile.
-checkpoint_saver <- function(path) {
-  interval <- getOption("stitchgp.checkpoint_seconds", 60)
-  interval <- check_number(interval, "options(stitchgp.checkpoint_seconds)", 0)
-  tried <- -Inf
-  warned <- resumed <- FALSE
+# A function that saves a fit as save_whole() does, unless the file has as much of its run. Another
+# job may write there too, so a file that has changed is read first.
+run_writer <- function(path) {
   written <- NULL
   stamp <- function() file.info(path, extra_cols = FALSE)[c("size", "mtime")]
-  replace_file <- function(fit) {
-    # Another job may have written it since.
+  function(fit) {
     held <- if (!identical(stamp(), written)) unless_error(held_run(path, fit), identity)
     if (inherits(held, "error")) {
       return("the file now holds other work")
@@ -104,6 +99,16 @@ checkpoint_saver <- function(path) {
       problem
     }
   }
+}
+
+# `save_if_due()` evaluates its argument only when it saves. A failure must not cost the run,
+# so it is a warning: at the first, and at the `last` save if saving had resumed meanwhile.
+checkpoint_saver <- function(path) {
+  interval <- getOption("stitchgp.checkpoint_seconds", 60)
+  interval <- check_number(interval, "options(stitchgp.checkpoint_seconds)", 0)
+  tried <- -Inf
+  warned <- resumed <- FALSE
+  replace_file <- run_writer(path)
   save <- function(fit, last = TRUE) {
     if (is.null(path)) {
       return(invisible())

@@ -43,8 +43,8 @@ process_nu <- function(fit) {
 #'   distinct sites of the data.
 #' @inheritParams predict.ggp
 #' @return A data frame with a row per process and site: `process`, `row`, the coordinates, `mean`,
-#'   `sd`, `lower` and `upper`. `row` is that of `newdata`, or else the first row of the data at that
-#'   site. For a value in every row of long data, give those as `newdata`.
+#'   `sd`, `lower` and `upper`. `row` is that of `newdata`, or else the first row of the data at
+#'   that site. For a value in every row of long data, give those as `newdata`.
 #' @example inst/examples/factor.R
 #' @examples
 #' head(factor_surfaces(one))

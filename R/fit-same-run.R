@@ -61,12 +61,12 @@ are_alike <- function(x, y) {
   if (is.list(x) && is.list(y)) {
     return(length(x) == length(y) && all(unlist(Map(are_alike, x, y))))
   }
-  if (!is.numeric(x) || !is.numeric(y) || length(x) != length(y)) {
+  if (!all(is.numeric(x), is.numeric(y), length(x) == length(y))) {
     return(identical(x, y))
   }
   tolerance <- 1e-10 * max(0, abs(x[is.finite(x)]))
-  identical(dimnames(x), dimnames(y)) && all(is.na(x) == is.na(y)) &&
-    all(x == y | abs(x - y) <= tolerance, na.rm = TRUE)
+  is_near <- x == y | abs(x - y) <= tolerance
+  all(identical(dimnames(x), dimnames(y)), is.na(x) == is.na(y), is_near, na.rm = TRUE)
 }
 
 # Whether the shorter of two arrays of draws is the start of the longer.

@@ -68,7 +68,7 @@ update.ggp <- function(object, formula, ..., iter = NULL, threads = NULL,
                        checkpoint = NULL, verbose = interactive(), evaluate = TRUE) {
   evaluate <- check_flag(evaluate, "evaluate")
   fit <- check_fit(object, needs_draws = FALSE)
-  if (missing(formula) && ...length() == 0 && evaluate && fit$method == "mcmc") {
+  if (all(missing(formula), ...length() == 0, evaluate, fit$method == "mcmc")) {
     return(continue_run(fit, iter, check_run(threads, checkpoint, verbose)))
   }
   given <- as.list(match.call(expand.dots = FALSE))

@@ -221,6 +221,7 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
     is_as_begun <- begun$iter == settings$iter && isTRUE(begun$is_open) == settings$is_open
     return(resume_held(held, if (!is_as_begun) settings$iter, run))
   }
+  inform_clumped(fit)
   warn_lasting_sites(fit)
   estimate(fit, settings, run, planned$plan)
 }

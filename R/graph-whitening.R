@@ -11,12 +11,11 @@ whitened_fields <- function(values, window, size) {
   inside <- which(colSums(t(arrayInd(seq_len(prod(padded)), padded)) > size) == 0)
   fields <- matrix(0, prod(padded), ncol(values))
   fields[inside, ] <- window * apply(values, 2, without_stripes, size)
-  coefficients <- transform_fields(fields, padded)[frequencies$place, , drop = FALSE]
-  coefficients <- apply(coefficients, 2, whiten_spectrum, frequencies, padded)
-  power <- scale_columns(Mod(coefficients)^2, 1 / colMeans(Mod(coefficients)^2))
-  have_peaks <- sum(colSums(power * (power > 8)) > 30 + 0.02 * nrow(power), na.rm = TRUE) > 1
+  whole <- transform_fields(fields, padded)
+  have_peaks <- sum(count_peaks(Mod(whole)^2, padded) > 3 + 5e-4 * nrow(whole)) > 1
+  coefficients <- apply(whole[frequencies$place, ], 2, whiten_spectrum, frequencies, padded)
   coefficients <- without_extremes(coefficients, sqrt(4 + log(ncol(values))), 0.05)
-  whole <- matrix(0i, prod(padded), ncol(values))
+  whole[] <- 0
   whole[frequencies$opposite, ] <- Conj(coefficients)
   whole[frequencies$place, ] <- coefficients
   fields <- Re(transform_fields(whole, padded, inverse = TRUE))
@@ -25,6 +24,20 @@ whitened_fields <- function(values, window, size) {
 
 transform_fields <- function(fields, size, inverse = FALSE) {
   apply(fields, 2, function(x) as.vector(stats::fft(array(x, size), inverse = inverse)))
+}
+
+# For each column of `power`, the frequencies off the axes that have far more of it than those a few
+# steps away along some axis.
+count_peaks <- function(power, size) {
+  index <- t(arrayInd(seq_len(nrow(power)), size) - 1)
+  at <- which(colSums(pmin(index, size - index) > 2) == length(size))
+  strides <- cumprod(c(1, size))
+  backgrounds <- lapply(seq_along(size), function(d) {
+    Reduce(`+`, lapply(c(-5:-3, 3:5), function(step) {
+      power[at + strides[d] * ((index[d, at] + step) %% size[d] - index[d, at]), , drop = FALSE] / 6
+    }))
+  })
+  colSums(power[at, , drop = FALSE] > 25 * do.call(pmin, backgrounds))
 }
 
 # Less the mean of each line of the grid. A taper would smear those over many frequencies.
@@ -70,8 +83,8 @@ whiten_rings <- function(coefficients, frequencies) {
   coefficients
 }
 
-# With zeros in the rows where any column is over `limit` times its root mean square, up to a `share`
-# of the rows. The columns are then scaled to a mean square of 1.
+# With zeros in the rows where any column is over `limit` times its root mean square, up to a
+# `share` of the rows. The columns are then scaled to a mean square of 1.
 without_extremes <- function(x, limit, share) {
   is_kept <- rep(TRUE, nrow(x))
   for (round in 1:4) {
@@ -90,13 +103,13 @@ pair_inflation <- function(white, coefficients, count) {
   power <- Mod(coefficients)^2
   by_frequency <- nrow(power) * crossprod(power) / tcrossprod(colSums(power))
   side <- max(1, round((nrow(white$fields) / 100)^(1 / length(white$size))))
-  side <- min(side, 16)
   tiles <- distinct_sites((arrayInd(seq_len(nrow(white$fields)), white$size) - 1) %/% side)$index
   whole <- crossprod(white$fields)
   shares <- rowsum(rowSums(white$fields^2), tiles)[, 1] / sum(white$fields^2)
   scatter <- 0
   for (at in split(seq_along(tiles), tiles)) {
-    scatter <- scatter + (crossprod(white$fields[at, , drop = FALSE]) - shares[tiles[at[1]]] * whole)^2
+    own <- crossprod(white$fields[at, , drop = FALSE])
+    scatter <- scatter + (own - shares[tiles[at[1]]] * whole)^2
   }
   by_tile <- 2 * count * scatter / tcrossprod(diag(whole)) / max(1 - sum(shares^2), 0.1)
   pmax(by_tile, by_frequency, 1)

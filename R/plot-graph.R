@@ -17,8 +17,9 @@ plot_graph <- function(fit) {
   plot_network(edges, strength_matrix(edges, fit), label, TRUE, !is.null(fit$lags))
 }
 
-# An edge's width is its `size`, for which the legend has this `label`, and its colour the sign of its
-# `strength` if that `has_sign`. One that `is_doubtful` is dashed, and is left out if it is also weak.
+# An edge's width is its `size`, for which the legend has this `label`, and its colour the sign of
+# its `strength` if that `has_sign`. One that `is_doubtful` is dashed, and is left out if it is also
+# weak.
 plot_network <- function(edges, strength, label, has_sign, is_series = FALSE) {
   q <- nrow(strength)
   at <- place_vertices(strength, is_series)

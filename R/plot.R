@@ -4,8 +4,8 @@
 #'
 #' * `"graph"`: the network, laid out by its strong edges; the others are faint. An edge's width and
 #'   colour are the size and sign of its [partial correlation][partial_correlations], or in the
-#'   graphical Matern of `r`. A learnt edge with a probability under 0.5 is dashed. It is left out if
-#'   it is also weak, or if that probability is under 0.05, or beyond 20 variables 0.2.
+#'   graphical Matern of `r`. A learnt edge with a probability under 0.5 is dashed. It is left out
+#'   if it is also weak, or if that probability is under 0.05, or beyond 20 variables 0.2.
 #' * `"matrix"`: the same numbers as a matrix, clustered so that related variables are side by
 #'   side. A square's area is its edge's probability. This suits dense graphs.
 #' * `"partial"`: the 40 strongest partial correlations, with 95% intervals.

@@ -1,19 +1,23 @@
 # The cells of a raster that a polygon covers, each with the area that is covered.
 
-# The lines along which a polygon crosses the cells of a `raster`, in `blocks` of about `size` cells;
-# a function that gives a block's `pieces`; and whether the polygon `is_cut` by the raster's edge.
-# Cells are split until there are about `least` pieces.
+# The lines along which a polygon crosses the cells of a `raster`, in `blocks` of about `size`
+# cells; a function that gives a block's `pieces`; and whether the polygon `is_cut` by the raster's
+# edge. Cells are split until there are about `least` pieces.
 polygon_scan <- function(shape, raster, least, size) {
   rings <- projected_rings(shape, raster$crs)
   if (anyNA(unlist(rings))) {
-    stop_ggp("data", "A polygon reaches beyond the CRS of `covariates`. Crop it with `sf::st_crop()`.")
+    stop_ggp(
+      "data", "A polygon reaches beyond the CRS of `covariates`. Crop it with `sf::st_crop()`."
+    )
   }
   rings <- map_rings(rings, function(ring) to_lattice(ring, raster$lattice))
   sides <- ring_sides(rings)
   travel <- colSums(abs(sides[, 3:4] - sides[, 1:2]))
   area <- ring_area(rings)
   splits <- max(1, ceiling(min(sqrt(least / area), 20 * least / sum(travel))))
-  lines <- ceiling(max(min(32, 1e6 / (splits^2 * area + splits * travel[2])), 400 / splits / travel[2]))
+  # Up to 32 lines in each row trace the edge, and more if the polygon is thinner than a row.
+  rise <- splits * travel[[2]]
+  lines <- ceiling(max(min(32, 1e6 / (splits^2 * area + rise)), 400 / rise))
   found <- covered_stretches(splits * sides, raster, splits, lines)
   row <- found$line %/% lines
   cells <- rowsum(found$to - found$from + 1, row, reorder = FALSE)[, 1]
@@ -54,7 +58,9 @@ cut_stretches <- function(stretches, lines) {
   to <- pmin(stretches$to[at], column + 1)
   line <- stretches$line[at]
   cell <- column + (diff(range(column)) + 1) * (line %/% lines)
-  sums <- rowsum((to - from) * cbind(1, (from + to) / 2, (line + 0.5) / lines), cell, reorder = FALSE)
+  sums <- rowsum(
+    (to - from) * cbind(1, (from + to) / 2, (line + 0.5) / lines), cell, reorder = FALSE
+  )
   sums <- unname(sums[sums[, 1] > 1e-7 * max(sums[, 1]), , drop = FALSE])
   list(area = sums[, 1] / lines, uv = sums[, 2:3, drop = FALSE] / sums[, 1])
 }

@@ -46,8 +46,7 @@ plan_fields <- function(fit, points, variables, asked) {
   distinct <- unique(variables)
   counts <- 1 + coefficient_counts(fit)[distinct]
   units <- data.frame(
-    variable = rep(distinct, counts), site = rep(fields$site[match(distinct, fields$variable)], counts),
-    column = sequence(counts) - 1
+    fields[rep(match(distinct, fields$variable), counts), 1:2], column = sequence(counts) - 1
   )
   plan <- plan_at_sites(fit, rbind(fields, units), located$sites, asked$new_sites)
   plan$cells$x[cbind(seq_len(nrow(plan$cells)), plan$cells$column)] <- 1

@@ -22,13 +22,16 @@ polygon_nodes <- function(polygon, fit, asked, raster, census) {
       )
       if (length(at) > 0) node_sums(rows, fit, i, is_linear(fit, i, asked))
     })
-    structure(found, is_partial = any(lengths(cells) %in% seq_len(nrow(xy) - 1)) || nrow(new$cells) == 0)
+    counts <- lengths(cells)
+    structure(found, is_partial = all(counts == 0) || any(counts > 0 & counts < nrow(xy)))
   }
   if (is.null(raster)) {
     scan <- list(is_cut = FALSE)
     sums <- list(sum_up(polygon$xy, rep(1, nrow(polygon$xy))))
   } else {
-    scan <- polygon_scan(polygon$shape, raster, 4 * nrow(polygon$xy), block_size() / nrow(fit$graph))
+    scan <- polygon_scan(
+      polygon$shape, raster, 4 * nrow(polygon$xy), block_size() / nrow(fit$graph)
+    )
     sums <- lapply(scan$blocks, function(block) {
       pieces <- scan$pieces(block)
       layers <- only_covariates(raster_values(raster, pieces$xy, raster$crs), md)
@@ -69,11 +72,14 @@ read_polygon_rows <- function(rows, polygon, md) {
 nearest_points <- function(points, known) {
   at <- which(!any_in_row(is.na(points)))
   given <- list(known = known, points = points[at, , drop = FALSE], count = 1)
-  replace(rep(NA_real_, nrow(points)), at, if (length(at) > 0) call_core("neighbours", given) else 0)
+  replace(
+    rep(NA_real_, nrow(points)), at, if (length(at) > 0) call_core("neighbours", given) else 0
+  )
 }
 
-# Weighted sums over some `rows` of variable `i`, for each node. Its `key` has its part, and the step
-# of the regression that it is nearest. Those steps are half of the standard deviation of the values.
+# Weighted sums over some `rows` of variable `i`, for each node. Its `key` has its part, and the
+# step of the regression that it is nearest. Those steps are half of the standard deviation of the
+# values.
 node_sums <- function(rows, fit, i, is_linear) {
   design <- fit$data$design[[i]]
   names <- make.unique(as.character(colnames(rows$x)))

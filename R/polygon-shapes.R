@@ -60,8 +60,8 @@ shifted_near <- function(ring, longitudes, turn) {
   ring
 }
 
-# A side from 175 to -175 crosses the date line, but one from -170 to 30 or from -180 to 180 is meant
-# as drawn. Up to three quarters of a turn, it goes the way that passes more of the `sites`.
+# A side from 175 to -175 crosses the date line, but one from -170 to 30 or from -180 to 180 is
+# meant as drawn. Up to three quarters of a turn, it goes the way that passes more of the `sites`.
 unwrap_ring <- function(ring, turn, sites) {
   x <- ring[, 1]
   steps <- diff(x)

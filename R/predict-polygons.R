@@ -74,8 +74,8 @@ report_uncovered <- function(rows, predicted) {
   }
 }
 
-# For each polygon of a `table` that has an area: its `row`, its own `table` of one row, its `shape`,
-# and its points as `xy` in the CRS of the fit and as `points` among the sites.
+# For each polygon of a `table` that has an area: its `row`, its own `table` of one row, its
+# `shape`, and its points as `xy` in the CRS of the fit and as `points` among the sites.
 place_polygons <- function(table, raster, md) {
   geometry <- polygonal_parts(table)
   is_other <- !is_polygonal(geometry) & !sf::st_is_empty(geometry)

@@ -41,7 +41,8 @@ predict_raster <- function(fit, parameters, raster, coords, asked, filename, mas
     }
     wanted <<- wanted + sum(is_inside)
     filled <<- filled + length(unique(plan$cells$row))
-    progress$step(done <<- done + 1)
+    done <<- done + 1
+    progress$step(done)
     if (done == length(blocks)) census$report()
     block
   }

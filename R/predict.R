@@ -29,9 +29,10 @@
 #'
 #' @section Rasters:
 #' Each cell gets the prediction at its centre. Covariates are layers with the names that they have
-#' in the formula, and the layer of a factor or group must have its categories. A cell is `NA` where a
-#' covariate is, or where it has a category that the data lack. The result has the raster's own grid and coordinate system, and layers named like `Cd_mean`,
-#' `Cd_sd`, `Cd_lower`, `Cd_upper` and `Cd_exceedance`.
+#' in the formula, and the layer of a factor or group must have its categories. A cell is `NA` where
+#' a covariate is, or where it has a category that the data lack. The result has the raster's own
+#' grid and coordinate system, and layers named like `Cd_mean`, `Cd_sd`, `Cd_lower`, `Cd_upper` and
+#' `Cd_exceedance`.
 #'
 #' A raster, mask or polygon need not share the coordinate system of the fitted sites. But if the
 #' fit had plain columns as coordinates, it must be in the units of those.
@@ -49,14 +50,14 @@
 #' more certain than the value at one point, since the nugget and much else average out.
 #'
 #' A covariate is either a column of the polygons, and so constant in each, or a layer of the raster
-#' `covariates`. Every cell of that counts, by the area that the polygon covers. The spatial field is
-#' simulated 2,000 times at 64 to 1,024 points that stand for equal parts of the polygon, with more
-#' where there are more data. The simulation's own error is about 2% of `sd`.
+#' `covariates`. Every cell of that counts, by the area that the polygon covers. The spatial field
+#' is simulated 2,000 times at 64 to 1,024 points that stand for equal parts of the polygon, with
+#' more where there are more data. The simulation's own error is about 2% of `sd`.
 #'
 #' A side is straight in the polygon's own coordinates, as `newdata` and as `mask`. So a box in
-#' longitude and latitude follows its parallels. A side of over 270 degrees, such as from 175 to -175,
-#' is taken the short way, across the date line, unless it spans all 360. One of 180 to 270 degrees
-#' goes the way that passes more of the fitted sites.
+#' longitude and latitude follows its parallels. A side of over 270 degrees, such as from 175 to
+#' -175, is taken the short way, across the date line, unless it spans all 360. One of 180 to 270
+#' degrees goes the way that passes more of the fitted sites.
 #'
 #' @section Families:
 #' For the [families] other than Gaussian, `type = "response"` is on the scale of the data, and the
@@ -95,8 +96,9 @@
 #'
 #' @section Groups and areas:
 #' A level of a `(1 | group)` term that the fit has not seen gets a new intercept from its prior,
-#' with a message. To predict for no group in particular, give one such level. A fit with [cov_dagar()] predicts only its
-#' own areas, and each of those has one Gaussian value, observed or not.
+#' with a message. To predict for no group in particular, give one such level. A fit with
+#' [cov_dagar()] predicts only its own areas, and each of those has one Gaussian value, observed or
+#' not.
 #'
 #' @section Forecasts:
 #' In long data, `newdata` may hold times up to 1,000 steps after the last, at

@@ -1,8 +1,8 @@
 # What keeps the variance of clumped counts from inflating their mean.
 #
-# A Poisson count whose log mean is normal has the mean exp(m + v / 2). Many zeros beside a few large
-# counts are fitted best by so large a v that this is ruled by counts far beyond any that were seen.
-# The *restraint* is the slope of a penalty on v that stops it short of that.
+# A Poisson count whose log mean is normal has the mean exp(m + v / 2). Many zeros beside a few
+# large counts are fitted best by so large a v that this is ruled by counts far beyond any that were
+# seen. The *restraint* is the slope of a penalty on v that stops it short of that.
 
 # The most that the fitted mean of the counts may be, over their own.
 most_inflation <- 1.5
@@ -40,8 +40,8 @@ count_restraint <- function(fit, members) {
   max(0, state$slope + share * (c(last, 0)[[1]] - state$slope))
 }
 
-# Newton's steps from some `coefficients`, under their default prior. The result also has the `total`
-# of the fitted means, and the `slope` of the log likelihood in the `variance`.
+# Newton's steps from some `coefficients`, under their default prior. The result also has the
+# `total` of the fitted means, and the `slope` of the log likelihood in the `variance`.
 regress_counts <- function(cells, x, fit, variance, coefficients) {
   # A field of long range can stand in for the level, so the first coefficient is all but free.
   precision <- ifelse(seq_len(ncol(x)) == 1, 20, family_records$poisson$spread)^-2
@@ -58,6 +58,17 @@ regress_counts <- function(cells, x, fit, variance, coefficients) {
     coefficients = coefficients, total = sum(exp(mean + variance / 2)),
     slope = sum((given$mean - mean)^2 + given$variance - variance) / (2 * variance^2)
   )
+}
+
+# A strong restraint is a sign that no lognormal mean fits the counts.
+inform_clumped <- function(fit) {
+  if (any(fit$restraint > 1)) {
+    inform_ggp(
+      "clumped", "The counts of ", quote_names(fit$data$variables[fit$restraint > 1]), " are so ",
+      "clumped that their variance is held down, to keep predicted means near those of the data. ",
+      "The largest counts may then lie above their intervals. See `?families`."
+    )
+  }
 }
 
 # The same for each process.

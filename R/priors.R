@@ -33,7 +33,7 @@
 #' estimate, and has the weight of a hundredth of one observation. For the other [families] all
 #' this is on the scale of the regression, such as that of logarithms. Counts and presences have
 #' firmer defaults, which that page gives. For those on areas, `sigma2` is lognormal(log(1 / 5),
-#' 1.5).
+#' 1.5), unless they are clumped.
 #'
 #' Factors take the defaults with \eqn{s = 1}, unless they are named in a list or the prior is for
 #' `phi` or `nu`.

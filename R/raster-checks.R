@@ -30,10 +30,11 @@ check_raster_place <- function(raster, md) {
   if (raster$width == 1 && raster$height == 1) {
     sites <- user_points(md$sites, md$metric)[, 1:2, drop = FALSE]
     spans <- diff(apply(project_points(sites, md$metric$crs, raster$crs), 2, range))
-    if (isTRUE(min(diff(raster$box)) > 2 * max(spans))) {
+    # terra either widens the grid to one such cell, or shrinks the cell to the grid.
+    if (isTRUE(all(diff(raster$box) > spans / 2))) {
       stop_ggp(
-        "data", "`newdata` is one cell of ", signif(diff(raster$box[, 1]), 3), " degrees, far ",
-        "larger than the whole survey.", advice
+        "data", "`newdata` is one cell of ", signif(diff(raster$box[, 1]), 3), " degrees, which ",
+        "spans the survey.", advice
       )
     }
   }

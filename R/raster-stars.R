@@ -17,8 +17,9 @@ stars_axes <- function(x, name) {
 # Only a plain view of files can be read in parts. An operation that is pending may need its whole
 # extent, or change it.
 is_plain_proxy <- function(x) {
-  identical(class(x)[1], "stars_proxy") && stars::st_raster_type(x) %in% c("regular", "affine") &&
-    !any(c("call_list", "RasterIO", "resolutions") %in% names(attributes(x))) && all(dim(x)[1:2] > 1)
+  identical(class(x)[1], "stars_proxy") && all(dim(x)[1:2] > 1) &&
+    stars::st_raster_type(x) %in% c("regular", "affine") &&
+    !any(c("call_list", "RasterIO", "resolutions") %in% names(attributes(x)))
 }
 
 read_stars <- function(x, name) {
@@ -82,8 +83,9 @@ proxy_cells <- function(x, axes, size) {
   }
 }
 
-# The `lattice`, and functions for the `centres` of the cells with some numbers and for the `numbers`
-# of those at some places. Cells are numbered `along` the axes in the order that they are stored.
+# The `lattice`, and functions for the `centres` of the cells with some numbers and for the
+# `numbers` of those at some places. Cells are numbered `along` the axes in the order that they are
+# stored.
 stars_places <- function(x, axes, along) {
   dimensions <- stars::st_dimensions(x)
   size <- as.double(dim(x)[along])
@@ -109,15 +111,32 @@ stars_places <- function(x, axes, along) {
 
 # A rectilinear or curvilinear grid gets a lattice that is a few times as fine as its cells.
 irregular_places <- function(dimensions, axes, size) {
-  index <- stars::st_as_stars(list(cell = array(seq_len(prod(size)), size)), dimensions = dimensions)
+  index <- stars::st_as_stars(
+    list(cell = array(seq_len(prod(size)), size)), dimensions = dimensions
+  )
   centres <- as.matrix(sf::st_coordinates(index, center = TRUE)[axes])
   box <- matrix(sf::st_bbox(index), 2, byrow = TRUE)
+  delayedAssign("outlines", sf::st_as_sfc(index, as_points = FALSE))
   list(
     lattice = rbind(box[1, ], diag(diff(box)[1, ] / 4 / dim(index)[axes])),
     centres = function(numbers) centres[numbers, , drop = FALSE],
     numbers = function(xy) {
-      points <- sf::st_as_sf(as.data.frame(xy), coords = 1:2, crs = sf::st_crs(index))
-      stars::st_extract(index, sf::st_geometry(points))$cell
+      if (stars::st_raster_type(index) == "rectilinear") {
+        uv <- lapply(names(dimensions), function(axis) axis_cells(index, axis, xy[, axes == axis]))
+        return(uv[[1]] + size[1] * (uv[[2]] - 1))
+      }
+      points <- sf::st_as_sf(as.data.frame(xy), coords = 1:2)
+      as.integer(lapply(sf::st_intersects(points, flat_geometry(outlines)), `[`, 1))
     }
   )
+}
+
+# Which cell along an `axis` holds each of some `places`, or NA.
+axis_cells <- function(x, axis, places) {
+  ends <- sapply(c("start", "end"), function(where) {
+    as.double(stars::st_get_dimension_values(x, axis, where = where))
+  })
+  lows <- pmin(ends[, 1], ends[, 2])
+  at <- c(NA, order(lows))[1 + findInterval(places, sort(lows))]
+  replace(at, places >= max(ends), NA)
 }

@@ -29,8 +29,9 @@ check_raster_file <- function(filename, overwrite, source) {
     stop_ggp("argument", "`", filename, "` exists. Name another file, or use `overwrite = TRUE`.")
   }
   filename <- real_path(filename)
-  read <- if (inherits(source, "SpatRaster")) terra::sources(source)
-  read <- c(read, if (inherits(source, "stars_proxy")) Filter(is.character, unlist(unclass(source))))
+  read <- switch(class(source)[1],
+    SpatRaster = terra::sources(source), stars_proxy = Filter(is.character, unlist(unclass(source)))
+  )
   if (filename %in% normalizePath(as.character(read), mustWork = FALSE)) {
     stop_ggp("argument", "`filename` is the file of `newdata`, whose covariates would be lost.")
   }
@@ -60,8 +61,8 @@ write_raster <- function(raster, layers, blocks, values, filename = NULL) {
   stars_of_file(write_terra(template, layers, blocks, values, file), layers, is_large)
 }
 
-# The statistics, pyramids, masks and tables that GIS programs keep beside a file. Those of an earlier
-# file would be shown for the new one.
+# The statistics, pyramids, masks and tables that GIS programs keep beside a file. Those of an
+# earlier file would be shown for the new one.
 side_files <- c(
   "aux.xml", "aux.json", "aux", "ovr", "ovr.aux.xml", "msk", "msk.ovr", "vat.dbf", "vat.cpg"
 )

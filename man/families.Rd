@@ -70,10 +70,25 @@ priors than other data.
 \item Each coefficient is normal with a standard deviation of 2 (1.25 for the probit), once the
 covariates have been scaled and made uncorrelated. The prior is centred on the variable's
 overall level (zero for the probit).
-\item \code{sigma2} is lognormal(0, 1), and \code{tau2} is exponential with a mean of 1.
+\item \code{tau2} is exponential with a mean of 1. A binomial's \code{sigma2} is lognormal(0, 1), and a
+Poisson's is gamma(1.5, 1), since under a lognormal prior the mean count would be infinite.
 \item A probit has the prior \code{nugget_share} in place of those two. That is beta(2, 3), since
 presences cannot tell a small nugget from none.
 }
+}
+
+\section{Clumped counts}{
+
+A Poisson count has the mean \eqn{e^{m + s^2 / 2}}, where \eqn{m} and \eqn{s^2} are the mean and
+variance of \eqn{v}. Many zeros beside a few large counts are fitted best by so large a variance
+that this mean is ruled by counts far beyond any that were seen. So each variable is first
+regressed as if its counts were independent. If its likelihood still rises with \eqn{s^2} where
+the fitted mean reaches 1.5 times the counts' own, the slope there is its \emph{restraint}. That is
+added to the rates of the default priors of \code{sigma2} and \code{tau2}. Maximum likelihood subtracts it
+times their sum.
+
+Means are then of the order of the data, at some cost to the upper limits of intervals. A message
+names the variables whose restraint is over 1.
 }
 
 \section{MCMC or maximum likelihood}{

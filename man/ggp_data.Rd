@@ -113,7 +113,7 @@ the fitted ones, as happens with other units or swapped axes.
 
 Concentrations and abundances often have a long tail of high values. A warning names a Gaussian
 variable that is never negative, and whose residuals have a skewness above 1 and a standard
-deviation of over half its mean. Give it another of the \link{families}, such as \code{family_lognormal()}.
+deviation of over 0.6 times its mean. Give it another of the \link{families}, such as \code{family_lognormal()}.
 }
 
 \section{Matrices, and columns of other tables}{

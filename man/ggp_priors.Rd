@@ -94,7 +94,7 @@ That for \code{tau2} lets the nugget vanish. The default for \code{beta} is cent
 estimate, and has the weight of a hundredth of one observation. For the other \link{families} all
 this is on the scale of the regression, such as that of logarithms. Counts and presences have
 firmer defaults, which that page gives. For those on areas, \code{sigma2} is lognormal(log(1 / 5),
-1.5).
+1.5), unless they are clumped.
 
 Factors take the defaults with \eqn{s = 1}, unless they are named in a list or the prior is for
 \code{phi} or \code{nu}.

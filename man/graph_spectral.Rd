@@ -14,7 +14,7 @@ graph_spectral(
   variable = NULL,
   ...,
   penalty = NULL,
-  taper = 0.1
+  taper = NULL
 )
 
 \method{as.matrix}{ggp_spectral}(x, ...)
@@ -42,7 +42,8 @@ series and a column of times.}
 \item{penalty}{A positive number: the higher, the fewer edges. The default is chosen from the
 data.}
 
-\item{taper}{The share of each side of the grid that is tapered at either end, by a cosine bell.}
+\item{taper}{The share of each side of the grid that is tapered at either end, by a cosine bell.
+The default is 0.1, or 0.5 where the spectra have sharp peaks, as from slanting stripes.}
 
 \item{x}{A result of \code{graph_spectral()}.}
 
@@ -63,8 +64,8 @@ is the strength of that relation, from 0 to 1.
 }
 \details{
 It takes a moment, where \code{\link[=graph_learn]{graph_learn()}} runs chains, but it gives one graph and no
-probabilities. It assumes no form of covariance. The variables should not be very skewed, and
-should vary in much the same way all over the grid.
+probabilities. It assumes no form of covariance, and allows for stripes, bright pixels and cells
+that were resampled from coarser ones. Take the logs of very skewed variables.
 }
 \section{Method}{
 
@@ -73,16 +74,20 @@ zero at every frequency (Dahlhaus 2000). A graphical lasso, with one penalty for
 across all frequencies, finds those zeros (Jung et al. 2015).
 
 Each variable's regression is removed, along with a linear trend in the coordinates. Empty cells
-are filled from their neighbours, and the edges of the grid are tapered. Each variable's Fourier
-coefficients are divided by the root of its own smoothed spectrum, which changes no zero. Their
-cross products are then averaged in up to eight bands of frequency and direction.
+and isolated spikes are filled from their neighbours. The mean of each row and column is removed,
+and the edges of the grid are tapered. Each variable's Fourier coefficients are divided by the root
+of its own smoothed spectrum, which changes no zero. The few frequencies and cells that still stand
+out are left out. The cross products are then averaged in up to eight bands of frequency and
+direction.
 
 A pair's penalty is \code{penalty} over its partial coherence in an unpenalised estimate, so strong
 edges are shrunk least. A weak edge enters about where its squared partial coherence
 exceeds \code{penalty}. Each graph along a falling series of penalties is refitted without one. The
 graph that is chosen has the best Whittle likelihood, less a price for each edge that an
 unrelated pair would seldom pay: at most one in 200 does, and at most half a false edge is
-expected in all.
+expected in all. A pair's price and penalty rise where its products scatter more than those of
+independent cells would, as they do in a resampled raster. Such a raster therefore shows only the
+edges that its original cells would.
 
 On a large grid even slight dependence pays that price. For the strong edges alone, look at
 \code{plot(graph, "path")} and give a higher \code{penalty}.

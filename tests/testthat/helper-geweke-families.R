@@ -1,5 +1,6 @@
 # Geweke's test for responses that are not Gaussian. Each variable's `kind` is one of those of
-# oracle_families, or "censored", which is lognormal within limits.
+# oracle_families, or "censored", which is lognormal within limits. A count whose kind starts with
+# "binned_" is told only as at most 1, exactly 2, or more.
 
 geweke_trials <- 4
 geweke_limits <- c(0.9, 2, 3, 6)
@@ -10,12 +11,12 @@ geweke_family_setup <- function(kinds, graph, covariance = cov_matern(), ..., si
   families <- list(
     gaussian = gaussian(), censored = family_lognormal(), boxcox = family_boxcox(),
     nonnegative = family_nonnegative(), probit = binomial("probit"), logit = binomial(),
-    poisson = poisson()
+    poisson = poisson(), binned_poisson = poisson(), binned_logit = binomial()
   )
   pilot <- function(table) {
     table[rownames(graph)] <- Map(function(x, kind) {
       is_least <- x == min(x, na.rm = TRUE)
-      switch(kind,
+      switch(sub("binned_", "", kind),
         gaussian = x, censored = , boxcox = censored(exp(x), is_least),
         nonnegative = exp(x) * !is_least,
         probit = , logit = 1 - is_least, poisson = round(exp(x))
@@ -52,7 +53,12 @@ geweke_observer <- function(fit) {
     is_hidden <- kind %in% c("censored", "boxcox") & bin %in% c(1, 3, 5)
     lower[is_hidden] <- c(-Inf, geweke_limits)[bin[is_hidden]]
     upper[is_hidden] <- c(geweke_limits, Inf)[bin[is_hidden]]
-    is_count <- kind %in% c("logit", "poisson")
+    is_count <- name %in% c("logit", "poisson")
+    is_binned <- startsWith(kind, "binned_")
+    lower[is_binned & y < 2] <- 0
+    upper[is_binned & y < 2] <- 1
+    lower[is_binned & y > 2] <- 3
+    upper[is_binned & y > 2] <- ifelse(name == "logit", geweke_trials, Inf)[is_binned & y > 2]
     is_uncertain <- is_hidden | is_count | kind == "probit" | (kind == "nonnegative" & y == 0)
     for (i in which(kinds != "gaussian")) {
       at <- variable == i
@@ -69,9 +75,9 @@ geweke_observer <- function(fit) {
         stopifnot(is_count | (again > lower - 1e-6 & again < upper + 1e-6))
         noise <- runif(length(y))
         cdf <- function(y) {
-          ifelse(kind == "logit", pbinom(y, geweke_trials, plogis(v)), ppois(pmin(y, 1e9), exp(v)))
+          ifelse(name == "logit", pbinom(y, geweke_trials, plogis(v)), ppois(pmin(y, 1e9), exp(v)))
         }
-        scores <- qnorm(cdf(y - 1) + noise * (cdf(y) - cdf(y - 1)))[is_count]
+        scores <- qnorm(cdf(lower - 1) + noise * (cdf(upper) - cdf(lower - 1)))[is_count]
         if (any(is_count)) c(counts = pchisq(sum(scores^2), length(scores)))
       }
     )

@@ -1,12 +1,15 @@
 # The dense oracle of DAGAR, in base R, and maps to try it on.
 
-# The covariance of all variables in the areas of an `adjacency` matrix, taken in some `order`.
+# The covariance of all variables in the areas of an `adjacency` matrix, taken in some `order`. The
+# weights are damped if the matrix has that attribute.
 oracle_dagar <- function(p, adjacency, order = seq_len(nrow(adjacency))) {
   n <- nrow(adjacency)
   is_earlier <- adjacency != 0 & outer(order(order), order(order), ">")
   factors <- do.call(rbind, Map(function(sigma2, rho) {
-    spread <- 1 + (rowSums(is_earlier) - 1) * rho^2
-    sqrt(sigma2) * solve(sqrt(spread / (1 - rho^2)) * (diag(n) - is_earlier * rho / spread))
+    counts <- pmin(rowSums(is_earlier), if (isTRUE(attr(adjacency, "damped"))) 2 else Inf)
+    spread <- 1 + (counts - 1) * rho^2
+    weights <- is_earlier / pmax(rowSums(is_earlier), 1) * counts * rho / spread
+    sqrt(sigma2) * solve(sqrt(spread / (1 - rho^2)) * (diag(n) - weights))
   }, p$sigma2, p$rho))
   unname(tcrossprod(factors) * kronecker(oracle_correlations(p), matrix(1, n, n)))
 }

@@ -112,3 +112,21 @@ fit_at <- function(p, table, ..., rhs = "1") {
   }
   fit
 }
+
+# A field of unit variance with the exponential correlation, in base R.
+exponential_field <- function(sites, range = 0.3) {
+  drop(crossprod(chol(exp(-as.matrix(dist(sites)) / range)), rnorm(nrow(sites))))
+}
+
+# Sites with such a field `u`, and `a`, which adds noise to it.
+field_table <- function(n, seed = 1) {
+  set.seed(seed)
+  table <- data.frame(random_sites(n))
+  table$u <- exponential_field(table)
+  table$a <- table$u + rnorm(n, 0, 0.3)
+  table
+}
+
+fit_alone <- function(formula, data, ..., coords = if (!is_sf(data)) ~ x + y, method = "mle") {
+  quietly(ggp(formula, data, coords, graph_empty(), method = method, ...))
+}

@@ -50,10 +50,11 @@ test_that("a faulty adjacency is an error that names the fault", {
 test_that("long data are matched by name, by position or by the order of their rows", {
   order <- sample(40)
   expect_equal(coef(fit_long(long[order, ], named)), usual)
-  expect_equal(coef(fit_long(long, map)), usual)
-  expect_equal(coef(fit_long(transform(long, name = factor(name)), map)), usual)
+  by_order <- function(data) coef(expect_notice(fit_long(data, map), "adjacency", "the order of"))
+  expect_equal(by_order(long), usual)
+  expect_equal(by_order(transform(long, name = factor(name))), usual)
   expect_equal(coef(fit_long(transform(long, name = 1:20)[order, ], map, ~name)), usual)
-  expect_equal(coef(fit_long(transform(long, name = factor(name, names))[order, ], map)), usual)
+  expect_equal(by_order(transform(long, name = factor(name, names))[order, ]), usual)
   expect_refusal(fit_long(long[order, ], map), "data", "several orders")
   expect_refusal(fit_long(long, map, NULL), "argument", "`area`")
   expect_refusal(fit_long(with_cells(long, "name", 3, "Ys"), named), "data", "`Ys`")
@@ -118,7 +119,7 @@ test_that("maps have each area's own value", {
     shown <- plot(fit, "map", what = what, variables = "b")
     expect_identical(nrow(ggplot2::layer_data(shown)), 20L)
     own <- risks[risks$variable == "b", ]
-    at <- match(geometry_keys(shown$data$geometry), geometry_keys(own$geometry))
+    at <- match_polygons(shown$data$geometry, own$geometry)$site
     expect_equal(shown$data$value, own[[sub("risk", "mean", what)]][at])
   }
   expect_identical(range(plot(fit, "map", what = "sd")$data$level), c(0, 1))

@@ -77,3 +77,86 @@ test_that("a censored response keeps the name of its variable", {
   expect_identical(named(censored(cbind(Cd, Ni)) ~ 1), c("Cd", "Ni"))
   expect_refusal(named(cbind(censored(Cd), Cd) ~ 1), "argument", "`Cd` more than once")
 })
+
+test_that("a mark for thousands is read where the column settles it, and refused elsewhere", {
+  read <- function(..., decimal = NULL) as.numeric(censored(c(...), decimal = decimal))
+  expect_identical(read("<10", "1,200", ">2,420.5", "0.5"), c(10, 1200, 2420.5, 0.5))
+  expect_identical(read("1,200", "1,200,000"), c(1200, 1.2e6))
+  expect_identical(read("1,200", "0,500", "1234,567"), c(1.2, 0.5, 1234.567))
+  expect_identical(read("1.200", "2.420,5", "1 200", "1'200"), c(1200, 2420.5, 1200, 1200))
+  expect_identical(read("<1", "1.200", "2.500"), c(1, 1.2, 2.5))
+  unclear <- list(
+    c("<10", "120", "1,200", "860", ">2,420", "31"), "<1,200", c("120", "1.200"), c("0,5", "1.200"),
+    c("0.5", "0,5", "1,200")
+  )
+  for (text in unclear) expect_refusal(censored(text), "data", "thousands", "`decimal =")
+  expect_identical(read(unclear[[1]], decimal = "."), c(10, 120, 1200, 860, 2420, 31))
+  expect_identical(read(unclear[[1]], decimal = ","), c(10, 120, 1.2, 860, 2.42, 31))
+  expect_refusal(read("0,5", decimal = "."), "data", "\"0,5\" in row 1")
+})
+
+test_that("hidden characters are dropped, and other strange ones are shown", {
+  found <- censored(c("12.1", "\u200b<7.0", "\ufeff<\u00a00.10\u200e", "3\u20602"))
+  expect_identical(as.character(found), c("12.1", "<7", "<0.1", "32"))
+  expect_refusal(censored("5\u00b2"), "data", "5<U+00B2>")
+})
+
+test_that("a flag without a limit, a limit of zero and a misspelt column are named", {
+  soil <- transform(survey_table(), low = Cd < 2)
+  soil$Cd[soil$low] <- NA
+  rows <- list_rows(which(soil$low))
+  expect_refusal(
+    read_wide(soil, censored(Cd, below = low) ~ 1), "data", "`below`", "no limit", rows
+  )
+  expect_refusal(censored(c(1, NA), above = 0:1), "data", "`above`", "row 2")
+  expect_identical(is.na(censored(c(1, NA, NA), c(TRUE, NA, FALSE))), c(FALSE, TRUE, TRUE))
+  expect_refusal(censored(soil$cd), "argument", "`soil$cd` is NULL")
+  expect_refusal(censored(soil$Ni, soil$Low), "argument", "`soil$Low` is NULL")
+  soil$text <- replace(as.character(soil$Ni), 4:5, "<0.000")
+  error <- expect_error(fit_alone(censored(text) ~ 1, soil, family = family_lognormal()))
+  expect_match(conditionMessage(error), "a limit of 0 or less in rows 4 and 5")
+  expect_no_match(conditionMessage(error), "censored")
+  skip_if_not_installed("survival")
+  expect_refusal(read_wide(soil, survival::Surv(Cd, !low, type = "left") ~ 1), "data", "no limit")
+})
+
+test_that("limits come through ifelse(), or the error says that they were lost", {
+  soil <- transform(survey_table(), factor = c(1, 1000))
+  soil$Cd <- censored(pmax(soil$Cd, 2.2), soil$Cd < 2.2)
+  soil$given <- soil$Cd * soil$factor
+  expect_equal(
+    read_wide(soil, ifelse(factor == 1, given, given / 1000) ~ 1)$cells,
+    read_wide(soil, Cd ~ 1)$cells
+  )
+  for (form in c(ifelse(factor == 1, given, 3) ~ 1, ifelse(factor == 1, Cd, Cd) / 2 ~ 1)) {
+    expect_refusal(read_wide(soil, form), "data", "censored values")
+  }
+})
+
+test_that("a censored count lies between the whole numbers that its text allows", {
+  soil <- survey_table(8)
+  soil$n <- c("<5", "<=5", ">9", "\u22659", "1-4", "2 to 3", "<1", "7")
+  expect_identical(censored(as.character(censored(soil$n))), censored(soil$n))
+  expect_identical(as.numeric(censored(soil$n))[1:4], c(5, 5, 9, 9))
+  cells <- model_data(censored(n) ~ 1, soil, ~ x + y, family = check_family(poisson()))$cells
+  cells <- cells[order(cells$row), ]
+  expect_identical(cells$lower, c(-Inf, -Inf, 10, 9, 1, 2, -Inf, 7))
+  expect_identical(cells$upper, c(4, 5, Inf, Inf, 4, 3, 0, 7))
+})
+
+test_that("suppressed counts give the level of the full ones, and are predicted within limits", {
+  skip_if_not_installed("sf")
+  counties <- sf::st_read(system.file("shape/nc.shp", package = "sf"), quiet = TRUE)
+  counties$expected <- counties$BIR74 * sum(counties$SID74) / sum(counties$BIR74)
+  counties$published <- ifelse(counties$SID74 < 5, "<5", counties$SID74)
+  fit <- function(formula, ...) fit_alone(formula, counties, covariance = cov_dagar(), ...)
+  full <- fit(SID74 ~ offset(log(expected)), family = poisson())
+  part <- fit(censored(published) ~ offset(log(expected)), family = poisson())
+  expect_lt(abs(coef(part)[[1]] - coef(full)[[1]]), 0.12)
+  found <- predict(part)
+  expect_identical(found$row, which(counties$SID74 < 5))
+  expect_true(all(posterior_predict(part, ndraws = 50, seed = 1) %in% 0:4))
+  expect_lt(abs(mean(found$mean - counties$SID74[found$row])), 0.3)
+  shares <- predict(fit(censored(published) ~ 1, family = binomial(), trials = "BIR74"))
+  expect_equal(mean(shares$mean), 0.002, tolerance = 0.3)
+})

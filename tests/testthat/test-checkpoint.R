@@ -121,7 +121,8 @@ test_that("a call that is run again goes on from its checkpoint", {
     before <- tools::md5sum(file)
     calls <- expression(
       run(60, checkpoint = file), run(30, seed = 1, checkpoint = file),
-      quietly(update(killed, checkpoint = file)), quietly(update(whole, iter = 50, checkpoint = file))
+      quietly(update(killed, checkpoint = file)),
+      quietly(update(whole, iter = 50, checkpoint = file))
     )
     for (call in calls) expect_identical(expect_notice(eval(call), "resumed")$draws, whole$draws)
     expect_identical(tools::md5sum(file), before)
@@ -141,7 +142,9 @@ test_that("a file with any other work is refused and untouched", {
   saveRDS(fit_table(table, diamond, method = "mle"), file)
   refused(run(), "maximum likelihood")
   saveRDS(fit <- short_fit(table, diamond), file)
-  refused(run(with_cells(table, "b", which.max(table$b), max(table$b, na.rm = TRUE) + 1e-6)), "data")
+  refused(
+    run(with_cells(table, "b", which.max(table$b), max(table$b, na.rm = TRUE) + 1e-6)), "data"
+  )
   refused(run(transform(table, x = 2 * x)), "data")
   refused(run(rhs = "z"), "terms")
   refused(run(graph = path_graph(4)), "`graph`")

@@ -65,3 +65,47 @@ test_that("rows with other covariates, or with nothing measured, are not copies"
   twice[42, 4:6] <- NA
   expect_identical(nrow(expect_silent(read_wide(twice))$cells), 84L)
 })
+
+read_family <- function(formula, data, family, ...) {
+  model_data(formula, data, ~ x + y, family = check_family(family), ...)
+}
+
+test_that("copies are found whatever the families", {
+  data <- transform(survey_table(), n = round(3 * Cd), rain = pmax(Cd - 2.5, 0), has = 1 * (Cd > 3))
+  data$limited <- censored(pmax(data$Cd, 2.5), data$Cd < 2.5)
+  cases <- list(
+    list(cbind(limited, Ni) ~ 1, "lognormal"), list(limited ~ 1, "lognormal"),
+    list(cbind(n, Ni) ~ 1, list(n = "poisson")), list(n ~ 1, "poisson"),
+    list(rain ~ 1, "nonnegative"), list(cbind(has, Ni) ~ 1, list(has = binomial("probit")))
+  )
+  for (case in cases) {
+    md <- expect_notice(
+      read_family(case[[1]], data[c(1:40, 1:10), ], case[[2]]), "duplicate_rows", "rows 41, 42"
+    )
+    expect_identical(md$cells, read_family(case[[1]], data, case[[2]])$cells)
+  }
+})
+
+test_that("counts, presences and limits that tie by chance are all kept", {
+  set.seed(1)
+  data <- survey_table()[rep(1:40, 2), ]
+  data$n <- rpois(80, data$Cd / 2)
+  data$has <- 1 * (data$n > 0)
+  data$limited <- censored(pmax(data$Cd + rnorm(80, 0, 0.2), 2.5), data$Cd < 2.5)
+  kept <- function(...) nrow(expect_silent(read_family(...))$cells)
+  expect_identical(kept(n ~ 1, data, "poisson"), 80L)
+  expect_identical(kept(has ~ 1, data, binomial("probit")), 80L)
+  expect_identical(kept(limited ~ 1, data, "lognormal"), 80L)
+  expect_identical(kept(n ~ 1, data[c(1:40, 1), ], "poisson"), 41L)
+  sizes <- transform(data, n = round(3 * Cd), size = rep(c(30, 60), each = 40))
+  trials <- trials_recipe(quote(size), NULL, sizes, environment())
+  expect_identical(kept(n ~ 1, sizes, "binomial", trials = trials), 80L)
+})
+
+test_that("a site's one value beside each of its counts is counted once", {
+  data <- transform(survey_table()[rep(1:40, 2), ], n = rep(0:4, 16)[sample(80)] + 1:80 %/% 41)
+  md <- expect_notice(
+    read_family(cbind(n, Ni) ~ 1, data, list(n = "poisson")), "duplicate_rows", "`Ni` in rows 41"
+  )
+  expect_identical(tabulate(md$cells$variable[!is.na(md$cells$y)]), c(80L, 40L))
+})

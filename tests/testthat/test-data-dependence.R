@@ -69,3 +69,13 @@ test_that("dependence is reported before any advice about iterations", {
   )
   expect_s3_class(first, "stitchgp_dependent")
 })
+
+test_that("a few rounded readings of a long series are not dependent by chance", {
+  set.seed(1)
+  level <- rnorm(36, 60, 6)
+  hours <- sapply(1:1500, function(hour) round(level + rnorm(36, 0, 2)))
+  hours[runif(length(hours)) < rep(c(0.1, 0.6, 0.6, 0.6, 0.6), each = 36)] <- NA
+  expect_identical(dependent_sets(hours), list())
+  hours[, 1006] <- 2 * hours[, 1001]
+  expect_identical(dependent_sets(hours), list(c(1001L, 1006L)))
+})

@@ -35,6 +35,30 @@ test_that("values that are merely rounded are not at limits", {
     ceiling(qlnorm(p, 0.5)), log(ceiling(qlnorm(p, 1))), signif(qlnorm(p, 2), 1)
   )
   for (values in rounded) {
-    expect_silent(with_nickel(values))
+    expect_silent(suppressWarnings(with_nickel(values), classes = "stitchgp_skewed"))
   }
+})
+
+test_that("limits that are written as negative numbers are named with their rows", {
+  soil <- survey_table()
+  for (limits in list(-1.5, c(-1.5, -2))) {
+    own <- with_cells(transform(soil, Cd = Cd + 2), "Cd", 3:8, limits)
+    expect_notice(read_wide(own), "detection_limit", "`Cd` (rows 3, 4, 5", "censored(abs(x)")
+  }
+  expect_silent(read_wide(transform(soil, Cd = round(3 * Cd) - 5)))
+  expect_silent(read_wide(transform(soil, Cd = Cd - 2)))
+})
+
+test_that("skewed positive values that are taken as Gaussian get the name of their family", {
+  skip_if_not_installed("sp")
+  meuse <- get(utils::data("meuse", package = "sp", envir = environment()))
+  read <- function(formula, family = "gaussian") {
+    model_data(formula, meuse, ~ x + y, family = check_family(family))
+  }
+  expect_notice(
+    read(cbind(cadmium, zinc, elev) ~ 1), "skewed", "`cadmium` and `zinc` are", "family_lognormal()"
+  )
+  expect_notice(read(I(zinc - min(zinc)) ~ 1), "skewed", "family_nonnegative()")
+  expect_silent(read(cbind(log(cadmium), log(zinc), elev) ~ 1))
+  expect_silent(read(cbind(cadmium, zinc) ~ 1, family_lognormal()))
 })

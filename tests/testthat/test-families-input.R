@@ -47,8 +47,8 @@ test_that("limits in the wrong place name the remedy", {
     "`Cd` is censored throughout, in rows 1, 2"
   )
   expect_refusal(
-    fit_survey(soil, formula = cbind(n = censored(count, count == 1), size) ~ 1, family = poisson),
-    "data", "Counts cannot be censored"
+    fit_survey(soil, formula = cbind(n = censored(count, count == 0), size) ~ 1, family = poisson),
+    "data", "limits that no count can meet in rows 1, 6"
   )
 })
 

@@ -52,6 +52,10 @@ test_that("the likelihood of each family agrees with numerical integration", {
   cases <- list(
     list(poisson(), counts, NA, function(x, at) dpois(counts[at], exp(x))),
     list(binomial(), successes, NA, function(x, at) dbinom(successes[at], 3, plogis(x))),
+    list(
+      poisson(), censored(pmax(counts, 2), counts < 2), NA,
+      function(x, at) if (counts[at] < 2) ppois(1, exp(x)) else dpois(counts[at], exp(x))
+    ),
     list(binomial("probit"), 1 * !low, NA, function(x, at) (x < 0) == low[at]),
     list(gaussian(), censored(pmax(v, limit), low), ifelse(low, NA, v), function(x, at) x < limit),
     list(

@@ -59,3 +59,25 @@ test_that("a migrated fit has the back end that it was fitted with, and a new fi
     expect_identical(lapply(fits[[1]]$pools, names), lapply(fits[[2]]$pools, names))
   }
 })
+
+test_that("a run of format 5 keeps its own weights and priors, and resumes as a checkpoint", {
+  for (name in c("lattice", "counts")) {
+    saved <- readRDS(test_path("fixtures", paste0("format5-", name, ".rds")))
+    expect_identical(as.matrix(saved$fit), saved$draws)
+    expect_equal(suppressWarnings(predict(saved$fit, saved$new)), saved$predicted, tolerance = 1e-6)
+    file <- withr::local_tempfile()
+    saveRDS(saved$fit, file)
+    model <- if (name == "lattice") {
+      list(a ~ 1, covariance = cov_dagar(saved$adjacency))
+    } else {
+      list(n ~ 1, coords = ~ x + y, family = poisson())
+    }
+    run <- list(graph = graph_empty(), chains = 2, iter = 30, warmup = 10, checkpoint = file)
+    longer <- expect_notice(
+      quietly(do.call(ggp, c(model, run, data = list(saved$data)))), "resumed"
+    )
+    expect_identical(longer$draws[1:10, , ], saved$fit$draws)
+    expect_identical(longer$priors, saved$fit$priors)
+    expect_false(isTRUE(longer$data$areas$is_damped))
+  }
+})

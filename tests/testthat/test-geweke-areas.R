@@ -20,6 +20,15 @@ test_that("areas pass with other families, and groups", {
   expect_lt(geweke_family_score(fit, 1500), 4)
 })
 
+test_that("areas pass with damped weights", {
+  set.seed(4)
+  fan <- unname(graph_of(6, cbind(1:4, 5), cbind(2:5, 6), c(1, 2)))
+  fit <- geweke_family_setup(c("poisson", "gaussian"), path_graph(3), cov_dagar(fan), n = 6)
+  fit$data$areas$is_damped <- TRUE
+  fit$adjacency <- structure(fan, damped = TRUE)
+  expect_lt(geweke_family_score(fit, 1000), 4)
+})
+
 test_that("the test fails if the sampler lacks a border", {
   set.seed(3)
   fewer <- function(spec) {

@@ -139,3 +139,31 @@ test_that("it runs on a Landsat scene", {
   # The two short-wave infrared bands are the most alike.
   expect_identical(found["e", "f"], max(found))
 })
+
+test_that("stripes, bright pixels and resampling add no edges, and hide no true ones", {
+  cells <- expand.grid(x = 1:64, y = 1:64)
+  both_ways <- function(weights) {
+    function() c(weights %*% matrix(rnorm(ncol(weights)^2), ncol(weights)) %*% t(weights))
+  }
+  coarse <- outer(1:64 / 2 + 1.3, 1:35, `-`)
+  white <- function() rnorm(4096)
+  fields <- list(
+    white = white, stripes = function() white() + rep(rnorm(64, 0, 0.5), 64),
+    slanting = function() white() + rnorm(80)[round(cells$y + 0.2 * cells$x)],
+    separable = both_ways(t(chol(exp(-as.matrix(dist(1:64)) / 4)))),
+    nearest = both_ways(coarse >= 0 & coarse < 1), bilinear = both_ways(pmax(1 - abs(coarse), 0)),
+    bright = white
+  )
+  set.seed(8)
+  chain <- path_graph(10)
+  for (name in names(fields)) {
+    edges <- function(r) {
+      values <- replicate(10, fields[[name]]()) %*% chol(r^abs(outer(1:10, 1:10, `-`)))
+      if (name == "bright") values[2080, ] <- sample(c(40, 1e4), 1)
+      as.matrix(spectral(data.frame(cells, `colnames<-`(values, letters[1:10])), chain))
+    }
+    expect_lt(mean(replicate(4, sum(edges(0)) / 2)), 1, label = name)
+    found <- edges(0.4)
+    expect_true(all(found[chain]) && sum(found[!chain]) <= 2, label = name)
+  }
+})

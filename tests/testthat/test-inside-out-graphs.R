@@ -84,3 +84,12 @@ test_that("only a variable with a near twin has more weight by default", {
   expect_equal(weights(), c(twin, 1, twin))
   expect_null(weights(edge_prior = 0.2))
 })
+
+test_that("too many variables to learn a graph among are refused with that limit", {
+  set.seed(1)
+  values <- matrix(rnorm(10 * 317), 10)
+  expect_refusal(
+    ggp(values ~ 1, data.frame(random_sites(10)), ~ x + y, graph_learn(), covariance = inside_out),
+    "size", "317 variables", "up to 316"
+  )
+})

@@ -116,3 +116,20 @@ test_that("the matrix and the intervals show the partial correlations, with name
     expect_s3_class(ggplot2::ggplot_build(plot(alone, type)), "ggplot_built")
   }
 })
+
+test_that("an edge's width is its strength, and the names and legends can be read", {
+  r <- matrix(c(1, 0.9, 0, 0.9, 1, 0.3, 0, 0.3, 1), 3)
+  pairs <- fit_at(ggp_process(path_graph(3), 1, 4, tau2 = 0.2, r = r), table)
+  found <- plot(pairs)
+  widths <- layer_of(found, 1)$linewidth
+  expect_equal(widths[1] / widths[2], 3, tolerance = 0.1)
+  expect_identical(unique(layer_of(found, 2)$fill), "white")
+  withr::local_pdf(NULL)
+  table <- ggplot2::ggplotGrob(found)
+  legends <- table$grobs[startsWith(table$layout$name, "guide-box")]
+  inches <- function(box) grid::convertWidth(sum(box$widths), "in", TRUE)
+  expect_lt(max(vapply(Filter(gtable::is.gtable, legends), inches, 0)), 5)
+  expect_silent(ggplot2::ggplotGrob(plot(fit_alone(a ~ 1, field_table(20)))))
+  bare <- plot(pairs, "map", variables = 1) + ggplot2::theme(text = ggplot2::element_blank())
+  expect_true("bar-1" %in% ggplot2::ggplotGrob(bare)$layout$name)
+})

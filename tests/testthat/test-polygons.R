@@ -62,18 +62,19 @@ test_that("the mean is on the scale of the data, over covariates that vary withi
   expect_notice(predict(fit, shapes[1], covariates = z), "dropped", "only a part", "row 1")
 })
 
+shapes_of <- function(geometry) polygon_shapes(geometry, read_wide())
+
 test_that("points stand for equal parts of any shape, also on the globe", {
   thin <- sf::st_polygon(list(cbind(c(0, 1, 1, 0, 0), c(0, 1, 1.001, 0.001, 0))))
   for (shape in list(shapes[1], shapes[2], sf::st_sfc(thin))) {
-    points <- polygon_points(shape, 256)
+    points <- polygon_points(shapes_of(shape)[[1]], 256)
     inside <- sf::st_intersects(sf::st_cast(sf::st_sfc(sf::st_multipoint(points)), "POINT"), shape)
     expect_identical(lengths(inside), rep(1L, 256))
     expect_lt(max(abs(colMeans(points) - sf::st_coordinates(sf::st_centroid(shape)))), 0.005)
   }
   # Between 0 and 80 degrees north, this share of the area is below 30.
-  side <- seq(0, 80, 2)
-  ring <- cbind(c(rep(0:1, each = 41) * 10, 0), c(side, rev(side), 0))
-  points <- polygon_points(sf::st_sfc(sf::st_polygon(list(ring)), crs = 4326), 1024)
+  box <- sf::st_sfc(sf::st_polygon(list(square(c(0, 10), c(0, 80)))), crs = 4326)
+  points <- polygon_points(shapes_of(box)[[1]], 1024)
   expect_equal(mean(points[, 2] < 30), 0.5 / sinpi(80 / 180), tolerance = 0.02)
 })
 
@@ -82,7 +83,7 @@ test_that("the points within polygons are those that sf finds, with holes and ov
   for (trial in 1:10) {
     blobs <- sf::st_buffer(sf::st_sample(shapes, 3), stats::runif(1, 0.05, 0.3), nQuadSegs = 2)
     own <- c(shapes, blobs)
-    sides <- lapply(seq_along(own), function(k) polygon_sides(own[k]))
+    sides <- lapply(shapes_of(own), function(shape) ring_sides(shape$rings))
     places <- data.frame(x = stats::runif(300), y = sample(40, 300, TRUE) / 40.1)
     expected <- lengths(sf::st_intersects(as_points(places), own)) > 0
     places[1, 1] <- places[2, 2] <- NA
@@ -107,4 +108,159 @@ test_that("clipped, empty and mixed geometries are handled, and a seed is not us
   expect_refusal(predict(fit, sf::st_sf(a = 1:2, shapes)), "data", "`a`", "at points")
   expect_refusal(posterior_predict(fit, shapes), "data", "Use `predict()`")
   expect_refusal(predict(fit, table[1:2], covariates = table), "argument", "polygons")
+})
+
+box <- function(west, east, south, north, crs = NA_integer_) {
+  sf::st_sfc(sf::st_polygon(list(square(c(west, east), c(south, north)))), crs = crs)
+}
+
+# A tenth of the cells are town, in small patches.
+town_raster <- function(side = 60) {
+  set.seed(1)
+  root <- chol(exp(-as.matrix(dist(seq_len(side))) / 2))
+  patches <- crossprod(root, matrix(rnorm(side^2), side)) %*% root
+  terra::rast(
+    terra::ext(0, 1, 0, 1), nrows = side, ncols = side, crs = "", names = "town",
+    vals = 1 * (c(patches) > qnorm(0.9))
+  )
+}
+
+test_that("the mean is that of the predicted cells, under a patchy covariate and in any model", {
+  skip_if_not_installed("terra")
+  town <- town_raster()
+  sites <- transform(field_table(100), lab = c("p", "q"))
+  sites$town <- terra::extract(town, as.matrix(sites[1:2]))$town
+  sites <- transform(sites, v = 20 * town + a, w = exp(3 * town + a), b = u + rnorm(100, 0, 0.4))
+  sites <- transform(sites, n = rpois(100, w), has = 1 * (3 * town + b > 1))
+  zones <- sf::st_make_grid(box(0, 1, 0, 1), n = 3)[c(1, 5, 6)]
+  fits <- list(
+    fit_alone(v ~ town, sites), fit_alone(w ~ town, sites, family = family_lognormal()),
+    fit_alone(w ~ town, sites, family = family_boxcox(0.2), neighbors = 10),
+    fit_alone(w ~ town + x, sites, family = family_lognormal(), model = "latent"),
+    fit_alone(w ~ town, sites, family = family_lognormal(), reference = 40),
+    fit_alone(cbind(n, has) ~ town, sites, covariance = inside_out,
+              family = list(n = poisson(), has = binomial("probit"))),
+    fit_alone(cbind(w, exp(b)) ~ town, sites, family = family_lognormal(), site_effect = TRUE)
+  )
+  for (fit in fits) {
+    withr::local_options(stitchgp.block = 500)
+    found <- predict(fit, zones, covariates = town, ndraws = 20)
+    withr::local_options(stitchgp.block = NULL)
+    cells <- predict(fit, town, ndraws = 20)[[paste0(fit$data$variables, "_mean")]]
+    expected <- unlist(terra::extract(cells, terra::vect(zones), mean)[-1])
+    expect_lt(max(abs(found$mean - expected) / found$sd), 0.25)
+  }
+})
+
+test_that("a cell counts by the area that is covered, in a polygon of any size", {
+  skip_if_not_installed("terra")
+  town <- town_raster(20)
+  sites <- field_table(60)
+  sites <- transform(sites, town = rep(0:1, 30), v = 1e4 * rep(0:1, 30) + a)
+  fit <- fit_alone(v ~ town, sites)
+  cells <- sf::st_as_sf(terra::as.polygons(town, dissolve = FALSE))
+  corner <- terra::xyFromCell(town, which(terra::values(town) == 1)[5]) + 0.025
+  disc <- function(centre, radius) sf::st_buffer(sf::st_sfc(sf::st_point(centre)), radius)
+  for (shape in list(shapes[1], shapes[2], disc(c(corner) - 1e-4, 1e-3), box(0, 1, 0.52, 0.5201))) {
+    parts <- sf::st_intersection(cells$geometry[cells$town == 1], shape)
+    share <- sum(sf::st_area(parts)) / sf::st_area(shape)
+    expect_lt(abs(predict(fit, shape, covariates = town)$mean / 1e4 - share), 0.002)
+  }
+  expect_notice(predict(fit, box(0.5, 1.5, 0, 1), covariates = town), "dropped", "only a part")
+  town[terra::xFromCell(town, 1:400) < 0.5] <- NA
+  found <- expect_notice(
+    predict(fit, c(box(0, 0.4, 0, 1), box(0.6, 1, 0, 1)), covariates = town), "dropped", "row 1"
+  )
+  expect_identical(found$row, 2L)
+  town[15] <- -9999
+  expect_refusal(predict(fit, box(0.6, 1, 0, 1), covariates = town), "data", "the polygon in row 1")
+})
+
+test_that("groups that the fit has not seen each add their own variance", {
+  skip_if_not_installed("terra")
+  sites <- transform(field_table(80), lab = paste0("L", 1:8), v = a + 3 * (1:8))
+  fit <- fit_alone(v ~ (1 | lab), sites)
+  labs <- terra::rast(terra::ext(0, 1, 0, 1), nrows = 1, ncols = 5, crs = "", vals = 1:5)
+  levels(labs) <- data.frame(id = 1:5, lab = c("L1", "m", "n", "o", "p"))
+  found <- expect_notice(predict(fit, box(0, 1, 0, 1), covariates = labs), "new_levels")
+  cells <- expand.grid(x = 1:20 / 20 - 0.025, y = 1:10 / 10 - 0.05)
+  cells$lab <- rep(c("L1", "m", "n", "o", "p"), each = 4)
+  draws <- suppressMessages(posterior_predict(fit, cells, "latent", ndraws = 3000, seed = 1))
+  expect_like_draws(found, cbind(rowMeans(draws)))
+})
+
+test_that("the interval of a skewed mean has the fit's own distribution", {
+  sites <- field_table(150, 3)
+  grid <- expand.grid(x = 0.4 + (1:16 - 0.5) / 80, y = 0.4 + (1:16 - 0.5) / 80)
+  for (spread in c(1, 2)) {
+    sites$v <- exp(sites$u + rnorm(150, 0, spread))
+    fit <- fit_alone(v ~ 1, sites, family = family_lognormal())
+    found <- predict(fit, box(0.4, 0.6, 0.4, 0.6))
+    field <- posterior_predict(fit, grid, type = "latent", ndraws = 4000, seed = 1)
+    means <- rowMeans(exp(field + coef(fit)[["tau2[v]"]] / 2))
+    expect_lt(max(abs(c(mean(means < found$lower), mean(means > found$upper)) - 0.025)), 0.012)
+  }
+})
+
+test_that("far islets have their mean, and a flat polygon is called that", {
+  fit <- fit_alone(a ~ 1, field_table(60))
+  corners <- list(square(0.1 + c(0, 4e-4), c(0, 4e-4)), square(0.9 + c(0, 4e-4), 1 - c(4e-4, 0)))
+  found <- predict(fit, sf::st_sfc(sf::st_multipolygon(lapply(corners, list))))
+  centres <- predict(fit, data.frame(x = c(0.1002, 0.9002), y = c(2e-4, 0.9998)), type = "latent")
+  expect_lt(abs(found$mean - mean(centres$mean)), 0.1 * found$sd)
+  found <- expect_notice(predict(fit, box(0.2, 0.6, 0.5, 0.5)), "dropped", "row 1", "no area")
+  expect_identical(nrow(found), 0L)
+})
+
+test_that("a box in longitude and latitude is one region as new data and as a mask", {
+  skip_if_not_installed("terra")
+  set.seed(1)
+  sites <- data.frame(x = runif(60, -120, -60), y = runif(60, 25, 70))
+  sites <- transform(sites, lat = y, a = y + rnorm(60, 0, 0.05))
+  latitudes <- terra::init(terra::rast(resolution = 1, names = "lat"), "y")
+  names(latitudes) <- "lat"
+  on_sphere <- function(south, north) {
+    weighted.mean(seq(south + 0.5, north), cospi(seq(south + 0.5, north) / 180))
+  }
+  boxes <- c(
+    box(-120, -60, 30, 50, 4326), box(-170, 30, 30, 60, 4326), box(175, -175, 30, 60, 4326)
+  )
+  for (crs in list(4326, "+proj=laea +lon_0=-90 +lat_0=50")) {
+    fit <- fit_alone(a ~ lat, sf::st_transform(as_points(sites, 4326), crs))
+    for (layer in list(latitudes, terra::shift(latitudes, 180))) {
+      found <- suppressWarnings(predict(fit, boxes, covariates = layer))
+      expect_equal(
+        found$mean, c(on_sphere(30, 50), on_sphere(30, 60), on_sphere(30, 60)), tolerance = 1e-3
+      )
+    }
+    north <- terra::crop(latitudes, terra::ext(-180, 180, 25, 65))
+    inside <- vapply(1:3, function(k) {
+      sum(!is.na(terra::values(predict(fit, north, mask = boxes[k]))[, 1]))
+    }, 0)
+    expect_identical(inside, c(60 * 20, 200 * 30, 10 * 30))
+  }
+})
+
+test_that("a mask across the date line, on the far side or about a pole covers its own cells", {
+  skip_if_not_installed("terra")
+  set.seed(1)
+  sea <- data.frame(x = (runif(30, 172, 188) + 180) %% 360 - 180, y = runif(30, -22, -14))
+  sea <- as_points(transform(sea, a = y + rnorm(30)), 4326)
+  kept <- function(rows, mask, grid = terra::rast(terra::ext(170, 190, -24, -12), res = 1)) {
+    terra::crs(grid) <- "EPSG:4326"
+    found <- suppressWarnings(predict(fit_alone(a ~ 1, sea[rows, ]), grid, mask = mask))
+    terra::xyFromCell(grid, which(!is.na(terra::values(found)[, 1])))
+  }
+  expect_identical(
+    nrow(kept(1:30, c(box(177, 179, -19, -17, 4326), box(-10, 10, -30, 0, 4326)))), 4L
+  )
+  west <- sf::st_coordinates(sea)[, 1] > 0
+  expect_identical(unique(kept(west, box(175, -175, -20, -16, 4326))[, 1]), 175.5 + 0:9)
+  expect_identical(nrow(kept(west, box(120, -120, -20, -16, 4326))), 80L)
+  cap <- sf::st_buffer(sf::st_sfc(sf::st_point(c(0, 0)), crs = 3031), 2.2e6)
+  for (mask in list(cap, sf::st_transform(cap, 4326))) {
+    expect_identical(
+      kept(1:30, mask, terra::rast(resolution = 10))[, 2], rep(c(-75, -85), each = 36)
+    )
+  }
 })

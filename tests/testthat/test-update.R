@@ -62,3 +62,10 @@ test_that("a refit never takes an object that only shares an argument's name", {
   changed <- quietly(update(listed, . ~ . + z))
   expect_identical(coef(quietly(update(changed, seed = 2))), coef(changed))
 })
+
+test_that("a fit by maximum likelihood is refitted with another `iter`", {
+  sites <- field_table(30)
+  short <- quietly(ggp(a ~ 1, sites, ~ x + y, graph_empty(), method = "mle", iter = 1))
+  expect_false(short$mle$converged)
+  expect_identical(coef(quietly(update(short, iter = 2000))), coef(fit_alone(a ~ 1, sites)))
+})
