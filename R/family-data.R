@@ -83,7 +83,7 @@ read_trials <- function(md, cells, table, name) {
   if (all(md$trials$columns %in% column_names(table))) {
     value <- trials_value(md$trials, table, name)
     parts <- if (is.list(value)) as.list(value) else unname(split_columns(value, "trials"))
-    if (is.matrix(value) && all(colnames(value) %in% md$variables)) names(parts) <- colnames(value)
+    if (is.matrix(value) && any(colnames(value) %in% md$variables)) names(parts) <- colnames(value)
   }
   if (name != "data" && length(md$trials$columns) == 0) {
     parts[lengths(parts) > 1] <- NA_real_

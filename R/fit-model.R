@@ -36,7 +36,7 @@ new_fit <- function(md, graph, covariance, priors, choices) {
   check_options(options)
   fit$exponents <- resolve_exponents(fit)
   fit$scaling <- learn_scaling(fit, pooled_series(md, fit$pool))
-  fit$restraint <- count_restraints(fit, pooled_series(md, fit$pool))
+  fit$restraint <- count_restraints(fit)
   fit <- c(fit, resolve_structure(graph, fit))
   fit$order <- first_order(covariance)
   fit$order <- if (!is.null(fit$order)) place_fit_cells(fit)[names(fit$order)]

@@ -39,7 +39,10 @@ foreign_arguments <- list(
   foreign_argument("n.chains nchains", "chains", "Use `chains`."),
   foreign_argument("n.thin", "thin", "Use `thin`."),
   foreign_argument("prior prior_intercept", "priors", "Use `priors = ggp_priors()`."),
-  foreign_argument("time", "variable", "Name the column of times in `variable`."),
+  foreign_argument(
+    "time", "variable",
+    "Name the column of times in `variable`, with `graph_ar(1)` and `site_effect = TRUE`."
+  ),
   foreign_argument(
     "locations locs coordinates xcoord ycoord xy_cols", "coords",
     "Give the sites as `coords`, as in `coords = ~ x + y`."

@@ -33,8 +33,8 @@ foreign_terms <- list(
     kind = "a random process",
     advice = paste(
       "Every variable already has a spatial process: give its coordinates as `coords = ~ x + y`",
-      "and its form in `cov_matern()`. For time use `variable` with `graph_ar()`, and for",
-      "areas `cov_dagar()`."
+      "and its form in `cov_matern()`. For time use `variable` with `graph_ar()` and",
+      "`site_effect = TRUE`, and for areas `cov_dagar()`."
     )
   ),
   response = list(

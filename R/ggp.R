@@ -192,11 +192,12 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
     reference = !is.null(reference), neighbors = is_areal(covariance) && !is.null(neighbors)
   ))
 
+  knots <- check_knots(knots)
   data <- check_table(data, "data")
   trials <- trials_recipe(substitute(trials), trials, data, parent.frame())
   md <- model_data(
     formula, data, coords, variable, pool_of(priors), check_family(family), trials,
-    area_request(covariance, area, coords, data), check_knots(knots)
+    area_request(covariance, area, coords, data), knots
   )
   choices <- list(
     model = model, method = method, site_effect = check_flag(site_effect, "site_effect"),

@@ -93,9 +93,9 @@ resolve_learning <- function(graph, md, any_graph) {
     graph$max_clique <- length(md$variables)
     if (choose(length(md$variables), 2) - sum(graph$forbidden) / 2 > most_edges) {
       stop_ggp(
-        "size", "There are ", length(md$variables), " variables, and a graph can be learnt among up ",
-        "to ", floor(0.5 + sqrt(2 * most_edges)), ", or ", count_of(most_edges, "pair"), ". Leave ",
-        "out some variables, or rule out pairs with `graph_learn(forbidden = )`."
+        "size", "There are ", length(md$variables), " variables, and a graph can be learnt among ",
+        "up to ", floor(0.5 + sqrt(2 * most_edges)), ", or ", count_of(most_edges, "pair"), ". ",
+        "Leave out some variables, or rule out pairs with `graph_learn(forbidden = )`."
       )
     }
     return(graph)

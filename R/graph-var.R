@@ -3,7 +3,8 @@
 #' For several series that are mapped over time, where one may depend on the past of another: a
 #' graphical vector autoregression. The data are long, with a column of series (such as pollutants)
 #' and a column of times. Name both in [ggp()], as in `variable = c("pollutant", "day")`. Each
-#' series at each time is then a variable, named like `no2:17`.
+#' series at each time is then a variable, named like `no2:17`. For series in the same units, also
+#' give `site_effect = TRUE`, since some monitors are always high or low.
 #'
 #' The dependencies that you give hold at all times. The fitted graph can have more edges than
 #' those: two variables that act on the same third are joined (moralising), and so are any that

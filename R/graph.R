@@ -12,7 +12,8 @@
 #'   Matern model. Its cost grows quickly with the number of variables.
 #' * `graph_empty()` has no edges, so the variables are independent.
 #' * `graph_ar()` treats the variables as time steps and joins each to the
-#'   `order` steps before it. With several series, each is joined to its own past.
+#'   `order` steps before it. With several series, each is joined to its own past. For
+#'   monitors, also give [ggp()] `site_effect = TRUE`, since some are always high or low.
 #'
 #' See also [graph_var()], [graph_factor()], [graph_learn()] and [graph_spectral()].
 #'

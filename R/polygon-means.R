@@ -19,6 +19,10 @@ polygon_means <- function(fit, parameters, polygons, nodes, asked) {
   found <- lapply(seq_along(pieces), function(k) {
     piece <- take_draws(parameters, pieces[[k]])
     draws <- without_reports(draw_cells(fit, plan, piece, k, asked$run))
+    # Points that are drawn in turn from a few neighbours miss some of what the data say of them.
+    distinct <- take_draws(parameters, unique(pieces[[k]]))
+    means <- summarise_targets(fit, plan, distinct, asked$level, asked$run)[, "mean"]
+    draws <- draws - rowMeans(draws) + means
     lapply(seq_along(nodes), function(j) {
       own <- draws[plan$fields[[j]], , drop = FALSE]
       units <- draws[plan$units[[variables[j]]], , drop = FALSE]

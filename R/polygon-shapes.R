@@ -106,11 +106,17 @@ ring_sides <- function(rings) {
   unname(do.call(rbind, c(list(matrix(0, 0, 4)), sides)))
 }
 
+# The lobes of a ring that crosses itself can cancel, and then some lines across it tell its area.
 ring_area <- function(rings) {
   areas <- vapply(rings, function(ring) {
     abs(sum(diff(ring[, 1]) * (ring[-1, 2] + ring[-nrow(ring), 2] - 2 * ring[1, 2]))) / 2
   }, 0)
-  sum(areas * (1 - 2 * attr(rings, "is_hole")))
+  area <- sum(areas * (1 - 2 * attr(rings, "is_hole")))
+  sides <- ring_sides(rings)
+  step <- if (nrow(sides) > 0) diff(range(sides[, 2])) / 500
+  lines <- if (isTRUE(step > 0)) polygon_stretches(sides, min(sides[, 2]), step)
+  crossed <- sum(step * (lines$to - lines$from))
+  if (area < 1e-3 * crossed) crossed else area
 }
 
 # Whether each of the `places` is in any polygon: whether a line east from it crosses an odd number

@@ -82,7 +82,7 @@ add_steps <- function(fit, later) {
   fit$scaling[by_variable] <- lapply(fit$scaling[by_variable], `[`, like)
   fit$priors[names(variable_priors)] <- lapply(fit$priors[names(variable_priors)], `[`, like)
   fit$covariance$nu <- fit$covariance$nu[like]
-  fit[c("families", "restraint")] <- list(fit$families[like], fit$restraint[like])
+  fit$families <- fit$families[like]
   md$families <- md$families[like, ]
   fit$exponents <- fit[["exponents"]][like, ]
   fit$data <- md

@@ -223,10 +223,10 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
   with_geometry(result, if (is.null(table)) fit$request$geometry else geometry_of(table))
 }
 
-# A count's limit is a whole number, and so can be 0 beside a small mean.
+# Where zero is the usual value, `upper` can be at or near it beside a small mean.
 warn_tail_means <- function(result, fit) {
   family <- fit$families[match(result$variable, fit$data$variables)]
-  is_above <- result$upper > 0 & result$mean > result$upper + is_discrete(family)
+  is_above <- result$mean > result$upper + is_discrete(family) & !family_has(family, "has_zeros")
   if (!is.null(result$median) && any(is_above, na.rm = TRUE)) {
     warn_ggp(
       "tail", "For ", quote_names(unique(result$variable[which(is_above)])), ", `mean` is above ",

@@ -7,32 +7,31 @@
 # The most that the fitted mean of the counts may be, over their own.
 most_inflation <- 1.5
 
-# For each variable. Those of one pooled `series` share theirs.
-count_restraints <- function(fit, series) {
+# For each variable.
+count_restraints <- function(fit) {
   fit$scaling <- without_penalised_columns(fit$scaling, fit$data)
   fit$data <- without_penalised(fit$data)
-  unit <- if (is.null(series)) seq_along(fit$families) else series
-  own <- vapply(split(seq_along(unit), unit), function(members) {
-    is_open <- family_has(fit$families[members[1]], "has_exposure")
-    if (is_open) count_restraint(fit, members) else 0
+  cells <- with_limits(fit$data$cells)
+  rows <- split_by_variable(seq_len(nrow(cells)), cells$variable, fit$data$variables)
+  vapply(seq_along(rows), function(i) {
+    own <- cells[rows[[i]], ]
+    is_open <- family_has(fit$families[i], "has_exposure") && any(own$y > 0, na.rm = TRUE)
+    if (is_open) count_restraint(own, fit, i) else 0
   }, 0)
-  unname(own[unit])
 }
 
 # The counts are regressed as if independent, at ever larger variances. Either their likelihood
 # peaks first, and needs no restraint; or their mean is inflated, and its slope there is the answer.
-count_restraint <- function(fit, members) {
-  md <- fit$data
-  cells <- with_limits(md$cells[md$cells$variable %in% members, ])
-  x <- do.call(rbind, md$design[members])
-  cells$level <- cells$offset + drop(x %*% fit$scaling$coefficients[[members[1]]])
-  x <- x[!is.na(cells$y), , drop = FALSE] %*% fit$scaling$basis[[members[1]]]
+count_restraint <- function(cells, fit, i) {
+  x <- fit$data$design[[i]]
+  cells$level <- cells$offset + drop(x %*% fit$scaling$coefficients[[i]])
+  x <- x[!is.na(cells$y), , drop = FALSE] %*% fit$scaling$basis[[i]]
   cells <- cells[!is.na(cells$y), ]
   state <- list(coefficients = numeric(ncol(x)))
   last <- NULL
   for (variance in 2 * 1.25^(0:16)) {
     state <- regress_counts(cells, x, fit, variance, state$coefficients)
-    excess <- log(state$total / max(sum(cells$y), 1) / most_inflation)
+    excess <- log(state$total / sum(cells$y) / most_inflation)
     if (state$slope <= 0 || excess > 0) break
     last <- c(slope = state$slope, excess = excess)
   }
@@ -71,7 +70,9 @@ inform_clumped <- function(fit) {
   }
 }
 
-# The same for each process.
+# What the core takes from the log density for each unit of a process's variance. Chains that are
+# not pooled have it in their priors instead. A later step of a forecast has none.
 process_restraints <- function(fit) {
-  c(fit$restraint, numeric(factor_count(fit) + fit$site_effect))
+  own <- if (fit$method == "mle") fit$restraint else fit$priors[["restraint"]]
+  c(own, numeric(length(process_names(fit))))[seq_along(process_names(fit))]
 }

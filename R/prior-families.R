@@ -3,7 +3,7 @@
 #' Distributions for the arguments of [ggp_priors()], in the units of your data.
 #'
 #' @param mean,sd The mean and standard deviation. For coefficients each can be
-#'   a vector, with a value per column of the design.
+#'   a vector, with a value per column of the design, in their order or by their names.
 #' @param meanlog,sdlog The mean and standard deviation of the logarithm.
 #' @param shape,rate,scale The gamma density is proportional to
 #'   \eqn{x^{shape - 1} e^{-rate\,x}}, and the inverse gamma's to
@@ -39,8 +39,8 @@ check_each <- function(x, check, name, ...) {
 #' @rdname prior_families
 #' @export
 prior_normal <- function(mean = 0, sd = 1) {
-  mean <- check_each(mean, check_number, "mean")
-  new_prior("normal", mean, check_each(sd, check_positive, "sd"))
+  checked <- function(x, ...) stats::setNames(check_each(x, ...), if (length(x) > 1) names(x))
+  new_prior("normal", checked(mean, check_number, "mean"), checked(sd, check_positive, "sd"))
 }
 
 #' @rdname prior_families

@@ -242,8 +242,12 @@ resolve_priors <- function(priors, fit) {
     1.5 - (is_counted & !is_risk) / 2
   )
   # A Poisson mean has exp(sigma2 / 2) in it, which under a lognormal prior has no expectation.
-  rates <- 1 + process_restraints(fit)
+  rates <- 1 + c(fit$restraint, 0 * sd)[seq_along(sd)]
   is_poisson <- seq_along(sd) %in% which(family_has(fit$families, "has_exposure"))
+  # A pool's prior is only that of its centre, so each of its members has its own rate apart.
+  is_pooled <- fit$pool != "none"
+  restraint <- if (is_pooled && is.null(c(priors$sigma2, priors$tau2))) rates * is_poisson
+  rates[is_pooled] <- 1
   at <- which(is_poisson & (!is_risk | rates > 1))
   sigma2[at] <- lapply(rates[at], prior_gamma, shape = 1.5)
   for_all <- function(prior) rep(list(prior), length(sd))
@@ -273,6 +277,11 @@ resolve_priors <- function(priors, fit) {
     }
     default[seq_along(variables)]
   }, defaults, names(defaults))
+  for (i in seq_along(fit$data$variables)) {
+    terms <- colnames(fit$data$design[[i]])[penalty_of(fit$data, i) == 0]
+    own$beta[i] <- list(in_order_of_terms(own$beta[[i]], terms))
+  }
+  own$restraint <- restraint
   c(own, list(delta = priors$delta), anisotropy = priors[["anisotropy"]], if (fit$site_effect) site)
 }
 
@@ -303,6 +312,21 @@ check_priors_apply <- function(priors, fit) {
       stop_ggp("argument", "`", name, "` is shared, so it takes one prior.")
     }
   }
+}
+
+# A prior of coefficients, with any values that are named by the `terms` in the order of those.
+in_order_of_terms <- function(prior, terms) {
+  for (part in if (!is.null(prior)) c("first", "second")) {
+    given <- names(prior[[part]])
+    if (any(given %in% terms) && !setequal(given, terms)) {
+      stop_ggp(
+        "argument", "The prior of `beta` names ", quote_names(given), ", but the coefficients are ",
+        quote_names(terms), "."
+      )
+    }
+    prior[[part]] <- unname(if (any(given %in% terms)) prior[[part]][terms] else prior[[part]])
+  }
+  prior
 }
 
 check_coefficient_prior <- function(prior, count, variable) {

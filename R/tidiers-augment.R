@@ -38,6 +38,7 @@ fitted_table <- function(fit, data = NULL, se_fit = FALSE, interval = "none", le
       rows, ". Give the same table, or use `newdata` for other rows."
     )
   }
+  if (!is.null(data)) check_same_rows(data, md)
   columns <- fitted_columns(fit, se_fit, interval, level)
   labels <- cell_labels(cells, fit)
   if (!is.null(data)) {
@@ -53,6 +54,26 @@ fitted_table <- function(fit, data = NULL, se_fit = FALSE, interval = "none", le
   )[order(cells$variable, cells$row), ]
   rownames(table) <- NULL
   table
+}
+
+# A table that was sorted since the fit would get other rows' values. It is judged by those of its
+# sites and responses that can be read.
+check_same_rows <- function(data, md) {
+  new <- unless_error(without_reports(new_data(md, data)))
+  keys <- function(cells) cells$variable + length(md$variables) * as.double(cells$row)
+  at <- match(keys(new$cells), keys(md$cells))
+  if (all(is.na(at))) {
+    return(invisible())
+  }
+  gaps <- new$coords[new$cells$row, , drop = FALSE] - md$sites[md$cells$site[at], , drop = FALSE]
+  is_moved <- rowSums(abs(gaps)) > 1e-6 * sum(diff(apply(md$sites, 2, range))) |
+    abs(new$cells$y / md$cells$y[at] - 1) > 1e-6
+  if (any(is_moved, na.rm = TRUE)) {
+    stop_ggp(
+      "argument", "`data` differs from the fitted table in ",
+      list_rows(new$cells$row[which(is_moved)]), ". Give it in its first order, or use `newdata`."
+    )
+  }
 }
 
 # The coordinates of some sites, or the names of areas if they have any.

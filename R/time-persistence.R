@@ -19,9 +19,10 @@ warn_lasting_sites <- function(fit) {
   if (max(ratios) > 2) {
     warn_ggp(
       "site_effect", "Some sites stay high or low throughout",
-      if (length(ratios) > 1) paste0(" in ", quote_names(grid$series[ratios > 2])), ": their means ",
-      "vary ", signif(max(ratios), 2), " times as much as the graph in time allows. Intervals for ",
-      "means over time, and for long gaps, will be too narrow. Add `site_effect = TRUE`",
+      if (length(ratios) > 1) paste0(" in ", quote_names(grid$series[ratios > 2])),
+      ": their means vary ", signif(max(ratios), 2), " times as much as the graph in time allows. ",
+      "Intervals for means over time, and for long gaps, will be too narrow. Add ",
+      "`site_effect = TRUE`",
       if (is_inside_out(fit$covariance)) ", with the default `cov_matern()`", "."
     )
   }

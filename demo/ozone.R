@@ -1,6 +1,7 @@
 # Daily ozone at 153 monitors in the US Midwest in the summer of 1987, from the
-# fields package. Each of the 89 days is a variable, joined to the day before.
-# A fifth of the readings are held out and predicted.
+# fields package. Each of the first 30 days is a variable, joined to the day before.
+# A site effect holds what is always high or low at a monitor, and the days' parameters
+# are pooled. A fifth of the readings are held out and predicted.
 
 library(stitchgp)
 
@@ -11,6 +12,7 @@ daily <- data.frame(
   y = rep(ozone2$lon.lat[, 2] * km_per_degree[2], each = 89),
   day = 1:89, ozone = as.vector(ozone2$y)
 )
+daily <- subset(daily, day <= 30)
 
 set.seed(1)
 measured <- which(!is.na(daily$ozone))
@@ -28,12 +30,15 @@ score <- function(fit) {
 }
 
 time <- system.time(
-  fit <- ggp(ozone ~ 1, daily, ~ x + y, graph_ar(1), "day", verbose = TRUE)
+  fit <- ggp(
+    ozone ~ 1, daily, ~ x + y, graph_ar(1), "day",
+    site_effect = TRUE, priors = ggp_priors(pool = "ar1"), verbose = TRUE
+  )
 )
 table <- summary(fit)
 print(table)
 
-# The same model with the days independent.
+# Each day by itself.
 alone <- ggp(ozone ~ 1, daily, ~ x + y, graph_empty(), "day", verbose = TRUE)
 
 scores <- rbind("AR(1) graph" = score(fit), "no graph" = score(alone))

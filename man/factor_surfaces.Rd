@@ -43,8 +43,8 @@ See \link{stitchgp-package}.}
 }
 \value{
 A data frame with a row per process and site: \code{process}, \code{row}, the coordinates, \code{mean},
-\code{sd}, \code{lower} and \code{upper}. \code{row} is that of \code{newdata}, or else the first row of the data at that
-site. For a value in every row of long data, give those as \code{newdata}.
+\code{sd}, \code{lower} and \code{upper}. \code{row} is that of \code{newdata}, or else the first row of the data at
+that site. For a value in every row of long data, give those as \code{newdata}.
 }
 \description{
 Estimates, for mapping, of the patterns that all variables share: the unmeasured factors of a

@@ -86,8 +86,8 @@ joined. A message says which.
 
 Predictions use the fitted curves. A group that the fit has not seen gets a new intercept from
 that normal distribution, which its rows share, and a message names it. If \code{newdata} has only new
-groups, and they look like the fitted ones in another coding, that is an error. A formula may have
-up to 2,000 such coefficients.
+groups, and they look like the fitted ones in another coding, that is an error. A formula may
+have up to 2,000 such coefficients.
 }
 
 \section{Coordinates}{
@@ -113,7 +113,8 @@ the fitted ones, as happens with other units or swapped axes.
 
 Concentrations and abundances often have a long tail of high values. A warning names a Gaussian
 variable that is never negative, and whose residuals have a skewness above 1 and a standard
-deviation of over 0.6 times its mean. Give it another of the \link{families}, such as \code{family_lognormal()}.
+deviation of over 0.6 times its mean. Give it another of the \link{families}, such as
+\code{family_lognormal()}.
 }
 
 \section{Matrices, and columns of other tables}{

@@ -75,10 +75,10 @@ across all frequencies, finds those zeros (Jung et al. 2015).
 
 Each variable's regression is removed, along with a linear trend in the coordinates. Empty cells
 and isolated spikes are filled from their neighbours. The mean of each row and column is removed,
-and the edges of the grid are tapered. Each variable's Fourier coefficients are divided by the root
-of its own smoothed spectrum, which changes no zero. The few frequencies and cells that still stand
-out are left out. The cross products are then averaged in up to eight bands of frequency and
-direction.
+and the edges of the grid are tapered. Each variable's Fourier coefficients are divided by the
+root of its own smoothed spectrum, which changes no zero. The few frequencies and cells that
+still stand out are left out. The cross products are then averaged in up to eight bands of
+frequency and direction.
 
 A pair's penalty is \code{penalty} over its partial coherence in an unpenalised estimate, so strong
 edges are shrunk least. A weak edge enters about where its squared partial coherence

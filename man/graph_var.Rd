@@ -22,7 +22,8 @@ An object of class \code{ggp_graph}, for \code{\link[=ggp]{ggp()}}.
 For several series that are mapped over time, where one may depend on the past of another: a
 graphical vector autoregression. The data are long, with a column of series (such as pollutants)
 and a column of times. Name both in \code{\link[=ggp]{ggp()}}, as in \code{variable = c("pollutant", "day")}. Each
-series at each time is then a variable, named like \code{no2:17}.
+series at each time is then a variable, named like \code{no2:17}. For series in the same units, also
+give \code{site_effect = TRUE}, since some monitors are always high or low.
 }
 \details{
 The dependencies that you give hold at all times. The fitted graph can have more edges than

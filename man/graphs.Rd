@@ -40,7 +40,8 @@ Other graphs.
 Matern model. Its cost grows quickly with the number of variables.
 \item \code{graph_empty()} has no edges, so the variables are independent.
 \item \code{graph_ar()} treats the variables as time steps and joins each to the
-\code{order} steps before it. With several series, each is joined to its own past.
+\code{order} steps before it. With several series, each is joined to its own past. For
+monitors, also give \code{\link[=ggp]{ggp()}} \code{site_effect = TRUE}, since some are always high or low.
 }
 
 See also \code{\link[=graph_var]{graph_var()}}, \code{\link[=graph_factor]{graph_factor()}}, \code{\link[=graph_learn]{graph_learn()}} and \code{\link[=graph_spectral]{graph_spectral()}}.

@@ -67,8 +67,8 @@ Each \code{type} is a ggplot2 object, so it can be changed with \code{+}.
 \itemize{
 \item \code{"graph"}: the network, laid out by its strong edges; the others are faint. An edge's width and
 colour are the size and sign of its \link[=partial_correlations]{partial correlation}, or in the
-graphical Matern of \code{r}. A learnt edge with a probability under 0.5 is dashed. It is left out if
-it is also weak, or if that probability is under 0.05, or beyond 20 variables 0.2.
+graphical Matern of \code{r}. A learnt edge with a probability under 0.5 is dashed. It is left out
+if it is also weak, or if that probability is under 0.05, or beyond 20 variables 0.2.
 \item \code{"matrix"}: the same numbers as a matrix, clustered so that related variables are side by
 side. A square's area is its edge's probability. This suits dense graphs.
 \item \code{"partial"}: the 40 strongest partial correlations, with 95\% intervals.

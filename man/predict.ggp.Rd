@@ -143,9 +143,10 @@ family it is a probability of success, and for a polygon it is a limit on the me
 \section{Rasters}{
 
 Each cell gets the prediction at its centre. Covariates are layers with the names that they have
-in the formula, and the layer of a factor or group must have its categories. A cell is \code{NA} where a
-covariate is, or where it has a category that the data lack. The result has the raster's own grid and coordinate system, and layers named like \code{Cd_mean},
-\code{Cd_sd}, \code{Cd_lower}, \code{Cd_upper} and \code{Cd_exceedance}.
+in the formula, and the layer of a factor or group must have its categories. A cell is \code{NA} where
+a covariate is, or where it has a category that the data lack. The result has the raster's own
+grid and coordinate system, and layers named like \code{Cd_mean}, \code{Cd_sd}, \code{Cd_lower}, \code{Cd_upper} and
+\code{Cd_exceedance}.
 
 A raster, mask or polygon need not share the coordinate system of the fitted sites. But if the
 fit had plain columns as coordinates, it must be in the units of those.
@@ -165,14 +166,14 @@ data. So for a lognormal it is the mean concentration, and for counts the mean c
 more certain than the value at one point, since the nugget and much else average out.
 
 A covariate is either a column of the polygons, and so constant in each, or a layer of the raster
-\code{covariates}. Every cell of that counts, by the area that the polygon covers. The spatial field is
-simulated 2,000 times at 64 to 1,024 points that stand for equal parts of the polygon, with more
-where there are more data. The simulation's own error is about 2\% of \code{sd}.
+\code{covariates}. Every cell of that counts, by the area that the polygon covers. The spatial field
+is simulated 2,000 times at 64 to 1,024 points that stand for equal parts of the polygon, with
+more where there are more data. The simulation's own error is about 2\% of \code{sd}.
 
 A side is straight in the polygon's own coordinates, as \code{newdata} and as \code{mask}. So a box in
-longitude and latitude follows its parallels. A side of over 270 degrees, such as from 175 to -175,
-is taken the short way, across the date line, unless it spans all 360. One of 180 to 270 degrees
-goes the way that passes more of the fitted sites.
+longitude and latitude follows its parallels. A side of over 270 degrees, such as from 175 to
+-175, is taken the short way, across the date line, unless it spans all 360. One of 180 to 270
+degrees goes the way that passes more of the fitted sites.
 }
 
 \section{Families}{
@@ -217,8 +218,9 @@ a new site, so intervals for a sum of them are too narrow. A fit with its own
 \section{Groups and areas}{
 
 A level of a \code{(1 | group)} term that the fit has not seen gets a new intercept from its prior,
-with a message. To predict for no group in particular, give one such level. A fit with \code{\link[=cov_dagar]{cov_dagar()}} predicts only its
-own areas, and each of those has one Gaussian value, observed or not.
+with a message. To predict for no group in particular, give one such level. A fit with
+\code{\link[=cov_dagar]{cov_dagar()}} predicts only its own areas, and each of those has one Gaussian value, observed or
+not.
 }
 
 \section{Forecasts}{

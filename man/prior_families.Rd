@@ -27,7 +27,7 @@ prior_half_cauchy(scale = 1)
 }
 \arguments{
 \item{mean, sd}{The mean and standard deviation. For coefficients each can be
-a vector, with a value per column of the design.}
+a vector, with a value per column of the design, in their order or by their names.}
 
 \item{meanlog, sdlog}{The mean and standard deviation of the logarithm.}
 

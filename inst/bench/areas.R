@@ -45,14 +45,17 @@ influenza <- function() {
 # 0.6.
 simulated_counts <- function(neighbours, q) {
   n <- length(neighbours)
+  earlier <- lapply(seq_len(n), function(k) Filter(function(x) x > 0 && x < k, neighbours[[k]]))
+  most <- if (stitchgp:::needs_damping(earlier)) 2 else Inf
   truth <- list(
     sigma2 = stats::runif(q, 0.1, 0.5), rho = stats::runif(q, 0.3, 0.9), r = rep(0.6, q - 1)
   )
   field <- matrix(stats::rnorm(n * q), n) %*% chol(0.6^abs(outer(1:q, 1:q, "-")))
   for (k in seq_len(n)) {
-    earlier <- Filter(function(other) other > 0 && other < k, neighbours[[k]])
-    spread <- 1 + (length(earlier) - 1) * truth$rho^2
-    field[k, ] <- truth$rho * colSums(field[earlier, , drop = FALSE]) / spread +
+    count <- min(length(earlier[[k]]), most)
+    spread <- 1 + (count - 1) * truth$rho^2
+    beside <- colSums(field[earlier[[k]], , drop = FALSE]) / max(length(earlier[[k]]), 1)
+    field[k, ] <- truth$rho * count * beside / spread +
       field[k, ] * sqrt(truth$sigma2 * (1 - truth$rho^2) / spread)
   }
   expected <- stats::rlnorm(n, 2.5, 1)

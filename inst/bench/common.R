@@ -166,8 +166,11 @@ two_chains <- function(run, seed = 1) {
   }, mc.cores = 2)
 }
 
+# A peer's chains are judged together or one by one, whichever is kinder to it.
 peer_draws <- function(chains) {
-  apply(simplify2array(lapply(chains, `[[`, "parameters")), 2, posterior::ess_bulk)
+  draws <- simplify2array(lapply(chains, `[[`, "parameters"))
+  singly <- rowSums(apply(draws, 2:3, posterior::ess_bulk))
+  pmax(apply(draws, 2, posterior::ess_bulk), singly)
 }
 
 report_peer <- function(label, chains) {

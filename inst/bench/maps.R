@@ -71,44 +71,49 @@ large_raster <- function(method) {
 }
 
 # Two correlated fields with one exponential correlation, simulated here on a fine grid. The true
-# means are over that grid, with a count's or a measurement's noise averaged out.
+# means are over that grid, with a count's or a measurement's noise averaged out. A case may add the
+# `effect` of towns, which are a tenth of the cells in small patches.
+polygon_cases <- list(
+  gaussian = list(family = "gaussian", nugget = 0.5, effect = 0),
+  lognormal = list(family = "lognormal", nugget = 0.5, effect = 0),
+  poisson = list(family = "poisson", nugget = 0.5, effect = 0),
+  skewed = list(family = "lognormal", nugget = 2, effect = 0),
+  patchy = list(family = "gaussian", nugget = 0.5, effect = 20),
+  `patchy lognormal` = list(family = "lognormal", nugget = 0.5, effect = 3)
+)
+
 polygon_coverage <- function(sets) {
-  cells <- expand.grid(x = (1:70 - 0.5) / 70, y = (1:70 - 0.5) / 70)
+  cells <- expand.grid(x = (1:70 - 0.5) / 70, y = (70:1 - 0.5) / 70)
   root <- chol(exp(-5 * as.matrix(stats::dist(cells))))
+  patch <- chol(exp(-as.matrix(stats::dist(1:70))))
   ring <- function(...) sf::st_polygon(list(matrix(c(...), ncol = 2) / 70))
   shapes <- sf::st_sfc(
     ring(0, 70, 70, 0, 0, 0, 0, 70, 70, 0), ring(7, 21, 21, 7, 7, 7, 7, 21, 21, 7),
     ring(30, 66, 66, 56, 56, 30, 30, 30, 30, 66, 66, 40, 40, 30)
   )
   inside <- sf::st_contains(shapes, sf::st_as_sf(cells, coords = 1:2))
-  families <- list(
-    gaussian = list(gaussian(), function(w) w + stats::rnorm(length(w), 0, 0.5), identity),
-    lognormal = list(
-      family_lognormal(), function(w) exp(w + stats::rnorm(length(w), 0, 0.5)),
-      function(w) exp(w + 0.125)
-    ),
-    poisson = list(
-      poisson(), function(w) stats::rpois(length(w), exp(w + stats::rnorm(length(w), 0, 0.5))),
-      function(w) exp(w + 0.125)
-    )
-  )
-  one_set <- function(seed, family) {
+  one_set <- function(seed, case) {
     set.seed(seed)
     mixing <- 0.8 * chol(matrix(c(1, 0.7, 0.7, 1), 2))
     field <- 1 + crossprod(root, matrix(stats::rnorm(2 * nrow(cells)), ncol = 2)) %*% mixing
-    at <- sample(nrow(cells), 80)
-    data <- data.frame(cells[at, ], a = family[[2]](field[at, 1]), b = family[[2]](field[at, 2]))
-    data$a[1:20] <- NA
-    fit <- suppressWarnings(ggp(
-      cbind(a, b) ~ 1, data, ~ x + y, graph_complete(),
-      family = family[[1]], chains = 1, iter = 350, seed = seed, threads = 1
-    ))
-    found <- predict(fit, shapes, ndraws = 50, threads = 1)
-    truth <- t(vapply(inside, function(own) colMeans(family[[3]](field[own, ])), numeric(2)))
+    town <- 1 * c(crossprod(patch, matrix(stats::rnorm(4900), 70)) %*% patch > stats::qnorm(0.9))
+    field <- field + case$effect * town
+    at <- c(sample(nrow(cells), 77), sample(which(town == 1), 3))
+    y <- field[at, ] + stats::rnorm(160, 0, case$nugget)
+    y[] <- switch(case$family, gaussian = y, lognormal = exp(y), stats::rpois(160, exp(y)))
+    data <- data.frame(cells[at, ], town = town[at], a = replace(y[, 1], 1:20, NA), b = y[, 2])
+    fit <- suppressMessages(suppressWarnings(ggp(
+      if (case$effect > 0) cbind(a, b) ~ town else cbind(a, b) ~ 1, data, ~ x + y, graph_complete(),
+      family = case$family, chains = 1, iter = 350, seed = seed, threads = 1
+    )))
+    towns <- if (case$effect > 0) terra::rast(cbind(cells, town), type = "xyz")
+    found <- suppressWarnings(predict(fit, shapes, covariates = towns, ndraws = 50, threads = 1))
+    means <- if (case$family == "gaussian") field else exp(field + case$nugget^2 / 2)
+    truth <- t(vapply(inside, function(own) colMeans(means[own, ]), numeric(2)))
     rowMeans(found$lower < truth & truth < found$upper)
   }
-  print(round(100 * t(vapply(families, function(family) {
-    covered <- simplify2array(parallel::mclapply(seq_len(sets), one_set, family, mc.cores = 2))
+  print(round(100 * t(vapply(polygon_cases, function(case) {
+    covered <- simplify2array(parallel::mclapply(seq_len(sets), one_set, case, mc.cores = 2))
     c(stats::setNames(rowMeans(covered), c("whole", "small", "bent")), all = mean(covered))
   }, numeric(4))), 1))
 }

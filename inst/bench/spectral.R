@@ -3,6 +3,7 @@
 #   Rscript inst/bench/spectral.R 10
 #
 # Its time is beside that of our quickest fit by maximum likelihood, on the graph that it found.
+# Then come ten variables in fields with the faults of real rasters.
 
 source("inst/bench/common.R")
 
@@ -49,3 +50,31 @@ for (name in names(processes)) {
   cat(name, "\n")
   print(signif(apply(found, 1, function(x) c(mean = mean(x), least = min(x), most = max(x))), 3))
 }
+
+both_ways <- function(weights) {
+  function() c(weights %*% matrix(stats::rnorm(ncol(weights)^2), ncol(weights)) %*% t(weights))
+}
+white <- function() stats::rnorm(64^2)
+coarse <- outer(1:64 / 2 + 1.3, 1:35, `-`)
+fields <- list(
+  white = white, stripes = function() white() + rep(stats::rnorm(64, 0, 0.5), 64),
+  slanting = function() white() + stats::rnorm(80)[round(64 * coords %*% c(0.2, 1))],
+  separable = both_ways(t(chol(exp(-as.matrix(stats::dist(1:64)) / 4)))), bright = white,
+  nearest = both_ways(coarse >= 0 & coarse < 1), bilinear = both_ways(pmax(1 - abs(coarse), 0))
+)
+
+# The edges that are found on a path whose correlations are `r`, and off it.
+edges_of <- function(seed, name, r) {
+  set.seed(seed)
+  lags <- abs(outer(1:10, 1:10, `-`))
+  values <- replicate(10, fields[[name]]()) %*% chol(r^lags)
+  if (name == "bright") values[2080, ] <- 40
+  set <- as_set(coords, `colnames<-`(values, letters[1:10]))
+  found <- as.matrix(graph_spectral(set$formula, set$data, ~ x + y))
+  c(path = sum(found[lags == 1]), others = sum(found[lags > 1])) / 2
+}
+
+print(t(vapply(names(fields), function(name) {
+  mean_edges <- function(r) rowMeans(vapply(seeds, edges_of, numeric(2), name, r))
+  c(unrelated = sum(mean_edges(0)), `r = 0.4` = mean_edges(0.4), `r = 0.15` = mean_edges(0.15))
+}, numeric(5))))

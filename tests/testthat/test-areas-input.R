@@ -123,7 +123,8 @@ test_that("maps have each area's own value", {
     expect_equal(shown$data$value, own[[sub("risk", "mean", what)]][at])
   }
   expect_identical(range(plot(fit, "map", what = "sd")$data$level), c(0, 1))
-  expect_refusal(relative_risk(fit_areas(table, NULL, pair)), "argument", "poisson()")
+  plain <- suppressWarnings(fit_areas(table, NULL, pair), classes = "stitchgp_skewed")
+  expect_refusal(relative_risk(plain), "argument", "poisson()")
 })
 
 test_that("options that areas do not have are refused", {

@@ -97,3 +97,21 @@ test_that("rare species that are alike or never seen fit, or the error names the
     expect_true(all(means[1:3] < 0.3))
   }
 })
+
+test_that("pooled counts are restrained one by one, as weighted draws without that are", {
+  sites <- field_table(25)
+  days <- data.frame(sites[1:2], day = rep(1:4, each = 25), n = rnbinom(100, mu = 5, size = 0.08))
+  fit <- suppressMessages(quietly(ggp(
+    n ~ 1, days, ~ x + y, graph_ar(1), "day", family = poisson(), chains = 1, iter = 200, seed = 1,
+    priors = ggp_priors(pool = "exchangeable")
+  )))
+  expect_lt(abs(log(mean(predict(fit, sites[1:2] + 0.05)$mean) / mean(days$n))), log(4))
+  totals <- function(restraint) {
+    fit$priors$restraint[] <- restraint
+    draws <- as.matrix(quietly(update(fit, iter = 2500)))[-(1:200), ]
+    rowSums(draws[, fit$parameters$kind %in% c("sigma2", "tau2")])
+  }
+  loose <- totals(1)
+  expected <- weighted.mean(loose, exp(-0.25 * loose))
+  expect_lt(abs(mean(totals(1.25)) - expected), 0.4 * (mean(loose) - expected))
+})

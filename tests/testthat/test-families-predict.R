@@ -134,7 +134,7 @@ test_that("quantile residuals are normal if the family is right, and not if it i
     expect_identical(unname(is.na(found)), unname(sapply(mixed[letters[1:7]], is.na)))
     expect_gt(ks.test(c(na.omit(c(found))), pnorm)$p.value, 0.01)
   }
-  wrong <- quietly(ggp(cbind(w = exp(a), z) ~ 1, mixed, ~ x + y, graph_complete(), method = "mle"))
+  wrong <- expect_notice(fit_survey(mixed, formula = cbind(w = exp(a), z) ~ 1), "skewed")
   expect_lt(shapiro.test(residuals(wrong, type = "quantile")[, 1])$p.value, 0.001)
 })
 

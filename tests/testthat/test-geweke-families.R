@@ -45,7 +45,7 @@ test_that("they pass with a factor, and in pooled series with a site effect", {
 test_that("censored counts pass", {
   set.seed(6)
   for (covariance in list(cov_matern(), inside_out)) {
-    fit <- geweke_family_setup(c("binned_poisson", "binned_logit"), path_graph(2), covariance)
+    fit <- geweke_family_setup(c("binned_poisson", "binned_logit"), path_graph(3), covariance)
     expect_lt(geweke_family_score(fit, 1000), 4)
   }
 })

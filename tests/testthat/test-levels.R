@@ -56,3 +56,22 @@ test_that("a factor or an interaction with too many levels is refused before it 
   expect_refusal(fit_alone(a ~ f, many), "size", "`f`", "3000")
   expect_refusal(fit_alone(a ~ g * h, many), "size", "`g:h`")
 })
+
+test_that("names and keys are never passed over for position", {
+  prior <- function(mean) ggp_priors(beta = prior_normal(mean, 0.1))
+  drawn <- function(mean) {
+    as.matrix(fit_alone(v ~ u, sites, method = "mcmc", priors = prior(mean), iter = 10, seed = 1))
+  }
+  expect_identical(drawn(c(u = 1, `(Intercept)` = 9)), drawn(c(9, 1)))
+  expect_refusal(drawn(c(u = 1, intercept = 9)), "argument", "`(Intercept)`")
+  counts <- transform(sites, p = rep(0:3, 20), q = rep(1:2, 40))
+  sizes <- cbind(q = rep(5, 80), P = 9)
+  expect_refusal(
+    fit_alone(cbind(p, q) ~ 1, counts, family = binomial(), trials = sizes), "argument", "`P`"
+  )
+  skip_if_not_installed("generics")
+  expect_identical(generics::augment(fixed, data = sites)$.observed, sites$v)
+  expect_refusal(
+    generics::augment(fixed, data = sites[c(2, 1, 3:80), ]), "argument", "rows 1 and 2"
+  )
+})

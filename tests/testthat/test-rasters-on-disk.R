@@ -69,7 +69,7 @@ test_that("a rotated or uneven grid is predicted at its own cells, in blocks of 
     x = 5e5 + 4000 * (0:16 / 16)^1.5, y = 5e6 + 200 * 0:20, .raster = c("x", "y")
   ))
   places <- lapply(sf::st_coordinates(turned), matrix, 16)
-  curved <- stars::st_as_stars(stars::st_as_stars(proxy), curvilinear = places)
+  curved <- suppressWarnings(stars::st_as_stars(stars::st_as_stars(proxy), curvilinear = places))
   withr::local_options(stitchgp.block = 50)
   for (own in suppressWarnings(lapply(list(turned, uneven, curved), sf::st_set_crs, 32632))) {
     expect_equal(c(predict(fit, own)$b_mean), at_centres(own))

@@ -48,7 +48,8 @@ test_that("sites and days with no row are counted, and predicted as missing valu
   expect_refusal(predict(absent, table, absent = TRUE), "argument", "`absent`")
   counts <- fit_days(transform(table, v = rpois(100, exp(v + 1)))[1:92, ], family = poisson())
   found <- predict(counts, absent = TRUE)
-  expect_equal(found[2:7], predict(counts, with(found, data.frame(x, y, day = variable)))[2:7], tolerance = 1e-6)
+  expected <- predict(counts, with(found, data.frame(x, y, day = variable)))
+  expect_equal(found[2:7], expected[2:7], tolerance = 1e-6)
 })
 
 test_that("a series whose sites stay high or low is told of the site effect, and no other is", {

@@ -112,7 +112,8 @@ pub struct Priors {
     /// What keeps maximum likelihood inside its boundaries: the weight of the log determinants of
     /// correlations, and of `log_shares()`.
     pub barrier: f64,
-    /// With a barrier, what that likelihood loses for each unit of a variable's total variance.
+    /// What is lost for each unit of a variable's total variance: by a likelihood that has a
+    /// barrier, and by the prior of a variable that is pooled.
     pub restraint: Vec<f64>,
     /// These replace the priors of all that the observed variables have of their own,
     /// apart from shifts; and of all edges, if they hold any.
@@ -248,7 +249,9 @@ impl Position<'_> {
         let stretch: f64 = stretch.map(|(&k, prior)| term(prior, Some(k), None)).sum();
         let spreads: f64 =
             slots.spreads.iter().map(|&k| priors.spread[i].log_density(self.get(k))).sum();
+        let restraint = priors.restraint.get(i).filter(|_| is_pooled).unwrap_or(&0.0);
         term(&priors.variance[i], slots.scale, Some(marginal.variance.ln()))
+            - restraint * (marginal.variance + marginal.nugget)
             + term(&priors.decay[i], Some(slots.decay), None)
             + term(&priors.smoothness[i], slots.smoothness, None)
             + term(&priors.nugget[i], slots.share, Some(self.log_nugget(i, marginal)))
