@@ -143,6 +143,7 @@ marginal_mode <- function(fit, find_mode, run) {
     found <- find_mode(fit, start = found$mode, detail = detail)
     c(found, list(estimate = c(found$numbers, found$coefficients)))
   }
+  fit$graph <- working_graph(fit)
   cells <- training_cells(fit)
   search <- list(fit = with_first_sites(fit), found = fit$sampler$laplace)
   typical <- function(error) find_mode(fit, start = fit$sampler$laplace$mode)

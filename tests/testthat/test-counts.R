@@ -98,6 +98,21 @@ test_that("rare species that are alike or never seen fit, or the error names the
   }
 })
 
+test_that("proposals for a learnt graph centre where those for its starting graph do", {
+  table <- field_table(60)
+  shared <- exp(2 + stats::rnorm(60))
+  table[c("b", "c")] <- stats::rpois(120, shared)
+  guided <- function(graph) {
+    quietly(ggp(
+      cbind(b, c) ~ u, table, ~ x + y, graph, family = poisson(), chains = 1, iter = 10, seed = 1
+    ))
+  }
+  expect_warning(learnt <- guided(graph_learn()), NA)
+  expect_true(learnt$start[1, 2])
+  expected <- guided(graph_complete())$sampler$laplace$mode
+  expect_lt(max(abs(learnt$sampler$laplace$mode - expected)), 0.1)
+})
+
 test_that("pooled counts are restrained one by one, as weighted draws without that are", {
   sites <- field_table(25)
   days <- data.frame(sites[1:2], day = rep(1:4, each = 25), n = rnbinom(100, mu = 5, size = 0.08))
