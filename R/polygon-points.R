@@ -59,7 +59,7 @@ central_points <- function(points, count) {
   rows[nrow(gaps) * (seq_len(count) - 1) + max.col(-t(gaps), "first")]
 }
 
-# `count` eastings and northings for a shape of polygon_shape(), in its own CRS. They avoid the
+# `count` eastings and northings for a shape of polygon_shapes(), in its own CRS. They avoid the
 # places that are not `usable()`, unless that leaves next to none.
 polygon_points <- function(shape, count, usable = NULL) {
   map <- equal_area_map(shape)
