@@ -17,9 +17,9 @@ number_replicates <- function(site, group = 1, first = TRUE) {
   replace(integer(length(site)), sorted, count_repeats(key[sorted]))
 }
 
-# One number for each pair of a variable and a site or slot.
-cell_keys <- function(variable, place, fit) {
-  variable + nrow(fit$graph) * (as.double(place) - 1)
+# One number for each pair of one of `count` variables and a site, slot or row.
+cell_keys <- function(variable, place, count) {
+  variable + count * (as.double(place) - 1)
 }
 
 # One number for each pair of a site and a replicate, among `count` sites.
@@ -59,7 +59,7 @@ place_replicates <- function(new, given, fit) {
 }
 
 measurement_keys <- function(cells, fit) {
-  complex(real = cell_keys(cells$variable, cells$site, fit), imaginary = cells$value)
+  complex(real = cell_keys(cells$variable, cells$site, nrow(fit$graph)), imaginary = cells$value)
 }
 
 # At each of `count` sites.
@@ -74,7 +74,9 @@ fitting_replicates <- function(cells, seen, counts, fit) {
   each <- rep(seq_len(nrow(cells)), counts[cells$site])
   pairs <- lapply(cells[c("at", "variable", "site", "value")], `[`, each)
   pairs$replicate <- sequence(counts[cells$site])
-  key <- function(cells) cell_keys(cells$variable, replicate_keys(cells, length(counts)), fit)
+  key <- function(cells) {
+    cell_keys(cells$variable, replicate_keys(cells, length(counts)), nrow(fit$graph))
+  }
   there <- seen$value[match(key(pairs), key(seen))]
   same <- (there == pairs$value) %in% TRUE
   pair <- pairs$at + max(cells$at, 0) * (as.double(pairs$replicate) - 1)

@@ -22,8 +22,9 @@ family_cells <- function(cells, families, variables, name) {
   }
   refuse(has("is_unit") & is_censored(cells), "is censored", "Set unknown presences to NA.")
   cells <- with_whole_counts(cells, has("level"))
-  check_counts(with_limits(cells), has, refuse)
-  check_amounts(with_limits(cells), has, refuse)
+  limited <- with_limits(cells)
+  check_counts(limited, has, refuse)
+  check_amounts(limited, has, refuse)
 
   is_unexposed <- cells$offset == -Inf
   refuse(
@@ -31,7 +32,7 @@ family_cells <- function(cells, families, variables, name) {
     "Correct the values, or set them to NA to drop the rows."
   )
   refuse(
-    is_unexposed & with_limits(cells)$lower > 0, "has cases with no exposure (an offset of -Inf)",
+    is_unexposed & limited$lower > 0, "has cases with no exposure (an offset of -Inf)",
     "Correct the exposure, or set those counts to NA."
   )
   cells$y[is_unexposed] <- NA

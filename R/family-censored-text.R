@@ -17,7 +17,7 @@ read_limits <- function(text, label, decimal) {
   by_comma <- read_decimals(digits, ",")
   is_open <- !is.na(by_point + by_comma) & by_point != by_comma
   if (is.null(decimal)) {
-    decimal <- shown_decimal(digits, by_point, by_comma, is_exact = digits == plain)
+    decimal <- shown_decimal(digits, by_point, by_comma, is_open, is_exact = digits == plain)
     refuse(
       is_open & is.na(decimal), ", where the mark could be for decimals or thousands. Give the ",
       "decimal mark, as in `censored(x, decimal = \".\")` or `decimal = \",\"`."
@@ -67,9 +67,8 @@ read_decimals <- function(digits, mark) {
 }
 
 # The decimal mark for values such as "1,200", or NA if the others do not settle it.
-shown_decimal <- function(digits, by_point, by_comma, is_exact) {
+shown_decimal <- function(digits, by_point, by_comma, is_open, is_exact) {
   has <- function(mark) grepl(mark, digits, fixed = TRUE)
-  is_open <- !is.na(by_point + by_comma) & by_point != by_comma
   only <- list(`.` = !is.na(by_point) & is.na(by_comma), `,` = is.na(by_point) & !is.na(by_comma))
   marks <- names(Filter(any, only))
   if (length(marks) == 0) {

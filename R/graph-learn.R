@@ -178,7 +178,8 @@ add_visited_edges <- function(fit, visits) {
 # One chain's numbers with its `visits` in their places, and NA for absent edges.
 insert_visits <- function(numbers, visits, fit) {
   edges <- edge_matrix(fit$graph)
-  edge <- match(cell_keys(visits[2, ], visits[3, ], fit), cell_keys(edges[, 1], edges[, 2], fit))
+  q <- nrow(fit$graph)
+  edge <- match(cell_keys(visits[2, ], visits[3, ], q), cell_keys(edges[, 1], edges[, 2], q))
   first <- seq_len(leading_count(fit))
   filled <- matrix(NA_real_, number_count(fit), ncol(numbers))
   filled[first, ] <- numbers[first, ]

@@ -4,17 +4,18 @@ count_absent <- function(md) {
   if (is.null(md$time)) {
     return(0)
   }
-  present <- unique(md$cells$variable + length(md$variables) * as.double(md$cells$site))
+  present <- unique(cell_keys(md$cells$variable, md$cells$site, length(md$variables)))
   length(md$variables) * as.double(nrow(md$sites)) - length(present)
 }
 
 # The fit with a missing value for each of those, which has no `row`.
 with_absent_cells <- function(fit) {
   md <- fit$data
-  if (count_absent(md) == 0) {
+  absent <- count_absent(md)
+  if (absent == 0) {
     return(fit)
   }
-  check_memory(400 * count_absent(md), "Give the rows to predict as `newdata`.")
+  check_memory(400 * absent, "Give the rows to predict as `newdata`.")
   is_present <- matrix(FALSE, nrow(md$sites), length(md$variables))
   is_present[cbind(md$cells$site, md$cells$variable)] <- TRUE
   at <- unname(which(!is_present, arr.ind = TRUE))

@@ -21,8 +21,8 @@ plan_predictions <- function(fit, newdata, coords, type, every = FALSE, new_site
   # Without noise to leave out, a cell that is observed has nothing hidden; and
   # where the nugget is stitched, a free cell includes it. An area has only its one value.
   if (!has_noise(fit) && !has_areas(fit$data)) {
-    taken <- cell_keys(found$given$variable, placed$slot, fit)[!is.na(found$given$y)]
-    known <- cell_keys(cells$variable, cells$slot, fit) %in% taken
+    taken <- cell_keys(found$given$variable, placed$slot, nrow(fit$graph))[!is.na(found$given$y)]
+    known <- cell_keys(cells$variable, cells$slot, nrow(fit$graph)) %in% taken
     cells$slot[known | (type == "latent" && stitches_nugget(fit))] <- NA
   }
   open <- uncertain_rows(found$given)
@@ -114,7 +114,7 @@ check_new_replicates <- function(added, given, fit) {
   if (fit$covariance$nugget != "none") {
     return(invisible())
   }
-  keys <- function(cells) cell_keys(cells$variable, cells$site, fit)
+  keys <- function(cells) cell_keys(cells$variable, cells$site, nrow(fit$graph))
   repeated <- keys(added) %in% keys(given[!is.na(given$y), ]) | duplicated(keys(added))
   if (any(repeated)) {
     stop_ggp(

@@ -9,14 +9,17 @@ most_inflation <- 1.5
 
 # For each variable.
 count_restraints <- function(fit) {
+  is_poisson <- family_has(fit$families, "has_exposure")
+  if (!any(is_poisson)) {
+    return(numeric(length(is_poisson)))
+  }
   fit$scaling <- without_penalised_columns(fit$scaling, fit$data)
   fit$data <- without_penalised(fit$data)
   cells <- with_limits(fit$data$cells)
   rows <- split_by_variable(seq_len(nrow(cells)), cells$variable, fit$data$variables)
   vapply(seq_along(rows), function(i) {
     own <- cells[rows[[i]], ]
-    is_open <- family_has(fit$families[i], "has_exposure") && any(own$y > 0, na.rm = TRUE)
-    if (is_open) count_restraint(own, fit, i) else 0
+    if (is_poisson[i] && any(own$y > 0, na.rm = TRUE)) count_restraint(own, fit, i) else 0
   }, 0)
 }
 

@@ -219,15 +219,14 @@ print.ggp <- function(x, ...) {
 
 describe_fit <- function(fit) {
   md <- fit$data
+  absent <- count_absent(md)
   lines <- c(
     Variables = paste0(length(md$variables), ": ", list_values(md$variables)),
     Data = paste0(
       count_of(nobs.ggp(fit), "observation"), if (has_areas(md)) " in " else " at ",
       count_of(nrow(md$sites), if (has_areas(md)) "area" else "site"), ", ",
-      format(sum(is.na(md$cells$y)) + count_absent(md), scientific = FALSE), " missing",
-      if (count_absent(md) > 0) {
-        paste0(" (", format(count_absent(md), scientific = FALSE), " with no row)")
-      }
+      format(sum(is.na(md$cells$y)) + absent, scientific = FALSE), " missing",
+      if (absent > 0) paste0(" (", format(absent, scientific = FALSE), " with no row)")
     ),
     Response = describe_families(fit),
     describe_space(md),

@@ -60,7 +60,7 @@ fitted_table <- function(fit, data = NULL, se_fit = FALSE, interval = "none", le
 # sites and responses that can be read.
 check_same_rows <- function(data, md) {
   new <- unless_error(without_reports(new_data(md, data)))
-  keys <- function(cells) cells$variable + length(md$variables) * as.double(cells$row)
+  keys <- function(cells) cell_keys(cells$variable, cells$row, length(md$variables))
   at <- match(keys(new$cells), keys(md$cells))
   if (all(is.na(at))) {
     return(invisible())
