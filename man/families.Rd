@@ -84,8 +84,8 @@ variance of \eqn{v}. Many zeros beside a few large counts are fitted best by so 
 that this mean is ruled by counts far beyond any that were seen. So each variable is first
 regressed as if its counts were independent. If its likelihood still rises with \eqn{s^2} where
 the fitted mean reaches 1.5 times the counts' own, the slope there is its \emph{restraint}. That is
-added to the rates of the default priors of \code{sigma2} and \code{tau2}. Maximum likelihood subtracts it
-times their sum, and with pooling each variable's log prior loses one more than that.
+added to the rates of the default priors of \code{sigma2} and \code{tau2}. Maximum likelihood instead has
+the penalty \code{restraint * (sigma2 + tau2)}, and pooled priors \code{(1 + restraint) * (sigma2 + tau2)}.
 
 Means are then of the order of the data, at some cost to the upper limits of intervals. A message
 names the variables whose restraint is over 1.
