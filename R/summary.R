@@ -167,7 +167,7 @@ print_table <- function(table, digits) {
 }
 
 without_penalised_rows <- function(table) {
-  is_penalised <- startsWith(table$parameter, "b[")
+  is_penalised <- startsWith(table$parameter, "b[") %in% TRUE
   if (all(is_penalised) || !any(is_penalised)) {
     return(table)
   }

@@ -100,3 +100,8 @@ test_that("an anisotropic range is the one along the angle, and areas have none"
   expect_null(ranges_of(areal))
   expect_no_match(printed(areal), "Ranges")
 })
+
+test_that("rows past the end of a summary print as NA, as in any data frame", {
+  found <- quietly(summary(fit_table(table, path_graph(3), method = "mle")))
+  expect_output(print(found[c(1, nrow(found) + 1), ]), "<NA> +NA")
+})
