@@ -118,7 +118,9 @@ test_that("Z counts only if it varies in the data, and M never does", {
     }
     expect_notice(new_data(plane, with_third(data, 1:12, crs = crs)), "height", "`newdata`")
   }
-  hilly <- with_third(data, c(NA, 2:12), crs = 4326)
+  # Current sf would make a point with a missing Z wholly empty.
+  hilly <- with_third(data, 1:12, crs = 4326)
+  hilly$geometry[[1]][3] <- NA
   expect_same_model(expect_notice(read_wide(hilly, coords = NULL), "height", "Z"), plane)
   solid <- read_wide(with_third(data, 1:12), coords = NULL)
   expect_identical(solid$sites, cbind(data$x, data$y, 1:12))
