@@ -10,15 +10,22 @@ local_plain_session <- function(env = parent.frame()) {
 }
 
 test_that("the default threads are the tightest limit on cores", {
+  skip_if_not_installed("callr")
   local_plain_session()
-  under <- function(...) withr::with_envvar(c(...), default_threads(64))
-  expect_identical(default_threads(64), 16L)
-  expect_identical(default_threads(3), 3L)
+  # parallelly reads each setting once in a process.
+  under <- function(..., cores = 64) {
+    withr::with_envvar(c(character(), ...), callr::r(function(cores) {
+      options(parallelly.availableCores.system = 64)
+      testthat::expect_silent(asNamespace("stitchgp")$default_threads(cores))
+    }, list(cores)))
+  }
+  expect_identical(under(), 16L)
+  expect_identical(under(cores = 3), 3L)
   expect_identical(under(SLURM_CPUS_PER_TASK = 5), 5L)
   expect_identical(under(NSLOTS = 6, PBS_NUM_PPN = 7), 6L)
   expect_identical(under(LSB_DJOB_NUMPROC = 4), 4L)
   expect_identical(under(`_R_CHECK_LIMIT_CORES_` = "TRUE"), 2L)
-  expect_identical(expect_silent(under(NSLOTS = 0, NCPUS = "all", SLURM_CPUS_ON_NODE = 3)), 3L)
+  expect_identical(under(NSLOTS = 0, NCPUS = "all", SLURM_CPUS_ON_NODE = 3), 3L)
   withr::local_options(mc.cores = 1)
   expect_identical(check_threads(NULL), 1L)
   expect_identical(check_threads(5), 5L)
