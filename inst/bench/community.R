@@ -133,11 +133,11 @@ at_size <- function(set) {
   )
 }
 
-# The graphical Matern, whose sampler is another.
+# The graphical Matern, whose sampler is another. By default the run goes on for over 20 minutes.
 with_factors <- function(set) {
   set$data$species <- set$y
   time <- seconds(fit <- announcing(
-    ggp(set$formula, set$data, ~ x + y, graph_factor(2), family = poisson(), seed = 1)
+    ggp(set$formula, set$data, ~ x + y, graph_factor(2), family = poisson(), iter = 750, seed = 1)
   ))
   print(fit)
   report(seconds = time, score = score(set, own_predictions(fit, set)))
