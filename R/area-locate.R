@@ -265,3 +265,13 @@ stop_unknown_areas <- function(areas) {
     "argument", "The areas of `newdata` are unknown. Give ", paste(ways, collapse = ", or "), "."
   )
 }
+
+# For a covariance.
+is_areal <- function(x) {
+  inherits(x, "ggp_covariance") && isTRUE(x[["is_areal"]])
+}
+
+# For the data of a model.
+has_areas <- function(md) {
+  md$metric$kind == "areal"
+}

@@ -14,6 +14,15 @@ are_polygons <- function(geometry) {
   all(sf::st_dimension(flat_geometry(geometry)) %in% 2)
 }
 
+# For each of the places `xy`, one of the `flat` polygons that holds it, or NA.
+polygon_at <- function(xy, flat) {
+  placed <- which(!any_in_row(is.na(xy)))
+  held <- if (length(placed) > 0) {
+    sf::st_intersects(flat, sf::st_as_sf(as.data.frame(xy[placed, , drop = FALSE]), coords = 1:2))
+  }
+  rep(seq_along(held), lengths(held))[match(seq_len(nrow(xy)), placed[unlist(held)])]
+}
+
 typical_width <- function(flat) {
   sqrt(stats::median(abs(sf::st_area(flat))))
 }
@@ -85,8 +94,9 @@ reconcile_neighbours <- function(neighbours, geometry, rows) {
     return(neighbours)
   }
   bordering <- unless_error(related_pairs(sf::st_relate(flat, pattern = "F***1****")))
+  map_of <- function(pairs) igraph::make_graph(c(t(pairs)), n = length(flat), directed = FALSE)
   for (own in list(touching, bordering)) {
-    if (!is.null(own) && have_one_shape(own, neighbours$pairs, length(flat))) {
+    if (!is.null(own) && igraph::isomorphic(map_of(own), map_of(neighbours$pairs))) {
       inform_ggp(
         "adjacency", "`adjacency` lists the neighbours of these polygons for another order of the ",
         "rows, as after `merge()` or sorting. The polygons' own neighbours are used."
@@ -114,21 +124,6 @@ neighbour_sets <- function(pairs, count) {
   unname(split(c(pairs[, 2], pairs[, 1]), factor(c(pairs), seq_len(count))))
 }
 
-# Whether two sets of pairs are one map under two numberings, by Weisfeiler and Leman's test: each
-# area gets a colour from those of its neighbours, again and again.
-have_one_shape <- function(a, b, count) {
-  colours <- function(pairs) {
-    colour <- rep(1, count)
-    ends <- c(seq_len(count), pairs)
-    for (round in 1:12) {
-      beside <- (colour[c(pairs[, 2], pairs[, 1])]^2 + 7) %% 1000003
-      colour <- rowsum(c(31 * colour, beside), ends)[, 1] %% 1000003
-    }
-    sort(unname(colour))
-  }
-  nrow(a) == nrow(b) && identical(colours(a), colours(b))
-}
-
 # The areas most of whose `given` neighbours are over two borders away, and none of which touches.
 stray_areas <- function(given, touching, count) {
   given <- neighbour_sets(given, count)
@@ -145,14 +140,13 @@ stray_areas <- function(given, touching, count) {
 check_neighbours_near <- function(neighbours, flat) {
   filled <- which(!sf::st_is_empty(flat))
   centres <- sf::st_coordinates(sf::st_centroid(flat[filled]))
-  gap <- function(from, to) {
-    stats::median(sqrt(rowSums((centres[from, , drop = FALSE] - centres[to, , drop = FALSE])^2)))
-  }
   ends <- stats::na.omit(matrix(match(neighbours$pairs, filled), ncol = 2))
   if (nrow(ends) < 30 || nrow(ends) > choose(length(filled), 2) / 5) {
     return(neighbours)
   }
-  if (gap(ends[, 1], ends[, 2]) > 0.7 * gap(ends[, 1], shuffled(length(filled), nrow(ends), 1))) {
+  gaps <- sqrt(rowSums((centres[ends[, 1], ] - centres[ends[, 2], ])^2))
+  some <- centres[unique(round(seq(1, length(filled), length.out = 500))), ]
+  if (stats::median(gaps) > 0.7 * stats::median(stats::dist(some))) {
     stop_misplaced("Its neighbours are about as far apart as any two areas.")
   }
   neighbours

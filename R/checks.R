@@ -70,35 +70,6 @@ check_number <- function(x, name, lower = -Inf, upper = Inf, open = FALSE) {
   as.double(x)
 }
 
-# Refuses whatever fell into a method's `...`, without evaluating it, and an
-# abbreviation that could stand for several of the method's arguments.
-check_no_dots <- function(...) {
-  caller <- sys.parent()
-  formals <- as.character(names(formals(sys.function(caller))))
-  call <- match.call(function(...) NULL, sys.call(caller), envir = parent.frame(2))
-  check_abbreviations(names(call), formals)
-  if (...length() == 0) {
-    return(invisible())
-  }
-  given <- as.list(substitute(list(...)))[-1]
-  named <- names(given)[nzchar(names(given))]
-  if (length(named) > 0) {
-    advice <- foreign_advice(named, formals)
-    if (length(advice) == 0) {
-      advice <- " Check the spelling against the help page."
-    }
-    stop_ggp(
-      "argument", "Unknown argument", if (length(named) > 1) "s", " ",
-      quote_names(named), ".", paste(advice, collapse = "")
-    )
-  }
-  shown <- vapply(given, function(x) deparse(x, nlines = 1), "")
-  stop_ggp(
-    "argument", "Too many arguments: nothing takes ", quote_names(shown),
-    ". Give optional arguments by name."
-  )
-}
-
 # Expands one value, or one per variable by position or by name, to a value
 # for each of `variables` in order.
 per_variable <- function(x, variables, name) {
@@ -150,4 +121,16 @@ check_known_variables <- function(given, variables, name, class) {
       quote_names(variables), "."
     )
   }
+}
+
+check_positive <- function(x, name) {
+  check_number(x, name, lower = 0, open = TRUE)
+}
+
+# Applies `check` to each element of a non-empty vector.
+check_each <- function(x, check, name, ...) {
+  if (!is.atomic(x) || length(x) == 0) {
+    stop_must_be(x, name, "one or more numbers")
+  }
+  vapply(x, check, 0, name, ..., USE.NAMES = FALSE)
 }

@@ -3,10 +3,10 @@
 # `variables` are the names that a failure may refer to.
 call_core <- function(task, arguments = list(), threads = 1L, progress = NULL,
                       variables = NULL) {
-  if (!is.null(arguments[["data"]]) && task != "cost") {
+  # The core checks a sparse factor against each evaluation's share, and iterates if it can.
+  if (!is.null(arguments[["data"]][["neighbors"]]) && task != "cost") {
     count <- max(1, NCOL(arguments[["parameters"]]), length(arguments[["states"]]))
-    copies <- min(threads, count, arguments[["at_once"]])
-    arguments$data <- backend_of(arguments$data)$before_call(arguments$data, copies)
+    arguments$data$memory <- available_memory() / min(threads, count, arguments[["at_once"]])
   }
   arguments$vectors <- getOption("stitchgp.vectors")
   result <- run_task(task, arguments, as.integer(threads), watch_for_halt(progress))
@@ -76,3 +76,37 @@ check_seed <- function(seed) {
   }
   check_count(seed, "seed", min = -.Machine$integer.max)
 }
+
+# On a worker, the `flag` of the job that it is running.
+this_job <- new.env()
+
+check_not_halted <- function() {
+  if (!is.null(this_job$flag) && file.exists(this_job$flag)) {
+    stop_ggp("worker", "The job was stopped, because the run that it belongs to has ended.")
+  }
+}
+
+# The core's `progress` callback, which on a worker also ends a job that is no longer wanted.
+watch_for_halt <- function(progress) {
+  if (is.null(this_job$flag)) {
+    return(progress)
+  }
+  check_not_halted()
+  function(steps) {
+    check_not_halted()
+    if (!is.null(progress)) progress(steps)
+  }
+}
+
+core_schema <- local({
+  known <- NULL
+  function() {
+    if (is.null(known)) {
+      found <- call_core("schema")
+      kinds <- lapply(found[c("kind", "holder", "transform", "unit", "axis")], unlist)
+      kinds$holder <- factor(unlist(found$holders)[kinds$holder], unlist(found$holders))
+      known <<- list(kinds = data.frame(kinds), families = found$families)
+    }
+    known
+  }
+})

@@ -46,16 +46,15 @@
 #' @section The separable model:
 #' With `shared = c("phi", "nu", "nugget")`, all variables have variograms of the same shape and
 #' differ only in their sills. Geostatisticians call this intrinsic correlation. The two kinds of
-#' `cross` are then the same model, and a shortcut makes it quick even if many variables are all
-#' joined.
+#' `cross` are then the same model, which is quick even if many variables are all joined.
 #'
 #' @section Anisotropy:
 #' With `anisotropy = TRUE` the range depends on the direction, in the same way for all variables.
 #' `angle` is the direction of the longest range, in degrees anticlockwise from the first
 #' coordinate's axis, from 0 to 180. `ratio` is the shortest range over the longest, and `phi` is
 #' the decay along the longest. With a third coordinate, `ratio_vertical` is the range along it
-#' over the longest, in their own units. A site effect has the same range in all directions, and
-#' `neighbors` are the nearest on the map.
+#' over the longest, in their own units. A site effect has the same range in all directions, as do
+#' the factors of the inside-out model. `neighbors` are the nearest on the map.
 #'
 #' Angles of 179 and 1 are nearly the same, so summaries centre the draws on their mean direction,
 #' and an interval may pass 0 or 180. If direction does not matter, the estimate of `ratio` is
@@ -64,10 +63,11 @@
 #' angle is too narrow: use MCMC.
 #'
 #' @section Performance:
-#' With `cross = "matern"`, the separable model's shortcut is used for up to 1,000 variables,
-#' unless the fit has one of the options that [ggp_combinations] lists as slower. MCMC also does
-#' without it where chains converge better that way: if no clique has over 3 variables and most
-#' values are missing, or if there are hardly more sites than the largest clique has variables.
+#' A separable model with `cross = "matern"` is fitted as an inside-out one, for up to 1,000
+#' variables. That is not possible with the latent model's noise, shifts, `reference`, `neighbors`,
+#' factors or pooling, and large cliques are then slow. MCMC also does without it where chains
+#' converge better that way: if no clique has over 3 variables and most values are missing, or if
+#' there are hardly more sites than the largest clique has variables.
 #'
 #' @param nu The smoothness, from 0.05 to 30: one value, or one per variable by
 #'   position or name. `NA` estimates it.
@@ -131,9 +131,11 @@ cov_matern <- function(nu = 0.5, nugget = NULL, shared = NULL,
   )
 }
 
-# The core's name for the kernel of a covariance or a process. Earlier ones have none.
-kernel_of <- function(x) {
-  if (is.null(x[["kernel"]])) "matern" else x[["kernel"]]
+# Whether the variables have the same range, smoothness and share of nugget.
+has_one_shape <- function(covariance) {
+  nu <- covariance$nu
+  covariance$nugget %in% c("tied", "none") && "phi" %in% covariance$shared &&
+    ("nu" %in% covariance$shared || isTRUE(all(nu == nu[1])))
 }
 
 smoothness_range <- function(kernel) {
@@ -167,9 +169,9 @@ describe_covariance <- function(x) {
   shared <- if (length(x$shared) > 0) paste("shared", list_values(x$shared))
   paste(
     c(
-      capitalise(kernel_of(x)), paste("nu", list_values(nu)), nugget[x$nugget], shared,
-      if (x$asymmetric) "asymmetric", if (is_inside_out(x)) "inside-out",
-      if (is_anisotropic(x)) "anisotropic"
+      capitalise(x$kernel), paste("nu", list_values(nu)), nugget[x$nugget], shared,
+      if (x$asymmetric) "asymmetric", covariance_of(x)$label,
+      if (x$anisotropy) "anisotropic"
     ),
     collapse = ", "
   )
@@ -189,12 +191,8 @@ resolve_covariance <- function(covariance, model, md) {
   if (is.null(covariance$nugget)) {
     covariance$nugget <- if (model == "latent") "independent" else "correlated"
   }
-  covariance$kernel <- kernel_of(covariance)
-  covariance$cross <- check_cross(c(covariance[["cross"]], "matern")[1])
-  if (covariance$nugget == "correlated" && is_inside_out(covariance)) {
-    covariance$nugget <- if (model == "latent") "independent" else "whitened"
-  } else if (covariance$nugget == "correlated" && length(covariance$shared) == 3) {
-    covariance$nugget <- "tied"
+  if (covariance$nugget == "correlated") {
+    covariance$nugget <- covariance_of(covariance)$nugget(covariance)
   }
   covariance$nu <- as.double(per_variable(covariance$nu, md$variables, "nu"))
   covariance

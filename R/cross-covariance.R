@@ -59,20 +59,10 @@ cross_covariance <- function(fit, pairs = NULL, distance = NULL, level = 0.95,
   names <- rownames(fit$graph)
   tables <- lapply(seq_len(nrow(pairs)), function(k) {
     ends <- pairs[k, ]
-    direct <- ends[1] == ends[2] || fit$graph[ends[1], ends[2]]
+    direct <- fit$loaded == 0 && (ends[1] == ends[2] || fit$graph[ends[1], ends[2]])
     curves <- function(numbers) {
-      # The formula gives NA in a draw that lacks a learnt edge.
-      values <- matrix(NA_real_, nrow(lags), ncol(numbers))
-      if (has_formula(ends, fit)) {
-        values <- edge_curves(numbers, ends, lags, fit)
-      }
-      apart <- is.na(values[1, ])
-      if (any(apart)) {
-        values[, apart] <- backend_of(fit)$stitched_curves(
-          numbers[, apart, drop = FALSE], ends, lags, fit, threads
-        )
-      }
-      prod(process_sd(fit)[ends]) * values
+      own <- own_curves(numbers, ends, lags, fit, threads)
+      prod(process_sd(fit)[ends]) * (own + factor_curves(numbers, ends, lags, fit, threads))
     }
     found <- if (fit$method == "mcmc") {
       values <- curves(numbers)
@@ -101,13 +91,6 @@ usual_distances <- function(fit, direction) {
   seq(0, fit$scaling$size / 2 / stretch, length.out = 30)
 }
 
-has_formula <- function(ends, fit) {
-  if (ends[1] == ends[2]) {
-    return(!has_areas(fit$data))
-  }
-  fit$graph[ends[1], ends[2]] && !is_inside_out(fit$covariance)
-}
-
 read_pairs <- function(pairs, fit) {
   variables <- rownames(fit$graph)
   if (is.null(pairs)) {
@@ -124,15 +107,6 @@ read_pairs <- function(pairs, fit) {
   do.call(cbind, lapply(unname(ends), variable_positions, variables, "pairs"))
 }
 
-# Variables given by position or, failing that, by name.
-variable_positions <- function(x, variables, name) {
-  if (is.numeric(x) && all(x %in% seq_along(variables))) {
-    return(x)
-  }
-  check_known_variables(value_labels(x), variables, name, "argument")
-  match(value_labels(x), variables)
-}
-
 # A unit vector in three dimensions.
 read_direction <- function(direction, fit) {
   if (is.null(direction)) {
@@ -147,20 +121,74 @@ read_direction <- function(direction, fit) {
   c(direction, 0, 0)[1:3] / sqrt(sum(direction^2))
 }
 
-# These two return a row per distance and a column per column of `numbers`.
+# The functions below return a row per lag and a column per column of `numbers`. This one is for the
+# variables' own fields.
+own_curves <- function(numbers, ends, lags, fit, threads) {
+  has_formula <- covariance_of(fit$covariance)$has_edge_formula
+  is_direct <- if (ends[1] == ends[2]) !has_areas(fit$data) else has_formula && fit$graph[t(ends)]
+  # The formula gives NA in a draw that lacks a learnt edge.
+  values <- matrix(NA_real_, nrow(lags), ncol(numbers))
+  if (is_direct) {
+    values <- edge_curves(numbers, ends, lags, fit)
+  }
+  apart <- is.na(values[1, ])
+  if (any(apart)) {
+    is_exact <- has_formula && has_partial_correlations(fit)
+    stitched <- if (is_exact) separable_curves else averaged_curves
+    values[, apart] <- stitched(numbers[, apart, drop = FALSE], ends, lags, fit, threads)
+  }
+  values
+}
+
+# What factors with loadings add. In areas, a factor's curve is that of a variable with its numbers.
+factor_curves <- function(numbers, ends, lags, fit, threads) {
+  counts <- holder_counts(fit)
+  loadings <- matrix(number_rows(counts, "loading"), nrow(fit$graph))
+  total <- 0
+  for (k in seq_len(fit$loaded)) {
+    own <- rep(nrow(fit$graph) + k, 2)
+    if (has_areas(fit$data)) {
+      rows <- function(k) number_rows(counts, "process", k)
+      numbers[rows(1), ] <- numbers[rows(own[1]), ]
+      own <- c(1, 1)
+    }
+    weights <- numbers[loadings[ends[1], k], ] * numbers[loadings[ends[2], k], ]
+    total <- total + t(weights * t(own_curves(numbers, own, lags, fit, threads)))
+  }
+  total
+}
+
+# Any pair has the formula of an edge, with the correlation that the graph implies.
+separable_curves <- function(numbers, ends, lags, fit, threads) {
+  implied <- implied_correlations(numbers, fit$graph, t(ends), threads, fit = fit)
+  fit$graph <- set_edges(fit$graph & FALSE, t(ends), TRUE)
+  pair <- matrix(0, number_count(fit), ncol(numbers))
+  leading <- seq_len(leading_count(fit))
+  pair[leading, ] <- numbers[leading, ]
+  pair[edge_rows(fit, "r")[t(ends)], ] <- implied
+  edge_curves(pair, ends, lags, fit)
+}
+
 edge_curves <- function(numbers, ends, lags, fit) {
   given <- list(parameters = numbers, ends = ends, lags = lags)
   call_core("curves", c(graph_spec(fit$graph), contents_spec(fit), given))
 }
 
-# The stitched covariance on the reference set of `cells`, averaged at the length of each lag. One
-# site of each pair is among `most` that are taken evenly.
-averaged_curves <- function(numbers, ends, lags, fit, cells, threads, most = Inf) {
+# The stitched covariance on the reference set, averaged at the length of each lag.
+averaged_curves <- function(numbers, ends, lags, fit, threads) {
+  averaging <- backend_of(fit)$averaging
+  cells <- training_cells(fit)
+  if (!is.null(averaging$reference)) {
+    cells$y <- NA_real_
+    fit$reference <- resolve_reference(averaging$reference, fit$data$sites)
+    fit$neighbors <- NULL
+    fit <- choose_backend(fit, fit_options(fit))
+  }
   spec <- model_spec(fit, cells)
-  spec$data$effect <- NULL
+  spec$data$shared <- list()
   spec <- with_room(with_draws(spec, fit), job("covariance"), threads, ncol(numbers))
   points <- spec$data$reference
-  some <- unique(round(seq(1, nrow(points), length.out = min(most, nrow(points)))))
+  some <- unique(round(seq(1, nrow(points), length.out = min(averaging$most, nrow(points)))))
   gaps <- pair_distances(points, some, lags, fit)
   farthest <- max(gaps[is.finite(gaps)])
   # Distance 0, then classes that are narrow where the covariance changes fast.
@@ -190,5 +218,5 @@ pair_distances <- function(points, some, lags, fit) {
   between <- lags_between(points, points[some, , drop = FALSE])
   gaps <- sqrt(rowSums(between^2))
   direction <- colSums(lags) / max(sqrt(sum(colSums(lags)^2)), 1e-300)
-  if (is_anisotropic(fit$covariance)) replace(gaps, !is_along(between, direction), Inf) else gaps
+  if (fit$covariance$anisotropy) replace(gaps, !is_along(between, direction), Inf) else gaps
 }

@@ -55,7 +55,7 @@ ggp_cv <- function(fit, folds = 5, by = c("cell", "site", "block"),
   models <- lapply(labels, function(label) hold_out(fit, fold %in% label, label))
 
   # The request has the settings that the run began with.
-  is_fixed <- fit$method == "mcmc" && !isTRUE(fit$sampler$settings$is_open)
+  is_fixed <- fit$method == "mcmc" && !fit$sampler$settings$is_open
   settings <- if (is_fixed) fit$sampler$settings else fit$request$settings
   settings$seed <- seed
   jobs <- lapply(seq_along(models), function(k) {
@@ -172,7 +172,8 @@ hold_out <- function(fit, held, label) {
   md <- fit$data
   md$cells$y[held] <- NA
   series <- pooled_series(md, fit$pool)
-  alone <- if (is.null(series)) without_penalised(md) else merge_series(md, series)
+  alone <- without_penalised(md)
+  if (!is.null(series)) alone <- merge_series(alone, series)
   y <- split_by_variable(alone$cells$y, alone$cells$variable, alone$variables)
   enough <- mapply(function(x, y, is_counted) {
     x <- x[!is.na(y), , drop = FALSE]
@@ -188,9 +189,6 @@ hold_out <- function(fit, held, label) {
   }
   request <- fit$request
   graph <- Find(Negate(is.null), list(fit$learning, request$graph, fit$graph))
-  choices <- lapply(
-    stats::setNames(nm = c("model", "method", "site_effect", "neighbors", "reference")),
-    function(name) fit[[name]]
-  )
+  choices <- fit[c("model", "method", "site_effect", "neighbors", "reference")]
   new_fit(md, graph, request$covariance, request$priors, choices)
 }

@@ -102,26 +102,19 @@ check_encoding <- function(x, column) {
 require_columns <- function(wanted, available, name, user) {
   lacking <- setdiff(wanted, available)
   if (length(lacking) > 0) {
-    stop_no_column(
-      lacking, name, user,
+    stop_ggp(
+      "data", "`", name, "` has no column ", quote_names(lacking),
+      ", needed for ", user, ". Add it, or check the spelling.",
       if (length(available) == 1) {
-        c(
+        paste0(
           " Its only column is ", quote_names(available),
           ": if it comes from a file, check the separator."
         )
       } else if (length(available) > 1) {
-        c(" Its columns are ", quote_names(available, 10), ".")
+        paste0(" Its columns are ", quote_names(available, 10), ".")
       }
     )
   }
-}
-
-stop_no_column <- function(lacking, name, user, detail = NULL) {
-  stop_ggp(
-    "data", "`", name, "` has no column ", quote_names(lacking),
-    ", needed for ", user, ". Add it, or check the spelling.",
-    paste(detail, collapse = "")
-  )
 }
 
 stack_rows <- function(x, y) {
@@ -184,37 +177,25 @@ stop_text <- function(x, what, rows, class = "data", advice = NULL) {
   )
 }
 
-# Reports the rows lost to missing values. `missing` is a named list with the
-# row numbers lost to each column.
-inform_dropped <- function(missing, name, variables = NULL) {
-  missing <- missing[lengths(missing) > 0]
-  if (length(missing) == 0) {
-    return(invisible())
-  }
-  rows <- unique(unlist(missing, use.names = FALSE))
-  inform_ggp(
-    "dropped", "Dropped ", count_of(length(rows), "row"), " of `", name, "`",
-    if (!is.null(variables)) paste0(" for ", quote_names(variables)),
-    " with missing values in ", quote_names(unique(names(missing)), 10),
-    " (", list_rows(rows), ")."
-  )
-}
-
-# The rows left once those in `missing` (as above) are dropped. Only `newdata`
-# may lose them all.
+# The rows left once those with missing values are dropped and reported. `missing` is a named list
+# with the row numbers lost to each column. Only `newdata` may lose them all.
 drop_rows <- function(rows, missing, name, variables = NULL) {
-  lost <- unlist(missing, use.names = FALSE)
+  lost <- unique(unlist(missing, use.names = FALSE))
   if (length(lost) == 0) {
     return(rows)
   }
+  columns <- unique(names(missing)[lengths(missing) > 0])
   rows <- rows[!rows %in% lost]
   if (length(rows) == 0 && name != "newdata") {
     stop_ggp(
-      "data", "Every row of `", name, "` has a missing value in ",
-      quote_names(unique(names(missing)[lengths(missing) > 0])),
+      "data", "Every row of `", name, "` has a missing value in ", quote_names(columns),
       ". Fill in the values, or leave the column out of the model."
     )
   }
-  inform_dropped(missing, name, variables)
+  inform_ggp(
+    "dropped", "Dropped ", count_of(length(lost), "row"), " of `", name, "`",
+    if (!is.null(variables)) paste0(" for ", quote_names(variables)),
+    " with missing values in ", quote_names(columns, 10), " (", list_rows(lost), ")."
+  )
   rows
 }

@@ -47,12 +47,9 @@ in_common_units <- function(located) {
 }
 
 # New sites in the units of a fit's `metric`. Plain numbers are in the units that
-# each coordinate was given in. Earlier fits have no record of those.
+# each coordinate was given in.
 in_fitted_units <- function(located, metric) {
   wanted <- metric$given_units
-  if (is.null(wanted)) {
-    return(located)
-  }
   given <- located$metric$given_units
   if (!is.null(metric$crs) && !all(is.na(given))) {
     wanted <- crs_units(sf::st_crs(metric$crs))
@@ -69,19 +66,8 @@ keep_coordinates <- function(located, at) {
   located$points <- located$points[, at, drop = FALSE]
   located$metric$names <- located$metric$names[at]
   located$metric$given_units <- located$metric$given_units[at]
-  located$missing <- if (is_from_geometry(located)) {
-    list(geometry = which(any_in_row(is.na(located$points))))
-  } else {
-    stats::setNames(
-      lapply(seq_along(located$metric$names), function(j) which(is.na(located$points[, j]))),
-      located$metric$names
-    )
-  }
+  located$missing <- located$missing[at]
   located
-}
-
-is_from_geometry <- function(located) {
-  identical(names(located$missing), "geometry")
 }
 
 distinct_values <- function(x) {
@@ -118,13 +104,13 @@ in_fitted_dimensions <- function(located, md, name) {
       inform_level_ignored(located$points[, height], given[height], level, name)
       located <- keep_coordinates(located, -height)
     }
-  } else if (length(given) == 2 && length(fitted) == 3 && all(md$sites[, 3] == md$sites[1, 3])) {
-    # Earlier fits kept a constant third coordinate.
-    located$points <- cbind(located$points, md$sites[1, 3])
-    located$metric$names <- c(given, fitted[3])
-    located$metric$given_units <- c(located$metric$given_units, NA)
   }
-  check_dimensions(length(located$metric$names), length(fitted), md$metric)
+  if (length(located$metric$names) != length(fitted)) {
+    stop_ggp(
+      "data", "The new sites have ", count_of(length(given), "coordinate"),
+      ", but the fit has ", quote_names(fitted), ". Give the same ones."
+    )
+  }
   located
 }
 
@@ -133,15 +119,6 @@ inform_level_ignored <- function(height, label, level, name) {
     inform_ggp(
       "height", "The coordinate `", label, "` of `", name, "` is ignored, because the fitted ",
       "sites do not differ in it. To use it, fit data in which it varies."
-    )
-  }
-}
-
-check_dimensions <- function(given, expected, metric) {
-  if (given != expected) {
-    stop_ggp(
-      "data", "The new sites have ", count_of(given, "coordinate"),
-      ", but the fit has ", quote_names(metric$names), ". Give the same ones."
     )
   }
 }

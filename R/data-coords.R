@@ -53,9 +53,13 @@ split_columns <- function(x, label) {
   stats::setNames(lapply(index, function(j) x[, j]), labels)
 }
 
+split_each <- function(columns) {
+  do.call(c, unname(Map(split_columns, columns, names(columns))))
+}
+
 # As read_points(), from a named list of vectors and matrices.
 bind_points <- function(columns, name) {
-  columns <- do.call(c, unname(Map(split_columns, columns, names(columns))))
+  columns <- split_each(columns)
   if (!length(columns) %in% 1:3) {
     stop_ggp(
       "argument", "`", name, "` must have 1 to 3 coordinates, not ",
@@ -98,7 +102,7 @@ sf_geometry <- function(x, name) {
 read_sf_points <- function(x, name) {
   geometry <- sf_geometry(x, name)
   located <- bind_points(named_list(sf_matrix(geometry, name), name), name)
-  located$missing <- list(geometry = unique(unlist(located$missing)))
+  names(located$missing)[] <- "geometry"
   crs <- sf::st_crs(geometry)
   if (is.na(crs)) {
     return(located)
@@ -194,4 +198,19 @@ distinct_sites <- function(points) {
   index <- integer(n)
   index[sorted] <- cumsum(first)
   list(sites = points[first, , drop = FALSE], index = index)
+}
+
+# Points in the coordinates that the user gave.
+user_points <- function(points, metric) {
+  if (metric$kind == "chordal") {
+    across <- sqrt(points[, 1]^2 + points[, 2]^2)
+    points <- 180 / pi *
+      cbind(atan2(points[, 2], points[, 1]), atan2(points[, 3], across))
+    if (identical(metric$west, 0)) {
+      points[, 1] <- points[, 1] %% 360
+    }
+  }
+  points <- scale_columns(points, 1 / metric$factors)
+  colnames(points) <- metric$names
+  points
 }

@@ -49,9 +49,6 @@ read_design <- function(formula, columns, rows, variables = NULL, knots = NULL) 
 # The complete `rows` of `newdata` among those given, and the `values` of some fitted `recipes`
 # there.
 new_covariates <- function(recipes, prototypes, newdata, rows, variables = NULL) {
-  recipes <- lapply(recipes, function(recipe) {
-    replace(recipe, "prototypes", list(prototypes[recipe$columns]))
-  })
   columns <- new_columns(recipes, newdata, "the covariates")
   check_recipes_reusable(recipes)
   columns <- Map(conform_column, columns, prototypes[names(columns)], names(columns))

@@ -93,7 +93,7 @@ response_recipes <- function(formula, name, columns) {
   }
   recipes <- lapply(parts, new_recipe, environment(formula), names(columns))
   for (i in seq_along(parts)) {
-    given <- c(names(parts)[i], "")[1]
+    given <- methods::allNames(parts)[i]
     recipes[[i]]$label <- if (nzchar(given)) given else expression_label(uncensored(parts[[i]]))
   }
   unname(recipes)

@@ -101,7 +101,6 @@ locate_data <- function(data, coords, areas, variables) {
 # Refuses data that cannot support a model, and reports what is doubtful in the
 # rest. The data gain whether some variables are `dependent`.
 review_model_data <- function(md, designs, picks, pool) {
-  check_options(c(penalised = has_penalised(md), pooled = pool != "none"))
   series <- pooled_series(md, pool)
   designs <- lapply(designs, function(design) {
     is_free <- c(design[["penalty"]], 0 * seq_along(design$term))[seq_along(design$term)] == 0
@@ -115,7 +114,7 @@ review_model_data <- function(md, designs, picks, pool) {
   } else {
     # Pooled variables borrow from each other, so only a series must stand alone.
     picks <- lapply(split(picks, series), function(own) list(at = unlist(lapply(own, `[[`, "at"))))
-    check_model_data(merge_series(md, series), designs, picks)
+    check_model_data(merge_series(without_penalised(md), series), designs, picks)
   }
   exact <- md
   exact$cells$y[is_uncertain(md$cells, md$families$name)] <- NA
@@ -134,7 +133,7 @@ merge_series <- function(md, series) {
       "every variable needs the same number of them."
     )
   }
-  kinds <- paste(md$families$name, md$families$exponent)
+  kinds <- paste(md$families$name, md$families$given)
   if (any(kinds != kinds[match(series, series)])) {
     stop_ggp("argument", "With pooled priors, the variables of a series need the same `family`.")
   }
@@ -172,14 +171,9 @@ place_rows <- function(located, designs) {
     sites <- cbind(as.double(seq_along(located$areas$earlier)))
     return(list(sites = sites, site = located$areas$of_row))
   }
-  kept <- logical(nrow(points))
-  for (design in designs) {
-    kept[design$rows] <- TRUE
-  }
+  kept <- unique(unlist(lapply(designs, `[[`, "rows")))
   distinct <- distinct_sites(points[kept, , drop = FALSE])
-  site <- rep(NA_integer_, nrow(points))
-  site[kept] <- distinct$index
-  list(sites = distinct$sites, site = site)
+  list(sites = distinct$sites, site = distinct$index[match(seq_len(nrow(points)), kept)])
 }
 
 # A pick lists a variable's cells in order: `at`, their positions among the rows

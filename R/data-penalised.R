@@ -83,22 +83,16 @@ is_smooth <- function(block) {
 # A `design` with the columns of some `blocks`, whose inputs have these `values`. It gains its
 # `blocks` as they are to be reused, and for each column its `block` and `penalty`: its term, or 0.
 with_blocks <- function(design, blocks, values, env, knots) {
-  fitted <- Map(function(block, values) {
-    if (is_smooth(block)) {
-      return(learn_smooths(block, values, env, knots))
-    }
-    list(learn_groups(block, values))
-  }, blocks, split_inputs(values, blocks))
+  fitted <- lapply(blocks, function(block) {
+    own <- values[block$places]
+    if (is_smooth(block)) learn_smooths(block, own, env, knots) else list(learn_groups(block, own))
+  })
   blocks <- do.call(c, fitted)
   check_penalised_count(blocks, design)
   blocks <- without_shared_trends(blocks, values)
   labels <- make.unique(vapply(blocks, `[[`, "", "label"))
   design$blocks <- Map(replace, blocks, "label", labels)
   bind_blocks(design, design$blocks, values)
-}
-
-split_inputs <- function(values, blocks) {
-  lapply(blocks, function(block) unname(values[block$places]))
 }
 
 check_penalised_count <- function(blocks, design) {
@@ -113,9 +107,10 @@ check_penalised_count <- function(blocks, design) {
 }
 
 bind_blocks <- function(design, blocks, values) {
-  parts <- Map(function(block, values) {
-    if (is_smooth(block)) smooth_columns(block, values) else group_columns(block, values)
-  }, blocks, split_inputs(values, blocks))
+  parts <- lapply(blocks, function(block) {
+    own <- values[block$places]
+    if (is_smooth(block)) smooth_columns(block, own) else group_columns(block, own)
+  })
   counts <- vapply(parts, ncol, 0)
   design$term <- c(design$term, rep(vapply(blocks, `[[`, "", "label"), counts))
   design$block <- rep(seq(0, length(blocks)), c(ncol(design$x), counts))
@@ -166,12 +161,40 @@ group_columns <- function(block, values) {
 # The `blocks` of a fit, with further levels for the groups in `values` that they have not seen.
 # One stands for all if those are `merged`.
 with_unseen_groups <- function(blocks, values, merged) {
-  Map(function(block, values) {
-    unseen <- if (!is_smooth(block)) setdiff(group_labels(values, block), block$names)
+  lapply(blocks, function(block) {
+    unseen <- if (!is_smooth(block)) setdiff(group_labels(values[block$places], block), block$names)
     if (length(unseen) == 0) {
       return(block)
     }
     block$fitted <- block$names
     with_levels(block, c(block$names, if (merged) NA else unseen))
-  }, blocks, split_inputs(values, blocks))
+  })
+}
+
+# For each column of variable `i`'s design, its penalised term or 0.
+penalty_of <- function(md, i) {
+  penalty <- md$predictors[[md$predictor_of[i]]][["penalty"]]
+  if (is.null(penalty)) numeric(ncol(md$design[[i]])) else penalty
+}
+
+# For each variable, the labels of its penalised terms.
+penalised_terms <- function(md) {
+  of_block <- function(block) {
+    count <- max(0, block$penalty)
+    paste0(block$label, if (count > 1) seq_len(count))[seq_len(count)]
+  }
+  of_predictor <- function(own) as.character(unlist(lapply(own[["blocks"]], of_block)))
+  lapply(md$predictors, of_predictor)[md$predictor_of]
+}
+
+has_penalised <- function(md) {
+  any(lengths(penalised_terms(md)) > 0)
+}
+
+# The data without their penalised columns.
+without_penalised <- function(md) {
+  for (i in which(lengths(penalised_terms(md)) > 0)) {
+    md$design[[i]] <- md$design[[i]][, penalty_of(md, i) == 0, drop = FALSE]
+  }
+  md
 }

@@ -153,9 +153,7 @@ stop_recipe <- function(recipe, value, columns, rows, name) {
     object <- find_object(symbol, recipe$env)
     is.name(recipe$expr) || is.null(object) || is.function(object)
   }, setdiff(all.vars(recipe$expr), recipe$columns))
-  if (length(lacking) > 0) {
-    stop_no_column(lacking, name, "the model")
-  }
+  require_columns(lacking, character(), name, "the model")
   if (!inherits(value, "error")) {
     stop_ggp(
       "data", what, " has ", count_of(NROW(value), "value"),
@@ -169,19 +167,18 @@ stop_recipe <- function(recipe, value, columns, rows, name) {
     )
     stop(if (inherits(whole, "stitchgp_error")) whole else value)
   }
-  check_no_text(recipe, columns, rows, numeric_look = TRUE)
+  # Text with digits was probably meant as numbers.
+  check_no_text(columns[recipe$columns], rows, "[0-9]")
   stop_ggp(
     "data", what, " cannot be computed from `", name, "`: ",
     conditionMessage(value)
   )
 }
 
-# Refuses text in a recipe's columns; with `numeric_look`, only text that has
-# digits and so was probably meant as numbers.
-check_no_text <- function(recipe, columns, rows, numeric_look = FALSE) {
-  for (column in recipe$columns) {
+# Refuses any text in `columns` that matches the `pattern`.
+check_no_text <- function(columns, rows, pattern = ".") {
+  for (column in names(columns)) {
     x <- take_rows(columns[[column]], rows)
-    pattern <- if (numeric_look) "[0-9]" else "."
     if (is_text(x) && any(grepl(pattern, x, useBytes = TRUE))) {
       stop_text(x, paste0("The column `", column, "`"), rows)
     }

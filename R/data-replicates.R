@@ -12,7 +12,7 @@ count_repeats <- function(key) {
 # for the same variables: all of wide data, or one variable's in long data. Rows that are
 # `first` come before the others, so that blank rows of long data displace nothing.
 number_replicates <- function(site, group = 1, first = TRUE) {
-  key <- group + max(group) * (as.double(site) - 1)
+  key <- cell_keys(group, site, max(group))
   sorted <- order(!rep_len(first, length(site)), method = "radix")
   replace(integer(length(site)), sorted, count_repeats(key[sorted]))
 }
@@ -79,7 +79,7 @@ fitting_replicates <- function(cells, seen, counts, fit) {
   }
   there <- seen$value[match(key(pairs), key(seen))]
   same <- (there == pairs$value) %in% TRUE
-  pair <- pairs$at + max(cells$at, 0) * (as.double(pairs$replicate) - 1)
+  pair <- cell_keys(pairs$at, pairs$replicate, max(cells$at, 0))
   sums <- rowsum(
     cbind(same, gaps = is.na(there), clash = !is.na(there + pairs$value) & !same) + 0, pair,
     reorder = FALSE
@@ -94,7 +94,7 @@ fitting_replicates <- function(cells, seen, counts, fit) {
 claim_replicates <- function(rows, choices, counts) {
   key <- function(at, replicate) {
     place <- replicate_keys(list(site = rows$site[at], replicate = replicate), length(counts))
-    rows$group[at] + max(rows$group, 0) * (place - 1)
+    cell_keys(rows$group[at], place, max(rows$group, 0))
   }
   choices$key <- key(choices$at, choices$replicate)
   repeat {

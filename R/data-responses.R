@@ -6,7 +6,7 @@ response_values <- function(recipe, columns, rows, name) {
   if (any(vapply(columns[recipe$columns], is.factor, NA))) {
     trial <- suppressWarnings(try_recipe(recipe, columns, rows))
     if (is.logical(trial) && all(is.na(trial))) {
-      check_no_text(recipe, columns, rows)
+      check_no_text(columns[recipe$columns], rows)
     }
   }
   check_no_codes(recipe$expr, columns[recipe$columns], rows)
@@ -33,9 +33,7 @@ check_no_codes <- function(expr, columns, rows) {
   if (call_name(expr) %in% c("cbind", "data.matrix")) {
     bare <- Filter(function(part) all(all.names(part) %in% c("(", all.vars(part))), as.list(expr))
     bound <- columns[intersect(unlist(lapply(bare, all.vars)), names(columns))]
-    bound <- do.call(c, unname(Map(split_columns, bound, names(bound))))
-    text <- names(Filter(is_text, bound))
-    check_no_text(list(columns = text), bound, rows)
+    check_no_text(split_each(bound), rows)
   }
   lapply(as.list(expr)[inner_calls(expr)], check_no_codes, columns, rows)
   invisible()
@@ -44,11 +42,7 @@ check_no_codes <- function(expr, columns, rows) {
 # Reads every response on `rows`. Returns `values` (a named list), the `formula`
 # that each came from, and the `recipes` with the `variables` that each gives.
 read_responses <- function(formulas, columns, rows, takes_logical = FALSE) {
-  labels <- names(formulas)
-  if (is.null(labels)) {
-    labels <- character(length(formulas))
-  }
-  recipes <- Map(response_recipes, formulas, labels, list(columns))
+  recipes <- Map(response_recipes, formulas, methods::allNames(formulas), list(columns))
   Map(check_offset_units, formulas, recipes, list(columns), list(rows))
   owner <- rep(seq_along(formulas), lengths(recipes))
   recipes <- do.call(c, unname(recipes))

@@ -132,7 +132,7 @@ name_bound <- function(expr) {
     expr[[i]] <- name_bound(expr[[i]])
   }
   if (call_name(expr) %in% c("cbind", "data.frame")) {
-    labels <- if (is.null(names(expr))) character(length(expr)) else names(expr)
+    labels <- methods::allNames(expr)
     bare <- setdiff(which(vapply(as.list(expr), is.name, NA) & !nzchar(labels)), 1)
     names(expr) <- replace(labels, bare, vapply(as.list(expr)[bare], as.character, ""))
   }

@@ -8,7 +8,7 @@ is_smooth_call <- function(term, env) {
 smooth_block <- function(term) {
   require_for("mgcv", expression_label(term))
   arguments <- as.list(term)[-1]
-  names <- c(names(arguments), character(length(arguments)))[seq_along(arguments)]
+  names <- methods::allNames(arguments)
   unknown <- setdiff(names, c("", "k", "fx", "bs", "m", "by", "xt", "pc"))
   if (length(unknown) > 0 || !"" %in% names) {
     stop_ggp(

@@ -132,9 +132,6 @@ join_pieces <- function(pieces, column, recipe, n) {
     return(pieces[[1]])
   }
   prototype <- recipe$prototypes[[column]]
-  if (is.null(prototype)) {
-    prototype <- double()
-  }
   pieces <- Map(function(x, kind) {
     if (holds_values(x)) x else take_rows(kind, rep(NA_integer_, n))
   }, pieces, split_columns(prototype, column))

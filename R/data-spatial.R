@@ -136,3 +136,7 @@ check_planar <- function(md, what) {
     stop_ggp("argument", "A fit with one coordinate cannot predict ", what, ".")
   }
 }
+
+geometry_of <- function(data) {
+  if (is_sf(data)) sf::st_geometry(data)
+}

@@ -157,3 +157,20 @@ natural_order <- function(labels) {
   })
   order(key, labels, method = "radix")
 }
+
+# The variables as series over steps: the `series` and `steps` by name, and each
+# variable's `series_of` and `step_of`. With one column of variables, or wide
+# data, there is one series with no name.
+time_grid <- function(variables, time) {
+  series <- if (is.null(time$series)) "" else time$series
+  index <- seq_along(variables) - 1L
+  list(
+    series = series, steps = if (is.null(time$steps)) variables else time$steps,
+    series_of = index %% length(series) + 1L, step_of = index %/% length(series) + 1L
+  )
+}
+
+# Each variable's series, if parameters are pooled; otherwise NULL.
+pooled_series <- function(md, pool) {
+  if (pool != "none") time_grid(md$variables, md$time)$series_of
+}

@@ -20,7 +20,10 @@
 #'   standard deviation.
 #' * `angle`, `ratio`, `ratio_vertical`: the direction and strength of anisotropy.
 #' * `shift[a,coordinate]`: a variable's displacement in the asymmetric model.
-#' * `site_sigma2`, `site_phi`, `site_tau2`: the variance, decay and nugget of a site effect.
+#' * `site_sigma2`, `site_phi`, `site_tau2`: the variance, decay and nugget of a site effect. In
+#'   areas it has `site_rho`.
+#' * `loading[a,factor1]`: in the inside-out model and in areas, the multiple of a
+#'   [factor][graph_factor] that is added to a variable.
 #' * `pool_mean[...]`, `pool_sd[...]`, `pool_ar[...]`: with [pooling][ggp_priors()], the mean,
 #'   spread and autocorrelation of a kind of parameter across the variables.
 #'
@@ -113,7 +116,7 @@ index_parts <- function(fit) {
       return(index[nzchar(index)])
     }
     c(owner, substring(index, nchar(owner) + 2))
-  }, index, rownames(fit$graph)[fit$parameters$variable]))
+  }, index, process_names(fit)[fit$parameters$variable]))
 }
 
 #' @rdname as.matrix.ggp
@@ -138,6 +141,10 @@ as.mcmc.ggp <- function(x, ...) { # nolint: object_name_linter.
   check_no_dots(...)
   fit <- check_fit(x, "mcmc", "as.mcmc()")
   if (ncol(fit$draws) == 1) as.mcmc.list.ggp(fit)[[1]] else coda::mcmc(as.matrix(fit))
+}
+
+chain_of_draws <- function(fit) {
+  rep(seq_len(ncol(fit$draws)), each = nrow(fit$draws))
 }
 
 # `count` of the numbers up to `total`, in an order that `seed` sets. None repeats until all are

@@ -103,18 +103,21 @@
 #' @name families
 NULL
 
-# Each family under its name in the core. `exponent` is the name of any, which has a `range`.
-# `level` takes the totals of a discrete one's counts and of its sizes to a Gaussian value, and
-# `spread` is the prior standard deviation of its coefficients.
+# Each family under its name in the core, which lists its parameters. From its positive values, one
+# that has any gives the `unit` that they are divided by, and where the parameters `start`. `level`
+# takes the totals of a discrete one's counts and of its sizes to a Gaussian value, and `spread` is
+# the prior standard deviation of its coefficients.
 family_records <- list(
   gaussian = list(label = "Gaussian"),
   lognormal = list(label = "lognormal", is_positive = TRUE, has_log_link = TRUE),
   boxcox = list(
-    label = "Box-Cox", is_positive = TRUE, exponent = "lambda", range = c(0, 1.5),
-    unit = function(y, is_estimated) exp(mean(log(y)))
+    label = "Box-Cox", is_positive = TRUE, unit = function(y, is_estimated) exp(mean(log(y))),
+    start = function(y) {
+      stats::optimize(function(x) stats::sd(expm1(x * log(y)) / x), c(0.05, 1.45), tol = 1e-6)[[1]]
+    }
   ),
   nonnegative = list(
-    label = "non-negative", has_zeros = TRUE, exponent = "power", range = c(0.5, 6),
+    label = "non-negative", has_zeros = TRUE, start = function(y) 2,
     unit = function(y, is_estimated) if (is_estimated) exp(stats::weighted.mean(log(y), y)) else 1
   ),
   poisson = list(
@@ -139,17 +142,24 @@ is_discrete <- function(names) {
   family_has(names, "level")
 }
 
-exponent_kinds <- function() {
-  unlist(lapply(family_records, `[[`, "exponent"), use.names = FALSE)
+# By the name of each of a family's parameters, its two limits.
+family_limits <- function(name) {
+  core_schema()$families[[name]]
 }
 
-new_family <- function(name, exponent = 0) {
-  record <- family_records[[name]]
-  is_free <- is.atomic(exponent) && length(exponent) == 1 && is.na(exponent) && !is.nan(exponent)
-  if (!is.null(record$exponent) && !is_free) {
-    exponent <- check_number(exponent, record$exponent, record$range[1], record$range[2])
+family_kinds <- function() {
+  unlist(lapply(core_schema()$families, names), use.names = FALSE)
+}
+
+# The dots have a value for each of its parameters, or NA to estimate that.
+new_family <- function(name, ...) {
+  check <- function(x, limits, kind) {
+    is_free <- is.atomic(x) && length(x) == 1 && is.na(x) && !is.nan(x)
+    if (is_free) NA_real_ else check_number(x, kind, limits[1], limits[2])
   }
-  structure(list(name = name, exponent = as.double(exponent)), class = "ggp_family")
+  limits <- family_limits(name)
+  given <- as.double(unlist(Map(check, list(...), limits, names(limits))))
+  structure(list(name = name, given = given), class = "ggp_family")
 }
 
 #' @rdname families
@@ -172,10 +182,8 @@ family_nonnegative <- function(power = NA) {
 
 #' @export
 print.ggp_family <- function(x, ...) {
-  record <- family_records[[x$name]]
-  value <- if (is.na(x$exponent)) "estimated" else x$exponent
-  own <- if (!is.null(record$exponent)) paste0(", ", record$exponent, " ", value)
-  cat("<ggp_family> ", record$label, own, "\n", sep = "")
+  own <- paste(names(family_limits(x$name)), replace(x$given, is.na(x$given), "estimated"))
+  cat("<ggp_family> ", toString(c(family_records[[x$name]]$label, own)), "\n", sep = "")
   invisible(x)
 }
 
@@ -232,18 +240,15 @@ named_variables <- function(names, variables, time, argument) {
   ifelse(is.na(own), match(grid$series, names)[grid$series_of], own)
 }
 
-# A row per variable, with its family's `name` and `exponent`.
+# A row per variable, with its family's `name` and the values that were `given` for its parameters.
 resolve_families <- function(family, variables, time) {
   at <- rep(1, length(variables))
   if (!is.null(names(family))) {
     at <- named_variables(names(family), variables, time, "family")
     at[is.na(at)] <- length(family) + 1
   }
-  all <- c(family, list(new_family("gaussian")))[at]
-  data.frame(
-    name = vapply(all, `[[`, "", "name"), exponent = vapply(all, `[[`, 0, "exponent"),
-    row.names = NULL
-  )
+  all <- unname(c(family, list(new_family("gaussian")))[at])
+  list2DF(list(name = vapply(all, `[[`, "", "name"), given = lapply(all, `[[`, "given")))
 }
 
 describe_families <- function(fit) {

@@ -10,7 +10,7 @@ most_drawn <- 2.5e7
 wanted_iterations <- function(fit) {
   settings <- fit$sampler$settings
   done <- fit$sampler$iteration
-  judged <- if (isTRUE(settings$is_open)) judged_parameters(fit)
+  judged <- if (settings$is_open) judged_parameters(fit)
   if (is.null(judged) || !any(judged$poor, edge_gaps(fit) > widest_gap)) {
     return(done)
   }

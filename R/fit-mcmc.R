@@ -35,57 +35,22 @@ sampling_spec <- function(fit) {
 }
 
 fit_mcmc <- function(fit, settings, run) {
-  progress <- progress_counter("Finding the posterior mode", run$verbose)
-  on.exit(progress$finish())
-  find_mode <- function(fit, ...) {
-    spec <- c(fitting_spec(fit), list(...))
-    found <- call_core("mode", spec, run$threads, progress$update, process_names(fit))
-    if (length(found) > 0) found
-  }
-  laplace <- find_mode(fit, detail = if (has_uncertain_cells(fit)) "estimates")
   fit$sampler <- list(
-    settings = settings, laplace = laplace, iteration = 0L,
+    settings = settings, iteration = 0L,
     states = lapply(seq_len(settings$chains), function(k) list(chain = k))
   )
+  fit$sampler$learner <- if (!is.null(fit$learning)) list(rules = rules_spec(fit$learning))
   if (has_uncertain_cells(fit)) {
-    fit$sampler$completion_period <- completion_period(fit, settings)
+    fit$sampler$imputation_period <- imputation_period(fit, settings)
   }
-  if (!is.null(laplace)) {
-    fit <- with_proposals(fit, find_mode, run, progress$update)
-  } else if (!is.null(fit$learning)) {
-    fit$sampler$learner <- list(rules = rules_spec(fit$learning))
+  if (backend_of(fit)$starts_from_mode) {
+    fit <- with_proposals(fit, run)
   }
-  progress$finish()
   fit$draws <- array(
     0, c(0, settings$chains, nrow(fit$parameters)),
     list(NULL, NULL, fit$parameters$name)
   )
   continue_chains(fit, run)
-}
-
-# What guides a sampler that starts from the mode.
-with_proposals <- function(fit, find_mode, run, progress) {
-  is_standard <- has_standard_moves(fit)
-  is_marginal <- is_standard && fit$model == "response"
-  if (has_uncertain_cells(fit)) {
-    fit <- with_typical_values(fit, find_mode, run, with_curvature = !is_marginal)
-  }
-  if (!is.null(fit$learning)) {
-    fit <- start_learning(fit, find_mode, run$threads)
-  } else if (!is_standard) {
-    fit <- with_surrogate(fit, run$threads, progress)
-  }
-  if (is_marginal) {
-    fit$sampler$laplace <- marginal_mode(fit, find_mode, run)
-  }
-  fit
-}
-
-# Trains the surrogate of the posterior that guides the proposals, where one helps.
-with_surrogate <- function(fit, threads, progress = NULL, ...) {
-  found <- call_core("surrogate", c(sampling_spec(fit), list(...)), threads, progress)
-  fit$sampler$surrogate <- if (length(found) > 0) found
-  fit
 }
 
 # A run that `is_open` goes in stages, each of which sets the length of the next.
@@ -104,7 +69,7 @@ run_stage <- function(fit, run) {
   settings <- fit$sampler$settings
   first <- fit$sampler$iteration
   progress <- progress_bar(
-    if (first > 0 && isTRUE(settings$is_open)) "Sampling further" else "Sampling",
+    if (first > 0 && settings$is_open) "Sampling further" else "Sampling",
     (settings$iter - first) * settings$chains, run$verbose
   )
   on.exit(progress$finish())

@@ -3,47 +3,34 @@
 fit_mle <- function(fit, iter, run) {
   progress <- progress_counter("Maximising the likelihood", run$verbose)
   on.exit(progress$finish())
-  ask <- function(fit, task, ...) {
-    call_core(
-      task, c(fitting_spec(fit), list(...)), run$threads, progress$update, process_names(fit)
-    )
+  ask <- function(task, ...) {
+    given <- c(fitting_spec(fit), list(...))
+    call_core(task, given, run$threads, progress$update, process_names(fit))
   }
-  search <- list(fit = fit, is_settled = TRUE)
-  if (fit_options(fit)[["completed"]]) {
-    optimise <- function(fit, found, iterations, detail = "likelihood") {
-      ask(fit, "optimise", iterations = iterations, start = found$coordinates, detail = detail)
-    }
-    settle <- function(search) propagate(search, optimise, iter, run)
-    is_profiled <- length(current_exponents(fit)) > 0
-    search <- if (is_profiled) maximise_exponents(search, settle, run) else settle(search)
-    fit <- search$fit
-  }
-  # The sites of expectation propagation hold only where they were found.
-  left <- iter * !has_uncertain_cells(fit)
-  found <- ask(fit, "optimise", iterations = left, start = search$found$coordinates)
-  if (left == 0) found$converged <- 1
+  probes <- if (has_uncertain_cells(fit)) propagation_probes(model_spec(fit))
+  found <- ask("optimise", iterations = iter, propagation = probes)
+  is_family <- fit$parameters$kind %in% family_kinds()
+  fit <- with_family_values(fit, utils::tail(found$estimate, sum(is_family)))
   uncertainty <- settled_covariance(fit, found, function(reach) {
-    ask(fit, "curvature", coordinates = found$coordinates, reach = reach)
+    ask("curvature", coordinates = found$coordinates, reach = reach, working = found$working)
   })
-  uncertainty <- with_exponent_errors(uncertainty, search$covariance, fit)
-  estimate <- to_user_units(matrix(c(found$estimate, current_exponents(fit))), fit)
+  estimate <- to_user_units(matrix(found$estimate), fit)
   fit$draws <- array(
     estimate, c(1, 1, length(estimate)), list(NULL, NULL, colnames(estimate))
   )
   cells <- training_cells(fit)
   exact <- found$log_likelihood[1] + sum(log_jacobians(cells, fit)[!is.na(cells$y)])
   fit$mle <- list(
-    log_likelihood = c(search$log_likelihood, exact)[1] + coefficient_penalty(fit, found),
+    log_likelihood = exact + coefficient_penalty(fit, found),
     df = length(found$remaining) + sum(!is_covariance(fit$parameters) & fit$parameters$kind != "b"),
     vcov = uncertainty$vcov, boundary = uncertainty$boundary,
-    converged = found$converged == 1 && search$is_settled,
-    iterations = found$iterations + sum(search$iterations)
+    converged = found$converged == 1 && found$is_settled == 1,
+    iterations = found$iterations
   )
   fit$mle$error <- if (found$log_likelihood[2] > 0) found$log_likelihood[2]
   if (has_uncertain_cells(fit)) {
-    fit$working <- NULL
     numbers <- to_core_units(estimate, fit)
-    values <- complete_values(fit, model_spec(fit), numbers, c(40, least_completions), run)
+    values <- impute_values(fit, model_spec(fit), numbers, c(40, least_imputations), run)
     fit$value_draws <- array(t(values), c(ncol(values), 1, nrow(values)))
   }
   progress$finish()
@@ -51,16 +38,12 @@ fit_mle <- function(fit, iter, run) {
   fit
 }
 
-# The exponents come last, and are taken as independent of the rest.
-with_exponent_errors <- function(uncertainty, covariance, fit) {
-  at <- which(fit$parameters$kind %in% exponent_kinds())
-  if (length(at) > 0) {
-    uncertainty$vcov[at, at] <- covariance
-    uncertainty$boundary <- c(
-      uncertainty$boundary, fit$parameters$name[at][is.na(diag(covariance))]
-    )
-  }
-  uncertainty
+# What the default prior of their coefficients takes from the likelihood.
+coefficient_penalty <- function(fit, found) {
+  counts <- lengths(fit$scaling$coefficients)
+  values <- found$estimate[number_count(fit) + seq_len(sum(counts))]
+  is_free <- unlist(lapply(seq_along(counts), function(i) sort(penalty_of(fit$data, i) == 0)))
+  sum((is_free * values / rep(coefficient_spreads(fit, Inf), counts))^2) / 2
 }
 
 # The given rows of a matrix that the core lists by entries.
@@ -141,7 +124,7 @@ core_covariance <- function(found, own) {
 
 # The covariance of the estimates in the user's units, and the names of those at
 # a `boundary`, for which it is NA. Coefficients and covariance parameters are
-# asymptotically independent.
+# asymptotically independent, and the families' parameters are taken to be.
 estimate_covariance <- function(fit, found) {
   table <- fit$parameters
   is_beta <- is_coefficient(table)
@@ -159,7 +142,9 @@ estimate_covariance <- function(fit, found) {
     basis[at, at] <- fit$scaling$sd[i] * fit$scaling$basis[[i]]
   }
   vcov[is_beta, is_beta] <- basis %*% found$coefficient_covariance %*% t(basis)
-  boundary <- own$name[lost]
+  is_family <- !is_beta & !is_own
+  vcov[is_family, is_family] <- found$family_covariance
+  boundary <- c(own$name[lost], table$name[is_family & is.na(diag(vcov))])
   vcov[boundary, ] <- NA
   vcov[, boundary] <- NA
   list(vcov = vcov, boundary = boundary)
@@ -179,8 +164,8 @@ at_boundary <- function(fit, numbers) {
   found <- (kind == "nu" & (x < bounds[1] | x > bounds[2])) |
     (kind %in% c("sigma2", "tau2", "site_sigma2", "site_tau2") & x < 1e-6) |
     (kind == "sd" & x < 1e-3)
-  # A singular clique, or inside-out matrix, implicates the edges in its null vector.
-  if (is_inside_out(fit$covariance)) {
+  # A singular clique, or whole matrix, implicates the edges in its null vector.
+  if (covariance_of(fit$covariance)$has_one_matrix) {
     q <- nrow(fit$graph)
     pairs <- which(diag(q) >= 0, arr.ind = TRUE)
     own <- cbind(numbers[seq_len(number_count(fit))])
@@ -234,7 +219,7 @@ warn_mle <- function(fit, found) {
 # An `sd` of zero is an answer: that smooth is a straight line, or those groups do not differ.
 warn_boundary <- function(fit) {
   table <- fit$parameters[fit$parameters$name %in% fit$mle$boundary & fit$parameters$kind != "sd", ]
-  is_exponent <- table$kind %in% exponent_kinds()
+  is_exponent <- table$kind %in% family_kinds()
   if (nrow(table) > 0) {
     warn_ggp(
       "boundary", "The likelihood is highest at a boundary, or is flat, in ",

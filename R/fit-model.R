@@ -34,7 +34,7 @@ new_fit <- function(md, graph, covariance, priors, choices) {
   ))
   options <- model_options(fit, graph, choices$reference)
   check_options(options)
-  fit$exponents <- resolve_exponents(fit)
+  fit$family_specs <- resolve_family_specs(fit)
   fit$scaling <- learn_scaling(fit, pooled_series(md, fit$pool))
   fit$restraint <- count_restraints(fit)
   fit <- c(fit, resolve_structure(graph, fit))
@@ -48,30 +48,27 @@ new_fit <- function(md, graph, covariance, priors, choices) {
   fit$pools <- resolve_pools(fit)
   fit <- choose_backend(fit, options)
   fit$parameters <- parameter_table(fit)
-  if (fit$method == "mle" && has_uncertain_cells(fit)) {
-    fit <- with_first_sites(fit)
-  }
   structure(fit, class = "ggp")
 }
 
-# The `graph` as an adjacency matrix, with the `lags` of a time graph, or the
-# `learning` and `start` of one that is learnt.
+# The `graph` as an adjacency matrix, with the `lags` of a time graph, the `learning` and `start` of
+# one that is learnt, or the factors that are `loaded`.
 resolve_structure <- function(graph, fit) {
   md <- fit$data
-  any_graph <- is_inside_out(fit$covariance)
-  learning <- if (is_learnt(graph)) resolve_learning(graph, md, any_graph)
+  cross <- covariance_of(fit$covariance)
+  learning <- if (is_learnt(graph)) resolve_learning(graph, md, cross$takes_any_graph)
   lags <- resolve_lags(graph, md$variables, md$time)
-  adjacency <- if (!is.null(learning)) {
-    learning$required
+  found <- list(loaded = 0, lags = lags, learning = learning, start = learning$required)
+  if (!is.null(learning)) {
+    found$graph <- learning$required
   } else if (!is.null(lags)) {
-    lagged_graph(lags, md$variables, md$time)
+    found$graph <- lagged_graph(lags, md$variables, md$time)
   } else if (inherits(graph, "ggp_graph") && graph$kind == "factor") {
-    factor_graph(graph$factors, md$variables)
+    own <- factor_structure(graph$factors, md$variables, cross$has_factor_nodes)
+    found[names(own)] <- own
   } else {
-    resolve_graph(graph, md$variables, md$time)
+    found$graph <- resolve_graph(graph, md$variables, md$time)
   }
-  list(
-    graph = if (any_graph) check_edge_count(adjacency) else make_decomposable(adjacency),
-    lags = lags, learning = learning, start = learning$required
-  )
+  found$graph <- (if (cross$takes_any_graph) check_edge_count else make_decomposable)(found$graph)
+  found
 }

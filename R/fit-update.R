@@ -194,7 +194,7 @@ lengthen_chains <- function(fit, iter, run) {
 with_length <- function(fit, iter) {
   settings <- fit$sampler$settings
   done <- fit$sampler$iteration
-  known <- if (isTRUE(settings$is_open)) min(done, default_iter) else done
+  known <- if (settings$is_open) min(done, default_iter) else done
   iter <- check_count(iter, "iter", min = max(known, settings$warmup + settings$thin))
   if (iter < done) {
     inform_ggp("length", "The chains already have ", done, " iterations, which are all kept.")

@@ -102,21 +102,20 @@ simulate.ggp <- function(object, nsim = 1, seed = NULL, ..., threads = NULL) {
   seed <- check_seed(seed)
   draws <- as.matrix(fit)[shuffled(prod(dim(fit$draws)[1:2]), nsim, seed), , drop = FALSE]
 
-  bare <- without_regression(fit)
   cells <- training_cells(fit)
   cells$y <- NA_real_
   cells$slot <- place_fit_cells(fit)$slot
   values <- cells$offset + fit$scaling$sd[cells$variable] *
-    backend_of(fit)$simulate(bare, cells, to_core_units(draws, fit), seed, threads)
+    simulate_process(without_regression(fit), cells, to_core_units(draws, fit), seed, threads)
   for (at in coefficient_rows(fit)) {
     i <- fit$parameters$variable[at[1]]
     own <- cells$variable == i
     values[own, ] <- values[own, ] +
       md$design[[i]] %*% t(draws[, at, drop = FALSE])
   }
-  exponents <- t(draws[, fit$parameters$kind %in% exponent_kinds(), drop = FALSE])
+  parameters <- t(draws[, fit$parameters$kind %in% family_kinds(), drop = FALSE])
   cells$trials[is.na(cells$trials)] <- 0
-  values <- draw_observations(values, cells, fit, seed, exponents)
+  values <- draw_observations(values, cells, fit, seed, parameters)
   colnames(values) <- paste0("sim_", seq_len(nsim))
   result <- cbind(cell_labels(cells, fit), values)
   result <- result[order(cells$variable, cells$row), ]
@@ -124,8 +123,17 @@ simulate.ggp <- function(object, nsim = 1, seed = NULL, ..., threads = NULL) {
   result
 }
 
-# A back end's `simulate`, where every cell is on the reference set and is the process itself.
-simulate_slots <- function(bare, cells, parameters, seed, threads) {
+# The process at `cells`, in standard units, for each column of `parameters`.
+simulate_process <- function(bare, cells, parameters, seed, threads) {
+  # With nothing observed, predictions are of the process. They add what the own fields lack.
+  if (has_noise(bare) || shared_count(bare) > 0 || !is.null(bare$reference)) {
+    cells$joins <- FALSE
+    plan <- list(
+      spec = c(model_spec(bare, cells), with_nugget = TRUE), cells = cells,
+      sites = standard_points(bare$data$sites, bare$scaling)
+    )
+    return(draw_targets(bare, plan, parameters, seed, check_run(threads, NULL, FALSE)))
+  }
   spec <- with_room(model_spec(bare, cells), job("simulate"), threads, ncol(parameters))
   given <- c(spec, list(parameters = parameters, seed = check_seed(seed)))
   values <- call_core("simulate", given, threads, variables = process_names(bare))

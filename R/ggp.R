@@ -219,7 +219,7 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
   held <- held_run(run$checkpoint, fit, !is.null(seed))
   if (!is.null(held)) {
     begun <- held$request$settings
-    is_as_begun <- begun$iter == settings$iter && isTRUE(begun$is_open) == settings$is_open
+    is_as_begun <- begun$iter == settings$iter && begun$is_open == settings$is_open
     return(resume_held(held, if (!is_as_begun) settings$iter, run))
   }
   inform_clumped(fit)

@@ -10,17 +10,24 @@
 #' factor analysis. In the response model a factor also has a nugget, so it can carry correlated
 #' nuggets.
 #'
+#' @section In the inside-out model and in areas:
+#' There each variable is its own field plus a multiple of each factor, which is named
+#' `loading[a,factor1]` and is in the variable's units. `sigma2` and `tau2` are what the factors
+#' leave. A factor's own `sigma2` and `tau2` sum to 1. By default a loading is normal about zero,
+#' with the variable's residual standard deviation. This is the spatial factor model of Hmsc or
+#' gllvm, with a field of its own for each variable as well. It stays quick with many factors.
+#'
 #' @section Scale, sign and order:
-#' The data cannot fix these, so a convention does. Factors have `sigma2 = 1`, and are uncorrelated
-#' with each other. At the best-fitting parameters, they are sorted by their sums of squared `r`,
-#' and each one's strongest `r` is made positive. Every draw is then given the order and signs that
-#' best match those.
+#' The data cannot fix these, so a convention does. Factors have a variance of 1, and are
+#' uncorrelated with each other. At the best-fitting parameters, they are sorted by their sums of
+#' squared `r`, and each one's strongest `r` is made positive. Every draw is then given the order
+#' and signs that best match those.
 #'
 #' Two or more factors can be told from mixtures of themselves only by their different ranges. So
-#' they cannot share `phi`, and if their ranges prove alike the chains converge slowly on their
-#' loadings. Predictions are the same for any such mixture.
+#' in the graphical Matern they cannot share `phi`, and if their ranges prove alike the chains
+#' converge slowly on their loadings. Predictions are the same for any such mixture.
 #'
-#' @section Priors:
+#' @section Priors in the graphical Matern:
 #' With one factor, a variable's `r` has the prior of any edge, which by default is
 #' uniform. With \eqn{k} factors the squares of its correlations \eqn{r_1, \ldots, r_k}
 #' must sum to less than 1, so they have less room. Their prior is that of
@@ -48,7 +55,13 @@ graph_factor <- function(factors = 1) {
   )
 }
 
-factor_graph <- function(factors, variables) {
+with_factor_names <- function(variables, factors) {
+  make.unique(c(variables, sprintf("factor%d", seq_len(factors))))
+}
+
+# The `graph` of a model with so many `factors`, and how many of those are `loaded` instead of being
+# its nodes.
+factor_structure <- function(factors, variables, as_nodes) {
   q <- length(variables)
   if (factors >= q) {
     stop_ggp(
@@ -56,9 +69,9 @@ factor_graph <- function(factors, variables) {
       "factors, and the model has ", q, "."
     )
   }
-  names <- make.unique(c(variables, paste0("factor", seq_len(factors))))
+  names <- with_factor_names(variables, factors * as_nodes)
   is_factor <- seq_along(names) > q
   adjacency <- outer(is_factor, is_factor, "|") & !diag(length(names))
   dimnames(adjacency) <- list(names, names)
-  adjacency
+  list(graph = adjacency, loaded = factors * !as_nodes)
 }

@@ -1,17 +1,5 @@
 # Graphs that are the same at every time.
 
-# The variables as series over steps: the `series` and `steps` by name, and each
-# variable's `series_of` and `step_of`. With one column of variables, or wide
-# data, there is one series with no name.
-time_grid <- function(variables, time) {
-  series <- if (is.null(time$series)) "" else time$series
-  index <- seq_along(variables) - 1L
-  list(
-    series = series, steps = if (is.null(time$steps)) variables else time$steps,
-    series_of = index %% length(series) + 1L, step_of = index %/% length(series) + 1L
-  )
-}
-
 # The parents of each series in a perfect ordering of a time graph: a row for
 # each `child`, `parent` and `lag`. Children are in their order within a step,
 # and each child's parents are the latest first. NULL for other graphs.

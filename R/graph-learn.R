@@ -8,8 +8,8 @@
 #' With the default covariance, only decomposable graphs are tried: those in which every loop of
 #' four or more variables has a shortcut. The chains move between them by reversible jumps (Green
 #' 1995). With `cov_matern(cross = "inside_out")` every graph is allowed, which suits many related
-#' variables, and `max_clique` is an error. The chains then update one variable's edges at a time,
-#' after Wang (2015).
+#' variables, unless you give `max_clique`. The chains then update one variable's edges at a time,
+#' after Wang (2015). So it is for areas too.
 #'
 #' Learning needs `method = "mcmc"`, and is not offered with `cov_matern(asymmetric = TRUE)`.
 #'
@@ -19,10 +19,10 @@
 #' \eqn{p} is `edge_prior`. At 0.5 all are equally likely, and a lower value favours fewer edges.
 #'
 #' @section The prior in the inside-out model:
-#' By default the share of edges is learnt too. With \eqn{E} of the other \eqn{M - 1} free pairs
-#' joined, an edge has the prior odds \eqn{(E + 1) / (M - E)}, up to a limit, times a weight for
-#' each of its two variables. The limit is 1, or less where sites are few: the odds at which a
-#' variable expects one edge for every ten sites, or five edges if that is more.
+#' Where every graph is allowed, the share of edges is by default learnt too. With \eqn{E} of the
+#' other \eqn{M - 1} free pairs joined, an edge has the prior odds \eqn{(E + 1) / (M - E)}, up to a
+#' limit, times a weight for each of its two variables. The limit is 1, or less where sites are few:
+#' the odds at which a variable expects one edge for every ten sites, or five edges if that is more.
 #'
 #' The weight is 1, except for a measurement that nearly repeats another, such as one element by
 #' two methods. A third variable could be joined to either or both with much the same fit, and
@@ -38,10 +38,10 @@
 #' @param max_clique The most variables that may all be joined to each other. At
 #'   2 the graph has no loops. Time grows with the cube of the cliques visited,
 #'   but hardly at all in the separable model of [cov_matern()].
-#' @param edge_prior The probability \eqn{p} above. In the graphical Matern the default is
+#' @param edge_prior The probability \eqn{p} above. Among decomposable graphs the default is
 #'   \eqn{2 / (q - 1)} for \eqn{q} variables, and at most 0.5, which expects
 #'   about as many edges as variables.
-#' @param required,forbidden Graphs in any of the forms in [graphs]. In the graphical Matern the
+#' @param required,forbidden Graphs in any of the forms in [graphs]. Among decomposable graphs the
 #'   required edges must themselves form a decomposable graph.
 #' @return An object of class `ggp_graph`, for [ggp()].
 #' @references
@@ -74,9 +74,11 @@ is_learnt <- function(graph) {
   inherits(graph, "ggp_graph") && graph$kind == "learn"
 }
 
-# The same description with its defaults filled in and adjacency matrices. For `any_graph`
-# the default `edge_prior` is NA, which is learnt.
-resolve_learning <- function(graph, md, any_graph) {
+# The same description with its defaults filled in and adjacency matrices. Unless it `is_limited`
+# to decomposable graphs, the default `edge_prior` is NA, which is learnt.
+resolve_learning <- function(graph, md, takes_any_graph) {
+  any_graph <- takes_any_graph && !graph$is_limited
+  graph$is_limited <- !any_graph
   for (name in c("required", "forbidden")) {
     edges <- if (is.null(graph[[name]])) graph_empty() else graph[[name]]
     graph[[name]] <- resolve_graph(edges, md$variables, md$time)
@@ -118,7 +120,7 @@ resolve_learning <- function(graph, md, any_graph) {
 
 rules_spec <- function(learning) {
   list(
-    max_clique = learning$max_clique,
+    max_clique = if (learning$is_limited) learning$max_clique,
     log_odds = stats::qlogis(c(stats::na.omit(learning$edge_prior), learning$densest)[1]),
     weights = learning[["weights"]],
     required = graph_spec(learning$required),
@@ -138,27 +140,6 @@ largest_graph <- function(fit) {
     return(fit$graph)
   }
   abs(row(fit$graph) - col(fit$graph)) < fit$learning$max_clique & !diag(nrow(fit$graph))
-}
-
-# Chooses the starting graph, and sets the screen that proposes jumps. The screen
-# fills gaps in the data by a fit, so the two improve in turn: from the required
-# edges to a maximum spanning forest, and from that to the screen's best graph.
-start_learning <- function(fit, find_mode, threads) {
-  given <- list(rules = rules_spec(fit$learning), seed = fit$sampler$settings$seed)
-  given$basis <- backend_of(fit)$screen_basis(model_spec(fit)$data$reference)
-  screen <- function(fit, suggest) {
-    asked <- list(coordinates = fit$sampler$laplace$mode, suggest = suggest)
-    call_core("screen", c(fitting_spec(fit), given, asked), threads)
-  }
-  for (stage in c("forest", "best")) {
-    graph <- set_edges(fit$start & FALSE, screen(fit, stage)$suggested, TRUE)
-    if (!identical(graph, fit$start)) {
-      fit$start <- graph
-      fit$sampler$laplace <- find_mode(fit)
-    }
-  }
-  fit$sampler$learner <- list(rules = given$rules, screen = screen(fit, "nothing"))
-  fit
 }
 
 # Gives the fit a column for every edge in `visits`, which has bind_visits() for each chain.
@@ -197,4 +178,23 @@ bind_visits <- function(results) {
     visits[1, ] <- visits[1, ] + before[k]
     visits
   }))
+}
+
+# The weight of each variable's edges in the default prior on graphs: see ?graph_learn.
+end_weights <- function(fit) {
+  cells <- training_cells(fit)
+  slot <- place_fit_cells(fit)$slot
+  y <- matrix(NA_real_, max(slot), nrow(fit$graph))
+  # Two rare species can have the same counts by chance.
+  y[cbind(slot, cells$variable)] <- replace(cells$y, is_discrete(fit$families)[cells$variable], NA)
+  r <- suppressWarnings(stats::cor(y, use = "pairwise.complete.obs"))
+  r[is.na(r) | crossprod(!is.na(y)) < 30 | diag(ncol(y)) == 1] <- 0
+  pmax(1, 1 / sqrt(2 * pmax(1 - apply(r^2, 1, max), 0.01)))
+}
+
+# That prior gives an edge at most this probability. Without a limit, many variables at few sites
+# fill half the graph with edges that the data cannot tell apart.
+densest_share <- function(fit) {
+  degree <- max(5, nrow(place_fit_cells(fit)$points) / 10)
+  min(0.5, degree / (nrow(fit$graph) - 1))
 }

@@ -60,26 +60,7 @@ graph_table <- function(graph) {
   graph
 }
 
-# A data frame of numbers as a matrix. An adjacency matrix read from a file has
-# its row names as a first column.
-simplify_graph_frame <- function(graph) {
-  numbers <- vapply(graph, function(x) is.numeric(x) || is.logical(x), NA)
-  if (all(numbers)) {
-    return(as.matrix(graph))
-  }
-  square <- nrow(graph) > 1 && ncol(graph) == nrow(graph) + 1
-  if (!square || !all(numbers[-1])) {
-    return(graph)
-  }
-  adjacency <- do.call(cbind, as.list(graph)[-1])
-  rownames(adjacency) <- trim_text(as.character(graph[[1]]))
-  adjacency
-}
-
 igraph_adjacency <- function(graph) {
-  if (!requireNamespace("igraph", quietly = TRUE)) {
-    stop_ggp("graph", "`graph` is an igraph: install igraph to use it.")
-  }
   size <- igraph::vcount(graph)
   adjacency <- matrix(FALSE, size, size)
   adjacency[igraph::as_edgelist(graph, names = FALSE)] <- TRUE
@@ -130,17 +111,6 @@ is_adjacency <- function(graph, variables) {
   }
   is_name <- length(variables) > 2 && all(c("0", "1") %in% variables)
   is.logical(graph) || (all(graph %in% c(0, 1, NA)) && !is_name)
-}
-
-# Row and column names, each standing in for the other if that is absent.
-# read.csv() changes "2001" to "X2001" in the header but not in the rows.
-adjacency_names <- function(graph) {
-  rows <- if (is.null(rownames(graph))) colnames(graph) else rownames(graph)
-  columns <- colnames(graph)
-  if (is.null(columns) || identical(columns, make.names(rows, unique = TRUE))) {
-    columns <- rows
-  }
-  list(rows, columns)
 }
 
 read_adjacency <- function(graph, variables) {
@@ -197,9 +167,7 @@ read_edges <- function(graph, variables) {
   index <- if (is.numeric(ends[[1]]) && is.numeric(ends[[2]])) {
     numbered_ends(unlist(ends, use.names = FALSE), variables)
   } else {
-    labels <- unlist(lapply(ends, function(x) {
-      value_labels(unique(x))[match(x, unique(x))]
-    }))
+    labels <- unlist(lapply(ends, label_of_rows))
     # The ends were trimmed, and the name of a column may not have been.
     padded <- !labels %in% variables & labels %in% trim_text(variables)
     labels[padded] <- variables[match(labels[padded], trim_text(variables))]

@@ -70,7 +70,7 @@ arrow_table <- function(x) {
   if (is.null(x)) {
     return(data.frame(from = character(), to = character()))
   }
-  if (inherits(x, "igraph") && requireNamespace("igraph", quietly = TRUE)) {
+  if (inherits(x, "igraph")) {
     table <- igraph::as_data_frame(x)
     return(if (igraph::is_directed(x)) table[names(table) %in% c("from", "to", "lag")])
   }

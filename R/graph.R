@@ -27,7 +27,7 @@
 #' * Dates as text, with the year, the day or the month first: `"2024-01-31"`,
 #'   `"31/01/2024"`, `"1/31/24"` or `"31-Jan-24"`. Month names are in English. A
 #'   clock time may follow, as in `"11:00 PM"` or `"T23:00:00+01:00"`, or stand alone.
-#' * Longer periods as text: `"2024-W05"`, `"Jan 2024"`, `"01/2024"`, `"2024 Q1"`,
+#' * Longer periods as text: `"2024-W05"`, `"Jan 2024"`, `"Jan-24"`, `"01/2024"`, `"2024 Q1"`,
 #'   `"Spring 2024"`, `"2007-2008"` or `"2007/08"`.
 #' * A factor. If you chose the order of its levels, that order is used. If they are
 #'   in alphabetical order, which [factor()] and [ordered()] give by default, they are
@@ -37,8 +37,9 @@
 #' Some text can be read in several ways: `"01/02/2024"` is in February or in January.
 #' The reading that fits every label is used or, of several, the one that gives even
 #' steps. If the order is still in doubt, a time graph stops with an error. So it
-#' does for the names of months, weekdays or seasons alone, which do not say where
-#' the series starts. Convert the column with [as.Date()], or give the levels in order.
+#' does for `"31/01"`, for named zones other than UTC and GMT, and for the names of
+#' months, weekdays or seasons alone. Convert the column with [as.Date()] or
+#' lubridate, or give the levels in order.
 #'
 #' The steps must be even, and calendar months and years count as even. To take
 #' uneven times as consecutive steps, make the column an ordered factor with

@@ -49,18 +49,3 @@ latent_field <- function(fit, draws = FALSE) {
     row = first_rows(fit$data)[match_points(points, fit$data$sites)][site], check.names = FALSE
   )
 }
-
-# Points in the coordinates that the user gave.
-user_points <- function(points, metric) {
-  if (metric$kind == "chordal") {
-    across <- sqrt(points[, 1]^2 + points[, 2]^2)
-    points <- 180 / pi *
-      cbind(atan2(points[, 2], points[, 1]), atan2(points[, 3], across))
-    if (identical(metric$west, 0)) {
-      points[, 1] <- points[, 1] %% 360
-    }
-  }
-  points <- scale_columns(points, 1 / metric$factors)
-  colnames(points) <- metric$names
-  points
-}

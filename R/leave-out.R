@@ -58,7 +58,7 @@ log_lik.ggp <- function(object, ..., ndraws = NULL, seed = NULL, threads = NULL,
   found <- leave_each_out(fit, all, thinned_draws(fit, ndraws), seed, run)
   cells <- all[found$rows, ]
   # The core gives those that it completes in the units of their families.
-  completes <- needs_completion(all, fit)[cells$variable]
+  completes <- needs_imputation(all, fit)[cells$variable]
   units <- ifelse(
     completes, -log(cell_units(cells, fit)) * !cells$uncertain, log_jacobians(cells, fit)
   )
@@ -78,7 +78,7 @@ leave_each_out <- function(fit, cells, parameters, seed, run, ...) {
   progress <- progress_bar("Leaving out", count, run$verbose)
   on.exit(progress$finish())
   given <- list(
-    parameters = parameters, completions = attr(parameters, "completions"), seed = seed, ...
+    parameters = parameters, imputations = attr(parameters, "imputations"), seed = seed, ...
   )
   list(
     values = call_core(

@@ -31,7 +31,7 @@ partial_correlations <- function(fit, level = 0.95, ..., ndraws = 400, threads =
   if (!has_partial_correlations(fit)) {
     stop_ggp(
       "argument", "Partial correlations need one correlation matrix between the variables. Fit ",
-      "with `covariance = cov_matern(cross = \"inside_out\")`, or see `r` in `summary()`."
+      "with `covariance = cov_matern(cross = \"inside_out\")` and no factors, or see `summary()`."
     )
   }
   threads <- check_threads(threads)
@@ -52,20 +52,21 @@ partial_correlations <- function(fit, level = 0.95, ..., ndraws = 400, threads =
   data.frame(table[order(-abs(table$mean)), ], row.names = NULL)
 }
 
-has_partial_correlations <- function(fit) {
-  covariance <- fit$covariance
-  is_plain <- !covariance$asymmetric && fit$pool == "none" && factor_count(fit) == 0
-  is_inside_out(covariance) || (has_one_shape(covariance) && is_plain)
-}
-
 # A row for each of free_edges(), and a column for each column of the core's `numbers`.
 edge_partials <- function(fit, numbers, threads) {
   implied_correlations(numbers, fit$graph, free_edges(fit), threads, partial = TRUE, fit = fit)
 }
 
 # edge_table() with each edge's mean `strength`, counting an absent edge as zero: its partial
-# correlation if the model has them, or else `r`. The attribute `label` says which.
+# correlation if the model has them, or else `r`. Factors with loadings have those instead. The
+# attribute `label` says which.
 edge_strengths <- function(fit) {
+  if (fit$loaded > 0) {
+    own <- fit$parameters[fit$parameters$kind == "loading", ]
+    strength <- coef.ggp(fit)[own$name] / own$unit
+    edges <- data.frame(from = own$variable, to = own$other, probability = 1, strength)
+    return(structure(edges, label = "standardised loading"))
+  }
   edges <- edge_table(fit)
   edges$strength <- edges$probability * edges$r
   is_partial <- has_partial_correlations(fit)

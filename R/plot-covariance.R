@@ -51,7 +51,7 @@ choose_directions <- function(angles, fit) {
   md <- fit$data
   is_vertical <- is.null(angles) && "ratio_vertical" %in% fit$parameters$kind
   if (is.null(angles)) {
-    if (!is_anisotropic(fit$covariance)) {
+    if (!fit$covariance$anisotropy) {
       return(list(all = NULL))
     }
     angles <- (coef.ggp(fit)[["angle"]] + c(0, 90)) %% 180
@@ -70,7 +70,7 @@ choose_directions <- function(angles, fit) {
 regression_residuals <- function(fit) {
   cells <- training_cells(fit)
   if (has_uncertain_cells(fit)) {
-    cells$y[uncertain_rows(cells)] <- attr(thinned_draws(fit, 1), "completions")$values
+    cells$y[uncertain_rows(cells)] <- attr(thinned_draws(fit, 1), "imputations")$values
   }
   cells$y <- cells$y * fit$scaling$sd[cells$variable]
   # The trend of the standard units has no smooths or groups, and for counts is only a rough level.

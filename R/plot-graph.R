@@ -1,7 +1,9 @@
 # The graph of variables: as a network, as a matrix, and its partial correlations.
 
 strength_matrix <- function(edges, fit) {
-  set_edges(fit$graph * 0, cbind(edges$from, edges$to), edges$strength)
+  names <- node_names(fit)
+  blank <- matrix(0, length(names), length(names), dimnames = list(names, names))
+  set_edges(blank, cbind(edges$from, edges$to), edges$strength)
 }
 
 sign_of <- function(x) {
@@ -15,6 +17,25 @@ plot_graph <- function(fit) {
   edges$is_doubtful <- edges$probability <= 0.5
   edges$size <- abs(edges$strength) / edges$probability
   plot_network(edges, strength_matrix(edges, fit), label, TRUE, !is.null(fit$lags))
+}
+
+#' @rdname graph_spectral
+#' @export
+plot.ggp_spectral <- function(x, type = c("graph", "path"), ...) {
+  check_no_dots(...)
+  type <- check_choice(type, c("graph", "path"), "type")
+  require_for("ggplot2", "plot()")
+  if (type == "path") {
+    return(
+      base_plot(x$path, x = "penalty", y = "edges") + ggplot2::scale_x_log10() +
+        ggplot2::geom_vline(xintercept = x$penalty, colour = plot_colours[[2]]) +
+        ggplot2::geom_line(colour = "grey60") + ggplot2::geom_point(colour = plot_colours[[1]])
+    )
+  }
+  edges <- spectral_edges(x)
+  edges$size <- edges$strength
+  edges$is_doubtful <- logical(nrow(edges))
+  plot_network(edges, x$coherence, "partial coherence", has_sign = FALSE)
 }
 
 # An edge's width is its `size`, for which the legend has this `label`, and its colour the sign of
@@ -75,7 +96,7 @@ edge_scales <- function(sizes, label, has_sign, q) {
 
 plot_matrix <- function(fit) {
   edges <- edge_strengths(fit)
-  names <- rownames(fit$graph)
+  names <- node_names(fit)
   levels <- if (is.null(fit$lags)) names[cluster_order(strength_matrix(edges, fit))] else names
   cells <- data.frame(
     variable = factor(names[c(edges$from, edges$to)], levels),

@@ -141,38 +141,6 @@ axis_title <- function(metric, axis) {
   paste0(metric$names[axis], if (is_known) paste0(" (", metric$units, ")"))
 }
 
-map_aspect <- function(latitude, metric) {
-  if (metric$kind == "chordal") {
-    return(1 / cospi(mean(latitude) / 180))
-  }
-  if (is.null(metric$factors)) 1 else metric$factors[2] / metric$factors[1]
-}
-
-# The longitude at which a map of `points` cuts the globe open, or -Inf if the
-# date line will do.
-map_cut <- function(points, metric) {
-  if (metric$kind != "chordal") {
-    return(-Inf)
-  }
-  metric$west <- NULL
-  longitude_cut(user_points(points, metric)[, 1])
-}
-
-# Coordinates in which the region is in one piece: longitudes west of `cut` go on
-# beyond 180.
-map_points <- function(points, metric, cut) {
-  metric$west <- NULL
-  beyond_cut(user_points(points, metric), metric, cut)
-}
-
-beyond_cut <- function(xy, metric, cut) {
-  if (metric$kind == "chordal") {
-    xy[, 1] <- xy[, 1] - 360 * (xy[, 1] > 180)
-    xy[, 1] <- xy[, 1] + 360 * (xy[, 1] < cut)
-  }
-  xy
-}
-
 # From a map's first coordinate back to the user's.
 user_easting <- function(x, metric) {
   if (metric$kind != "chordal") {

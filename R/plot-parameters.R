@@ -22,9 +22,9 @@ plot_parameters <- function(fit) {
   data$position <- pmax(data$variable, data$other, na.rm = TRUE)
   data$panel <- c(panels, r = "r with an earlier variable")[data$kind]
   if (factor_count(fit) > 0) {
-    loading <- data$kind == "r"
+    loading <- data$kind %in% c("r", "loading")
     data$position[loading] <- data$variable[loading]
-    data$panel[loading] <- paste("r with", rownames(fit$graph)[data$other[loading]])
+    data$panel[loading] <- paste(data$kind, "with", process_names(fit)[data$other])[loading]
   }
   data$panel <- factor(data$panel, union(panels, data$panel))
   base_plot(data[!is.na(data$panel), ], x = "position", y = "estimate") +
@@ -33,7 +33,7 @@ plot_parameters <- function(fit) {
       colour = "grey60", na.rm = TRUE
     ) +
     ggplot2::geom_point(colour = plot_colours[[1]], size = 1.2) +
-    parameter_axes(rownames(fit$graph), fit$data$time$column)
+    parameter_axes(node_names(fit), fit$data$time$column)
 }
 
 plot_over_time <- function(fit, data, panels) {

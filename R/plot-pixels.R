@@ -53,23 +53,11 @@ raster_pixels <- function(raster, md) {
   placed_rows(only_covariates(raster_values(raster, xy, md$metric$crs), md), xy, md)
 }
 
-only_covariates <- function(table, md) {
-  table[intersect(names(table), c(covariate_names(md), recipe_columns(md$locator)))]
-}
-
 # The `places` without rounding error if they fill a fair part of a regular grid; or NULL.
 as_lattice <- function(places) {
-  snapped <- lapply(places, function(x) {
-    gaps <- diff(sort(x))
-    gaps <- gaps[gaps > 1e-7 * diff(range(x))]
-    steps <- round(diff(range(x)) / min(gaps, Inf))
-    index <- (x - min(x)) / diff(range(x)) * steps
-    if (steps > 0 && max(abs(index - round(index))) < 0.05) {
-      structure(min(x) + round(index) / steps * diff(range(x)), count = steps + 1)
-    }
-  })
-  cells <- prod(unlist(lapply(snapped, attr, "count")))
-  if (all(lengths(snapped) > 0) && nrow(unique(places)) >= max(9, cells / 20)) {
-    as.data.frame(lapply(snapped, as.vector))
+  steps <- lapply(places, grid_steps)
+  sizes <- vapply(steps, max, 0) + 1
+  if (isTRUE(all(sizes > 1)) && nrow(unique(places)) >= max(9, prod(sizes) / 20)) {
+    as.data.frame(Map(function(x, step) min(x) + step / max(step) * diff(range(x)), places, steps))
   }
 }

@@ -84,17 +84,6 @@ plot.ggp <- function(x, type = c(
   )
 }
 
-choose_variables <- function(variables, fit) {
-  q <- length(fit$data$variables)
-  if (is.null(variables)) {
-    return(unique(round(seq(1, q, length.out = 9))))
-  }
-  if (length(variables) == 0) {
-    stop_must_be(variables, "variables", "names or positions")
-  }
-  unique(variable_positions(variables, fit$data$variables, "variables"))
-}
-
 # ggplot2::aes() from the names of columns.
 columns <- function(...) {
   do.call(ggplot2::aes, lapply(list(...), as.name))

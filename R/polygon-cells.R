@@ -4,16 +4,16 @@
 # cells; a function that gives a block's `pieces`; and whether the polygon `is_cut` by the raster's
 # edge. Cells are split until there are about `least` pieces.
 polygon_scan <- function(shape, raster, least, size) {
-  rings <- projected_rings(shape, raster$crs)
-  if (anyNA(unlist(rings))) {
+  parts <- projected_parts(shape, raster$crs)
+  if (anyNA(unlist(parts))) {
     stop_ggp(
       "data", "A polygon reaches beyond the CRS of `covariates`. Crop it with `sf::st_crop()`."
     )
   }
-  rings <- map_rings(rings, function(ring) to_lattice(ring, raster$lattice))
-  sides <- ring_sides(rings)
+  region <- measure_parts(move_corners(parts, function(xy) to_lattice(xy, raster$lattice)))
+  sides <- region$sides
   travel <- colSums(abs(sides[, 3:4] - sides[, 1:2]))
-  area <- ring_area(rings)
+  area <- region$area
   splits <- max(1, ceiling(min(sqrt(least / area), 20 * least / sum(travel))))
   # Up to 32 lines in each row trace the edge, and more if the polygon is thinner than a row.
   rise <- splits * travel[[2]]

@@ -31,50 +31,34 @@ read_mask <- function(mask, md) {
 # Places are tested in the polygons' own CRS, where their sides are straight.
 polygons_region <- function(geometry, md, cut) {
   shapes <- polygon_shapes(geometry, md)
-  outline <- do.call(rbind, lapply(shapes, map_sides, md, cut))
-  has_crs <- !is.null(md$metric$crs)
-  sides <- lapply(shapes, function(shape) {
-    if (has_crs) ring_sides(shape$rings) else map_sides(shape, md, cut)
-  })
-  polygon <- rep(seq_along(sides), vapply(sides, nrow, 0L))
-  sides <- do.call(rbind, sides)
+  mapped <- lapply(shapes, map_parts, md, cut)
+  outline <- part_sides(do.call(c, mapped))
   outline <- outline[!any_in_row(is.na(outline)), , drop = FALSE]
   if (nrow(outline) == 0) {
     stop_ggp("data", "`mask` lies beyond the CRS of the fit. Check its own.")
   }
+  polygons <- valid_polygons(if (is.null(md$metric$crs)) mapped else lapply(shapes, `[[`, "parts"))
   shifts <- stats::na.omit(c(0, c(-1, 1, -2, 2) * shapes[[1]]$turn))
+  polygons <- do.call(c, lapply(shifts, function(shift) polygons + c(shift, 0)))
   list(
     box = apply(outline[, 1:2, drop = FALSE], 2, range), sides = outline,
     covers = function(places) {
       xy <- with_grads(as.matrix(places)[, 1:2, drop = FALSE], md$metric)
-      xy <- project_points(xy, md$metric$crs, shapes[[1]]$crs)
-      is_within <- function(shift) is_in_polygons(cbind(xy[, 1] + shift, xy[, 2]), sides, polygon)
-      Reduce(`|`, lapply(shifts, is_within))
+      !is.na(polygon_at(project_points(xy, md$metric$crs, shapes[[1]]$crs), polygons))
     }
   )
 }
 
-# The sides of a shape in the coordinates of map_points(), on the sites' side of the date line.
-map_sides <- function(shape, md, cut) {
-  rings <- projected_rings(shape, md$metric$crs)
-  if (md$metric$kind == "chordal") {
-    longitudes <- map_points(md$sites, md$metric, cut)[, 1]
-    return(ring_sides(lapply(rings, function(ring) {
-      shifted_near(without_grads(ring, md$metric), longitudes, 360)
-    })))
+# The parts of a shape in the coordinates of map_points(), on the sites' side of the date line.
+map_parts <- function(shape, md, cut) {
+  parts <- projected_parts(shape, md$metric$crs)
+  if (md$metric$kind != "chordal") {
+    return(move_corners(parts, function(xy) map_places(xy, md, cut)))
   }
-  sides <- ring_sides(rings)
-  cbind(map_places(sides[, 1:2], md, cut), map_places(sides[, 3:4], md, cut))
-}
-
-# Eastings and northings in the CRS of a fit, in the coordinates of map_points(). Degrees are not
-# taken through the sphere, on which 180 east and 180 west are one.
-map_places <- function(xy, md, cut) {
-  if (md$metric$kind == "chordal") {
-    return(beyond_cut(without_grads(xy, md$metric), md$metric, cut))
-  }
-  rows <- placed_rows(blank_table(nrow(xy)), xy, md)
-  user_points(locate_new_rows(md, rows$newdata, rows$coords)$points, md$metric)
+  longitudes <- map_points(md$sites, md$metric, cut)[, 1]
+  lapply(parts, lapply, function(ring) {
+    shifted_near(without_grads(ring, md$metric), longitudes, 360)
+  })
 }
 
 # What a large disc cannot reach without touching a site, with a margin. The disc is the larger for

@@ -76,7 +76,7 @@ part_sums <- function(nodes, drawn, fit, i, asked) {
     nugget <- scaling$sd[i]^2 * drawn$parameters[process_rows(fit, "tau2", i), ]
     values <- expected_observations(
       values, outer(nodes$within, nugget, `+`), data.frame(variable = rep(i, nrow(values))), fit,
-      attr(drawn$parameters, "completions")$exponents, asked$run$threads
+      attr(drawn$parameters, "imputations")$parameters, asked$run$threads
     )
   }
   parts <- 0 * drawn$field

@@ -1,4 +1,4 @@
-# Polygons as plain rings, in which a side is straight in the polygon's own coordinates.
+# Polygons on a flat map, where a side is straight in the polygon's own coordinates.
 
 is_polygonal <- function(geometry) {
   sf::st_geometry_type(geometry) %in% c("POLYGON", "MULTIPOLYGON")
@@ -21,15 +21,14 @@ parts_of <- function(polygon) {
 }
 
 # For each polygon of a `geometry`, a *shape*: its `crs` as text, the `turn` of full_turn(), and its
-# `rings`, of which the attribute `is_hole` tells the holes. Longitudes run on across the date line.
+# `parts`, in which longitudes run on across the date line.
 polygon_shapes <- function(geometry, md) {
   crs <- sf::st_crs(geometry)$wkt
   turn <- full_turn(crs)
   sites <- if (!is.na(turn)) project_points(site_places(md), md$metric$crs, crs)[, 1]
   lapply(geometry, function(polygon) {
-    parts <- Filter(length, parts_of(polygon))
-    rings <- structure(as.list(do.call(c, parts)), is_hole = sequence(lengths(parts)) > 1)
-    list(crs = crs, turn = turn, rings = unwrap_rings(rings, turn, sites))
+    parts <- as.list(Filter(length, parts_of(polygon)))
+    list(crs = crs, turn = turn, parts = unwrap_parts(parts, turn, sites))
   })
 }
 
@@ -39,20 +38,22 @@ site_places <- function(md) {
   with_grads(sites[, match(map_axes(colnames(sites)), colnames(sites)), drop = FALSE], md$metric)
 }
 
-map_rings <- function(rings, f) {
-  replace(rings, seq_along(rings), lapply(rings, f))
+# The `parts` once `move()` has been given the corners of all their rings as one matrix.
+move_corners <- function(parts, move) {
+  rings <- do.call(c, parts)
+  ring <- rep(seq_along(rings), vapply(rings, nrow, 0L))
+  rings <- unname(split.data.frame(move(do.call(rbind, rings)), ring))
+  unname(split(rings, rep(seq_along(parts), lengths(parts))))
 }
 
-unwrap_rings <- function(rings, turn, sites = NULL) {
+unwrap_parts <- function(parts, turn, sites = NULL) {
   if (is.na(turn)) {
-    return(rings)
+    return(parts)
   }
-  rings <- map_rings(rings, function(ring) unwrap_ring(ring, turn, sites))
-  for (k in which(attr(rings, "is_hole"))) {
-    outer <- max(which(!attr(rings, "is_hole")[seq_len(k)]))
-    rings[[k]] <- shifted_near(rings[[k]], rings[[outer]][, 1], turn)
-  }
-  rings
+  lapply(parts, function(rings) {
+    rings <- lapply(rings, unwrap_ring, turn, sites)
+    lapply(rings, shifted_near, rings[[1]][, 1], turn)
+  })
 }
 
 shifted_near <- function(ring, longitudes, turn) {
@@ -78,62 +79,35 @@ unwrap_ring <- function(ring, turn, sites) {
   rbind(ring, c(ring[nrow(ring), 1], pole), c(x[1], pole), ring[1, ])
 }
 
-# With further corners, so that no side is longer than `longest`.
-with_corners <- function(ring, longest) {
-  steps <- diff(ring)
-  counts <- pmax(1, ceiling(sqrt(rowSums(steps^2)) / longest))
-  side <- rep(seq_along(counts), counts)
-  rbind(ring[side, ] + steps[side, ] * (sequence(counts) - 1) / counts[side], ring[1, ])
+with_corners <- function(parts, longest) {
+  unclass(sf::st_segmentize(sf::st_multipolygon(parts), longest))
 }
 
-# The rings of a `shape` in another `crs`, where its sides are curves. Corners may be NA.
-projected_rings <- function(shape, crs) {
+# The parts of a `shape` in another `crs`, where its sides are curves. Corners may be NA.
+projected_parts <- function(shape, crs) {
   if (is_one_crs(shape$crs, crs)) {
-    return(shape$rings)
+    return(shape$parts)
   }
-  rings <- map_rings(shape$rings, function(ring) {
-    with_corners(ring, max(diff(apply(ring, 2, range)), .Machine$double.xmin) / 200)
+  parts <- lapply(shape$parts, function(rings) {
+    with_corners(list(rings), max(diff(apply(rings[[1]], 2, range)), 1e-9) / 200)[[1]]
   })
-  moved <- project_points(do.call(rbind, rings), shape$crs, crs)
-  ring <- rep(seq_along(rings), vapply(rings, nrow, 0L))
-  rings[] <- split.data.frame(moved, ring)
-  if (anyNA(moved)) rings else unwrap_rings(rings, full_turn(crs))
+  parts <- move_corners(parts, function(xy) project_points(xy, shape$crs, crs))
+  if (anyNA(unlist(parts))) parts else unwrap_parts(parts, full_turn(crs))
 }
 
 # A row for each side: x and y at its start, and then at its end.
-ring_sides <- function(rings) {
-  sides <- lapply(rings, function(ring) cbind(ring[-nrow(ring), , drop = FALSE], ring[-1, ]))
+part_sides <- function(parts) {
+  sides <- lapply(do.call(c, parts), function(ring) cbind(utils::head(ring, -1), ring[-1, ]))
   unname(do.call(rbind, c(list(matrix(0, 0, 4)), sides)))
 }
 
-# The lobes of a ring that crosses itself can cancel, and then some lines across it tell its area.
-ring_area <- function(rings) {
-  areas <- vapply(rings, function(ring) {
-    abs(sum(diff(ring[, 1]) * (ring[-1, 2] + ring[-nrow(ring), 2] - 2 * ring[1, 2]))) / 2
-  }, 0)
-  area <- sum(areas * (1 - 2 * attr(rings, "is_hole")))
-  sides <- ring_sides(rings)
-  step <- if (nrow(sides) > 0) diff(range(sides[, 2])) / 500
-  lines <- if (isTRUE(step > 0)) polygon_stretches(sides, min(sides[, 2]), step)
-  crossed <- sum(step * (lines$to - lines$from))
-  if (area < 1e-3 * crossed) crossed else area
+# An sf geometry from a list with the parts of each polygon. Users' rings may cross themselves.
+valid_polygons <- function(polygons) {
+  sf::st_make_valid(sf::st_sfc(lapply(polygons, sf::st_multipolygon)), geos_keep_collapsed = FALSE)
 }
 
-# Whether each of the `places` is in any polygon: whether a line east from it crosses an odd number
-# of the `sides` that belong to one `polygon`.
-is_in_polygons <- function(places, sides, polygon) {
-  sorted <- order(places[, 2] + 0 * places[, 1], na.last = NA)
-  below <- function(end) findInterval(sides[, end], places[sorted, 2], left.open = TRUE)
-  first <- pmin(below(2), below(4))
-  count <- abs(below(4) - below(2))
-  inside <- logical(nrow(places))
-  for (own in split(which(count > 0), polygon[count > 0])) {
-    side <- rep(own, count[own])
-    at <- sequence(count[own], first[own] + 1L)
-    share <- (places[sorted[at], 2] - sides[side, 2]) / (sides[side, 4] - sides[side, 2])
-    is_east <- places[sorted[at], 1] < sides[side, 1] + share * (sides[side, 3] - sides[side, 1])
-    skipped <- min(first[own])
-    inside[sorted[skipped + which(tabulate(at[is_east] - skipped) %% 2 == 1)]] <- TRUE
-  }
-  inside
+# The `sides` and the `area` of the region that some `parts` cover.
+measure_parts <- function(parts) {
+  polygon <- valid_polygons(list(parts))
+  list(sides = part_sides(as.list(parts_of(polygon[[1]]))), area = sf::st_area(polygon))
 }

@@ -1,17 +1,17 @@
 # Draws differ in a limited number of ways, so one variable's moments under any draw are nearly a
-# fixed combination of those under a few, the basis. Pilot anchors that have every draw show which.
+# fixed combination of those under a few, the basis. Pilot knots that have every draw show which.
 
-pilot_anchors <- 160
+pilot_knots <- 160
 # The sizes of basis to try, as shares of the draws.
 basis_shares <- c(0.2, 0.3, 0.4, 0.55)
 # In predictive standard deviations: the largest error of an average over the draws, and the typical
-# error of one draw, at anchors that were held out.
+# error of one draw, at knots that were held out.
 basis_tolerance <- c(average = 0.00125, single = 0.015)
 
 # The `draws` of the smallest basis that serves, and for each variable the `weights`, with a row for
 # each of those and a column for every draw. Without weights every draw is in the basis.
-choose_basis <- function(anchors) {
-  departures <- lapply(anchors, anchor_departures)
+choose_basis <- function(knots) {
+  departures <- lapply(knots, knot_departures)
   count <- ncol(departures[[1]])
   ranked <- qr(Reduce(`+`, lapply(departures, crossprod)), LAPACK = TRUE)$pivot
   for (size in ceiling(basis_shares * count)) {
@@ -23,18 +23,18 @@ choose_basis <- function(anchors) {
   list(draws = seq_len(count))
 }
 
-# How each draw departs from the guide, in standard deviations, with a row for each moment.
-anchor_departures <- function(anchors) {
-  guide <- nrow(anchors$means)
-  variances <- pmax(colMeans(anchors$variances), .Machine$double.eps)
-  of <- function(x, scales) (t(x[-guide, , drop = FALSE]) - x[guide, ]) / scales
-  width <- ncol(anchors$slopes)
+# How each draw departs from the central draw, in standard deviations, with a row for each moment.
+knot_departures <- function(knots) {
+  central <- nrow(knots$means)
+  variances <- pmax(colMeans(knots$variances), .Machine$double.eps)
+  of <- function(x, scales) (t(x[-central, , drop = FALSE]) - x[central, ]) / scales
+  width <- ncol(knots$slopes)
   structure(
     rbind(
-      of(anchors$means, sqrt(variances)), of(anchors$variances, 2 * variances),
-      of(anchors$crosses, rep(variances, each = width))
+      of(knots$means, sqrt(variances)), of(knots$variances, 2 * variances),
+      of(knots$crosses, rep(variances, each = width))
     ),
-    anchor = c(rep(seq_along(variances), 2), rep(seq_along(variances), each = width))
+    knot = c(rep(seq_along(variances), 2), rep(seq_along(variances), each = width))
   )
 }
 
@@ -45,7 +45,7 @@ basis_weights <- function(departures, draws) {
 }
 
 basis_serves <- function(departures, draws) {
-  is_held <- attr(departures, "anchor") %% 4 == 0
+  is_held <- attr(departures, "knot") %% 4 == 0
   held <- departures[is_held, , drop = FALSE]
   errors <- held[, draws, drop = FALSE] %*% basis_weights(departures[!is_held, ], draws) - held
   all(c(max(abs(rowMeans(errors))), sqrt(mean(errors^2))) <= basis_tolerance)
@@ -55,17 +55,18 @@ basis_serves <- function(departures, draws) {
 with_only_draws <- function(plan, draws) {
   take <- function(x) x[, draws, drop = FALSE]
   plan$parameters <- take(plan$parameters)
-  if (!is.null(plan$spec$completions)) {
-    plan$spec$completions <- lapply(plan$spec$completions, take)
+  if (!is.null(plan$spec$imputations)) {
+    plan$spec$imputations <- lapply(plan$spec$imputations, take)
   }
   plan
 }
 
-# One variable's `anchors` with every draw, from those with the basis.
-from_basis <- function(anchors, weights) {
-  anchors[by_anchor] <- lapply(anchors[by_anchor], function(x) {
-    guide <- x[nrow(x), ]
-    t(cbind((t(x[-nrow(x), , drop = FALSE]) - guide) %*% weights + guide, guide, deparse.level = 0))
+# One variable's `knots` with every draw, from those with the basis.
+from_basis <- function(knots, weights) {
+  knots[by_knot] <- lapply(knots[by_knot], function(x) {
+    central <- x[nrow(x), ]
+    mixed <- (t(x[-nrow(x), , drop = FALSE]) - central) %*% weights + central
+    t(cbind(mixed, central, deparse.level = 0))
   })
-  anchors
+  knots
 }

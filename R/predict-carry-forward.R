@@ -9,12 +9,15 @@ carry_forward <- function(numbers, fit, longer, seed) {
   counts <- holder_counts(longer)
   # Each later step starts as a copy of the last, and any site effect stays at the end.
   like <- c(1:q, rep_len(q - count + 1:count, length(added)), seq_len(before[["process"]])[-(1:q)])
+  terms <- lengths(penalised_terms(fit$data))
+  terms <- Map(function(last, count) last - count + seq_len(count), cumsum(terms), terms)
   edges <- edge_matrix(longer$graph)
   old <- which(edges[, 2] <= q)
   result <- matrix(0, number_count(longer), ncol(numbers))
   result[c(seq_len(leading_count(longer)), number_rows(counts, "edge", old)), ] <- numbers[c(
     number_rows(before, "process", like), number_rows(before, "pool"),
-    number_rows(before, "anisotropy"), number_rows(before, "edge")
+    number_rows(before, "anisotropy"), number_rows(before, "term", unlist(terms[like])),
+    number_rows(before, "edge")
   ), ]
   variances <- process_rows(longer, "sigma2", added)
   nuggets <- process_rows(longer, "tau2", added)
@@ -45,7 +48,7 @@ carry_forward <- function(numbers, fit, longer, seed) {
   if (fit$covariance$nugget == "tied") {
     result[rows$r_nugget[edges], ] <- result[rows$r[edges], ]
   }
-  structure(result, completions = attr(numbers, "completions"))
+  structure(result, imputations = attr(numbers, "imputations"))
 }
 
 # The `pool` and `place` of each new member that is not a coefficient, in an order
@@ -65,8 +68,11 @@ member_scale <- function(pool, place, numbers, fit, rows) {
   if (length(variables) > 1) {
     return(partial_scale(rows[[pool$kind]][variables, variables], numbers))
   }
-  row <- rows[[pool$kind]][variables]
+  row <- rows[[sub("rho", "phi", pool$kind)]][variables]
   prior <- pool$mean
+  if (pool$kind == "rho") {
+    return(list(row = row, to = function(x) log(-log(x)), from = function(z) exp(-exp(z))))
+  }
   if (prior$family == "beta") {
     return(list(row = row, to = stats::qlogis, from = stats::plogis))
   }

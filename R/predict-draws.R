@@ -1,25 +1,21 @@
 # Joint draws of the cells of a plan.
 
-# The most draws with the same parameters that share their algebra.
-most_together <- 50
-
 # What the plan asks for in the user's units, with a row per cell and a column per column of
 # `parameters`.
 draw_cells <- function(fit, plan, parameters, seed, run) {
-  plan <- complete_plan(plan, fit, parameters, run, seed)
-  completed <- is_completed(plan$cells)
-  all <- matrix(0, length(completed), ncol(plan$parameters))
-  if (any(completed)) {
-    all[completed, ] <- censored_draws(plan, fit)
+  plan <- impute_plan(plan, fit, parameters, run, seed)
+  imputed <- is_imputed(plan$cells)
+  all <- matrix(0, length(imputed), ncol(plan$parameters))
+  if (any(imputed)) {
+    all[imputed, ] <- censored_draws(plan, fit)
   }
-  plan$cells <- cells <- plan$cells[!completed, ]
+  plan$cells <- cells <- plan$cells[!imputed, ]
   draws <- draw_targets(fit, plan, plan$parameters, seed, run)
   draws <- cells$trend + draws * fit$scaling$sd[cells$variable]
   if (plan$is_observed) {
-    exponents <- plan$spec$completions$exponents
-    draws <- draw_observations(draws, cells, fit, seed, exponents)
+    draws <- draw_observations(draws, cells, fit, seed, plan$spec$imputations$parameters)
   }
-  all[!completed, ] <- draws
+  all[!imputed, ] <- draws
   all[, seq_len(ncol(parameters)), drop = FALSE]
 }
 
@@ -37,7 +33,7 @@ draw_targets <- function(fit, plan, parameters, seed, run) {
   if (nrow(plan$cells) == 0) {
     return(matrix(0, 0, count))
   }
-  given <- c(list(parameters), plan$spec$completions)
+  given <- c(list(parameters), plan$spec$imputations)
   moved <- vapply(seq_len(count - 1), function(k) {
     !all(vapply(given, function(own) identical(own[, k], own[, k + 1]), NA))
   }, NA)
@@ -62,7 +58,8 @@ plan_draws <- function(fit, plan, count, together, threads) {
   plan$cells$joins <- cells$joins <- any(cells$joins) & is.na(cells$slot)
   joined <- length(unique(joined_places(cells[cells$joins, ], plan, fit)))
   away <- max(
-    tabulate(cells$variable[is.na(cells$slot)]), fit$site_effect * length(unique(cells$site))
+    tabulate(cells$variable[is.na(cells$slot)]),
+    (shared_count(fit) > 0) * length(unique(cells$site))
   )
   drawing <- job("draw", away = away, joined = joined, together = together)
   plan$spec <- with_room(
@@ -81,4 +78,25 @@ plan_draws <- function(fit, plan, count, together, threads) {
     plan$in_turn <- plan$local[["neighbors"]]
   }
   plan
+}
+
+# The values of the plan's censored cells in the user's units, with a column for each draw. What
+# is `summarised` of a binomial is its probability.
+censored_draws <- function(plan, fit, summarised = FALSE) {
+  cells <- plan$cells[is_imputed(plan$cells), ]
+  own <- plan$spec$imputations
+  values <- own$values[cells$imputed, , drop = FALSE]
+  values <- cells$trend + values * fit$scaling$sd[cells$variable]
+  if (!plan$is_observed) {
+    return(values)
+  }
+  found <- draw_observations(values, cells, fit, 1, own$parameters, within = TRUE)
+  # Rounding must not take one beyond its limit.
+  found <- pmin(pmax(found, cells$lower), cells$upper)
+  at <- which(summarised & family_has(fit$families, "is_binomial")[cells$variable])
+  if (length(at) > 0) {
+    values <- values[at, , drop = FALSE]
+    found[at, ] <- expected_observations(values, 0 * values, cells[at, ], fit, own$parameters)
+  }
+  found
 }

@@ -84,7 +84,7 @@ add_steps <- function(fit, later) {
   fit$covariance$nu <- fit$covariance$nu[like]
   fit$families <- fit$families[like]
   md$families <- md$families[like, ]
-  fit$exponents <- fit[["exponents"]][like, ]
+  fit$family_specs <- fit$family_specs[like]
   fit$data <- md
   fit$graph <- check_edge_count(lagged_graph(fit$lags, md$variables, md$time))
   fit$pools <- lengthen_pools(fit)

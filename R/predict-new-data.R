@@ -15,11 +15,8 @@ new_data <- function(md, newdata, coords = NULL, jointly = FALSE) {
   located <- locate_new_rows(md, sites, coords)
   check_new_codes(md, newdata, located$points)
   warn_far_sites(located$points, md, "newdata")
-  missing <- located$missing
   index <- new_variable_index(md, newdata)
-  for (column in names(index)) {
-    missing <- c(missing, named_list(which(is.na(index[[column]])), column))
-  }
+  missing <- c(located$missing, lapply(index, function(x) which(is.na(x))))
   rows <- drop_rows(seq_len(nrow(newdata)), missing, "newdata")
   if (length(rows) == 0) {
     return(no_new_cells(md, located$points))

@@ -3,7 +3,6 @@
 # The responses on `rows`: NA for those whose columns `newdata` lacks. `taken` names
 # the columns that are there for another purpose, such as covariates.
 new_responses <- function(recipes, newdata, rows, taken = character()) {
-  recipes <- lapply(recipes, with_matrix_source)
   named <- union(taken, input_names(recipes))
   found <- lapply(recipes, function(recipe) {
     pieces <- sapply(recipe$columns, new_pieces, recipe, newdata, simplify = FALSE)
@@ -16,17 +15,6 @@ new_responses <- function(recipes, newdata, rows, taken = character()) {
     report_unused(recipes[[i]], found[[i]], used)
   }
   unname(do.call(c, lapply(found, `[[`, "values")))
-}
-
-# A fit without prototypes knows the columns of a matrix only as its variables.
-with_matrix_source <- function(recipe) {
-  variables <- recipe$variables
-  if (is.null(recipe$prototypes) && is.name(recipe$expr) && length(variables) > 1) {
-    prototype <- matrix(0, 0, length(variables), dimnames = list(NULL, variables))
-    recipe$prototypes <- named_list(prototype, recipe$columns)
-    recipe$sources <- named_list(list(names = as.list(variables)), recipe$columns)
-  }
-  recipe
 }
 
 # Returns the `values` of one recipe's variables, and the names of its `inputs`

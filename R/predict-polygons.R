@@ -3,8 +3,9 @@
 # The draws of each mean, and the least and most points of a polygon.
 polygon_draws <- 2000
 polygon_point_range <- c(64, 1024)
-# Points are drawn in batches of about this many values, times this many draws.
-polygon_batch <- c(values = 8000, draws = 500)
+# Points are drawn in batches of about this many values, times this many draws. With one more
+# polygon the most points stay within the core's limit on joint draws.
+polygon_batch <- c(values = 8000, draws = 500, points = 3900)
 # Beyond this many, they are drawn in turn from their nearest neighbours.
 polygon_local <- c(beyond = 200, neighbors = 30)
 
@@ -20,7 +21,8 @@ predict_polygons <- function(fit, parameters, table, covariates, asked) {
   raster <- if (!is.null(covariates)) read_covariates(covariates, md)
   polygons <- place_polygons(table, raster, md)
   sizes <- vapply(polygons, function(own) nrow(own$xy), 0)
-  batches <- split(polygons, (cumsum(sizes) * nrow(fit$graph)) %/% polygon_batch[["values"]])
+  most <- min(polygon_batch[["values"]] / nrow(fit$graph), polygon_batch[["points"]])
+  batches <- split(polygons, cumsum(sizes) %/% most)
   progress <- progress_bar("Averaging", length(batches), asked$run$verbose)
   on.exit(progress$finish())
   asked$run$verbose <- FALSE

@@ -58,6 +58,10 @@ predict_raster <- function(fit, parameters, raster, coords, asked, filename, mas
   result
 }
 
+only_covariates <- function(table, md) {
+  table[intersect(names(table), c(covariate_names(md), recipe_columns(md$locator)))]
+}
+
 # A function that tells which eastings and northings are within the `mask`.
 raster_mask <- function(mask, md) {
   if (is.null(mask) || isFALSE(mask)) {

@@ -4,13 +4,13 @@
 # holds two numbers per draw for each, in 100 MB.
 summarise_targets <- function(fit, plan, parameters, level, run,
                               size = ceiling(6e6 / max(ncol(parameters), 30))) {
-  plan <- complete_plan(plan, fit, parameters, run)
+  plan <- impute_plan(plan, fit, parameters, run)
   parameters <- plan$parameters
   predicting <- job("predict", joins = any(plan$cells$joins))
   plan$spec <- with_room(plan$spec, predicting, run$threads, ncol(parameters))
   names <- summary_names(plan, TRUE)
   found <- matrix(NA_real_, nrow(plan$cells), length(names), dimnames = list(NULL, names))
-  is_open <- !is_completed(plan$cells)
+  is_open <- !is_imputed(plan$cells)
   censored <- which(!is_open)
   if (length(censored) > 0) {
     own <- summarise_draws(
@@ -77,7 +77,7 @@ core_summaries <- function(task, given, rows, fit, plan, level, run, progress = 
   cells <- blank_table(length(rows), lapply(plan$cells[wanted], `[`, rows))
   unit <- if (plan$is_observed) cell_units(cells, fit) else 1
   results <- c(
-    family_spec(cells, fit, plan$is_observed, plan$spec$completions$exponents),
+    family_spec(cells, fit, plan$is_observed, plan$spec$imputations$parameters),
     list(
       centre = cells$trend, scale = process_sd(fit)[cells$variable],
       median = has_medians(plan, fit),

@@ -3,7 +3,7 @@
 # The `spec` of the data to condition on; the `cells` to predict; and the `sites` they index.
 # A cell has its `slot` if it is a free cell of the reference set. Otherwise it `joins` that
 # set, or its variable is extended to it alone. With `every`, the observed training cells are
-# predicted too. A censored one is `completed` by that row of the `uncertain` values. A plan for
+# predicted too. A censored one is `imputed` by that row of the `uncertain` values. A plan for
 # draws is made `jointly`.
 plan_predictions <- function(fit, newdata, coords, type, every = FALSE, new_sites = "join",
                              jointly = FALSE) {
@@ -27,7 +27,7 @@ plan_predictions <- function(fit, newdata, coords, type, every = FALSE, new_site
   }
   open <- uncertain_rows(found$given)
   if (is.null(newdata) && !every && type != "latent") {
-    cells$completed <- match(cells$index, open)
+    cells$imputed <- match(cells$index, open)
   }
   spec <- with_draws(model_spec(fit, found$given, found$sites, placed), fit)
   plan <- list(
@@ -49,8 +49,8 @@ plan_at_sites <- function(fit, cells, sites, new_sites = "join") {
   mark_joining(plan, fit, new_sites)
 }
 
-is_completed <- function(cells) {
-  if (is.null(cells[["completed"]])) logical(nrow(cells)) else !is.na(cells$completed)
+is_imputed <- function(cells) {
+  if (is.null(cells[["imputed"]])) logical(nrow(cells)) else !is.na(cells$imputed)
 }
 
 # These two give the `cells` to predict, those `given`, their `sites`, and the `fit` with
@@ -144,7 +144,7 @@ has_own_nugget <- function(plan, fit) {
 mark_joining <- function(plan, fit, new_sites = "join") {
   cells <- plan$cells
   plan$cells$joins <- new_sites == "join" & is.null(fit$reference) & is.na(cells$slot) &
-    !is_completed(cells) & process_roles(fit)[cells$variable] != "effect" &
+    !is_imputed(cells) & cells$variable <= nrow(fit$graph) &
     (has_own_nugget(plan, fit) | !cells$site %in% plan$used)
   plan
 }

@@ -274,10 +274,6 @@ with_geometry <- function(result, geometry, rows = result$row) {
   sf::st_sf(result, geometry = geometry[rows])
 }
 
-geometry_of <- function(data) {
-  if (is_sf(data)) sf::st_geometry(data)
-}
-
 #' @importFrom rstantools posterior_predict
 #' @export
 rstantools::posterior_predict

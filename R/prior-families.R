@@ -24,18 +24,6 @@ new_prior <- function(family, first, second) {
   )
 }
 
-check_positive <- function(x, name) {
-  check_number(x, name, lower = 0, open = TRUE)
-}
-
-# Applies `check` to each element of a non-empty vector.
-check_each <- function(x, check, name, ...) {
-  if (!is.atomic(x) || length(x) == 0) {
-    stop_must_be(x, name, "one or more numbers")
-  }
-  vapply(x, check, 0, name, ..., USE.NAMES = FALSE)
-}
-
 #' @rdname prior_families
 #' @export
 prior_normal <- function(mean = 0, sd = 1) {
@@ -112,4 +100,9 @@ rescale_prior <- function(prior, factor) {
     both * factor
   )
   new_prior(prior$family, both[1], both[2])
+}
+
+# That of a `rho`, as the core reads it: see `cov_dagar()`.
+as_decay <- function(prior) {
+  replace(prior, "family", "decayed_beta")
 }

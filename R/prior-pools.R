@@ -1,11 +1,6 @@
 # Pools: parameters of one kind that share a hierarchical prior. The variables of
 # a series have the same standard units, so the core pools them as they are.
 
-# Each variable's series, if parameters are pooled; otherwise NULL.
-pooled_series <- function(md, pool) {
-  if (pool != "none") time_grid(md$variables, md$time)$series_of
-}
-
 # A list of pools, each with its `kind`, `label` and `members`; the priors of its
 # `mean`, `spread` and `autocorrelation` in standard units; and the `origin` and
 # `unit` that take its mean to the user's units.
@@ -58,6 +53,9 @@ marginal_pools <- function(fit, members) {
   lapply(names(units)[own], function(kind) {
     given <- fit$priors[[if (is_unit && kind == "tau2") "nugget_share" else kind]][[i]]
     prior <- rescale_prior(given, 1 / units[[kind]])
+    if (kind == "phi" && is_areal(covariance)) {
+      return(new_pool(fit, "rho", members, as_decay(fit$priors$rho[[i]])))
+    }
     origin <- if (prior$family == "uniform") 0 else log(units[[kind]])
     new_pool(fit, kind, members, prior, origin = origin)
   })
@@ -67,8 +65,8 @@ marginal_pools <- function(fit, members) {
 # at their means.
 coefficient_pools <- function(fit, members) {
   i <- members[1]
-  scaling <- fit$scaling
-  terms <- colnames(fit$data$design[[i]])
+  scaling <- without_penalised_columns(fit$scaling, fit$data, i)
+  terms <- colnames(fit$data$design[[i]])[penalty_of(fit$data, i) == 0]
   if (length(terms) == 0) {
     return(list())
   }
@@ -112,9 +110,17 @@ partial_members <- function(edges) {
   })
 }
 
-# Learnt edges come and go, and those of factors have no common sign.
+# Learnt edges come and go, and those of factors have no common sign. Other edges have places only
+# in a decomposable graph, and in a large clique those mean nothing.
+can_pool_edges <- function(fit) {
+  parts <- decompose_graph(fit$graph)
+  is_dense <- covariance_of(fit$covariance)$takes_any_graph && is.null(fit$lags) &&
+    max(lengths(parts$cliques)) > 10
+  is.null(fit$learning) && factor_count(fit) == 0 && nrow(parts$added) == 0 && !is_dense
+}
+
 edge_pools <- function(fit, grid) {
-  if (!is.null(fit$learning) || factor_count(fit) > 0) {
+  if (!can_pool_edges(fit)) {
     return(list())
   }
   edges <- classed_edges(fit, grid)

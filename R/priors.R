@@ -26,7 +26,7 @@
 #' | `rho` | beta | beta(1, 1), which is uniform |
 #' | `sd` | as `sigma2`, or half-Cauchy | half-Cauchy(s) |
 #' | `site_sigma2` | as `sigma2` | lognormal(log(s^2 / 5), 1.5), for the mean s^2 |
-#' | `site_tau2`, `site_phi` | as `tau2`, `phi` | as `tau2`, `phi` |
+#' | `site_tau2`, `site_phi`, `site_rho` | as `tau2`, `phi`, `rho` | as those |
 #'
 #' The default for `phi` centres the range at a quarter of \eqn{D}, taking an estimated `nu` as 1.
 #' That for `tau2` lets the nugget vanish. The default for `beta` is centred on the least squares
@@ -36,7 +36,7 @@
 #' 1.5), unless they are clumped.
 #'
 #' Factors take the defaults with \eqn{s = 1}, unless they are named in a list or the prior is for
-#' `phi` or `nu`.
+#' `phi` or `nu`. One that has loadings takes `nugget_share`, with the default of a probit.
 #'
 #' @section Correlations:
 #' By default each `r` is equally likely to be anywhere from -1 to 1, and a larger `delta` draws it
@@ -47,9 +47,9 @@
 #' correlations of an inverse Wishart matrix with `delta + k - 1` degrees of freedom (Barnard et
 #' al. 2000). The product of those densities over cliques, divided by that over separators, is a
 #' normalised density on every decomposable graph (Dawid and Lauritzen 1993). In the inside-out
-#' model, `r` has the correlations of a G-Wishart precision with `delta` degrees of freedom and an
-#' identity scale (Roverato 2002). That holds on any graph, and is the same prior on a decomposable
-#' one.
+#' and separable models, `r` has the correlations of a G-Wishart precision with `delta` degrees of
+#' freedom and an identity scale (Roverato 2002). That holds on any graph, and on a decomposable one
+#' gives each clique the same prior.
 #'
 #' @section Anisotropy:
 #' All angles are equally likely. At the default `anisotropy` of 0.7, `ratio` has a median of 0.44
@@ -75,15 +75,17 @@
 #' | Pooled | Scale |
 #' |---|---|
 #' | `sigma2`, `tau2`, and `phi` and `nu` unless shared | log, or logit within a uniform prior |
-#' | each coefficient, by position | its own; the intercept is at the covariates' means |
+#' | `rho` | log(-log(`rho`)) |
+#' | each ordinary coefficient, by position | its own; the intercept is at the covariates' means |
 #' | `r` and `r_nugget`, by lag | Fisher's z of the partial correlation given shorter lags |
 #'
 #' The draws gain `pool_mean[...]`, `pool_sd[...]` and `pool_ar[...]` on those
 #' scales. The priors above become those of each pool's centre, and \eqn{s^2} is
 #' the variance within variables. A standard deviation is gamma with shape 3 and a
 #' mean of 0.5 (0.3 for correlations, and scaled to the data for coefficients).
-#' An autocorrelation has a density proportional to \eqn{1 - \rho^2}. Learnt edges
-#' and those of factors are not pooled.
+#' An autocorrelation has a density proportional to \eqn{1 - \rho^2}. Learnt edges,
+#' factors, smooths and groups are not pooled. Nor are the edges of an inside-out model whose graph
+#' is not one of time, if it is not decomposable or has a clique of over 10 variables.
 #'
 #' @param ... Not used: name every argument.
 #' @param beta The regression coefficients.
@@ -97,8 +99,8 @@
 #'   factors. Larger values shrink it towards 0.
 #'   The data say nothing about `r_nugget` where a nugget is small, so its
 #'   default keeps it from -1 and 1, with a density proportional to `1 - r^2`.
-#' @param site_sigma2,site_phi,site_tau2 The variance, decay and nugget of
-#'   the site effect.
+#' @param site_sigma2,site_phi,site_tau2,site_rho The variance, decay and nugget of the site effect;
+#'   or in areas, its variance and spatial correlation.
 #' @param pool `"exchangeable"` or `"ar1"` for hierarchical priors. See Pooling.
 #' @param rho The spatial correlation of [cov_dagar()].
 #' @param sd The standard deviation of each of a variable's smooths and groups.
@@ -125,7 +127,7 @@ ggp_priors <- function(..., beta = NULL, sigma2 = NULL, tau2 = NULL, phi = NULL,
                        nu = NULL, nugget_share = NULL, shift = NULL, delta = 2,
                        delta_nugget = 4, site_sigma2 = NULL, site_phi = NULL,
                        site_tau2 = NULL, pool = c("none", "exchangeable", "ar1"),
-                       rho = NULL, sd = NULL, anisotropy = NULL) {
+                       rho = NULL, sd = NULL, anisotropy = NULL, site_rho = NULL) {
   check_no_dots(...)
   given <- mget(names(prior_choices))
   for (name in names(given)) {
@@ -156,9 +158,9 @@ variable_priors <- local({
     nugget_share = "beta", shift = "normal", rho = "beta", sd = c(positive, "half_cauchy")
   )
 })
-site_priors <- c("site_sigma2", "site_phi", "site_tau2")
+site_priors <- c("site_sigma2", "site_phi", "site_tau2", "site_rho")
 prior_choices <- c(
-  variable_priors, stats::setNames(variable_priors[c("sigma2", "phi", "tau2")], site_priors)
+  variable_priors, stats::setNames(variable_priors[sub("site_", "", site_priors)], site_priors)
 )
 
 check_prior <- function(x, name) {
@@ -213,12 +215,11 @@ has_own_priors <- function(priors) {
     !all(vapply(priors[c(names(prior_choices), "anisotropy")], is.null, NA))
 }
 
-# Priors from before pooling was offered have no `pool`.
 pool_of <- function(priors) {
   if (!inherits(priors, "ggp_priors")) {
     stop_must_be(priors, "priors", "a call to `ggp_priors()`")
   }
-  if (is.null(priors[["pool"]])) "none" else priors[["pool"]]
+  priors$pool
 }
 
 # For each parameter, a list with a prior per variable and factor, in the user's
@@ -226,7 +227,7 @@ pool_of <- function(priors) {
 # coefficient_prior().
 resolve_priors <- function(priors, fit) {
   check_priors_apply(priors, fit)
-  variables <- rownames(fit$graph)
+  variables <- node_names(fit)
   sd <- process_sd(fit)
   nu <- replace(process_nu(fit), is.na(process_nu(fit)), 1)
   if ("phi" %in% fit$covariance$shared) {
@@ -285,6 +286,11 @@ resolve_priors <- function(priors, fit) {
   c(own, list(delta = priors$delta), anisotropy = priors[["anisotropy"]], if (fit$site_effect) site)
 }
 
+# The parameters of any site effect.
+site_kinds <- function(fit) {
+  if (fit$site_effect) site_priors[if (is_areal(fit$covariance)) c(1, 4) else 1:3]
+}
+
 # A prior that the model would not read is a mistake, not something to ignore.
 check_priors_apply <- function(priors, fit) {
   covariance <- fit$covariance
@@ -296,8 +302,8 @@ check_priors_apply <- function(priors, fit) {
     nugget_share = has_nugget & any("nugget_share" %in% shared, is_unit),
     nu = anyNA(covariance$nu), shift = covariance$asymmetric,
     phi = !is_areal(covariance), rho = is_areal(covariance), sd = has_penalised(fit$data),
-    anisotropy = is_anisotropic(covariance),
-    stats::setNames(rep(fit$site_effect, 3), site_priors)
+    anisotropy = covariance$anisotropy,
+    stats::setNames(site_priors %in% site_kinds(fit), site_priors)
   )
   for (name in names(used)[!used]) {
     if (!is.null(priors[[name]])) {

@@ -64,7 +64,7 @@ process_setting <- function(p, coords, model, reference, neighbors) {
   distinct <- distinct_sites(points)
   replicate <- number_replicates(distinct$index)
   parts <- decompose_graph(p$graph)
-  dense <- nrow(parts$added) > 0 && !is_inside_out(p)
+  dense <- nrow(parts$added) > 0 && !covariance_of(p)$takes_any_graph
   setting <- list(
     p = p, sites = distinct$sites, site = distinct$index, replicate = replicate,
     latent = latent, by_replicate = !latent && any(p$tau2 > 0), parts = parts,
@@ -75,7 +75,7 @@ process_setting <- function(p, coords, model, reference, neighbors) {
   )
   options <- c(
     noise = latent, reference = !is.null(reference), cycles = dense,
-    asymmetric = !is.null(p$shift), inside_out = is_inside_out(p)
+    asymmetric = !is.null(p$shift), cross_option(p)
   )
   choose_backend(setting, options, "suits_process")
 }
@@ -134,11 +134,11 @@ process_spec <- function(y, setting, placed = place_rows_of(setting)) {
   noisy <- setting$latent & setting$p$tau2 > 0
   list(
     data = c(backend_spec(setting, setting$p), list(
-      reference = placed$points, latent = setting$latent, jitter = 0,
+      reference = placed$points, latent = setting$latent, jitter = 0, shared = list(),
       variables = Map(function(v, noisy) c(v, noisy = noisy), variables, noisy)
     )),
     parts = setting$parts, edges = edge_matrix(setting$p$graph),
-    parameters = process_numbers(setting$p), kernel = kernel_of(setting$p)
+    parameters = process_numbers(setting$p), kernel = "matern"
   )
 }
 

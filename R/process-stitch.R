@@ -41,18 +41,17 @@ stitch <- function(p, coords, ..., tol = 1e-12, max_iter = 2000,
   points <- coordinate_matrix(coords)
   check_process(p, points)
   check_dense_size(as.double(nrow(points)) * nrow(p$graph), "`stitch()`")
-  given <- list(points = points, parameters = process_numbers(p), kernel = kernel_of(p))
-  if (!is_inside_out(p)) {
-    return(run_selection("stitch", given, p$graph, tol, max_iter, threads))
+  given <- list(points = points, parameters = process_numbers(p), kernel = "matern")
+  rows <- TRUE
+  if (covariance_of(p)$is_ordered) {
+    distinct <- distinct_sites(points)
+    cells <- list(site = distinct$index, replicate = number_replicates(distinct$index))
+    placed <- place_cells(cells, distinct$sites, NULL, any(p$tau2 > 0), first_order(p))
+    given$points <- placed$points
+    rows <- slot_rows(placed$slot, nrow(p$graph))
   }
-  distinct <- distinct_sites(points)
-  rows <- list(site = distinct$index, replicate = number_replicates(distinct$index))
-  placed <- place_cells(rows, distinct$sites, NULL, any(p$tau2 > 0), first_order(p))
-  given$points <- placed$points
-  rows <- slot_rows(placed$slot, nrow(p$graph))
-  run_selection(
-    "stitch_inside_out", given, p$graph, tol, max_iter, threads
-  )[rows, rows, drop = FALSE]
+  found <- run_selection(covariance_of(p)$stitching, given, p$graph, tol, max_iter, threads)
+  found[rows, rows, drop = FALSE]
 }
 
 #' @rdname stitch

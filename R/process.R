@@ -54,9 +54,7 @@ ggp_process <- function(graph, sigma2, phi, nu = 0.5, tau2 = 0, r,
     graph = missing(graph), sigma2 = missing(sigma2), phi = missing(phi)
   ))
   cross <- list(cross = check_cross(cross))
-  check_options(c(
-    inside_out = is_inside_out(cross), r_nugget = !missing(r_nugget), asymmetric = !is.null(shift)
-  ))
+  check_options(c(cross_option(cross), r_nugget = !missing(r_nugget), asymmetric = !is.null(shift)))
   check_each(sigma2, check_positive, "sigma2")
   check_each(phi, check_positive, "phi")
   check_each(tau2, check_number, "tau2", lower = 0)
@@ -78,7 +76,7 @@ ggp_process <- function(graph, sigma2, phi, nu = 0.5, tau2 = 0, r,
     ), cross),
     class = "ggp_process"
   )
-  if (is_inside_out(p)) {
+  if (covariance_of(p)$has_one_matrix) {
     # This fails if no correlation matrix has these entries.
     implied_correlations(process_numbers(p), adjacency, cbind(1, 1))
   }
@@ -192,7 +190,7 @@ process_numbers <- function(p) {
 print.ggp_process <- function(x, ...) {
   cat(
     "<ggp_process> ", count_of(nrow(x$graph), "variable"), ", ",
-    count_of(sum(x$graph) / 2, "edge"), if (is_inside_out(x)) ", inside-out", "\n",
+    toString(c(count_of(sum(x$graph) / 2, "edge"), covariance_of(x)$label)), "\n",
     sep = ""
   )
   table <- as.data.frame(unclass(x)[c("sigma2", "phi", "nu", "tau2")])

@@ -43,22 +43,20 @@ check_raster_file <- function(filename, overwrite, source) {
 write_raster <- function(raster, layers, blocks, values, filename = NULL) {
   bytes <- 8 * raster$width * raster$height * length(layers)
   is_large <- bytes > largest_held_raster()
+  file <- if (is.null(filename) && is_large) tempfile(fileext = ".tif") else filename
   if (inherits(raster$source, "SpatRaster")) {
-    file <- if (is.null(filename) && is_large) tempfile(fileext = ".tif") else filename
-    return(write_terra(raster$source, layers, blocks, values, file))
+    return(write_terra(raster, layers, blocks, values, file))
   }
-  template <- if (is_large || !is.null(filename)) terra_template(raster)
-  if (is.null(template) && !is.null(filename)) {
+  if (!is.null(file) && is_north_up(raster) && requireNamespace("terra", quietly = TRUE)) {
+    return(stars_of_file(write_terra(raster, layers, blocks, values, file), layers, is_large))
+  }
+  if (!is.null(filename)) {
     stop_ggp(
       "argument", "`filename` needs a regular grid with north up. Use `stars::write_stars()`."
     )
   }
-  if (is.null(template)) {
-    check_memory(1.5 * bytes, "Use a coarser grid or fewer `variables`, or a terra raster.")
-    return(write_stars(raster, layers, blocks, values))
-  }
-  file <- if (is.null(filename)) tempfile(fileext = ".tif") else filename
-  stars_of_file(write_terra(template, layers, blocks, values, file), layers, is_large)
+  check_memory(1.5 * bytes, "Use a coarser grid or fewer `variables`, or a terra raster.")
+  write_stars(raster, layers, blocks, values)
 }
 
 # The statistics, pyramids, masks and tables that GIS programs keep beside a file. Those of an
@@ -68,11 +66,10 @@ side_files <- c(
 )
 
 # The file appears only once it is whole, so a failure leaves any earlier one.
-write_terra <- function(template, layers, blocks, values, file) {
-  # A copy of the template would keep its times and units, if it has as many layers.
+write_terra <- function(raster, layers, blocks, values, file) {
   result <- terra::rast(
-    terra::ext(template), nrows = terra::nrow(template), ncols = terra::ncol(template),
-    nlyrs = length(layers), crs = terra::crs(template)
+    terra::ext(as.vector(raster$box)), nrows = raster$height, ncols = raster$width,
+    nlyrs = length(layers), crs = if (is.na(raster$crs)) "" else raster$crs
   )
   names(result) <- layers
   if (is.null(file)) {
@@ -136,18 +133,10 @@ write_stars <- function(raster, layers, blocks, values) {
   stars::st_as_stars(stats::setNames(arrays, layers), dimensions = dimensions)
 }
 
-# An empty terra raster with the cells of a stars one, in the same order; or NULL.
-terra_template <- function(raster) {
-  dimensions <- stars::st_dimensions(raster$source)
-  steps <- vapply(dimensions[raster$along], function(own) as.double(own$delta), 0)
-  is_plain <- stars::st_raster_type(raster$source) == "regular" && steps[1] > 0 && steps[2] < 0 &&
-    identical(raster$along, attr(dimensions, "raster")$dimensions)
-  if (is_plain && requireNamespace("terra", quietly = TRUE)) {
-    terra::rast(
-      terra::ext(as.vector(raster$box)), nrows = raster$height, ncols = raster$width,
-      crs = if (is.na(raster$crs)) "" else raster$crs
-    )
-  }
+# Whether a stars raster has its cells as terra would: in regular rows, from the north-west.
+is_north_up <- function(raster) {
+  steps <- raster$lattice[-1, ]
+  stars::st_raster_type(raster$source) == "regular" && all(sign(steps) == diag(c(1, -1)))
 }
 
 # The bands of a `written` file as attributes. A `proxy` stays on disk.

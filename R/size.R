@@ -62,3 +62,5 @@ check_memory <- function(bytes, remedy, spare = 0) {
   }
   invisible(available - bytes)
 }
+
+most_neighbors <- 500

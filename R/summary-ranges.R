@@ -23,7 +23,7 @@ range_summary <- function(fit, table) {
 # What the printed ranges are headed with.
 describe_ranges <- function(fit) {
   paste0(
-    if (is_anisotropic(fit$covariance)) "Ranges along `angle`" else "Ranges", ", in ",
+    if (fit$covariance$anisotropy) "Ranges along `angle`" else "Ranges", ", in ",
     distance_units(fit$data)
   )
 }

@@ -238,8 +238,8 @@ describe_fit <- function(fit) {
       describe_covariance(fit$covariance),
       if (fit$jitter > 0) paste0(", jitter ", fit$jitter)
     ),
-    Likelihood = backend_of(fit)$describe(fit),
-    `Site effect` = if (fit$site_effect) "Matern plus white noise",
+    Likelihood = if (!is.null(fit$neighbors)) count_of(fit$neighbors, "nearest neighbour"),
+    `Site effect` = if (fit$site_effect) if (has_areas(md)) "DAGAR" else "Matern plus white noise",
     Pooling = if (fit$pool != "none") fit$pool,
     if (fit$method == "mle") describe_mle(fit) else describe_chains(fit)
   )
@@ -267,7 +267,7 @@ describe_graph <- function(fit) {
     return(paste0(edges, ", ", if (nrow(parts$added) > 0) "not decomposable" else shape, factors))
   }
   paste0(
-    "learnt", if (!is_inside_out(fit$covariance)) paste(", cliques up to", fit$learning$max_clique),
+    "learnt", if (fit$learning$is_limited) paste(", cliques up to", fit$learning$max_clique),
     if (nrow(fit$draws) > 0) {
       sprintf(
         ", %s above 0.5, chains within %.2f",

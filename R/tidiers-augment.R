@@ -76,17 +76,6 @@ check_same_rows <- function(data, md) {
   }
 }
 
-# The coordinates of some sites, or the names of areas if they have any.
-site_columns <- function(md, sites) {
-  if (!has_areas(md)) {
-    return(user_points(md$sites, md$metric)[sites, , drop = FALSE])
-  }
-  if (is.null(md$areas$column)) {
-    return(matrix(0, length(sites), 0))
-  }
-  named_list(md$areas$labels[sites], md$areas$column)
-}
-
 # Each has a value for each of the data's cells.
 fitted_columns <- function(fit, se_fit, interval, level) {
   latent <- fitted_values(fit, 200, NULL, level)

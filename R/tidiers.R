@@ -61,7 +61,7 @@ tidy.ggp <- function(x, conf.level = 0.95, ..., conf.int = TRUE, exponentiate = 
   if (!check_flag(conf.int, "conf.int")) {
     table[c("conf.low", "conf.high")] <- NULL
   }
-  variables <- rownames(fit$graph)
+  variables <- process_names(fit)
   cbind(
     table[1],
     kind = own$kind, variable = variables[own$variable],
@@ -131,7 +131,7 @@ prior_summary.ggp <- function(object, ...) {
   if ("nugget" %in% fit$covariance$shared) {
     own$kind[own$kind == "tau2"] <- "nugget_share"
   }
-  is_unit <- family_has(fit$families, "is_unit")[own$variable] %in% TRUE
+  is_unit <- has_unit_variance(fit)[own$variable]
   own$kind[is_unit & own$kind == "tau2"] <- "nugget_share"
   own <- own[!is_unit | own$kind != "sigma2", ]
   describe <- function(kind, i) {
@@ -140,8 +140,8 @@ prior_summary.ggp <- function(object, ...) {
     }
     prior <- fit$priors[[kind]][[i]]
     record <- family_records[[fit$families[i]]]
-    if (identical(kind, record$exponent)) {
-      prior <- prior_uniform(record$range[1], record$range[2])
+    if (kind %in% family_kinds()) {
+      prior <- do.call(prior_uniform, as.list(family_limits(fit$families[i])[[kind]]))
     }
     centre <- if (is.null(record$level)) "least squares" else "the overall level"
     text <- if (is.null(prior)) paste("weak normal around", centre) else format(prior)
@@ -150,7 +150,7 @@ prior_summary.ggp <- function(object, ...) {
     if (pooled) paste0("pooled (", fit$pool, "), centre ", text) else text
   }
   table <- data.frame(
-    parameter = own$kind, variable = rownames(fit$graph)[own$variable],
+    parameter = own$kind, variable = process_names(fit)[own$variable],
     prior = unlist(Map(describe, own$kind, own$variable), use.names = FALSE)
   )
   whole <- c(
@@ -158,19 +158,18 @@ prior_summary.ggp <- function(object, ...) {
       paste0(
         if ("r" %in% lapply(fit$pools, `[[`, "kind")) {
           paste0("pooled (", fit$pool, "), centre with ")
-        } else if (is_inside_out(fit$covariance)) {
-          "G-Wishart correlations, "
         } else {
-          "inverse Wishart correlations, "
+          paste(backend_of(fit)$correlations, "correlations, ")
         },
         "delta = ", fit$priors$delta
       ),
       c("r", "r_nugget")
     )[any(largest_graph(fit)) & c(TRUE, fit$covariance$nugget == "correlated")],
-    anisotropy = if (is_anisotropic(fit$covariance)) {
+    anisotropy = if (fit$covariance$anisotropy) {
       paste("uniform angle, anisotropy =", anisotropy_priors(fit)[[1]]$second)
     },
-    if (fit$site_effect) vapply(fit$priors[site_priors], format, ""),
+    if (fit$site_effect) vapply(fit$priors[site_kinds(fit)], format, ""),
+    loading = if (fit$loaded > 0) "normal(0, the variable's standard deviation)",
     graph = if (!is.null(fit$learning)) {
       share <- signif(fit$learning$edge_prior, 3)
       if (is.na(share)) "share of edges learnt" else paste("edge_prior =", share)

@@ -14,10 +14,10 @@ label_readings <- function(labels) {
   if (length(labels) == 0 || !all(validUTF8(labels))) {
     return(list())
   }
-  if (all(grepl("^[-+]?[0-9]*[.]?[0-9]+([eE][-+]?[0-9]+)?$", labels))) {
+  if (are_numbers(labels)) {
     return(c(list(new_reading("number", as.numeric(labels))), dates_in_numbers(labels)))
   }
-  found <- calendar_readings(without_prefix(fold_case(labels)))
+  found <- calendar_readings(fold_case(labels))
   # One count within fixed text, as in "day2" and "day10".
   if (length(found) == 0 && all(grepl("^[^0-9]*[0-9]+[^0-9]*$", labels)) &&
         length(unique(sub("[0-9]+", "0", labels))) == 1) {
@@ -26,133 +26,74 @@ label_readings <- function(labels) {
   found
 }
 
+# With leading zeros, as in "01.02", they are days and months.
+are_numbers <- function(labels) {
+  are_days <- all(grepl("^[0-3][0-9][.][0-3][0-9]$", labels)) && any(startsWith(labels, "0"))
+  !are_days && all(grepl("^[-+]?[0-9]*[.]?[0-9]+([eE][-+]?[0-9]+)?$", labels))
+}
+
 is_calendar <- function(layout) {
   !is.null(layout) && !layout %in% c("number", "count")
 }
 
-# Dates that pass for numbers: 01.2024, 31.01, 31012024, 310124 or 2024013123.
+# Dates that pass for numbers: 01.2024, 31012024, 310124 or 2024013123.
 dates_in_numbers <- function(labels) {
-  all_match <- function(pattern) all(grepl(pattern, labels))
+  all_match <- function(...) all(grepl(paste0("^(", ..., ")$"), labels))
   year <- "(19|20)[0-9]{2}"
-  text <- if (all_match(paste0("^([0-9]{1,2}[.]", year, "|", year, "[.][0-9]{2})$"))) {
+  text <- if (all_match("[0-9]{1,2}[.]", year, "|", year, "[.][0-9]{2}")) {
     labels
-  } else if (all_match("^[0-9]{2}[.][0-9]{2}$") && any(startsWith(labels, "0"))) {
-    labels
-  } else if (all_match(paste0("^[0-9]{3,4}(", year, "|[0-9]{2})$"))) {
+  } else if (all_match("[0-9]{3,4}", year, "|[0-9]{6}")) {
     sub("^([0-9]{1,2})([0-9]{2})([0-9]{4})$|^([0-9]{2})([0-9]{2})([0-9]{2})$",
         "\\1\\4/\\2\\5/\\3\\6", labels)
-  } else if (all_match(paste0("^", year, "([0-9]{2}){3,5}$"))) {
+  } else if (all_match(year, "([0-9]{2}){3,5}")) {
     sub("^([0-9]{8})", "\\1t", labels)
   }
   if (!is.null(text)) calendar_readings(text)
 }
 
-calendar_readings <- function(text) {
-  clock <- read_clocks(text)
-  if (is.null(clock)) {
-    return(date_readings(text))
-  }
-  if (anyNA(clock$seconds)) {
+# A year of four digits with a quarter, half, month, week or season, or with the year that ends a
+# span. `text` is from spaced_fields().
+period_readings <- function(text) {
+  at <- regexpr("\\b[0-9]{4}\\b", text)
+  if (any(at < 0)) {
     return(list())
   }
-  if (!any(grepl("[\\p{L}0-9]", clock$rest, perl = TRUE))) {
-    return(clock_readings(clock))
+  year <- as.numeric(regmatches(text, at))
+  rest <- trimws(paste(substring(text, 1, at - 1), substring(text, at + 4)))
+  number <- parse_numbers(sub("^[a-z ]*([0-9]+).*", "\\1", rest))
+  is_form <- function(pattern) all(grepl(paste0("^(", pattern, ")$"), rest))
+  season <- c(winter = 1, spring = 2, summer = 3, autumn = 4, fall = 4)[rest]
+  if (is_form("(q|qtr|quarter) [1-4]|[1-4] (q|qtr|quarter)")) {
+    list(new_reading("yq", make_dates(year, 3 * number - 2), "clock"))
+  } else if (is_form("h [12]")) {
+    list(new_reading("yh", make_dates(year, 6 * number - 5), "clock"))
+  } else if (is_form("m (0?[1-9]|1[0-2])")) {
+    list(new_reading("ym", make_dates(year, number), "clock"))
+  } else if (is_form("(w|wk|week) ([0-4]?[0-9]|5[0-3])( [1-7])?")) {
+    weekday <- parse_numbers(sub("^[a-z]+ [0-9]+", "", rest))
+    value <- week_starts(year, number) + ifelse(is.na(weekday), 0, weekday - 1)
+    list(new_reading("yw", value, if (is.object(value)) "clock" else "none"))
+  } else if (!anyNA(season)) {
+    # The year may start with any season: it depends on the hemisphere, and on
+    # which year is given to the season that spans two.
+    lapply(1:4, function(first) new_reading("ys", 4 * year + (unname(season) - first) %% 4))
+  } else if (is_form("[0-9]+") && all(at == 1 & (number > year | number == (year + 1) %% 100))) {
+    list(new_reading("ye", year))
   }
-  if (any(clock$seconds > 86400)) {
-    return(list())
+}
+
+make_dates <- function(year, month, day = 1) {
+  as.Date(paste(year, month, day, sep = "-"), "%Y-%m-%d")
+}
+
+# The Mondays of ISO 8601 weeks, which lubridate does not parse. The first holds 4 January. Weeks
+# that are numbered in another way, as week 0 shows, are counted in days from the first.
+week_starts <- function(year, week) {
+  monday <- lubridate::floor_date(make_dates(year, 1, 4), "week", week_start = 1) + 7 * (week - 1)
+  if (all(lubridate::isoweek(monday) == week)) {
+    return(monday)
   }
-  dates <- Filter(function(date) inherits(date$value, "Date"), date_readings(clock$rest))
-  do.call(c, lapply(dates, add_clock, clock))
-}
-
-# The `seconds` since midnight of each label, its time `zone` as text, and the
-# `rest` of it. A label with no clock time is at midnight. NULL if none has one.
-read_clocks <- function(text) {
-  text <- with_colons(text)
-  found <- regexpr(paste0(
-    "(?<![0-9])([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}(?:[.,][0-9]+)?))?",
-    "\\h*(?:([ap])[.]?m\\b[.]?)?\\h*",
-    "((?:utc|gmt)?[-+][0-9]{2}(?::?[0-9]{2})?$|(?:z|utc|(?!sat|oct)[a-z]{2,3}t)\\b)?"
-  ), text, perl = TRUE)
-  if (all(found < 0)) {
-    return(NULL)
-  }
-  start <- attr(found, "capture.start")
-  part <- matrix(substring(text, start, start + attr(found, "capture.length") - 1), length(text))
-  number <- function(k) as.numeric(paste0("0", chartr(",", ".", part[, k])))
-  twelve <- nzchar(part[, 4])
-  hour <- ifelse(twelve, number(1) %% 12 + 12 * (part[, 4] == "p"), number(1))
-  valid <- number(1) <= ifelse(twelve, 12, 99) & number(2) < 60 & number(3) < 61
-  after <- substring(text, found + attr(found, "match.length"))
-  seconds <- ifelse(valid, 3600 * hour + 60 * number(2) + number(3), NA)
-  # In "08:00-09:00" and "09:00-10:00" what looks like an offset is the end of a span.
-  spans <- all(startsWith(part[, 5], "-")) && length(unique(part[, 5])) > 1 &&
-    length(unique((seconds + zone_offsets(part[, 5])) %% 86400)) == 1
-  list(
-    seconds = seconds, zone = if (spans) character(length(text)) else part[, 5],
-    rest = ifelse(found < 0, text, paste(substring(text, 1, found - 1), after))
-  )
-}
-
-# Other spellings of clock times, rewritten as 23:00, without a place such as [Europe/Paris].
-with_colons <- function(text) {
-  date <- "((?:[0-9]{1,4}[-/._]){2}[0-9]{1,4}|^[0-9]{8})[t_ ]"
-  end <- "(?=z?$|[-+][0-9]{4}$)"
-  rules <- rbind(
-    c("\\[[a-z_/]+\\]$", ""),
-    c(paste0(date, "([0-9]{2})[-._]?([0-9]{2})[-._]?([0-9]{2})", end), "\\1 \\2:\\3:\\4"),
-    c(paste0(date, "([0-9]{1,2})[._]?([0-9]{2})", end), "\\1 \\2:\\3"),
-    c(paste0(date, "([0-9]{1,2}) ?h?", end), "\\1 \\2:00"),
-    c("(^| )([0-9]{1,2})h([0-9]{2})$", "\\1\\2:\\3"),
-    c("(^| )([0-9]{1,2})[.]([0-9]{2})(?= ?[ap][.]?m\\b)", "\\1\\2:\\3"),
-    c("(^| )([0-9]{1,2})(?= ?[ap][.]?m\\b)", "\\1\\2:00"),
-    c("^([0-9]{4})([0-9]{2})([0-9]{2})(?=[t_ ])", "\\1-\\2-\\3"),
-    c("(?<=[0-9])t(?=[0-9]{1,2}:)", " ")
-  )
-  for (k in seq_len(nrow(rules))) {
-    text <- sub(rules[k, 1], rules[k, 2], text, perl = TRUE)
-  }
-  text
-}
-
-# Clock times alone are within a day, or within a night.
-clock_readings <- function(clock) {
-  seconds <- clock$seconds - zone_offsets(clock$zone)
-  early <- after_turn(seconds, 86400)
-  lapply(c(list(seconds), if (any(early)) list(seconds + 86400 * early)), function(x) {
-    new_reading("clock", as.difftime(x, units = "secs"), "clock")
-  })
-}
-
-# Which values on a circle would come after its turn, as 01:00 does after 23:00.
-# None, unless that brings them all within half of it.
-after_turn <- function(x, period) {
-  sorted <- sort(x)
-  widest <- which(diff(sorted) > period / 2)
-  within <- length(widest) == 1 && diff(range(x)) < period
-  if (within) x <= sorted[widest] else logical(length(x))
-}
-
-# Seconds east of UTC. Of a named zone, only whether it is summer time is known.
-zone_offsets <- function(zone) {
-  digits <- substr(paste0(gsub("[^0-9]", "", zone), "0000"), 1, 4)
-  size <- 3600 * as.numeric(substr(digits, 1, 2)) + 60 * as.numeric(substr(digits, 3, 4))
-  ifelse(grepl("-", zone), -size, size) + 3600 * grepl("^(bst|[cewm]est|.+dt)$", zone)
-}
-
-# With time zones there are two readings, because hours are even in UTC, but days
-# are even on the local clock.
-add_clock <- function(date, clock) {
-  local <- .POSIXct(86400 * as.double(date$value) + clock$seconds, "UTC")
-  on_clock <- new_reading(date$layout, local, date$anchor)
-  if (!any(nzchar(clock$zone))) {
-    return(list(on_clock))
-  }
-  known <- date$anchor != "none" && all(grepl("[0-9]|^(z|utc|gmt)$", clock$zone))
-  instant <- local - zone_offsets(clock$zone)
-  on_clock$layout <- paste(date$layout, "local")
-  c(
-    list(new_reading(date$layout, instant, if (known) "instant" else "none")),
-    if (identical(rank(local), rank(instant))) list(on_clock)
-  )
+  years <- seq(min(year), max(year))
+  extra <- (years %in% year[week == 53]) + ((years + 1) %in% year[week == 0])
+  7 * (cumsum(c(0, 52 + extra))[match(year, years)] + week)
 }

@@ -22,12 +22,10 @@ class_times <- function(x) {
     months <- round(12 * as.double(x))
     return(make_dates(months %/% 12, months %% 12 + 1))
   }
-  seconds <- if (inherits(x, "difftime")) {
-    as.double(x, units = "secs")
-  } else if (inherits(x, c("ITime", "Duration", "Period"))) {
+  seconds <- if (has_units(x)) {
+    convert_units(x, as.difftime(1, units = "secs"))
+  } else if (inherits(x, "ITime")) {
     as.double(x)
-  } else if (inherits(x, "units") && units::ud_are_convertible(unit_name(x), "s")) {
-    as.double(units::set_units(x, "s", mode = "standard"))
   }
   if (!is.null(seconds)) as.difftime(seconds, units = "secs")
 }
@@ -43,7 +41,15 @@ unit_name <- function(x) {
 order_labels <- function(labels, readings = distinct_readings(labels)) {
   reading <- choose_reading(readings)
   sorted <- if (is.null(reading)) natural_order(labels) else order(reading$value)
-  list(labels = labels[sorted], value = reading$value[sorted], layout = reading$layout)
+  doubt <- if (is.null(reading) && length(readings) > 0) {
+    paste0(
+      "is ambiguous: `", labels[sorted[1]], "` and the rest can be read in several ways, such as ",
+      "with the day or the month first, and those differ in order."
+    )
+  }
+  list(
+    labels = labels[sorted], value = reading$value[sorted], layout = reading$layout, doubt = doubt
+  )
 }
 
 # The readings in which no two labels are the same time.
@@ -103,7 +109,7 @@ order_levels <- function(x) {
   natural <- order_labels(labels, readings)
   if (is.null(natural$value)) {
     accident <- is_alphabetical(levels(x)) && (length(readings) > 0 || sorted_by_accident(labels))
-    return(if (accident) list(labels = labels) else level_steps(x, labels))
+    return(if (accident) list(labels = labels, doubt = natural$doubt) else level_steps(x, labels))
   }
   if (!is.ordered(x)) {
     return(natural)
@@ -205,12 +211,18 @@ sorted_by_accident <- function(labels) {
   if (!is.null(cycle)) {
     return(is.unsorted(match(key, cycle)))
   }
-  if (mean(looks_like_time(key, unlist(cycles[1:6]))) >= 0.5) {
+  if (mean(looks_like_time(key, unlist(cycles[1:6]))) >= 0.5 || are_short_dates(key)) {
     return(TRUE)
   }
   leading <- parse_numbers(sub("^[^0-9]*([0-9]+([.][0-9]+)?).*", "\\1", key))
   any(grepl("[0-9]", key)) && !isFALSE(is.unsorted(leading, strictly = TRUE)) &&
     !identical(natural_order(labels), order(key, method = "radix"))
+}
+
+# Pairs such as "31-1" or "01.02", but not depths such as "5-10", or plots such as "2-1".
+are_short_dates <- function(text) {
+  pairs <- utils::strcapture("^([0-9]{1,2})[-.]([0-9]{1,2})$", text, data.frame(a = 0, b = 0))
+  !anyNA(pairs) && any(pairs$a >= pairs$b) && (any(pairs > 12) || all(nchar(text) == 5))
 }
 
 # Text with one of the `words`, a month in another European language, a year, or
@@ -225,7 +237,7 @@ looks_like_time <- function(text, words) {
   words <- paste(c(words, paste0(months, "(i?er|i|e|o|re|r?ero|aio|uar|let)?")), collapse = "|")
   patterns <- c(
     paste0("(^|[^a-z])(", words, ")($|[^a-z])"),
-    "(^|[^0-9])(19|20)[0-9]{2}($|[^0-9a-z]|[a-z][a-z0-9])", "[0-9][:/][0-9]",
+    "(^|[^0-9])(19|20)[0-9]{2}($|[^0-9a-z]|[a-z][a-z0-9])", "[0-9][:/h][0-9]",
     "[0-9]+([-._])[0-9]{2}\\1[0-9]{2}", "[0-9][- ][^-0-9 ]{3,}[- ][0-9]{2}$", "[0-9] ?[ap]m$"
   )
   Reduce(`|`, lapply(patterns, grepl, text, perl = TRUE, useBytes = TRUE))

@@ -113,9 +113,6 @@ halt_jobs <- function(futures, flag, in_step, patience = 5) {
   if (length(futures) == 0) unlink(flag)
 }
 
-# On a worker, the `flag` of the job that it is running.
-this_job <- new.env()
-
 # Ctrl-C at a terminal reaches the workers too, and one that it escaped from would never answer.
 run_job <- function(work, arguments, flag, caller) {
   # A fork inherits the caller's time limit, which is the caller's to report.
@@ -124,22 +121,4 @@ run_job <- function(work, arguments, flag, caller) {
   on.exit(this_job$flag <- outer)
   this_job$flag <- flag
   tryCatch(allowInterrupts(do.call(work, arguments)), interrupt = identity)
-}
-
-check_not_halted <- function() {
-  if (!is.null(this_job$flag) && file.exists(this_job$flag)) {
-    stop_ggp("worker", "The job was stopped, because the run that it belongs to has ended.")
-  }
-}
-
-# The core's `progress` callback, which on a worker also ends a job that is no longer wanted.
-watch_for_halt <- function(progress) {
-  if (is.null(this_job$flag)) {
-    return(progress)
-  }
-  check_not_halted()
-  function(steps) {
-    check_not_halted()
-    if (!is.null(progress)) progress(steps)
-  }
 }

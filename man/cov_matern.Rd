@@ -97,8 +97,7 @@ So the order of your rows matters only among replicates. A new site comes last.
 
 With \code{shared = c("phi", "nu", "nugget")}, all variables have variograms of the same shape and
 differ only in their sills. Geostatisticians call this intrinsic correlation. The two kinds of
-\code{cross} are then the same model, and a shortcut makes it quick even if many variables are all
-joined.
+\code{cross} are then the same model, which is quick even if many variables are all joined.
 }
 
 \section{Anisotropy}{
@@ -107,8 +106,8 @@ With \code{anisotropy = TRUE} the range depends on the direction, in the same wa
 \code{angle} is the direction of the longest range, in degrees anticlockwise from the first
 coordinate's axis, from 0 to 180. \code{ratio} is the shortest range over the longest, and \code{phi} is
 the decay along the longest. With a third coordinate, \code{ratio_vertical} is the range along it
-over the longest, in their own units. A site effect has the same range in all directions, and
-\code{neighbors} are the nearest on the map.
+over the longest, in their own units. A site effect has the same range in all directions, as do
+the factors of the inside-out model. \code{neighbors} are the nearest on the map.
 
 Angles of 179 and 1 are nearly the same, so summaries centre the draws on their mean direction,
 and an interval may pass 0 or 180. If direction does not matter, the estimate of \code{ratio} is
@@ -119,10 +118,11 @@ angle is too narrow: use MCMC.
 
 \section{Performance}{
 
-With \code{cross = "matern"}, the separable model's shortcut is used for up to 1,000 variables,
-unless the fit has one of the options that \link{ggp_combinations} lists as slower. MCMC also does
-without it where chains converge better that way: if no clique has over 3 variables and most
-values are missing, or if there are hardly more sites than the largest clique has variables.
+A separable model with \code{cross = "matern"} is fitted as an inside-out one, for up to 1,000
+variables. That is not possible with the latent model's noise, shifts, \code{reference}, \code{neighbors},
+factors or pooling, and large cliques are then slow. MCMC also does without it where chains
+converge better that way: if no clique has over 3 variables and most values are missing, or if
+there are hardly more sites than the largest clique has variables.
 }
 
 \examples{

@@ -21,7 +21,8 @@ ggp_priors(
   pool = c("none", "exchangeable", "ar1"),
   rho = NULL,
   sd = NULL,
-  anisotropy = NULL
+  anisotropy = NULL,
+  site_rho = NULL
 )
 }
 \arguments{
@@ -44,8 +45,8 @@ factors. Larger values shrink it towards 0.
 The data say nothing about \code{r_nugget} where a nugget is small, so its
 default keeps it from -1 and 1, with a density proportional to \code{1 - r^2}.}
 
-\item{site_sigma2, site_phi, site_tau2}{The variance, decay and nugget of
-the site effect.}
+\item{site_sigma2, site_phi, site_tau2, site_rho}{The variance, decay and nugget of the site effect;
+or in areas, its variance and spatial correlation.}
 
 \item{pool}{\code{"exchangeable"} or \code{"ar1"} for hierarchical priors. See Pooling.}
 
@@ -85,7 +86,7 @@ Below, \eqn{s^2} is the variable's residual variance under least squares, and
    \code{rho} \tab beta \tab beta(1, 1), which is uniform \cr
    \code{sd} \tab as \code{sigma2}, or half-Cauchy \tab half-Cauchy(s) \cr
    \code{site_sigma2} \tab as \code{sigma2} \tab lognormal(log(s^2 / 5), 1.5), for the mean s^2 \cr
-   \code{site_tau2}, \code{site_phi} \tab as \code{tau2}, \code{phi} \tab as \code{tau2}, \code{phi} \cr
+   \code{site_tau2}, \code{site_phi}, \code{site_rho} \tab as \code{tau2}, \code{phi}, \code{rho} \tab as those \cr
 }
 
 
@@ -97,7 +98,7 @@ firmer defaults, which that page gives. For those on areas, \code{sigma2} is log
 1.5), unless they are clumped.
 
 Factors take the defaults with \eqn{s = 1}, unless they are named in a list or the prior is for
-\code{phi} or \code{nu}.
+\code{phi} or \code{nu}. One that has loadings takes \code{nugget_share}, with the default of a probit.
 }
 
 \section{Correlations}{
@@ -110,9 +111,9 @@ other. So on a clique of \code{k} variables the \code{r}, and separately the \co
 correlations of an inverse Wishart matrix with \code{delta + k - 1} degrees of freedom (Barnard et
 al. 2000). The product of those densities over cliques, divided by that over separators, is a
 normalised density on every decomposable graph (Dawid and Lauritzen 1993). In the inside-out
-model, \code{r} has the correlations of a G-Wishart precision with \code{delta} degrees of freedom and an
-identity scale (Roverato 2002). That holds on any graph, and is the same prior on a decomposable
-one.
+and separable models, \code{r} has the correlations of a G-Wishart precision with \code{delta} degrees of
+freedom and an identity scale (Roverato 2002). That holds on any graph, and on a decomposable one
+gives each clique the same prior.
 }
 
 \section{Anisotropy}{
@@ -140,7 +141,8 @@ autocorrelation; for \code{sigma2} that is known as stochastic volatility. With 
 each series has pools of its own.\tabular{ll}{
    Pooled \tab Scale \cr
    \code{sigma2}, \code{tau2}, and \code{phi} and \code{nu} unless shared \tab log, or logit within a uniform prior \cr
-   each coefficient, by position \tab its own; the intercept is at the covariates' means \cr
+   \code{rho} \tab log(-log(\code{rho})) \cr
+   each ordinary coefficient, by position \tab its own; the intercept is at the covariates' means \cr
    \code{r} and \code{r_nugget}, by lag \tab Fisher's z of the partial correlation given shorter lags \cr
 }
 
@@ -149,8 +151,9 @@ The draws gain \code{pool_mean[...]}, \code{pool_sd[...]} and \code{pool_ar[...]
 scales. The priors above become those of each pool's centre, and \eqn{s^2} is
 the variance within variables. A standard deviation is gamma with shape 3 and a
 mean of 0.5 (0.3 for correlations, and scaled to the data for coefficients).
-An autocorrelation has a density proportional to \eqn{1 - \rho^2}. Learnt edges
-and those of factors are not pooled.
+An autocorrelation has a density proportional to \eqn{1 - \rho^2}. Learnt edges,
+factors, smooths and groups are not pooled. Nor are the edges of an inside-out model whose graph
+is not one of time, if it is not decomposable or has a clique of over 10 variables.
 }
 
 \examples{

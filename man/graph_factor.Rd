@@ -25,19 +25,28 @@ A variable's \code{r} with a factor says how closely it follows that factor, as 
 factor analysis. In the response model a factor also has a nugget, so it can carry correlated
 nuggets.
 }
-\section{Scale, sign and order}{
+\section{In the inside-out model and in areas}{
 
-The data cannot fix these, so a convention does. Factors have \code{sigma2 = 1}, and are uncorrelated
-with each other. At the best-fitting parameters, they are sorted by their sums of squared \code{r},
-and each one's strongest \code{r} is made positive. Every draw is then given the order and signs that
-best match those.
-
-Two or more factors can be told from mixtures of themselves only by their different ranges. So
-they cannot share \code{phi}, and if their ranges prove alike the chains converge slowly on their
-loadings. Predictions are the same for any such mixture.
+There each variable is its own field plus a multiple of each factor, which is named
+\code{loading[a,factor1]} and is in the variable's units. \code{sigma2} and \code{tau2} are what the factors
+leave. A factor's own \code{sigma2} and \code{tau2} sum to 1. By default a loading is normal about zero,
+with the variable's residual standard deviation. This is the spatial factor model of Hmsc or
+gllvm, with a field of its own for each variable as well. It stays quick with many factors.
 }
 
-\section{Priors}{
+\section{Scale, sign and order}{
+
+The data cannot fix these, so a convention does. Factors have a variance of 1, and are
+uncorrelated with each other. At the best-fitting parameters, they are sorted by their sums of
+squared \code{r}, and each one's strongest \code{r} is made positive. Every draw is then given the order
+and signs that best match those.
+
+Two or more factors can be told from mixtures of themselves only by their different ranges. So
+in the graphical Matern they cannot share \code{phi}, and if their ranges prove alike the chains
+converge slowly on their loadings. Predictions are the same for any such mixture.
+}
+
+\section{Priors in the graphical Matern}{
 
 With one factor, a variable's \code{r} has the prior of any edge, which by default is
 uniform. With \eqn{k} factors the squares of its correlations \eqn{r_1, \ldots, r_k}

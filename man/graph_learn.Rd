@@ -16,11 +16,11 @@ graph_learn(
 2 the graph has no loops. Time grows with the cube of the cliques visited,
 but hardly at all in the separable model of \code{\link[=cov_matern]{cov_matern()}}.}
 
-\item{edge_prior}{The probability \eqn{p} above. In the graphical Matern the default is
+\item{edge_prior}{The probability \eqn{p} above. Among decomposable graphs the default is
 \eqn{2 / (q - 1)} for \eqn{q} variables, and at most 0.5, which expects
 about as many edges as variables.}
 
-\item{required, forbidden}{Graphs in any of the forms in \link{graphs}. In the graphical Matern the
+\item{required, forbidden}{Graphs in any of the forms in \link{graphs}. Among decomposable graphs the
 required edges must themselves form a decomposable graph.}
 }
 \value{
@@ -36,8 +36,8 @@ results, and \code{vignette("graphs")} for an example.
 With the default covariance, only decomposable graphs are tried: those in which every loop of
 four or more variables has a shortcut. The chains move between them by reversible jumps (Green
 1995). With \code{cov_matern(cross = "inside_out")} every graph is allowed, which suits many related
-variables, and \code{max_clique} is an error. The chains then update one variable's edges at a time,
-after Wang (2015).
+variables, unless you give \code{max_clique}. The chains then update one variable's edges at a time,
+after Wang (2015). So it is for areas too.
 
 Learning needs \code{method = "mcmc"}, and is not offered with \code{cov_matern(asymmetric = TRUE)}.
 }
@@ -50,10 +50,10 @@ graph of \eqn{E} edges has a prior probability proportional to \eqn{(p / (1 - p)
 
 \section{The prior in the inside-out model}{
 
-By default the share of edges is learnt too. With \eqn{E} of the other \eqn{M - 1} free pairs
-joined, an edge has the prior odds \eqn{(E + 1) / (M - E)}, up to a limit, times a weight for
-each of its two variables. The limit is 1, or less where sites are few: the odds at which a
-variable expects one edge for every ten sites, or five edges if that is more.
+Where every graph is allowed, the share of edges is by default learnt too. With \eqn{E} of the
+other \eqn{M - 1} free pairs joined, an edge has the prior odds \eqn{(E + 1) / (M - E)}, up to a
+limit, times a weight for each of its two variables. The limit is 1, or less where sites are few:
+the odds at which a variable expects one edge for every ten sites, or five edges if that is more.
 
 The weight is 1, except for a measurement that nearly repeats another, such as one element by
 two methods. A third variable could be joined to either or both with much the same fit, and

@@ -57,7 +57,7 @@ data.table and units.
 \item Dates as text, with the year, the day or the month first: \code{"2024-01-31"},
 \code{"31/01/2024"}, \code{"1/31/24"} or \code{"31-Jan-24"}. Month names are in English. A
 clock time may follow, as in \code{"11:00 PM"} or \code{"T23:00:00+01:00"}, or stand alone.
-\item Longer periods as text: \code{"2024-W05"}, \code{"Jan 2024"}, \code{"01/2024"}, \code{"2024 Q1"},
+\item Longer periods as text: \code{"2024-W05"}, \code{"Jan 2024"}, \code{"Jan-24"}, \code{"01/2024"}, \code{"2024 Q1"},
 \code{"Spring 2024"}, \code{"2007-2008"} or \code{"2007/08"}.
 \item A factor. If you chose the order of its levels, that order is used. If they are
 in alphabetical order, which \code{\link[=factor]{factor()}} and \code{\link[=ordered]{ordered()}} give by default, they are
@@ -68,8 +68,9 @@ unless they look like times.
 Some text can be read in several ways: \code{"01/02/2024"} is in February or in January.
 The reading that fits every label is used or, of several, the one that gives even
 steps. If the order is still in doubt, a time graph stops with an error. So it
-does for the names of months, weekdays or seasons alone, which do not say where
-the series starts. Convert the column with \code{\link[=as.Date]{as.Date()}}, or give the levels in order.
+does for \code{"31/01"}, for named zones other than UTC and GMT, and for the names of
+months, weekdays or seasons alone. Convert the column with \code{\link[=as.Date]{as.Date()}} or
+lubridate, or give the levels in order.
 
 The steps must be even, and calendar months and years count as even. To take
 uneven times as consecutive steps, make the column an ordered factor with

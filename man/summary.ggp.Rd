@@ -125,7 +125,10 @@ tends to have more \code{b} too.
 standard deviation.
 \item \code{angle}, \code{ratio}, \code{ratio_vertical}: the direction and strength of anisotropy.
 \item \code{shift[a,coordinate]}: a variable's displacement in the asymmetric model.
-\item \code{site_sigma2}, \code{site_phi}, \code{site_tau2}: the variance, decay and nugget of a site effect.
+\item \code{site_sigma2}, \code{site_phi}, \code{site_tau2}: the variance, decay and nugget of a site effect. In
+areas it has \code{site_rho}.
+\item \code{loading[a,factor1]}: in the inside-out model and in areas, the multiple of a
+\link[=graph_factor]{factor} that is added to a variable.
 \item \code{pool_mean[...]}, \code{pool_sd[...]}, \code{pool_ar[...]}: with \link[=ggp_priors]{pooling}, the mean,
 spread and autocorrelation of a kind of parameter across the variables.
 }

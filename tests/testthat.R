@@ -7,4 +7,6 @@ if (is_limited && isTRUE(parallel::detectCores() > 2)) {
   Sys.setenv(TESTTHAT_PARALLEL = "false")
 }
 
-test_check("stitchgp")
+# It also allows only ten minutes, so the slow files run only where NOT_CRAN is set.
+slow <- if (Sys.getenv("NOT_CRAN") != "true") paste(readLines("slow-files.txt"), collapse = "|")
+test_check("stitchgp", filter = slow, invert = !is.null(slow))

@@ -120,7 +120,7 @@ pooled_ranks <- function(seed, model, days = 10) {
   )
   c(
     colSums(as.matrix(fit)[, names(truth)] < rep(truth, each = 39)),
-    surrogate = isTRUE(fit$sampler$surrogate$chart$is_steered == 1)
+    surrogate = !is.null(fit$sampler$surrogate)
   )
 }
 

@@ -26,5 +26,5 @@ fi
 rustc --version
 set -x
 cargo build -j "${CARGO_BUILD_JOBS:-2}" --release --locked --target-dir "$target_dir" \
-  ${rust_target:+"--target=$rust_target"}
+  ${rust_features:+"--features=$rust_features"} ${rust_target:+"--target=$rust_target"}
 cp "$target_dir/$rust_target/release/libstitchgp.a" ..

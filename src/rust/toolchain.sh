@@ -1,6 +1,7 @@
 # shellcheck shell=sh
 # Puts a Rust that can build the core on the PATH, or says how to get one and exits. Sets
-# `rust_target` to the target that R needs, which is empty where that is rustc's own.
+# `rust_target` to the target that R needs, which is empty where that is rustc's own, and
+# `rust_features` to those of the crate that this Rust can build.
 # It is sourced from the package's root, in any POSIX shell.
 
 least_rust=$(sed -n 's/^rust-version = "\([0-9.]*\)".*/\1/p' src/rust/Cargo.toml)
@@ -41,6 +42,11 @@ problem=$(rust_problem)
   "stitchgp needs Rust $least_rust or later to build, but" "$problem" "" \
   "Install Rust from https://rustup.rs, then restart R and install stitchgp again." \
   "If you already have rustup, run:  rustup update stable && rustup default stable"
+
+case $(rustc --version) in
+  "rustc 1.8"[5-8].*) rust_features= ;;
+  *) rust_features=avx512 ;;
+esac
 
 # Rust for Windows assumes Visual Studio, and R for an Intel Mac also runs on Apple's processors.
 r_platform=

@@ -27,7 +27,7 @@ mixed_fit <- function(table, ..., graph = path_graph(7)) {
 }
 
 # The `mean` and `covariance` of a fit's Gaussian values at `sites`, which has no covariates.
-oracle_values <- function(fit, sites, inside = is_inside_out(fit$covariance)) {
+oracle_values <- function(fit, sites, inside = fit$covariance$cross == "inside_out") {
   p <- oracle_parameters(coef(fit), fit$graph)
   sites <- as.matrix(sites[c("x", "y")])
   list(

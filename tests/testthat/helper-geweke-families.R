@@ -38,7 +38,9 @@ geweke_family_setup <- function(kinds, graph, covariance = cov_matern(), ..., si
 # core's units, in which a transformation has no divisor.
 geweke_observer <- function(fit) {
   kinds <- attr(fit, "kinds")
-  places <- which(fit$parameters$kind %in% c("lambda", "power"))[family_table(fit)$place]
+  places <- which(fit$parameters$kind %in% c("lambda", "power"))[
+    vapply(fit$family_specs, function(own) c(own$places[own$places > 0], NA)[1], 0)
+  ]
   function(spec, v, variable, values) {
     kind <- kinds[variable]
     name <- fit$families[variable]

@@ -20,7 +20,9 @@ geweke_cdfs <- list(
   ratio_vertical = function(x) plnorm(x, 0, 1.2),
   site_sigma2 = function(x) plnorm(x, -0.4, 0.5),
   site_phi = function(x) pgamma(x, 6, 2),
-  site_tau2 = function(x) pgamma(x, 3, 10)
+  site_tau2 = function(x) pgamma(x, 3, 10),
+  site_rho = function(x) pbeta(x, 2, 3),
+  loading = function(x) pnorm(x)
 )
 
 # The priors that those distribution functions describe.
@@ -28,20 +30,21 @@ geweke_priors <- function(covariance, site_effect = FALSE, pool = "none", delta 
                           rhs = "1") {
   shared <- "nugget" %in% covariance$shared
   has_nugget <- !identical(covariance$nugget, "none")
-  ggp_priors(
+  own <- if (is_areal(covariance)) {
+    list(rho = prior_beta(3, 2), site_rho = prior_beta(2, 3))
+  } else {
+    list(phi = prior_inv_gamma(5, 10), site_phi = prior_gamma(6, 2), site_tau2 = prior_gamma(3, 10))
+  }
+  own$site_sigma2 <- prior_lognormal(-0.4, 0.5)
+  do.call(ggp_priors, c(own[site_effect | !startsWith(names(own), "site_")], list(
     beta = prior_normal(0.5, 0.4), sigma2 = prior_lognormal(0.3, 0.5),
     tau2 = if (has_nugget && !shared) prior_gamma(4, 8),
-    nugget_share = if (shared) prior_beta(3, 5),
-    phi = if (!is_areal(covariance)) prior_inv_gamma(5, 10),
-    rho = if (is_areal(covariance)) prior_beta(3, 2), sd = if (grepl("[(]", rhs)) prior_gamma(3, 4),
+    nugget_share = if (shared) prior_beta(3, 5), sd = if (grepl("[(]", rhs)) prior_gamma(3, 4),
     anisotropy = if (covariance$anisotropy) 0.6,
     nu = if (anyNA(covariance$nu)) prior_uniform(0.3, 1.3),
     shift = if (covariance$asymmetric) prior_normal(0.05, 0.15),
-    delta = delta[1], delta_nugget = delta[2], pool = pool,
-    site_sigma2 = if (site_effect) prior_lognormal(-0.4, 0.5),
-    site_phi = if (site_effect) prior_gamma(6, 2),
-    site_tau2 = if (site_effect) prior_gamma(3, 10)
-  )
+    delta = delta[1], delta_nugget = delta[2], pool = pool
+  )))
 }
 
 # The default priors of a pooled `fit`, from the table in ?ggp_priors.
@@ -85,7 +88,8 @@ randomised_rank <- function(value, possible, chances = NULL) {
 }
 
 # The `values` as their priors have them. Decays are averaged over the axes, the vertical range is
-# beside the mean horizontal one, and penalised coefficients are in units of their spreads.
+# beside the mean horizontal one, and penalised coefficients and loadings are in units of their
+# spreads.
 as_in_priors <- function(values, fit) {
   table <- fit$parameters
   if ("ratio" %in% table$kind) {
@@ -97,6 +101,8 @@ as_in_priors <- function(values, fit) {
     values[["ratio_vertical"]] <- values[["ratio_vertical"]] *
       sqrt(max(rowSums(offsets[, 1:2]^2))) / max(abs(offsets[, 3]))
   }
+  at <- table$kind == "loading"
+  values[at] <- values[at] / fit$scaling$sd[table$variable[at]]
   at <- table$kind == "b"
   replace(values, at, values[at] / values[sub("^b(.*)[.:][0-9]+]$", "sd\\1]", table$name[at])])
 }
@@ -112,7 +118,9 @@ geweke_statistics <- function(values, fit) {
     values[kind == "tau2"] <- tau2 / (tau2 + values[kind == "sigma2"])
     kind[kind == "tau2"] <- "share"
   }
-  is_unit <- fit$families[fit$parameters$variable] %in% "probit" & kind %in% c("sigma2", "tau2")
+  is_loaded <- (fit$parameters$variable > nrow(fit$graph)) %in% TRUE
+  is_unit <- (fit$families[fit$parameters$variable] %in% "probit" | is_loaded) &
+    kind %in% c("sigma2", "tau2")
   values[is_unit & kind == "sigma2"] <- 1 - values[is_unit & kind == "sigma2"]
   kind[is_unit] <- "share"
   if (fit$covariance$nugget == "tied") {
@@ -120,13 +128,14 @@ geweke_statistics <- function(values, fit) {
   }
   of_factor <- kind == "tau2" & fit$parameters$variable > length(fit$data$variables)
   values[of_factor] <- qgamma(pexp(values[of_factor], 3), 4, 8)
-  cdfs <- c(if (factor_count(fit) == 2) two_factor_cdfs, geweke_cdfs)
-  is_wishart <- is_inside_out(fit$covariance) & kind == "r"
+  values[is_unit & is_loaded] <- qbeta(pbeta(values[is_unit & is_loaded], 2, 3), 3, 5)
+  cdfs <- c(if (factor_count(fit) - fit$loaded == 2) two_factor_cdfs, geweke_cdfs)
+  is_wishart <- fit$backend == "inside_out" & kind == "r"
   for (each in unique(kind[!is_wishart])) {
     values[kind == each] <- cdfs[[each]](values[kind == each])
   }
   if (any(is_wishart)) {
-    values[is_wishart] <- wishart_ranks(values[is_wishart], fit)
+    values[is_wishart] <- wishart_ranks(values[fit$parameters$kind == "r"], fit)
   }
   if (!is.null(fit$learning)) {
     # Among decomposable graphs, the prior is uniform on those that are allowed.
@@ -156,10 +165,13 @@ geweke_members <- function(pool, p, beta, fit) {
   if (pool$kind == "nu") {
     return(list(values = qlogis(geweke_cdfs$nu(p$nu[i])), typical = 0.5))
   }
+  if (pool$kind == "rho") {
+    return(list(values = log(-log(p$rho[i])), typical = 0.5))
+  }
   if (pool$kind != "beta") {
     return(list(values = log(p[[pool$kind]][i]), typical = 0.5))
   }
-  x <- do.call(rbind, fit$data$design[i])
+  x <- do.call(rbind, fit$data$design[i])[, penalty_of(fit$data, 1) == 0, drop = FALSE]
   x <- x[!is.na(fit$data$cells$y[fit$data$cells$variable %in% i]), , drop = FALSE]
   sd <- fit$scaling$sd[i[1]]
   if (pool$column == 1) {
@@ -182,7 +194,8 @@ geweke_pool_statistics <- function(values, fit) {
     members <- geweke_members(pool, p, beta, fit)
     z <- (members$values - own[[1]]) / own[[2]]
     centre <- switch(kind,
-      beta = own[[1]], r = , r_nugget = tanh(own[[1]]), nu = 0.3 + plogis(own[[1]]), exp(own[[1]])
+      beta = own[[1]], r = , r_nugget = tanh(own[[1]]), nu = 0.3 + plogis(own[[1]]),
+      rho = exp(-exp(own[[1]])), exp(own[[1]])
     )
     if (kind == "tau2" && fit$families[1] == "probit") {
       kind <- "share"
@@ -198,14 +211,17 @@ geweke_pool_statistics <- function(values, fit) {
     names <- c("mean", "sd", if (fit$pool == "ar1") "ar", rep(kind, length(z)))
     setNames(uniform, paste0(names, label))
   }, fit$pools, labels)
-  site <- vapply(site_priors[fit$site_effect], function(name) {
+  site <- vapply(as.character(site_kinds(fit)), function(name) {
     cdfs[[name]](values[[name]])
   }, 0)
   shared <- if ("phi" %in% fit$covariance$shared) c(shared = cdfs$phi(p$phi[[1]]))
-  others <- lapply(c("power", "angle", "ratio"), function(kind) {
+  others <- lapply(c("power", "angle", "ratio", "sd", "b", "loading"), function(kind) {
     geweke_cdfs[[kind]](values[fit$parameters$kind == kind])
   })
-  c(unlist(found), site, shared, unlist(others))
+  r <- values[fit$parameters$kind == "r"]
+  is_wishart <- length(r) > 0 && fit$backend == "inside_out" &&
+    !"r" %in% lapply(fit$pools, `[[`, "kind")
+  c(unlist(found), site, shared, unlist(others), if (is_wishart) wishart_ranks(r, fit))
 }
 
 # The largest z score of the statistics' means and variances, each alone and averaged over

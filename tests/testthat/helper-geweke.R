@@ -36,7 +36,7 @@ geweke_setup <- function(graph, covariance = cov_matern(),
     covariance = covariance, priors = priors, chains = 1, iter = 1, warmup = 0,
     site_effect = site_effect, ...
   ))
-  if (factor_count(fit) > 0) {
+  if (factor_count(fit) > fit$loaded) {
     # With no loadings to match, draws are not relabelled and so are the chain's states.
     mode <- fit$sampler$laplace$mode
     edges <- sum(!is.na(fit$parameters$other))
@@ -46,8 +46,8 @@ geweke_setup <- function(graph, covariance = cov_matern(),
   if (is_learnt(fitted_graph)) {
     every <- t(which(upper.tri(graph), arr.ind = TRUE))
     fit <- add_visited_edges(fit, list(rbind(0, every)))
-    fit$allowed <- geweke_graphs(nrow(graph), is_inside_out(covariance))
-    fit$allowed_prior <- if (is_inside_out(covariance)) oracle_graph_prior(fit, delta[1])
+    fit$allowed <- geweke_graphs(nrow(graph), !fit$learning$is_limited)
+    fit$allowed_prior <- if (!fit$learning$is_limited) oracle_graph_prior(fit, delta[1])
   }
   if (!is.null(errors)) {
     fit <- with_surrogate(fit, threads = 1, always = TRUE)
@@ -56,15 +56,16 @@ geweke_setup <- function(graph, covariance = cov_matern(),
   }
   fit$beta_shapes <- c(r = delta[1], r_nugget = delta[2]) / 2
   # Half of the blocks take partial steps, so that both proposals are tested.
-  tuning <- fit$sampler$states[[1]]$tuning
-  fit$sampler$states[[1]]$pool_step <- log(0.7)
-  for (b in seq(1, length(tuning), by = 2)[fit$backend != "inside_out"]) {
-    fit$sampler$states[[1]]$tuning[[b]][1] <- log(0.8)
+  own <- fit$sampler$states[[1]]$adaptation
+  for (b in which(seq_along(own$blocks) %% 2 == 1)) {
+    own$blocks[[b]][1] <- log(0.8)
+    own$paths$pool_step <- log(0.7)
   }
+  fit$sampler$states[[1]]$adaptation <- own
   fit
 }
 
-# The covariance of the process on the reference set, the cells and any site effect.
+# The covariance of the process on the reference set, the cells and any shared fields.
 geweke_covariance <- function(fit, values, cliques, placed) {
   p <- oracle_parameters(values, fit$graph)
   if (!is.null(fit$learning)) {
@@ -76,10 +77,10 @@ geweke_covariance <- function(fit, values, cliques, placed) {
   cells <- fit$data$cells
   knots <- placed$points
   response <- fit$model == "response"
-  full <- if (!is_areal(fit$covariance)) oracle_full(p, knots, response)
+  delayedAssign("full", oracle_full(p, knots, response))
   field <- if (is_areal(fit$covariance)) {
     oracle_dagar(p, fit$adjacency)
-  } else if (is_inside_out(fit$covariance)) {
+  } else if (fit$covariance$cross == "inside_out") {
     oracle_inside_out(p, knots, fit$neighbors, order = seq_len(nrow(knots)))
   } else if (is.null(fit$neighbors)) {
     # These graphs are decomposable, so further sweeps could only chase rounding.
@@ -104,18 +105,19 @@ geweke_covariance <- function(fit, values, cliques, placed) {
   }
   cross <- weights %*% field
   both <- rbind(cbind(field, t(cross)), cbind(cross, cross %*% t(weights) + rest))
-  if (!fit$site_effect) {
-    return(both)
+  for (own in oracle_shared(fit, values, sites[geweke_points(fit), , drop = FALSE])) {
+    at_cells <- diag(n)[match(cells$site, geweke_points(fit)), ] * own$loadings[cells$variable]
+    earlier <- matrix(0, nrow(both) - nrow(field) - nrow(cells), n)
+    loadings <- rbind(matrix(0, nrow(field), n), at_cells, earlier, diag(n))
+    both <- rbind(cbind(both, matrix(0, nrow(both), n)), matrix(0, n, nrow(both) + n)) +
+      loadings %*% own$covariance %*% t(loadings)
   }
-  effect <- oracle_site_effect(values, sites)
-  if (!is.null(fit$neighbors)) {
-    order <- oracle_max_min(sites)
-    lower <- oracle_factor(effect[order, order], sites[order, ], fit$neighbors)
-    effect <- tcrossprod(lower[order(order), ])
-  }
-  loadings <- rbind(matrix(0, nrow(field), n), diag(n)[cells$site, ], diag(n))
-  rbind(cbind(both, matrix(0, nrow(both), n)), matrix(0, n, nrow(both) + n)) +
-    loadings %*% effect %*% t(loadings)
+  both
+}
+
+# The sites in the order in which shared fields have their values.
+geweke_points <- function(fit) {
+  if (is.null(fit[["order"]])) seq_len(nrow(fit$data$sites)) else unique(place_fit_cells(fit)$site)
 }
 
 # Each cell's place in the process on the reference set.
@@ -130,12 +132,26 @@ geweke_entries <- function(fit) {
   direct <- fit$model == "response" && is.null(fit$reference)
   size <- nrow(fit$graph) * nrow(place_fit_cells(fit)$points)
   free <- setdiff(seq_len(size), if (direct) geweke_slots(fit)[seen])
-  effect <- seq_len(nrow(fit$data$sites) * fit$site_effect)
+  shared <- rep(nrow(fit$graph) + seq_len(shared_count(fit)), each = nrow(fit$data$sites))
   list(
-    free = c(free, size + length(seen) + effect), seen = size + which(seen),
-    owner = c(ceiling(free / size * nrow(fit$graph)), 0 * effect + nrow(fit$graph) + 1),
+    free = c(free, size + length(seen) + seq_along(shared)), seen = size + which(seen),
+    owner = c(ceiling(free / size * nrow(fit$graph)), shared),
     variable = fit$data$cells$variable[seen]
   )
+}
+
+# A draw gives its factors the signs and the order that match the first. This undoes that, by the
+# loadings that the chain has, which are the last of its shapes.
+with_own_labels <- function(values, state, fit) {
+  at <- which(fit$parameters$kind == "loading")
+  own <- matrix(utils::tail(state$adaptation$shapes, length(at)) * fit$scaling$sd, nrow(fit$graph))
+  drawn <- matrix(values[at], nrow(fit$graph))
+  found <- replace(values, at, own)
+  of_factor <- function(k) which(fit$parameters$variable == nrow(fit$graph) + k)
+  for (k in seq_len(fit$loaded)) {
+    found[of_factor(k)] <- values[of_factor(which.min(colSums(abs(abs(drawn) - abs(own[, k])))))]
+  }
+  found
 }
 
 # A row of uniform statistics per step. `mutate` changes the specification.
@@ -153,7 +169,7 @@ geweke_run <- function(fit, steps, mutate = identity, observe = NULL) {
   cells <- cells[!is.na(cells$y), ]
   unit <- process_sd(fit)
   state <- fit$sampler$states[[1]]
-  values <- as.matrix(fit)[nrow(fit$draws), ]
+  values <- with_own_labels(as.matrix(fit)[nrow(fit$draws), ], state, fit)
   root_at <- function(values) {
     chol(geweke_covariance(fit, values, cliques, placed)[used, used])
   }
@@ -188,6 +204,7 @@ geweke_run <- function(fit, steps, mutate = identity, observe = NULL) {
       result$draws <- insert_visits(result$draws, bind_visits(list(result)), fit)
     }
     values <- to_user_units(result$draws[, 4, drop = FALSE], fit)[1, ]
+    values <- with_own_labels(values, state, fit)
     root <- root_at(values)
     if (!is.null(observe)) {
       y <- observed$exact(values)
@@ -210,4 +227,10 @@ geweke_run <- function(fit, steps, mutate = identity, observe = NULL) {
 surrogate_score <- function(fit, steps) {
   testthat::expect_gt(length(fit$sampler$surrogate$weights), 0)
   geweke_score(geweke_run(fit, steps))
+}
+
+# Two triangles that share an area, and an island.
+on_bow <- function(setup, ...) {
+  bow <- unname(graph_of(6, c(1, 2), c(1, 3), c(2, 3), c(3, 4), c(3, 5), c(4, 5)))
+  replace(setup(..., covariance = cov_dagar(bow), n = 6), "adjacency", list(bow))
 }

@@ -1,23 +1,23 @@
 # The dense oracle of the inside-out model, in base R.
 
 # The most central site, then each time the farthest; ties go to the lowest coordinates.
-oracle_max_min <- function(coords) {
+oracle_max_min <- remembering(function(coords) {
   sorted <- do.call(order, unname(as.data.frame(coords)))
   coords <- coords[sorted, , drop = FALSE]
-  gaps <- round(as.matrix(dist(coords)), 9)
+  gaps <- round(oracle_gaps(coords), 9)
   sites <- which.min(round(colSums((t(coords) - colMeans(coords))^2), 9))
   while (length(sites) < nrow(coords)) {
     sites <- c(sites, which.max(replace(apply(gaps[sites, , drop = FALSE], 2, min), sites, -1)))
   }
   sorted[sites]
-}
+})
 
 # The lower factor of a covariance, or that of its approximation by `m` earlier neighbours.
 oracle_factor <- function(covariance, coords, m = NULL) {
   if (is.null(m)) {
     return(t(chol(covariance)))
   }
-  gaps <- round(as.matrix(dist(coords)), 9)
+  gaps <- round(oracle_gaps(coords), 9)
   weights <- 0 * covariance
   for (s in seq_len(nrow(coords))) {
     at <- c(head(order(gaps[s, seq_len(s - 1)]), m), s)
@@ -39,7 +39,8 @@ oracle_inside_out <- function(p, coords, m = NULL, order = oracle_max_min(coords
     own <- oracle_block(p, i, i, sites) + diag(p$tau2[i] * rep_len(noisy, n)[order], n)
     oracle_factor(own, sites, m)[order(order), , drop = FALSE]
   }))
-  unname(tcrossprod(factors) * kronecker(oracle_correlations(p), matrix(1, n, n)))
+  variable <- rep(seq_along(p$sigma2), each = n)
+  unname(tcrossprod(factors) * oracle_correlations(p)[variable, variable])
 }
 
 # Draws of a G-Wishart precision with the identity as its scale, and the `weight` of each, whose
@@ -106,7 +107,8 @@ wishart_ranks <- local({
     graph <- graph_of(nrow(fit$graph), ends[!is.na(r), , drop = FALSE])
     key <- paste(c(fit$priors$delta[1], +graph, ends), collapse = "")
     if (is.null(known[[key]])) {
-      drawn <- oracle_wishart(graph, fit$priors$delta[1], 20000)
+      # With its own seed, so that a test's random numbers do not depend on the tests before it.
+      drawn <- withr::with_seed(1, oracle_wishart(graph, fit$priors$delta[1], 20000))
       own <- drawn$covariance
       r_of <- function(i, j) own[[i, j]] / sqrt(own[[i, i]] * own[[j, j]])
       known[[key]] <- list(

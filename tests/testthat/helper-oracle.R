@@ -9,6 +9,8 @@ oracle_matern <- function(x, nu) {
   replace(2^(1 - nu) / gamma(nu) * x^nu * besselK(x, nu), x == 0, 1)
 }
 
+oracle_gaps <- remembering(function(coords) unname(as.matrix(dist(coords))))
+
 # The Matern term of variable i at `from` with variable j at `to`.
 oracle_block <- function(p, i, j, from, to = from) {
   force(to)
@@ -38,17 +40,24 @@ block_rows <- function(variables, n) {
 # The multivariate Matern, with every pair as if it were an edge.
 oracle_full <- function(p, coords, nugget = TRUE) {
   q <- length(p$sigma2)
-  full <- do.call(rbind, lapply(seq_len(q), function(i) {
-    do.call(cbind, lapply(seq_len(q), function(j) oracle_block(p, i, j, coords)))
-  }))
+  n <- nrow(coords)
+  full <- matrix(0, n * q, n * q)
+  for (i in seq_len(q)) {
+    for (j in seq_len(i)) {
+      full[block_rows(i, n), block_rows(j, n)] <- own <- oracle_block(p, i, j, coords)
+      full[block_rows(j, n), block_rows(i, n)] <- t(own)
+    }
+  }
   local <- p$r_nugget
   diag(local) <- 1
   local <- nugget * local * sqrt(outer(p$tau2, p$tau2))
-  unname(full + kronecker(local, diag(nrow(coords))))
+  variable <- rep(seq_len(q), each = n)
+  site <- rep(seq_len(n), q)
+  unname(full + local[variable, variable] * diag(n)[site, site])
 }
 
 # The maximal cliques, by brute force.
-oracle_cliques <- function(graph) {
+oracle_cliques <- remembering(function(graph) {
   diag(graph) <- TRUE
   q <- nrow(graph)
   sets <- lapply(seq_len(2^q - 1), function(bits) {
@@ -58,18 +67,18 @@ oracle_cliques <- function(graph) {
     joined <- which(colSums(graph[set, , drop = FALSE] != 0) == length(set))
     identical(unname(joined), set)
   }, sets)
-}
+})
 
-# Iterative proportional scaling of the precision.
+# Iterative proportional scaling: each clique in turn gets its block, and the rest keep their
+# regression on it.
 oracle_select <- function(full, graph, cliques = oracle_cliques(graph), sweeps = 2000) {
   cliques <- lapply(cliques, block_rows, nrow(full) / nrow(graph))
-  precision <- diag(1 / diag(full), nrow(full))
-  covariance <- solve(precision)
+  covariance <- diag(diag(full), nrow(full))
   for (sweep in seq_len(sweeps)) {
     for (at in cliques) {
-      precision[at, at] <- precision[at, at] + solve(full[at, at]) -
-        solve(covariance[at, at])
-      covariance <- solve(precision)
+      own <- covariance[at, at, drop = FALSE]
+      slopes <- solve.default(own, covariance[at, , drop = FALSE])
+      covariance <- covariance + crossprod(slopes, (full[at, at] - own) %*% slopes)
     }
     gaps <- vapply(cliques, function(at) max(abs(covariance - full)[at, at]), 0)
     if (max(gaps) < 1e-12 * max(full)) break
@@ -188,8 +197,32 @@ oracle_axes <- function(values) {
 
 # The covariance of a site effect, from a named vector of a fit's parameters.
 oracle_site_effect <- function(values, sites) {
-  gaps <- unname(as.matrix(dist(sites)))
+  gaps <- oracle_gaps(sites)
   values[["site_sigma2"]] * exp(-values[["site_phi"]] * gaps) + values[["site_tau2"]] * (gaps == 0)
+}
+
+# The `covariance` at some `sites` and the `loadings` of each factor that has those, and then of any
+# site effect. Nearest neighbours take the sites as they come, if the model has an order.
+oracle_shared <- function(fit, values, sites, m = fit$neighbors) {
+  order <- if (is.null(fit[["order"]])) oracle_max_min(sites) else seq_len(nrow(sites))
+  field <- function(sigma2, phi, tau2, rho) {
+    if (!is.null(fit$adjacency)) {
+      own <- list(graph = graph_of(1), r = diag(1), sigma2 = c(na.omit(sigma2), 1)[1], rho = rho)
+      return(oracle_dagar(own, fit$adjacency))
+    }
+    own <- list(site_sigma2 = sigma2, site_phi = phi, site_tau2 = tau2)
+    own <- oracle_site_effect(own, sites[order, ])
+    tcrossprod(oracle_factor(own, sites[order, ], m)[order(order), ])
+  }
+  one <- function(names, loadings) {
+    list(covariance = do.call(field, unname(as.list(values[names]))), loadings = loadings)
+  }
+  kinds <- c("sigma2", "phi", "tau2", "rho")
+  factors <- lapply(sprintf("factor%d", seq_len(fit$loaded)), function(name) {
+    loadings <- values[sprintf("loading[%s,%s]", rownames(fit$graph), name)]
+    one(sprintf("%s[%s]", kinds, name), loadings)
+  })
+  c(factors, if (fit$site_effect) list(one(paste0("site_", kinds), rep(1, nrow(fit$graph)))))
 }
 
 # Maximum cardinality search from the first variable, with ties to the earliest.
@@ -205,7 +238,7 @@ oracle_order <- function(graph) {
 # The covariance that the nearest-neighbour conditionals define, by plain searches.
 oracle_vecchia <- function(p, coords, m) {
   n <- nrow(coords)
-  gaps <- as.matrix(dist(coords))
+  gaps <- oracle_gaps(coords)
   sites <- which.min(colSums((t(coords) - colMeans(coords))^2))
   while (length(sites) < n) {
     sites <- c(sites, which.max(apply(gaps[sites, , drop = FALSE], 2, min)))

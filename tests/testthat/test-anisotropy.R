@@ -30,7 +30,7 @@ test_that("each back end has the oracle's likelihood, its maximum and its curvat
       order <- oracle_max_min(standard_points(sites, fit$scaling))
       value <- function(own) {
         p <- oracle_parameters(replace(coef(fit), names(own), own), pair, case[[1]]$nu)
-        covariance <- if (is_inside_out(case[[1]])) {
+        covariance <- if (case[[1]]$cross == "inside_out") {
           oracle_inside_out(p, sites, order = order)
         } else {
           oracle_full(p, sites)
@@ -64,7 +64,7 @@ test_that("predictions and covariances are those of the oracle", {
     p <- oracle_parameters(coef(fit), pair)
     order <- c(oracle_max_min(standard_points(as.matrix(table[1:3]), fit$scaling)), 31)
     sites <- as.matrix(all[1:3])
-    is_whitened <- is_inside_out(fit$covariance)
+    is_whitened <- fit$covariance$cross == "inside_out"
     covariance <- oracle_full(p, sites)
     if (is_whitened) covariance <- oracle_inside_out(p, sites, order = order)
     expected <- oracle_krige(y, diag(2) %x% rep(1, 31), covariance)

@@ -130,7 +130,6 @@ test_that("maps have each area's own value", {
 test_that("options that areas do not have are refused", {
   expect_refusal(fit_areas(areas, map, pair, neighbors = 3), "argument", "cov_dagar", "neighbors")
   expect_refusal(fit_areas(areas, map, pair, reference = 3), "argument", "cov_dagar", "reference")
-  expect_refusal(fit_areas(areas, map, pair, site_effect = TRUE), "argument", "cov_dagar")
   expect_refusal(fit_areas(areas, map, pair, coords = ~ a + b), "argument", "`coords`")
   priors <- ggp_priors(phi = prior_gamma(2, 2))
   expect_refusal(fit_areas(areas, map, pair, method = "mcmc", priors = priors), "argument", "`phi`")

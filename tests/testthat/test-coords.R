@@ -135,16 +135,6 @@ test_that("new points with M or Z are transformed to the fit's CRS", {
   }
 })
 
-test_that("an earlier fit that kept a constant Z takes points with or without it", {
-  skip_if_not_installed("sf")
-  data <- wide_table()
-  md <- read_wide(with_third(data, 1:12), coords = NULL)
-  md$sites[, 3] <- 7
-  md$metric$given_units <- md$ranges <- NULL
-  expect_identical(new_data(md, as_points(data))$coords, md$sites)
-  expect_identical(new_data(md, with_third(data, 8))$coords[, 3], rep(8, 12))
-})
-
 test_that("coordinates in different units are converted to the first's", {
   skip_if_not_installed("units")
   measure <- function(x, unit) units::set_units(x, unit, mode = "standard")

@@ -25,7 +25,7 @@ test_that("every vector path gives the oracle's density, and the same fit", {
 
 test_that("an internal error keeps the panic's text out of its message and in the condition", {
   error <- expect_error(call_core("density", list()), class = "stitchgp_internal")
-  expect_match(error$panic, "value.rs:[0-9]+.*expected a field `data`")
+  expect_match(error$panic, "record.rs:[0-9]+.*expected a field `data`")
   expect_no_match(conditionMessage(error), "panicked|expected a field")
   expect_match(expect_error(call_core("nonsense"))$panic, "unknown task `nonsense`")
 })

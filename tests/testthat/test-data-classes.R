@@ -51,7 +51,7 @@ test_that("an offset must be in the units of its response", {
 
 test_that("a duration of any class is converted to that of the fit", {
   withr::local_envvar(TZ = "UTC")
-  for (package in c("units", "hms", "lubridate")) skip_if_not_installed(package)
+  for (package in c("units", "hms")) skip_if_not_installed(package)
   data <- wide_table()
   seconds <- 3600 * data$depth
   kinds <- list(

@@ -124,14 +124,6 @@ test_that("covariates and coordinates from another table are read from new data"
   expect_equal(new_data(md, new)$design[[1]][, 2], unname(density[new$rock]))
 })
 
-test_that("a matrix response of a fit without prototypes is still found", {
-  d <- wide_table()
-  metals <- as.matrix(d[c("Cd", "Ni")])
-  md <- read_wide(d, metals ~ 1)
-  md$responses[[1]][c("prototypes", "sources")] <- NULL
-  expect_identical(new_data(md, d[2, c("x", "y", "Ni")])$cells$y, c(NA, d$Ni[2]))
-})
-
 test_that("a term may use the geometry, under any name and in any CRS", {
   skip_if_not_installed("sf")
   d <- transform(wide_table(), x = 5e5 + 1e3 * x, y = 5e6 + 1e3 * y)

@@ -99,7 +99,7 @@ test_that("new data reuse the basis, and an unseen group gets its prior", {
     expected <- function(new) {
       all <- rbind(table, new[names(table)])
       placed <- c(oracle_max_min(as.matrix(table[1:2])), 30 + oracle_max_min(as.matrix(new[1:2])))
-      cross <- if (is_inside_out(covariance)) function(p, coords) {
+      cross <- if (covariance$cross == "inside_out") function(p, coords) {
         oracle_inside_out(p, coords, order = placed)
       } else oracle_covariance
       own <- oracle_effects(coef(fit), all, 30, cross)
@@ -113,7 +113,7 @@ test_that("new data reuse the basis, and an unseen group gets its prior", {
     found <- predict(fit, new)
     expect_equal(found$mean, c(t(sapply(alone, `[[`, "mean"))), tolerance = 1e-6)
     expect_equal(found$sd^2, c(t(sapply(alone, function(x) diag(x$covariance)))), tolerance = 1e-6)
-    if (!is_inside_out(covariance)) {
+    if (!covariance$cross == "inside_out") {
       expect_draws(posterior_predict(fit, new, ndraws = 3000, seed = 1), expected(blank))
       told <- with_cells(blank, "a", 2, 4)
       expect_equal(predict(fit, told)$mean, expected(told)$mean, tolerance = 1e-6)

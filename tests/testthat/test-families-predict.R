@@ -11,7 +11,7 @@ test_that("summaries on the scale of the data are integrals over the Gaussian va
   fit <- fits[[3]]
   link <- predict(fit, new[1, ], type = "link")
   found <- predict(fit, new[1, ])
-  unit <- family_table(fit)$unit
+  unit <- of_families(fit, "unit")
   lambda <- coef(fit)[["lambda[c]"]]
   means <- list(
     identity, exp, function(v) unit[3] * pmax(1 + lambda * v, 0)^(1 / lambda),
@@ -55,7 +55,7 @@ test_that("censored cells are predicted within their limits", {
   }
 })
 
-test_that("the first draws after maximum likelihood take every completion in turn", {
+test_that("the first draws after maximum likelihood take every imputation in turn", {
   set.seed(3)
   pair <- path_graph(2)
   table <- simulate_table(pair, 30, 0)
@@ -187,7 +187,7 @@ test_that("the graphical Matern mixes when two fifths of two metals are censored
     limit <- quantile(soil[[metal]], 0.4, names = FALSE)
     soil[[metal]] <- censored(pmax(soil[[metal]], limit), soil[[metal]] < limit)
   }
-  least <- vapply(1:3, function(seed) {
+  least <- vapply(1:8, function(seed) {
     fit <- ggp(
       cbind(Cd, Zn, Ni) ~ 1, soil, ~ Xloc + Yloc, graph_ar(1), family = family_lognormal(),
       iter = 750, seed = seed

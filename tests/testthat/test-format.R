@@ -17,11 +17,9 @@ test_that("every method takes a fit of format 1", {
     summary, coef, vcov, confint, fitted, residuals, simulate, log_lik, posterior_predict,
     prior_summary, edge_probabilities, chain_disagreement, graph_draws, best_graph,
     function(fit) cross_covariance(fit, c(1, 2), 0.1), function(fit) ggp_cv(fit, 2),
-    function(fit) predict(fit, neighbors = 5), function(fit) capture.output(fit)
+    function(fit) predict(fit, neighbors = 5), function(fit) capture.output(fit),
+    function(fit) igraph::as_data_frame(igraph::as.igraph(fit))
   )
-  if (requireNamespace("igraph", quietly = TRUE)) {
-    methods <- c(methods, function(fit) igraph::as_data_frame(igraph::as.igraph(fit)))
-  }
   for (method in methods) {
     results <- lapply(list(fit, upgrade_fit(fit)), function(fit) {
       withr::with_seed(1, quietly(method(fit)))
@@ -30,18 +28,20 @@ test_that("every method takes a fit of format 1", {
   }
 })
 
-test_that("fits of formats 3 to 5 open whole and continue", {
+test_that("fits of formats 3 to 6 open whole and continue", {
   names <- c(
     "3-series", "3-neighbors", "3-separable", "4-separable", "4-inside-out", "4-families",
-    "5-areas", if (requireNamespace("mgcv", quietly = TRUE)) "5-effects"
+    "5-areas", if (requireNamespace("mgcv", quietly = TRUE)) "5-effects", "6-pooled", "6-exponents",
+    "6-steered"
   )
   for (name in names) {
     saved <- readRDS(test_path("fixtures", paste0("format", name, ".rds")))
     expect_identical(saved$fit$format, as.integer(substr(name, 1, 1)))
     expect_identical(as.matrix(saved$fit), saved$draws)
     expect_equal(predict(saved$fit, saved$new), saved$predicted, tolerance = 1e-6)
-    longer <- quietly(update(saved$fit, iter = 30))
+    longer <- quietly(update(saved$fit, iter = saved$fit$sampler$iteration + 10))
     expect_identical(longer$draws[1:10, , colnames(saved$draws)], saved$fit$draws)
+    expect_false(identical(longer$draws[20, , ], longer$draws[10, , ]))
   }
 })
 
@@ -79,5 +79,26 @@ test_that("a run of format 5 keeps its own weights and priors, and resumes as a 
     expect_identical(longer$draws[1:10, , ], saved$fit$draws)
     expect_identical(longer$priors, saved$fit$priors)
     expect_false(isTRUE(longer$data$areas$is_damped))
+  }
+})
+
+test_that("an earlier fit that kept a constant Z takes points with or without it", {
+  data <- transform(wide_table(), z = 1:12)
+  md <- read_wide(data, coords = ~ x + y + z)
+  md$sites[, 3] <- 7
+  md$metric$given_units <- md$ranges <- NULL
+  md <- data_to_format_3(md)
+  expect_identical(new_data(md, data[names(data) != "z"])$coords, md$sites)
+  expect_identical(expect_notice(new_data(md, transform(data, z = 8)), "height")$coords, md$sites)
+})
+
+test_that("the responses of a fit without prototypes are still found", {
+  d <- wide_table()
+  metals <- as.matrix(d[c("Cd", "Ni")])
+  for (formula in c(metals ~ 1, I(cbind(Cd, Ni)) ~ 1)) {
+    md <- read_wide(d, formula)
+    md$responses[[1]][c("prototypes", "sources")] <- NULL
+    found <- new_data(data_to_format_3(md), d[2, c("x", "y", "Ni")])
+    expect_identical(found$cells$y, c(NA, d$Ni[2]))
   }
 })

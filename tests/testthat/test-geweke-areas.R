@@ -1,10 +1,3 @@
-# Two triangles that share an area, and an island.
-bow <- unname(graph_of(6, c(1, 2), c(1, 3), c(2, 3), c(3, 4), c(3, 5), c(4, 5)))
-
-on_bow <- function(setup, ...) {
-  replace(setup(..., covariance = cov_dagar(bow), n = 6), "adjacency", list(bow))
-}
-
 test_that("areas pass with Poisson counts, on a cycle and on a learnt graph", {
   set.seed(1)
   fit <- on_bow(geweke_family_setup, "poisson", cycle4, rhs = "z")

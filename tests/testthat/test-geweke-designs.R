@@ -55,7 +55,8 @@ test_that("the test fails if a parameter never moves", {
   expect_identical(geweke_score(run), Inf)
 
   # Steps of no length freeze every covariance parameter, while the coefficients still move.
-  fit$sampler$states[[1]]$tuning <- lapply(fit$sampler$states[[1]]$tuning, replace, 1, -1000)
+  blocks <- fit$sampler$states[[1]]$adaptation$blocks
+  fit$sampler$states[[1]]$adaptation$blocks <- lapply(blocks, replace, 1, -1000)
   run <- geweke_run(fit, 400)
   expect_lt(sd(run[, "sigma2[a]"]), 1e-9)
   expect_gt(geweke_score(run), 6)

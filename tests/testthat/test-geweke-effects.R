@@ -10,7 +10,7 @@ test_that("a smooth and groups pass in each back end", {
     geweke_setup(path_graph(3), cov_matern(shared = c("phi", "nu", "nugget")), rhs = both, n = 6)
   )
   expect_identical(vapply(fits, `[[`, "", "backend"), c("exact", "vecchia", rep("inside_out", 2)))
-  for (fit in fits) expect_lt(geweke_score(geweke_run(fit, 1200)), 4)
+  for (fit in fits) expect_lt(geweke_score(geweke_run(fit, 2400)), 4)
 })
 
 test_that("they pass with families, and with a learnt graph and a site effect", {

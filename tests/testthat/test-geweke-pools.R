@@ -1,4 +1,4 @@
-# Pools that move along paths: steered, or in the latent model on the surrogate alone.
+# Pools that move along paths on the surrogate.
 
 test_that("pools pass with a site effect, on cliques of three", {
   set.seed(3)
@@ -6,7 +6,6 @@ test_that("pools pass with a site effect, on cliques of three", {
     diamond, fitted_graph = graph_ar(2), site_effect = TRUE, pool = "ar1", errors = 2.5,
     delta = c(14, 12)
   )
-  expect_equal(fit$sampler$surrogate$chart$is_steered, 1)
   expect_lt(surrogate_score(fit, 2000), 4)
 })
 
@@ -17,7 +16,6 @@ test_that("pools pass at the default priors, with further rounds", {
     path_graph(4), priors = ggp_priors(beta = prior_normal(0.5, 0.4), pool = "ar1"),
     fitted_graph = graph_ar(1), site_effect = TRUE, pool = "ar1", errors = 0, delta = c(2, 4)
   )
-  expect_equal(fit$sampler$surrogate$chart$is_steered, 1)
   fit$cdfs <- default_cdfs(fit)
   fit$sampler$rounds <- list(variables = c(0, 1, 1, 0, 1), common = 1)
   expect_lt(surrogate_score(fit, 5000), 4)

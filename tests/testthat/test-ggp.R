@@ -180,7 +180,7 @@ test_that("a proposal that cannot be factorised is rejected and counted", {
   run$jitter <- 0
   for (k in 1:2) {
     run$sampler$states[[k]]$coordinates[2] <- log(20)
-    run$sampler$states[[k]]$tuning[[1]][1] <- 0
+    run$sampler$states[[k]]$adaptation$blocks[[1]][1] <- 0
   }
   run$sampler$settings$warmup <- 1000L
   run <- quietly(update(run, iter = 1100))

@@ -179,7 +179,6 @@ test_that("the results describe the same draws", {
     names(which.max(base::table(keys)))
   )
   expect_output(print(quietly(summary(fit))), "3 edges above 0.5")
-  skip_if_not_installed("igraph")
   network <- igraph::as.igraph(fit)
   expect_identical(resolve_graph(network, letters[1:5]), best_graph(fit))
 })

@@ -82,7 +82,6 @@ test_that("faulty graphs are refused with the fault", {
 })
 
 test_that("an undirected igraph is matched by name, or else by position", {
-  skip_if_not_installed("igraph")
   ends <- c("Ni", "Zn", "Ni", "Cd", "Cd", "Ni", "Zn", "Zn")
   named <- igraph::make_graph(ends, directed = FALSE)
   expect_identical(resolve_graph(named, metals), chain)
@@ -96,7 +95,6 @@ test_that("an undirected igraph is matched by name, or else by position", {
 })
 
 test_that("a directed acyclic graph is moralised, and then triangulated", {
-  skip_if_not_installed("igraph")
   expect_silent(found <- resolve_graph(igraph::make_graph(c("Zn", "Ni", "Ni", "Cd")), metals))
   expect_identical(found, chain)
   # The parents c and d of e are joined, which closes the cycle a, b, c, d.
@@ -114,7 +112,6 @@ test_that("a directed acyclic graph is moralised, and then triangulated", {
 })
 
 test_that("a moral graph has the zeros of the precision of any model on its arrows", {
-  skip_if_not_installed("igraph")
   set.seed(1)
   for (case in 1:20) {
     order <- sample(7)

@@ -113,12 +113,8 @@ test_that("options that it lacks, and impossible correlations, are refused by na
       class = "stitchgp_argument"
     )
   }
-  refused("max_clique", graph = graph_learn(max_clique = 3))
   refused("latent", model = "latent")
-  refused("site_effect", site_effect = TRUE)
   refused("reference", reference = 5)
-  refused("graph_factor", graph = graph_factor(1))
-  refused("pooled", priors = ggp_priors(pool = "exchangeable"))
   refused("independent", covariance = cov_matern(nugget = "independent", cross = "inside_out"))
   expect_error(cov_matern(cross = "outside_in"), "inside_out", class = "stitchgp_argument")
   expect_error(random_inside_out(cycle4, r_nugget = 0.2), "r_nugget", class = "stitchgp_argument")

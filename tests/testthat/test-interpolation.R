@@ -76,7 +76,7 @@ test_that("sites of the data are exact among the others, as is everything if ask
 })
 
 test_that("a basis has as many draws as they need, and restores the rest", {
-  anchors <- function(rank) {
+  knots <- function(rank) {
     mixed <- matrix(rnorm(101 * rank), 101) / sqrt(rank)
     part <- function() mixed %*% matrix(rnorm(rank * 200), rank) / 10
     list(
@@ -84,10 +84,10 @@ test_that("a basis has as many draws as they need, and restores the rest", {
       slopes = matrix(0, 101, 0)
     )
   }
-  own <- anchors(25)
+  own <- knots(25)
   basis <- choose_basis(list(own))
   expect_length(basis$draws, 30)
   few <- lapply(own, function(x) x[c(basis$draws, 101), , drop = FALSE])
   expect_equal(from_basis(few, basis$weights[[1]])[1:2], own[1:2], tolerance = 1e-5)
-  expect_identical(choose_basis(list(own, anchors(90))), list(draws = 1:100))
+  expect_identical(choose_basis(list(own, knots(90))), list(draws = 1:100))
 })

@@ -1,23 +1,14 @@
-# The site's index is not in the built package, so these run only from the sources.
-root <- test_path("..", "..")
+# The manual against the package.
 
-indexed <- function(section) {
-  path <- file.path(root, "_pkgdown.yml")
-  skip_if_not(file.exists(path), "not run from the sources")
-  lines <- readLines(path)
+test_that("the site's index has each help page and each vignette once", {
+  lines <- readLines(source_path("_pkgdown.yml"))
   keys <- grep("^[a-z]", lines)
   owner <- c("", lines[keys])[findInterval(seq_along(lines), keys) + 1]
-  sub("^  - ", "", lines[owner == paste0(section, ":") & startsWith(lines, "  - ")])
-}
-
-test_that("the site's index has each help page once", {
-  listed <- indexed("reference")
-  pages <- sub("[.]Rd$", "", dir(file.path(root, "man"), "[.]Rd$"))
-  expect_identical(sort(listed), sort(setdiff(pages, "reexports")))
-})
-
-test_that("the site's index has each vignette once", {
-  listed <- indexed("articles")
-  vignettes <- sub("[.]Rmd$", "", dir(file.path(root, "vignettes"), "[.]Rmd$"))
-  expect_identical(sort(listed), sort(vignettes))
+  indexed <- function(section) {
+    sort(sub("^  - ", "", lines[owner == paste0(section, ":") & startsWith(lines, "  - ")]))
+  }
+  pages <- sub("[.]Rd$", "", dir(source_path("man"), "[.]Rd$"))
+  expect_identical(indexed("reference"), sort(setdiff(pages, "reexports")))
+  vignettes <- sub("[.]Rmd$", "", dir(source_path("vignettes"), "[.]Rmd$"))
+  expect_identical(indexed("articles"), sort(vignettes))
 })

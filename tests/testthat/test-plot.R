@@ -133,3 +133,17 @@ test_that("an edge's width is its strength, and the names and legends can be rea
   bare <- plot(pairs, "map", variables = 1) + ggplot2::theme(text = ggplot2::element_blank())
   expect_true("bar-1" %in% ggplot2::ggplotGrob(bare)$layout$name)
 })
+
+test_that("a layout is the same each time, and leaves the random numbers alone", {
+  strength <- 0.5 * (abs(outer(1:12, 1:12, "-")) == 1)
+  set.seed(1)
+  expected <- place_vertices(strength)
+  withr::defer(RNGkind("default"))
+  set.seed(2, kind = "L'Ecuyer-CMRG")
+  before <- .Random.seed
+  expect_identical(place_vertices(strength), expected)
+  expect_identical(.Random.seed, before)
+  rm(".Random.seed", envir = globalenv())
+  place_vertices(strength)
+  expect_false(exists(".Random.seed", globalenv()))
+})

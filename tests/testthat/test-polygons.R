@@ -83,14 +83,11 @@ test_that("the points within polygons are those that sf finds, with holes and ov
   for (trial in 1:10) {
     blobs <- sf::st_buffer(sf::st_sample(shapes, 3), stats::runif(1, 0.05, 0.3), nQuadSegs = 2)
     own <- c(shapes, blobs)
-    sides <- lapply(shapes_of(own), function(shape) ring_sides(shape$rings))
     places <- data.frame(x = stats::runif(300), y = sample(40, 300, TRUE) / 40.1)
     expected <- lengths(sf::st_intersects(as_points(places), own)) > 0
     places[1, 1] <- places[2, 2] <- NA
-    expect_identical(
-      is_in_polygons(places, do.call(rbind, sides), rep(seq_along(own), sapply(sides, nrow))),
-      replace(expected, 1:2, FALSE)
-    )
+    region <- read_mask(own, read_wide())(-Inf)
+    expect_identical(region$covers(places), replace(expected, 1:2, FALSE))
   }
 })
 
@@ -215,6 +212,15 @@ test_that("far islets have their mean, and a flat polygon is called that", {
   expect_identical(nrow(found), 0L)
 })
 
+test_that("parts that overlap are one region, as new data and as a mask", {
+  fit <- fit_alone(a ~ 1, field_table(60))
+  parts <- list(list(square(c(0, 0.6), c(0, 0.5))), list(square(c(0.2, 1), c(0, 0.5))))
+  overlapping <- sf::st_sfc(sf::st_multipolygon(parts))
+  expect_equal(predict(fit, overlapping)$mean, predict(fit, box(0, 1, 0, 0.5))$mean)
+  places <- cbind(c(0.1, 0.4, 0.9, 0.4), c(0.2, 0.2, 0.2, 0.7))
+  expect_identical(read_mask(overlapping, fit$data)(-Inf)$covers(places), 1:4 < 4)
+})
+
 test_that("a box in longitude and latitude is one region as new data and as a mask", {
   skip_if_not_installed("terra")
   set.seed(1)
@@ -266,4 +272,10 @@ test_that("a mask across the date line, on the far side or about a pole covers i
       kept(1:30, mask, terra::rast(resolution = 10))[, 2], rep(c(-75, -85), each = 36)
     )
   }
+})
+
+test_that("many polygons of one variable stay within the limit on joint draws", {
+  fit <- fit_alone(a ~ 1, field_table(20))
+  cells <- lattice_polygons(10, 9)
+  expect_equal(predict(fit, cells)$mean, predict(fit, sf::st_centroid(cells))$mean, tolerance = 0.2)
 })

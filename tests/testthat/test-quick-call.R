@@ -15,7 +15,7 @@ test_that("a long fit says so though it is not verbose, and the call that it giv
   expect_identical(found$call$graph, quote(graph_learn(edge_prior = 0.2)))
   found$call[c("iter", "chains")] <- list(4, 1)
   fit <- expect_silent(quietly(eval(found$call)))
-  expect_true(is_inside_out(fit$covariance))
+  expect_true(fit$covariance$cross == "inside_out")
   expect_identical(fit$sampler$settings$seed, 3L)
 })
 

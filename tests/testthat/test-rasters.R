@@ -183,6 +183,9 @@ test_that("a large result stays on disk", {
   found <- predict(plain, grid)
   expect_s3_class(found, "stars_proxy")
   expect_equal(sapply(stars::st_as_stars(found), as.vector), expected)
+  turned <- aperm(grid, 2:1)
+  expect_false(inherits(predict(plain, turned), "stars_proxy"))
+  expect_refusal(predict(plain, turned, filename = tempfile(fileext = ".tif")), "argument", "north")
 })
 
 test_that("a raster that does not suit is refused with the cause", {

@@ -6,34 +6,53 @@ spellings <- function() {
   spring <- as.POSIXct("2024-03-30 23:00", tz = "Europe/Berlin")
   autumn <- as.POSIXct("2024-10-27 01:00", tz = "Europe/Berlin")
   quarters <- c("Q%2$d %1$d", "%d-Q%d", "%dQ%d", "%2$dQ%1$d")
-  zoned <- c("%FT%T%z", "%F %R %Z", "%d/%m/%Y %R %z")
+  zoned <- c("%FT%T%z", "%d/%m/%Y %R %z")
   c(
     spell(as.Date("2023-12-30") + 0:5, c(
       "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%m-%d-%y", "%y/%m/%d", "%d-%b-%y", "%B %d, %Y",
-      "%a %d %b %Y", "%d%b%Y", "%Y.%m.%d", "X%d.%m.%Y", "pm10_%Y_%m_%d", "%d%m%Y", "%Y-%j",
-      "%d %b", "%d/%m", "%G-W%V-%u"
+      "%a %d %b %Y", "%d%b%Y", "%Y.%m.%d", "X%d.%m.%Y", "%Y_%m_%d", "%d%m%Y", "%G-W%V-%u"
     )),
     spell(hours, c(
       "%d/%m/%Y %H:%M", "%m/%d/%y %I:%M:%S %p", "%d.%m.%Y %H.%M", "%b %d %Y %I%p", "%Y%m%dT%H%MZ",
-      "%F %H", "%H:%M %d-%m-%Y", "%d%b%Y:%T", "%a %b %d %T %Y", "%Y%m%d%H", "%H:%M", "%I %p",
-      "%Hh%M"
+      "%F %H", "%F %R %Z", "%Y%m%d%H", "%H:%M", "%I %p", "%I:%M %p", "%TZ"
     )),
     spell(seq(as.Date("2023-11-01"), by = "month", length.out = 6), c(
-      "%b %Y", "%Y %B", "%b-%y", "%m/%Y", "%m.%Y", "%YM%m", "%m/%y", "%d/%m/%Y", "%m/%d/%Y"
+      "%b %Y", "%Y %B", "%b-%y", "%m/%Y", "%m.%Y", "%YM%m", "%d/%m/%Y", "%m/%d/%Y"
     )),
-    spell(as.Date("2020-12-21") + 7 * 0:5, c("%G-W%V", "%GW%V", "Week %V %G", "%G-%V")),
+    spell(as.Date("2020-12-21") + 7 * 0:5, c("%G-W%V", "%GW%V", "Week %V %G")),
     spell(spring + 3600 * 0:5, zoned), spell(autumn + 3600 * 0:5, zoned),
     spell(seq(spring - 86400, by = "DSTday", length.out = 6), zoned),
     lapply(quarters, sprintf, 2023 + 2:7 %/% 4, 2:7 %% 4 + 1),
     list(
       paste0(2007:2012, "-", 2008:2013), sprintf("%d/%02d", 1997:2002, 98:103 %% 100),
-      sprintf("%d-%02d", 2007:2012, 8:13), sprintf("%02d/%02d", 97:102 %% 100, 98:103 %% 100),
+      sprintf("%d-%02d", 2007:2012, 8:13), sprintf("2023-06-01T%d:00-05:00", 11:16),
       sprintf("2023-06-01T0%d:00:00+01:00", 1:6), sprintf("2023-06-01 10:00:%05.2f", 37:42 / 4),
-      paste(rep(2019:2021, each = 2), "visit", 1:2), c(paste0(29:31, "-1"), paste0(1:3, "-2")),
+      paste(c("30th Sept", "1st Oct", "2nd Oct", "3rd Oct", "4th Oct", "5th Oct"), 2024),
       sprintf("%s/01/2024 %02d:00-%02d:00", 30 + 22:27 %/% 24, 22:27 %% 24, 23:28 %% 24),
-      sprintf("%04d-01-01", 98:103), paste0(12 * 1:6, ":00"),
+      sprintf("%04d-01-01", 98:103), paste(c(9:12, 1:2), rep(c("a.m.", "p.m."), each = 3)),
       sprintf("15/06/%d", 66:71), paste0("H", 1:2, " ", rep(2021:2023, each = 2)),
       c("31/1/2024 22:00", "31/1/2024 23:00", "1/2/2024", paste0("1/2/2024 ", 1:3, ":00")),
+      paste(rep_len(c("Autumn", "Winter", "Spring", "Summer"), 6), 2023 + 3:8 %/% 4)
+    )
+  )
+}
+
+# Spellings whose order would be a guess, or that are not read.
+doubtful_spellings <- function() {
+  withr::local_locale(c(LC_TIME = "C"))
+  spell <- function(times, layouts) lapply(layouts, function(layout) format(times, layout))
+  hours <- as.POSIXct("2024-01-31 22:00", tz = "UTC") + 3600 * 0:5
+  c(
+    spell(as.Date("2023-12-30") + 0:5, c(
+      "pm10_%Y_%m_%d", "%Y-%j", "%d %b", "%d/%m", "%d.%m", "%d-%m"
+    )),
+    spell(hours, c("%H:%M %d-%m-%Y", "%d%b%Y:%T", "%a %b %d %T %Y", "%Hh%M", "%b %d %H:%M")),
+    spell(seq(as.Date("2023-11-01"), by = "month", length.out = 6), "%m/%y"),
+    spell(as.Date("2020-12-21") + 7 * 0:5, "%G-%V"),
+    spell(as.POSIXct("2024-10-27 01:00", tz = "Europe/Berlin") + 3600 * 0:5, "%F %R %Z"),
+    list(
+      sprintf("%02d/%02d", 97:102 %% 100, 98:103 %% 100), paste0(12 * 1:6, ":00"),
+      paste(rep(2019:2021, each = 2), "visit", 1:2), c(paste0(29:31, "-1"), paste0(1:3, "-2")),
       paste(rep_len(c("Autumn", "Winter", "Spring", "Summer"), 6), 23 + 3:8 %/% 4)
     )
   )
@@ -76,6 +95,34 @@ test_that("a missing step is found in any spelling, and ordered() passes over it
   }
   expect_refusal(time_steps(c("2020-W51", "2020-W52", "2021-W01")), "graph", "uneven")
   expect_refusal(time_steps(sprintf("%02d:00", c(0:11, 13:23))), "graph", "`11:00` and `13:00`")
+})
+
+test_that("other spellings are refused, and keep the order of levels that the user gives", {
+  for (days in doubtful_spellings()) {
+    for (as_kind in list(identity, factor, ordered)) {
+      expect_refusal(time_steps(as_kind(days)), "graph", "cannot tell the order", "as.Date")
+    }
+    if (!is_alphabetical(days)) {
+      expect_identical(time_steps(ordered(days, days)), days)
+    }
+  }
+})
+
+test_that("whether the day comes first is settled by even steps, or else is refused", {
+  even <- c("12/01/2024", "09/02/2024", "08/03/2024")
+  for (as_kind in list(identity, factor, ordered)) {
+    expect_identical(time_steps(as_kind(even)), even)
+    md <- expect_silent(read_long(with_days(as_kind(c("01/02/2020", "02/01/2020")))))
+    expect_refusal(
+      check_time_steps(md$time, md$variables, directed = TRUE), "graph",
+      "`day` is ambiguous", "the day or the month first"
+    )
+  }
+})
+
+test_that("a new time with no offset is on the clock of the fit's last", {
+  hours <- as.POSIXct("2024-03-31 00:00", tz = "Europe/Berlin") + 3600 * 0:5
+  expect_identical(steps_of(format(hours[1:4], "%FT%T%z"), format(hours[6], "%F %T")), 6)
 })
 
 test_that("time classes are in order, and later times follow", {

@@ -18,6 +18,11 @@ pub enum Failure {
     Interrupted,
 }
 
+impl Failure {
+    /// With no variable to blame.
+    pub const SINGULAR: Self = Self::Singular(Vec::new());
+}
+
 pub type Outcome<T> = Result<T, Failure>;
 
 /// Turns a singular covariance into `None` and passes other failures on.

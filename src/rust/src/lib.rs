@@ -1,30 +1,36 @@
 //! Graphical Gaussian processes. A module uses only those declared above it.
 
-pub mod control;
+// Without R nothing calls the core, apart from its tests.
+#![cfg_attr(not(feature = "r"), allow(dead_code, unused_imports))]
 
-pub mod random;
+mod control;
 
-pub mod linalg;
+mod random;
 
-pub mod graph;
+#[macro_use]
+mod linalg;
 
-pub mod kernel;
+mod record;
 
-pub mod observation;
+mod graph;
 
-pub mod parameters;
+mod kernel;
 
-pub mod process;
+mod parameters;
 
-pub mod model;
+mod observation;
 
-pub mod mle;
+mod process;
 
-pub mod mcmc;
+mod whitening;
 
-pub mod predict;
+mod latent;
 
-pub mod backend;
+mod predict;
+
+mod inference;
+
+mod covariance;
 
 #[cfg(feature = "r")]
 mod r_api;

@@ -32,53 +32,24 @@ pub fn exp_minus(x: f64, fused: bool) -> f64 {
     add_product(power, power, add_product(r, r2, tail))
 }
 
-/// The same in single precision, for a processor that fuses. Arguments are capped at 40.
-#[inline(always)]
-pub fn exp_minus_single(x: f32) -> f32 {
-    const ROUNDER: f32 = 12_582_912.0;
-    const TAYLOR: [f32; 7] = [1.0 / 720.0, 1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0];
-    let x = if x > 40.0 { 40.0 } else { x };
-    let shifted = x.mul_add(-std::f32::consts::LOG2_E, ROUNDER);
-    let r = (ROUNDER - shifted).mul_add(std::f32::consts::LN_2, -x);
-    let near = TAYLOR.into_iter().fold(1.0 / 5040.0, |sum: f32, term| sum.mul_add(r, term));
-    near * f32::from_bits(shifted.to_bits().wrapping_add(127) << 23)
-}
+struct Map<'a, F>(&'a [f64], &'a mut [f64], F);
 
-#[inline(always)]
-fn map_each(input: &[f64], out: &mut [f64], map: impl Fn(f64, bool) -> f64, fused: bool) {
-    for (to, &from) in out.iter_mut().zip(input) {
-        *to = map(from, fused);
+impl<F: Fn(f64, bool) -> f64> pulp::WithSimd for Map<'_, F> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, _: S) {
+        for (to, &from) in self.1.iter_mut().zip(self.0) {
+            *to = (self.2)(from, S::F64_LANES > 1 || cfg!(target_arch = "aarch64"));
+        }
     }
-}
-
-#[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx2,fma")]
-unsafe fn map_with_avx2(input: &[f64], out: &mut [f64], map: impl Fn(f64, bool) -> f64) {
-    map_each(input, out, map, true);
-}
-
-#[cfg(avx512)]
-#[target_feature(enable = "avx512f,fma")]
-unsafe fn map_with_avx512(input: &[f64], out: &mut [f64], map: impl Fn(f64, bool) -> f64) {
-    map_each(input, out, map, true);
 }
 
 /// `out[i] = map(input[i], fused)`, where `fused` tells whether this processor fuses
 /// multiplication and addition. `map` must be a `move` closure: a value behind a
 /// reference might be changed by the stores, which stops vectorisation.
 pub fn map_vectorised(input: &[f64], out: &mut [f64], map: impl Fn(f64, bool) -> f64) {
-    #[cfg(target_arch = "x86_64")]
-    {
-        use crate::linalg::Vectors;
-        // SAFETY: only features that the processor has are in use.
-        match Vectors::in_use() {
-            #[cfg(avx512)]
-            Vectors::Avx512 => return unsafe { map_with_avx512(input, out, map) },
-            Vectors::Avx2 => return unsafe { map_with_avx2(input, out, map) },
-            Vectors::Portable => {}
-        }
-    }
-    map_each(input, out, map, cfg!(target_arch = "aarch64"));
+    crate::linalg::Vectors::Avx512.run(Map(input, out, map));
 }
 
 #[cfg(test)]
@@ -86,8 +57,6 @@ mod tests {
     #[test]
     fn agrees_with_the_standard_library() {
         for x in (0..100_000).map(|i| f64::from(i) * 1e-3) {
-            let single = f64::from(super::exp_minus_single(x as f32));
-            assert!(x > 40.0 || (single * f64::from(x as f32).exp() - 1.0).abs() < 3e-7, "{x}");
             for fused in [false, true] {
                 assert!((super::exp_minus(x, fused) * x.exp() - 1.0).abs() < 1e-15, "{x}");
             }

@@ -11,7 +11,7 @@ mod table;
 mod term;
 
 pub use dagar::dagar_weights;
-pub use exponential::{exp_minus, exp_minus_single};
+pub use exponential::exp_minus;
 pub use interface::{Kernel, Profile, Quantity, Shape};
 pub use matern::Matern;
 pub use neighbours::{fill_gaps, nearest_gaps, spread_order, tied_order, Neighbours};

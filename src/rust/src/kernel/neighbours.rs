@@ -211,11 +211,11 @@ impl Neighbours {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use rand::{RngExt, SeedableRng};
+    use rand::RngExt;
 
     #[test]
     fn the_order_and_the_sets_agree_with_a_plain_search() {
-        let mut rng = rand_pcg::Pcg64::seed_from_u64(1);
+        let mut rng = crate::random::stream(&[1]);
         let scattered: Vec<Point> = (0..300).map(|_| [rng.random(), rng.random(), 0.0]).collect();
         let grid = (0..300).map(|k| [(k % 10) as f64, (k / 30) as f64, 0.0]).collect();
         for points in [scattered, grid] {

@@ -41,6 +41,17 @@ impl Term {
         [self.sill, self.decay.ln(), self.smoothness, self.nugget, x, y, z, xx, xy, yy, zz]
     }
 
+    /// With a sill of 1.
+    pub fn over_sill(&self) -> Self {
+        Self { sill: 1.0, nugget: self.nugget / self.sill, ..*self }
+    }
+
+    /// Whether its decay, smoothness and nugget differ from another's only by rounding.
+    pub fn is_like(&self, other: &Self) -> bool {
+        let [a, b] = [self, other].map(|own| [own.decay, own.smoothness, own.nugget]);
+        a.into_iter().zip(b).all(|(x, y)| (x - y).abs() <= 1e-13 * x)
+    }
+
     /// Whether it is a function of the sites' own distances.
     pub fn is_plain(&self) -> bool {
         self.shift == ORIGIN && self.stretch == Stretch::NONE

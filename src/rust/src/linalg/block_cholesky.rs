@@ -38,11 +38,6 @@ impl BlockSymmetric {
         }
     }
 
-    /// The part of a column, given as a block and a column in it, that is in block row `i`, not above.
-    pub fn column_mut(&mut self, i: usize, (j, col): (usize, usize)) -> &mut [f64] {
-        if i == j { &mut self.diagonal[i] } else { self.block_mut(i, j) }.column_mut(col)
-    }
-
     /// Adds to one entry, given as a block and a row in it, if it is in the lower triangle.
     pub fn add_entry(&mut self, (i, row): (usize, usize), (j, col): (usize, usize), value: f64) {
         if i > j {

@@ -5,7 +5,7 @@
 //! threads can take. After a stop request the remaining panels are skipped, and
 //! the caller's next `proceed()` discards the result.
 
-use super::{tiles, Matrix};
+use super::{tiles, Arrays, Matrix};
 use crate::control::proceed;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
@@ -202,7 +202,7 @@ pub fn condition<const KEPT: usize>(
     size: usize,
     entry: impl Fn(usize, usize) -> f64,
 ) -> Option<[[f64; KEPT]; KEPT]> {
-    let mut work = Matrix::from_fn(size, size, |a, b| if a >= b { entry(a, b) } else { 0.0 });
+    let mut work = Matrix::square(size, |a, b| if a >= b { entry(a, b) } else { 0.0 });
     for pivot in 0..size - KEPT {
         if work[(pivot, pivot)].is_nan() || work[(pivot, pivot)] <= 0.0 {
             return None;
@@ -233,6 +233,17 @@ pub fn log_diagonal(matrix: &Matrix) -> f64 {
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     let (a, b) = (faer::RowRef::from_slice(a), faer::ColRef::from_slice(b));
     faer::linalg::matmul::dot::inner_prod(a, faer::Conj::No, b, faer::Conj::No)
+}
+
+/// The same for short slices of one length, where a call would cost more than the sums.
+#[inline(always)]
+pub fn short_dot(a: &[f64], b: &[f64]) -> f64 {
+    // Four sums hide the latency of each.
+    let ((a, rest), (b, others), mut sums) =
+        (a.split_arrays::<4>(), b.split_arrays::<4>(), [0.0; 4]);
+    a.iter().zip(b).for_each(|(a, b)| (0..4).for_each(|k| sums[k] += a[k] * b[k]));
+    let first = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+    rest.iter().zip(others).fold(first, |sum, (a, b)| sum + a * b)
 }
 
 /// `target += scale * source`, for slices.
@@ -271,7 +282,7 @@ mod tests {
     #[test]
     fn panelled_factor_and_inverse_reproduce_a_wide_matrix() {
         let size = 2 * WIDEST_PANEL + 37;
-        let matrix = Matrix::from_fn(size, size, |i, j| 0.9f64.powi(i.abs_diff(j) as i32));
+        let matrix = Matrix::square(size, |i, j| 0.9f64.powi(i.abs_diff(j) as i32));
         let lower = cholesky(matrix.clone()).unwrap();
         let expected = 0.5 * (size - 1) as f64 * 0.19f64.ln();
         assert!((log_diagonal(&lower) - expected).abs() < 1e-9);
@@ -282,13 +293,12 @@ mod tests {
 
     #[test]
     fn factors_and_solves_are_right_at_every_size_and_layout() {
-        use rand::SeedableRng;
-        let mut rng = rand_pcg::Pcg64::seed_from_u64(1);
+        let mut rng = crate::random::stream(&[1]);
         for size in (1..42).chain([LARGEST_TILED + 3]) {
             let root = standard_normal(size, size + 9, &mut rng);
             let matrix = product(root.view(), root.transposed());
             let unread = |i: usize, j: usize| if i < j { f64::NAN } else { matrix[(i, j)] };
-            let lower = cholesky(Matrix::from_fn(size, size, unread)).unwrap();
+            let lower = cholesky(Matrix::square(size, unread)).unwrap();
             assert!((lower.view() * lower.transposed() - matrix.view()).norm_max() < 1e-10);
 
             let mut sides = Matrix::copy_of(root.transposed());
@@ -302,8 +312,7 @@ mod tests {
 
     #[test]
     fn a_schur_complement_is_right_at_every_shape() {
-        use rand::SeedableRng;
-        let mut rng = rand_pcg::Pcg64::seed_from_u64(2);
+        let mut rng = crate::random::stream(&[2]);
         let sizes = [0, 1, 2, 3, 7, 8, 9, 15, 16, 17, 33, LARGEST_TILED + 1];
         for (rows, cols) in sizes.into_iter().flat_map(|rows| sizes.map(|cols| (rows, cols))) {
             let root = standard_normal(cols, cols + 9, &mut rng);

@@ -1,6 +1,5 @@
 //! Conjugate gradients for a few right sides at once, one in each lane of a vector.
 
-use super::lanes::vectorised;
 use super::{Arrays, Matrix};
 use crate::control::{proceed, Failure, Outcome};
 use std::ops::{Deref, DerefMut};
@@ -29,28 +28,22 @@ impl<const K: usize> Bundle<K> {
         if K == 1 {
             return [super::dot(self.0.values(), other.0.values()); K];
         }
-        vectorised(
-            #[inline(always)]
-            || {
-                let mut sum = [0.0; K];
-                for (a, b) in self.iter().zip(other.iter()) {
-                    (0..K).for_each(|k| sum[k] = a[k].mul_add(b[k], sum[k]));
-                }
-                sum
-            },
-        )
+        vectorised!(|| {
+            let mut sum = [0.0; K];
+            for (a, b) in self.iter().zip(other.iter()) {
+                (0..K).for_each(|k| sum[k] = a[k].mul_add(b[k], sum[k]));
+            }
+            sum
+        })
     }
 
     /// Adds `other`, with a multiple for each lane.
     pub fn add(&mut self, scale: [f64; K], other: &Self) {
-        vectorised(
-            #[inline(always)]
-            || {
-                for (to, from) in self.iter_mut().zip(other.iter()) {
-                    (0..K).for_each(|k| to[k] = scale[k].mul_add(from[k], to[k]));
-                }
-            },
-        );
+        vectorised!(|| {
+            for (to, from) in self.iter_mut().zip(other.iter()) {
+                (0..K).for_each(|k| to[k] = scale[k].mul_add(from[k], to[k]));
+            }
+        });
     }
 }
 
@@ -68,10 +61,12 @@ impl<const K: usize> DerefMut for Bundle<K> {
     }
 }
 
-/// `sum += scale * x`, for code that runs under `vectorised()`.
+/// `sum += scale * x`, for code that runs under `vectorised!`.
 #[inline(always)]
 pub fn add_times<const K: usize>(sum: &mut [f64; K], scale: f64, x: [f64; K]) {
-    (0..K).for_each(|k| sum[k] = scale.mul_add(x[k], sum[k]));
+    for k in 0..K {
+        sum[k] = scale.mul_add(x[k], sum[k]);
+    }
 }
 
 /// A positive definite matrix A, and a rough version M of it that is quick to solve with.
@@ -117,7 +112,7 @@ pub fn solve_iteratively<const K: usize>(
         proceed()?;
         let is_open: [bool; K] = std::array::from_fn(|k| remaining[k] > enough[k]);
         if steps.len() == MOST_STEPS || !remaining.iter().all(|left| left.is_finite()) {
-            return Err(Failure::Singular(Vec::new()));
+            return Err(Failure::SINGULAR);
         }
         if !is_open.contains(&true) {
             return Ok(Solution { values, residual, steps });

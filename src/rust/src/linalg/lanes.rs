@@ -38,21 +38,6 @@ pub fn inner(a: &[Lanes], b: &[Lanes]) -> Lanes {
     sum
 }
 
-/// Runs `work`, which must be inlined, with the widest vectors that the processor has.
-#[inline(always)]
-pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
-    #[cfg(target_arch = "x86_64")]
-    if super::Vectors::in_use() >= super::Vectors::Avx2 {
-        #[target_feature(enable = "avx2,fma,popcnt,bmi1")]
-        unsafe fn wide<T>(work: impl FnOnce() -> T) -> T {
-            work()
-        }
-        // SAFETY: the processor has these features.
-        return unsafe { wide(work) };
-    }
-    work()
-}
-
 /// Lower factors by rows, with the reciprocals of their diagonals.
 pub struct LaneFactor {
     size: usize,

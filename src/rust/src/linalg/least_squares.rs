@@ -5,7 +5,7 @@
 //! pattern of those rows (Schaefer, Katzfuss and Owhadi, 2021).
 
 use super::iterative::*;
-use super::lanes::{vectorised, LANES};
+use super::lanes::LANES;
 use super::SparseRows;
 use crate::control::Outcome;
 use crate::random::stream;
@@ -27,18 +27,15 @@ impl SparseRows {
         const CHUNK: usize = 4096;
         let mut found = Bundle::zeros(self.count());
         found.par_chunks_mut(CHUNK).enumerate().for_each(|(number, outs)| {
-            vectorised(
-                #[inline(always)]
-                || {
-                    for (k, out) in outs.iter_mut().enumerate() {
-                        let mut sum = [0.0; K];
-                        for (j, weight) in self.row(number * CHUNK + k) {
-                            add_times(&mut sum, weight, x[j]);
-                        }
-                        *out = sum;
+            vectorised!(|| {
+                for (k, out) in outs.iter_mut().enumerate() {
+                    let mut sum = [0.0; K];
+                    for (j, weight) in self.row(number * CHUNK + k) {
+                        add_times(&mut sum, weight, x[j]);
                     }
-                },
-            );
+                    *out = sum;
+                }
+            });
         });
         found
     }
@@ -53,18 +50,15 @@ impl<const K: usize> Operator<K> for LeastSquares {
         let mut x = x.clone();
         self.solve_transposed(&mut x);
         x.iter_mut().zip(&self.squares).for_each(|(x, square)| *x = x.map(|x| x / square));
-        vectorised(
-            #[inline(always)]
-            || {
-                for (k, &pivot) in self.pivots.iter().enumerate() {
-                    let mut sum = x[pivot as usize];
-                    for (j, ratio) in self.triangle.row(k) {
-                        add_times(&mut sum, -ratio, x[j]);
-                    }
-                    x[pivot as usize] = sum;
+        vectorised!(|| {
+            for (k, &pivot) in self.pivots.iter().enumerate() {
+                let mut sum = x[pivot as usize];
+                for (j, ratio) in self.triangle.row(k) {
+                    add_times(&mut sum, -ratio, x[j]);
                 }
-            },
-        );
+                x[pivot as usize] = sum;
+            }
+        });
         x
     }
 }
@@ -119,8 +113,8 @@ impl LeastSquares {
     /// Replaces the own rows by the factor, from the last unknown to the first. An exact pivot is
     /// at least that of the own row, which therefore stays where the incomplete one is less.
     fn factorise(&mut self) {
-        let (later, mut sums) =
-            (self.triangle.transposed(self.unknowns()), vec![0.0; self.unknowns()]);
+        let later = self.triangle.transposed(self.unknowns());
+        let mut sums = vec![0.0; self.unknowns()];
         for k in (0..self.pivots.len()).rev() {
             // Other entries gather sums too, and are cleared before they are read.
             let pivot = self.pivots[k] as usize;
@@ -146,17 +140,14 @@ impl LeastSquares {
 
     /// `x = T^-T x`
     fn solve_transposed<const K: usize>(&self, x: &mut [[f64; K]]) {
-        vectorised(
-            #[inline(always)]
-            || {
-                for (k, &pivot) in self.pivots.iter().enumerate().rev() {
-                    let solved = x[pivot as usize];
-                    for (j, ratio) in self.triangle.row(k) {
-                        add_times(&mut x[j], -ratio, solved);
-                    }
+        vectorised!(|| {
+            for (k, &pivot) in self.pivots.iter().enumerate().rev() {
+                let solved = x[pivot as usize];
+                for (j, ratio) in self.triangle.row(k) {
+                    add_times(&mut x[j], -ratio, solved);
                 }
-            },
-        );
+            }
+        });
     }
 
     pub fn unknowns(&self) -> usize {

@@ -2,7 +2,6 @@
 
 use super::{Arrays, Matrix};
 use faer::{MatMut, MatRef};
-use std::arch::x86_64::*;
 
 /// Of arbitrary contents, and starting on a line of the cache.
 pub struct Lines<const N: usize> {
@@ -23,29 +22,9 @@ impl<const N: usize> Lines<N> {
     }
 }
 
-/// Transposes a block of four by four, whose rows are these many numbers apart on each side.
-///
-/// # Safety
-/// Both blocks must be valid, and the processor must have AVX.
 #[inline(always)]
-unsafe fn transpose(from: *const f64, gap: isize, to: *mut f64, to_gap: isize) {
-    let (a, b) = (_mm256_loadu_pd(from), _mm256_loadu_pd(from.offset(gap)));
-    let (c, d) = (_mm256_loadu_pd(from.offset(2 * gap)), _mm256_loadu_pd(from.offset(3 * gap)));
-    let (even, odd) = (_mm256_unpacklo_pd(a, b), _mm256_unpackhi_pd(a, b));
-    let (later_even, later_odd) = (_mm256_unpacklo_pd(c, d), _mm256_unpackhi_pd(c, d));
-    _mm256_storeu_pd(to, _mm256_permute2f128_pd(even, later_even, 0x20));
-    _mm256_storeu_pd(to.offset(to_gap), _mm256_permute2f128_pd(odd, later_odd, 0x20));
-    _mm256_storeu_pd(to.offset(2 * to_gap), _mm256_permute2f128_pd(even, later_even, 0x31));
-    _mm256_storeu_pd(to.offset(3 * to_gap), _mm256_permute2f128_pd(odd, later_odd, 0x31));
-}
-
-/// The rows and columns of a matrix that are copied in blocks of four.
-#[inline(always)]
-fn in_blocks(matrix: MatRef<f64>) -> (usize, usize) {
-    match matrix.col_stride() == 1 && is_x86_feature_detected!("avx") {
-        true => (matrix.nrows() / 4 * 4, matrix.ncols() / 4 * 4),
-        false => (0, 0),
-    }
+fn transposed([a, b, c, d]: [[f64; 4]; 4]) -> [[f64; 4]; 4] {
+    [0, 1, 2, 3].map(|k| [a[k], b[k], c[k], d[k]])
 }
 
 /// Pads with zeros.
@@ -66,13 +45,15 @@ pub fn load<const N: usize>(source: MatRef<f64>, lines: &mut [[f64; N]]) {
         }
         return;
     }
-    let (height, width) = in_blocks(source);
-    for i in (0..height).step_by(4) {
-        for j in (0..width).step_by(4) {
-            // SAFETY: the block is within both, by `in_blocks()` and the assertion.
-            unsafe {
-                let to = used.as_mut_ptr().cast::<f64>().add(j * N + i);
-                transpose(source.ptr_inbounds_at(i, j), source.row_stride(), to, N as isize);
+    let (mut height, width) = (0, used.len() / 4 * 4);
+    if let Some(source) = source.try_as_row_major() {
+        height = rows / 4 * 4;
+        for i in (0..height).step_by(4) {
+            let [a, b, c, d] =
+                [0, 1, 2, 3].map(|k| source.row(i + k).as_slice().split_arrays::<4>().0);
+            for ((((to, a), b), c), d) in used.chunks_exact_mut(4).zip(a).zip(b).zip(c).zip(d) {
+                let block = transposed([*a, *b, *c, *d]);
+                (0..4).for_each(|k| to[k][i..i + 4].copy_from_slice(&block[k]));
             }
         }
     }
@@ -97,13 +78,15 @@ pub fn store<const N: usize>(lines: &[[f64; N]], mut target: MatMut<f64>) {
         }
         return;
     }
-    let ((height, width), gap) = (in_blocks(target.as_ref()), target.row_stride());
-    for i in (0..height).step_by(4) {
-        for j in (0..width).step_by(4) {
-            // SAFETY: as in `load()`.
-            unsafe {
-                let from = used.as_ptr().cast::<f64>().add(j * N + i);
-                transpose(from, N as isize, target.ptr_inbounds_at_mut(i, j), gap);
+    let (mut height, width) = (0, used.len() / 4 * 4);
+    if let Some(target) = target.as_mut().try_as_row_major_mut() {
+        height = rows / 4 * 4;
+        let mut all =
+            target.row_iter_mut().map(|row| row.as_slice_mut()[..width].arrays_mut::<4>());
+        for i in (0..height).step_by(4) {
+            let [a, b, c, d] = [(); 4].map(|()| all.next().unwrap_or_default());
+            for ((((from, a), b), c), d) in used.chunks_exact(4).zip(a).zip(b).zip(c).zip(d) {
+                [*a, *b, *c, *d] = transposed([0, 1, 2, 3].map(|k| from[k][i..i + 4].arrays()[0]));
             }
         }
     }

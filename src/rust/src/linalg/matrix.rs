@@ -1,8 +1,7 @@
 //! A column-major matrix whose storage is recycled, so that a sweep reuses the
 //! buffers of the one before instead of allocating.
 
-use super::buffers;
-use super::Arrays;
+use super::{buffers, Arrays};
 use faer::{MatMut, MatRef};
 use std::ops::{Index, IndexMut};
 
@@ -39,6 +38,15 @@ impl Matrix {
             }
         }
         matrix
+    }
+
+    pub fn square(size: usize, entry: impl FnMut(usize, usize) -> f64) -> Self {
+        Self::from_fn(size, size, entry)
+    }
+
+    /// The rows and columns of a `set`.
+    pub fn among(&self, set: &[usize]) -> Self {
+        Self::square(set.len(), |a, b| self[(set[a], set[b])])
     }
 
     pub fn from_values(rows: usize, cols: usize, values: &[f64]) -> Self {

@@ -1,5 +1,8 @@
 //! Dense and sparse linear algebra whose results do not depend on the thread count.
 
+#[macro_use]
+mod vectors;
+
 mod arrays;
 mod block_cholesky;
 mod buffers;
@@ -7,38 +10,14 @@ mod dense;
 mod iterative;
 pub mod lanes;
 mod least_squares;
-#[cfg(target_arch = "x86_64")]
 mod lines;
 mod matrix;
-pub mod singles;
 mod skyline;
 mod sparse;
 mod staircase;
 mod supernodal;
-#[cfg(target_arch = "x86_64")]
 mod tiles;
-mod vectors;
 pub mod wide;
-
-/// Other processors use faer throughout.
-#[cfg(not(target_arch = "x86_64"))]
-mod tiles {
-    pub fn solve_lower(_: faer::MatRef<f64>, _: faer::MatMut<f64>) -> Option<()> {
-        None
-    }
-
-    pub fn complement(
-        _: faer::MatRef<f64>,
-        _: faer::MatMut<f64>,
-        _: faer::MatMut<f64>,
-    ) -> Option<()> {
-        None
-    }
-
-    pub fn factor(_: faer::MatMut<f64>) -> Option<bool> {
-        None
-    }
-}
 
 pub use arrays::{take_front, Arrays};
 pub use block_cholesky::{BlockCholesky, BlockSymmetric};

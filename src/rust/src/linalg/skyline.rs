@@ -1,25 +1,13 @@
 //! A symmetric matrix kept from each row's first entry to its diagonal, which is all
 //! that its Cholesky factor fills. It suits a series in time with a few dense last rows.
 
-use super::add_multiple;
-use super::Arrays;
+use super::{add_multiple, short_dot};
 
 #[derive(Clone)]
 pub struct Skyline {
     /// Where each row begins in `values`, and then where they end.
     starts: Vec<usize>,
     values: Vec<f64>,
-}
-
-/// Of two slices of one length.
-#[inline(always)]
-fn inner(a: &[f64], b: &[f64]) -> f64 {
-    // Four sums hide the latency of each.
-    let ((a, rest), (b, others), mut sums) =
-        (a.split_arrays::<4>(), b.split_arrays::<4>(), [0.0; 4]);
-    a.iter().zip(b).for_each(|(a, b)| (0..4).for_each(|k| sums[k] += a[k] * b[k]));
-    let first = (sums[0] + sums[2]) + (sums[1] + sums[3]);
-    rest.iter().zip(others).fold(first, |sum, (a, b)| sum + a * b)
 }
 
 impl Skyline {
@@ -97,10 +85,10 @@ impl Skyline {
                 let end = self.starts[j + 1] - 1;
                 let (pivot, other) = (done[end], &done[self.starts[j]..end]);
                 let shared = place.min(other.len());
-                let known = inner(&rest[place - shared..place], &other[other.len() - shared..]);
+                let known = short_dot(&rest[place - shared..place], &other[other.len() - shared..]);
                 rest[place] = (rest[place] - known) / pivot;
             }
-            let square = rest[length] - inner(&rest[..length], &rest[..length]);
+            let square = rest[length] - short_dot(&rest[..length], &rest[..length]);
             if square.is_nan() || square <= 0.0 {
                 return Some(i);
             }
@@ -117,7 +105,7 @@ impl Skyline {
     pub fn solve(&self, x: &mut [f64]) {
         for i in 0..x.len() {
             let (row, last) = (self.row(i), self.row(i).len() - 1);
-            x[i] = (x[i] - inner(&row[..last], &x[i - last..i])) / row[last];
+            x[i] = (x[i] - short_dot(&row[..last], &x[i - last..i])) / row[last];
         }
     }
 
@@ -183,7 +171,7 @@ mod tests {
         let mut matrix = Skyline::zeros(&first);
         (0..6).for_each(|i| (first[i]..=i).for_each(|j| matrix.add(i, j, entry(i, j))));
         let factor = matrix.factorise().unwrap();
-        let dense = cholesky(Matrix::from_fn(6, 6, entry)).unwrap();
+        let dense = cholesky(Matrix::square(6, entry)).unwrap();
         assert!((factor.log_diagonal() - log_diagonal(&dense)).abs() < 1e-12);
 
         let mut x = [1.0, -2.0, 0.5, 3.0, 0.0, 1.5];
@@ -212,8 +200,8 @@ mod tests {
             let mut matrix = band(5.0);
             matrix.values_mut()[at] += step;
             let factor = matrix.factorise().unwrap();
-            -inner(&factor.multiply_transposed(&a), &b)
-                - inner(&factor.multiply_transposed(&c), &d)
+            -short_dot(&factor.multiply_transposed(&a), &b)
+                - short_dot(&factor.multiply_transposed(&c), &d)
                 - factor.log_diagonal()
         };
         for (at, slope) in

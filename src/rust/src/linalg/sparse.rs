@@ -27,13 +27,6 @@ impl SparseSymmetric {
         }
     }
 
-    /// `left` times this matrix.
-    pub fn after(&self, left: &Matrix) -> Matrix {
-        let mut result = Matrix::zeros(left.rows(), left.cols());
-        self.entries().for_each(|(i, j, x)| add_multiple(result.column_mut(i), x, left.column(j)));
-        result
-    }
-
     pub fn get(&self, i: usize, j: usize) -> f64 {
         self.rows[i].get(&j).copied().unwrap_or(0.0)
     }

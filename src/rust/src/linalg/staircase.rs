@@ -65,8 +65,8 @@ mod tests {
     #[test]
     fn skipping_zeros_changes_no_result() {
         let size = 150;
-        let lower = cholesky(Matrix::from_fn(size, size, |i, j| 0.8f64.powi(i.abs_diff(j) as i32)))
-            .unwrap();
+        let lower =
+            cholesky(Matrix::square(size, |i, j| 0.8f64.powi(i.abs_diff(j) as i32))).unwrap();
         // Cells, then two full columns, then an empty one.
         let entry = |i: usize, j: usize| f64::from(i == j || j == size || j == size + 1);
         let mut quick = Matrix::from_fn(size, size + 3, entry);

@@ -153,7 +153,7 @@ impl SparseCholesky {
                 stack,
                 Default::default(),
             )
-            .map_err(|_| Failure::Singular(Vec::new()))?;
+            .map_err(|_| Failure::SINGULAR)?;
         let (SymbolicCholeskyRaw::Supernodal(raw), Some(order)) = (symbolic.raw(), symbolic.perm())
         else {
             unreachable!("a negative threshold forces supernodes");
@@ -310,11 +310,11 @@ impl SparseInverse<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use rand::{RngExt, SeedableRng};
+    use rand::RngExt;
 
     #[test]
     fn the_factor_and_its_inverse_agree_with_dense_ones() {
-        let mut rng = rand_pcg::Pcg64::seed_from_u64(1);
+        let mut rng = crate::random::stream(&[1]);
         for size in [1, 2, 9, 150] {
             let (mut rows, mut dense) = (SparseRows::default(), Matrix::zeros(2 * size, size));
             for i in 0..2 * size {
@@ -340,7 +340,7 @@ mod tests {
                 }
                 let held = Vec::from_iter(rows.row(i).map(|entry| entry.0));
                 let each = |a: usize, b: usize| inverse.get(held[a], held[b]);
-                let singly = Matrix::from_fn(held.len(), held.len(), each);
+                let singly = Matrix::square(held.len(), each);
                 assert_eq!(inverse.among(&held).values(), singly.values());
             }
             let mut unit: Vec<f64> = (0..size).map(|i| f64::from(i == 0)).collect();

@@ -1,13 +1,18 @@
 //! `v = (y^lambda - 1) / lambda`, which is the log at `lambda = 0`.
 
 use super::transformed::Transformation;
+use crate::parameters::{schema::FamilyKind, Prior};
 
 pub struct BoxCox;
 
 impl Transformation for BoxCox {
     const LEAST: f64 = 0.0;
 
-    fn forward(&self, observed: f64, lambda: f64) -> f64 {
+    const PARAMETERS: &'static [FamilyKind] =
+        &[FamilyKind { name: "lambda", prior: Prior::Uniform { lower: 0.0, upper: 1.5 } }];
+
+    fn forward(&self, observed: f64, parameters: &[f64]) -> f64 {
+        let lambda = parameters[0];
         if lambda == 0.0 {
             observed.ln()
         } else {
@@ -15,11 +20,13 @@ impl Transformation for BoxCox {
         }
     }
 
-    fn log_slope(&self, observed: f64, lambda: f64) -> f64 {
+    fn log_slope(&self, observed: f64, parameters: &[f64]) -> f64 {
+        let lambda = parameters[0];
         (lambda - 1.0) * observed.ln()
     }
 
-    fn back(&self, value: f64, lambda: f64) -> f64 {
+    fn back(&self, value: f64, parameters: &[f64]) -> f64 {
+        let lambda = parameters[0];
         if lambda == 0.0 {
             value.exp()
         } else {

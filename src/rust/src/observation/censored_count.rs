@@ -4,15 +4,14 @@
 //! likelihood is the count's mean within its limits less its whole mean, and likewise its curvature
 //! is the whole variance less that within the limits.
 
-use super::curve::Count;
-use super::interface::Observed;
+use super::observed::{Count, Observed};
 
 /// Terms below this share of the largest are left out.
 const NEGLIGIBLE: f64 = 1e-17;
 
 /// The log likelihood, its slope, and minus its second derivative.
 pub fn between(family: &dyn Count, value: f64, observed: Observed) -> [f64; 3] {
-    let (value, Observed { lower, upper, trials }) = (value.clamp(-600.0, 600.0), observed);
+    let (value, Observed { lower, upper, trials, .. }) = (value.clamp(-600.0, 600.0), observed);
     let [_, deficit, variance] = family.at(value, observed.at(0.0));
     let (mean, margin) = (-deficit, 10.0 * variance.sqrt() + 40.0);
     if (lower == 0.0 || mean - lower > margin) && upper - mean > margin {
@@ -48,7 +47,7 @@ mod tests {
         let families: [(&dyn Count, f64); 2] = [(&Poisson, f64::INFINITY), (&Logit, 400.0)];
         for (family, most) in families {
             for (lower, upper) in [(0.0, 4.0), (1.0, 9.0), (0.0, 300.0), (21.0, most)] {
-                let observed = Observed { lower, upper, trials: 400.0 };
+                let observed = Observed::new([lower, upper], 400.0);
                 for value in [-4.0, -0.5, 1.4, 3.0, 5.6] {
                     let counts = (lower as u32..=upper.min(2e3) as u32).map(f64::from);
                     let logs: Vec<f64> = (counts.map(|count| observed.at(count)))

@@ -1,27 +1,10 @@
 //! Counts, whose likelihood is a smooth, log-concave curve in the Gaussian value.
 
 use super::censored_count::between;
-use super::interface::Observed;
 use super::normal::{relax, Normal};
+use super::observed::{Count, Observed};
 use rand::{Rng, RngExt};
 use rand_distr::{Exp1, StandardNormal};
-
-pub trait Count: Sync {
-    /// The log likelihood less its `constant()`, its slope, and minus its second derivative.
-    fn at(&self, value: f64, observed: Observed) -> [f64; 3];
-
-    fn constant(&self, observed: Observed) -> f64;
-
-    /// The probability of one more than `count` over that of `count`, at a Gaussian value of zero.
-    fn ratio(&self, count: f64, trials: f64) -> f64;
-
-    /// The peak of the likelihood and its curvature there, or zeros if it has none.
-    fn peak(&self, observed: Observed) -> [f64; 2];
-
-    /// An observation whose likelihood is in proportion to the density of the Gaussian value at
-    /// which a count passes this one. `None` if none can.
-    fn passing(&self, observed: Observed) -> Option<Observed>;
-}
 
 #[derive(Clone, Copy)]
 pub struct Curve {
@@ -61,6 +44,18 @@ impl Curve {
         match self.observed.is_censored() {
             true => between(self.count, value, self.observed),
             false => self.count.at(value, self.observed),
+        }
+    }
+
+    pub fn log_likelihood(&self, value: f64) -> f64 {
+        self.at(value)[0] + self.constant()
+    }
+
+    fn constant(&self) -> f64 {
+        if self.observed.is_censored() {
+            0.0
+        } else {
+            self.count.constant(self.observed)
         }
     }
 
@@ -114,8 +109,7 @@ impl Curve {
             |x| self.log_density(x, prior),
             |x| [x - near.mean, (x - near.mean).powi(2)],
         );
-        let own = (!self.observed.is_censored()).then(|| self.count.constant(self.observed));
-        let constant = own.unwrap_or(0.0) + prior.log_density(prior.mean);
+        let constant = self.constant() + prior.log_density(prior.mean);
         [log_mass + constant, near.mean + first, second - first * first]
     }
 

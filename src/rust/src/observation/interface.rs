@@ -1,33 +1,22 @@
-//! What a family must give. Its *exponent* is the one parameter that it may have of its own.
+//! What a family must give.
 
 use super::evidence::Evidence;
 use super::mixture::{Mixture, Summary};
 use super::normal::Normal;
+use super::observed::Observed;
+use crate::parameters::schema::FamilyKind;
 
-/// An observation lies between its limits, which are equal unless it is censored.
-#[derive(Clone, Copy)]
-pub struct Observed {
-    pub lower: f64,
-    pub upper: f64,
-    pub trials: f64,
-}
-
-impl Observed {
-    pub fn is_censored(&self) -> bool {
-        self.lower < self.upper
-    }
-
-    /// Exactly this `value`, with the same trials.
-    pub fn at(self, value: f64) -> Self {
-        Self { lower: value, upper: value, ..self }
-    }
-}
-
+/// Its methods get the values of its `parameters`.
 pub trait Family: Sync {
-    fn evidence(&self, observed: Observed, exponent: f64) -> Evidence;
+    /// Those that it has of its own. If it is given more values, the last kind repeats.
+    fn parameters(&self) -> &'static [FamilyKind] {
+        &[]
+    }
+
+    fn evidence(&self, observed: Observed, parameters: &[f64]) -> Evidence;
 
     /// An observation given its Gaussian value.
-    fn draw(&self, value: f64, trials: f64, exponent: f64, rng: &mut dyn rand::Rng) -> f64;
+    fn draw(&self, value: f64, trials: f64, parameters: &[f64], rng: &mut dyn rand::Rng) -> f64;
 
     /// What is predicted on the scale of the data, from the distribution of the Gaussian value.
     fn summarise(&self, values: &Mixture) -> Summary;
@@ -36,5 +25,5 @@ pub trait Family: Sync {
     fn exceedance(&self, values: &Mixture, threshold: f64) -> f64;
 
     /// The mean of what is predicted, where the Gaussian value has this distribution.
-    fn expected(&self, value: Normal, exponent: f64) -> f64;
+    fn expected(&self, value: Normal, parameters: &[f64]) -> f64;
 }

@@ -1,10 +1,11 @@
 //! A binomial count, whose probability has the Gaussian value as its logit.
 
-use super::curve::{Count, Curve};
+use super::curve::Curve;
 use super::evidence::Evidence;
-use super::interface::{Family, Observed};
+use super::interface::Family;
 use super::mixture::{Mixture, Summary};
 use super::normal::{density, Normal};
+use super::observed::{Count, Observed};
 use rand::RngExt;
 use statrs::function::gamma::ln_gamma;
 
@@ -51,20 +52,16 @@ impl Count for Logit {
     }
 
     fn passing(&self, Observed { lower: count, trials, .. }: Observed) -> Option<Observed> {
-        (count < trials).then_some(Observed {
-            lower: count + 1.0,
-            upper: count + 1.0,
-            trials: trials + 1.0,
-        })
+        (count < trials).then_some(Observed::new([count + 1.0; 2], trials + 1.0))
     }
 }
 
 impl Family for Logit {
-    fn evidence(&self, observed: Observed, _: f64) -> Evidence {
+    fn evidence(&self, observed: Observed, _: &[f64]) -> Evidence {
         Evidence::Count(Curve::new(&Self, observed))
     }
 
-    fn draw(&self, value: f64, trials: f64, _: f64, rng: &mut dyn rand::Rng) -> f64 {
+    fn draw(&self, value: f64, trials: f64, _: &[f64], rng: &mut dyn rand::Rng) -> f64 {
         let binomial = rand_distr::Binomial::new(trials as u64, probability(value));
         binomial.map_or(f64::NAN, |own| rng.sample(own) as f64)
     }
@@ -79,7 +76,7 @@ impl Family for Logit {
         values.above(|_| threshold.ln() - (-threshold).ln_1p())
     }
 
-    fn expected(&self, value: Normal, _: f64) -> f64 {
+    fn expected(&self, value: Normal, _: &[f64]) -> f64 {
         moments(value)[0]
     }
 }

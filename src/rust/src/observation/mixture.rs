@@ -13,8 +13,8 @@ pub struct Mixture<'a> {
     pub components: &'a [[f64; 2]],
     pub centre: f64,
     pub scale: f64,
-    /// The family's exponent: one for all components, or one for each.
-    pub exponents: &'a [f64],
+    /// The family's: one vector for all components, or one for each.
+    pub parameters: &'a [Vec<f64>],
     /// The probability of the central interval.
     pub level: f64,
     pub with_median: bool,
@@ -59,8 +59,8 @@ impl Mixture<'_> {
         self.components.iter().map(own)
     }
 
-    pub fn exponent(&self, component: usize) -> f64 {
-        self.exponents[component % self.exponents.len()]
+    pub fn parameters(&self, component: usize) -> &[f64] {
+        &self.parameters[component % self.parameters.len()]
     }
 
     fn moments(&self) -> [f64; 2] {
@@ -97,8 +97,8 @@ impl Mixture<'_> {
         let ([mean, sd], least) = (self.moments(), 1e-9 / self.scale);
         let (normals, spread) = (Normals::new(self.components, least), sd.max(least));
         let score = |k: i32| {
-            let (x, side) =
-                (mean + spread * (SPACING * f64::from(k)).sinh(), f64::from(k).signum());
+            let x = mean + spread * (SPACING * f64::from(k)).sinh();
+            let side = f64::from(k).signum();
             side * invert_tail(normals.beyond(x, side)[0])
         };
         Table {
@@ -144,7 +144,7 @@ mod tests {
             components,
             centre: 0.0,
             scale: 1.0,
-            exponents: &[0.0],
+            parameters: &[Vec::new()],
             level,
             with_median: false,
         };

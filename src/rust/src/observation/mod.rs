@@ -12,15 +12,19 @@ mod lognormal;
 mod mixture;
 mod nonnegative;
 mod normal;
+mod observed;
 mod poisson;
 mod probit;
 mod tails;
 mod transformed;
 
 pub use evidence::{Evidence, Tilted};
-pub use interface::{Family, Observed};
-pub use mixture::{Mixture, Summary};
+pub use interface::Family;
+pub use mixture::Mixture;
+#[cfg(test)]
+pub use mixture::Summary;
 pub use normal::{relax, Normal, RELAXATION};
+pub use observed::Observed;
 use transformed::Transformed;
 
 /// Every family, under the name by which R asks for it.

@@ -1,11 +1,12 @@
 //! A Poisson count, whose mean has the Gaussian value as its log.
 
-use super::curve::{Count, Curve};
+use super::curve::Curve;
 use super::evidence::Evidence;
-use super::interface::{Family, Observed};
+use super::interface::Family;
 use super::lognormal::Log;
 use super::mixture::{Mixture, Summary, Table};
 use super::normal::Normal;
+use super::observed::{Count, Observed};
 use super::transformed::Transformation;
 use rand::RngExt;
 use statrs::function::gamma::ln_gamma;
@@ -18,7 +19,7 @@ const NOISELESS: f64 = 1e9;
 pub struct Poisson;
 
 fn counted(count: f64) -> Observed {
-    Observed { lower: count, upper: count, trials: 1.0 }
+    Observed::new([count; 2], 1.0)
 }
 
 /// The probability of this count or fewer, from the distribution of the Gaussian value.
@@ -50,11 +51,11 @@ impl Count for Poisson {
 }
 
 impl Family for Poisson {
-    fn evidence(&self, observed: Observed, _: f64) -> Evidence {
+    fn evidence(&self, observed: Observed, _: &[f64]) -> Evidence {
         Evidence::Count(Curve::new(&Self, observed))
     }
 
-    fn draw(&self, value: f64, _: f64, _: f64, rng: &mut dyn rand::Rng) -> f64 {
+    fn draw(&self, value: f64, _: f64, _: &[f64], rng: &mut dyn rand::Rng) -> f64 {
         let mean = value.exp();
         let poisson = rand_distr::Poisson::new(mean).ok().filter(|_| mean < LARGEST);
         poisson.map_or(mean.round(), |own| rng.sample(own))
@@ -79,7 +80,7 @@ impl Family for Poisson {
             upper
         };
         let moments = |_, own| {
-            let [mean, variance] = Log.moments(own, 0.0);
+            let [mean, variance] = Log.moments(own, &[]);
             [mean, mean + variance]
         };
         values.summary(moments, quantile)
@@ -95,7 +96,7 @@ impl Family for Poisson {
         (1.0 - at_most(&values.tabulate(), threshold.floor())).clamp(0.0, 1.0)
     }
 
-    fn expected(&self, value: Normal, _: f64) -> f64 {
-        Log.moments(value, 0.0)[0]
+    fn expected(&self, value: Normal, _: &[f64]) -> f64 {
+        Log.moments(value, &[])[0]
     }
 }

@@ -1,9 +1,10 @@
 //! The observation is whether the Gaussian value is positive.
 
 use super::evidence::Evidence;
-use super::interface::{Family, Observed};
+use super::interface::Family;
 use super::mixture::{Mixture, Summary};
 use super::normal::Normal;
+use super::observed::Observed;
 
 pub struct Probit;
 
@@ -12,14 +13,14 @@ fn chance(own: Normal) -> f64 {
 }
 
 impl Family for Probit {
-    fn evidence(&self, observed: Observed, _: f64) -> Evidence {
+    fn evidence(&self, observed: Observed, _: &[f64]) -> Evidence {
         match observed.lower > 0.0 {
             true => Evidence::Between(0.0, f64::INFINITY),
             false => Evidence::Between(f64::NEG_INFINITY, 0.0),
         }
     }
 
-    fn draw(&self, value: f64, _: f64, _: f64, _: &mut dyn rand::Rng) -> f64 {
+    fn draw(&self, value: f64, _: f64, _: &[f64], _: &mut dyn rand::Rng) -> f64 {
         f64::from(value > 0.0)
     }
 
@@ -40,7 +41,7 @@ impl Family for Probit {
         above.count() as f64 / values.components.len() as f64
     }
 
-    fn expected(&self, value: Normal, _: f64) -> f64 {
+    fn expected(&self, value: Normal, _: &[f64]) -> f64 {
         chance(value)
     }
 }

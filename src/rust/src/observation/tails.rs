@@ -2,7 +2,7 @@
 
 use super::normal::{density, tail};
 use crate::kernel::exp_minus;
-use crate::linalg::lanes::{vectorised, Lanes, LANES};
+use crate::linalg::lanes::{Lanes, LANES};
 use std::f64::consts::{PI, TAU};
 use std::sync::LazyLock;
 
@@ -50,30 +50,27 @@ impl Normals {
     /// The probability above `x` if `side` is 1, or below it if that is -1; and the density.
     pub fn beyond(&self, x: f64, side: f64) -> [f64; 2] {
         let series = *SERIES;
-        vectorised(
-            #[inline(always)]
-            || {
-                let (mut masses, mut densities) = ([0.0; LANES], [0.0; LANES]);
-                for [means, slopes, weights] in &self.lanes {
-                    for lane in 0..LANES {
-                        let score = side * (x - means[lane]) * slopes[lane];
-                        let z = if score.abs() > FURTHEST { FURTHEST } else { score.abs() };
-                        let reciprocal = 1.0 / (z + BEND);
-                        let place = (reciprocal - MIDDLE) * (2.0 / HALF_WIDTH);
-                        let (mut last, mut before) = (0.0, 0.0);
-                        for j in (1..TERMS).rev() {
-                            (last, before) = (place * last + (series[j] - before), last);
-                        }
-                        let ratio = (0.5 * place * last + series[0] - before) * reciprocal;
-                        let height = exp_minus(0.5 * z * z, false) / TAU.sqrt();
-                        let mass = if score < 0.0 { 1.0 - height * ratio } else { height * ratio };
-                        masses[lane] += weights[lane] * mass;
-                        densities[lane] += weights[lane] * slopes[lane] * height;
+        vectorised!(|| {
+            let (mut masses, mut densities) = ([0.0; LANES], [0.0; LANES]);
+            for [means, slopes, weights] in &self.lanes {
+                for lane in 0..LANES {
+                    let score = side * (x - means[lane]) * slopes[lane];
+                    let z = if score.abs() > FURTHEST { FURTHEST } else { score.abs() };
+                    let reciprocal = 1.0 / (z + BEND);
+                    let place = (reciprocal - MIDDLE) * (2.0 / HALF_WIDTH);
+                    let (mut last, mut before) = (0.0, 0.0);
+                    for j in (1..TERMS).rev() {
+                        (last, before) = (place * last + (series[j] - before), last);
                     }
+                    let ratio = (0.5 * place * last + series[0] - before) * reciprocal;
+                    let height = exp_minus(0.5 * z * z, false) / TAU.sqrt();
+                    let mass = if score < 0.0 { 1.0 - height * ratio } else { height * ratio };
+                    masses[lane] += weights[lane] * mass;
+                    densities[lane] += weights[lane] * slopes[lane] * height;
                 }
-                [masses.iter().sum(), densities.iter().sum()]
-            },
-        )
+            }
+            [masses.iter().sum(), densities.iter().sum()]
+        })
     }
 }
 

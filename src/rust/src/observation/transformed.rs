@@ -1,31 +1,35 @@
 //! Families in which an increasing function takes the observation to its Gaussian value.
 
 use super::evidence::Evidence;
-use super::interface::{Family, Observed};
+use super::interface::Family;
 use super::mixture::{Mixture, Summary};
 use super::normal::{density, Normal};
+use super::observed::Observed;
+use crate::parameters::schema::FamilyKind;
 
 pub trait Transformation: Sync {
     /// The least observation. It stands for every Gaussian value up to its own.
     const LEAST: f64;
 
-    fn forward(&self, observed: f64, exponent: f64) -> f64;
+    const PARAMETERS: &'static [FamilyKind] = &[];
 
-    fn log_slope(&self, observed: f64, exponent: f64) -> f64;
+    fn forward(&self, observed: f64, parameters: &[f64]) -> f64;
 
-    fn back(&self, value: f64, exponent: f64) -> f64;
+    fn log_slope(&self, observed: f64, parameters: &[f64]) -> f64;
+
+    fn back(&self, value: f64, parameters: &[f64]) -> f64;
 
     /// The mean and variance of an observation. The rule is Simpson's, in the root of the distance
     /// from where observations leave their least.
-    fn moments(&self, value: Normal, exponent: f64) -> [f64; 2] {
+    fn moments(&self, value: Normal, parameters: &[f64]) -> [f64; 2] {
         const STEPS: u32 = 48;
-        let centre = self.back(value.mean, exponent);
+        let centre = self.back(value.mean, parameters);
         if value.sd == 0.0 {
             return [centre, 0.0];
         }
-        let start = value.score(self.forward(Self::LEAST, exponent)).max(-6.5);
-        let growth = self.back(value.at(start.max(0.0) + 3.0), exponent)
-            / self.back(value.at(start.max(0.0) + 2.0), exponent);
+        let start = value.score(self.forward(Self::LEAST, parameters)).max(-6.5);
+        let growth = self.back(value.at(start.max(0.0) + 3.0), parameters)
+            / self.back(value.at(start.max(0.0) + 2.0), parameters);
         let width = start.max(0.0) + 6.5 + 2.0 * growth.ln().min(10.0) - start;
         let at_least = value.below(value.at(start));
         let mut sums =
@@ -35,7 +39,7 @@ pub trait Transformation: Sync {
             let z = start + width * root * root;
             let weight =
                 f64::from(2 + 2 * (k % 2)) / f64::from(3 * STEPS) * 2.0 * width * root * density(z);
-            let change = self.back(value.at(z), exponent) - centre;
+            let change = self.back(value.at(z), parameters) - centre;
             sums =
                 [sums[0] + weight, sums[1] + weight * change, sums[2] + weight * change * change];
         }
@@ -47,19 +51,19 @@ pub trait Transformation: Sync {
 pub struct Transformed<T>(pub T);
 
 impl<T: Transformation> Transformed<T> {
-    /// By bisection, where the components have their own exponents.
+    /// By bisection, where the components have their own parameters.
     fn quantile(&self, values: &Mixture, probability: f64) -> f64 {
-        let exponent = values.exponent(0);
-        if values.exponents.iter().all(|own| own.total_cmp(&exponent).is_eq()) {
-            return self.0.back(values.quantile(probability), exponent);
+        let parameters = values.parameters(0);
+        if values.parameters.iter().all(|own| own == parameters) {
+            return self.0.back(values.quantile(probability), parameters);
         }
         let score = -super::normal::invert_tail(probability);
-        let all = || values.normals().enumerate().map(|(k, own)| (own, values.exponent(k)));
-        let each = || all().map(|(own, exponent)| self.0.back(own.at(score), exponent));
+        let all = || values.normals().enumerate().map(|(k, own)| (own, values.parameters(k)));
+        let each = || all().map(|(own, parameters)| self.0.back(own.at(score), parameters));
         let (mut lower, mut upper) = (each().fold(f64::MAX, f64::min), each().fold(0.0, f64::max));
         let is_enough = |y: f64| {
             let sum: f64 =
-                all().map(|(own, exponent)| own.below(self.0.forward(y, exponent))).sum();
+                all().map(|(own, parameters)| own.below(self.0.forward(y, parameters))).sum();
             sum >= probability * values.components.len() as f64
         };
         if is_enough(lower) {
@@ -74,34 +78,40 @@ impl<T: Transformation> Transformed<T> {
 }
 
 impl<T: Transformation> Family for Transformed<T> {
-    fn evidence(&self, Observed { lower, upper, .. }: Observed, exponent: f64) -> Evidence {
-        let forward = |limit: f64| self.0.forward(limit, exponent);
+    fn parameters(&self) -> &'static [FamilyKind] {
+        T::PARAMETERS
+    }
+
+    fn evidence(&self, Observed { lower, upper, .. }: Observed, parameters: &[f64]) -> Evidence {
+        let forward = |limit: f64| self.0.forward(limit, parameters);
         if lower <= T::LEAST {
             return Evidence::Between(f64::NEG_INFINITY, forward(upper));
         }
         if lower < upper {
             return Evidence::Between(forward(lower), forward(upper));
         }
-        Evidence::Exact { value: forward(lower), log_jacobian: self.0.log_slope(lower, exponent) }
+        Evidence::Exact { value: forward(lower), log_jacobian: self.0.log_slope(lower, parameters) }
     }
 
-    fn draw(&self, value: f64, _: f64, exponent: f64, _: &mut dyn rand::Rng) -> f64 {
-        self.0.back(value, exponent)
+    fn draw(&self, value: f64, _: f64, parameters: &[f64], _: &mut dyn rand::Rng) -> f64 {
+        self.0.back(value, parameters)
     }
 
     fn summarise(&self, values: &Mixture) -> Summary {
-        values
-            .summary(|k, own| self.0.moments(own, values.exponent(k)), |p| self.quantile(values, p))
+        values.summary(
+            |k, own| self.0.moments(own, values.parameters(k)),
+            |p| self.quantile(values, p),
+        )
     }
 
     fn exceedance(&self, values: &Mixture, threshold: f64) -> f64 {
         if threshold < T::LEAST {
             return 1.0;
         }
-        values.above(|k| self.0.forward(threshold, values.exponent(k)))
+        values.above(|k| self.0.forward(threshold, values.parameters(k)))
     }
 
-    fn expected(&self, value: Normal, exponent: f64) -> f64 {
-        self.0.moments(value, exponent)[0]
+    fn expected(&self, value: Normal, parameters: &[f64]) -> f64 {
+        self.0.moments(value, parameters)[0]
     }
 }

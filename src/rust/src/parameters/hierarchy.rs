@@ -120,8 +120,13 @@ impl Hierarchy {
     /// The coordinates that are its unknowns, the pools' means last.
     pub fn coordinates(layout: &Layout, with_edges: bool) -> Vec<usize> {
         let last = layout.variables.len();
+        let is_own = |i: usize, k: usize| {
+            let (slots, role) = (&layout.variables[i], layout.options.roles[i]);
+            role == Role::Observed
+                && (slots.of_variances().contains(&k) || slots.shift.contains(&k))
+        };
         let key = |k: usize| match layout.owners[k] {
-            Owner::Variable(i) if layout.options.roles[i] == Role::Observed => Some((i, k)),
+            Owner::Variable(i) if is_own(i, k) => Some((i, k)),
             Owner::Edge(i, j) if with_edges => Some((i.max(j), k)),
             Owner::All => Some((last, k)),
             Owner::Pool if layout.is_optimised(k) => Some((last + 1, k)),
@@ -196,8 +201,9 @@ impl Hierarchy {
                 let slope =
                     |l: usize| (places[&l], pooled.derivative(l, |at| at.scale_and_share(i))[part]);
                 let own = slot.filter(|_| !layout.is_shared(slot));
-                own.into_iter()
-                    .for_each(|k| chains[k] = slots.all().into_iter().map(slope).collect());
+                own.into_iter().for_each(|k| {
+                    chains[k] = slots.of_variances().into_iter().map(slope).collect()
+                });
             }
         }
         let mut entries = Vec::new();

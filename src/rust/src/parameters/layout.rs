@@ -27,10 +27,10 @@ pub enum Nugget {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Role {
     Observed,
-    /// Its variance is 1, and it is uncorrelated with other factors.
+    /// A node of the graph. Its variance is 1, and it is uncorrelated with other such factors.
     Factor,
-    /// The site effect, which always has a nugget and shares nothing.
-    Effect,
+    /// A shared field. It has no parameter in common with the variables, and a nugget except in areas.
+    Shared,
 }
 
 #[derive(Clone)]
@@ -53,6 +53,8 @@ pub struct Options {
     pub stretch_dimensions: usize,
     /// How many penalised terms each one has.
     pub terms: Vec<usize>,
+    /// How many of the shared fields, the first, have loadings that are estimated.
+    pub loaded: usize,
     pub is_areal: bool,
     /// The typical distance between neighbouring sites.
     pub spacing: f64,
@@ -67,6 +69,7 @@ pub enum Owner {
 }
 
 /// Where one variable's coordinates are.
+#[derive(Clone)]
 pub struct Slots {
     pub scale: Option<usize>,
     pub share: Option<usize>,
@@ -91,7 +94,8 @@ impl Slots {
     }
 }
 
-/// The variables' coordinates come first, then the pools', then the edges'.
+/// The variables' coordinates come first, then the pools', the loadings' and the edges'.
+#[derive(Clone)]
 pub struct Layout {
     pub options: Options,
     pub priors: Priors,
@@ -99,6 +103,8 @@ pub struct Layout {
     /// The inverse hyperbolic tangents of each edge's correlations.
     pub edges: BTreeMap<(usize, usize), [Option<usize>; 2]>,
     pub pools: Vec<PoolSlots>,
+    /// By shared field and observed variable.
+    pub loadings: Vec<Vec<usize>>,
     pub owners: Vec<Owner>,
     /// The pools' terms, apart from those of coefficients; and those that hold each coordinate.
     pub pool_terms: Vec<PoolTerm>,
@@ -126,16 +132,18 @@ impl Layout {
         for (i, fixed) in options.smoothness.iter().enumerate() {
             let mut own = || next(Owner::Variable(i));
             let role = options.roles[i];
-            let common = |slot: Option<usize>| slot.filter(|_| role != Role::Effect);
-            let has_share =
-                role == Role::Effect || has_nugget && !(role == Role::Factor && options.latent);
+            let common = |slot: Option<usize>| slot.filter(|_| role != Role::Shared);
+            let has_share = match role {
+                Role::Shared if !options.is_unit[i] => !options.is_areal,
+                _ => has_nugget && !(role == Role::Factor && options.latent),
+            };
             variables.push(Slots {
                 scale: (role != Role::Factor && !options.is_unit[i]).then(&mut own),
                 share: has_share.then(|| common(share).unwrap_or_else(&mut own)),
                 decay: common(decay).unwrap_or_else(&mut own),
                 smoothness: common(smoothness).or_else(|| fixed.is_none().then(&mut own)),
                 shift: (0..options.shift_dimensions[i]).map(|_| own()).collect(),
-                stretch: if role == Role::Effect { Vec::new() } else { stretch.clone() },
+                stretch: if role == Role::Shared { Vec::new() } else { stretch.clone() },
                 spreads: (0..options.terms[i]).map(|_| own()).collect(),
             });
         }
@@ -145,6 +153,9 @@ impl Layout {
             autocorrelation: pool.autocorrelation.map(|_| next(Owner::Pool)),
         };
         let pools = priors.pools.iter().map(pool_slots).collect();
+        let observed = options.roles.iter().filter(|&&role| role == Role::Observed).count();
+        let of_field = |_| (0..observed).map(|i| next(Owner::Variable(i))).collect();
+        let loadings = (0..options.loaded).map(of_field).collect();
         let of_edge = |&(i, j): &(usize, usize)| {
             if options.roles[i] == Role::Factor && options.roles[j] == Role::Factor {
                 return ((i, j), [None; 2]);
@@ -159,8 +170,17 @@ impl Layout {
         };
         let edges = edges.iter().map(of_edge).collect();
         let (pool_terms, terms_of) = (Vec::new(), vec![Vec::new(); owners.len()]);
-        let mut layout =
-            Self { options, priors, variables, edges, pools, owners, pool_terms, terms_of };
+        let mut layout = Self {
+            options,
+            priors,
+            variables,
+            edges,
+            pools,
+            loadings,
+            owners,
+            pool_terms,
+            terms_of,
+        };
         layout.pool_terms = layout.list_pool_terms();
         for (index, term) in layout.pool_terms.iter().enumerate() {
             term.coordinates.iter().for_each(|&k| layout.terms_of[k].push(index));
@@ -179,8 +199,10 @@ impl Layout {
         slot.is_some_and(|k| self.owners[k] == Owner::All)
     }
 
+    /// Without the shared fields.
     pub fn graph(&self) -> crate::graph::Graph {
-        crate::graph::Graph::new(self.variables.len(), self.edges.keys().copied())
+        let size = self.variables.len() - self.with_role(Role::Shared).len();
+        crate::graph::Graph::new(size, self.edges.keys().copied())
     }
 
     pub fn size(&self) -> usize {
@@ -297,6 +319,10 @@ impl Parameters for Position<'_> {
 
     fn spread(&self, variable: usize, term: usize) -> f64 {
         self.get(self.layout.variables[variable].spreads[term]).exp()
+    }
+
+    fn loadings(&self) -> Vec<f64> {
+        self.layout.loadings.iter().flatten().map(|&k| self.get(k)).collect()
     }
 
     fn pool(&self, index: usize) -> Autoregression {

@@ -39,7 +39,7 @@ impl Link {
     fn tangent(&self, values: &mut [f64], wanted: Option<f64>) -> Option<Tangent> {
         let (given, mut matrix) = (self.size - 2, Matrix::identity(self.size));
         self.others.iter().for_each(|&(k, (a, b))| matrix[(b, a)] = values[k].tanh());
-        let lower = cholesky(Matrix::from_fn(given, given, |a, b| matrix[(a, b)]))?;
+        let lower = cholesky(Matrix::square(given, |a, b| matrix[(a, b)]))?;
         let crosses = Matrix::from_fn(given, 2, |a, end| matrix[(given + end, a)]);
         let mut slopes = crosses.clone();
         solve_factored(lower.view(), slopes.view_mut());

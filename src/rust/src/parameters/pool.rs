@@ -7,6 +7,7 @@
 
 use super::{Autoregression, Layout, Parameters, Position, Prior, Role};
 use crate::linalg::condition;
+use std::collections::BTreeSet;
 
 #[derive(Clone)]
 pub enum Member {
@@ -19,7 +20,7 @@ pub enum Member {
         variables: Vec<usize>,
         kind: usize,
     },
-    /// A variable and a column of its design. It is hidden, and has no coordinate.
+    /// A variable and one of its coefficients that are not penalised. It is hidden, and has no coordinate.
     Coefficient(usize, usize),
 }
 
@@ -33,6 +34,10 @@ pub struct Pool {
 }
 
 impl Pool {
+    pub fn holds_edges(&self) -> bool {
+        matches!(self.members[0], Member::Partial { .. })
+    }
+
     pub fn holds_coefficients(&self) -> bool {
         matches!(self.members[0], Member::Coefficient(..))
     }
@@ -54,6 +59,7 @@ impl PoolSlots {
 }
 
 /// A factor of the prior: one member given the one before, or a pool's own prior.
+#[derive(Clone)]
 pub struct PoolTerm {
     pub pool: usize,
     pub place: Option<usize>,
@@ -204,6 +210,14 @@ impl Position<'_> {
             innovation += earlier * (self.member(&prior.members[place - 1])[0] - process.mean);
         }
         [innovation, own.ln(), log_jacobian]
+    }
+
+    /// The terms of the prior that hold one variable's own coordinates.
+    pub fn log_prior_around(&self, i: usize) -> f64 {
+        let own = self.layout.variables[i].of_variances().into_iter();
+        let own = own.filter(|&k| !self.layout.is_shared(Some(k)));
+        let terms = BTreeSet::from_iter(own.flat_map(|k| self.layout.terms_of[k].iter().copied()));
+        self.log_prior_of(i) + self.log_pooled(terms)
     }
 
     /// The sum of some of the layout's pool terms.

@@ -1,51 +1,26 @@
 //! Prior densities, on the scale of the coordinates and so with their Jacobians.
 
 use super::layout::logistic;
-use super::{Layout, Marginal, Member, Nugget, Parameters, Pool, Position, Role};
+use super::{Layout, Marginal, Nugget, Parameters, Pool, Position, Role};
 use crate::graph::{pairs, Decomposition};
 use crate::linalg::*;
 use statrs::function::gamma::ln_gamma;
 use std::sync::Arc;
 
-/// Positive families have the log as coordinate, and bounded ones the logit.
+/// Positive families have the log as coordinate, and bounded ones the logit. Under `DecayedBeta`,
+/// `exp(-decay)` has a beta distribution. `Correlation` is the margin of a `CorrelationSet`, on the inverse
+/// hyperbolic tangent.
 #[derive(Clone, Copy)]
 pub enum Prior {
-    Normal {
-        mean: f64,
-        sd: f64,
-    },
-    LogNormal {
-        mean: f64,
-        sd: f64,
-    },
-    Gamma {
-        shape: f64,
-        rate: f64,
-    },
-    InverseGamma {
-        shape: f64,
-        scale: f64,
-    },
-    Uniform {
-        lower: f64,
-        upper: f64,
-    },
-    Beta {
-        first: f64,
-        second: f64,
-    },
-    HalfCauchy {
-        scale: f64,
-    },
-    /// Of a decay, whose `exp(-decay)` has this beta distribution.
-    DecayedBeta {
-        first: f64,
-        second: f64,
-    },
-    /// The margin of `CorrelationSet`, on the inverse hyperbolic tangent.
-    Correlation {
-        delta: f64,
-    },
+    Normal { mean: f64, sd: f64 },
+    LogNormal { mean: f64, sd: f64 },
+    Gamma { shape: f64, rate: f64 },
+    InverseGamma { shape: f64, scale: f64 },
+    Uniform { lower: f64, upper: f64 },
+    Beta { first: f64, second: f64 },
+    HalfCauchy { scale: f64 },
+    DecayedBeta { first: f64, second: f64 },
+    Correlation { delta: f64 },
 }
 
 impl Prior {
@@ -106,9 +81,6 @@ pub struct Priors {
     pub stretch: Vec<Prior>,
     /// The degrees of freedom for the spatial terms' and the nuggets' correlations.
     pub delta: [f64; 2],
-    /// Whether the correlations are those of a G-Wishart matrix, which any graph has, rather than
-    /// a product over cliques.
-    pub is_wishart: bool,
     /// What keeps maximum likelihood inside its boundaries: the weight of the log determinants of
     /// correlations, and of `log_shares()`.
     pub barrier: f64,
@@ -129,7 +101,7 @@ pub struct CorrelationSet {
     pub size: usize,
     pub sign: f64,
     pub delta: f64,
-    density: CorrelationDensity,
+    log_peak: f64,
 }
 
 impl CorrelationSet {
@@ -144,21 +116,23 @@ impl CorrelationSet {
     }
 
     pub fn powers(&self) -> (f64, f64) {
-        self.density.powers
+        powers(self.delta, self.size)
     }
 
     /// With the Jacobian of tanh. Over cliques less separators each edge counts once.
     pub fn log_density(&self, position: &Position) -> f64 {
         if let (2, &[k]) = (self.size, &self.coordinates[..]) {
             let margin = Prior::Correlation { delta: self.delta };
-            return self.sign * (self.density.log_peak + margin.log_density(position.get(k)));
+            return self.sign * (self.log_peak + margin.log_density(position.get(k)));
         }
         let Some((log_determinant, inverse)) = self.invert(position) else {
             return f64::NEG_INFINITY;
         };
         let jacobian: f64 =
             self.coordinates.iter().map(|&k| -2.0 * position.get(k).cosh().ln()).sum();
-        self.sign * (self.density.log_at(log_determinant, log_diagonal(&inverse)) + jacobian)
+        let (whole, each) = self.powers();
+        self.sign
+            * (self.log_peak + whole * log_determinant + each * log_diagonal(&inverse) + jacobian)
     }
 }
 
@@ -177,31 +151,11 @@ fn log_peak(delta: f64, size: usize) -> f64 {
         - (size * (size - 1)) as f64 / 4.0 * std::f64::consts::PI.ln()
 }
 
-/// Their normalised density, for matrices of one size.
-#[derive(Clone, Copy)]
-pub struct CorrelationDensity {
-    powers: (f64, f64),
-    log_peak: f64,
-}
-
-impl CorrelationDensity {
-    pub fn new(delta: f64, size: usize) -> Self {
-        let log_peak = if size < 2 { 0.0 } else { log_peak(delta, size) };
-        Self { powers: powers(delta, size), log_peak }
-    }
-
-    /// From the logs of the determinant, and of the product of the inverse's diagonal.
-    pub fn log_at(&self, log_determinant: f64, log_diagonal: f64) -> f64 {
-        self.log_peak + self.powers.0 * log_determinant + self.powers.1 * log_diagonal
-    }
-}
-
 impl Layout {
     /// The terms of the correlations' prior that one complete set gives.
     pub fn correlations_of(&self, set: &[usize], sign: f64) -> Vec<CorrelationSet> {
-        let holds_edges = |pool: &Pool| matches!(pool.members[0], Member::Partial { .. });
         let kinds = match self.options.nugget {
-            _ if set.len() < 2 || self.priors.pools.iter().any(holds_edges) => 0,
+            _ if set.len() < 2 || self.priors.pools.iter().any(Pool::holds_edges) => 0,
             Nugget::Correlated => 2,
             _ => 1,
         };
@@ -210,8 +164,8 @@ impl Layout {
             let free = |(edge, entry)| Some((self.edges[&edge][kind]?, entry));
             let (coordinates, entries) = pairs(set).zip(pairs(&places)).filter_map(free).unzip();
             let delta = self.priors.delta[kind];
-            let density = CorrelationDensity::new(delta, set.len());
-            CorrelationSet { coordinates, entries, size: set.len(), sign, delta, density }
+            let log_peak = log_peak(delta, set.len());
+            CorrelationSet { coordinates, entries, size: set.len(), sign, delta, log_peak }
         };
         (0..kinds).map(of_kind).collect()
     }
@@ -224,17 +178,17 @@ impl Layout {
 impl Position<'_> {
     /// The log prior of one variable's coordinates. Shared ones count for the first.
     pub fn log_prior_of(&self, i: usize) -> f64 {
-        self.log_prior_given(i, &self.marginal(i))
+        self.log_prior_given(i, &self.marginal(i), !self.layout.priors.pools.is_empty())
     }
 
-    /// The same, where its `marginal` is at hand.
-    pub fn log_prior_given(&self, i: usize, marginal: &Marginal) -> f64 {
+    /// The same for another `marginal`. It leaves out what pools replace, if there are to be `pools`.
+    pub fn log_prior_given(&self, i: usize, marginal: &Marginal, pools: bool) -> f64 {
         let Layout { options, priors, variables, .. } = self.layout;
         let slots = &variables[i];
         if !options.kernel.smoothness_range().contains(&marginal.smoothness) {
             return f64::NEG_INFINITY;
         }
-        let is_pooled = !priors.pools.is_empty() && options.roles[i] == Role::Observed;
+        let is_pooled = pools && options.roles[i] == Role::Observed;
         // `own` is the value on the prior's scale, unless the coordinate is shared.
         let term = |prior: &Prior, slot: Option<usize>, own: Option<f64>| match slot {
             Some(k) if self.layout.is_shared(slot) && i == 0 => prior.log_density(self.get(k)),

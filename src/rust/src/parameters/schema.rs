@@ -1,10 +1,11 @@
 //! The one list of the kinds of parameter. R asks for it, and repeats none of it.
 //!
 //! A model's *numbers* are the kinds of each process, then those of each pool, of any anisotropy,
-//! of each penalised term and of each edge, in the order of `KINDS`. Saved fits hold positions
+//! of each penalised term, of each loading and of each edge, in the order of `KINDS`. Saved fits hold positions
 //! among them.
 
 use super::layout::{Layout, Position, Role};
+use super::prior::Prior;
 use super::source::{
     Autoregression, Contents, FixedParameters, Marginal, Parameters, EDGE_NUMBERS,
 };
@@ -14,12 +15,14 @@ use std::f64::consts::PI;
 /// What a parameter belongs to.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Holder {
-    /// An observed variable, a factor or the site effect.
+    /// An observed variable, a factor or a shared field.
     Process,
     Pool,
     Anisotropy,
     /// A smooth or a grouping, of one variable.
     Term,
+    /// That of one shared field in one variable.
+    Loading,
     Edge,
 }
 
@@ -51,7 +54,7 @@ const fn shift(axis: usize) -> Kind {
 
 /// In the order in which they are reported.
 pub const KINDS: [Kind;
-    Marginal::NUMBERS + EDGE_NUMBERS + Autoregression::NUMBERS + Stretch::NUMBERS + 1] = [
+    Marginal::NUMBERS + EDGE_NUMBERS + Autoregression::NUMBERS + Stretch::NUMBERS + 2] = [
     kind("sigma2", Holder::Process, "log", "variance"),
     kind("phi", Holder::Process, "log", "rate"),
     kind("nu", Holder::Process, "log", "none"),
@@ -68,21 +71,51 @@ pub const KINDS: [Kind;
     kind("ratio", Holder::Anisotropy, "log", "none"),
     kind("ratio_vertical", Holder::Anisotropy, "log", "aspect"),
     kind("sd", Holder::Term, "log", "response"),
+    kind("loading", Holder::Loading, "identity", "response"),
 ];
 
 impl Holder {
     /// In the order of the numbers.
-    pub const ALL: [(Self, &str); 5] = [
+    pub const ALL: [(Self, &str); 6] = [
         (Self::Process, "process"),
         (Self::Pool, "pool"),
         (Self::Anisotropy, "anisotropy"),
         (Self::Term, "term"),
+        (Self::Loading, "loading"),
         (Self::Edge, "edge"),
     ];
 
     /// Its kinds, as places in `KINDS`.
     fn kinds(self) -> impl Iterator<Item = usize> {
         (0..KINDS.len()).filter(move |&k| KINDS[k].holder == self)
+    }
+}
+
+/// A parameter that a family has of its own. Those that are estimated follow a draw's coefficients.
+pub struct FamilyKind {
+    pub name: &'static str,
+    pub prior: Prior,
+}
+
+impl FamilyKind {
+    /// The ends of a uniform prior.
+    pub fn limits(&self) -> Option<[f64; 2]> {
+        let Prior::Uniform { lower, upper } = self.prior else { return None };
+        Some([lower, upper])
+    }
+
+    /// A `value` after a `step`, on the log scale if its prior makes it positive.
+    pub fn moved(&self, value: f64, step: f64) -> f64 {
+        match self.prior {
+            Prior::Uniform { .. } | Prior::Normal { .. } => value + step,
+            _ => value * step.exp(),
+        }
+    }
+
+    /// On that scale, and within any limits.
+    pub fn log_prior(&self, value: f64) -> f64 {
+        self.limits()
+            .map_or_else(|| self.prior.log_density(self.prior.coordinate_near(value)), |_| 0.0)
     }
 }
 
@@ -120,11 +153,19 @@ impl Layout {
             .chain(pools.enumerate().map(of(Holder::Pool)))
             .chain(stretch.into_iter().enumerate().map(of(Holder::Anisotropy)))
             .chain(terms.enumerate().map(of(Holder::Term)))
+            .chain(
+                self.loadings
+                    .iter()
+                    .flatten()
+                    .map(|_| vec![true])
+                    .enumerate()
+                    .map(of(Holder::Loading)),
+            )
             .chain(edges.enumerate().map(of(Holder::Edge)))
     }
 
     /// The estimated numbers as they are reported: the variables' and edges' by kind, then the
-    /// site effect's, and then each pool's.
+    /// shared fields', and then each pool's.
     pub fn free_numbers(&self) -> Vec<Free> {
         let numbers = self.items().flat_map(|(holder, item, free)| {
             holder.kinds().zip(free).map(move |(kind, is_free)| (kind, item, is_free))
@@ -135,7 +176,7 @@ impl Layout {
         let mut found: Vec<Free> = numbers.enumerate().filter_map(free).collect();
         found.sort_by_key(|own| match KINDS[own.kind].holder {
             Holder::Pool => (2, 0),
-            Holder::Process if self.options.roles[own.item] == Role::Effect => (1, 0),
+            Holder::Process if self.options.roles[own.item] == Role::Shared => (1, 0),
             _ => (0, own.kind),
         });
         found
@@ -155,6 +196,7 @@ impl Position<'_> {
             .chain((0..pools.len()).flat_map(|k| self.pool(k).numbers()))
             .chain(stretch.into_iter().flatten())
             .chain(variables.iter().flat_map(|own| &own.spreads).map(|&k| self.get(k).exp()))
+            .chain(self.loadings())
             .collect()
     }
 
@@ -167,6 +209,7 @@ impl Position<'_> {
             pools: pools.len(),
             stretched: variables.iter().filter(|own| !own.stretch.is_empty()).count(),
             terms: options.terms.clone(),
+            loadings: self.layout.loadings.iter().flatten().count(),
         };
         let edges = Vec::from_iter(edges.keys().copied());
         FixedParameters::from_numbers(&contents, &self.numbers(), &edges)
@@ -189,7 +232,9 @@ impl Position<'_> {
                 add(Marginal::NUMBERS * i, k, &self.derivative(k, |at| at.process_numbers(i)));
             }
         }
-        let first = self.leading_numbers().len();
+        let (edges, loadings) = (self.leading_numbers().len(), layout.loadings.concat());
+        let first = edges - loadings.len();
+        loadings.iter().enumerate().for_each(|(at, &k)| add(first + at, k, &[1.0]));
         let spreads = Vec::from_iter(layout.variables.iter().flat_map(|own| &own.spreads));
         for &k in &layout.variables[0].stretch {
             // The angle is followed across the ends of its range.
@@ -205,7 +250,7 @@ impl Position<'_> {
         }
         for (e, &(i, j)) in layout.edges.keys().enumerate() {
             for k in layout.of_edge(i, j) {
-                add(first + EDGE_NUMBERS * e, k, &self.derivative(k, |at| at.correlations(i, j)));
+                add(edges + EDGE_NUMBERS * e, k, &self.derivative(k, |at| at.correlations(i, j)));
             }
         }
         entries.retain(|entry| entry.2 != 0.0);

@@ -13,7 +13,7 @@ pub struct Marginal {
     pub smoothness: f64,
     pub nugget: f64,
     pub shift: Point,
-    /// The same for all but a site effect, which has none.
+    /// The same for all but the shared fields, which have none.
     pub stretch: Stretch,
 }
 
@@ -102,6 +102,9 @@ pub trait Parameters: Sync {
     /// The standard deviation of the coefficients of one of a variable's penalised terms.
     fn spread(&self, variable: usize, term: usize) -> f64;
 
+    /// Those that are estimated, one shared field after another.
+    fn loadings(&self) -> Vec<f64>;
+
     /// The covariance of variable `i` at `s` with variable `j` at `s'`.
     fn term(&self, i: usize, j: usize) -> Term {
         let (kernel, a) = (self.kernel(), self.marginal(i));
@@ -133,6 +136,7 @@ pub struct Contents {
     pub stretched: usize,
     /// How many penalised terms each variable has.
     pub terms: Vec<usize>,
+    pub loadings: usize,
 }
 
 /// Parameters given as numbers.
@@ -141,14 +145,15 @@ pub struct FixedParameters {
     pub marginals: Vec<Marginal>,
     pub pools: Vec<Autoregression>,
     pub spreads: Vec<Vec<f64>>,
+    pub loadings: Vec<f64>,
     pub edges: BTreeMap<(usize, usize), Correlations>,
 }
 
 impl FixedParameters {
-    /// The edges that are present. One that a draw lacks has NaN.
-    pub fn graph(&self) -> Graph {
+    /// The edges that are present, among the first so many variables. One that a draw lacks has NaN.
+    pub fn graph(&self, size: usize) -> Graph {
         let present = self.edges.iter().filter(|(_, own)| !own[0].is_nan());
-        Graph::new(self.marginals.len(), present.map(|(&edge, _)| edge))
+        Graph::new(size, present.map(|(&edge, _)| edge))
     }
 
     /// From the numbers of the schema.
@@ -163,6 +168,7 @@ impl FixedParameters {
             taken
         };
         let correlations = last(EDGE_NUMBERS * edges.len());
+        let loadings = last(contents.loadings).to_vec();
         let mut spreads = Vec::from_iter(contents.terms.iter().rev().map(|&n| last(n).to_vec()));
         spreads.reverse();
         let stretch = last(Stretch::NUMBERS * contents.stretched.min(1)).first_chunk();
@@ -177,6 +183,7 @@ impl FixedParameters {
             marginals: numbers.arrays().iter().enumerate().map(marginal).collect(),
             pools: pools.chunks(Autoregression::NUMBERS).map(pool).collect(),
             spreads,
+            loadings,
             edges: edges.iter().copied().zip(correlations.arrays().iter().copied()).collect(),
             kernel: contents.kernel,
         }
@@ -198,6 +205,10 @@ impl Parameters for FixedParameters {
 
     fn pool(&self, index: usize) -> Autoregression {
         self.pools[index]
+    }
+
+    fn loadings(&self) -> Vec<f64> {
+        self.loadings.clone()
     }
 
     fn spread(&self, variable: usize, term: usize) -> f64 {

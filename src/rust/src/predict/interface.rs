@@ -1,63 +1,65 @@
-//! What a back end must give for predictions.
+//! What a covariance must give for predictions.
 
-use super::new_sites::NewSites;
-use super::targets::{Streams, Targets};
+use super::request::Request;
 use crate::control::Outcome;
-use crate::kernel::Point;
-use crate::linalg::Matrix;
-use crate::model::{Hidden, Model};
-use crate::parameters::Parameters;
+use crate::latent::{Data, Hidden};
+use crate::linalg::{standard_normal, Matrix};
+use crate::parameters::FixedParameters;
 use rand_pcg::Pcg64;
+use std::sync::Arc;
 
-/// What to predict. Results list each process's targets, and then each one's cells at new sites.
-pub struct Request {
-    pub targets: Vec<Targets>,
-    pub new: NewSites,
+/// The random streams of draws that have the same parameters, and so share their algebra.
+pub struct Streams(pub Vec<Pcg64>);
+
+impl Streams {
+    /// A column from each.
+    pub fn normals(&mut self, rows: usize) -> Matrix {
+        let column = |rng: &mut Pcg64| standard_normal(rows, 1, rng).values().to_vec();
+        Matrix::from_columns(self.0.iter_mut().map(column))
+    }
 }
 
-pub trait Predictor {
-    /// Whatever can be done once for all draws of the parameters.
-    fn prepare(&self, _known: &[Point], _request: &mut Request, _jointly: bool) -> Outcome<()> {
-        Ok(())
-    }
+/// Of one variable's process on the reference set, given the other variables'. A dense matrix need only
+/// have its lower triangle, and of a sparse one only the diagonal is wanted.
+pub enum OwnPrecision {
+    Dense(Matrix),
+    Diagonal(Vec<f64>),
+}
 
-    /// The mean and standard deviation of each result's Gaussian value.
-    fn moments(
+/// A draw of all that is hidden; and for each variable in turn its precision, and that times its process's
+/// distance from its mean given the others.
+pub type GivenOthers<'a> = (Hidden, Box<dyn Iterator<Item = (OwnPrecision, Vec<f64>)> + 'a>);
+
+pub trait Predictor: Send + Sync {
+    fn data(&self) -> &Arc<Data>;
+
+    /// How many neighbours a new point is kriged from, or zero for all sites.
+    fn neighbours(&self) -> usize;
+
+    /// A draw of all that is hidden from each stream.
+    fn draw_hidden(
         &self,
-        model: &Model,
-        parameters: &dyn Parameters,
-        request: &Request,
-    ) -> Outcome<Vec<[f64; 2]>>;
+        parameters: &FixedParameters,
+        streams: &mut [Pcg64],
+    ) -> Outcome<Vec<Hidden>>;
 
-    /// One process's targets without any site effect, with a column for each of `hidden`.
-    fn draw_extended(
-        &self,
-        at: (&Model, &dyn Parameters),
-        targets: (usize, &Targets),
-        hidden: &[Hidden],
-        streams: &mut Streams,
-    ) -> Outcome<Matrix>;
+    /// The mean and standard deviation of each result's Gaussian value. `Sums` has them from the posterior of
+    /// what is hidden.
+    fn moments(&self, parameters: &FixedParameters, request: &Request) -> Outcome<Vec<[f64; 2]>>;
 
-    /// Each variable's process at the new sites, from its `values` on the reference set. Both
-    /// have a column for each stream.
+    /// Each variable's process at the new sites, from its `values` on the reference set. Both have a column
+    /// for each stream.
     fn draw_joined(
         &self,
-        at: (&Model, &dyn Parameters),
-        new: &NewSites,
+        parameters: &FixedParameters,
+        request: &Request,
         values: Vec<Matrix>,
         streams: &mut Streams,
     ) -> Outcome<Vec<Matrix>>;
 
-    /// Each observation given the others: by variable, those on the
-    /// reference set and then the rest. What cannot be integrated out is drawn.
-    fn leave_one_out(
+    fn given_others(
         &self,
-        model: &Model,
-        parameters: &dyn Parameters,
+        parameters: &FixedParameters,
         rng: &mut Pcg64,
-    ) -> Outcome<Vec<LeftOut>>;
+    ) -> Outcome<GivenOthers<'_>>;
 }
-
-/// For a Gaussian vector with the precision Q and the residual e, Q_kk and (Q e)_k. One value
-/// given the rest has the first as its precision, and is above its mean by their ratio.
-pub type LeftOut = [f64; 2];

@@ -1,16 +1,18 @@
-//! Predictions. Given one draw of the parameters they are exactly Gaussian, so
-//! their distribution is a mixture of normals with a component per draw.
+//! Predictions, for any covariance. Given one draw of the parameters they are exactly Gaussian, so
+//! their distribution is a mixture of normals with a component for each draw.
 
-mod anchors;
-mod draw;
+mod draws;
 mod interface;
-pub mod local;
-mod new_sites;
-mod targets;
-pub mod together;
+mod knots;
+mod kriging;
+mod leave_out;
+mod moments;
+mod request;
 
-pub use anchors::{Anchors, Guided};
-pub use draw::draw;
-pub use interface::{LeftOut, Predictor, Request};
-pub use new_sites::{with_least_jitter, NewCells, NewSites, Projected};
-pub use targets::{trend, Streams, Targets};
+pub use draws::draw;
+pub use interface::{GivenOthers, OwnPrecision, Predictor, Streams};
+pub use knots::{Central, Knots};
+pub use kriging::{with_least_jitter, Extension, Kriged, Krigers, JITTER};
+pub use leave_out::{leave_one_out, LeftOut};
+pub use moments::Sums;
+pub use request::{NewCells, NewSites, Request, Targets};

@@ -81,20 +81,13 @@ impl SetCholesky {
 
     /// The last block row of `L^-1 [S, diag(D_1, .., D_k)]`, from the rows above, `D_k`,
     /// and the last block of the columns `S` that all members share, if there are any.
-    pub fn whiten_design(
-        &self,
-        above: &[&Matrix],
-        shared: Option<&Matrix>,
-        design: &Matrix,
-    ) -> Matrix {
-        let before = above.last().copied().or(shared).map_or(0, Matrix::cols);
+    pub fn whiten_design(&self, above: &[&Matrix], shared: &Matrix, design: &Matrix) -> Matrix {
+        let before = above.last().unwrap_or(&shared).cols();
         let mut white = Matrix::scratch(design.rows(), before + design.cols());
         let (earlier, own) = white.values_mut().split_at_mut(design.rows() * before);
         earlier.fill(0.0);
         own.copy_from_slice(design.values());
-        if let Some(shared) = shared {
-            white.view_mut().subcols_mut(0, shared.cols()).copy_from(shared.view());
-        }
+        white.view_mut().subcols_mut(0, shared.cols()).copy_from(shared.view());
         for (block, row) in self.cross.iter().zip(above) {
             let target = white.view_mut().subcols_mut(0, row.cols());
             add_product_staircase(target, -1.0, block.view(), row.view());

@@ -16,7 +16,7 @@ pub const FULL_EFFORT: Effort = (1e-13, 20_000);
 fn sweep(matrix: &mut Matrix, neighbours: &[Vec<usize>]) -> Option<f64> {
     let (size, mut largest) = (matrix.rows(), 0.0f64);
     for (j, near) in neighbours.iter().enumerate().filter(|own| own.1.len() + 1 < size) {
-        let among = Matrix::from_fn(near.len(), near.len(), |a, b| matrix[(near[a], near[b])]);
+        let among = matrix.among(near);
         let mut slopes = Matrix::from_fn(near.len(), 1, |a, _| matrix[(near[a], j)]);
         solve_factored(cholesky(among)?.view(), slopes.view_mut());
         let mut column = vec![0.0; size];
@@ -44,9 +44,9 @@ pub fn complete(given: &Matrix, graph: &Graph, (tolerance, most): Effort) -> Out
         (0..size).map(|i| graph.neighbours(i).iter().copied().collect()).collect();
     let on_graph = |i: usize, j: usize| if graph.adjacent(i, j) { given[(i, j)] } else { 0.0 };
     // `whole` is the completion of `share` times the correlations, with those divided by `share`.
-    let (mut whole, mut share, mut change) = (Matrix::from_fn(size, size, on_graph), 0.0, 1.0);
+    let (mut whole, mut share, mut change) = (Matrix::square(size, on_graph), 0.0, 1.0);
     let shrunk = |whole: &Matrix, share: f64| {
-        Matrix::from_fn(size, size, |i, j| if i == j { 1.0 } else { share * whole[(i, j)] })
+        Matrix::square(size, |i, j| if i == j { 1.0 } else { share * whole[(i, j)] })
     };
     for _ in 0..most {
         proceed()?;
@@ -62,28 +62,31 @@ pub fn complete(given: &Matrix, graph: &Graph, (tolerance, most): Effort) -> Out
         if share == 1.0 && change < tolerance {
             return Ok(matrix);
         }
-        whole = Matrix::from_fn(size, size, |i, j| matrix[(i, j)] / share);
+        whole = Matrix::square(size, |i, j| matrix[(i, j)] / share);
     }
     Err(if share < 1.0 { Failure::NoCompletion } else { Failure::NotConverged(change) })
 }
 
 /// The inverse of a matrix from `complete()`, with exact zeros.
 pub fn invert_on_graph(matrix: &Matrix, graph: &Graph) -> Outcome<Matrix> {
-    let lower = cholesky(matrix.clone()).ok_or(Failure::Singular(Vec::new()))?;
+    let lower = cholesky(matrix.clone()).ok_or(Failure::SINGULAR)?;
     let inverse = invert_factored(lower.view());
     let entry = |i: usize, j: usize| f64::from(i == j || graph.adjacent(i, j)) * inverse[(i, j)];
-    Ok(Matrix::from_fn(matrix.rows(), matrix.rows(), entry))
+    Ok(Matrix::square(matrix.rows(), entry))
 }
 
 /// The correlation matrix P of an inside-out model.
-pub fn implied_correlations(parameters: &FixedParameters, effort: Effort) -> Outcome<Matrix> {
-    let graph = parameters.graph();
+pub fn implied_correlations(
+    parameters: &FixedParameters,
+    graph: &Graph,
+    effort: Effort,
+) -> Outcome<Matrix> {
     let mut given = Matrix::identity(graph.size());
     for (i, j) in graph.edges() {
         given[(j, i)] = parameters.edges[&(i, j)][0];
     }
     given.mirror_lower();
-    complete(&given, &graph, effort)
+    complete(&given, graph, effort)
 }
 
 /// The covariance of all cells, whose blocks are `P_ij L_i L_j'`.
@@ -93,7 +96,9 @@ pub fn inside_out_covariance(
     effort: Effort,
 ) -> Outcome<Matrix> {
     use crate::parameters::Parameters;
-    let (between, block) = (implied_correlations(parameters, effort)?, sites.points.len());
+    let between =
+        implied_correlations(parameters, &parameters.graph(parameters.marginals.len()), effort)?;
+    let block = sites.points.len();
     let factor = |i: usize| {
         let lower = cholesky(parameters.term(i, i).lower_block(sites));
         proceed().and(lower.ok_or(Failure::Singular(vec![i])))
@@ -119,7 +124,7 @@ mod tests {
             let mut root = standard_normal(size, size + 1, &mut rng);
             root.column_mut(0).fill(8.0);
             let squares = product(root.view(), root.transposed());
-            let given = Matrix::from_fn(size, size, |i, j| {
+            let given = Matrix::square(size, |i, j| {
                 squares[(i, j)] / (squares[(i, i)] * squares[(j, j)]).sqrt()
             });
             let pairs = crate::graph::pairs(&Vec::from_iter(0..size)).collect::<Vec<_>>();
@@ -133,7 +138,7 @@ mod tests {
     #[test]
     fn a_cycle_that_contradicts_itself_has_no_completion() {
         let graph = Graph::new(4, [(0, 1), (1, 2), (2, 3), (0, 3)]);
-        let given = Matrix::from_fn(4, 4, |i, j| if i.abs_diff(j) == 3 { -0.9 } else { 0.9 });
+        let given = Matrix::square(4, |i, j| if i.abs_diff(j) == 3 { -0.9 } else { 0.9 });
         assert_eq!(complete(&given, &graph, FULL_EFFORT).unwrap_err(), Failure::NoCompletion);
     }
 }

@@ -6,7 +6,7 @@
 //! at a time, and within that a pair at a time, so K stays positive definite.
 
 use crate::control::{proceed, Outcome};
-use crate::linalg::lanes::{fused, negated, times, vectorised, Lanes, LANES};
+use crate::linalg::lanes::{fused, negated, times, Lanes, LANES};
 use crate::linalg::Matrix;
 use std::array::from_fn;
 
@@ -165,10 +165,7 @@ impl Spectra {
             let mut gain = 0.0;
             for j in 0..self.size {
                 proceed()?;
-                gain += vectorised(
-                    #[inline(always)]
-                    || self.improve(found, j, penalties.column(j), tolerance),
-                );
+                gain += vectorised!(|| self.improve(found, j, penalties.column(j), tolerance));
             }
             if gain <= tolerance {
                 break;
@@ -189,7 +186,7 @@ impl Spectra {
     /// Each pair's partial coherence, as a root mean square over the bands.
     pub fn coherences(&self, Inverses { precision, .. }: &Inverses) -> Matrix {
         let at = |i: usize, j: usize| precision[j * self.size + i];
-        Matrix::from_fn(self.size, self.size, |i, j| {
+        Matrix::square(self.size, |i, j| {
             let (squares, scales) = (at(i, j).square(), times(at(i, i).real, at(j, j).real));
             self.mean(from_fn(|b| squares[b] / scales[b])).sqrt()
         })
@@ -208,11 +205,11 @@ impl Spectra {
         let (mut path, mut last) = (Vec::<(f64, Matrix)>::new(), Matrix::zeros(size, size));
         let (mut least, mut since) = (f64::INFINITY, 0);
         for level in levels {
-            let penalties = Matrix::from_fn(size, size, |i, j| level * weights[(i, j)]);
+            let penalties = Matrix::square(size, |i, j| level * weights[(i, j)]);
             self.minimise(&mut found, &penalties, tolerance)?;
             let kept = self.coherences(&found);
             let free = |i, j| if kept[(i, j)] > 0.0 { 0.0 } else { f64::INFINITY };
-            let free = Matrix::from_fn(size, size, free);
+            let free = Matrix::square(size, free);
             if let Some(same) = path.last().filter(|_| free.values() == last.values()) {
                 path.push(same.clone());
                 continue;

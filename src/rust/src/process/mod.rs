@@ -12,7 +12,7 @@ mod vecchia_score;
 
 pub use cholesky::SetCholesky;
 pub use completion::{
-    complete, implied_correlations, inside_out_covariance, invert_on_graph, Effort, FULL_EFFORT,
+    complete, implied_correlations, inside_out_covariance, invert_on_graph, FULL_EFFORT,
 };
 pub use generate::Stitched;
 pub use group_lasso::{Banded, Spectra};

@@ -87,18 +87,14 @@ fn scale_proportionally(
 ) -> Outcome<Matrix> {
     let size = given.rows();
     let all: Vec<usize> = (0..size).collect();
-    let mut result =
-        Matrix::from_fn(
-            size,
-            size,
-            |i, j| if i / block == j / block { given[(i, j)] } else { 0.0 },
-        );
+    let own = |i: usize, j: usize| if i / block == j / block { given[(i, j)] } else { 0.0 };
+    let mut result = Matrix::square(size, own);
     let mut error = f64::INFINITY;
     for _ in 0..most_sweeps {
         error = 0.0;
         for clique in cliques {
             let set = cells(clique, block);
-            let gap = Matrix::from_fn(set.len(), set.len(), |i, j| {
+            let gap = Matrix::square(set.len(), |i, j| {
                 let (i, j) = (set[i], set[j]);
                 let gap = given[(i, j)] - result[(i, j)];
                 error = error.max(gap.abs() / given[(i, i)].sqrt() / given[(j, j)].sqrt());

@@ -213,7 +213,7 @@ impl<'a> Vecchia<'a> {
         batch.weights.fill([0.0; LANES]);
         batch.weights[size - 1] = [1.0; LANES];
         batch.factor.solve_transposed(&mut batch.weights);
-        is_sound.then_some(()).ok_or(Failure::Singular(Vec::new()))
+        is_sound.then_some(()).ok_or(Failure::SINGULAR)
     }
 
     /// A column of weights for each row, and the log density where all innovations are zero.
@@ -223,10 +223,7 @@ impl<'a> Vecchia<'a> {
             let (mut batch, mut log_peak) = (self.batch(), 0.0);
             for (step, out) in out.chunks_mut(LANES * self.size).enumerate() {
                 proceed()?;
-                vectorised(
-                    #[inline(always)]
-                    || self.solve(&mut batch, index * CHUNK + step * LANES),
-                )?;
+                vectorised!(|| self.solve(&mut batch, index * CHUNK + step * LANES))?;
                 for (lane, column) in out.chunks_mut(self.size).enumerate() {
                     (0..self.size).for_each(|k| column[self.stored(k)] = batch.weights[k][lane]);
                     log_peak += batch.weights[self.size - 1][lane].ln();
@@ -248,24 +245,21 @@ impl<'a> Vecchia<'a> {
         let (mut batch, mut solved) = (self.batch(), vec![[0.0; LANES]; size]);
         for first in rows.clone().step_by(LANES) {
             proceed()?;
-            vectorised(
-                #[inline(always)]
-                || {
-                    self.solve(&mut batch, first)?;
-                    for (member, out) in found.iter_mut().enumerate() {
-                        let is_last = (member + 1) * width == size;
-                        solved.fill([0.0; LANES]);
-                        solved[if is_last { size - 1 } else { member * width }] = [1.0; LANES];
-                        batch.factor.solve(&mut solved);
-                        batch.factor.solve_transposed(&mut solved);
-                        let columns = out.values_mut().chunks_mut(size).skip(first - rows.start);
-                        for (lane, column) in columns.take(LANES).enumerate() {
-                            (0..size).for_each(|k| column[self.stored(k)] = solved[k][lane]);
-                        }
+            vectorised!(|| {
+                self.solve(&mut batch, first)?;
+                for (member, out) in found.iter_mut().enumerate() {
+                    let is_last = (member + 1) * width == size;
+                    solved.fill([0.0; LANES]);
+                    solved[if is_last { size - 1 } else { member * width }] = [1.0; LANES];
+                    batch.factor.solve(&mut solved);
+                    batch.factor.solve_transposed(&mut solved);
+                    let columns = out.values_mut().chunks_mut(size).skip(first - rows.start);
+                    for (lane, column) in columns.take(LANES).enumerate() {
+                        (0..size).for_each(|k| column[self.stored(k)] = solved[k][lane]);
                     }
-                    Ok(())
-                },
-            )?;
+                }
+                Ok(())
+            })?;
         }
         Ok(found)
     }

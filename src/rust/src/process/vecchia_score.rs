@@ -171,18 +171,15 @@ impl Vecchia<'_> {
                 }
                 let counted: Lanes = std::array::from_fn(|lane| f64::from(first + lane < rows));
                 let stride = if first < FIRST_ROWS { 1 } else { SAMPLED };
-                vectorised(
-                    #[inline(always)]
-                    || {
-                        self.solve(&mut batch, first)?;
-                        self.add_gradient(&batch, &wanted, counted, &mut sums);
-                        if (first / LANES) % stride == 0 {
-                            let weight = times(counted, [stride as f64; LANES]);
-                            self.add_information(&batch, &wanted, weight, &mut sums);
-                        }
-                        Ok(())
-                    },
-                )?;
+                vectorised!(|| {
+                    self.solve(&mut batch, first)?;
+                    self.add_gradient(&batch, &wanted, counted, &mut sums);
+                    if (first / LANES) % stride == 0 {
+                        let weight = times(counted, [stride as f64; LANES]);
+                        self.add_information(&batch, &wanted, weight, &mut sums);
+                    }
+                    Ok(())
+                })?;
             }
             let all = sums.gradient.iter().chain(&sums.information);
             Ok(all.map(|lanes| lanes.iter().sum()).collect::<Vec<f64>>())

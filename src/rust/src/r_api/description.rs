@@ -1,16 +1,24 @@
 //! The tasks by which R learns what only the core defines.
 
 use super::read;
-use super::value::{fields, Value};
-use crate::backend::{Cost, Job, Limit, Problem};
-use crate::parameters::schema::{Free, Holder, Kind, KINDS};
+use crate::covariance::{Cost, Job, Limit, Problem};
+use crate::latent::Working;
+use crate::observation::{Family, FAMILIES};
+use crate::parameters::schema::{FamilyKind, Free, Holder, Kind, KINDS};
+use crate::record::{fields, Value};
+use std::borrow::Cow;
 
-/// The kinds of parameter, and their holders in the order of the numbers.
+/// The kinds of parameter, and their holders in the order of the numbers; and the limits of each family's own.
 pub fn schema() -> Value {
     let text = |text: &str| Value::Text(text.into());
     let holder = |kind: &Kind| Holder::ALL.iter().position(|own| own.0 == kind.holder);
     let each = |of: fn(&Kind) -> &'static str| Value::list(KINDS.iter().map(|kind| text(of(kind))));
     let axes = KINDS.iter().map(|kind| kind.axis.map_or(f64::NAN, |axis| axis as f64 + 1.0));
+    let open = [f64::NEG_INFINITY, f64::INFINITY];
+    let limits = |own: &FamilyKind| (own.name.into(), own.limits().unwrap_or(open).to_vec().into());
+    let of_family = |(name, family): &(&str, &dyn Family)| {
+        (name.to_string(), Value::List(family.parameters().iter().map(limits).collect()))
+    };
     fields([
         ("holders", Value::list(Holder::ALL.iter().map(|own| text(own.1)))),
         ("holder", Value::positions(KINDS.iter().filter_map(holder))),
@@ -18,11 +26,12 @@ pub fn schema() -> Value {
         ("transform", each(|kind| kind.transform)),
         ("unit", each(|kind| kind.unit)),
         ("axis", axes.collect::<Vec<_>>().into()),
+        ("families", Value::List(FAMILIES.iter().map(of_family).collect())),
     ])
 }
 
 pub fn free_numbers(arguments: &Value) -> Value {
-    let free = read::layout(&arguments["layout"], &read::edges(&arguments["edges"])).free_numbers();
+    let free = read::layout(&arguments["layout"], &arguments["edges"].pairs()).free_numbers();
     let each = |of: fn(&Free) -> usize| Value::positions(free.iter().map(of));
     fields([
         ("number", each(|own| own.number)),
@@ -63,11 +72,19 @@ fn job(value: &Value) -> Job {
 
 /// For each of `jobs`, its cost or the limit that forbids it.
 pub fn cost(arguments: &Value) -> Value {
-    let (source, (entry, settings)) =
-        (read::source(&arguments["data"]), read::backend(&arguments["data"]));
+    let source = read::source(&arguments["data"]);
+    let (entry, settings) = read::entry(&arguments["data"]);
     let of_job = |value: &Value| {
         let (parts, threads) = (read::parts(&arguments["parts"]), arguments["threads"].count());
         let held_out = value.find("held_out").map_or(0.0, Value::number);
+        let mut source = Cow::Borrowed(&source);
+        if job(value) == Job::Optimise || value.find("working").is_some() {
+            let ones = vec![1.0; source.uncertain().count()];
+            source = Cow::Owned(source.with_working(
+                &Working { values: ones.clone(), variances: ones },
+                entry.has_soft_cells,
+            ));
+        }
         let problem = Problem {
             edges: read::own_edges(&arguments["parts"]).len(),
             draws: value.find("count").map_or(1, Value::count).max(1),

@@ -1,35 +1,34 @@
 //! The tasks that pass between observations and their Gaussian values.
 
-use super::value::Value;
 use super::{columns, read};
-use crate::backend::Backend;
 use crate::control::{proceed, report_step, Outcome};
-use crate::mcmc::completing::Rounds;
-use crate::model::{Exponent, Source};
+use crate::inference::augmentation::{self, Length};
+use crate::inference::Covariance;
+use crate::latent::{FamilyParameter, Source};
 use crate::observation::{Evidence, Family, Normal, Observed, Tilted};
 use crate::parameters::FixedParameters;
-use crate::predict::LeftOut;
+use crate::predict::{self, LeftOut};
 use crate::random::stream;
+use crate::record::Value;
 use rayon::prelude::*;
 
 /// The families of some cells, each of which has a `variable`.
 pub struct Families {
-    of_variable: Vec<(&'static dyn Family, Vec<f64>)>,
+    of_variable: Vec<(&'static dyn Family, Vec<Vec<f64>>)>,
     variables: Vec<usize>,
 }
 
 impl Families {
-    /// Estimated `exponents` have a column for each draw.
+    /// Estimated `parameters` have a column for each draw.
     pub fn new(cells: &Value) -> Self {
         let own = |family: &Value| {
-            let exponents = match read::exponent(family) {
-                Exponent::Fixed(own) => vec![own],
-                Exponent::Estimated(place, _) => {
-                    let all = &cells["exponents"];
-                    (0..all.column_count()).map(|j| all.column(j)[place]).collect()
-                }
-            };
-            (read::family(family), exponents)
+            let (own, all) = (read::family_parameters(family), &cells["parameters"]);
+            let is_fixed = own.iter().all(|own| matches!(own, FamilyParameter::Fixed(_)));
+            let of_draw = |j: usize| own.iter().map(|own| own.value(all.column(j))).collect();
+            (
+                read::family(family),
+                (0..if is_fixed { 1 } else { all.column_count() }).map(of_draw).collect(),
+            )
         };
         Self {
             of_variable: cells["families"].items().map(own).collect(),
@@ -41,10 +40,10 @@ impl Families {
         self.variables.len()
     }
 
-    /// With one exponent for all draws, or one for each.
-    pub fn of(&self, cell: usize) -> (&'static dyn Family, &[f64]) {
-        let (family, exponents) = &self.of_variable[self.variables[cell]];
-        (*family, exponents)
+    /// With one vector of parameters for all draws, or one for each.
+    pub fn of(&self, cell: usize) -> (&'static dyn Family, &[Vec<f64>]) {
+        let (family, parameters) = &self.of_variable[self.variables[cell]];
+        (*family, parameters)
     }
 }
 
@@ -54,8 +53,8 @@ pub fn tilt(arguments: &Value) -> Outcome<Value> {
     let (families, observed) = (Families::new(arguments), read::observed(arguments));
     let [means, sds] = ["mean", "sd"].map(|name| arguments[name].numbers());
     let one = |k: usize| {
-        let (family, exponents) = families.of(k);
-        proceed().map(|()| match family.evidence(observed[k], exponents[0]) {
+        let (family, parameters) = families.of(k);
+        proceed().map(|()| match family.evidence(observed[k], &parameters[0]) {
             Evidence::Exact { value, log_jacobian } => [log_jacobian, value, 0.0],
             evidence => {
                 let Tilted { log_mass, mean, variance } =
@@ -80,11 +79,11 @@ pub fn observe(arguments: &Value) -> Value {
     let of_draw = |(j, draw): (usize, usize)| {
         let (mut rng, values) = (stream(&[seed, draw as u64, 0]), arguments["values"].column(j));
         let one = |(k, &value): (usize, &f64)| {
-            let ((family, exponents), Observed { lower, upper, trials }) =
-                (families.of(k), limits[k]);
+            let (family, parameters) = families.of(k);
+            let Observed { lower, upper, trials, .. } = limits[k];
             let mut found = f64::NAN;
             for _ in 0..MOST_TRIES {
-                found = family.draw(value, trials, exponents[draw % exponents.len()], &mut rng);
+                found = family.draw(value, trials, &parameters[draw % parameters.len()], &mut rng);
                 if !(found < lower || found > upper) {
                     break;
                 }
@@ -104,9 +103,9 @@ pub fn expect(arguments: &Value) -> Outcome<Value> {
     let of_draw = |j: usize| {
         let [means, variances] = ["values", "variances"].map(|name| arguments[name].column(j));
         let one = |k: usize| {
-            let (family, exponents) = families.of(k);
+            let (family, parameters) = families.of(k);
             let value = Normal { mean: means[k], sd: variances[k].sqrt() };
-            family.expected(value, exponents[j % exponents.len()])
+            family.expected(value, &parameters[j % parameters.len()])
         };
         proceed().map(|()| (0..means.len()).map(one).collect())
     };
@@ -115,12 +114,12 @@ pub fn expect(arguments: &Value) -> Outcome<Value> {
 }
 
 /// Draws of the uncertain values: for each column of the parameters, those that are `kept`.
-pub fn complete(arguments: &Value) -> Outcome<Value> {
-    let rounds =
-        Rounds { discarded: arguments["discarded"].count(), kept: arguments["kept"].count() };
-    let work = |j: usize, backend: &dyn Backend, parameters: &FixedParameters| {
+pub fn impute(arguments: &Value) -> Outcome<Value> {
+    let length =
+        Length { discarded: arguments["discarded"].count(), kept: arguments["kept"].count() };
+    let work = |j: usize, own: &dyn Covariance, parameters: &FixedParameters| {
         let mut rng = stream(&[arguments["seed"].seed(), j as u64, 1]);
-        backend.complete(parameters, rounds, &mut rng).inspect(|_| report_step())
+        augmentation::impute(own, parameters, length, &mut rng).inspect(|_| report_step())
     };
     Ok(Value::columns(&columns::each(arguments, work)?.concat()))
 }
@@ -131,7 +130,7 @@ fn left_out(source: &Source, found: Vec<LeftOut>) -> Vec<(Evidence, Normal)> {
     let (mut found, mut all) = (found.into_iter(), Vec::new());
     for input in &source.inputs {
         let values = input.on_reference.values.iter().chain(&input.remote.values);
-        let own = input.response.as_ref().map(|own| (own, own.evidence(&source.exponents)));
+        let own = input.response.as_ref().map(|own| (own, own.evidence(&source.family_parameters)));
         for (k, (&value, [precision, pull])) in values.zip(&mut found).enumerate() {
             let (mean, sd) = (value - pull / precision, precision.powf(-0.5));
             all.push(match &own {
@@ -149,17 +148,15 @@ fn left_out(source: &Source, found: Vec<LeftOut>) -> Vec<(Evidence, Normal)> {
 /// A column for each of the parameters, with each observation's log density given the others. With
 /// `ranks`, each has the probabilities of a smaller one and of one that is no larger instead.
 pub fn leave_one_out(arguments: &Value) -> Outcome<Value> {
-    let backends = columns::Backends::new(arguments)?;
-    let work = |j: usize, parameters: &FixedParameters| -> Outcome<Vec<f64>> {
-        let (backend, data) = backends.with_data(j)?;
-        let found = backend
-            .leave_one_out(parameters, &mut stream(&[arguments["seed"].seed(), j as u64]))?;
-        let all = left_out(&data.source, found).into_iter();
+    let work = |j: usize, own: &dyn Covariance, given: &FixedParameters| -> Outcome<Vec<f64>> {
+        let mut rng = stream(&[arguments["seed"].seed(), j as u64]);
+        let found = predict::leave_one_out(own, given, &mut rng)?;
+        let all = left_out(&own.data().source, found).into_iter();
         report_step();
         Ok(match arguments.find("ranks") {
             Some(_) => all.flat_map(|(evidence, prior)| evidence.ranks(prior)).collect(),
             None => all.map(|(evidence, prior)| evidence.tilt(prior).log_mass).collect(),
         })
     };
-    Ok(Value::columns(&columns::map(arguments, &columns::all(arguments), work)?))
+    Ok(Value::columns(&columns::each(arguments, work)?))
 }

@@ -12,10 +12,9 @@ mod read;
 mod saved;
 mod session;
 mod tasks;
-mod value;
 
+use crate::record::Value;
 use extendr_api::prelude::*;
-use value::Value;
 
 fn from_r(object: &Robj) -> Value {
     if let Some(list) = object.as_list() {

@@ -1,46 +1,39 @@
 //! The tasks that predict from a fit.
 
-use super::columns::{self, Backends};
 use super::families::Families;
-use super::read;
-use super::value::Value;
-use crate::backend::Backend;
+use super::{columns, read};
 use crate::control::{proceed, report_step, Outcome};
-
+use crate::inference::Covariance;
 use crate::observation::{Family, Mixture, Observed};
 use crate::parameters::{FixedParameters, Parameters};
-use crate::predict::{Anchors, Guided, NewCells, NewSites, Request, Streams, Targets};
+use crate::predict::{self, Central, Knots, NewCells, NewSites, Request, Streams, Targets};
 use crate::random::stream;
+use crate::record::Value;
 use rayon::prelude::*;
 
 /// With `jointly`, it is for draws.
-fn request(arguments: &Value, backend: &dyn Backend, jointly: bool) -> Outcome<Request> {
-    let with_nugget = arguments["with_nugget"].flag();
+fn request(arguments: &Value, covariance: &dyn Covariance, jointly: bool) -> Outcome<Request> {
     let targets = |value: &Value| Targets {
         slots: value["slots"].indices(),
         points: read::points(&value["points"]),
         covariates: value["x"].matrix(),
-        with_nugget,
-        near: None,
     };
-    let mut new = NewSites { with_nugget, ..NewSites::default() };
+    let (mut new, mut neighbours) = (NewSites::default(), [covariance.neighbours(); 2]);
     if let Some(value) = arguments.find("joined") {
         let cells =
             |own: &Value| NewCells { sites: own["sites"].indices(), covariates: own["x"].matrix() };
         (new.points, new.cells) =
             (read::points(&value["points"]), value["cells"].items().map(cells).collect());
-        if let Some(count) = value.find("neighbors") {
-            new.search(&read::points(&arguments["data"]["reference"]), count.count() + 1, jointly)?;
-        }
+        neighbours[1] = value.find("neighbors").map_or(neighbours[1], |own| own.count() + 1);
     }
-    let mut request = Request { targets: arguments["targets"].items().map(targets).collect(), new };
-    backend.prepare(&mut request, jointly)?;
-    Ok(request)
+    let what =
+        (arguments["targets"].items().map(targets).collect(), new, arguments["with_nugget"].flag());
+    Request::new(covariance.data(), what, neighbours, jointly)
 }
 
 /// The log of an observation's predictive density or probability.
 fn log_score(family: &dyn Family, values: &Mixture, observed: Observed) -> f64 {
-    let own = |(k, prior)| family.evidence(observed, values.exponent(k)).tilt(prior).log_mass;
+    let own = |(k, prior)| family.evidence(observed, values.parameters(k)).tilt(prior).log_mass;
     let logs = Vec::from_iter(values.normals().enumerate().map(own));
     let top = logs.iter().copied().fold(f64::MIN, f64::max);
     top + (logs.iter().map(|x| (x - top).exp()).sum::<f64>() / logs.len() as f64).ln()
@@ -52,13 +45,13 @@ fn log_score(family: &dyn Family, values: &Mixture, observed: Observed) -> f64 {
 fn summariser(arguments: &Value) -> impl Fn(usize, &[[f64; 2]]) -> Vec<f64> + Sync + '_ {
     let results = &arguments["results"];
     let (families, level) = (Families::new(results), arguments["level"].number());
-    let (observed, with_median) =
-        (results.find("observed").map(read::observed), results["median"].flag());
+    let observed = results.find("observed").map(read::observed);
+    let with_median = results["median"].flag();
     let thresholds = results.find("threshold").map(Value::numbers);
     let [centres, scales] = ["centre", "scale"].map(|name| results[name].numbers());
     move |t, components| {
-        let ((family, exponents), centre, scale) = (families.of(t), centres[t], scales[t]);
-        let values = Mixture { components, centre, scale, exponents, level, with_median };
+        let ((family, parameters), centre, scale) = (families.of(t), centres[t], scales[t]);
+        let values = Mixture { components, centre, scale, parameters, level, with_median };
         let above =
             |limit: f64| if limit.is_nan() { limit } else { family.exceedance(&values, limit) };
         let score = observed.as_ref().map(|all| log_score(family, &values, all[t]));
@@ -69,12 +62,12 @@ fn summariser(arguments: &Value) -> impl Fn(usize, &[[f64; 2]]) -> Vec<f64> + Sy
 
 /// For each draw, each result's mean and standard deviation.
 fn each_draw(arguments: &Value) -> Outcome<Vec<Vec<[f64; 2]>>> {
-    let backends = Backends::new(arguments)?;
-    let request = request(arguments, &*backends.common, false)?;
-    let work = |j: usize, parameters: &FixedParameters| {
-        backends.of(j)?.moments(parameters, &request).inspect(|_| report_step())
+    let common = read::covariance(&arguments["data"])?;
+    let request = request(arguments, &*common, false)?;
+    let work = |_, own: &dyn Covariance, parameters: &FixedParameters| {
+        own.moments(parameters, &request).inspect(|_| report_step())
     };
-    columns::map(arguments, &columns::all(arguments), work)
+    columns::map((arguments, &*common), &columns::all(arguments), work)
 }
 
 pub fn moments(arguments: &Value) -> Outcome<Value> {
@@ -90,10 +83,10 @@ pub fn summarise(arguments: &Value) -> Outcome<Value> {
     Ok(Value::columns(&all.collect::<Outcome<Vec<_>>>()?))
 }
 
-/// The summaries of one variable from its `anchors`. The one column of parameters is the guide's.
+/// The summaries of one variable from its `knots`. The one column of parameters is the central draw's.
 pub fn interpolate(arguments: &Value) -> Outcome<Value> {
-    let (given, i) = (&arguments["anchors"], arguments["variable"].indices()[0]);
-    let anchors = Anchors {
+    let (given, i) = (&arguments["knots"], arguments["variable"].indices()[0]);
+    let knots = Knots {
         points: read::points(&given["points"]),
         term: read::parameters(arguments, 0).term(i, i),
         means: given["means"].matrix(),
@@ -102,33 +95,33 @@ pub fn interpolate(arguments: &Value) -> Outcome<Value> {
         slopes: given["slopes"].matrix(),
         curvatures: given["curvatures"].matrix(),
     };
-    let sites = Guided {
+    let sites = Central {
         points: read::points(&arguments["points"]),
         covariates: arguments["covariates"].matrix(),
-        moments: arguments["guided"].matrix(),
+        moments: arguments["central"].matrix(),
     };
-    Ok(Value::columns(&anchors.summarise(&sites, summariser(arguments))?))
+    Ok(Value::columns(&knots.summarise(&sites, summariser(arguments))?))
 }
 
 /// Gaussian values in standard units. Up to `together` draws with the same parameters and
-/// completions share their algebra.
+/// imputations share their algebra.
 pub fn draw(arguments: &Value) -> Outcome<Value> {
-    let backends = Backends::new(arguments)?;
-    let (request, all) = (request(arguments, &*backends.common, true)?, columns::all(arguments));
+    let common = read::covariance(&arguments["data"])?;
+    let (request, all) = (request(arguments, &*common, true)?, columns::all(arguments));
     let (parameters, seed) = (&arguments["parameters"], arguments["seed"].seed());
-    let completions = arguments.find("completions").into_iter().flat_map(Value::items);
-    let given = Vec::from_iter(completions.chain([parameters]));
+    let imputations = arguments.find("imputations").into_iter().flat_map(Value::items);
+    let given = Vec::from_iter(imputations.chain([parameters]));
     let bits = |all: &Value, j: usize| Vec::from_iter(all.column(j).iter().map(|x| x.to_bits()));
     let runs = all.chunk_by(|&a, &b| given.iter().all(|own| bits(own, a) == bits(own, b)));
     let runs: Vec<&[usize]> =
         runs.flat_map(|run| run.chunks(arguments["together"].count())).collect();
     let firsts: Vec<usize> = runs.iter().map(|run| run[0]).collect();
-    let work = |first: usize, parameters: &FixedParameters| {
+    let work = |first: usize, own: &dyn Covariance, parameters: &FixedParameters| {
         let run = runs[firsts.partition_point(|&other| other < first)];
         let streams = Streams(run.iter().map(|&j| stream(&[seed, j as u64])).collect());
-        backends.of(first)?.draw(parameters, &request, streams)
+        predict::draw(own, parameters, &request, streams)
     };
-    let parts = columns::map(arguments, &firsts, work)?;
+    let parts = columns::map((arguments, &*common), &firsts, work)?;
     let draws = parts.iter().flat_map(|part| (0..part.cols()).map(|j| part.column(j)));
     Ok(Value::columns(&draws.collect::<Vec<_>>()))
 }

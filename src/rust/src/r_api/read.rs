@@ -1,14 +1,15 @@
 //! The model's parts, from the specification that R builds.
 
-use super::value::Value;
-use crate::backend::{Backend, Entry, Settings, BACKENDS};
 use crate::control::Outcome;
+use crate::covariance::{Entry, Settings, COVARIANCES};
 use crate::graph::{Decomposition, Graph};
+use crate::inference::Covariance;
 use crate::kernel::{Kernel, Point, KERNELS};
-use crate::mle::Detail;
-use crate::model::*;
+use crate::latent::*;
 use crate::observation::{Family, Observed, FAMILIES};
 use crate::parameters::*;
+use crate::record::Value;
+use crate::whitening::Areas;
 use std::sync::Arc;
 
 /// What a list has under a name.
@@ -28,18 +29,16 @@ pub fn family(value: &Value) -> &'static dyn Family {
 /// From the `lower` and `upper` limits and the `trials` of some cells.
 pub fn observed(cells: &Value) -> Vec<Observed> {
     let [lower, upper, trials] = ["lower", "upper", "trials"].map(|name| cells[name].numbers());
-    (0..lower.len())
-        .map(|k| Observed { lower: lower[k], upper: upper[k], trials: trials[k] })
-        .collect()
+    (0..lower.len()).map(|k| Observed::new([lower[k], upper[k]], trials[k])).collect()
 }
 
-pub fn exponent(family: &Value) -> Exponent {
-    match family.find("place") {
-        Some(place) => {
-            Exponent::Estimated(place.indices()[0], [0, 1].map(|k| family["range"].numbers()[k]))
-        }
-        None => Exponent::Fixed(family["exponent"].number()),
-    }
+/// A family has the `values` of its parameters, and the `places` of those that are estimated or else zeros.
+pub fn family_parameters(family: &Value) -> Vec<FamilyParameter> {
+    let one = |(value, place): (f64, f64)| match place as usize {
+        0 => FamilyParameter::Fixed(value),
+        place => FamilyParameter::Estimated(place - 1),
+    };
+    family.optional("values").into_iter().zip(family.optional("places")).map(one).collect()
 }
 
 fn response(value: &Value) -> Arc<Response> {
@@ -48,20 +47,9 @@ fn response(value: &Value) -> Arc<Response> {
         observed: observed(value),
         centres: value["centres"].numbers().to_vec(),
         scale: value["scale"].number(),
-        exponent: exponent(&value["family"]),
+        parameters: family_parameters(&value["family"]),
         uncertain: value["uncertain"].indices(),
     })
-}
-
-/// The numbers under a name, if there are any.
-pub fn optional(value: &Value, name: &str) -> Vec<f64> {
-    value.find(name).map_or_else(Vec::new, |own| own.numbers().to_vec())
-}
-
-/// All of it, unless less is asked for.
-pub fn detail(arguments: &Value) -> Detail {
-    let levels = [("estimates", Detail::Estimates), ("likelihood", Detail::Likelihood)];
-    arguments.find("detail").map_or(Detail::Uncertainty, |own| named(&levels, own.text()))
 }
 
 /// How many evaluations or chains may run at once.
@@ -70,14 +58,14 @@ pub fn at_once(value: &Value) -> usize {
     value.find("at_once").map_or(threads, Value::count).clamp(1, threads)
 }
 
-pub fn backend(data: &Value) -> (Entry, Settings) {
+pub fn entry(data: &Value) -> (Entry, Settings) {
     let settings = Settings {
         neighbours: data.find("neighbors").map_or(0, Value::count),
         shapes: data.find("shapes").map_or(data["variables"].items().count(), Value::count),
         memory: data.find("memory").map_or(f64::INFINITY, Value::number),
         probes: data.find("probes").map_or(0, Value::count),
     };
-    (named(BACKENDS, data["backend"].text()), settings)
+    (named(COVARIANCES, data["backend"].text()), settings)
 }
 
 pub fn points(value: &Value) -> Vec<Point> {
@@ -86,15 +74,8 @@ pub fn points(value: &Value) -> Vec<Point> {
     (0..matrix.rows()).map(point).collect()
 }
 
-/// From a matrix with a row per edge.
-pub fn edges(value: &Value) -> Vec<(usize, usize)> {
-    let ends = value.indices();
-    let (from, to) = ends.split_at(ends.len() / 2);
-    from.iter().copied().zip(to.iter().copied()).collect()
-}
-
 pub fn graph(value: &Value) -> Graph {
-    Graph::new(value["size"].count(), edges(&value["edges"]))
+    Graph::new(value["size"].count(), value["edges"].pairs())
 }
 
 pub fn parts(value: &Value) -> Decomposition {
@@ -109,7 +90,7 @@ pub fn parts(value: &Value) -> Decomposition {
 /// The edges of the graph that has these `parts`, without any that were `added` to triangulate it.
 pub fn own_edges(value: &Value) -> Vec<(usize, usize)> {
     let mut graph = Graph::of_cliques(&parts(value));
-    edges(&value["added"]).into_iter().for_each(|(i, j)| graph.disconnect(i, j));
+    value["added"].pairs().into_iter().for_each(|(i, j)| graph.disconnect(i, j));
     graph.edges()
 }
 
@@ -124,28 +105,25 @@ pub fn source(value: &Value) -> Source {
             ["first", "previous", "following"].map(|name| value[name].indices().first().copied());
         Some(Pooled { first: first?, previous, next })
     };
-    let variances = |value: &Value| {
-        assert!(value["remote"].find("variances").is_none(), "noise must be on the reference set");
-        optional(&value["on_reference"], "variances")
-    };
     let input = |value: &Value| Input {
         slots: value["on_reference"]["slots"].indices(),
         on_reference: observations(&value["on_reference"]),
         remote_points: points(&value["remote"]["points"]),
         remote: observations(&value["remote"]),
         noisy: value["noisy"].flag(),
-        variances: variances(value),
+        variances: Vec::new(),
         prior: value["prior"].matrix(),
         terms: value.find("terms").map_or_else(Vec::new, Value::indices),
         pooled: value.find("pooled").and_then(pooled),
         response: value.find("response").map(response),
     };
-    let effect = |value: &Value| Effect {
-        points: points(&value["points"]),
-        loadings: value["loadings"].numbers().to_vec(),
-        intercepts: (value["intercepts"].indices().into_iter())
-            .zip(value["intercept_loadings"].numbers().iter().copied())
-            .collect(),
+    let field = |value: &Value| {
+        let constant = |constant| Loading { constant, slopes: Vec::new() };
+        let pools = value["intercepts"].indices().into_iter();
+        SharedField {
+            loadings: value.optional("loadings").into_iter().map(constant).collect(),
+            intercepts: pools.zip(value.optional("intercept_loadings")).collect(),
+        }
     };
     let areas = |earlier: &Value| Areas {
         earlier: earlier.items().map(Value::indices).collect(),
@@ -157,21 +135,15 @@ pub fn source(value: &Value) -> Source {
         latent: value["latent"].flag(),
         jitter: value["jitter"].number(),
         inputs: value["variables"].items().map(input).collect(),
-        effect: value.find("effect").map(effect),
-        is_given_effect: false,
-        exponents: optional(value, "exponents"),
+        shared: value["shared"].items().map(field).collect(),
+        shared_points: value.find("shared_points").map_or_else(Vec::new, points),
+        family_parameters: value.optional("family_parameters"),
     }
 }
 
-/// The back end of some data.
-pub fn data(value: &Value) -> Outcome<Arc<dyn Backend>> {
-    with_data(value, Arc::new(Data::new(source(value))))
-}
-
-/// The same with its data at hand, or with other values.
-pub fn with_data(value: &Value, data: Arc<Data>) -> Outcome<Arc<dyn Backend>> {
-    let (entry, settings) = backend(value);
-    (entry.build)(data, settings)
+pub fn covariance(data: &Value) -> Outcome<Arc<dyn Covariance>> {
+    let (entry, settings) = entry(data);
+    (entry.build)(source(data), settings)
 }
 
 /// Column `j` of the parameters.
@@ -183,13 +155,14 @@ pub fn parameters(arguments: &Value, j: usize) -> FixedParameters {
         pools: count("pools"),
         stretched: count("stretched"),
         terms: counts(arguments, "terms"),
+        loadings: count("loadings"),
     };
-    let (numbers, edges) = (arguments["parameters"].column(j), edges(&arguments["edges"]));
+    let (numbers, edges) = (arguments["parameters"].column(j), arguments["edges"].pairs());
     FixedParameters::from_numbers(&contents, numbers, &edges)
 }
 
-fn counts(value: &Value, name: &str) -> Vec<usize> {
-    optional(value, name).into_iter().map(|count| count as usize).collect()
+pub fn counts(value: &Value, name: &str) -> Vec<usize> {
+    value.optional(name).into_iter().map(|count| count as usize).collect()
 }
 
 fn prior(value: &Value) -> Prior {
@@ -214,7 +187,7 @@ fn pool(value: &Value) -> Pool {
         match value["kind"].text() {
             "sigma2" => Member::Variance(variables[0]),
             "tau2" => Member::Nugget(variables[0]),
-            "phi" => Member::Decay(variables[0]),
+            "phi" | "rho" => Member::Decay(variables[0]),
             "nu" => Member::Smoothness(variables[0]),
             "r" => Member::Partial { variables, kind: 0 },
             "r_nugget" => Member::Partial { variables, kind: 1 },
@@ -242,12 +215,11 @@ pub fn layout(value: &Value, edges: &[(usize, usize)]) -> Layout {
         spread: each("sd"),
         stretch: each("anisotropy"),
         delta: [delta[0], delta[1]],
-        is_wishart: value["priors"]["wishart"].flag(),
         barrier: value["priors"].find("barrier").map_or(0.0, |own| own.number()),
-        restraint: optional(&value["priors"], "restraint"),
+        restraint: value["priors"].optional("restraint"),
         pools: Arc::new(value["priors"]["pools"].items().map(pool).collect()),
     };
-    let roles = [("observed", Role::Observed), ("factor", Role::Factor), ("effect", Role::Effect)];
+    let roles = [("observed", Role::Observed), ("factor", Role::Factor), ("shared", Role::Shared)];
     let options = Options {
         kernel: kernel(value),
         roles: value["roles"].items().map(|role| named(&roles, role.text())).collect(),
@@ -268,6 +240,7 @@ pub fn layout(value: &Value, edges: &[(usize, usize)]) -> Layout {
         shift_dimensions: counts(value, "shift_dimensions"),
         stretch_dimensions: priors.stretch.len(),
         terms: counts(value, "terms"),
+        loaded: value["loaded"].count(),
         is_areal: value["is_areal"].flag(),
         spacing: value["spacing"].number(),
     };

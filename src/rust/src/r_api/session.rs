@@ -3,8 +3,8 @@
 //! The pool lives for one call, because a pool made before `fork` hangs in the child.
 
 use super::guard::{Guard, Stop};
-use super::value::{fields, Value};
 use crate::control::{attach, Control, Failure, Outcome};
+use crate::record::{fields, Value};
 use extendr_api::prelude::*;
 use std::panic::{catch_unwind, AssertUnwindSafe};
 use std::sync::atomic::Ordering;

@@ -1,43 +1,42 @@
 //! The tasks that R can ask for, other than fitting and prediction.
 
-use super::value::{fields, Value};
 use super::{columns, description, families, inference, prediction, read};
-use crate::backend::Backend;
 use crate::control::Outcome;
 use crate::graph::Decomposition;
+use crate::inference::augmentation::standard_moves;
+use crate::inference::Covariance;
 use crate::kernel::{
     fill_gaps, nearest_gaps, spread_subset, tied_order, Neighbours, Sites, ORIGIN,
 };
 use crate::linalg::lanes::LANES;
 use crate::linalg::{Matrix, Vectors};
-
 use crate::parameters::{FixedParameters, Parameters};
 use crate::process::*;
 use crate::random::stream;
+use crate::record::{fields, Value};
+
 use rand::RngExt;
 use rayon::prelude::*;
 
 pub fn run(task: &str, arguments: &Value) -> Outcome<Value> {
     let asked = arguments.find("vectors").map(Value::text);
     let allowed = Vectors::ALL.iter().find(|(_, name)| Some(*name) == asked);
-    allowed.map_or(Vectors::WIDEST, |(vectors, _)| *vectors).allow();
+    allowed.map_or(Vectors::Avx512, |(vectors, _)| *vectors).allow();
+    let points = || read::points(&arguments["points"]);
     match task {
         "vectors" => Ok(Value::Text(Vectors::ALL[Vectors::in_use() as usize].1.into())),
         "cores" => Ok(std::thread::available_parallelism().map_or(1, usize::from).into()),
-        "spread" => Ok(Value::positions(spread_subset(
-            &read::points(&arguments["points"]),
-            arguments["count"].count(),
-        ))),
+        "spread" => Ok(Value::positions(spread_subset(&points(), arguments["count"].count()))),
         "fill" => fill(arguments),
         "neighbours" => neighbours(arguments),
-        "order" => tied_order(&read::points(&arguments["points"])).map(Value::positions),
-        "nearest" => Ok(nearest_gaps(&read::points(&arguments["points"])).into()),
+        "order" => tied_order(&points()).map(Value::positions),
+        "nearest" => Ok(nearest_gaps(&points()).into()),
         "uniform" => Ok(uniform(arguments)),
         "decompose" => decompose(arguments),
         "density" => density(arguments),
         "simulate" => simulate(arguments),
-        "stitch" => stitch(arguments),
-        "stitch_inside_out" => stitch_inside_out(arguments),
+        "stitch" => stitch(&Sites::new(points()), arguments),
+        "stitch_inside_out" => stitch_inside_out(&Sites::new(points()), arguments),
         "correlations" => correlations(arguments),
         "select" => select(&arguments["sigma"].matrix(), arguments),
         "group_lasso" => group_lasso(arguments),
@@ -48,24 +47,20 @@ pub fn run(task: &str, arguments: &Value) -> Outcome<Value> {
         "interpolate" => prediction::interpolate(arguments),
         "predict_draws" => prediction::draw(arguments),
         "leave_one_out" => families::leave_one_out(arguments),
-        "screen" => inference::screen(arguments),
         "multiply" => Ok(multiply(arguments)),
         "optimise" => inference::optimise(arguments),
-        "curvature" => inference::curvature(arguments),
-        "score" => inference::score(arguments),
-        "mode" => inference::mode(arguments),
-        "surrogate" => inference::surrogate(arguments),
+        "curvature" | "score" | "mode" | "screen" | "surrogate" => {
+            inference::own_task(task, arguments)
+        }
         "schema" => Ok(description::schema()),
         "free_numbers" => Ok(description::free_numbers(arguments)),
         "kernel" => Ok(description::kernel(arguments)),
-        "standard_moves" => {
-            Ok(crate::mcmc::standard_moves(arguments["share"].number()).len().into())
-        }
+        "standard_moves" => Ok(standard_moves(arguments["share"].number()).len().into()),
         "cost" => Ok(description::cost(arguments)),
         "tilt" => families::tilt(arguments),
         "observe" => Ok(families::observe(arguments)),
         "expect" => families::expect(arguments),
-        "complete" => families::complete(arguments),
+        "impute" => families::impute(arguments),
         "check_cliques" => {
             check_cliques(&arguments["sigma"].matrix(), &read::graph(arguments)).map(|_| fields([]))
         }
@@ -111,47 +106,38 @@ fn decompose(arguments: &Value) -> Outcome<Value> {
 
 /// A column for each of the parameters: the log density, and its error if it is simulated.
 fn density(arguments: &Value) -> Outcome<Value> {
-    let work = |_, backend: &dyn Backend, parameters: &FixedParameters| {
-        backend.density(parameters).map(|found| [found.value, found.error])
+    let work = |_, own: &dyn Covariance, parameters: &FixedParameters| {
+        own.density(parameters).map(|found| [found.value, found.error])
     };
     Ok(Value::columns(&columns::each(arguments, work)?))
 }
 
 fn simulate(arguments: &Value) -> Outcome<Value> {
-    let work = |j: usize, backend: &dyn Backend, parameters: &FixedParameters| {
+    let work = |j: usize, own: &dyn Covariance, parameters: &FixedParameters| {
         let values =
-            backend.simulate(parameters, &mut stream(&[arguments["seed"].seed(), j as u64]))?;
+            own.simulate(parameters, &mut stream(&[arguments["seed"].seed(), j as u64]))?;
         Ok(values.iter().flat_map(Matrix::values).copied().collect::<Vec<f64>>())
     };
     Ok(Value::columns(&columns::each(arguments, work)?))
 }
 
+/// The tolerance of an iteration, and its most sweeps.
+fn effort(arguments: &Value) -> (f64, usize) {
+    (arguments["tolerance"].number(), arguments["sweeps"].count())
+}
+
 fn select(given: &Matrix, arguments: &Value) -> Outcome<Value> {
-    let graph = read::graph(arguments);
-    Ok(select_covariance(
-        given,
-        &graph,
-        arguments["tolerance"].number(),
-        arguments["sweeps"].count(),
-    )?
-    .into())
+    let (tolerance, sweeps) = effort(arguments);
+    Ok(select_covariance(given, &read::graph(arguments), tolerance, sweeps)?.into())
 }
 
-fn stitch(arguments: &Value) -> Outcome<Value> {
-    let graph = read::graph(arguments);
+fn stitch(sites: &Sites, arguments: &Value) -> Outcome<Value> {
     let parameters = read::parameters(arguments, 0);
-    select(
-        &given_blocks(&parameters, &graph, &Sites::new(read::points(&arguments["points"]))),
-        arguments,
-    )
+    select(&given_blocks(&parameters, &read::graph(arguments), sites), arguments)
 }
 
-fn stitch_inside_out(arguments: &Value) -> Outcome<Value> {
-    let (sites, effort) = (
-        Sites::new(read::points(&arguments["points"])),
-        (arguments["tolerance"].number(), arguments["sweeps"].count()),
-    );
-    Ok(inside_out_covariance(&read::parameters(arguments, 0), &sites, effort)?.into())
+fn stitch_inside_out(sites: &Sites, arguments: &Value) -> Outcome<Value> {
+    Ok(inside_out_covariance(&read::parameters(arguments, 0), sites, effort(arguments))?.into())
 }
 
 /// `real` and `imaginary` have a column for each band, of which there may be `LANES`.
@@ -182,12 +168,13 @@ fn group_lasso(arguments: &Value) -> Outcome<Value> {
 /// For each column of the parameters, the correlations at some `pairs` that those on the edges
 /// imply; or the `partial` ones, given all other variables.
 fn correlations(arguments: &Value) -> Outcome<Value> {
-    let (pairs, is_partial) = (read::edges(&arguments["pairs"]), arguments["partial"].flag());
+    let (pairs, is_partial) = (arguments["pairs"].pairs(), arguments["partial"].flag());
     let of_column = |j: usize| {
         let parameters = read::parameters(arguments, j);
-        let mut found = implied_correlations(&parameters, FULL_EFFORT)?;
+        let graph = parameters.graph(parameters.marginals.len());
+        let mut found = implied_correlations(&parameters, &graph, FULL_EFFORT)?;
         if is_partial {
-            found = invert_on_graph(&found, &parameters.graph())?;
+            found = invert_on_graph(&found, &graph)?;
         }
         let sign = if is_partial { -1.0 } else { 1.0 };
         let entry = |&(i, j): &(usize, usize)| {
@@ -213,8 +200,8 @@ fn curves(arguments: &Value) -> Value {
 /// pairs of sites.
 fn cross_covariance(arguments: &Value) -> Outcome<Value> {
     let [classes, ends, sites] = ["classes", "ends", "sites"].map(|name| arguments[name].indices());
-    let work = |_, backend: &dyn Backend, parameters: &FixedParameters| {
-        let block = backend.covariance(parameters, [ends[0], ends[1]], &sites)?;
+    let work = |_, own: &dyn Covariance, parameters: &FixedParameters| {
+        let block = own.cross_covariance(parameters, [ends[0], ends[1]], &sites)?;
         let mut sums = vec![0.0; arguments["count"].count()];
         classes.iter().zip(block.values()).for_each(|(&class, value)| sums[class] += value);
         Ok(sums)

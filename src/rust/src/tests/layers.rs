@@ -8,14 +8,17 @@ fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("src")
 }
 
-/// The code, without comments, of each file at or under a path.
+/// The code, without comments or tests, of each file at or under a path.
 fn sources(path: &Path) -> Vec<(PathBuf, String)> {
     if let Ok(entries) = fs::read_dir(path) {
         return entries.flat_map(|entry| sources(&entry.unwrap().path())).collect();
     }
     let path = path.with_extension("rs");
     let text = fs::read_to_string(&path).unwrap();
-    let code = text.lines().filter(|line| !line.trim_start().starts_with("//"));
+    let code = text
+        .lines()
+        .take_while(|&line| line != "mod tests {")
+        .filter(|line| !line.trim_start().starts_with("//"));
     vec![(path, code.collect::<Vec<_>>().join("\n"))]
 }
 
@@ -51,29 +54,29 @@ fn a_module_uses_only_those_above_it() {
 }
 
 #[test]
-fn only_the_back_ends_know_the_back_ends() {
-    let names = crate::backend::BACKENDS.iter().map(|(name, _)| format!("\"{name}\""));
-    let forbidden: Vec<String> =
-        names.chain(["downcast", "own_factor(", "own_factor::"].map(String::from)).collect();
-    for module in modules().iter().filter(|&name| name != "backend") {
+fn only_the_covariances_know_the_covariances() {
+    let names = crate::covariance::COVARIANCES.iter().map(|(name, _)| format!("\"{name}\""));
+    let forbidden =
+        Vec::from_iter(names.chain(["downcast", "stitched::", "Whitened"].map(String::from)));
+    for module in modules().iter().filter(|&name| name != "covariance") {
         for (path, code) in sources(&root().join(module)) {
-            // These two hand a back end's own values back to it.
-            let hands_back =
-                path.ends_with("model/hidden.rs") || path.ends_with("model/likelihood.rs");
-            assert!(hands_back || !forbidden.iter().any(|word| code.contains(word)), "{path:?}");
+            assert!(!forbidden.iter().any(|word| code.contains(word)), "{path:?}");
         }
     }
 }
 
 #[test]
-fn the_files_of_the_later_modules_import_each_other_in_no_cycle() {
-    let inside_out = ["", "/estimate", "/hidden", "/predict", "/sampler", "/whitening"]
-        .map(|own| format!("backend/inside_out{own}"));
-    for folder in ["mle", "predict", "backend/exact", "backend/vecchia"]
-        .into_iter()
-        .chain(inside_out.iter().map(String::as_str))
-    {
-        let files = sources(&root().join(folder));
+fn the_files_of_a_folder_import_each_other_in_no_cycle() {
+    let all = sources(&root());
+    let folders = BTreeSet::from_iter(all.iter().map(|own| own.0.parent().unwrap()));
+    // In these the files add methods to the same few types.
+    let is_one_piece = |folder: &Path| {
+        ["linalg", "kernel", "graph", "parameters", "process", "latent", "surrogate", "src"]
+            .iter()
+            .any(|own| folder.ends_with(own))
+    };
+    for folder in folders.into_iter().filter(|own| !is_one_piece(own)) {
+        let files = sources(folder);
         let name = |path: &PathBuf| path.file_stem().unwrap().to_str().unwrap().to_owned();
         let own = files.iter().filter(|(path, _)| path.parent().unwrap().ends_with(folder));
         let mut uses: BTreeMap<String, BTreeSet<&str>> = own
@@ -83,7 +86,7 @@ fn the_files_of_the_later_modules_import_each_other_in_no_cycle() {
         // A name that starts with a capital would come through `mod.rs`.
         assert!(
             uses.values().flatten().all(|used| used.starts_with(char::is_lowercase)),
-            "{folder}"
+            "{folder:?}"
         );
         while let Some(leaf) = uses
             .keys()
@@ -92,6 +95,6 @@ fn the_files_of_the_later_modules_import_each_other_in_no_cycle() {
         {
             uses.remove(&leaf);
         }
-        assert!(uses.is_empty(), "{folder}: {uses:?}");
+        assert!(uses.is_empty(), "{folder:?}: {uses:?}");
     }
 }

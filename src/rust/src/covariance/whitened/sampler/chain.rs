@@ -1,0 +1,181 @@
+//! What the chains share, and what a running one holds.
+
+use super::super::coupling::Coupling;
+use super::super::shapes::Shapes;
+use super::super::values::Values;
+use super::graph_prior::GraphPrior;
+use crate::control::{Failure, Outcome};
+use crate::graph::{Decomposition, Graph};
+use crate::inference::{ChainState, PooledPath, Reparameterisation, Settings};
+use crate::latent::Data;
+use crate::linalg::*;
+use crate::parameters::{Hierarchy, Parameters};
+use crate::random::stream;
+use crate::record::{fields, Value};
+use crate::whitening::Geometry;
+use rand_pcg::Pcg64;
+use std::sync::Arc;
+
+const FEW_VARIABLES: usize = 30;
+
+pub struct Design<'a> {
+    pub shapes: Shapes<'a>,
+    /// The shapes that the variables' whiteners have.
+    pub moving: Vec<usize>,
+    /// Nearest neighbours, which give the forces on those where the geometry is dense.
+    pub rough: Option<Arc<dyn Geometry>>,
+    /// If the graph is learnt.
+    pub graph_prior: Option<GraphPrior>,
+    /// Those of the graph, if its edges are pooled.
+    pub parts: Option<Decomposition>,
+    pub settings: Settings,
+}
+
+/// How the shapes move. It is learnt in warm-up.
+pub struct Adaptation {
+    /// Their mean information, and the factor of that of the moving ones.
+    pub information: Matrix,
+    pub lower: Matrix,
+    /// The mean of the exact gradient less the rough one: in the shapes, or if there are pools on their scale.
+    pub offset: Vec<f64>,
+    pub log_step: f64,
+    pub pooled: Option<(Reparameterisation, PooledPath)>,
+}
+
+pub struct Chain {
+    /// With its own imputation and loadings.
+    pub data: Arc<Data>,
+    pub shapes: Vec<f64>,
+    pub values: Values,
+    pub adaptation: Adaptation,
+    pub rng: Pcg64,
+    /// Before the chain starts, how far edges trust the likelihood. The shapes then take Newton's steps.
+    pub climbing: Option<f64>,
+}
+
+impl Adaptation {
+    /// A step for some shapes, from their information given the others.
+    pub fn step(&self, own: &[usize], rng: &mut Pcg64) -> Matrix {
+        let mut step = standard_normal(own.len(), 1, rng);
+        cholesky(self.information.among(own))
+            .iter()
+            .for_each(|lower| solve_lower_transposed(lower.view(), step.view_mut()));
+        step
+    }
+}
+
+impl Design<'_> {
+    pub fn is_pooled(&self) -> bool {
+        !self.shapes.layout.pools.is_empty()
+    }
+
+    /// The unknowns of the pools' path.
+    pub fn order(&self) -> Vec<usize> {
+        Hierarchy::coordinates(self.shapes.layout, self.parts.is_some())
+    }
+
+    pub fn rough(&self) -> &dyn Geometry {
+        &**self.rough.as_ref().unwrap_or(&self.shapes.model.geometry)
+    }
+
+    pub fn is_adapting(&self, chain: &Chain, state: &ChainState) -> bool {
+        chain.climbing.is_none() && state.iteration < self.settings.warmup
+    }
+
+    /// For `Steps::new()`.
+    pub fn adapting(&self, chain: &Chain, state: &ChainState) -> Option<usize> {
+        (chain.climbing.is_some() || self.is_adapting(chain, state)).then_some(state.iteration)
+    }
+
+    /// Learning the graph of many variables needs all the time that it can get. The dearer of the
+    /// other updates then take turns, in even iterations and in `odd` ones.
+    pub fn rests(&self, chain: &Chain, state: &ChainState, odd: bool) -> bool {
+        let is_busy = self.graph_prior.is_some() && self.shapes.of_variable.len() > FEW_VARIABLES;
+        is_busy && chain.climbing.is_none() && (state.iteration % 2 == 0) == odd
+    }
+
+    /// The data with the imputation of a `state`, and the loadings among some `shapes`.
+    pub fn data(&self, state: &ChainState, shapes: &[f64]) -> Arc<Data> {
+        let data = &self.shapes.model.data;
+        let loadings = self.shapes.layout.at(&self.shapes.place(shapes)).loadings();
+        if !data.source.needs_imputation() && loadings.is_empty() {
+            return data.clone();
+        }
+        Arc::new(Data::new(data.source.imputed(&state.imputation).with_loadings(&loadings)))
+    }
+
+    /// All of the layout's.
+    pub fn coordinates(&self, chain: &Chain) -> Vec<f64> {
+        self.shapes.coordinates_in(self.shapes.layout, &chain.shapes, &chain.values)
+    }
+
+    /// Takes from some `coordinates` those of the `shapes` that no variable's whitener has.
+    pub fn adopt(&self, coordinates: &[f64], shapes: &mut [f64]) {
+        for (shape, &k) in self.shapes.coordinates.iter().enumerate() {
+            if self.moving.binary_search(&shape).is_err() {
+                shapes[shape] = coordinates[k];
+            }
+        }
+    }
+
+    pub fn adaptation(
+        &self,
+        information: Matrix,
+        (offset, log_step): (Vec<f64>, f64),
+        pooled: Option<Reparameterisation>,
+    ) -> Outcome<Adaptation> {
+        let with_path = |own: Reparameterisation| {
+            let (layout, order) = (self.shapes.layout, self.order());
+            let path = PooledPath::new(layout, (own.hierarchy(layout, &order), order), &own.centre);
+            Some((own, path?))
+        };
+        let lower = cholesky(information.among(&self.moving)).ok_or(Failure::SINGULAR)?;
+        Ok(Adaptation { information, lower, offset, log_step, pooled: pooled.and_then(with_path) })
+    }
+
+    /// Before it has adapted. `None` unless the shapes are valid.
+    pub fn chain(&self, shapes: Vec<f64>, coupling: Coupling) -> Outcome<Option<Chain>> {
+        let Some(values) = self.shapes.values(&shapes, coupling, false)? else { return Ok(None) };
+        let log_step = (0.8 * (self.moving.len() as f64).powf(-0.25)).ln();
+        let offset =
+            vec![0.0; if self.is_pooled() { self.shapes.layout.size() } else { shapes.len() }];
+        let adaptation =
+            self.adaptation(Matrix::identity(shapes.len()), (offset, log_step), None)?;
+        let data = self
+            .shapes
+            .model
+            .loaded(&self.shapes.layout.at(&self.shapes.place(&shapes)).loadings());
+        Ok(Some(Chain { data, shapes, values, adaptation, rng: stream(&[]), climbing: None }))
+    }
+
+    /// From what `Chain::save()` wrote.
+    pub fn restore(&self, state: &ChainState) -> Outcome<Chain> {
+        let (saved, size) = (&state.adaptation, self.shapes.of_variable.len());
+        let square =
+            |name: &str, size: usize| Matrix::from_values(size, size, saved[name].numbers());
+        let coupling =
+            Coupling::new(square("precision", size), Graph::new(size, state.edges.clone()))?;
+        let chain = self.chain(saved.optional("shapes"), coupling)?.ok_or(Failure::SINGULAR)?;
+        let adaptation = self.adaptation(
+            square("information", chain.shapes.len()),
+            (saved.optional("offset"), saved["log_step"].number()),
+            saved.find("pooled").and_then(Reparameterisation::read),
+        )?;
+        Ok(Chain { data: self.data(state, &chain.shapes), adaptation, ..chain })
+    }
+}
+
+impl Chain {
+    /// What the coordinates do not give exactly.
+    pub fn save(self) -> Value {
+        let Adaptation { information, offset, log_step, pooled, .. } = self.adaptation;
+        fields([
+            ("precision", self.values.coupling.precision.into()),
+            ("information", information.into()),
+            ("offset", offset.into()),
+            ("log_step", log_step.into()),
+            ("shapes", self.shapes.into()),
+            ("pooled", pooled.map_or(fields([]), |own| own.0.write())),
+        ])
+    }
+}

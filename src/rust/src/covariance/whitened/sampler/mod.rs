@@ -1,0 +1,24 @@
+//! The sampler. It alternates between the hidden values, the shapes and the coupling, and needs no mode.
+
+mod augmentation;
+mod cells;
+mod chain;
+mod collapsed;
+mod flips;
+mod gibbs;
+mod given;
+mod graph_prior;
+mod leaps;
+mod paths;
+mod pooled;
+mod pools;
+mod shared;
+mod spreads;
+mod tableau;
+mod target;
+mod updates;
+mod walk;
+mod wishart;
+
+pub use augmentation::rounds_for;
+pub use gibbs::{sample, ROUGH_NEIGHBOURS};

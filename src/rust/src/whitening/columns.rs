@@ -1,0 +1,104 @@
+//! Some columns of a triangle: those of a variable's missing cells.
+
+use crate::linalg::*;
+
+pub enum Columns {
+    /// With the row above which each is zero.
+    Dense(Matrix, Vec<usize>),
+    /// Each column has its diagonal entry first.
+    Sparse { starts: Vec<usize>, rows: Vec<u32>, values: Vec<f64> },
+}
+
+impl Columns {
+    pub fn full(matrix: Matrix) -> Self {
+        let tops = vec![0; matrix.cols()];
+        Self::Dense(matrix, tops)
+    }
+
+    /// The entries of one. Those of a site are in the same rows for every variable.
+    #[inline(always)]
+    pub fn entries(&self, k: usize) -> &[f64] {
+        match self {
+            Self::Dense(matrix, tops) => &matrix.column(k)[tops[k]..],
+            Self::Sparse { starts, values, .. } => &values[starts[k]..starts[k + 1]],
+        }
+    }
+
+    /// The inner product of one with `x`.
+    pub fn dot(&self, k: usize, x: &[f64]) -> f64 {
+        let own = self.entries(k);
+        let Self::Sparse { starts, rows, .. } = self else {
+            return dot(own, &x[x.len() - own.len()..]);
+        };
+        own.iter().zip(&rows[starts[k]..]).map(|(weight, &row)| weight * x[row as usize]).sum()
+    }
+
+    /// Adds a multiple of one to `x`.
+    pub fn add_to(&self, k: usize, scale: f64, x: &mut [f64]) {
+        let (own, size) = (self.entries(k), x.len());
+        let Self::Sparse { starts, rows, .. } = self else {
+            return vectorised!(|| add_multiple(&mut x[size - own.len()..], scale, own));
+        };
+        own.iter()
+            .zip(&rows[starts[k]..])
+            .for_each(|(weight, &row)| x[row as usize] += scale * weight);
+    }
+
+    /// Followed by the columns of `beside`.
+    pub fn to_dense(&self, beside: &Matrix) -> Matrix {
+        let count = match self {
+            Self::Dense(matrix, _) => matrix.cols(),
+            Self::Sparse { starts, .. } => starts.len() - 1,
+        };
+        let mut all = Matrix::zeros(beside.rows(), count + beside.cols());
+        all.view_mut().subcols_mut(count, beside.cols()).copy_from(beside.view());
+        (0..count).for_each(|k| self.add_to(k, 1.0, all.column_mut(k)));
+        all
+    }
+
+    /// `field += self * x`
+    pub fn spread<const K: usize>(&self, x: &[[f64; K]], field: &mut [[f64; K]]) {
+        vectorised!(|| match self {
+            Self::Dense(_, tops) => {
+                for (k, &x) in x.iter().enumerate() {
+                    let entries = field[tops[k]..].iter_mut().zip(self.entries(k));
+                    entries.for_each(|(to, &weight)| add_times(to, weight, x));
+                }
+            }
+            Self::Sparse { starts, rows, values } => {
+                for (ends, &x) in starts.windows(2).zip(x) {
+                    let entries = rows[ends[0]..ends[1]].iter().zip(&values[ends[0]..ends[1]]);
+                    for (&row, &weight) in entries {
+                        add_times(&mut field[row as usize], weight, x);
+                    }
+                }
+            }
+        });
+    }
+
+    /// `out = self' * field`
+    pub fn gather<const K: usize>(&self, field: &[[f64; K]], out: &mut [[f64; K]]) {
+        let (starts, rows, values) = match self {
+            Self::Dense(..) if K == 1 => {
+                let found = (0..).map(|k| [self.dot(k, field.as_flattened()); K]);
+                return out.iter_mut().zip(found).for_each(|(to, own)| *to = own);
+            }
+            Self::Dense(matrix, _) => {
+                let (count, mut found) = (out.len(), Matrix::zeros(K, out.len()));
+                let field =
+                    faer::MatRef::from_column_major_slice(field.as_flattened(), K, field.len());
+                add_product(found.view_mut(), 1.0, field, matrix.view().subcols(0, count));
+                return out.as_flattened_mut().copy_from_slice(found.values());
+            }
+            Self::Sparse { starts, rows, values } => (starts, rows, values),
+        };
+        vectorised!(|| {
+            for (ends, out) in starts.windows(2).zip(out) {
+                let entries = rows[ends[0]..ends[1]].iter().zip(&values[ends[0]..ends[1]]);
+                let mut sum = [0.0; K];
+                entries.for_each(|(&row, &x)| add_times(&mut sum, x, field[row as usize]));
+                *out = sum;
+            }
+        });
+    }
+}
