@@ -145,7 +145,7 @@ check_neighbours_near <- function(neighbours, flat) {
     return(neighbours)
   }
   gaps <- sqrt(rowSums((centres[ends[, 1], ] - centres[ends[, 2], ])^2))
-  some <- centres[unique(round(seq(1, length(filled), length.out = 500))), ]
+  some <- centres[some_of(length(filled), 500), ]
   if (stats::median(gaps) > 0.7 * stats::median(stats::dist(some))) {
     stop_misplaced("Its neighbours are about as far apart as any two areas.")
   }

@@ -170,7 +170,7 @@ tie_chances <- function(y, pairs, owner, about) {
   resolution <- vapply(values, relative_resolution, 0, about$rounded)
 
   unequal <- pairs[pairs$differ, ]
-  unequal <- unequal[unique(round(seq(1, nrow(unequal), length.out = 1e4))), ]
+  unequal <- unequal[some_of(nrow(unequal), 1e4), ]
   of <- c(owner[unequal$copy, ])
   gaps <- c(abs(y[unequal$copy, ] - y[unequal$original, ])) / vapply(values, stats::sd, 0)[of]
   # A variable that agrees even where rows differ belongs to the site, and shows no copy.

@@ -147,10 +147,6 @@ family_limits <- function(name) {
   core_schema()$families[[name]]
 }
 
-family_kinds <- function() {
-  unlist(lapply(core_schema()$families, names), use.names = FALSE)
-}
-
 # The dots have a value for each of its parameters, or NA to estimate that.
 new_family <- function(name, ...) {
   check <- function(x, limits, kind) {

@@ -50,7 +50,7 @@ data_to_format_3 <- function(md) {
 }
 
 # Format 4 names its cross-covariance and its data's families, and the inside-out back end serves
-# the separable model. That tunes itself afresh when it meets the earlier sampler's state.
+# the separable model.
 to_format_4 <- function(fit) {
   fit$covariance$cross <- "matern"
   fit$data$families <- data.frame(name = fit$families, exponent = 0)

@@ -19,7 +19,7 @@ predictive_draws <- function(fit, choose) {
   rows <- predictive_rows(fit)
   chosen <- choose(length(rows))
   draws <- as.matrix(fit)[rows[chosen], , drop = FALSE]
-  of_family <- fit$parameters$kind %in% family_kinds()
+  of_family <- is_of_family(fit$parameters)
   own <- list(parameters = t(unname(draws[, of_family, drop = FALSE])))
   if (has_uncertain_cells(fit)) {
     size <- dim(fit$value_draws)
@@ -82,7 +82,11 @@ impute_plan <- function(plan, fit, parameters, run, seed = 1) {
       fit, c(plan$spec, list(imputations = own)), parameters, c(11, 1), run, seed
     )
   }
-  plan$spec$imputations <- own
-  plan$parameters <- structure(parameters, imputations = NULL)
+  with_numbers(plan, structure(parameters, imputations = own))
+}
+
+with_numbers <- function(plan, numbers) {
+  plan$spec$imputations <- attr(numbers, "imputations")
+  plan$parameters <- structure(numbers, imputations = NULL)
   plan
 }

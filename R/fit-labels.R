@@ -4,7 +4,7 @@
 choose_variables <- function(variables, fit) {
   q <- length(fit$data$variables)
   if (is.null(variables)) {
-    return(unique(round(seq(1, q, length.out = 9))))
+    return(some_of(q, 9))
   }
   if (length(variables) == 0) {
     stop_must_be(variables, "variables", "names or positions")

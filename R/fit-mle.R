@@ -9,7 +9,7 @@ fit_mle <- function(fit, iter, run) {
   }
   probes <- if (has_uncertain_cells(fit)) propagation_probes(model_spec(fit))
   found <- ask("optimise", iterations = iter, propagation = probes)
-  is_family <- fit$parameters$kind %in% family_kinds()
+  is_family <- is_of_family(fit$parameters)
   fit <- with_family_values(fit, utils::tail(found$estimate, sum(is_family)))
   uncertainty <- settled_covariance(fit, found, function(reach) {
     ask("curvature", coordinates = found$coordinates, reach = reach, working = found$working)
@@ -219,7 +219,7 @@ warn_mle <- function(fit, found) {
 # An `sd` of zero is an answer: that smooth is a straight line, or those groups do not differ.
 warn_boundary <- function(fit) {
   table <- fit$parameters[fit$parameters$name %in% fit$mle$boundary & fit$parameters$kind != "sd", ]
-  is_exponent <- table$kind %in% family_kinds()
+  is_exponent <- is_of_family(table)
   if (nrow(table) > 0) {
     warn_ggp(
       "boundary", "The likelihood is highest at a boundary, or is flat, in ",

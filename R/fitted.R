@@ -113,7 +113,7 @@ simulate.ggp <- function(object, nsim = 1, seed = NULL, ..., threads = NULL) {
     values[own, ] <- values[own, ] +
       md$design[[i]] %*% t(draws[, at, drop = FALSE])
   }
-  parameters <- t(draws[, fit$parameters$kind %in% family_kinds(), drop = FALSE])
+  parameters <- t(draws[, is_of_family(fit$parameters), drop = FALSE])
   cells$trials[is.na(cells$trials)] <- 0
   values <- draw_observations(values, cells, fit, seed, parameters)
   colnames(values) <- paste0("sim_", seq_len(nsim))

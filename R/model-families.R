@@ -33,10 +33,14 @@ of_families <- function(fit, field) {
   as.double(unlist(lapply(fit$family_specs, `[[`, field)))
 }
 
-# The values of the parameters that are estimated, in order of place.
-family_values <- function(fit) {
+# Where in such a field each estimated parameter first stands, in order of place.
+first_owners <- function(fit) {
   places <- of_families(fit, "places")
-  of_families(fit, "values")[match(seq_len(max(0, places)), places)]
+  match(seq_len(max(0, places)), places)
+}
+
+family_values <- function(fit) {
+  of_families(fit, "values")[first_owners(fit)]
 }
 
 with_family_values <- function(fit, values) {
@@ -173,8 +177,7 @@ expected_observations <- function(values, variances, cells, fit, parameters, thr
 
 # The rows of the parameter table for the families' parameters, whose numbers follow `before`.
 family_parameters <- function(fit, before) {
-  places <- of_families(fit, "places")
-  at <- match(seq_len(max(0, places)), places)
+  at <- first_owners(fit)
   if (length(at) == 0) {
     return(NULL)
   }
@@ -185,7 +188,7 @@ family_parameters <- function(fit, before) {
   grid <- time_grid(fit$data$variables, fit$data$time)
   series <- if (is.null(fit$data$time$series)) fit$data$responses[[1]]$label else grid$series
   labels <- if (is.null(fit$data$time)) "" else paste0("[", series[grid$series_of[first]], "]")
-  is_shared <- tabulate(places) > 1
+  is_shared <- tabulate(of_families(fit, "places")) > 1
   rows$name[is_shared] <- paste0(kinds, labels)[is_shared]
   rows
 }

@@ -105,9 +105,13 @@ is_coefficient <- function(table) {
   table$kind %in% c("beta", "b")
 }
 
+is_of_family <- function(table) {
+  table$kind %in% unlist(lapply(core_schema()$families, names))
+}
+
 # Whether each row of the parameter table is among the core's numbers.
 is_covariance <- function(table) {
-  !is_coefficient(table) & !table$kind %in% family_kinds()
+  !is_coefficient(table) & !is_of_family(table)
 }
 
 # The reverse, for the covariance parameters only.

@@ -166,7 +166,7 @@ measure_sites <- function(fit, spec) {
   gaps <- function(...) call_core("nearest", list(points = rbind(...)))
   count <- function(v) length(v$on_reference$y) + length(v$remote$y)
   variables <- Filter(function(v) count(v) > 1, spec$data$variables)
-  some <- variables[unique(round(seq(1, length(variables), length.out = 10)))]
+  some <- variables[some_of(length(variables), 10)]
   own <- unlist(lapply(some, function(v) {
     gaps(reference[v$on_reference$slots, , drop = FALSE], v$remote$points)
   }))

@@ -47,7 +47,7 @@ mapped_variables <- function(fit, variables, what, threshold) {
     usable <- which(!is.na(threshold))
   }
   if (is.null(variables)) {
-    return(usable[unique(round(seq(1, length(usable), length.out = max(1, 9 %/% length(what)))))])
+    return(usable[some_of(length(usable), max(1, 9 %/% length(what)))])
   }
   shown <- choose_variables(variables, fit)
   if (!all(shown %in% usable)) {

@@ -62,7 +62,7 @@ plot_over_time <- function(fit, data, panels) {
 }
 
 parameter_axes <- function(labels, title) {
-  breaks <- unique(round(seq(1, length(labels), length.out = 12)))
+  breaks <- some_of(length(labels), 12)
   list(
     ggplot2::facet_wrap("panel", ncol = 1, scales = "free_y"),
     ggplot2::scale_x_continuous(

@@ -53,12 +53,8 @@ basis_serves <- function(departures, draws) {
 
 # The plan with only these of its draws.
 with_only_draws <- function(plan, draws) {
-  take <- function(x) x[, draws, drop = FALSE]
-  plan$parameters <- take(plan$parameters)
-  if (!is.null(plan$spec$imputations)) {
-    plan$spec$imputations <- lapply(plan$spec$imputations, take)
-  }
-  plan
+  numbers <- structure(plan$parameters, imputations = plan$spec$imputations)
+  with_numbers(plan, take_draws(numbers, draws))
 }
 
 # One variable's `knots` with every draw, from those with the basis.

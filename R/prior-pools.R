@@ -113,10 +113,13 @@ partial_members <- function(edges) {
 # Learnt edges come and go, and those of factors have no common sign. Other edges have places only
 # in a decomposable graph, and in a large clique those mean nothing.
 can_pool_edges <- function(fit) {
+  if (!is.null(fit$learning) || factor_count(fit) > 0) {
+    return(FALSE)
+  }
   parts <- decompose_graph(fit$graph)
   is_dense <- covariance_of(fit$covariance)$takes_any_graph && is.null(fit$lags) &&
     max(lengths(parts$cliques)) > 10
-  is.null(fit$learning) && factor_count(fit) == 0 && nrow(parts$added) == 0 && !is_dense
+  nrow(parts$added) == 0 && !is_dense
 }
 
 edge_pools <- function(fit, grid) {

@@ -50,9 +50,8 @@ check_raster_place <- function(raster, md) {
 
 # Those of up to 400 cells, with the corners among them.
 some_centres <- function(raster) {
-  some <- function(count) unique(round(seq(1, count, length.out = 20)))
-  do.call(rbind, lapply(some(raster$height), function(row) {
-    raster$rows(row)$xy[some(raster$width), , drop = FALSE]
+  do.call(rbind, lapply(some_of(raster$height, 20), function(row) {
+    raster$rows(row)$xy[some_of(raster$width, 20), , drop = FALSE]
   }))
 }
 

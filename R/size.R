@@ -64,3 +64,8 @@ check_memory <- function(bytes, remedy, spare = 0) {
 }
 
 most_neighbors <- 500
+
+# Up to `most` positions of `count`, spread evenly from the first to the last.
+some_of <- function(count, most) {
+  unique(round(seq(1, count, length.out = most)))
+}

@@ -140,7 +140,7 @@ prior_summary.ggp <- function(object, ...) {
     }
     prior <- fit$priors[[kind]][[i]]
     record <- family_records[[fit$families[i]]]
-    if (kind %in% family_kinds()) {
+    if (is_of_family(list(kind = kind))) {
       prior <- do.call(prior_uniform, as.list(family_limits(fit$families[i])[[kind]]))
     }
     centre <- if (is.null(record$level)) "least squares" else "the overall level"

@@ -1,7 +1,7 @@
 //! A whole covariance from a likelihood.
 
 use super::joining::Predicting;
-use super::model::{Freed, Likelihood, Model};
+use super::model::{Freed, Keep, Likelihood, Model};
 use super::sampler::{Blocked, Screening, Stage};
 use super::{mle, tasks};
 use crate::control::Outcome;
@@ -85,7 +85,10 @@ impl<T: Core> Predictor for Stitched<T> {
         parameters: &FixedParameters,
         rng: &mut Pcg64,
     ) -> Outcome<GivenOthers<'_>> {
-        self.core.given_others(&self.model(parameters, 0), parameters, rng)
+        let model = self.model(parameters, 0);
+        let conditionals = model.factorise(parameters, Keep::All)?;
+        let at = model.at(parameters, &conditionals);
+        Ok(self.core.given_others(at, at.draw_hidden(rng)?))
     }
 }
 

@@ -35,7 +35,7 @@ fn row_panels(
     tops.map(move |top| sheet.view().subrows(top, height.min(sheet.rows() - top)))
 }
 
-/// `sheet * matrix`, where that has the `entry`.
+/// `sheet * matrix`
 fn mix(sheet: &Matrix, matrix: faer::MatRef<f64>, is_sparse: bool) -> Matrix {
     const PANEL: usize = 1024;
     if !is_sparse {

@@ -1,12 +1,12 @@
 //! Predictions under the exact likelihood.
 
 use super::super::joining::Predicting;
-use super::super::model::{Keep, Model};
+use super::super::model::{Evaluation, Keep, Model};
 use super::factorise::Conditional;
 use super::join;
 use super::pieces::Exact;
 use crate::control::Outcome;
-use crate::latent::HiddenCovariance;
+use crate::latent::{Hidden, HiddenCovariance};
 use crate::linalg::*;
 use crate::parameters::Parameters;
 use crate::predict::{GivenOthers, OwnPrecision, Request, Sums};
@@ -38,15 +38,9 @@ impl Predicting for Exact {
         Ok(found)
     }
 
-    fn given_others(
-        &self,
-        model: &Model,
-        parameters: &dyn Parameters,
-        rng: &mut rand_pcg::Pcg64,
-    ) -> Outcome<GivenOthers<'static>> {
-        let (data, conditionals) = (&model.data, model.factorise(parameters, Keep::All)?);
-        let (at, sites) = (model.at(parameters, &conditionals), data.reference().len());
-        let (hidden, count) = (at.draw_hidden(rng)?, data.source.inputs.len());
+    fn given_others(&self, at: Evaluation, hidden: Hidden) -> GivenOthers<'static> {
+        let (model, data) = (at.model, &at.model.data);
+        let (sites, count) = (data.reference().len(), data.source.inputs.len());
         let mut found = vec![(Matrix::zeros(sites, sites), Matrix::zeros(sites, 1)); count];
         for (index, node) in model.trie.nodes.iter().enumerate() {
             if node.weight == 0.0 || node.members.iter().any(|&member| member >= count) {
@@ -65,6 +59,6 @@ impl Predicting for Exact {
         let own = |(precision, pull): (Matrix, Matrix)| {
             (OwnPrecision::Dense(precision), pull.values().to_vec())
         };
-        Ok((hidden, Box::new(found.into_iter().map(own))))
+        (hidden, Box::new(found.into_iter().map(own)))
     }
 }

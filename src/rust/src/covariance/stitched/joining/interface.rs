@@ -1,7 +1,8 @@
 //! What predictions need of a likelihood. Each method is as in `Predictor`.
 
-use super::super::model::Model;
+use super::super::model::{Evaluation, Model};
 use crate::control::Outcome;
+use crate::latent::Hidden;
 use crate::parameters::Parameters;
 use crate::predict::{GivenOthers, Request};
 
@@ -15,10 +16,6 @@ pub trait Predicting {
         request: &Request,
     ) -> Outcome<Vec<[f64; 2]>>;
 
-    fn given_others(
-        &self,
-        model: &Model,
-        parameters: &dyn Parameters,
-        rng: &mut rand_pcg::Pcg64,
-    ) -> Outcome<GivenOthers<'static>>;
+    /// For one draw of the `hidden` values.
+    fn given_others(&self, at: Evaluation, hidden: Hidden) -> GivenOthers<'static>;
 }

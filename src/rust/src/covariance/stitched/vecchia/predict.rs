@@ -1,12 +1,12 @@
 //! Predictions under the nearest-neighbour likelihood.
 
 use super::super::joining::Predicting;
-use super::super::model::{Keep, Model};
+use super::super::model::{Evaluation, Keep, Model};
 use super::join::Joining;
 use super::nodes::Nearest;
 use super::precision::covariance;
 use crate::control::Outcome;
-use crate::latent::{Integrate, Sum};
+use crate::latent::{Hidden, Integrate, Sum};
 use crate::linalg::*;
 use crate::parameters::Parameters;
 use crate::predict::{GivenOthers, OwnPrecision, Request, Sums};
@@ -61,16 +61,9 @@ impl Predicting for Nearest {
         .concat())
     }
 
-    fn given_others(
-        &self,
-        model: &Model,
-        parameters: &dyn Parameters,
-        rng: &mut rand_pcg::Pcg64,
-    ) -> Outcome<GivenOthers<'static>> {
-        let (data, conditionals) = (&model.data, model.factorise(parameters, Keep::Nothing)?);
-        let at = model.at(parameters, &conditionals);
-        let (hidden, count) = (at.draw_hidden(rng)?, data.source.inputs.len());
-        let values = data.processes(&hidden);
+    fn given_others(&self, at: Evaluation, hidden: Hidden) -> GivenOthers<'static> {
+        let (model, data) = (at.model, &at.model.data);
+        let (values, count) = (data.processes(&hidden), data.source.inputs.len());
         let [mut precision, mut pull] = [(); 2].map(|()| Matrix::zeros(values.rows(), count));
         for (index, node) in
             model.trie.nodes.iter().enumerate().filter(|own| own.1.members[0] < count)
@@ -91,6 +84,6 @@ impl Predicting for Nearest {
         let own = move |i: usize| {
             (OwnPrecision::Diagonal(precision.column(i).to_vec()), pull.column(i).to_vec())
         };
-        Ok((hidden, Box::new((0..count).map(own))))
+        (hidden, Box::new((0..count).map(own)))
     }
 }

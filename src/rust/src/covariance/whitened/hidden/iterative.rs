@@ -276,14 +276,13 @@ impl<'a> Iterative<'a> {
         if !self.system.data.has_penalised() {
             return Ok(0.0);
         }
-        let singular = || Failure::SINGULAR;
-        let lower = cholesky(self.coefficient_covariance(1e-6)?).ok_or_else(singular)?;
+        let lower = cholesky(self.coefficient_covariance(1e-6)?).ok_or(Failure::SINGULAR)?;
         let (precision, variables) = (invert_factored(lower.view()), &self.system.data.variables);
         let kinds =
             variables.iter().flat_map(|own| (0..own.coefficients).map(|j| j < own.terms.len()));
         let own = Vec::from_iter(kinds.enumerate().filter_map(|(a, is_own)| is_own.then_some(a)));
         let block = precision.among(&own);
-        let lower = cholesky(block).ok_or_else(singular)?;
+        let lower = cholesky(block).ok_or(Failure::SINGULAR)?;
         Ok(0.5 * own.len() as f64 * std::f64::consts::TAU.ln() - log_diagonal(&lower))
     }
 

@@ -230,11 +230,10 @@ impl<'a> Target<'a> {
         let (all, from, own) =
             (&self.design.shapes, self.design.coordinates(self.chain), &self.chain.adaptation);
         let Some((_, path)) = &own.pooled else { return Ok(None) };
-        let read = |coordinates: &[f64]| all.read(coordinates);
         let mut last = None;
         let likelihood = |pooled: &[f64], gradient: &mut [f64]| {
             let whiteners = all
-                .whiten(self.design.rough(), &read(&all.layout.to_coordinates(pooled)), true)
+                .whiten(self.design.rough(), &all.read(&all.layout.to_coordinates(pooled)), true)
                 .ok()??;
             gradient.copy_from_slice(&own.offset);
             last = Some(self.add_gradient(pooled, whiteners, gradient)?.whiteners);
@@ -246,11 +245,11 @@ impl<'a> Target<'a> {
             return Ok(None);
         };
         if self.design.rough.is_some() {
-            last = all.whiten(&*all.model.geometry, &read(&to), false)?;
+            last = all.whiten(&*all.model.geometry, &all.read(&to), false)?;
         }
         let Some(end) = last.and_then(|own| self.log_posterior(&to, own)) else { return Ok(None) };
         let start = self.log_posterior(&from, self.chain.values.whiteners.clone());
         let log_ratio = start.map(|start| log_ratio + end.value - start.value);
-        Ok(log_ratio.map(|log_ratio| Landed { shapes: read(&to), end, log_ratio }))
+        Ok(log_ratio.map(|log_ratio| Landed { shapes: all.read(&to), end, log_ratio }))
     }
 }
