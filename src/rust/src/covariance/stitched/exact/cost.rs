@@ -122,7 +122,7 @@ pub fn cost(problem: &Problem, job: Job) -> Result<Cost, Limit> {
             250.0,
         ),
         Job::Sample { pools: true, .. } if problem.widest() <= MOST_MEMBERS => {
-            parts.keeping(0.0, 2.2 + 1.5 * problem.standard_moves())
+            parts.keeping(0.0, 1.5 + 1.5 * problem.standard_moves())
         }
         Job::Sample { .. } => parts.keeping(0.0, 0.8 + 1.5 * problem.standard_moves()),
         Job::Predict { joins: false } => parts.passing(2.0, 1.5),
