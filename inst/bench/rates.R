@@ -56,6 +56,12 @@ models <- function() {
       changed(function(v) 1 * (v > 0.5), 300, 8, graph_learn(), covariance = quick, neighbors = 15,
               family = stats::binomial("probit"))
     },
+    `inside-out, close species` = function() {
+      set <- simulated_survey(400, 10)
+      set$data[-(1:2)] <- 1 * (set$y + 2 * c(scale(set$complete[, 1])) > 1)
+      of_set(set, graph_learn(), covariance = quick, neighbors = 15,
+             family = stats::binomial("probit"))
+    },
     `inside-out, limits` = function() {
       changed(limited, 200, 6, covariance = quick, neighbors = 15, family = family_boxcox())
     },

@@ -16,6 +16,16 @@ test_that("each passes under the inside-out cross-covariance, on a cycle and on 
   expect_lt(geweke_family_score(fit, 1000), 4)
 })
 
+test_that("presences pass where their values follow their scales", {
+  set.seed(7)
+  fits <- list(
+    geweke_family_setup("probit", graph_of(3), inside_out, fitted_graph = graph_learn(), rhs = "z"),
+    geweke_family_setup("probit", path_graph(3), inside_out, pool = "exchangeable",
+                        rhs = "(1 | g)", n = 6)
+  )
+  for (fit in fits) expect_lt(geweke_family_score(fit, 1000), 4)
+})
+
 test_that("they pass in the latent and separable models, and with neighbours and a learnt graph", {
   set.seed(3)
   kinds <- c("probit", "boxcox", "poisson")

@@ -37,11 +37,7 @@ impl Warp {
     }
 
     pub fn apply(self, t: f64) -> f64 {
-        match self {
-            Self::None => t,
-            Self::Angle { rate } => (rate * t).sinh().atan(),
-            Self::CubeRoot => (t / 3.0).exp(),
-        }
+        self.with_slope(t)[0]
     }
 
     /// NaN outside the range of `apply()`.
@@ -54,7 +50,7 @@ impl Warp {
         }
     }
 
-    /// `apply()` and `slope()` from one exponential, for gradients.
+    /// `apply()` and `slope()` from one exponential.
     #[inline(always)]
     pub fn with_slope(self, t: f64) -> [f64; 2] {
         match self {
@@ -84,10 +80,6 @@ impl Warp {
 
     /// The derivative of `apply()`.
     pub fn slope(self, t: f64) -> f64 {
-        match self {
-            Self::None => 1.0,
-            Self::Angle { rate } => rate / (rate * t).cosh(),
-            Self::CubeRoot => (t / 3.0).exp() / 3.0,
-        }
+        self.with_slope(t)[1]
     }
 }

@@ -14,7 +14,6 @@ use crate::parameters::{FixedParameters, Parameters};
 use crate::process::*;
 use crate::random::stream;
 use crate::record::{fields, Value};
-
 use rand::RngExt;
 use rayon::prelude::*;
 

@@ -39,6 +39,15 @@ impl Columns {
         Self { roots: fields.iter().map(root).collect(), data, values, hidden, white }
     }
 
+    /// Multiplies a field's values and coefficients.
+    pub fn rescale(&mut self, field: &mut Field, factor: f64) {
+        if factor != 1.0 {
+            field.rescale(factor);
+            field.store(&self.data, &mut self.hidden[field.variable]);
+            self.white.column_mut(field.variable).iter_mut().for_each(|x| *x *= factor);
+        }
+    }
+
     pub fn own(&self, i: usize) -> Own {
         let column = self.values.coupling.precision.column(i);
         regressed(&self.white, (i, column), self.roots[&i].clone())

@@ -122,11 +122,6 @@ impl Coupling {
         all.map(move |j| (j, self.precision[(j, i)]))
     }
 
-    /// Variable `i`'s row without its own entry, times the innovations.
-    pub fn pull_of_others(&self, white: &Matrix, i: usize) -> Vec<f64> {
-        weighted_sum(white, self.row(i).skip(1))
-    }
-
     fn is_sparse(&self) -> bool {
         let size = self.graph.size();
         12 * (0..size).map(|i| 1 + self.graph.neighbours(i).len()).sum::<usize>() < size * size

@@ -102,6 +102,12 @@ impl Field {
         add_multiple(&mut self.coefficients, 1.0, change);
     }
 
+    /// Whether `rescale()` multiplies its values, and bears on no other variable's prior.
+    pub fn is_scale_free(&self) -> bool {
+        let is_alone = self.input().pooled.is_none_or(|own| own.previous.or(own.next).is_none());
+        is_alone && !self.data.has_shared() && self.response().centres.iter().all(|&x| x == 0.0)
+    }
+
     /// Multiplies the coefficients and the residuals.
     pub fn rescale(&mut self, factor: f64) {
         self.shift_coefficients(&Vec::from_iter(

@@ -120,10 +120,8 @@ impl Sampler for Blocked {
             }
             if let Some(posterior) = unless_singular(joint.posterior(&position))? {
                 let hidden = joint.by_variable(posterior.draw(&mut rng));
-                return Ok(ChainState {
-                    imputation: joint.data.source.imputation(),
-                    ..ChainState::new(chain, &model.data, model.graph.edges(), coordinates, hidden)
-                });
+                let edges = model.graph.edges();
+                return Ok(ChainState::new(chain, &joint.data, edges, coordinates, hidden));
             }
         }
         Err(Failure::SINGULAR)

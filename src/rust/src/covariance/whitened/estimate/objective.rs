@@ -44,7 +44,6 @@ pub struct Objective<'a> {
 pub struct Memory {
     values: Option<(Vec<f64>, Values)>,
     solutions: Vec<Bundle<LANES>>,
-
     /// At each iteration, the most that the others divide any variable's variance by.
     inflations: Vec<f64>,
 }

@@ -141,10 +141,7 @@ impl Round<'_> {
             self.try_move((field, &mut own, &mut forms), (Kind::Scale, moved, factor), changes);
         }
         if !self.design.shapes.own(i).is_empty() && self.climbing.is_none() {
-            // A unit variable's shapes get the turn of its scale too, since its values tie them most.
-            for _ in 0..=usize::from(self.is_unit(i)) {
-                self.move_shapes((field, &mut own, &mut forms))?;
-            }
+            self.move_shapes((field, &mut own, &mut forms))?;
         }
         self.columns.store(field);
         proceed()
@@ -195,18 +192,23 @@ impl Round<'_> {
         }
         let mut given =
             Given::new(shapes, &position, &columns.values.whiteners, squares_of(&columns.white));
-        let mut coupling = columns.values.coupling.clone();
-        wishart::update_in_turn(
-            &mut coupling,
+        for own in &*fields {
+            given.follow(own, columns.coefficient_prior(&position, own.variable));
+        }
+        let (coupling, factors) = wishart::update_in_turn(
+            &columns.values.coupling.clone(),
             (&mut given, learnt),
             (self.climbing, self.rng),
-            |(i, column), given, rng| {
+            |(i, column, factor), given, rng| {
                 let Ok(at) = fields.binary_search_by_key(&i, |own| own.variable) else { return };
+                columns.rescale(&mut fields[at], factor);
                 let own = regressed(&columns.white, (i, column), columns.roots[&i].clone());
                 sweep(&mut fields[at], (columns, &own), &position, rng);
                 given.renew(i, &columns.white);
+                given.follow(&fields[at], columns.coefficient_prior(&position, i));
             },
         )?;
+        fields.iter_mut().for_each(|own| columns.rescale(own, factors[own.variable]));
         columns.values.coupling = coupling;
         Ok(())
     }

@@ -78,13 +78,10 @@ impl Design<'_> {
         &**self.rough.as_ref().unwrap_or(&self.shapes.model.geometry)
     }
 
-    pub fn is_adapting(&self, chain: &Chain, state: &ChainState) -> bool {
-        chain.climbing.is_none() && state.iteration < self.settings.warmup
-    }
-
     /// For `Steps::new()`.
     pub fn adapting(&self, chain: &Chain, state: &ChainState) -> Option<usize> {
-        (chain.climbing.is_some() || self.is_adapting(chain, state)).then_some(state.iteration)
+        (chain.climbing.is_some() || state.iteration < self.settings.warmup)
+            .then_some(state.iteration)
     }
 
     /// Learning the graph of many variables needs all the time that it can get. The dearer of the

@@ -1,7 +1,7 @@
 //! One variable given the others, with its coefficients integrated out. The innovations at its missing cells keep
 //! their values as the coefficients move, so the gaps do not hold those back.
 
-use super::super::coupling::Coupling;
+use super::super::coupling::{weighted_sum, Coupling};
 use crate::latent::Variable;
 use crate::linalg::*;
 use crate::whitening::Triangle;
@@ -60,7 +60,7 @@ pub struct Others(f64, Vec<f64>);
 
 impl Others {
     pub fn new(coupling: &Coupling, white: &Matrix, i: usize) -> Self {
-        Self(coupling.precision[(i, i)], coupling.pull_of_others(white, i))
+        Self(coupling.precision[(i, i)], weighted_sum(white, coupling.row(i).skip(1)))
     }
 }
 

@@ -2,7 +2,8 @@
 //! products, so they can move many times at a cost that is free of the sites.
 
 use super::super::shapes::Shapes;
-use crate::linalg::{dot, Matrix};
+use crate::inference::augmentation::Field;
+use crate::linalg::{dot, product, Matrix};
 use crate::parameters::{
     log_series_density, Autoregression, Marginal, Member, Parameters, Position,
 };
@@ -19,6 +20,9 @@ pub struct Given<'a> {
     free: Vec<(usize, Marginal, f64)>,
     /// The others, as from `Shapes::pinned()`.
     pub pinned: Vec<(usize, f64)>,
+    /// For each of those whose values follow its scale: its coefficients' log prior at u times their size, as the
+    /// multiples of u^2, u and log u.
+    pub following: Vec<Option<[f64; 3]>>,
     /// The pools of variances and nuggets. Each member is a variable's log variance plus a constant.
     pools: Vec<(Autoregression, Vec<(usize, f64)>)>,
 }
@@ -50,6 +54,7 @@ impl<'a> Given<'a> {
                 .map(|i| (i, position.marginal(i), log_scale(i).exp()))
                 .collect(),
             pinned: shapes.pinned(position, whiteners),
+            following: vec![None; whiteners.len()],
             pools: pools
                 .filter_map(|(k, own)| {
                     Some((position.pool(k), own.members.iter().map(member).collect::<Option<_>>()?))
@@ -66,6 +71,20 @@ impl<'a> Given<'a> {
                 (self.squares[(i, j)], self.squares[(j, i)]) = (entry, entry);
             }
         });
+    }
+
+    /// Lets a field's values follow its scale, if its observations cannot tell. `prior` is that of its coefficients.
+    pub fn follow(&mut self, field: &Field, [precision, pull]: [Matrix; 2]) {
+        let own = Matrix::from_column(&field.coefficients);
+        let square = dot(own.values(), product(precision.view(), own.view()).values());
+        let terms = [-0.5 * square, square - dot(own.values(), pull.values()), own.rows() as f64];
+        let is_unit = self.position.layout.options.is_unit[field.variable];
+        self.following[field.variable] = (is_unit && field.is_scale_free()).then_some(terms);
+    }
+
+    /// The pinned variables whose values do not follow.
+    pub fn held(&self) -> Vec<usize> {
+        self.pinned.iter().map(|own| own.0).filter(|&i| self.following[i].is_none()).collect()
     }
 
     /// The prior density of the logs of the free ones among the `variances` that the whiteners leave.

@@ -39,12 +39,8 @@ struct Target<'a> {
 
 impl<'a> Target<'a> {
     fn new(design: &'a Design, chain: &'a Chain, state: &ChainState) -> Self {
-        Self {
-            design,
-            chain,
-            fields: chain.data.processes(&state.hidden),
-            variances: chain.values.coupling.variances(),
-        }
+        let fields = chain.data.processes(&state.hidden);
+        Self { design, chain, fields, variances: chain.values.coupling.variances() }
     }
 
     /// With the prior that the shapes have where there are no pools.
@@ -107,15 +103,12 @@ impl<'a> Target<'a> {
     }
 
     fn information(&self, found: &Density) -> Matrix {
-        let mut information =
-            self.design.shapes.information(&found.whiteners, &found.coupling, &self.fields);
         let all = &self.design.shapes;
-        let coordinates = self.design.shapes.place(&self.chain.shapes);
-        for (i, _) in all.pinned(&all.layout.at(&coordinates), &found.whiteners) {
-            let of_sill = |shape: usize| {
-                all.slope(&all.layout.at(&coordinates), shape, |at| [at.marginal(i).variance.ln()])
-                    [0]
-            };
+        let mut information = all.information(&found.whiteners, &found.coupling, &self.fields);
+        let placed = all.place(&self.chain.shapes);
+        let here = all.layout.at(&placed);
+        for (i, _) in all.pinned(&here, &found.whiteners) {
+            let of_sill = |k: usize| all.slope(&here, k, |at| [at.marginal(i).variance.ln()])[0];
             let own = all.of_variable[i].iter().zip(&found.whiteners[i].slopes);
             let own =
                 Vec::from_iter(own.map(|(&shape, slope)| (shape, 0.5 * of_sill(shape) - slope.1)));
@@ -211,7 +204,7 @@ pub struct AllShapes<'a>(pub &'a Design<'a>);
 
 impl Update<Chain> for AllShapes<'_> {
     fn update(&self, chain: &mut Chain, state: &mut ChainState) -> Outcome<()> {
-        let (design, is_adapting) = (self.0, self.0.is_adapting(chain, state));
+        let (design, is_adapting) = (self.0, state.iteration < self.0.settings.warmup);
         let go_to = |chain: &mut Chain, shapes: Vec<f64>, Density { whiteners, coupling, .. }| {
             (chain.shapes, chain.values.whiteners) = (shapes, whiteners);
             coupling.refactorised().map(|own| chain.values.coupling = own)

@@ -4,9 +4,10 @@
 //! the identity as its scale. The diagonal U is drawn afresh for each sweep. Given it, the moves
 //! below are conjugate, and only the variances' own priors are left to an acceptance test.
 //!
-//! A unit variable's variance cannot move, but every conjugate move changes it. So within a sweep it is free, and
-//! stands for nothing: it has the distribution that its own sum of squares would give it, and the test has the
-//! likelihood of the coupling scaled back.
+//! A unit variable's variance cannot move, but every conjugate move changes it, so within a sweep it is free. Where
+//! they can, its values and coefficients *follow* that scale (Liu and Wu, 1999). Otherwise it stands for nothing: it
+//! has the distribution that its own sum of squares would give it, and the test has the likelihood of the coupling
+//! scaled back. That mixes half as well.
 
 use super::super::coupling::Coupling;
 use super::flips::{choose_twins, ColumnRegression};
@@ -66,7 +67,7 @@ impl<'a, 'b, R: Rng> Sweep<'a, 'b, R> {
             relaxes: false,
             rng,
         };
-        for (i, _) in sweep.given.pinned.clone() {
+        for i in sweep.given.held() {
             let variance =
                 sweep.given.squares[(i, i)] / chi_squared(sweep.given.sites as f64, sweep.rng);
             sweep.rescale(i, (variance / sweep.covariance[(i, i)]).sqrt());
@@ -87,10 +88,13 @@ impl<'a, 'b, R: Rng> Sweep<'a, 'b, R> {
             (self.scales[i] * factor * factor, self.logs[i] + factor.ln());
     }
 
-    /// For each variable with one of these `variances`, its standard deviation over the true one.
-    fn excess(&self, variances: impl Fn(usize) -> f64) -> Vec<f64> {
-        let mut found = vec![1.0; self.scales.len()];
-        self.given.pinned.iter().for_each(|&(i, own)| found[i] = (variances(i) / own).sqrt());
+    /// For each variable with one of these `variances`, its standard deviation over the true one: if its values
+    /// are held, and if they follow.
+    fn excess(&self, variances: impl Fn(usize) -> f64) -> [Vec<f64>; 2] {
+        let mut found = [(); 2].map(|()| vec![1.0; self.scales.len()]);
+        for &(i, own) in &self.given.pinned {
+            found[usize::from(self.given.following[i].is_some())][i] = (variances(i) / own).sqrt();
+        }
         found
     }
 
@@ -98,17 +102,20 @@ impl<'a, 'b, R: Rng> Sweep<'a, 'b, R> {
     fn weigh(&self, change: impl Fn(usize) -> f64) -> f64 {
         let variances =
             Vec::from_iter((0..self.scales.len()).map(|i| self.covariance[(i, i)] + change(i)));
-        let Given { squares, pinned, .. } = &*self.given;
-        let mut sum = self.given.log_prior(&variances);
-        let excess = self.excess(|i| variances[i]);
-        for (i, &own) in excess.iter().enumerate().filter(|_| !pinned.is_empty()) {
+        let (Given { squares, following, .. }, held) = (&*self.given, self.given.held());
+        let (mut sum, [excess, followed]) =
+            (self.given.log_prior(&variances), self.excess(|i| variances[i]));
+        for (i, &own) in excess.iter().enumerate().filter(|_| !held.is_empty()) {
             let terms = self.precision.column(i)[..i].iter().zip(squares.column(i)).zip(&excess);
             sum -= terms
                 .map(|((weight, square), other)| weight * square * (own * other - 1.0))
                 .sum::<f64>();
             sum -= 0.5 * self.precision[(i, i)] * squares[(i, i)] * (own * own - 1.0);
         }
-        sum - pinned.iter().map(|&(i, _)| 0.5 * squares[(i, i)] / variances[i]).sum::<f64>()
+        for (terms, own) in following.iter().zip(followed) {
+            sum += terms.map_or(0.0, |[a, b, c]| (a / own + b) / own - c * own.ln());
+        }
+        sum - held.iter().map(|&i| 0.5 * squares[(i, i)] / variances[i]).sum::<f64>()
     }
 
     /// The acceptance test, for a move that has changed these `columns` of the precision from what they were
@@ -136,10 +143,13 @@ impl<'a, 'b, R: Rng> Sweep<'a, 'b, R> {
         Matrix::from_fn(self.scales.len(), set.len(), |k, x| self.precision[(k, set[x])])
     }
 
-    fn finish(mut self, graph: Graph) -> Outcome<Coupling> {
-        let excess = self.excess(|i| self.covariance[(i, i)]);
-        self.given.pinned.clone().into_iter().for_each(|(i, _)| self.rescale(i, excess[i].recip()));
-        Coupling::new(self.precision, graph)
+    /// With what each variable's values must be multiplied by.
+    fn finish(mut self, graph: Graph) -> Outcome<(Coupling, Vec<f64>)> {
+        let [held, followed] = self.excess(|i| self.covariance[(i, i)]);
+        for (i, _) in self.given.pinned.clone() {
+            self.rescale(i, (held[i] * followed[i]).recip());
+        }
+        Ok((Coupling::new(self.precision, graph)?, followed.iter().map(|x| x.recip()).collect()))
     }
 
     /// A set's cross products, with the prior's.
@@ -315,29 +325,30 @@ pub fn update(
         proceed()?;
         sweep.draw_clique(clique);
     }
-    *coupling = sweep.finish(graph)?;
+    *coupling = sweep.finish(graph)?.0;
     Ok(flips)
 }
 
-/// An over-relaxed sweep over the columns. Just `before` each, that variable's own values may move.
-/// It is given the variable and its column of the coupling, and must renew what is given. Values
-/// and entries that are reflected in turn keep moving one way.
+/// An over-relaxed sweep over the columns. Just `before` each, that variable's own values may move. It is given the
+/// variable, its column of the coupling and a factor for its values, and must renew what is given. Values and
+/// entries that are reflected in turn keep moving one way. Returns as `finish()` does.
 pub fn update_in_turn<'b, R: Rng>(
-    coupling: &mut Coupling,
+    coupling: &Coupling,
     (given, mut learnt): (&mut Given<'b>, Option<&mut Learnt>),
     (climbing, rng): (Option<f64>, &mut R),
-    mut before: impl FnMut((usize, &[f64]), &mut Given<'b>, &mut R),
-) -> Outcome<()> {
+    mut before: impl FnMut((usize, &[f64], f64), &mut Given<'b>, &mut R),
+) -> Outcome<(Coupling, Vec<f64>)> {
     let mut sweep =
         Sweep { relaxes: climbing.is_none(), ..Sweep::new(given, coupling, climbing, rng) };
     for i in 0..coupling.graph.size() {
         proceed()?;
-        let excess = sweep.excess(|j| sweep.covariance[(j, j)]);
+        let [excess, followed] = sweep.excess(|j| sweep.covariance[(j, j)]);
+        sweep.rescale(i, followed[i].recip());
         let square = sweep.given.squares[(i, i)];
         let entries = sweep.precision.column(i).iter().zip(&excess);
         let column = Vec::from_iter(entries.map(|(own, other)| own * other * excess[i]));
-        before((i, &column), sweep.given, sweep.rng);
-        if sweep.given.pinned.iter().any(|own| own.0 == i) {
+        before((i, &column, followed[i].recip()), sweep.given, sweep.rng);
+        if sweep.given.held().contains(&i) {
             sweep.rescale(i, (sweep.given.squares[(i, i)] / square).sqrt());
         }
         if !sweep.given.pinned.is_empty() {
@@ -346,7 +357,5 @@ pub fn update_in_turn<'b, R: Rng>(
         let learnt = learnt.as_deref_mut().map(|own| (own, &[][..]));
         vectorised!(|| sweep.draw_columns(&[i], &coupling.graph, learnt));
     }
-    let graph = learnt.map_or_else(|| coupling.graph.clone(), |own| own.graph());
-    *coupling = sweep.finish(graph)?;
-    Ok(())
+    sweep.finish(learnt.map_or_else(|| coupling.graph.clone(), |own| own.graph()))
 }
