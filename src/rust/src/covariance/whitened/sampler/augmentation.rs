@@ -140,7 +140,9 @@ impl Round<'_> {
             let changes = rescaled(self.design, &self.coordinates, i, factor);
             self.try_move((field, &mut own, &mut forms), (Kind::Scale, moved, factor), changes);
         }
-        if !self.design.shapes.own(i).is_empty() && self.climbing.is_none() {
+        // A unit variable's shapes get the turn of its scale too, since its values tie them most.
+        let moves = !self.design.shapes.own(i).is_empty() && self.climbing.is_none();
+        for _ in (0..=usize::from(self.is_unit(i))).filter(|_| moves) {
             self.move_shapes((field, &mut own, &mut forms))?;
         }
         self.columns.store(field);
