@@ -188,7 +188,7 @@ averaged_curves <- function(numbers, ends, lags, fit, threads) {
   spec$data$shared <- list()
   spec <- with_room(with_draws(spec, fit), job("covariance"), threads, ncol(numbers))
   points <- spec$data$reference
-  some <- some_of(nrow(points), averaging$most)
+  some <- some_of(nrow(points), min(averaging$most, nrow(points)))
   gaps <- pair_distances(points, some, lags, fit)
   farthest <- max(gaps[is.finite(gaps)])
   # Distance 0, then classes that are narrow where the covariance changes fast.
