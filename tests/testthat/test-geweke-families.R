@@ -35,7 +35,7 @@ test_that("they pass in the latent and separable models, and with neighbours and
     geweke_family_setup(kinds, path_graph(3), separable),
     geweke_family_setup(kinds, graph_of(3), fitted_graph = graph_learn(), neighbors = 2)
   )
-  for (fit in fits) expect_lt(geweke_family_score(fit, 700), 4)
+  for (fit in fits) expect_lt(geweke_family_score(fit, 1400), 4)
 })
 
 test_that("they pass with a factor, and in pooled series with a site effect", {
