@@ -195,7 +195,7 @@ impl Round<'_> {
         let mut given =
             Given::new(shapes, &position, &columns.values.whiteners, squares_of(&columns.white));
         for own in &*fields {
-            given.follow(own, columns.coefficient_prior(&position, own.variable));
+            given.follow(own, || columns.coefficient_prior(&position, own.variable));
         }
         let (coupling, factors) = wishart::update_in_turn(
             &columns.values.coupling.clone(),
@@ -207,7 +207,7 @@ impl Round<'_> {
                 let own = regressed(&columns.white, (i, column), columns.roots[&i].clone());
                 sweep(&mut fields[at], (columns, &own), &position, rng);
                 given.renew(i, &columns.white);
-                given.follow(&fields[at], columns.coefficient_prior(&position, i));
+                given.follow(&fields[at], || columns.coefficient_prior(&position, i));
             },
         )?;
         fields.iter_mut().for_each(|own| columns.rescale(own, factors[own.variable]));

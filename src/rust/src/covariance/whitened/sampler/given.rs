@@ -74,12 +74,13 @@ impl<'a> Given<'a> {
     }
 
     /// Lets a field's values follow its scale, if its observations cannot tell. `prior` is that of its coefficients.
-    pub fn follow(&mut self, field: &Field, [precision, pull]: [Matrix; 2]) {
-        let own = Matrix::from_column(&field.coefficients);
-        let square = dot(own.values(), product(precision.view(), own.view()).values());
-        let terms = [-0.5 * square, square - dot(own.values(), pull.values()), own.rows() as f64];
-        let is_unit = self.position.layout.options.is_unit[field.variable];
-        self.following[field.variable] = (is_unit && field.is_scale_free()).then_some(terms);
+    pub fn follow(&mut self, field: &Field, prior: impl FnOnce() -> [Matrix; 2]) {
+        if self.position.layout.options.is_unit[field.variable] && field.is_scale_free() {
+            let (own, [precision, pull]) = (Matrix::from_column(&field.coefficients), prior());
+            let square = dot(own.values(), product(precision.view(), own.view()).values());
+            let linear = square - dot(own.values(), pull.values());
+            self.following[field.variable] = Some([-0.5 * square, linear, own.rows() as f64]);
+        }
     }
 
     /// The pinned variables whose values do not follow.

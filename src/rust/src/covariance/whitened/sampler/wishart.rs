@@ -28,10 +28,8 @@ struct Sweep<'a, 'b, R> {
     scales: Vec<f64>,
     logs: Vec<f64>,
     log_weight: f64,
-    /// Whether to ignore the variances' priors, so as to leave a poor start.
-    always: bool,
-    /// How far flips trust the likelihood.
-    trust: f64,
+    /// Before a chain starts, how far flips trust the likelihood. The variances' priors are then ignored.
+    climbing: Option<f64>,
     /// Whether a column that keeps its edges is over-relaxed.
     relaxes: bool,
     rng: &'a mut R,
@@ -42,7 +40,6 @@ fn chi_squared(freedom: f64, rng: &mut impl Rng) -> f64 {
 }
 
 impl<'a, 'b, R: Rng> Sweep<'a, 'b, R> {
-    /// While a chain is `climbing`, that is its trust.
     fn new(
         given: &'a mut Given<'b>,
         coupling: &Coupling,
@@ -54,7 +51,6 @@ impl<'a, 'b, R: Rng> Sweep<'a, 'b, R> {
         let scale = |i: usize| chi_squared(given.delta + degree(i), rng) / precision[(i, i)];
         let scales: Vec<f64> = (0..precision.rows()).map(scale).collect();
         let logs = scales.iter().map(|own| 0.5 * own.ln()).collect();
-        let (always, trust) = (climbing.is_some(), climbing.unwrap_or(1.0));
         let mut sweep = Self {
             given,
             precision,
@@ -62,8 +58,7 @@ impl<'a, 'b, R: Rng> Sweep<'a, 'b, R> {
             scales,
             logs,
             log_weight: 0.0,
-            always,
-            trust,
+            climbing,
             relaxes: false,
             rng,
         };
@@ -126,7 +121,7 @@ impl<'a, 'b, R: Rng> Sweep<'a, 'b, R> {
         change: impl Fn(usize) -> f64,
     ) -> bool {
         let log_weight = self.weigh(change);
-        let allowance = if self.always { f64::INFINITY } else { self.rng.sample(Exp1) };
+        let allowance = if self.climbing.is_some() { f64::INFINITY } else { self.rng.sample(Exp1) };
         if log_weight.is_finite() && log_weight > self.log_weight - allowance {
             self.log_weight = log_weight;
             return true;
@@ -249,7 +244,8 @@ impl<'a, 'b, R: Rng> Sweep<'a, 'b, R> {
         };
         let (predictors, flipped) = match learnt {
             Some((learnt, twins)) => {
-                let flipped = regression.flip(learnt, twins, (&self.logs, self.trust), self.rng);
+                let trust = self.climbing.unwrap_or(1.0);
+                let flipped = regression.flip(learnt, twins, (&self.logs, trust), self.rng);
                 (regression.predictors(|j| learnt.neighbours(j)), Some((learnt, flipped)))
             }
             None => (regression.predictors(|j| graph.neighbours(j).iter().copied()), None),
