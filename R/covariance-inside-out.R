@@ -15,7 +15,8 @@ inside_out_backend <- list(
     setting$p$cross == "inside_out" || is_separable_process(setting$p, options)
   },
   remedy = "Use `neighbors`, or fewer of them; fewer sites or variables; or fewer `threads`.",
-  correlations = "G-Wishart", starts_from_mode = FALSE, averaging = list(most = 128)
+  correlations = "G-Wishart", most_load = 0.3, starts_from_mode = FALSE,
+  averaging = list(most = 128)
 )
 
 # A separable model with more variables goes to the exact back end.

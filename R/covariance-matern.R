@@ -28,6 +28,8 @@ exact_backend <- list(
     "different sites."
   ),
   correlations = "inverse Wishart",
+  # For maximum likelihood with too few complete sites, the most edges for each observation.
+  most_load = 0.12,
   # Whether its chains start from the posterior mode, whose curvature shapes their proposals.
   starts_from_mode = TRUE,
   # Contrasts of the reference `points` for the screen of graphs. Matern matrices of all but

@@ -55,7 +55,7 @@ cross_covariance <- function(fit, pairs = NULL, distance = NULL, level = 0.95,
   tails <- (1 + c(-1, 1) * check_number(level, "level", 0, 1, open = TRUE)) / 2
   lags <- scale_columns(outer(distance / fit$scaling$size, direction), fit$scaling[["aspect"]])
   threads <- check_threads(threads)
-  numbers <- if (fit$method == "mcmc") thinned_parameters(fit, ndraws)
+  numbers <- if (has_draws(fit)) thinned_parameters(fit, ndraws)
   names <- rownames(fit$graph)
   tables <- lapply(seq_len(nrow(pairs)), function(k) {
     ends <- pairs[k, ]
@@ -64,7 +64,7 @@ cross_covariance <- function(fit, pairs = NULL, distance = NULL, level = 0.95,
       own <- own_curves(numbers, ends, lags, fit, threads)
       prod(process_sd(fit)[ends]) * (own + factor_curves(numbers, ends, lags, fit, threads))
     }
-    found <- if (fit$method == "mcmc") {
+    found <- if (has_draws(fit)) {
       values <- curves(numbers)
       bounds <- apply(values, 1, stats::quantile, tails, na.rm = TRUE)
       cbind(rowMeans(values), t(bounds))

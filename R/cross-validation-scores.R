@@ -9,7 +9,7 @@ predict_held <- function(fit, observed, level, seed, run) {
   if (is.null(fit$data$cells$lower)) cells[c("lower", "upper")] <- list(cells$y, cells$y)
   plan$cells <- cells
   plan$is_scored <- has_families(fit) || !is.null(fit$data$cells$lower)
-  parameters <- thinned_draws(fit, 200)
+  parameters <- thinned_draws(fit, usual_draws(fit))
   found <- data.frame(cell_labels(cells, fit), summarise_targets(fit, plan, parameters, level, run))
   found$observed <- observed_values(fit, cells)
   found$crps <- normal_crps(found$observed - found$mean, found$sd)

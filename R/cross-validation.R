@@ -55,7 +55,7 @@ ggp_cv <- function(fit, folds = 5, by = c("cell", "site", "block"),
   models <- lapply(labels, function(label) hold_out(fit, fold %in% label, label))
 
   # The request has the settings that the run began with.
-  is_fixed <- fit$method == "mcmc" && !fit$sampler$settings$is_open
+  is_fixed <- has_draws(fit) && !fit$sampler$settings$is_open
   settings <- if (is_fixed) fit$sampler$settings else fit$request$settings
   settings$seed <- seed
   jobs <- lapply(seq_along(models), function(k) {

@@ -12,7 +12,7 @@
 # - `families`, from resolve_families(), and the recipe of any `trials`.
 model_data <- function(formula, data, coords = NULL, variable = NULL,
                        pool = "none", family = check_family("gaussian"), trials = NULL,
-                       areas = NULL, knots = NULL) {
+                       areas = NULL, knots = NULL, is_reviewed = TRUE) {
   formulas <- as_formula_list(formula)
   data <- check_table(data, "data")
   variable <- if (!is.null(variable)) check_variable_column(variable, data)
@@ -87,7 +87,7 @@ model_data <- function(formula, data, coords = NULL, variable = NULL,
     md$trials <- trials
     md$cells$trials <- read_trials(md, md$cells, data, "data")
   }
-  review_model_data(md, designs, picks, pool)
+  if (is_reviewed) review_model_data(md, designs, picks, pool) else md
 }
 
 # `variables` are the columns that tell those of long data apart.

@@ -123,7 +123,7 @@ index_parts <- function(fit) {
 #' @exportS3Method coda::as.mcmc.list
 as.mcmc.list.ggp <- function(x, ...) { # nolint: object_name_linter.
   check_no_dots(...)
-  fit <- check_fit(x, "mcmc", "as.mcmc.list()")
+  fit <- check_fit(x, "draws", "as.mcmc.list()")
   settings <- fit$sampler$settings
   draws <- as.matrix(fit)
   chain <- chain_of_draws(fit)
@@ -139,7 +139,7 @@ as.mcmc.list.ggp <- function(x, ...) { # nolint: object_name_linter.
 #' @exportS3Method coda::as.mcmc
 as.mcmc.ggp <- function(x, ...) { # nolint: object_name_linter.
   check_no_dots(...)
-  fit <- check_fit(x, "mcmc", "as.mcmc()")
+  fit <- check_fit(x, "draws", "as.mcmc()")
   if (ncol(fit$draws) == 1) as.mcmc.list.ggp(fit)[[1]] else coda::mcmc(as.matrix(fit))
 }
 

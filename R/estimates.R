@@ -93,17 +93,6 @@ match_parameters <- function(parm, fit) {
   unlist(found)
 }
 
-wald_intervals <- function(fit, tails) {
-  estimate <- coef.ggp(fit)
-  kind <- fit$parameters$kind
-  error <- sqrt(diag(fit$mle$vcov)) / apply_transform(estimate, kind, "slope")
-  centre <- apply_transform(estimate, kind, "to")
-  bound <- function(tail) {
-    apply_transform(centre + stats::qnorm(tail) * error, kind, "from")
-  }
-  cbind(bound(tails[1]), pmin(bound(tails[2]), ifelse(kind == "ratio", 1, Inf)))
-}
-
 # The estimate of `values`, a function of the core's numbers, and its interval. It may depend
 # on the parameters that are `wanted`.
 delta_method <- function(values, fit, wanted, tails) {

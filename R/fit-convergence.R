@@ -5,14 +5,17 @@ is_in_every_draw <- function(draws) {
   colSums(is.na(draws), dims = 2) == 0
 }
 
+# A `measure` of some `columns` of the draws, and NA for the others. Very short chains make
+# posterior warn or fail, and the result is then NA too.
+measure_draws <- function(draws, columns, measure) {
+  one <- function(k) unless_error(measure(matrix(draws[, , k], nrow(draws))), function(e) NA_real_)
+  replace(rep(NA_real_, dim(draws)[3]), columns, suppressWarnings(vapply(columns, one, 0)))
+}
+
 chain_diagnostics <- function(draws) {
   draws <- centre_angle(draws)
   always <- which(is_in_every_draw(draws))
-  measure <- function(f) {
-    # Very short chains make posterior warn or fail; the result is then NA.
-    one <- function(k) unless_error(f(matrix(draws[, , k], nrow(draws))), function(e) NA_real_)
-    replace(rep(NA_real_, dim(draws)[3]), always, suppressWarnings(vapply(always, one, 0)))
-  }
+  measure <- function(f) measure_draws(draws, always, f)
   data.frame(
     rhat = measure(posterior::rhat), ess_bulk = measure(posterior::ess_bulk),
     ess_tail = measure(posterior::ess_tail)
@@ -27,6 +30,9 @@ judged_parameters <- function(fit) {
 }
 
 warn_unconverged <- function(fit) {
+  if (fit$method == "approx") {
+    return(warn_approximation(fit))
+  }
   warn_disagreement(fit)
   judged <- judged_parameters(fit)
   if (mean(judged$poor) > 0.05 || any(judged$rhat > 1.1, na.rm = TRUE)) {

@@ -126,8 +126,9 @@ upgrade_fit <- function(fit) {
   fit
 }
 
-# The fit in the current format, if this version can read it and `user` can work with it.
-check_fit <- function(fit, method = NULL, user = NULL, needs_draws = TRUE) {
+# The fit in the current format, if this version can read it and `user` can work with it. That
+# `needs` "draws" or "mle".
+check_fit <- function(fit, needs = NULL, user = NULL, needs_draws = TRUE) {
   if (!inherits(fit, "ggp") || !is.list(fit) || !is_number(fit$format)) {
     stop_must_be(fit, "fit", "a fit from `ggp()`")
   }
@@ -139,10 +140,9 @@ check_fit <- function(fit, method = NULL, user = NULL, needs_draws = TRUE) {
     )
   }
   fit <- upgrade_fit(fit)
-  if (!is.null(method) && fit$method != method) {
-    stop_ggp(
-      "argument", "`", user, "` needs a fit with `method = \"", method, "\"`."
-    )
+  if (!is.null(needs) && has_draws(fit) != (needs == "draws")) {
+    wanted <- c(draws = "`method = \"mcmc\"` or `\"approx\"`", mle = "`method = \"mle\"`")
+    stop_ggp("argument", "`", user, "` needs a fit with ", wanted[[needs]], ".")
   }
   if (needs_draws && nrow(fit$draws) == 0) {
     stop_ggp(

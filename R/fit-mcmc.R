@@ -1,16 +1,18 @@
 # Runs the chains in short segments, between which their state is plain R data.
 
-check_settings <- function(chains, iter, warmup, thin, seed, keep_latent) {
+# An approximation's lengths stay NULL until the cost of an iteration is known.
+check_settings <- function(chains, iter, warmup, thin, seed, keep_latent, method = "mcmc") {
   is_open <- is.null(iter)
+  is_known <- !is_open || method != "approx"
   iter <- if (is_open) default_iter else check_count(iter, "iter")
-  if (is.null(warmup)) {
+  if (is.null(warmup) && is_known) {
     warmup <- min(iter %/% 2, 100 + iter %/% 15)
   }
-  warmup <- check_count(warmup, "warmup", min = 0, max = iter - 1)
+  warmup <- if (!is.null(warmup)) check_count(warmup, "warmup", min = 0, max = iter - 1)
   list(
-    chains = check_count(chains, "chains", max = 1000), iter = iter, is_open = is_open,
-    warmup = warmup, thin = check_count(thin, "thin", max = iter - warmup),
-    seed = check_seed(seed),
+    chains = check_count(chains, "chains", max = 1000), iter = if (is_known) iter,
+    is_open = is_open, warmup = warmup,
+    thin = check_count(thin, "thin", max = iter - sum(warmup)), seed = check_seed(seed),
     keep_latent = check_flag(keep_latent, "keep_latent")
   )
 }
@@ -56,10 +58,13 @@ fit_mcmc <- function(fit, settings, run) {
 # A run that `is_open` goes in stages, each of which sets the length of the next.
 continue_chains <- function(fit, run) {
   repeat {
+    before <- list(seconds = elapsed_seconds(), sampler = fit$sampler)
     fit <- run_stage(fit, run)
-    if (is.null(fit$diagnostics) || fit$sampler$iteration == fit$sampler$settings$iter) {
+    is_judged <- !is.null(fit$diagnostics) || !is.null(fit$accuracy)
+    if (!is_judged || fit$sampler$iteration == fit$sampler$settings$iter) {
       return(fit)
     }
+    inform_further(fit, before, run)
   }
 }
 
@@ -142,7 +147,7 @@ add_segment <- function(done, results, until) {
 
 collect_draws <- function(fit, done) {
   fit$sampler <- done$sampler
-  fit$diagnostics <- NULL
+  fit[c("diagnostics", "accuracy")] <- NULL
   if (length(done$segments) == 0) {
     return(fit)
   }
@@ -184,11 +189,16 @@ append_draws <- function(draws, chains) {
 }
 
 finish_chains <- function(fit) {
-  fit$diagnostics <- chain_diagnostics(fit$draws)
-  fit$sampler$settings$iter <- wanted_iterations(fit)
+  is_exact <- fit$method == "mcmc"
+  if (is_exact) {
+    fit$diagnostics <- chain_diagnostics(fit$draws)
+  } else {
+    fit$accuracy <- judge_approximation(fit)
+  }
+  fit$sampler$settings$iter <- if (is_exact) wanted_iterations(fit) else approximate_iterations(fit)
   if (fit$sampler$settings$iter == fit$sampler$iteration) {
     warn_unconverged(fit)
-  } else {
+  } else if (is_exact) {
     fit$sampler$rounds <- wanted_rounds(fit)
   }
   fit

@@ -192,7 +192,7 @@ warn_mle <- function(fit, found) {
   if (!fit$mle$converged && found$converged == 1) {
     warn_ggp(
       "convergence", "The approximation of the families' likelihood had not settled after ",
-      count_of(fit$mle$iterations, "iteration"), ". Use a sparser graph, or `method = \"mcmc\"`."
+      count_of(fit$mle$iterations, "iteration"), ". Use a sparser graph, or `method = \"approx\"`."
     )
   } else if (!fit$mle$converged) {
     worst <- found$remaining >= 0.3 * max(found$remaining)
@@ -201,10 +201,10 @@ warn_mle <- function(fit, found) {
     advice <- if (is_singular && has_partial_correlations(fit)) {
       paste(
         "The correlations are nearly singular, as when there are gaps and few sites for so many",
-        "edges. Use a sparser graph, or `method = \"mcmc\"`."
+        "edges. Use a sparser graph, or `method = \"approx\"`."
       )
     } else {
-      "Raise `iter`, simplify the model, or use `method = \"mcmc\"`."
+      "Raise `iter`, simplify the model, or use `method = \"approx\"`."
     }
     warn_ggp(
       "convergence", "The optimiser stopped after ",
@@ -213,21 +213,24 @@ warn_mle <- function(fit, found) {
       ". ", convergence_advice(fit, advice)
     )
   }
-  warn_boundary(fit)
+  warn_boundary(fit, found)
 }
 
-# An `sd` of zero is an answer: that smooth is a straight line, or those groups do not differ.
-warn_boundary <- function(fit) {
-  table <- fit$parameters[fit$parameters$name %in% fit$mle$boundary & fit$parameters$kind != "sd", ]
-  is_exponent <- is_of_family(table)
+# Most boundaries are answers, such as that there is no nugget. But predictions are too sure if the
+# smoothness is at one, or if measurements are taken to be exactly related.
+warn_boundary <- function(fit, found) {
+  table <- fit$parameters
+  is_at <- at_boundary(fit, found$estimate)
+  edge <- paste(table$variable, table$other)
+  is_exact <- table$kind == "r" & !has_noise(fit) & fit$covariance$nugget != "independent" &
+    !edge %in% edge[table$kind == "r_nugget" & !is_at]
+  table <- table[is_at & (table$kind == "nu" | is_exact), ]
   if (nrow(table) > 0) {
     warn_ggp(
-      "boundary", "The likelihood is highest at a boundary, or is flat, in ",
-      quote_names(table$name), ". These have no standard error. ",
-      if (any(is_exponent)) "A `lambda` of 0 is `family_lognormal()`. ",
-      if (any(table$kind == "rho")) "A `rho` of 0 is no spatial dependence. ",
-      if (all(is_exponent)) "Fix them in `family`" else "Simplify `covariance`",
-      ", or use `method = \"mcmc\"`, where priors keep them inside."
+      "boundary", "The likelihood is highest at a boundary in ", quote_names(table$name),
+      ", so intervals may be too narrow. ",
+      if (any(table$kind == "nu")) "Fix `nu` in `covariance`" else "Use a sparser graph",
+      ", or use `method = \"approx\"`, where priors keep them inside."
     )
   }
 }

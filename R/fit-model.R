@@ -6,15 +6,16 @@ estimate <- function(fit, settings, run, plan = NULL) {
     plan <- plan_fit(fit, spec, settings, run$threads)
   }
   run$at_once <- plan$at_once
+  run$is_announced <- plan$seconds > long_seconds
   if (run$verbose && plan$seconds >= 60 && plan$seconds <= long_seconds) {
-    inform_duration(plan$seconds)
+    inform_duration(plan, fit)
   }
   warn_uninformed_edges(fit)
   fit <- measure_sites(fit, spec)
   if (fit$method == "mle") {
     return(fit_mle(fit, settings$iter, run))
   }
-  fit_mcmc(fit, settings, run)
+  fit_mcmc(fit, plan$settings, run)
 }
 
 # A model that is ready to be fitted. `choices` has the `model`, `method`, `site_effect`,
@@ -48,6 +49,10 @@ new_fit <- function(md, graph, covariance, priors, choices) {
   fit$pools <- resolve_pools(fit)
   fit <- choose_backend(fit, options)
   fit$parameters <- parameter_table(fit)
+  if (!has_draws(fit)) {
+    fit$load <- parameter_load(fit)
+    check_determined(fit)
+  }
   structure(fit, class = "ggp")
 }
 

@@ -1,26 +1,32 @@
 # Whether a fit has room, and how long it will take.
 
-# How many chains of a fit may run `at_once`, and about how many `seconds` it will take. With
-# `uses`, there must also be room to predict from it, plot it and cross-validate it in five folds.
+# The `settings` of a fit's chains, how many may run `at_once`, and about how many `seconds` it will
+# take. With `uses`, there must also be room to predict from it, plot it and cross-validate it in
+# five folds.
 plan_fit <- function(fit, spec, settings, threads, uses = FALSE) {
   spec <- with_draws(spec, fit)
-  is_mcmc <- fit$method == "mcmc"
+  is_sampled <- has_draws(fit)
   jobs <- list(job("optimise"))
-  if (is_mcmc) {
+  if (is_sampled) {
     jobs <- list(job("prepare", surrogate = is.null(fit$learning)), sampling_job(fit))
   }
   costs <- job_costs(spec, c(jobs, if (uses) later_jobs(fit, jobs)), threads)
   remedy <- backend_of(fit)$remedy
   count <- nrow(fit$parameters)
-  copies_at_once(costs[[1]], 1, remedy, extra = 8 * 5 * count^2 * !is_mcmc)
-  plan <- list(at_once = 1, seconds = costs[[1]]$seconds / min(threads, nrow(fit$graph)))
-  if (!is_mcmc && fit_options(fit)[["imputed"]]) {
+  copies_at_once(costs[[1]], 1, remedy, extra = 8 * 5 * count^2 * !is_sampled)
+  plan <- list(
+    settings = settings, at_once = 1, seconds = costs[[1]]$seconds / min(threads, nrow(fit$graph))
+  )
+  if (!is_sampled && fit_options(fit)[["imputed"]]) {
     plan$seconds <- 8 * plan$seconds
   }
-  if (is_mcmc) {
+  if (is_sampled) {
+    # The surrogate alone needs an exact evaluation for one draw in ten.
+    each <- costs[[2]]$seconds / if (has_whole_surrogate(fit)) 10 else 1
+    plan$settings <- settings <- approximate_settings(settings, each)
     plan$at_once <- copies_at_once(costs[[2]], min(threads, settings$chains), remedy)
     waves <- ceiling(settings$chains / plan$at_once)
-    plan$seconds <- plan$seconds + costs[[2]]$seconds * settings$iter * waves
+    plan$seconds <- plan$seconds + each * settings$iter * waves
     cells <- settings$keep_latent * nrow(spec$data$reference) * nrow(fit$graph)
     kept <- (settings$iter - settings$warmup) / settings$thin * settings$chains
     check_memory(
@@ -37,7 +43,8 @@ plan_fit <- function(fit, spec, settings, threads, uses = FALSE) {
 }
 
 later_jobs <- function(fit, fitting) {
-  predicting <- function(joins) job("predict", joins = joins, count = if (fit$method == "mcmc") 200)
+  count <- if (has_draws(fit)) usual_draws(fit)
+  predicting <- function(joins) job("predict", joins = joins, count = count)
   folds <- lapply(c(fitting, list(predicting(FALSE))), c, held_out = 0.2)
   c(folds, list(predicting(is.null(fit$reference)), job("covariance")))
 }

@@ -8,6 +8,9 @@ with_proposals <- function(fit, run) {
     spec <- c(fitting_spec(fit), list(estimates_only = if (rough) TRUE, ...))
     call_core("mode", spec, run$threads, progress$update, process_names(fit))
   }
+  if (has_whole_surrogate(fit)) {
+    return(with_whole_surrogate(fit, find_mode, run$threads, progress$update))
+  }
   fit$sampler$laplace <- find_mode(fit, has_uncertain_cells(fit))
   is_standard <- has_standard_moves(fit)
   is_marginal <- is_standard && fit$model == "response"
@@ -23,6 +26,18 @@ with_proposals <- function(fit, run) {
     fit$sampler$laplace <- marginal_mode(fit, find_mode)
   }
   fit
+}
+
+# A surrogate that is trusted learns the curvature for itself. Otherwise the chains are exact.
+with_whole_surrogate <- function(fit, find_mode, threads, progress) {
+  fit$sampler$laplace <- find_mode(fit, TRUE)
+  fit <- with_surrogate(fit, threads, progress)
+  if (trusts_surrogate(fit)) {
+    fit$sampler$trusts_surrogate <- TRUE
+    return(fit)
+  }
+  fit$sampler$laplace <- find_mode(fit, start = fit$sampler$laplace$mode)
+  with_surrogate(fit, threads, progress)
 }
 
 # Trains the surrogate of the posterior, where one helps.

@@ -1,8 +1,6 @@
 # The call to suggest in place of one that is slow or too large. A `wish` has the `graph`,
 # `covariance`, `priors` and `choices` of new_fit(), the `settings` of the chains, and the `call`.
 
-long_seconds <- 600
-
 # The model of a `wish` and its plan: see plan_fit().
 plan_wish <- function(md, wish, threads) {
   fit <- new_fit(md, wish$graph, wish$covariance, wish$priors, wish$choices)
@@ -16,23 +14,12 @@ plan_with_advice <- function(md, wish, threads) {
     if (!is.null(advice)) stop_ggp("size", conditionMessage(e), advice)
   })
   seconds <- planned$plan$seconds
+  # ggp_auto() stops here, to choose the method.
+  signalCondition(structure(list(seconds = seconds), class = c("stitchgp_planned", "condition")))
   if (seconds > long_seconds) {
-    inform_duration(seconds, quick_call(md, wish, threads, seconds))
+    inform_duration(planned$plan, planned$fit, quick_call(md, wish, threads, seconds))
   }
   planned
-}
-
-inform_duration <- function(seconds, advice = NULL) {
-  inform_ggp("duration", "The fit should take ", rough_duration(seconds), ".", advice)
-}
-
-rough_duration <- function(seconds) {
-  if (seconds < 60) {
-    return("under a minute")
-  }
-  units <- c(minute = 60, hour = 3600, day = 86400)
-  unit <- units[findInterval(seconds, c(0, 5400, 2e5))]
-  paste("roughly", count_of(signif(seconds / unit, 1), names(unit)))
 }
 
 # Text with the least changed call that is not long, or else with the quickest if that takes under
@@ -40,7 +27,7 @@ rough_duration <- function(seconds) {
 quick_call <- function(md, wish, threads, seconds) {
   changes <- list(
     c(use_neighbors), c(use_inside_out), c(use_inside_out, use_neighbors),
-    c(use_inside_out, use_neighbors, use_mle), c(use_neighbors, use_mle)
+    c(use_inside_out, use_neighbors, use_approx), c(use_neighbors, use_approx)
   )
   tried <- list(wish)
   best <- list(seconds = seconds / 3)
@@ -101,23 +88,17 @@ unlimited_call <- function(expr, graph) {
   as.call(c(quote(graph_learn), sapply(given, function(name) call("$", expr, as.name(name)))))
 }
 
-# Pooled priors are part of the model. A learnt graph becomes the complete one, if that is cheap.
-use_mle <- function(wish, md) {
-  learns <- is_learnt(wish$graph)
-  is_dear <- learns && !covariance_of(wish$covariance)$takes_any_graph
-  if (pool_of(wish$priors) != "none" || is_dear) {
-    return(wish)
+use_approx <- function(wish, md) {
+  if (wish$choices$method == "mcmc") {
+    wish$choices$method <- wish$call$method <- "approx"
+    own <- wish$settings
+    wish$settings <- check_settings(2, NULL, NULL, 1, own$seed, own$keep_latent, "approx")
+    wish$call <- without_arguments(wish$call, chain_arguments)
   }
-  if (learns) {
-    wish$graph <- graph_complete()
-    wish$call$graph <- quote(graph_complete())
-  }
-  wish$choices$method <- wish$call$method <- "mle"
-  wish$priors <- ggp_priors()
-  for_chains <- c("priors", "chains", "iter", "warmup", "thin", "keep_latent", "checkpoint")
-  wish$call <- without_arguments(wish$call, for_chains)
   wish
 }
+
+chain_arguments <- c("iter", "warmup", "chains", "thin")
 
 without_arguments <- function(call, names) {
   if (is.null(names(call))) call else call[!names(call) %in% names]

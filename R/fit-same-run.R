@@ -11,7 +11,7 @@ held_run <- function(path, fit, is_seeded = TRUE) {
     stop_held(path, "exists and is not a checkpoint")
   }
   held <- check_fit(held, needs_draws = FALSE)
-  if (held$method != "mcmc") {
+  if (!has_draws(held)) {
     stop_held(path, "holds a fit by maximum likelihood")
   }
   parts <- lapply(list(held, fit), run_parts, is_seeded)
@@ -46,8 +46,8 @@ run_parts <- function(fit, is_seeded) {
     list(
       family = as.list(md$families), graph = if (is.null(fit$learning)) fit$graph else fit$learning,
       covariance = given(fit$covariance[names(fit$covariance) != "adjacency"]),
-      priors = given(fit$request$priors), model = fit$model, site_effect = fit$site_effect,
-      neighbors = fit$neighbors, reference = fit$reference
+      priors = given(fit$request$priors), model = fit$model, method = fit$method,
+      site_effect = fit$site_effect, neighbors = fit$neighbors, reference = fit$reference
     ),
     settings
   )

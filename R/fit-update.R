@@ -58,7 +58,7 @@ ggp_resume <- function(checkpoint, ..., iter = NULL, threads = NULL,
   check_no_dots(...)
   check_given(c(checkpoint = missing(checkpoint)))
   check_file_name(checkpoint)
-  fit <- check_fit(read_checkpoint(checkpoint), "mcmc", "ggp_resume()", needs_draws = FALSE)
+  fit <- check_fit(read_checkpoint(checkpoint), "draws", "ggp_resume()", needs_draws = FALSE)
   lengthen_chains(fit, iter, check_run(threads, checkpoint, verbose))
 }
 
@@ -68,7 +68,7 @@ update.ggp <- function(object, formula, ..., iter = NULL, threads = NULL,
                        checkpoint = NULL, verbose = interactive(), evaluate = TRUE) {
   evaluate <- check_flag(evaluate, "evaluate")
   fit <- check_fit(object, needs_draws = FALSE)
-  if (all(missing(formula), ...length() == 0, evaluate, fit$method == "mcmc")) {
+  if (all(missing(formula), ...length() == 0, evaluate, has_draws(fit))) {
     return(continue_run(fit, iter, check_run(threads, checkpoint, verbose)))
   }
   given <- as.list(match.call(expand.dots = FALSE))
@@ -123,9 +123,9 @@ changed_formula <- function(old, new) {
 changed_call <- function(fit, changes, env) {
   call <- restored_call(fit, env)
   call$checkpoint <- NULL
-  # A length that was given for chains means nothing to the optimiser, nor the reverse.
+  # A length that was given for one method means nothing to another.
   if (!is.null(changes[["method"]]) && !identical(eval(changes$method, env), fit$method)) {
-    call <- without_arguments(call, c("iter", "warmup", "chains", "thin"))
+    call <- without_arguments(call, chain_arguments)
   }
   if (is_number(changes[["iter"]]) && isTRUE(changes$iter <= fit$request$settings$warmup)) {
     call <- without_arguments(call, "warmup")
@@ -194,7 +194,7 @@ lengthen_chains <- function(fit, iter, run) {
 with_length <- function(fit, iter) {
   settings <- fit$sampler$settings
   done <- fit$sampler$iteration
-  known <- if (settings$is_open) min(done, default_iter) else done
+  known <- if (settings$is_open) min(done, fit$request$settings$iter) else done
   iter <- check_count(iter, "iter", min = max(known, settings$warmup + settings$thin))
   if (iter < done) {
     inform_ggp("length", "The chains already have ", done, " iterations, which are all kept.")

@@ -169,19 +169,25 @@
 #' @export
 ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
                 covariance = cov_matern(), priors = ggp_priors(),
-                model = c("response", "latent"), method = c("mcmc", "mle"),
+                model = c("response", "latent"), method = c("mcmc", "mle", "approx"),
                 ..., site_effect = FALSE, reference = NULL,
                 neighbors = NULL, chains = 4, iter = NULL, warmup = NULL, thin = 1,
                 seed = NULL, threads = NULL, keep_latent = FALSE,
                 checkpoint = NULL, verbose = interactive(), family = gaussian(), trials = NULL,
                 area = NULL, knots = NULL) {
   check_no_dots(...)
-  check_given(c(
-    formula = missing(formula), data = missing(data), graph = missing(graph)
-  ))
+  call <- written_call(match.call(), environment())
+  check_given(c(formula = missing(formula), data = missing(data)))
+  if (missing(graph)) {
+    stop_ggp(
+      "argument", "Give `graph`, such as `graph_learn()`. Or call `ggp_auto()` with the same ",
+      "arguments, which chooses the graph and the rest of the model."
+    )
+  }
   model <- check_choice(model, c("response", "latent"), "model")
-  method <- check_choice(method, c("mcmc", "mle"), "method")
-  settings <- check_settings(chains, iter, warmup, thin, seed, keep_latent)
+  method <- check_choice(method, c("mcmc", "mle", "approx"), "method")
+  chains <- if (missing(chains) && method == "approx") 2 else chains
+  settings <- check_settings(chains, iter, warmup, thin, seed, keep_latent, method)
   run <- check_run(threads, checkpoint, verbose)
   asked <- c(
     priors = has_own_priors(priors), keep_latent = settings$keep_latent,
@@ -206,14 +212,15 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
   )
   wish <- list(
     graph = graph, covariance = covariance, priors = priors, choices = choices,
-    settings = settings, call = compact_call(match.call())
+    settings = settings, call = compact_call(call)
   )
   planned <- plan_with_advice(md, wish, run$threads)
   fit <- planned$fit
   fit$call <- wish$call
+  settings <- planned$plan$settings
   fit$request <- list(
     covariance = covariance, priors = priors, settings = settings,
-    rows = nrow(data), geometry = geometry_of(data), unnamed = unnamed_objects(match.call()),
+    rows = nrow(data), geometry = geometry_of(data), unnamed = unnamed_objects(call),
     graph = if (inherits(graph, "ggp_graph") && !is_learnt(graph)) graph
   )
   held <- held_run(run$checkpoint, fit, !is.null(seed))
@@ -225,6 +232,14 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
   inform_clumped(fit)
   warn_lasting_sites(fit)
   estimate(fit, settings, run, planned$plan)
+}
+
+# What came through another function's dots stands in a call as `..1`. This has it as it was written.
+written_call <- function(call, frame) {
+  for (name in names(Filter(function(x) is.name(x) && grepl("^[.][.][0-9]+$", x), as.list(call)))) {
+    call[name] <- list(do.call(substitute, list(as.name(name), frame)))
+  }
+  call
 }
 
 # Through do.call() a call holds whole objects, and formulas hold their

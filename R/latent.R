@@ -17,7 +17,7 @@
 #' head(latent_field(latent))
 #' @export
 latent_field <- function(fit, draws = FALSE) {
-  fit <- check_fit(fit, "mcmc", "latent_field()")
+  fit <- check_fit(fit, "draws", "latent_field()")
   if (!has_noise(fit)) {
     stop_ggp(
       "argument", "`latent_field()` needs `model = \"latent\"` with a nugget. ",

@@ -51,7 +51,7 @@
 log_lik.ggp <- function(object, ..., ndraws = NULL, seed = NULL, threads = NULL,
                         verbose = interactive()) {
   check_no_dots(...)
-  fit <- check_fit(object, "mcmc", "log_lik()")
+  fit <- check_fit(object, "draws", "log_lik()")
   run <- check_run(threads, NULL, verbose)
   seed <- if (is.null(seed)) fit$sampler$settings$seed else check_seed(seed)
   all <- training_cells(fit)
@@ -99,7 +99,7 @@ loo.ggp <- function(x, ..., ndraws = NULL, # nolint: object_name_linter.
                     save_psis = FALSE, cores = getOption("mc.cores", 1),
                     is_method = c("psis", "tis", "sis")) {
   check_no_dots(...)
-  fit <- check_fit(x, "mcmc", "loo()")
+  fit <- check_fit(x, "draws", "loo()")
   r_eff <- check_efficiency(r_eff, nobs.ggp(fit))
   save_psis <- check_flag(save_psis, "save_psis")
   is_method <- check_choice(is_method, c("psis", "tis", "sis"), "is_method")

@@ -1,5 +1,10 @@
 # A fit's model as the specification that the core reads, in standard units.
 
+# Whether the fit is Bayesian.
+has_draws <- function(fit) {
+  fit$method != "mle"
+}
+
 # Whether the core treats the model as latent. Without a nugget the latent and
 # response models are the same.
 has_noise <- function(fit) {
@@ -61,8 +66,8 @@ model_spec <- function(fit, cells = training_cells(fit), sites = fit$data$sites,
 
 with_coefficient_priors <- function(variables, fit) {
   pooled <- pooled_spec(fit)
-  is_pooled <- fit$pool != "none" && fit$method == "mcmc"
-  spreads <- coefficient_spreads(fit, if (fit$method == "mcmc") 10 else Inf)
+  is_pooled <- fit$pool != "none" && has_draws(fit)
+  spreads <- coefficient_spreads(fit, if (has_draws(fit)) 10 else Inf)
   if (is_pooled) {
     for (i in seq_along(pooled)) variables[[i]]$pooled <- pooled[[i]]
   }
@@ -108,6 +113,9 @@ without_regression <- function(fit) {
   fit
 }
 
+# Where the likelihood has no maximum, so many sites' worth of unrelated noise give it one.
+ridge_sites <- 3
+
 # Which parameters are free, and their priors. Maximum likelihood reads only
 # the bounds of those. The `spacing` is not known until measure_sites().
 layout_spec <- function(fit) {
@@ -145,7 +153,8 @@ layout_spec <- function(fit) {
       shift = own("shift", priors$shift[[1]], 1 / scaling$size),
       sd = if (has_penalised(fit$data)) own("sd", priors$sd[[1]], 1 / process_sd(fit)) else list(),
       anisotropy = anisotropy_priors(fit), delta = priors$delta, pools = fit$pools,
-      barrier = as.double(is_penalised(fit)), restraint = process_restraints(fit)
+      barrier = as.double(is_penalised(fit)), restraint = process_restraints(fit),
+      ridge = ridge_sites * fit[["load"]]$is_unbounded
     )
   ))
 }

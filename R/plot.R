@@ -104,7 +104,7 @@ base_plot <- function(data, ...) {
 plot_colours <- c(positive = "#0072B2", negative = "#D55E00")
 
 plot_trace <- function(fit, parameters) {
-  check_fit(fit, "mcmc", "plot(type = \"trace\")")
+  check_fit(fit, "draws", "plot(type = \"trace\")")
   at <- if (is.null(parameters)) {
     utils::head(order(-parameter_summary(fit, 0.95)$rhat), 12)
   } else {

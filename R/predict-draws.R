@@ -38,6 +38,7 @@ draw_targets <- function(fit, plan, parameters, seed, run) {
     !all(vapply(given, function(own) identical(own[, k], own[, k + 1]), NA))
   }, NA)
   together <- min(max(diff(c(0, which(moved), count))), most_together)
+  plan$parameters <- parameters
   plan <- plan_draws(fit, plan, count, together, run$threads)
   all <- target_spec(fit, plan, seq_len(nrow(plan$cells)), jointly = TRUE)
   given <- c(all$spec, list(seed = check_seed(seed), parameters = parameters, together = together))
@@ -47,7 +48,21 @@ draw_targets <- function(fit, plan, parameters, seed, run) {
   draws[all$order, ] <- call_core(
     "predict_draws", given, run$threads, progress$after(0), process_names(fit)
   )
-  draws
+  widen_draws(draws, fit, plan, cumsum(c(TRUE, moved)), run)
+}
+
+# After maximum likelihood, the `draws` with their cells' `widening` about their means. Those of one
+# of the `runs` have the same means.
+widen_draws <- function(draws, fit, plan, runs, run) {
+  if (!any(plan$cells$widening > 1)) {
+    return(draws)
+  }
+  plan <- with_only_draws(plan, which(!duplicated(runs)))
+  predicting <- job("predict", joins = any(plan$cells$joins))
+  plan$spec <- with_room(plan$spec, predicting, run$threads, max(runs))
+  means <- matrix(cell_moments(fit, plan, seq_len(nrow(draws)), run)[1, , ], nrow(draws))
+  means <- means[, runs, drop = FALSE]
+  means + plan$cells$widening * (draws - means)
 }
 
 # The plan for `count` joint draws, with `in_turn`, the neighbours from which each new site is

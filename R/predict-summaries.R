@@ -8,6 +8,9 @@ summarise_targets <- function(fit, plan, parameters, level, run,
   parameters <- plan$parameters
   predicting <- job("predict", joins = any(plan$cells$joins))
   plan$spec <- with_room(plan$spec, predicting, run$threads, ncol(parameters))
+  if (fit$method == "approx" && ncol(parameters) >= 10 && !is.null(plan$spec$data$probes)) {
+    plan$spec$data$probes <- 1
+  }
   names <- summary_names(plan, TRUE)
   found <- matrix(NA_real_, nrow(plan$cells), length(names), dimnames = list(NULL, names))
   is_open <- !is_imputed(plan$cells)
@@ -80,7 +83,7 @@ core_summaries <- function(task, given, rows, fit, plan, level, run, progress = 
     family_spec(cells, fit, plan$is_observed, plan$spec$imputations$parameters),
     list(
       centre = cells$trend, scale = process_sd(fit)[cells$variable],
-      median = has_medians(plan, fit),
+      widening = plan$cells$widening[rows], median = has_medians(plan, fit),
       threshold = if (!is.null(plan$threshold)) plan$threshold[cells$variable] / unit,
       observed = if (isTRUE(plan$is_scored)) observed_spec(cells, fit)
     )

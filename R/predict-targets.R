@@ -29,6 +29,7 @@ plan_predictions <- function(fit, newdata, coords, type, every = FALSE, new_site
   if (is.null(newdata) && !every && type != "latent") {
     cells$imputed <- match(cells$index, open)
   }
+  cells$widening <- widening(fit, cells, found$given)
   spec <- with_draws(model_spec(fit, found$given, found$sites, placed), fit)
   plan <- list(
     spec = c(spec, with_nugget = type != "latent"), cells = cells, is_observed = type == "response",
@@ -44,6 +45,7 @@ plan_predictions <- function(fit, newdata, coords, type, every = FALSE, new_site
 plan_at_sites <- function(fit, cells, sites, new_sites = "join") {
   cells[c("slot", "trend")] <- list(NA, 0)
   cells$x <- matrix(0, nrow(cells), max(coefficient_counts(fit)))
+  cells$widening <- widening(fit, cells, fit$data$cells[0, ])
   plan <- plan_predictions(fit, NULL, NULL, "latent")
   plan[c("cells", "sites")] <- list(cells, standard_points(sites, fit$scaling))
   mark_joining(plan, fit, new_sites)

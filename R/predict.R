@@ -200,6 +200,7 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
     check_applies(absent, "absent", is.null(newdata), "not given")
     fit <- with_absent_cells(fit)
   }
+  ndraws <- if (missing(ndraws)) usual_draws(fit) else ndraws
   extended <- extend_in_time(fit, thinned_draws(fit, ndraws), table, NULL)
   fit <- extended$fit
   asked$threshold <- check_threshold(threshold, fit$data)

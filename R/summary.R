@@ -31,6 +31,7 @@
 #' * `Boundary`: estimates at the edge of their possible values, such as a nugget of zero. They
 #'   have no standard error.
 #' * `Mixing`: the worst R-hat, and the least and median number of effective draws.
+#' * `Accuracy`: how near an [approximate][ggp_methods] fit expects to be to a long run of MCMC.
 #' * `Rejected`: how many steps of the chains were turned down because their covariance matrix was
 #'   numerically singular.
 #'
@@ -98,7 +99,7 @@ summary.ggp <- function(object, level = 0.95, ...) {
   check_no_dots(...)
   fit <- check_fit(object)
   table <- parameter_summary(fit, level)
-  if (fit$method == "mcmc") {
+  if (has_draws(fit)) {
     fit$diagnostics <- table[c("rhat", "ess_bulk", "ess_tail")]
     warn_unconverged(fit)
   }
@@ -299,11 +300,12 @@ describe_chains <- function(fit) {
   singular <- sum(unlist(lapply(fit$sampler$states, `[[`, "singular")))
   c(
     Fit = paste0(
-      count_of(settings$chains, "chain"), " of ",
+      if (fit$method == "approx") "approximate Bayes, ", count_of(settings$chains, "chain"), " of ",
       count_of(fit$sampler$iteration, "iteration"), " (", settings$warmup,
       " warm-up), ", count_of(prod(dim(fit$draws)[1:2]), "draw")
     ),
-    Mixing = if (!is.null(fit$diagnostics)) {
+    Accuracy = if (!is.null(fit$accuracy)) describe_accuracy(fit$accuracy),
+    Mixing = if (fit$method == "mcmc" && !is.null(fit$diagnostics)) {
       sprintf(
         "R-hat at most %.2f, effective draws at least %.0f (median %.0f)",
         extreme(fit$diagnostics$rhat, max),

@@ -125,7 +125,7 @@ rstantools::prior_summary
 #' @export
 prior_summary.ggp <- function(object, ...) {
   check_no_dots(...)
-  fit <- check_fit(object, "mcmc", "prior_summary()", needs_draws = FALSE)
+  fit <- check_fit(object, "draws", "prior_summary()", needs_draws = FALSE)
   own <- fit$parameters
   own <- unique(own[is.na(own$other) & !is.na(own$variable), 2:3])
   if ("nugget" %in% fit$covariance$shared) {

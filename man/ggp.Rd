@@ -13,7 +13,7 @@ ggp(
   covariance = cov_matern(),
   priors = ggp_priors(),
   model = c("response", "latent"),
-  method = c("mcmc", "mle"),
+  method = c("mcmc", "mle", "approx"),
   ...,
   site_effect = FALSE,
   reference = NULL,

@@ -65,6 +65,7 @@ of the chains, and the number of draws kept from all of them.
 \item \code{Boundary}: estimates at the edge of their possible values, such as a nugget of zero. They
 have no standard error.
 \item \code{Mixing}: the worst R-hat, and the least and median number of effective draws.
+\item \code{Accuracy}: how near an \link[=ggp_methods]{approximate} fit expects to be to a long run of MCMC.
 \item \code{Rejected}: how many steps of the chains were turned down because their covariance matrix was
 numerically singular.
 }

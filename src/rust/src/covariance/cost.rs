@@ -7,7 +7,7 @@ use crate::latent::Source;
 /// Estimates allow this much for the allocator and for what they leave out.
 const MARGIN: f64 = 1.2;
 /// Of the dense kernels on one core, in operations a second, with their overheads.
-const SPEED: f64 = 1.6e10;
+const SPEED: f64 = 4e10;
 /// The most sites of which any dense matrix is formed.
 pub const MOST_SITES: usize = 5000;
 

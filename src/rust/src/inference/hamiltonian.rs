@@ -1,5 +1,8 @@
 //! Hamiltonian Monte Carlo. Every sampler's paths are this one leapfrog, and differ in what moves, in the
 //! metric and in where the force comes from.
+//!
+//! A step of h changes the momentum by `2 tan(h / 2)` times the force, and the point by `sin(h)` times the momentum.
+//! That is exact for a normal distribution whose precision is the metric, so only departures from it limit the step.
 
 use crate::linalg::{add_multiple, dot, standard_normal};
 use rand::{Rng, RngExt};
@@ -18,6 +21,11 @@ impl Pace {
         Self { step, length: length.min(Self::MOST_STEPS * step) }
     }
 
+    /// No step is over a third of a turn.
+    pub fn count(self) -> usize {
+        (self.length / self.step).round().max((self.length / 1.7).ceil()) as usize
+    }
+
     /// Takes a `point` along a path with a white momentum of this `size`, and returns the kinetic energy
     /// that is lost, unless it diverges. `advance` moves the point by a white change.
     pub fn leapfrog<P>(
@@ -27,20 +35,21 @@ impl Pace {
         advance: impl Fn(&mut P, Vec<f64>),
         rng: &mut impl Rng,
     ) -> Option<f64> {
-        let count = (self.length / self.step).round().max(1.0) as usize;
+        let count = self.count();
         let step = self.length * rng.random_range(0.8..1.2) / count as f64;
+        let (kick, drift) = (2.0 * (step / 2.0).tan(), step.sin());
         let mut momentum = standard_normal(size, 1, rng);
         let momentum = momentum.values_mut();
         let before = dot(momentum, momentum);
         for done in 0..=count {
             add_multiple(
                 momentum,
-                if done % count == 0 { step / 2.0 } else { step },
+                if done % count == 0 { kick / 2.0 } else { kick },
                 &force(point)?,
             );
             momentum.iter().all(|own| own.is_finite()).then_some(())?;
             if done < count {
-                advance(point, momentum.iter().map(|own| step * own).collect());
+                advance(point, momentum.iter().map(|own| drift * own).collect());
             }
         }
         Some(0.5 * (before - dot(momentum, momentum)))

@@ -275,6 +275,19 @@ pub fn standard_normal(rows: usize, cols: usize, rng: &mut (impl rand::Rng + ?Si
     Matrix::from_fn(rows, cols, |_, _| rand_distr::StandardNormal.sample(rng))
 }
 
+/// `matrix * x`
+pub fn times_vector(matrix: &Matrix, x: &[f64]) -> Vec<f64> {
+    let mut found = vec![0.0; matrix.rows()];
+    let out = MatMut::from_column_major_slice_mut(&mut found, matrix.rows(), 1);
+    add_product(out, 1.0, matrix.view(), MatRef::from_column_major_slice(x, x.len(), 1));
+    found
+}
+
+/// `matrix' * x`
+pub fn transposed_times_vector(matrix: &Matrix, x: &[f64]) -> Vec<f64> {
+    vectorised!(|| (0..matrix.cols()).map(|k| dot(matrix.column(k), x)).collect())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -69,6 +69,20 @@ pub fn add_times<const K: usize>(sum: &mut [f64; K], scale: f64, x: [f64; K]) {
     }
 }
 
+/// The sum of some `weights` times the entries of `x` at their `places`. Four sums hide the latency of each.
+#[inline(always)]
+pub fn scattered_dot<const K: usize>(weights: &[f64], places: &[u32], x: &[[f64; K]]) -> [f64; K] {
+    let ((weights, rest), (places, others)) =
+        (weights.split_arrays::<4>(), places.split_arrays::<4>());
+    let mut sums = [[0.0; K]; 4];
+    let mut add = |k: usize, weight: f64, at: u32| {
+        (0..K).for_each(|l| sums[k][l] += weight * x[at as usize][l])
+    };
+    weights.iter().zip(places).for_each(|(own, at)| (0..4).for_each(|k| add(k, own[k], at[k])));
+    rest.iter().zip(others).for_each(|(&own, &at)| add(0, own, at));
+    std::array::from_fn(|l| (sums[0][l] + sums[2][l]) + (sums[1][l] + sums[3][l]))
+}
+
 /// A positive definite matrix A, and a rough version M of it that is quick to solve with.
 pub trait Operator<const K: usize> {
     fn multiply(&self, x: &Bundle<K>) -> Bundle<K>;

@@ -1,7 +1,7 @@
 //! Sparse least squares, by faer's supernodal Cholesky factorisation.
 
 use super::dense::*;
-use super::Matrix;
+use super::{scattered_dot, Arrays, Matrix};
 use crate::control::{proceed, Failure, Outcome};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::cholesky::supernodal::SupernodalLltRef;
@@ -43,6 +43,13 @@ impl SparseRows {
         let range = i.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[i];
         let columns = self.columns[range.clone()].iter().map(|&column| column as usize);
         columns.zip(self.values[range].iter().copied())
+    }
+
+    /// The inner product of `x` with a row, without its `first` few entries.
+    #[inline(always)]
+    pub fn dot(&self, i: usize, first: usize, x: &[f64]) -> f64 {
+        let range = i.checked_sub(1).map_or(0, |before| self.ends[before]) + first..self.ends[i];
+        scattered_dot::<1>(&self.values[range.clone()], &self.columns[range], x.arrays())[0]
     }
 
     /// Gives the entries of a row new values, from their columns.

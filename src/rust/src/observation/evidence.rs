@@ -18,6 +18,48 @@ pub struct Tilted {
     pub variance: f64,
 }
 
+/// A value in standard form. Each pair is for a change in its prior's mean, in standard deviations, and in the log
+/// of that standard deviation. They only shape proposals, and for counts are rough.
+#[derive(Clone, Copy)]
+pub struct Standard {
+    /// Of the form and the observation, up to a constant.
+    pub log_density: f64,
+    pub slopes: [f64; 2],
+    /// The change in the value, in standard deviations.
+    pub follows: [f64; 2],
+    /// The information is the square of this, with more `of_sd` alone.
+    pub root: [f64; 2],
+    pub of_sd: f64,
+}
+
+impl Standard {
+    /// As for a normal likelihood, which takes the `prior` to a `posterior` of which the `value` is a draw.
+    pub fn normal(log_density: f64, value: f64, prior: Normal, posterior: Normal) -> Self {
+        let (mean, kept) =
+            (prior.score(posterior.mean), (posterior.sd / prior.sd).powi(2).min(1.0));
+        Self {
+            log_density,
+            slopes: [mean, mean * mean + kept - 1.0],
+            follows: [kept, kept * (mean + prior.score(value))],
+            root: [(1.0 - kept).sqrt(), 0.0],
+            of_sd: 2.0 * (1.0 - kept).powi(2),
+        }
+    }
+
+    fn exact(value: f64, prior: Normal) -> Self {
+        Self::normal(prior.log_density(value), value, prior, Normal { mean: value, sd: 0.0 })
+    }
+
+    fn count(curve: Curve, value: f64, prior: Normal, near: Normal) -> Self {
+        Self::normal(
+            curve.log_density(value, prior) + (near.sd / prior.sd).ln(),
+            value,
+            prior,
+            near,
+        )
+    }
+}
+
 fn interval(lower: f64, upper: f64, prior: Normal) -> Interval {
     Interval::new(prior.score(lower), prior.score(upper))
 }
@@ -68,34 +110,31 @@ impl Evidence {
         }
     }
 
-    /// The value in a standard form, whose distribution hardly depends on the `prior`; and the log
-    /// of that form's density times the observation's, up to a constant.
-    pub fn standardise(&self, value: f64, prior: Normal) -> (f64, f64) {
+    /// The value in a standard form, whose distribution hardly depends on the `prior`.
+    pub fn standardise(&self, value: f64, prior: Normal) -> (f64, Standard) {
         match *self {
-            Self::Exact { value, .. } => (0.0, prior.log_density(value)),
+            Self::Exact { value, .. } => (0.0, Standard::exact(value, prior)),
             Self::Between(lower, upper) => {
-                let (share, mass) = interval(lower, upper, prior).share_at(prior.score(value));
-                (share, mass.ln())
+                interval(lower, upper, prior).share_at(prior.score(value))
             }
             Self::Count(curve) => {
                 let near = curve.approximate(prior);
-                (near.score(value), curve.log_density(value, prior) + (near.sd / prior.sd).ln())
+                (near.score(value), Standard::count(curve, value, prior, near))
             }
         }
     }
 
-    /// The value from its standard `form`, with the same log density.
-    pub fn restore(&self, form: f64, prior: Normal) -> (f64, f64) {
+    /// The value from its standard `form`.
+    pub fn restore(&self, form: f64, prior: Normal) -> (f64, Standard) {
         match *self {
-            Self::Exact { value, .. } => (value, prior.log_density(value)),
+            Self::Exact { value, .. } => (value, Standard::exact(value, prior)),
             Self::Between(lower, upper) => {
-                let (score, mass) = interval(lower, upper, prior).at_share(form);
-                (prior.at(score), if score.is_finite() { mass.ln() } else { f64::NAN })
+                let (score, own) = interval(lower, upper, prior).at_share(form);
+                (prior.at(score), own)
             }
             Self::Count(curve) => {
                 let near = curve.approximate(prior);
-                let value = near.at(form);
-                (value, curve.log_density(value, prior) + (near.sd / prior.sd).ln())
+                (near.at(form), Standard::count(curve, near.at(form), prior, near))
             }
         }
     }

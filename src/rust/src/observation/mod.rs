@@ -18,7 +18,7 @@ mod probit;
 mod tails;
 mod transformed;
 
-pub use evidence::{Evidence, Tilted};
+pub use evidence::{Evidence, Standard, Tilted};
 pub use interface::Family;
 pub use mixture::Mixture;
 #[cfg(test)]

@@ -1,5 +1,6 @@
 //! The normal distribution, whole and within an interval.
 
+use super::evidence::Standard;
 use rand::{Rng, RngExt};
 use rand_distr::{Exp1, StandardNormal};
 use statrs::function::erf::{erfc, erfc_inv};
@@ -86,17 +87,40 @@ impl Interval {
         share
     }
 
-    /// The share of its probability that lies beyond `z`, and that probability.
-    pub fn share_at(self, z: f64) -> (f64, f64) {
+    /// Where `z`, after any mirroring, has this `share` of the `mass` above it.
+    fn standard(self, z: f64, share: f64, mass: f64) -> Standard {
+        // At an end: its density over the mass, and how far it moves z; each also times the end.
+        let at = |end: f64, weight: f64| match end.is_finite() {
+            true => [density(end) / mass, weight * (0.5 * (z - end) * (z + end)).exp()]
+                .map(|x| [x, x * end]),
+            false => [[0.0; 2]; 2],
+        };
+        let ([near, by_near], [far, by_far]) = (at(self.near, share), at(self.far, 1.0 - share));
+        let slopes = [near[0] - far[0], near[1] - far[1]];
+        let (information, is_open) =
+            ((slopes[0].powi(2) - slopes[1]).clamp(0.0, 1.0), self.far.is_infinite());
+        let lever = if is_open { self.near.max(-1e3) } else { slopes[0] };
+        Standard {
+            log_density: if z.is_finite() { mass.ln() } else { f64::NAN },
+            slopes: [self.sign * slopes[0], slopes[1]],
+            follows: [1.0 - by_near[0] - by_far[0], self.sign * (z - by_near[1] - by_far[1])],
+            root: [information.sqrt(), information.sqrt() * self.sign * lever],
+            of_sd: if is_open { 0.0 } else { 2.0 * information * information },
+        }
+    }
+
+    /// The share of its probability that lies beyond `z`.
+    pub fn share_at(self, z: f64) -> (f64, Standard) {
         let (beyond, mass) = self.masses();
-        (self.oriented((tail(self.sign * z) - beyond) / mass), mass)
+        let share = (tail(self.sign * z) - beyond) / mass;
+        (self.oriented(share), self.standard(self.sign * z, share, mass))
     }
 
     /// The reverse.
-    pub fn at_share(self, share: f64) -> (f64, f64) {
-        let (beyond, mass) = self.masses();
-        let z = invert_tail(beyond + self.oriented(share) * mass);
-        (self.sign * z.max(self.near).min(self.far), mass)
+    pub fn at_share(self, share: f64) -> (f64, Standard) {
+        let ((beyond, mass), share) = (self.masses(), self.oriented(share));
+        let z = invert_tail(beyond + share * mass).max(self.near).min(self.far);
+        (self.sign * z, self.standard(z, share, mass))
     }
 
     /// By rejection from the normal, a uniform, or Robert's (1995) exponential.

@@ -87,6 +87,8 @@ pub struct Priors {
     /// What is lost for each unit of a variable's total variance: by a likelihood that has a
     /// barrier, and by the prior of a variable that is pooled.
     pub restraint: Vec<f64>,
+    /// For maximum likelihood, by variable: how many sites' worth of unrelated noise keep it from a singular fit.
+    pub ridge: Vec<f64>,
     /// These replace the priors of all that the observed variables have of their own,
     /// apart from shifts; and of all edges, if they hold any.
     pub pools: Arc<Vec<Pool>>,

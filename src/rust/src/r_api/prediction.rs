@@ -40,7 +40,7 @@ fn log_score(family: &dyn Family, values: &Mixture, observed: Observed) -> f64 {
 }
 
 /// What is asked of each result's distribution. `results` has each one's `variable`, and the
-/// `centre` and `scale` that take its Gaussian value out of standard units. A summary ends with the
+/// `centre` and `scale` that take its Gaussian value out of standard units, and may have a `widening` of its standard deviations. A summary ends with the
 /// probability above any `threshold`, and the log score of anything that was `observed`.
 fn summariser(arguments: &Value) -> impl Fn(usize, &[[f64; 2]]) -> Vec<f64> + Sync + '_ {
     let results = &arguments["results"];
@@ -49,7 +49,12 @@ fn summariser(arguments: &Value) -> impl Fn(usize, &[[f64; 2]]) -> Vec<f64> + Sy
     let with_median = results["median"].flag();
     let thresholds = results.find("threshold").map(Value::numbers);
     let [centres, scales] = ["centre", "scale"].map(|name| results[name].numbers());
+    let widening = results.find("widening").map(Value::numbers);
     move |t, components| {
+        let widen =
+            |all: &[f64]| Vec::from_iter(components.iter().map(|&[mean, sd]| [mean, all[t] * sd]));
+        let widened = widening.map(widen);
+        let components = widened.as_deref().unwrap_or(components);
         let ((family, parameters), centre, scale) = (families.of(t), centres[t], scales[t]);
         let values = Mixture { components, centre, scale, parameters, level, with_median };
         let above =

@@ -216,6 +216,7 @@ pub fn layout(value: &Value, edges: &[(usize, usize)]) -> Layout {
         stretch: each("anisotropy"),
         delta: [delta[0], delta[1]],
         barrier: value["priors"].find("barrier").map_or(0.0, |own| own.number()),
+        ridge: value["priors"].optional("ridge"),
         restraint: value["priors"].optional("restraint"),
         pools: Arc::new(value["priors"]["pools"].items().map(pool).collect()),
     };

@@ -131,6 +131,7 @@ impl Case {
             stretch: Vec::new(),
             delta: [4.0; 2],
             barrier: 0.0,
+            ridge: Vec::new(),
             restraint: vec![0.0; 4],
             pools: Arc::default(),
         };

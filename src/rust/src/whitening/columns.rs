@@ -30,7 +30,7 @@ impl Columns {
         let Self::Sparse { starts, rows, .. } = self else {
             return dot(own, &x[x.len() - own.len()..]);
         };
-        own.iter().zip(&rows[starts[k]..]).map(|(weight, &row)| weight * x[row as usize]).sum()
+        scattered_dot::<1>(own, &rows[starts[k]..starts[k + 1]], x.arrays())[0]
     }
 
     /// Adds a multiple of one to `x`.
@@ -94,10 +94,7 @@ impl Columns {
         };
         vectorised!(|| {
             for (ends, out) in starts.windows(2).zip(out) {
-                let entries = rows[ends[0]..ends[1]].iter().zip(&values[ends[0]..ends[1]]);
-                let mut sum = [0.0; K];
-                entries.for_each(|(&row, &x)| add_times(&mut sum, x, field[row as usize]));
-                *out = sum;
+                *out = scattered_dot(&values[ends[0]..ends[1]], &rows[ends[0]..ends[1]], field);
             }
         });
     }

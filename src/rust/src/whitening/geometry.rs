@@ -1,17 +1,20 @@
 //! The sites in their order, and the whiteners that they give.
 
-use super::triangle::{Form, Whitener};
+use super::pattern::Pattern;
+use super::triangle::{Form, Whitener, Whiteners};
 use crate::control::{proceed, Failure, Outcome};
 use std::sync::Arc;
-
-/// By variable. Those with one form share a whitener.
-pub type Whiteners = Vec<Arc<Whitener>>;
 
 pub trait Geometry: Send + Sync {
     /// `None` for a form that is singular. All have the same stretch.
     fn whiten_distinct(&self, forms: &[&Form]) -> Outcome<Vec<Option<Whitener>>>;
 
-    /// The same for forms of which some may be alike.
+    /// If its rows are regressions on nearest neighbours.
+    fn pattern(&self) -> Option<&Arc<Pattern>> {
+        None
+    }
+
+    /// As `whiten_distinct()`, for forms of which some may be alike.
     fn try_whiten(&self, forms: &[Form]) -> Outcome<Vec<Option<Arc<Whitener>>>> {
         let (mut distinct, mut places): (Vec<&Form>, _) = (Vec::new(), Vec::new());
         for form in forms {

@@ -1,6 +1,7 @@
 //! A process's triangular matrix W, which takes its values to white noise. A `Geometry` is a way to make one.
 
 mod areas;
+mod basis;
 mod columns;
 mod dense;
 mod geometry;
@@ -9,9 +10,10 @@ mod triangle;
 mod weights;
 
 pub use areas::Areas;
+pub use basis::{Basis, Combination, Projected};
 pub use columns::Columns;
-pub use geometry::{Geometry, Whiteners};
-pub use triangle::{as_rows_mut, least_columns, Form, Triangle, Whitener};
+pub use geometry::Geometry;
+pub use triangle::{as_rows_mut, least_columns, Form, Triangle, Whitener, Whiteners};
 
 use crate::control::Outcome;
 use crate::kernel::{Point, Sites};

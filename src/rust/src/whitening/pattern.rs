@@ -35,6 +35,23 @@ impl Pattern {
         })
     }
 
+    /// Only some `rows`, which increase and fill whole batches. It has no columns.
+    pub fn with_rows(&self, rows: &[usize]) -> Self {
+        let width = self.width;
+        let of_place = |k: usize| {
+            let site = |row: usize| self.sites[row / WIDE * width + k % width][row % WIDE];
+            std::array::from_fn(|lane| site(rows[k / width * WIDE + lane]))
+        };
+        Self {
+            points: self.points.clone(),
+            width,
+            counts: rows.iter().map(|&row| self.counts[row]).collect(),
+            sites: (0..rows.len() / WIDE * width).map(of_place).collect(),
+            starts: Vec::new(),
+            by_column: Vec::new(),
+        }
+    }
+
     fn of(
         points: &[Point],
         (width, counts): (usize, Vec<usize>),

@@ -32,12 +32,20 @@ pub enum Triangle {
 
 /// The inverse factor of a form, scaled to a determinant of 1. The variance that it leaves is
 /// then estimated independently of the form, which helps the optimiser and the sampler alike.
-pub struct Whitener {
-    pub weights: Triangle,
+pub struct Whitener<T = Triangle> {
+    pub weights: T,
     /// The log of what the inverse factor was divided by.
     pub log_scale: f64,
     /// The derivatives of those two in each direction.
-    pub slopes: Vec<(Triangle, f64)>,
+    pub slopes: Vec<(T, f64)>,
+}
+
+/// By variable. Those with one form share a whitener.
+pub type Whiteners<T = Triangle> = Vec<Arc<Whitener<T>>>;
+
+pub fn mean_log(values: &[f64]) -> f64 {
+    let logs = values.chunks(8).map(|some| some.iter().product::<f64>().ln());
+    logs.sum::<f64>() / values.len() as f64
 }
 
 impl Whitener {
@@ -45,8 +53,7 @@ impl Whitener {
     pub fn new(mut weights: Triangle, slopes: Vec<Triangle>) -> Self {
         let diagonal = weights.diagonal();
         let count = diagonal.len() as f64;
-        let logs = diagonal.chunks(8).map(|some| some.iter().product::<f64>().ln());
-        let log_scale = logs.sum::<f64>() / count;
+        let log_scale = mean_log(&diagonal);
         let scale = (-log_scale).exp();
         let scaled = |mut slope: Triangle| {
             let ratios = slope.diagonal().into_iter().zip(&diagonal).map(|(a, b)| a / b);
@@ -93,6 +100,11 @@ pub fn as_rows_mut<const K: usize>(x: &mut [[f64; K]]) -> MatMut<'_, f64> {
 }
 
 impl Triangle {
+    pub(super) fn values(&self) -> &[f64] {
+        let (Self::Dense(values) | Self::Nearest(_, values)) = self;
+        values.values()
+    }
+
     fn values_mut(&mut self) -> &mut [f64] {
         let (Self::Dense(values) | Self::Nearest(_, values)) = self;
         values.values_mut()
@@ -102,8 +114,11 @@ impl Triangle {
         match self {
             Self::Dense(lower) => (0..lower.rows()).map(|k| lower[(k, k)]).collect(),
             Self::Nearest(pattern, weights) => {
-                let lasts = weights.lanes::<WIDE>(0).chunks(pattern.width);
-                lasts.flat_map(|own| own[pattern.width - 1]).take(pattern.points.len()).collect()
+                let batches = weights.lanes::<WIDE>(0).chunks(pattern.width);
+                let mut all =
+                    Vec::from_iter(batches.map(|own| own[pattern.width - 1])).into_flattened();
+                all.truncate(pattern.counts.len());
+                all
             }
         }
     }

@@ -120,12 +120,14 @@ impl<'a> Batch<'a> {
             }
         }
         self.present.clear();
-        if batch * WIDE + 1 < width {
-            let row = |lane: usize| (batch * WIDE + lane).min(pattern.points.len() - 1);
+        if pattern.counts[batch * WIDE] + 1 < width {
+            let count =
+                |lane: usize| pattern.counts[(batch * WIDE + lane).min(pattern.counts.len() - 1)];
             let lasts =
                 (0..width).flat_map(|p| (0..p).map(move |q| if p + 1 == width { q } else { p }));
-            self.present
-                .extend(lasts.map(|last| std::array::from_fn(|lane| f64::from(last < row(lane)))));
+            self.present.extend(
+                lasts.map(|last| std::array::from_fn(|lane| f64::from(last < count(lane)))),
+            );
         }
     }
 
@@ -331,6 +333,10 @@ impl WithSimd for Chunk<'_> {
 pub struct Nearest(pub Arc<Pattern>);
 
 impl Geometry for Nearest {
+    fn pattern(&self) -> Option<&Arc<Pattern>> {
+        Some(&self.0)
+    }
+
     fn whiten_distinct(&self, forms: &[&Form]) -> Outcome<Vec<Option<Whitener>>> {
         // So many forms share one pass over the distances.
         let found = forms.par_chunks(6).with_max_len(1).map(|some| whiteners(&self.0, some));

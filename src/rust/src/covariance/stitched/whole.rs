@@ -2,7 +2,7 @@
 
 use super::joining::Predicting;
 use super::model::{Freed, Keep, Likelihood, Model};
-use super::sampler::{Blocked, Screening, Stage};
+use super::sampler::{Approximate, Blocked, Screening, Stage};
 use super::{mle, tasks};
 use crate::control::Outcome;
 use crate::graph::Decomposition;
@@ -172,6 +172,9 @@ impl<T: Core> Covariance for Stitched<T> {
         prepared: &Value,
         mut run: Run,
     ) -> Outcome<Vec<(ChainState, Draws)>> {
+        if prepared.find("trusts_surrogate").is_some() {
+            return drive(&Approximate::new(self.stage(model), prepared, run.settings), run);
+        }
         drive(&Blocked::new(self.stage(model), prepared, &mut run), run)
     }
 

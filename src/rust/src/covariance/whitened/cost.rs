@@ -188,7 +188,9 @@ pub fn cost(problem: &Problem, job: Job) -> Result<Cost, Limit> {
         Job::Simulate | Job::Covariance => (sizes.whitening(false) + sizes.system(), false),
         Job::Optimise => {
             let has_gaps = problem.sum(|own| own.free) > 0.0 || problem.shared > 0;
-            let is_iterative = has_gaps && posterior(4.0, 1.0, FOR_SEARCH).1;
+            // Wide cliques with many gaps take many more points.
+            let most = if problem.widest() > 4 { FOR_SEARCH / 10.0 } else { FOR_SEARCH };
+            let is_iterative = has_gaps && posterior(4.0, 1.0, most).1;
             (sizes.optimising(is_iterative)?, is_iterative)
         }
         Job::Prepare { .. } => (Work(0.0, 0.0), false),

@@ -158,6 +158,13 @@ impl<'a> Shapes<'a> {
         is_valid.then(|| Form { term, directions: directions.collect() })
     }
 
+    /// Each variable's.
+    pub fn forms(&self, shapes: &[f64], with_slopes: bool) -> Option<Vec<Form>> {
+        let coordinates = self.place(shapes);
+        let position = self.layout.at(&coordinates);
+        (0..self.of_variable.len()).map(|i| self.form(&position, i, with_slopes)).collect()
+    }
+
     /// With a slope for each of a variable's shapes, if wanted. `None` unless they are valid.
     pub fn whiten(
         &self,
@@ -165,10 +172,7 @@ impl<'a> Shapes<'a> {
         shapes: &[f64],
         with_slopes: bool,
     ) -> Outcome<Option<Whiteners>> {
-        let coordinates = self.place(shapes);
-        let position = self.layout.at(&coordinates);
-        let forms = (0..self.of_variable.len()).map(|i| self.form(&position, i, with_slopes));
-        let Some(forms) = forms.collect::<Option<Vec<_>>>() else { return Ok(None) };
+        let Some(forms) = self.forms(shapes, with_slopes) else { return Ok(None) };
         Ok(geometry.try_whiten(&forms)?.into_iter().collect())
     }
 
@@ -228,7 +232,7 @@ impl<'a> Shapes<'a> {
     }
 
     /// The variance that a unit variable's whitener must leave, for its total variance to be 1.
-    pub fn pinned(&self, position: &Position, whiteners: &Whiteners) -> Vec<(usize, f64)> {
+    pub fn pinned<T>(&self, position: &Position, whiteners: &Whiteners<T>) -> Vec<(usize, f64)> {
         let units = whiteners.iter().enumerate().filter(|own| self.layout.options.is_unit[own.0]);
         units
             .map(|(i, own)| (i, position.marginal(i).variance * (-2.0 * own.log_scale).exp()))

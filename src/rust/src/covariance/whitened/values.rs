@@ -25,8 +25,8 @@ pub fn plain_form(data: &Data, parameters: &dyn Parameters, i: usize) -> Form {
 }
 
 /// For each variable, the reciprocal of the standard deviation that its whitener leaves.
-pub fn scales(whiteners: &Whiteners, parameters: &dyn Parameters) -> Vec<f64> {
-    let scale = |(i, own): (usize, &Arc<Whitener>)| {
+pub fn scales<T>(whiteners: &Whiteners<T>, parameters: &dyn Parameters) -> Vec<f64> {
+    let scale = |(i, own): (usize, &Arc<Whitener<T>>)| {
         own.log_scale.exp() / parameters.marginal(i).variance.sqrt()
     };
     whiteners.iter().enumerate().map(scale).collect()

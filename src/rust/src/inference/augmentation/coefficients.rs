@@ -2,10 +2,20 @@
 
 use super::conditional::{Conditional, Directions, Root};
 use super::field::{Field, Forms};
+use super::scoring::{Scores, Tangent};
 use super::steps::{Kind, Steps};
+use crate::linalg::lanes::LANES;
 use crate::linalg::*;
 use crate::observation::RELAXATION;
 use rand::Rng;
+
+/// The prior after a `change` in the coefficients, and what that takes from its log density.
+pub fn moved_prior([precision, pull]: &[Matrix; 2], change: &[f64]) -> ([Matrix; 2], f64) {
+    let mut moved = times_vector(precision, change);
+    let loss = dot(change, pull.values()) + 0.5 * dot(change, &moved);
+    add_multiple(&mut moved, 1.0, pull.values());
+    ([precision.clone(), Matrix::from_column(&moved)], loss)
+}
 
 impl Field {
     /// A cell with no observation keeps its innovation.
@@ -14,13 +24,20 @@ impl Field {
             let (covariates, size) = (&self.input().on_reference.covariates, self.residuals.len());
             let mut residuals = Matrix::zeros(size, covariates.cols());
             let mut white = residuals.clone();
-            for (j, row) in (0..covariates.cols()).flat_map(|j| (0..size).map(move |k| (j, k))) {
-                let mut entries = root.rows.row(row);
-                let (cell, own) = entries.next().expect("a row has its own cell");
-                let earlier: f64 = entries.map(|(at, weight)| weight * residuals[(at, j)]).sum();
-                residuals[(cell, j)] =
-                    self.observations[cell].map_or(-earlier / own, |k| -covariates[(k, j)]);
-                white[(row, j)] = earlier + own * residuals[(cell, j)];
+            for first in (0..covariates.cols()).step_by(LANES) {
+                let (lanes, mut moved) =
+                    (LANES.min(covariates.cols() - first), Bundle::<LANES>::zeros(size));
+                vectorised!(|| for row in 0..size {
+                    let (mut entries, mut earlier) = (root.rows.row(row), [0.0; LANES]);
+                    let (cell, own) = entries.next().expect("a row has its own cell");
+                    entries.for_each(|(at, weight)| add_times(&mut earlier, weight, moved[at]));
+                    for (lane, j) in (0..lanes).zip(first..) {
+                        let found = self.observations[cell]
+                            .map_or(-earlier[lane] / own, |k| -covariates[(k, j)]);
+                        (moved[cell][lane], residuals[(cell, j)]) = (found, found);
+                        white[(row, j)] = earlier[lane] + own * found;
+                    }
+                });
             }
             let squares = product(white.transposed(), white.view());
             Directions { residuals, white, squares }
@@ -54,28 +71,29 @@ impl Field {
         self.shift_coefficients(change.values());
     }
 
-    /// Some steps with the values in standard form.
+    /// A step with the values in standard form. The `prior` and the `scores`, which have some `tangents`, follow it.
     pub fn move_coefficients(
         &mut self,
         (given, forms): (Conditional, &mut Forms),
-        [precision, mut pull]: [Matrix; 2],
-        (steps, count): (&mut Steps, usize),
+        (prior, scores, tangents): (&mut [Matrix; 2], &mut Scores, &[Tangent]),
+        steps: &mut Steps,
         rng: &mut impl Rng,
     ) {
-        let Some(lower) = self.information(given, &precision) else { return };
-        let (i, kind) = (self.variable, Kind::Coefficients);
-        for _ in 0..count {
-            let mut change = standard_normal(lower.rows(), 1, rng);
-            change.values_mut().iter_mut().for_each(|x| *x *= 2.0 * steps.length(i, kind));
-            solve_lower_transposed(lower.view(), change.view_mut());
-            let (more, mut proposal) = (product(precision.view(), change.view()), self.clone());
-            let loss =
-                dot(change.values(), pull.values()) + 0.5 * dot(change.values(), more.values());
-            proposal.shift_coefficients(change.values());
-            let accepts = |gain: f64| steps.accepts(i, kind, gain - loss, rng);
-            if self.try_move((proposal, given, forms), accepts) {
-                add_multiple(pull.values_mut(), 1.0, more.values());
+        let (i, kind, count) = (self.variable, Kind::Coefficients, self.coefficients.len());
+        let Some(step) = scores.step(0..count, steps.length(i, kind), rng).filter(|_| count > 0)
+        else {
+            return;
+        };
+        let ((moved, loss), mut proposal) =
+            (moved_prior(prior, &step.changes[..count]), self.clone());
+        proposal.shift_coefficients(&step.changes[..count]);
+        self.try_move((proposal, given, forms), |gain, (proposal, forms)| {
+            let there = proposal.scores((given, forms), &moved, tangents);
+            let is_accepted = steps.accepts(i, kind, gain - loss + there.log_ratio(&step), rng);
+            if is_accepted {
+                (*prior, *scores) = (moved, there);
             }
-        }
+            is_accepted
+        });
     }
 }

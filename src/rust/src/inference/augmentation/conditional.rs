@@ -27,7 +27,7 @@ impl Root {
     }
 
     pub fn times(&self, x: &[f64]) -> Vec<f64> {
-        (0..x.len()).map(|k| self.rows.row(k).map(|(at, weight)| weight * x[at]).sum()).collect()
+        (0..x.len()).map(|k| self.rows.dot(k, 0, x)).collect()
     }
 
     pub(super) fn columns(&self) -> &(SparseRows, Vec<f64>) {
@@ -64,9 +64,8 @@ impl Conditional<'_> {
     /// A row's own cell, and its distribution given the earlier ones.
     #[inline(always)]
     pub(super) fn given_earlier(&self, row: usize, residuals: &[f64]) -> (usize, Normal) {
-        let mut entries = self.root.rows.row(row);
-        let (cell, own) = entries.next().expect("a row has its own cell");
-        let earlier: f64 = entries.map(|(at, weight)| weight * residuals[at]).sum();
+        let (cell, own) = self.root.rows.row(row).next().expect("a row has its own cell");
+        let earlier = self.root.rows.dot(row, 1, residuals);
         (cell, Normal { mean: (self.target[row] - earlier) / own, sd: self.sd / own })
     }
 }

@@ -56,8 +56,16 @@ impl Field {
         self.relax_coefficients((own.given(), &mut noise), prior, rng);
         conditioner.store(self);
         let mut forms = self.standardise(own.given());
-        let prior = conditioner.coefficient_prior(parameters, self.variable);
-        self.move_coefficients((own.given(), &mut forms), prior, (steps, count), rng);
+        let mut prior = conditioner.coefficient_prior(parameters, self.variable);
+        let mut scores = self.scores((own.given(), &forms), &prior, &[]);
+        for _ in 0..count {
+            self.move_coefficients(
+                (own.given(), &mut forms),
+                (&mut prior, &mut scores, &[]),
+                steps,
+                rng,
+            );
+        }
         conditioner.store(self);
         proceed().map(|()| forms)
     }

@@ -3,7 +3,7 @@
 use super::conditional::Conditional;
 use crate::latent::{Data, Hidden, Input, Response};
 use crate::linalg::*;
-use crate::observation::{relax, Evidence, Normal};
+use crate::observation::{relax, Evidence, Normal, Standard};
 use rand::Rng;
 use std::sync::Arc;
 
@@ -11,6 +11,14 @@ use std::sync::Arc;
 pub struct Forms {
     values: Vec<f64>,
     pub log_density: f64,
+    /// Each with its residual's distribution given the earlier ones.
+    pub(super) rows: Vec<(Normal, Standard)>,
+}
+
+impl Forms {
+    fn new(values: Vec<f64>, rows: Vec<(Normal, Standard)>) -> Self {
+        Self { values, log_density: rows.iter().map(|own| own.1.log_density).sum(), rows }
+    }
 }
 
 #[derive(Clone)]
@@ -141,7 +149,7 @@ impl Field {
                 continue;
             }
             let now = self.residuals[cell];
-            let pull = columns.row(cell).map(|(at, x)| x * noise[at]).sum::<f64>();
+            let pull = columns.dot(cell, 0, &noise);
             let own = Normal { mean: now - pull / square, sd: given.sd / square.sqrt() };
             let drawn = match observation {
                 None => relax(now, own, rng),
@@ -161,50 +169,50 @@ impl Field {
     }
 
     pub fn standardise(&self, given: Conditional) -> Forms {
-        let (mut values, mut log_density, scale) = (self.residuals.clone(), 0.0, self.scale);
-        for row in 0..values.len() {
+        let (mut values, scale) = (self.residuals.clone(), self.scale);
+        let of_row = |row: usize| {
             let (cell, own) = given.given_earlier(row, &self.residuals);
-            let (form, more) = match self.observations[cell] {
-                None => (own.score(self.residuals[cell]), 0.0),
-                Some(k) => self.evidence[k].standardise(
-                    self.means[k] + scale * self.residuals[cell],
-                    self.of_value(k, own, scale),
-                ),
+            let (residual, standard) = (self.residuals[cell], &mut values[cell]);
+            let found = match self.observations[cell] {
+                None => (own.score(residual), Standard::normal(0.0, residual, own, own)),
+                Some(k) => self.evidence[k]
+                    .standardise(self.means[k] + scale * residual, self.of_value(k, own, scale)),
             };
-            (values[cell], log_density) = (form, log_density + more);
-        }
-        Forms { values, log_density }
+            *standard = found.0;
+            (own, found.1)
+        };
+        let rows = Vec::from_iter((0..self.residuals.len()).map(of_row));
+        Forms::new(values, rows)
     }
 
-    /// Gives the cells these standard forms under another conditional, and returns their log
-    /// density there.
-    pub fn restore(&mut self, given: Conditional, forms: &Forms) -> f64 {
-        let (mut log_density, scale) = (0.0, self.scale);
-        for row in 0..forms.values.len() {
+    /// Gives the cells these standard forms under another conditional.
+    pub fn restore(&mut self, given: Conditional, Forms { values, .. }: &Forms) -> Forms {
+        let scale = self.scale;
+        let of_row = |row: usize| {
             let (cell, own) = given.given_earlier(row, &self.residuals);
-            self.residuals[cell] = match self.observations[cell] {
-                None => own.at(forms.values[cell]),
-                Some(k) => {
-                    let (value, more) =
-                        self.evidence[k].restore(forms.values[cell], self.of_value(k, own, scale));
-                    log_density += more;
-                    (value - self.means[k]) / scale
-                }
+            let Some(k) = self.observations[cell] else {
+                self.residuals[cell] = own.at(values[cell]);
+                return (own, Standard::normal(0.0, self.residuals[cell], own, own));
             };
-        }
-        log_density
+            let (value, found) =
+                self.evidence[k].restore(values[cell], self.of_value(k, own, scale));
+            self.residuals[cell] = (value - self.means[k]) / scale;
+            (own, found)
+        };
+        Forms::new(values.clone(), (0..values.len()).map(of_row).collect())
     }
 
-    /// Tests a `proposal` for this field, which is to have the same forms under `given`.
+    /// Tests a `proposal` for this field, which is to have the same forms under `given`. The test has the gain in
+    /// their density, and the proposal with them.
     pub fn try_move(
         &mut self,
         (mut proposal, given, forms): (Self, Conditional, &mut Forms),
-        accepts: impl FnOnce(f64) -> bool,
+        accepts: impl FnOnce(f64, (&Self, &Forms)) -> bool,
     ) -> bool {
-        let log_density = proposal.restore(given, forms);
-        let is_accepted = accepts(log_density - forms.log_density);
+        let moved = proposal.restore(given, forms);
+        let is_accepted = accepts(moved.log_density - forms.log_density, (&proposal, &moved));
         if is_accepted {
-            (*self, forms.log_density) = (proposal, log_density);
+            (*self, *forms) = (proposal, moved);
         }
         is_accepted
     }

@@ -13,11 +13,14 @@ mod conditioner;
 mod family;
 mod field;
 mod fixed;
+mod scoring;
 mod steps;
 
+pub use coefficients::moved_prior;
 pub use conditional::Root;
 pub use conditioner::{Conditioner, Own};
 pub use family::move_family_parameters;
-pub use field::{gather, Field, Forms};
+pub use field::{gather, Field};
 pub use fixed::{impute, Length};
+pub use scoring::Tangent;
 pub use steps::{standard_moves, Kind, Steps};

@@ -9,7 +9,6 @@ const ACCEPTANCE: f64 = 0.33;
 #[derive(Clone, Copy)]
 pub enum Kind {
     Coefficients,
-    Scale,
     Shapes,
     Edges,
     /// One of its family's parameters, or of a shared field's coordinates.
@@ -37,7 +36,6 @@ impl<'a> Steps<'a> {
         KINDS * i
             + match kind {
                 Kind::Coefficients => 0,
-                Kind::Scale => 1,
                 Kind::Shapes => 2,
                 Kind::Edges => 3,
                 Kind::Numbered(k) => 4 + KINDS * self.variables * k,

@@ -129,14 +129,7 @@ impl Sampler for Blocked {
 
     fn resume(&self, state: &mut ChainState) -> Outcome<Chain> {
         let design = &self.design;
-        // A block that has learnt nothing starts afresh.
-        let blocks = state.adaptation.find("blocks").map_or_else(Vec::new, Value::vectors);
-        let saved = |(b, guide): (usize, &Guide)| {
-            let found =
-                blocks.get(b).and_then(|numbers| BlockAdaptation::from_numbers(guide, numbers));
-            found.unwrap_or_else(|| BlockAdaptation::new(guide))
-        };
-        let adapted = design.guides.iter().enumerate().map(saved).collect();
+        let adapted = BlockAdaptation::read(design.guides.iter(), &state.adaptation);
         let paths = PathAdaptation::read(
             state.adaptation.find("paths").unwrap_or(&fields([])),
             design.groups.len(),

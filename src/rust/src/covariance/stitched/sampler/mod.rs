@@ -1,5 +1,6 @@
 //! The sampler of the graphical Matern.
 
+mod approximate;
 mod blocked;
 mod blocks;
 mod chain;
@@ -11,6 +12,7 @@ mod stage;
 mod surrogate;
 mod updates;
 
+pub use approximate::Approximate;
 pub use blocked::Blocked;
 pub use interface::Screening;
 pub use proposal::Laplace;

@@ -303,8 +303,18 @@ impl BlockAdaptation {
         .concat()
     }
 
+    /// One for each of the `guides`, from a chain's `adaptation`. A block that has learnt nothing starts afresh.
+    pub fn read<'a>(guides: impl Iterator<Item = &'a Guide>, adaptation: &Value) -> Vec<Self> {
+        let blocks = adaptation.find("blocks").map_or_else(Vec::new, Value::vectors);
+        let saved = |(b, guide): (usize, &Guide)| {
+            let found = blocks.get(b).and_then(|numbers| Self::from_numbers(guide, numbers));
+            found.unwrap_or_else(|| Self::new(guide))
+        };
+        guides.enumerate().map(saved).collect()
+    }
+
     /// The inverse of `numbers()`; `None` if they are not of this guide's size.
-    pub fn from_numbers(guide: &Guide, numbers: &[f64]) -> Option<Self> {
+    fn from_numbers(guide: &Guide, numbers: &[f64]) -> Option<Self> {
         let mut adapted = Self::new(guide);
         let (&[log_step, count], mut rest) = numbers.split_first_chunk()?;
         (adapted.log_step, adapted.count) = (log_step, count);

@@ -60,10 +60,15 @@ impl<'a> Search<'a> {
     ) -> Outcome<(Objective<'a>, Found<Local>)> {
         let (Self { shapes, graph, batches, .. }, entries) = (*self, Entries::of(self.graph));
         let sites = shapes.model.data.reference().len() as f64;
-        let ridge = (0..graph.size()).map(|i| 1e-8 * sites / coupling.precision[(i, i)]).collect();
+        let ridge = |i: usize| {
+            (1e-8 * sites + shapes.layout.priors.ridge.get(i).unwrap_or(&0.0))
+                / coupling.precision[(i, i)]
+        };
+        let ridge = (0..graph.size()).map(ridge).collect();
         start.extend(entries.read(&coupling.precision));
         let size = start.len() as f64;
-        let tolerance = size * (2e-8 * size).clamp(if batches > 0 { 1e-5 } else { 0.0 }, 1e-4);
+        // Simulation moves each estimate by about a tenth of its standard error, and this by a fiftieth.
+        let tolerance = size * if batches > 0 { 4e-4 } else { (2e-8 * size).min(1e-4) };
         let objective = Objective {
             shapes,
             graph,

@@ -3,10 +3,10 @@
 
 use super::super::conditioner::{regressed, Columns};
 use super::super::coupling::squares_of;
-use super::chain::{Adaptation, Chain, Design};
+use super::chain::{Chain, Design};
 use super::given::Given;
 use super::graph_prior::Learnt;
-use super::wishart;
+use super::{standard, wishart};
 use crate::control::{proceed, Outcome};
 use crate::inference::augmentation::*;
 use crate::inference::{ChainState, Update};
@@ -14,7 +14,6 @@ use crate::linalg::add_multiple;
 use crate::observation::Evidence;
 use crate::parameters::Parameters;
 use rand_pcg::Pcg64;
-use std::rc::Rc;
 
 /// The work of an iteration's rounds, in cells; and the most rounds.
 const WORK: usize = 150_000;
@@ -30,7 +29,6 @@ struct Round<'a> {
     shapes: &'a mut Vec<f64>,
     /// All of the layout's. Their scales are up to date only while parameters move.
     coordinates: Vec<f64>,
-    adaptation: &'a Adaptation,
     steps: Steps<'a>,
     climbing: Option<f64>,
     rng: &'a mut Pcg64,
@@ -65,102 +63,17 @@ fn rescaled(
 }
 
 impl Round<'_> {
-    fn is_unit(&self, i: usize) -> bool {
-        self.design.shapes.layout.options.is_unit[i]
-    }
-
-    /// Tests a move in standard form that multiplies the variable by a `factor`, and makes it.
-    fn try_move(
-        &mut self,
-        (field, own, forms): (&mut Field, &mut Own, &mut Forms),
-        (kind, moved, factor): (Kind, Own, f64),
-        (changes, log_ratio): (Vec<(usize, f64)>, f64),
-    ) -> bool {
-        let i = field.variable;
-        let accepts = |gain: f64| self.steps.accepts(i, kind, gain + log_ratio, self.rng);
-        let is_accepted = field.try_move((field.clone(), moved.given(), forms), accepts);
-        if is_accepted {
-            *own = moved;
-            self.columns.values.coupling.rescale(i, factor);
-            changes.into_iter().for_each(|(k, value)| self.coordinates[k] = value);
-        }
-        is_accepted
-    }
-
-    /// The total variance stays. For areas the variance of the innovations, which their data fix far better, stays
-    /// instead.
-    fn move_shapes(
-        &mut self,
-        (field, own, forms): (&mut Field, &mut Own, &mut Forms),
-    ) -> Outcome<()> {
-        let (i, all) = (field.variable, &self.design.shapes);
-        let (places, mut proposed) = (all.own(i), self.shapes.clone());
-        let step = self.adaptation.step(&places, self.rng);
-        let length = 2.0 * self.steps.length(i, Kind::Shapes);
-        places.iter().zip(step.values()).for_each(|(&k, step)| proposed[k] += length * step);
-        let placed = all.place(&proposed);
-        let form = all.form(&all.layout.at(&placed), i, false);
-        let Some(whitener) = all.model.geometry.try_whiten(form.as_slice())?.pop().flatten() else {
-            self.steps.accepts(i, Kind::Shapes, f64::NAN, self.rng);
-            return Ok(());
-        };
-        let position = all.layout.at(&self.coordinates);
-        let (old, new) = (position.marginal(i), all.layout.at(&placed).marginal(i));
-        let held = old.variance
-            * (2.0 * (whitener.log_scale - self.columns.values.whiteners[i].log_scale)).exp();
-        let sill = match all.layout.options.is_areal && !self.is_unit(i) {
-            true => held,
-            false => (old.variance + old.nugget) / (1.0 + new.nugget / new.variance),
-        };
-        let (changes, factor) = (all.changes(&placed, i, sill), (sill / held).sqrt());
-        let log_ratio =
-            position.with(changes.clone()).log_prior_around(i) - position.log_prior_around(i);
-        let moved = Own {
-            root: Rc::new(Root::new(whitener.weights.to_rows(own.target.len()))),
-            ..own.times(factor)
-        };
-        if self.try_move((field, own, forms), (Kind::Shapes, moved, factor), (changes, log_ratio)) {
-            self.columns.roots.insert(i, own.root.clone());
-            (*self.shapes, self.columns.values.whiteners[i]) = (proposed, whitener);
-        }
-        Ok(())
-    }
-
-    /// The coefficients need such moves only in their tails, so they have one, in the first round.
-    fn move_own(&mut self, field: &mut Field, is_first: bool) -> Outcome<()> {
-        let (i, layout) = (field.variable, self.design.shapes.layout);
-        let mut own = self.columns.own(i);
-        let prior = self.columns.coefficient_prior(&layout.at(&self.coordinates), i);
-        let mut forms = field.standardise(own.given());
-        let steps = (&mut self.steps, usize::from(is_first));
-        field.move_coefficients((own.given(), &mut forms), prior, steps, self.rng);
-        if !self.is_unit(i) {
-            let factor = (0.2 * self.steps.draw(i, Kind::Scale, self.rng)).exp();
-            let moved = own.times(factor);
-            let changes = rescaled(self.design, &self.coordinates, i, factor);
-            self.try_move((field, &mut own, &mut forms), (Kind::Scale, moved, factor), changes);
-        }
-        // A unit variable's shapes get the turn of its scale too, since its values tie them most.
-        let moves = !self.design.shapes.own(i).is_empty() && self.climbing.is_none();
-        for _ in (0..=usize::from(self.is_unit(i))).filter(|_| moves) {
-            self.move_shapes((field, &mut own, &mut forms))?;
-        }
-        self.columns.store(field);
-        proceed()
-    }
-
-    fn move_parameters(
-        &mut self,
-        fields: &mut [Field],
-        estimated: &mut Vec<f64>,
-        is_first: bool,
-    ) -> Outcome<()> {
+    fn move_parameters(&mut self, fields: &mut [Field], estimated: &mut Vec<f64>) -> Outcome<()> {
         let (design, layout) = (self.design, self.design.shapes.layout);
         self.coordinates = design.shapes.coordinates_in(layout, self.shapes, &self.columns.values);
-        for field in
-            fields.iter_mut().filter(|own| 2 * own.response().uncertain.len() >= own.cells.len())
-        {
-            self.move_own(field, is_first)?;
+        for field in fields.iter_mut().filter(|own| standard::is_mostly_uncertain(own.response())) {
+            let (chain, own) = ((&mut self.columns, &mut *self.shapes), &mut self.coordinates);
+            standard::move_own(
+                (design, self.climbing.is_some()),
+                (chain, own),
+                field,
+                (&mut self.steps, self.rng),
+            )?;
         }
         let is_count = |own: &&Field| matches!(own.evidence[0], Evidence::Count(_));
         let counts = Vec::from_iter(fields.iter().filter(is_count).map(|own| own.variable));
@@ -251,7 +164,6 @@ impl Update<Chain> for Augmentation<'_> {
             ),
             coordinates: design.shapes.place(&chain.shapes),
             shapes: &mut chain.shapes,
-            adaptation: &chain.adaptation,
             climbing: chain.climbing,
             rng: &mut chain.rng,
         };
@@ -259,7 +171,7 @@ impl Update<Chain> for Augmentation<'_> {
             round.sweep(&mut fields, learnt.as_mut())?;
             if number % PERIOD == 0 {
                 let estimated = &mut state.imputation.parameters;
-                round.move_parameters(&mut fields, estimated, number == 0)?;
+                round.move_parameters(&mut fields, estimated)?;
             }
         }
         (state.hidden, chain.values) = (round.columns.hidden, round.columns.values);

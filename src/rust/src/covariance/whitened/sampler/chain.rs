@@ -4,19 +4,21 @@ use super::super::coupling::Coupling;
 use super::super::shapes::Shapes;
 use super::super::values::Values;
 use super::graph_prior::GraphPrior;
+use super::standard::is_mostly_uncertain;
 use crate::control::{Failure, Outcome};
 use crate::graph::{Decomposition, Graph};
-use crate::inference::{ChainState, PooledPath, Reparameterisation, Settings};
+use crate::inference::{ChainState, Pace, PooledPath, Reparameterisation, Settings};
 use crate::latent::Data;
 use crate::linalg::*;
 use crate::parameters::{Hierarchy, Parameters};
 use crate::random::stream;
 use crate::record::{fields, Value};
-use crate::whitening::Geometry;
+use crate::whitening::{Basis, Geometry, Projected};
 use rand_pcg::Pcg64;
 use std::sync::Arc;
 
 const FEW_VARIABLES: usize = 30;
+const MOST_BASIS_ERROR: f64 = 1.0;
 
 pub struct Design<'a> {
     pub shapes: Shapes<'a>,
@@ -24,6 +26,8 @@ pub struct Design<'a> {
     pub moving: Vec<usize>,
     /// Nearest neighbours, which give the forces on those where the geometry is dense.
     pub rough: Option<Arc<dyn Geometry>>,
+    /// It gives them more cheaply still, to chains for which it is accurate.
+    pub basis: Option<Basis>,
     /// If the graph is learnt.
     pub graph_prior: Option<GraphPrior>,
     /// Those of the graph, if its edges are pooled.
@@ -39,6 +43,8 @@ pub struct Adaptation {
     /// The mean of the exact gradient less the rough one: in the shapes, or if there are pools on their scale.
     pub offset: Vec<f64>,
     pub log_step: f64,
+    /// The mean square of the error of the basis's forces, in standard deviations.
+    pub basis_error: f64,
     pub pooled: Option<(Reparameterisation, PooledPath)>,
 }
 
@@ -54,6 +60,12 @@ pub struct Chain {
 }
 
 impl Adaptation {
+    /// The typical standard deviation of a moving shape.
+    pub fn spread(&self) -> f64 {
+        (0..self.lower.rows()).map(|k| self.lower[(k, k)].recip()).sum::<f64>()
+            / self.lower.rows() as f64
+    }
+
     /// A step for some shapes, from their information given the others.
     pub fn step(&self, own: &[usize], rng: &mut Pcg64) -> Matrix {
         let mut step = standard_normal(own.len(), 1, rng);
@@ -78,17 +90,38 @@ impl Design<'_> {
         &**self.rough.as_ref().unwrap_or(&self.shapes.model.geometry)
     }
 
+    /// That of the shapes' paths. A third of a turn suffices where they are well known, and so nearly normal.
+    /// Otherwise the metric's standard deviations are too short along curved ridges.
+    pub fn pace(&self, adaptation: &Adaptation) -> Pace {
+        let length =
+            if self.is_pooled() { 3.0 } else { (1.9 + 6.0 * adaptation.spread()).min(3.0) };
+        Pace::new(adaptation.log_step.exp(), length)
+    }
+
+    /// The basis, if the chain's paths use it.
+    pub fn basis(&self, chain: &Chain) -> Option<&Basis> {
+        self.basis.as_ref().filter(|_| chain.adaptation.basis_error < MOST_BASIS_ERROR)
+    }
+
+    pub fn project(&self, chain: &Chain, fields: &Matrix) -> Outcome<Option<Projected<'_>>> {
+        self.basis(chain).map(|own| own.project(fields)).transpose()
+    }
+
     /// For `Steps::new()`.
     pub fn adapting(&self, chain: &Chain, state: &ChainState) -> Option<usize> {
         (chain.climbing.is_some() || state.iteration < self.settings.warmup)
             .then_some(state.iteration)
     }
 
-    /// Learning the graph of many variables needs all the time that it can get. The dearer of the
-    /// other updates then take turns, in even iterations and in `odd` ones.
-    pub fn rests(&self, chain: &Chain, state: &ChainState, odd: bool) -> bool {
-        let is_busy = self.graph_prior.is_some() && self.shapes.of_variable.len() > FEW_VARIABLES;
-        is_busy && chain.climbing.is_none() && (state.iteration % 2 == 0) == odd
+    /// Learning the graph of many variables needs all the time that it can get. A dear update then runs only once in
+    /// so many iterations: the first of its `periods`, or the second if all variables move in standard form.
+    pub fn rests(&self, chain: &Chain, state: &ChainState, periods: [usize; 2]) -> bool {
+        let (data, count) = (&self.shapes.model.data, self.shapes.of_variable.len());
+        let is_busy =
+            self.graph_prior.is_some() && count > FEW_VARIABLES && chain.climbing.is_none();
+        let standard = data.source.responses().filter(|own| is_mostly_uncertain(own.1)).count();
+        is_busy
+            && state.iteration % periods[usize::from(standard == count && !data.has_shared())] > 0
     }
 
     /// The data with the imputation of a `state`, and the loadings among some `shapes`.
@@ -127,7 +160,14 @@ impl Design<'_> {
             Some((own, path?))
         };
         let lower = cholesky(information.among(&self.moving)).ok_or(Failure::SINGULAR)?;
-        Ok(Adaptation { information, lower, offset, log_step, pooled: pooled.and_then(with_path) })
+        Ok(Adaptation {
+            information,
+            lower,
+            offset,
+            log_step,
+            basis_error: 0.0,
+            pooled: pooled.and_then(with_path),
+        })
     }
 
     /// Before it has adapted. `None` unless the shapes are valid.
@@ -158,6 +198,8 @@ impl Design<'_> {
             (saved.optional("offset"), saved["log_step"].number()),
             saved.find("pooled").and_then(Reparameterisation::read),
         )?;
+        let basis_error = saved.find("basis_error").map_or(MOST_BASIS_ERROR, Value::number);
+        let adaptation = Adaptation { basis_error, ..adaptation };
         Ok(Chain { data: self.data(state, &chain.shapes), adaptation, ..chain })
     }
 }
@@ -165,12 +207,13 @@ impl Design<'_> {
 impl Chain {
     /// What the coordinates do not give exactly.
     pub fn save(self) -> Value {
-        let Adaptation { information, offset, log_step, pooled, .. } = self.adaptation;
+        let Adaptation { information, offset, log_step, basis_error, pooled, .. } = self.adaptation;
         fields([
             ("precision", self.values.coupling.precision.into()),
             ("information", information.into()),
             ("offset", offset.into()),
             ("log_step", log_step.into()),
+            ("basis_error", basis_error.into()),
             ("shapes", self.shapes.into()),
             ("pooled", pooled.map_or(fields([]), |own| own.0.write())),
         ])

@@ -6,7 +6,7 @@ use super::super::shapes::Shapes;
 use super::super::start;
 use super::chain::{Chain, Design};
 use super::graph_prior::GraphPrior;
-use super::{augmentation, leaps, paths, pools, shared, spreads, updates, walk};
+use super::{augmentation, leaps, paths, pools, shared, spreads, target, updates, walk};
 use crate::control::{Failure, Outcome};
 use crate::graph::{pairs, Decomposition, Graph};
 use crate::inference::{drive, ChainState, Draws, Run, Sampler, Start, Update};
@@ -43,10 +43,12 @@ pub fn sample(
     let (shapes, reference) = (Shapes::new(model, layout), model.data.reference());
     let neighbours = if shapes.are_all_shared() { SHARED_NEIGHBOURS } else { ROUGH_NEIGHBOURS };
     let is_dear = model.is_dense() && reference.len() > 2 * ROUGH_NEIGHBOURS;
+    let rough = is_dear.then(|| geometry(reference, None, neighbours)).transpose()?;
     let design = &Design {
+        basis: target::basis(&shapes, &**rough.as_ref().unwrap_or(&model.geometry))?,
         moving: Vec::from_iter(BTreeSet::from_iter(shapes.of_variable.concat())),
         shapes,
-        rough: is_dear.then(|| geometry(reference, None, neighbours)).transpose()?,
+        rough,
         graph_prior: run.rules.take().map(|rules| GraphPrior::new(rules, layout.priors.delta[0])),
         parts: Decomposition::of(&layout.graph(), 0)
             .filter(|_| layout.priors.pools.iter().any(Pool::holds_edges)),
@@ -149,6 +151,11 @@ impl Sampler for Gibbs<'_> {
         }
         pools::Pools(design).update(&mut chain, &mut state)?;
         paths::adapt(design, &mut chain, &state, 1.0)?;
+        // Shapes that are well known are nearly normal, and take long steps.
+        if !design.is_pooled() {
+            let own = &mut chain.adaptation;
+            own.log_step = own.log_step.max((0.08 / own.spread()).ln().min(0.0));
+        }
         self.suspend(chain, &mut state);
         Ok(state)
     }

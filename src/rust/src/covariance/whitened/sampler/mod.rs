@@ -14,6 +14,7 @@ mod pooled;
 mod pools;
 mod shared;
 mod spreads;
+mod standard;
 mod tableau;
 mod target;
 mod updates;

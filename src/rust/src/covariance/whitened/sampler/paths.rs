@@ -6,24 +6,18 @@
 //! need be exact.
 
 use super::super::shapes::Shapes;
-use super::chain::{Chain, Design};
+use super::chain::{Adaptation, Chain, Design};
 use super::pooled;
-use super::target::{Density, Landed};
+use super::target::{Density, Fields, Landed};
 use crate::control::{proceed, Failure, Outcome};
 use crate::inference::{damping, ChainState, Pace, Update};
 use crate::linalg::*;
 use crate::parameters::{Parameters, Position};
 use crate::random::chance_of;
-use crate::whitening::{Geometry, Whiteners};
+use crate::whitening::{Geometry, Projected, Whiteners};
 use rand::RngExt;
 use rand_pcg::Pcg64;
 
-/// A path's length in the metric's standard deviations, which are too short along curved ridges.
-/// Shapes that all variables share are so well known that their density is nearly normal, and a
-/// third of a turn of its orbits suffices.
-const PATH: f64 = 3.0;
-const SHARED_PATH: f64 = 2.1;
-const MOST_STEPS: f64 = 10.0;
 const ACCEPTANCE: f64 = 0.75;
 /// In warm-up the metric is measured once in this many iterations.
 const PERIOD: usize = 6;
@@ -44,7 +38,12 @@ impl<'a> Target<'a> {
     }
 
     /// With the prior that the shapes have where there are no pools.
-    fn with(&self, shapes: &[f64], whiteners: Whiteners, with_slopes: bool) -> Density {
+    fn with<T: Send + Sync>(
+        &self,
+        shapes: &[f64],
+        (fields, whiteners): (&impl Fields<T>, Whiteners<T>),
+        with_slopes: bool,
+    ) -> Density<T> {
         const STEP: f64 = 1e-5;
         let (all, coordinates) = (&self.design.shapes, self.design.shapes.place(shapes));
         let position = all.layout.at(&coordinates);
@@ -52,7 +51,7 @@ impl<'a> Target<'a> {
         all.pinned(&position, &whiteners)
             .into_iter()
             .for_each(|(i, own)| coupling.rescale(i, (own / self.variances[i]).sqrt()));
-        let mut found = Density::new(all, &self.fields, (whiteners, coupling), with_slopes);
+        let mut found = Density::new(all, fields, (whiteners, coupling), with_slopes);
         let prior = |at: &Position, i: usize, change: f64| {
             let sill = self.variances[i] * (2.0 * found.whiteners[i].log_scale + change).exp();
             Shapes::log_own_prior(at, (i, &at.marginal(i)), sill, false)
@@ -80,7 +79,9 @@ impl<'a> Target<'a> {
         with_slopes: bool,
     ) -> Outcome<Option<Density>> {
         let whiteners = self.design.shapes.whiten(geometry, shapes, with_slopes)?;
-        Ok(whiteners.map(|own| self.with(shapes, own, with_slopes)).filter(Density::is_finite))
+        Ok(whiteners
+            .map(|own| self.with(shapes, (&self.fields, own), with_slopes))
+            .filter(Density::is_finite))
     }
 
     fn rough(&self, shapes: &[f64]) -> Outcome<Option<Density>> {
@@ -89,16 +90,21 @@ impl<'a> Target<'a> {
             && shapes == self.chain.shapes
             && own.iter().all(|own| !own.slopes.is_empty())
         {
-            return Ok(Some(self.with(shapes, own.clone(), true)));
+            return Ok(Some(self.with(shapes, (&self.fields, own.clone()), true)));
         }
         self.at(self.design.rough(), shapes, true)
     }
 
-    /// The exact density at the end of a path, which was `found` there.
-    fn exact(&self, shapes: &[f64], found: Density) -> Outcome<Option<Density>> {
-        match self.design.rough {
-            Some(_) => self.at(&*self.design.shapes.model.geometry, shapes, false),
-            None => Ok(Some(found)),
+    fn combined(&self, fields: &Projected, shapes: &[f64]) -> Option<Vec<f64>> {
+        let whiteners = fields.basis.whiten(&self.design.shapes.forms(shapes, true)?).ok()??;
+        Some(self.with(shapes, (fields, whiteners), true).by_shape)
+    }
+
+    /// The exact density at the end of a path, where a rough one may have been `found`.
+    fn exact(&self, shapes: &[f64], found: Option<Density>) -> Outcome<Option<Density>> {
+        match found.filter(|_| self.design.rough.is_none()) {
+            None => self.at(&*self.design.shapes.model.geometry, shapes, false),
+            found => Ok(found),
         }
     }
 
@@ -136,7 +142,7 @@ impl<'a> Target<'a> {
             let mut shapes = self.chain.shapes.clone();
             add_multiple(&mut shapes, length, step.values());
             if let Some(found) = self.rough(&shapes)?.filter(|found| found.value > here.value) {
-                return Ok(self.exact(&shapes, found)?.map(|found| (shapes, found)));
+                return Ok(self.exact(&shapes, Some(found))?.map(|found| (shapes, found)));
             }
         }
         Ok(None)
@@ -145,13 +151,16 @@ impl<'a> Target<'a> {
     fn travel(&self, pace: Pace, rng: &mut Pcg64) -> Outcome<Option<Landed>> {
         let (mut shapes, moving, own) =
             (self.chain.shapes.clone(), &self.design.moving, &self.chain.adaptation);
-        let before = self.with(&shapes, self.chain.values.whiteners.clone(), false).value;
-        let mut last = None;
+        let before =
+            self.with(&shapes, (&self.fields, self.chain.values.whiteners.clone()), false).value;
+        let (mut last, projected) = (None, self.design.project(self.chain, &self.fields)?);
         let force = |shapes: &mut Vec<f64>| {
-            let found = last.insert(self.rough(shapes).ok()??);
-            let mut force = Matrix::from_fn(moving.len(), 1, |a, _| {
-                found.by_shape[moving[a]] + own.offset[moving[a]]
-            });
+            let slopes = match &projected {
+                Some(fields) => self.combined(fields, shapes)?,
+                None => last.insert(self.rough(shapes).ok()??).by_shape.clone(),
+            };
+            let mut force =
+                Matrix::from_fn(moving.len(), 1, |a, _| slopes[moving[a]] + own.offset[moving[a]]);
             solve_lower(own.lower.view(), force.view_mut());
             Some(force.values().to_vec())
         };
@@ -160,12 +169,10 @@ impl<'a> Target<'a> {
             solve_lower_transposed(own.lower.view(), change.view_mut());
             moving.iter().zip(change.values()).for_each(|(&k, x)| shapes[k] += x);
         };
-        let Some((lost, found)) =
-            pace.leapfrog((&mut shapes, moving.len()), force, advance, rng).zip(last)
-        else {
+        let Some(lost) = pace.leapfrog((&mut shapes, moving.len()), force, advance, rng) else {
             return Ok(None);
         };
-        let end = self.exact(&shapes, found)?;
+        let end = self.exact(&shapes, last)?;
         Ok(end.map(|end| Landed { shapes, log_ratio: lost + end.value - before, end }))
     }
 }
@@ -185,7 +192,17 @@ pub fn adapt(design: &Design, chain: &mut Chain, state: &ChainState, share: f64)
     let information = blend(own.information.values(), target.information(&here).values());
     let information = Matrix::from_values(chain.shapes.len(), chain.shapes.len(), &information);
     let (mut error, mut approximation) = (exact.as_ref().unwrap_or(&here).by_shape.clone(), None);
-    add_multiple(&mut error, -1.0, &here.by_shape);
+    let (projected, mut basis_error) = (design.project(chain, &target.fields)?, own.basis_error);
+    let combined = projected.as_ref().and_then(|own| target.combined(own, &chain.shapes));
+    add_multiple(&mut error, -1.0, combined.as_ref().unwrap_or(&here.by_shape));
+    if let Some(combined) = combined {
+        let offset =
+            |k: usize| if share < 1.0 && !design.is_pooled() { own.offset[k] } else { 0.0 };
+        let square =
+            |&k: &usize| (here.by_shape[k] - combined[k] - offset(k)).powi(2) / information[(k, k)];
+        let square = design.moving.iter().map(square).sum::<f64>();
+        basis_error += share * (square.min(4.0) - basis_error);
+    }
     if design.is_pooled() {
         let whiteners = [exact.map_or(here.whiteners.clone(), |own| own.whiteners), here.whiteners];
         let Some(found) =
@@ -196,7 +213,8 @@ pub fn adapt(design: &Design, chain: &mut Chain, state: &ChainState, share: f64)
         (approximation, error) = (Some(found.0), found.1);
     }
     let offset = (blend(&own.offset, &error), own.log_step);
-    chain.adaptation = design.adaptation(information, offset, approximation)?;
+    chain.adaptation =
+        Adaptation { basis_error, ..design.adaptation(information, offset, approximation)? };
     Ok(())
 }
 
@@ -214,17 +232,16 @@ impl Update<Chain> for AllShapes<'_> {
                 .climb()?
                 .map_or(Ok(()), |(shapes, end)| go_to(chain, shapes, end));
         }
-        if design.rests(chain, state, false) {
+        if design.rests(chain, state, [1, 3]) {
             return Ok(());
         }
         if is_adapting && state.iteration % PERIOD == 0 {
             adapt(design, chain, state, 2.0 / (state.iteration / PERIOD + 3) as f64)?;
         }
-        let (mut rng, typical) = (chain.rng.clone(), chain.adaptation.log_step.exp());
-        let path =
-            if design.shapes.are_all_shared() && !design.is_pooled() { SHARED_PATH } else { PATH };
-        let step = typical * rng.random_range(0.7..1.1);
-        let pace = Pace::new(step, step * (path / typical).round().clamp(1.0, MOST_STEPS));
+        let mut rng = chain.rng.clone();
+        let usual = design.pace(&chain.adaptation);
+        let step = usual.length / usual.count() as f64 * rng.random_range(0.7..1.1);
+        let pace = Pace::new(step, step * usual.count() as f64);
         let target = Target::new(design, chain, state);
         let found = match design.is_pooled() {
             true => pooled::Target::new(design, chain, &target.fields).travel(pace, &mut rng)?,
@@ -240,7 +257,7 @@ impl Update<Chain> for AllShapes<'_> {
         chain.rng = rng;
         if is_adapting {
             let change = (acceptance - ACCEPTANCE) * (state.iteration as f64 + 3.0).powf(-0.6);
-            chain.adaptation.log_step = (chain.adaptation.log_step + change).min(0.2);
+            chain.adaptation.log_step = (chain.adaptation.log_step + change).min(0.3);
         } else {
             state.acceptance[0] += acceptance;
         }

@@ -6,7 +6,7 @@
 use super::super::coupling::Coupling;
 use super::super::values::scales;
 use super::chain::{Chain, Design};
-use super::target::{Density, Landed};
+use super::target::{Density, Fields, Landed};
 use crate::control::Outcome;
 use crate::graph::pairs;
 use crate::inference::{Moving, Pace, Reparameterisation};
@@ -51,12 +51,12 @@ impl<'a> Target<'a> {
         self.design.parts.iter().flat_map(|parts| parts.signed_sets()).map(invert).collect()
     }
 
-    fn density(
+    fn density<T>(
         &self,
         position: &Position,
-        whiteners: Whiteners,
+        (fields, whiteners): (&impl Fields<T>, Whiteners<T>),
         with_slopes: bool,
-    ) -> Option<(Density, Vec<Set<'a>>)> {
+    ) -> Option<(Density<T>, Vec<Set<'a>>)> {
         let Coupling { precision, graph, .. } = &self.chain.values.coupling;
         let sets = self.sets(position)?;
         let sd = Vec::from_iter(
@@ -71,13 +71,12 @@ impl<'a> Target<'a> {
         let coupling =
             Coupling::of_correlations(&inverse, &scales(&whiteners, position), graph.clone())
                 .ok()?;
-        let found =
-            Density::new(&self.design.shapes, self.fields, (whiteners, coupling), with_slopes);
+        let found = Density::new(&self.design.shapes, fields, (whiteners, coupling), with_slopes);
         found.is_finite().then_some((found, sets))
     }
 
     /// Of each shape, and of each log standard deviation.
-    fn chain_rule(&self, pooled: &[f64], whiteners: &Whiteners) -> [Vec<Slopes>; 2] {
+    fn chain_rule<T>(&self, pooled: &[f64], whiteners: &Whiteners<T>) -> [Vec<Slopes>; 2] {
         const STEP: f64 = 1e-5;
         let (all, layout, mut moved) =
             (&self.design.shapes, self.design.shapes.layout, pooled.to_vec());
@@ -120,17 +119,17 @@ impl<'a> Target<'a> {
     }
 
     /// Adds the likelihood's, on the pooled scale.
-    fn add_gradient(
+    fn add_gradient<T>(
         &self,
         pooled: &[f64],
-        whiteners: Whiteners,
+        (fields, whiteners): (&impl Fields<T>, Whiteners<T>),
         gradient: &mut [f64],
-    ) -> Option<Density> {
+    ) -> Option<Density<T>> {
         let layout = self.design.shapes.layout;
         let coordinates = self.design.shapes.layout.to_coordinates(pooled);
         let (position, rules) = (layout.at(&coordinates), self.chain_rule(pooled, &whiteners));
         let scales = scales(&whiteners, &position);
-        let (found, sets) = self.density(&position, whiteners, true)?;
+        let (found, sets) = self.density(&position, (fields, whiteners), true)?;
         let mut add = |slopes: &Slopes, weight: f64| {
             slopes.iter().for_each(|&(k, x)| gradient[k] += weight * x)
         };
@@ -203,9 +202,9 @@ impl<'a> Target<'a> {
         let (pooled, mut places) = (layout.to_pooled_scale(&here), vec![None; layout.size()]);
         order.iter().enumerate().for_each(|(a, &k)| places[k] = Some(a));
         let [mut gradient, mut error] = [(); 2].map(|()| vec![0.0; pooled.len()]);
-        self.add_gradient(&pooled, exact, &mut gradient)?;
-        let information =
-            self.information(&pooled, &self.add_gradient(&pooled, rough, &mut error)?)?;
+        self.add_gradient(&pooled, (self.fields, exact), &mut gradient)?;
+        let information = self
+            .information(&pooled, &self.add_gradient(&pooled, (self.fields, rough), &mut error)?)?;
         error.iter_mut().zip(&gradient).for_each(|(rough, exact)| *rough = exact - *rough);
         let mut curvature = SparseSymmetric::zeros(order.len());
         for (k, l, value) in information.entries() {
@@ -222,7 +221,7 @@ impl<'a> Target<'a> {
         let position = self.design.shapes.layout.at(coordinates);
         let log_prior = position.log_prior(&Vec::from_iter(0..whiteners.len()), &[])
             + position.log_pooled(0..position.layout.pool_terms.len());
-        self.density(&position, whiteners, false)
+        self.density(&position, (self.fields, whiteners), false)
             .map(|(own, _)| Density { value: own.value + log_prior, ..own })
     }
 
@@ -230,13 +229,16 @@ impl<'a> Target<'a> {
         let (all, from, own) =
             (&self.design.shapes, self.design.coordinates(self.chain), &self.chain.adaptation);
         let Some((_, path)) = &own.pooled else { return Ok(None) };
-        let mut last = None;
+        let (mut last, projected) = (None, self.design.project(self.chain, self.fields)?);
         let likelihood = |pooled: &[f64], gradient: &mut [f64]| {
-            let whiteners = all
-                .whiten(self.design.rough(), &all.read(&all.layout.to_coordinates(pooled)), true)
-                .ok()??;
+            let shapes = all.read(&all.layout.to_coordinates(pooled));
             gradient.copy_from_slice(&own.offset);
-            last = Some(self.add_gradient(pooled, whiteners, gradient)?.whiteners);
+            if let Some(fields) = &projected {
+                let whiteners = fields.basis.whiten(&all.forms(&shapes, true)?).ok()??;
+                return self.add_gradient(pooled, (fields, whiteners), gradient).map(drop);
+            }
+            let whiteners = all.whiten(self.design.rough(), &shapes, true).ok()??;
+            last = Some(self.add_gradient(pooled, (self.fields, whiteners), gradient)?.whiteners);
             Some(())
         };
         let Some((to, log_ratio)) =
@@ -244,7 +246,7 @@ impl<'a> Target<'a> {
         else {
             return Ok(None);
         };
-        if self.design.rough.is_some() {
+        if self.design.rough.is_some() || last.is_none() {
             last = all.whiten(&*all.model.geometry, &all.read(&to), false)?;
         }
         let Some(end) = last.and_then(|own| self.log_posterior(&to, own)) else { return Ok(None) };

@@ -1,13 +1,87 @@
 //! The density of the own fields, once all that is hidden has been drawn.
 
-use super::super::coupling::Coupling;
+use super::super::coupling::{fill_sheet, Coupling};
 use super::super::shapes::Shapes;
-use super::super::values::whiten;
+use super::super::values::{plain_form, whiten};
+use crate::control::Outcome;
+use crate::kernel::Term;
 use crate::linalg::*;
-use crate::whitening::Whiteners;
+use crate::random::stream;
+use crate::whitening::{
+    least_columns, Basis, Combination, Form, Geometry, Projected, Triangle, Whiteners,
+};
+use rand::RngExt;
+use rayon::prelude::*;
 
-pub struct Density {
-    pub whiteners: Whiteners,
+/// The own fields, ready for whiteners whose weights are a `T`.
+pub trait Fields<T> {
+    fn whitened(&self, whiteners: &Whiteners<T>) -> Matrix;
+
+    /// As `Shapes::gradient()`.
+    fn gradient(&self, shapes: &Shapes, whiteners: &Whiteners<T>, pull: &Matrix) -> Vec<f64>;
+}
+
+impl Fields<Triangle> for Matrix {
+    fn whitened(&self, whiteners: &Whiteners) -> Matrix {
+        whiten::<1>(whiteners, self)
+    }
+
+    fn gradient(&self, shapes: &Shapes, whiteners: &Whiteners, pull: &Matrix) -> Vec<f64> {
+        shapes.gradient::<1>(whiteners, self, pull)
+    }
+}
+
+impl Fields<Combination> for Projected<'_> {
+    fn whitened(&self, whiteners: &Whiteners<Combination>) -> Matrix {
+        fill_sheet::<1>((self.fields[0].rows(), whiteners.len()), |i, out| {
+            out.copy_from_slice(times_vector(&self.fields[i], &whiteners[i].weights).arrays());
+        })
+    }
+
+    fn gradient(
+        &self,
+        shapes: &Shapes,
+        whiteners: &Whiteners<Combination>,
+        pull: &Matrix,
+    ) -> Vec<f64> {
+        let own = |(i, field)| transposed_times_vector(field, pull.column(i));
+        let by_member: Vec<_> = self
+            .fields
+            .par_iter()
+            .enumerate()
+            .with_min_len(least_columns(pull.rows()))
+            .map(own)
+            .collect();
+        shapes.sum(|i, a| -dot(&whiteners[i].slopes[a].0, &by_member[i]))
+    }
+}
+
+/// With fewer variables a basis costs more than it saves.
+const LEAST_VARIABLES: usize = 3;
+const TRAINING_FORMS: usize = 200;
+
+/// For ranges from under the spacing of the sites to several times the region, and nuggets from a hundred times the
+/// sill to next to none.
+pub fn basis(shapes: &Shapes, geometry: &dyn Geometry) -> Outcome<Option<Basis>> {
+    let (layout, count) = (shapes.layout, shapes.of_variable.len());
+    let coordinates = vec![0.0; layout.size()];
+    if count < LEAST_VARIABLES || shapes.are_all_shared() || layout.options.stretch_dimensions > 0 {
+        return Ok(None);
+    }
+    let mut rng = stream(&[]);
+    let mut between = |low: f64, high: f64| low * (high / low).powf(rng.random());
+    let form = |i: usize| {
+        let term = plain_form(&shapes.model.data, &layout.at(&coordinates), i).term;
+        let smoothness = layout.options.smoothness[i].unwrap_or(between(0.2, 3.0));
+        let decay = term.kernel.range(smoothness) / between(0.5 * layout.options.spacing, 12.0);
+        let nugget = layout.variables[i].share.map_or(term.nugget, |_| between(3e-4, 100.0));
+        Form { term: Term { smoothness, decay, nugget, ..term }, directions: Vec::new() }
+    };
+    Basis::new(geometry, &Vec::from_iter((0..count).cycle().take(TRAINING_FORMS).map(form)))
+}
+
+pub struct Density<T = Triangle> {
+    pub whiteners: Whiteners<T>,
     pub coupling: Coupling,
     pub white: Matrix,
     pub value: f64,
@@ -24,21 +98,22 @@ pub struct Landed {
     pub log_ratio: f64,
 }
 
-impl Density {
+impl<T> Density<T> {
     pub fn new(
         shapes: &Shapes,
-        fields: &Matrix,
-        (whiteners, coupling): (Whiteners, Coupling),
+        fields: &impl Fields<T>,
+        (whiteners, coupling): (Whiteners<T>, Coupling),
         with_slopes: bool,
     ) -> Self {
-        let (white, sites) = (whiten::<1>(&whiteners, fields), fields.rows() as f64);
+        let white = fields.whitened(&whiteners);
+        let sites = white.rows() as f64;
         let pull = coupling.pull(&white);
         let by_scale =
             Vec::from_iter((0..white.cols()).map(|i| dot(white.column(i), pull.column(i)) - sites));
         Self {
             value: sites * log_diagonal(&coupling.lower) - 0.5 * by_scale.iter().sum::<f64>(),
             by_shape: if with_slopes {
-                shapes.gradient::<1>(&whiteners, fields, &pull)
+                fields.gradient(shapes, &whiteners, &pull)
             } else {
                 Vec::new()
             },

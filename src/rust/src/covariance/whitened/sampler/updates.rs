@@ -32,7 +32,7 @@ pub struct HiddenValues<'a>(pub &'a Design<'a>);
 
 impl Update<Chain> for HiddenValues<'_> {
     fn update(&self, chain: &mut Chain, state: &mut ChainState) -> Outcome<()> {
-        if self.0.rests(chain, state, false) {
+        if self.0.rests(chain, state, [2, 6]) {
             return Ok(());
         }
         let (shapes, coordinates) = (&self.0.shapes, self.0.shapes.place(&chain.shapes));
@@ -49,7 +49,8 @@ impl Update<Chain> for Between<'_> {
         let Design { shapes, graph_prior, settings, .. } = self.0;
         let coordinates = self.0.shapes.place(&chain.shapes);
         // Pooled edges move along the pools' path.
-        if self.0.parts.is_some() && chain.climbing.is_none() {
+        if self.0.parts.is_some() && chain.climbing.is_none() || self.0.rests(chain, state, [1, 6])
+        {
             return Ok(());
         }
         let Chain { data, values, rng, climbing, .. } = chain;
@@ -58,7 +59,7 @@ impl Update<Chain> for Between<'_> {
         let mut given = Given::new(shapes, &position, &values.whiteners, squares_of(&white));
         let cells = Cells::new(data, values);
         let turns =
-            if graph_prior.is_some() { (500 / white.cols()).clamp(2, MOST_TURNS) } else { 2 };
+            if graph_prior.is_some() { (200 / white.cols()).clamp(2, MOST_TURNS) } else { 2 };
         // The rounds of uncertain values have turns of their own.
         let turns = turns.saturating_sub(round_count(self.0).saturating_sub(1)).max(1);
         let mut learnt = graph_prior.as_ref().map(|own| Learnt::new(own, &values.coupling.graph));

@@ -16,6 +16,9 @@ use crate::parameters::Parameters;
 use rand::RngExt;
 use rand_distr::Exp1;
 
+/// Shapes with a smaller spread seldom need it.
+const WELL_KNOWN: f64 = 0.1;
+
 pub struct OwnShapes<'a>(pub &'a Design<'a>);
 
 impl OwnShapes<'_> {
@@ -35,18 +38,20 @@ impl Update<Chain> for OwnShapes<'_> {
     fn update(&self, chain: &mut Chain, state: &mut ChainState) -> Outcome<()> {
         let (shapes, count) = (&self.0.shapes, chain.values.whiteners.len());
         if chain.climbing.is_some()
-            || self.0.rests(chain, state, true)
+            || chain.adaptation.spread() < WELL_KNOWN && state.iteration % 4 > 0
+            || self.0.rests(chain, state, [2, 6])
             || shapes.are_all_shared()
             || self.0.is_pooled()
         {
             return Ok(());
         }
         let proposed = self.propose(chain);
+        let with_slopes = self.0.rough.is_none() && self.0.basis(chain).is_none();
         let coordinates = [shapes.place(&chain.shapes), shapes.place(&proposed)];
         let positions = [0, 1].map(|k| shapes.layout.at(&coordinates[k]));
         let (moving, forms): (Vec<usize>, Vec<_>) = (0..count)
             .filter(|&i| !shapes.layout.options.is_unit[i])
-            .filter_map(|i| Some((i, shapes.form(&positions[1], i, self.0.rough.is_none())?)))
+            .filter_map(|i| Some((i, shapes.form(&positions[1], i, with_slopes)?)))
             .unzip();
         let mut residuals = chain.data.processes(&state.hidden);
         let mut white = whiten::<1>(&chain.values.whiteners, &residuals);

@@ -115,7 +115,7 @@ impl Augmentation {
                 continue;
             };
             let rest = cheap_ratio + after - log_density;
-            if field.try_move((field.clone(), other.given(), &mut forms), |gain| {
+            if field.try_move((field.clone(), other.given(), &mut forms), |gain, _| {
                 steps.accepts(i, kind, gain + rest, rng)
             }) {
                 changes.for_each(|(k, value)| coordinates[k] = value);

@@ -1,0 +1,116 @@
+# Approximate Bayes: short chains that measure their own error, and stop when it is small.
+
+# The processor seconds of one chain's first draws, and those beyond which it goes on only if it
+# must. They are counts of operations, so the data alone decide the length.
+first_seconds <- 3
+ample_seconds <- 40
+most_approximate <- 400L
+# The share of the posterior means that are to be within a quarter of a standard deviation; and the
+# share below which there is a warning.
+aimed_accuracy <- 0.98
+least_accuracy <- 0.85
+
+# The `settings` with the lengths that were left open, where an iteration takes so many `seconds`.
+approximate_settings <- function(settings, seconds) {
+  if (is.null(settings$iter)) {
+    kept <- 10L * as.integer(min(max(first_seconds / seconds, 30), 250) / 10)
+    settings$warmup <- c(settings$warmup, if (seconds * 150 > ample_seconds) 15L else 50L)[1]
+    settings$iter <- settings$warmup + max(kept, settings$thin)
+    settings$ample <- as.integer(min(ample_seconds / seconds, most_approximate))
+  }
+  settings
+}
+
+# Whether the surrogate of the graphical Matern would stand for all of the posterior.
+has_whole_surrogate <- function(fit) {
+  fit$method == "approx" && backend_of(fit)$starts_from_mode && is.null(fit$learning) &&
+    fit$pool == "none" && shared_count(fit) == 0 && !fit_options(fit)[["imputed"]]
+}
+
+# For each variable, the variance that the surrogate's errors add to its parameters' means, as a
+# share of the posterior's. Its `errors` are summed over about four of them, and mostly cancel.
+surrogate_variances <- function(fit) {
+  fit$sampler$surrogate$errors / 16
+}
+
+trusts_surrogate <- function(fit) {
+  variances <- surrogate_variances(fit)
+  length(variances) > 0 && mean(accuracy_of(variances)) > aimed_accuracy
+}
+
+accuracy_of <- function(variances) {
+  2 * stats::pnorm(0.25 / sqrt(variances)) - 1
+}
+
+# The expected share of `means` that are that close, the parameters that are `worst`, and the share
+# of the `pairs` of variables on whose edge the chains differ widely. A few hundred parameters
+# stand for all.
+judge_approximation <- function(fit) {
+  always <- which(is_in_every_draw(fit$draws))
+  some <- always[some_of(length(always), 400)]
+  effective <- measure_draws(centre_angle(fit$draws), some, posterior::ess_bulk)[some]
+  variances <- 1 / replace(effective, is.na(effective), 1)
+  if (isTRUE(fit$sampler$trusts_surrogate)) {
+    own <- surrogate_variances(fit)[fit$parameters$variable[some]]
+    variances <- variances + replace(own, is.na(own), 0)
+  }
+  list(
+    means = mean(accuracy_of(variances)), worst = some[order(-variances)][1:3],
+    pairs = sum(edge_gaps(fit) > 0.4) / max(1, choose(nrow(fit$graph), 2))
+  )
+}
+
+is_poor_approximation <- function(accuracy) {
+  accuracy$means < least_accuracy || accuracy$pairs > 0.01
+}
+
+# The iterations that the run is now to have.
+approximate_iterations <- function(fit) {
+  settings <- fit$sampler$settings
+  done <- fit$sampler$iteration
+  is_poor <- is_poor_approximation(fit$accuracy)
+  if (!settings$is_open || !is_poor && fit$accuracy$means >= aimed_accuracy) {
+    return(done)
+  }
+  scores <- stats::qnorm((1 + c(aimed_accuracy, fit$accuracy$means)) / 2)
+  growth <- min(max((scores[1] / scores[2])^2, 1.3), 3)
+  wanted <- settings$warmup + 10L * as.integer((done - settings$warmup) * growth / 10)
+  wanted <- min(wanted, max(settings$ample, 100 * is_poor))
+  if (wanted < 1.1 * done) done else wanted
+}
+
+describe_accuracy <- function(accuracy) {
+  paste0(
+    "about ", min(99, floor(100 * accuracy$means)),
+    "% of the means are within a quarter of an sd of the exact ones"
+  )
+}
+
+warn_approximation <- function(fit) {
+  accuracy <- if (is.null(fit$accuracy)) judge_approximation(fit) else fit$accuracy
+  if (!is_poor_approximation(accuracy)) {
+    return(invisible())
+  }
+  warn_ggp(
+    "convergence", "The approximation is rough: ",
+    if (accuracy$means < least_accuracy) {
+      paste0(
+        "only ", describe_accuracy(accuracy), " (worst in ",
+        quote_names(stats::na.omit(fit$parameters$name[accuracy$worst])), "). "
+      )
+    } else {
+      "two runs of it differ by over 0.4 in the probabilities of some edges. "
+    },
+    "Predictions are affected far less. For the parameters and the graph, use ",
+    "`update(fit, method = \"mcmc\")`."
+  )
+}
+
+# How many draws a prediction averages over, unless that is given. Those of Gaussian data differ
+# little, and the less the more data there are.
+usual_draws <- function(fit) {
+  if (fit$method != "approx") {
+    return(200)
+  }
+  min(if (has_uncertain_cells(fit)) 100 else 40, max(10, 1e7 %/% nrow(fit$data$cells)))
+}

@@ -1,0 +1,60 @@
+# The family that each variable's values suggest. ?ggp_auto has the rules.
+
+# Each as a user would write it, with what it is chosen for.
+auto_families <- list(
+  gaussian = list(quote(gaussian()), "not skewed"),
+  lognormal = list(quote(family_lognormal()), "positive and skewed"),
+  boxcox = list(quote(family_boxcox(0.5)), "positive and a little skewed"),
+  nonnegative = list(quote(family_nonnegative()), "skewed, with zeros"),
+  poisson = list(quote(poisson()), "counts"), probit = list(quote(binomial("probit")), "presences"),
+  logit = list(quote(binomial()), "successes out of trials")
+)
+
+# The names of the families, by variable or by any `series`.
+guess_families <- function(md, series, has_trials) {
+  labels <- if (is.null(series)) md$variables else series
+  cells <- md$cells[is.finite(md$cells$y), ]
+  values <- split(cells$y, factor(labels[cells$variable], unique(labels)))
+  each <- function(test) vapply(values, test, NA)
+  is_whole <- each(function(y) length(y) > 0 && all(y >= 0 & y == round(y)))
+  is_binary <- is_whole & each(function(y) all(y <= 1)) &
+    !names(values) %in% labels[cells$variable[is_censored(cells)]]
+  is_count <- is_whole & !is_binary & (each(function(y) any(y < 3)) | any(cells$offset != 0))
+  if (sum(is_count) >= 3) {
+    is_binary <- is_binary & each(function(y) mean(y) >= 0.3)
+    is_count <- is_count | is_whole & !is_binary & each(function(y) all(y <= 1))
+  }
+  is_count <- is_count | is_whole & !is_binary & mean(is_count) > 0.5
+  found <- vapply(values, measured_family, "")
+  found[is_count] <- "poisson"
+  found[is_binary] <- "probit"
+  replace(found, is_whole & has_trials, "logit")
+}
+
+measured_family <- function(y) {
+  if (length(unique(y)) < 3 || any(y < 0)) {
+    return("gaussian")
+  }
+  # The log likelihood of Box and Cox's transformation. The plain values win unless they lose by 3.
+  logs <- log(y[y > 0]) - mean(log(y[y > 0]))
+  spreads <- c(stats::sd(exp(logs)), stats::sd(2 * exp(logs / 2)), stats::sd(logs))
+  best <- which.max(-length(logs) * log(spreads) + c(3, 0, 1))
+  if (all(y > 0)) {
+    return(c("gaussian", "boxcox", "lognormal")[best])
+  }
+  if (best > 1 || mean(y == 0) > 0.05) "nonnegative" else "gaussian"
+}
+
+# One family for all, or a list of those that are not Gaussian.
+family_choice <- function(families) {
+  kinds <- unique(families)
+  if (length(kinds) == 1) {
+    return(choice(auto_families[[kinds]][[1]], "the values are ", auto_families[[kinds]][[2]]))
+  }
+  lines <- vapply(kinds, function(kind) {
+    own <- auto_families[[kind]]
+    paste0("\n    ", deparse1(own[[1]]), " for ", quote_names(names(which(families == kind))), ": ", own[[2]])
+  }, "")
+  others <- lapply(families[families != "gaussian"], function(kind) auto_families[[kind]][[1]])
+  choice(as.call(c(quote(list), others)), paste(lines, collapse = ""), shown = "family, by variable")
+}
