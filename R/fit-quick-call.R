@@ -15,7 +15,10 @@ plan_with_advice <- function(md, wish, threads) {
   })
   seconds <- planned$plan$seconds
   # ggp_auto() stops here, to choose the method.
-  signalCondition(structure(list(seconds = seconds), class = c("stitchgp_planned", "condition")))
+  signalCondition(structure(
+    list(seconds = seconds, is_pooled = planned$fit$pool != "none"),
+    class = c("stitchgp_planned", "condition")
+  ))
   if (seconds > long_seconds) {
     inform_duration(planned$plan, planned$fit, quick_call(md, wish, threads, seconds))
   }

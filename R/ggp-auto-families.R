@@ -2,9 +2,9 @@
 
 # Each as a user would write it, with what it is chosen for.
 auto_families <- list(
-  gaussian = list(quote(gaussian()), "not skewed"),
+  gaussian = list(quote(gaussian()), "ordinary measurements"),
   lognormal = list(quote(family_lognormal()), "positive and skewed"),
-  boxcox = list(quote(family_boxcox(0.5)), "positive and a little skewed"),
+  boxcox = list(quote(family_boxcox()), "positive, and vary widely"),
   nonnegative = list(quote(family_nonnegative()), "skewed, with zeros"),
   poisson = list(quote(poisson()), "counts"), probit = list(quote(binomial("probit")), "presences"),
   logit = list(quote(binomial()), "successes out of trials")
@@ -32,17 +32,14 @@ guess_families <- function(md, series, has_trials) {
 }
 
 measured_family <- function(y) {
-  if (length(unique(y)) < 3 || any(y < 0)) {
+  if (length(unique(y)) < 5 || any(y < 0) || stats::sd(y) < 0.15 * mean(y)) {
     return("gaussian")
   }
-  # The log likelihood of Box and Cox's transformation. The plain values win unless they lose by 3.
-  logs <- log(y[y > 0]) - mean(log(y[y > 0]))
-  spreads <- c(stats::sd(exp(logs)), stats::sd(2 * exp(logs / 2)), stats::sd(logs))
-  best <- which.max(-length(logs) * log(spreads) + c(3, 0, 1))
-  if (all(y > 0)) {
-    return(c("gaussian", "boxcox", "lognormal")[best])
+  skew <- function(x) mean(scale(x)^3)
+  if (any(y == 0)) {
+    return(if (skew(y) > 1 || mean(y == 0) > 0.05) "nonnegative" else "gaussian")
   }
-  if (best > 1 || mean(y == 0) > 0.05) "nonnegative" else "gaussian"
+  if (skew(log(y)) > 0.2) "lognormal" else "boxcox"
 }
 
 # One family for all, or a list of those that are not Gaussian.

@@ -14,6 +14,9 @@
 #' | `priors` | [Pooled][ggp_priors] for eight or more variables that are all counts, or all presences. |
 #' | `method` | MCMC if that should take up to about two minutes, and otherwise `"approx"`. |
 #'
+#' A smoother field (`nu = 1.5`) and anisotropy are each tried by maximum likelihood, on up to five
+#' measured variables at up to 1,000 sites. They are kept if the log likelihood gains 8.
+#'
 #' Long data are a series if `variable` names two columns, or one that has dates or that has numbers
 #' under a name such as `day` or `year`. A series gets [graph_ar()] or [graph_var()] and pooling in
 #' time, and a single series a site effect too.
@@ -24,8 +27,8 @@
 #' * Whole numbers are counts if some are below 3, if the formula has an offset, or if most
 #'   variables are counts. With `trials` they are binomial. Others are taken as rounded
 #'   measurements.
-#' * Positive values are Gaussian, lognormal, or Box-Cox with an exponent of a half, whichever is
-#'   clearly the most nearly normal.
+#' * Positive values are lognormal if even their logs are skewed upwards. Otherwise they have an
+#'   estimated Box-Cox exponent, unless their standard deviation is under 15% of their mean.
 #' * Skewed values with zeros have [family_nonnegative()], and all others are Gaussian.
 #'
 #' Values below a detection limit are known as such only if you mark them with [censored()].
@@ -86,8 +89,14 @@ choose_arguments <- function(formula, data, coords, given, named) {
   )
   series <- auto_series(md)
   families <- guess_families(md, series, "trials" %in% named)
+  # The latent model and a reference set need the default covariance.
+  is_open <- !any(c("covariance", "reference") %in% named) && !identical(given("model"), "latent")
   all <- c(
-    list(family = family_choice(families), covariance = covariance_choice(is_map, given, named)),
+    list(family = family_choice(families), covariance = if (is_map) {
+      choice(quote(cov_dagar()), "the data are areas")
+    } else if (is_open) {
+      point_covariance(md, families[if (is.null(series)) md$variables else series])
+    }),
     if (is.null(series)) among_variables(families) else through_time(series),
     if (nrow(md$sites) > 100 && !is_areal(covariance) && !"reference" %in% named) {
       list(neighbors = choice(15, "there are ", nrow(md$sites), " sites"))
@@ -111,15 +120,6 @@ auto_series <- function(md) {
   words <- "(^|[^a-z])(t|time|date|hour|day|doy|week|month|year|yr|step|period)s?($|[^a-z])"
   is_time <- !is.null(time$value) && (is.object(time$value) || grepl(words, tolower(time$column)))
   if (is_time && length(md$variables) > 2) rep(time$column, length(md$variables))
-}
-
-# The latent model and a reference set need the default.
-covariance_choice <- function(is_map, given, named) {
-  if (is_map) {
-    choice(quote(cov_dagar()), "the data are areas")
-  } else if (!identical(given("model"), "latent") && !"reference" %in% named) {
-    choice(quote(cov_matern(cross = "inside_out")), "it is quick on any graph")
-  }
 }
 
 among_variables <- function(families) {
@@ -164,12 +164,15 @@ choose_method <- function(call, env) {
   call[c("threads", "seed", "verbose")] <- list(1, 1, FALSE)
   seconds <- tryCatch(
     suppressWarnings(suppressMessages(eval(call, env))),
-    stitchgp_planned = function(planned) planned$seconds, stitchgp_size = function(e) Inf
+    # Pooled chains usually go on for several stages.
+    stitchgp_planned = function(planned) planned$seconds * if (planned$is_pooled) 3 else 1,
+    stitchgp_size = function(e) Inf
   )
   if (seconds <= patient_seconds) {
     return(choice("mcmc", "it is exact, and quick enough here"))
   }
-  choice("approx", "MCMC would take ", if (is.finite(seconds)) rough_duration(seconds) else "too much")
+  cost <- if (is.finite(seconds)) paste(rough_duration(seconds), "on one core") else "too much memory"
+  choice("approx", "MCMC would take ", cost)
 }
 
 # An expression in which this package's functions are found from `env`, even if it is not attached.

@@ -34,6 +34,7 @@ sets <- list(
 inside_out <- function(...) bquote(cov_matern(cross = "inside_out", ..(list(...))), splice = TRUE)
 measured <- list(
   lognormal = list(family = "lognormal"), boxcox = list(family = "boxcox"),
+  plain = list(covariance = inside_out()),
   smoother = list(covariance = inside_out(nu = 1.5)), neighbours = list(neighbors = 30),
   anisotropic = list(covariance = inside_out(anisotropy = TRUE)),
   complete = list(graph = quote(graph_complete()))
@@ -44,7 +45,7 @@ counted <- list(
   unrelated = list(graph = quote(graph_empty()))
 )
 by_hand <- list(
-  meuse = c(measured, matern), jura = c(measured, matern), bhorizon = measured[-(4:5)],
+  meuse = c(measured, matern), jura = c(measured, matern), bhorizon = measured[c(1:4, 7)],
   mite = c(counted, measured["smoother"]), birds = counted[c(1, 3)],
   nc = c(measured["complete"], counted["unrelated"], list(shared = list(site_effect = TRUE)))
 )

@@ -10,7 +10,7 @@ mod triangle;
 mod weights;
 
 pub use areas::Areas;
-pub use basis::{Basis, Combination, Projected};
+pub use basis::{Basis, Combination, Projected, MOST_MEMBERS};
 pub use columns::Columns;
 pub use geometry::Geometry;
 pub use triangle::{as_rows_mut, least_columns, Form, Triangle, Whitener, Whiteners};

@@ -1,8 +1,9 @@
 //! The memory and time of the inside-out model, and whether to factorise its gaps.
 
 use super::hidden::{PROBES, WIDEST_BLOCK};
-use super::sampler::{rounds_for, ROUGH_NEIGHBOURS};
+use super::sampler::{rounds_for, LEAST_VARIABLES, PERIOD, ROUGH_NEIGHBOURS};
 use crate::covariance::cost::{Cost, Job, Limit, Problem, MOST_SITES};
+use crate::whitening::MOST_MEMBERS;
 
 const MOST_VARIABLES: usize = 2000;
 /// The covariance of the estimates is a dense matrix.
@@ -108,7 +109,10 @@ impl Sizes<'_> {
             0 => (if gaps > 0.0 { STEPS } else { 2.0 }, step),
             _ => (2.0 * STEPS, step + (1.0 + lanes / 4.0) * 15.0 * cells * self.width),
         };
-        Work(held + lanes * (5.0 * cells + 8.0 * hidden), steps * step + coefficients.powi(3))
+        Work(
+            held + lanes * (5.0 * cells + 8.0 * hidden),
+            steps * step + coefficients.powi(3) / 20.0,
+        )
     }
 
     fn sampling(&self) -> Work {
@@ -124,8 +128,12 @@ impl Sizes<'_> {
             12.0 * self.q.powi(2) + 8.0 * own * own,
             400.0 * self.q.powi(2) * (self.q / 8.0 + 20.0),
         );
-        (kept + rough.times(7.0, 10.0) + self.system() + self.iterative(1.0) + between)
-            .times(1.0, 2.0)
+        let mut forces = rough.times(7.0, 8.0);
+        if own >= 2.0 * LEAST_VARIABLES as f64 {
+            let basis = MOST_MEMBERS as f64 * self.n * (self.q + ROUGH_NEIGHBOURS as f64);
+            forces = rough.times(4.0, 2.5) + Work(basis, 0.0);
+        }
+        (kept + forces + self.system() + self.iterative(1.0) + between).times(1.0, 2.0)
             + self.completing(between)
     }
 
@@ -135,8 +143,11 @@ impl Sizes<'_> {
         let rounds = rounds_for((self.problem.sites, self.q as usize), most, self.is_dense);
         let entries = self.n * self.q * self.width;
         let round = Work(4.0 * entries, 40.0 * entries + 3000.0 * self.n * self.q)
-            + between.times(0.0, 2.0);
+            + between.times(0.0, 1.0);
+        let in_standard_form =
+            f64::from(2 * most >= self.problem.sites) * rounds.div_ceil(PERIOD) as f64;
         round.times(f64::from(most > 0), (rounds * most.min(1)) as f64)
+            + Work(0.0, 30_000.0 * in_standard_form * self.n * self.q)
     }
 
     /// One batch of probes leaves the estimates a tenth of a standard error from the exact ones when a fifth

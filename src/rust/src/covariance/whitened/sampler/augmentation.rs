@@ -19,7 +19,7 @@ use rand_pcg::Pcg64;
 const WORK: usize = 150_000;
 const MOST_ROUNDS: usize = 30;
 /// The parameters move in one round in this many.
-const PERIOD: usize = 6;
+pub const PERIOD: usize = 6;
 
 pub struct Augmentation<'a>(pub &'a Design<'a>);
 

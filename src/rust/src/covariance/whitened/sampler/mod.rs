@@ -21,5 +21,6 @@ mod updates;
 mod walk;
 mod wishart;
 
-pub use augmentation::rounds_for;
+pub use augmentation::{rounds_for, PERIOD};
 pub use gibbs::{sample, ROUGH_NEIGHBOURS};
+pub use target::LEAST_VARIABLES;

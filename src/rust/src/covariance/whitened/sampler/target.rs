@@ -57,7 +57,7 @@ impl Fields<Combination> for Projected<'_> {
 }
 
 /// With fewer variables a basis costs more than it saves.
-const LEAST_VARIABLES: usize = 3;
+pub const LEAST_VARIABLES: usize = 3;
 const TRAINING_FORMS: usize = 200;
 
 /// For ranges from under the spacing of the sites to several times the region, and nuggets from a hundred times the
