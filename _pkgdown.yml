@@ -4,7 +4,9 @@ template:
 reference:
 - title: Fit a model
   contents:
+  - ggp_auto
   - ggp
+  - ggp_methods
   - ggp_combinations
   - ggp_resume
   - stitchgp-package

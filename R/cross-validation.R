@@ -2,7 +2,8 @@
 #'
 #' Measures how well a model predicts values that it has not seen. The observations are split into
 #' groups, called folds. Each fold in turn is hidden, the model is fitted again with the same
-#' settings, and the hidden values are predicted. So each fold takes about as long as the fit did.
+#' settings, and the hidden values are predicted. So each fold takes about as long as the fit did,
+#' and a fit with [`method = "approx"`][ggp_methods] is quick to validate.
 #'
 #' Hidden values stay in the data as missing ones, so their sites stay in the default reference
 #' set. Chains that [update()] or [ggp_resume()] lengthened have their new length. Under a plan of

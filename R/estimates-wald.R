@@ -5,7 +5,8 @@ wald_intervals <- function(fit, tails) {
   kind <- fit$parameters$kind
   error <- sqrt(diag(fit$mle$vcov)) / apply_transform(estimate, kind, "slope")
   bounds <- apply_transform(estimate, kind, "to") + outer(error, stats::qnorm(tails))
-  for (i in seq_along(fit$data$variables)[!is_areal(fit$covariance) && !is.null(fit[["load"]])]) {
+  has_range <- !is_areal(fit$covariance) && !is.null(fit[["load"]])
+  for (i in which(has_range & !is_discrete(fit$families))) {
     bounds <- bounds + long_range_allowance(fit, i, estimate, error) * stats::qnorm(tails[2])
   }
   bound <- function(k) apply_transform(bounds[, k], kind, "from")
@@ -17,7 +18,7 @@ wald_intervals <- function(fit, tails) {
 # The regression takes up the part of a field that is common to all sites. So where the region holds
 # few ranges, the range and the variance are estimated too low, and with them the error of the
 # variable's level. That part is about the `share` of the field's variance that is left in the
-# level. Its multiples here are those that cover best in inst/bench/mle.R.
+# level. Its multiples here are those that cover best in inst/bench/wald.R.
 long_range_allowance <- function(fit, i, estimate, error) {
   table <- fit$parameters
   of <- function(kind) which(table$kind == kind & table$variable == i)
@@ -27,7 +28,7 @@ long_range_allowance <- function(fit, i, estimate, error) {
   level <- sum(with_level * colMeans(fit$data$design[[i]]))
   spatial <- max(0, level - sum(estimate[of("tau2")]) / fit$load$count[i])
   field <- sum(estimate[c(of("sigma2"), which(table$kind == "site_sigma2"))])
-  share <- min(1, spatial / field) * spatial / level * min(1, 3 * error[of("phi")], na.rm = TRUE)
+  share <- min(0.5, spatial / field) * spatial / level * min(1, 3 * error[of("phi")], na.rm = TRUE)
   if (isTRUE(share > 0)) {
     wider <- sqrt(error[at]^2 + ((1 + 12 * share)^2 - 1) * with_level^2 / level) - error[at]
     found[at, ] <- outer(wider, c(-1, 1))

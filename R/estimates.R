@@ -1,12 +1,17 @@
 #' Estimates and their uncertainty
 #'
-#' The usual accessors of a fitted model. After MCMC, `coef()`, `vcov()` and `confint()` give the
-#' mean, covariance and quantiles of the draws.
+#' The usual accessors of a fitted model. After a Bayesian fit, `coef()`, `vcov()` and `confint()`
+#' give the mean, covariance and quantiles of the draws.
 #'
 #' After maximum likelihood they give the estimates, their covariance from the curvature of the
 #' likelihood (the observed information), and Wald intervals. Those are made on the log scale for
 #' positive parameters and on Fisher's z for correlations, so they hold no impossible values. A
 #' parameter at a boundary, such as a nugget of zero, has `NA` for its uncertainty.
+#'
+#' Where a field's range is long for the region, maximum likelihood finds too short a range and too
+#' small a variance, and is too sure of the variable's mean. The intervals of `phi`, `sigma2` and
+#' the coefficients are then widened, by amounts that were set by simulation. With a few dozen sites
+#' they can still cover too little, and [`method = "approx"`][ggp_methods] is the better tool.
 #'
 #' `logLik()`, and so [AIC()] and [BIC()], need maximum likelihood. It is the log density of the
 #' observed responses, constants included. Of two fits to the same responses, prefer that with the

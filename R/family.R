@@ -68,7 +68,7 @@
 #' presences it maximises an approximate likelihood, by expectation propagation (Minka 2001), and
 #' `print()` says so. The approximation is exact for independent observations. Standard errors are
 #' those of the approximating Gaussian model, and take any exponents as known. For rare species on
-#' a dense graph MCMC is about as quick, and is the better choice.
+#' a dense graph `method = "approx"` is the better choice.
 #'
 #' With counts or presences the likelihood is often highest at an extreme, such as a correlation of
 #' 1, so a penalty keeps the estimates from it. The coefficients keep their default prior, and the

@@ -4,7 +4,7 @@
 # must. They are counts of operations, so the data alone decide the length.
 first_seconds <- 3
 ample_seconds <- 40
-most_approximate <- 400L
+longest_run <- 400L
 # The share of the posterior means that are to be within a quarter of a standard deviation; and the
 # share below which there is a warning.
 aimed_accuracy <- 0.98
@@ -13,10 +13,11 @@ least_accuracy <- 0.85
 # The `settings` with the lengths that were left open, where an iteration takes so many `seconds`.
 approximate_settings <- function(settings, seconds) {
   if (is.null(settings$iter)) {
-    kept <- 10L * as.integer(min(max(first_seconds / seconds, 30), 250) / 10)
-    settings$warmup <- c(settings$warmup, if (seconds * 150 > ample_seconds) 15L else 50L)[1]
+    is_dear <- seconds * 150 > ample_seconds
+    kept <- 5L * as.integer(min(max(first_seconds / seconds, if (is_dear) 25 else 50), 250) / 5)
+    settings$warmup <- c(settings$warmup, if (is_dear) 12L else 50L)[1]
     settings$iter <- settings$warmup + max(kept, settings$thin)
-    settings$ample <- as.integer(min(ample_seconds / seconds, most_approximate))
+    settings$ample <- as.integer(if (is_dear) 0 else min(ample_seconds / seconds, longest_run))
   }
   settings
 }
@@ -28,9 +29,9 @@ has_whole_surrogate <- function(fit) {
 }
 
 # For each variable, the variance that the surrogate's errors add to its parameters' means, as a
-# share of the posterior's. Its `errors` are summed over about four of them, and mostly cancel.
+# share of the posterior's. Its `errors` are summed over several of them, and mostly cancel.
 surrogate_variances <- function(fit) {
-  fit$sampler$surrogate$errors / 16
+  fit$sampler$surrogate$errors / 40
 }
 
 trusts_surrogate <- function(fit) {
@@ -61,21 +62,21 @@ judge_approximation <- function(fit) {
 }
 
 is_poor_approximation <- function(accuracy) {
-  accuracy$means < least_accuracy || accuracy$pairs > 0.01
+  accuracy$means < least_accuracy || accuracy$pairs > 0.02
 }
 
 # The iterations that the run is now to have.
 approximate_iterations <- function(fit) {
   settings <- fit$sampler$settings
   done <- fit$sampler$iteration
-  is_poor <- is_poor_approximation(fit$accuracy)
-  if (!settings$is_open || !is_poor && fit$accuracy$means >= aimed_accuracy) {
+  is_met <- !is_poor_approximation(fit$accuracy) && fit$accuracy$means >= aimed_accuracy
+  if (!settings$is_open || is_met) {
     return(done)
   }
   scores <- stats::qnorm((1 + c(aimed_accuracy, fit$accuracy$means)) / 2)
   growth <- min(max((scores[1] / scores[2])^2, 1.3), 3)
   wanted <- settings$warmup + 10L * as.integer((done - settings$warmup) * growth / 10)
-  wanted <- min(wanted, max(settings$ample, 100 * is_poor))
+  wanted <- min(wanted, max(settings$ample, 100L * (fit$accuracy$means < least_accuracy)))
   if (wanted < 1.1 * done) done else wanted
 }
 
@@ -112,5 +113,5 @@ usual_draws <- function(fit) {
   if (fit$method != "approx") {
     return(200)
   }
-  min(if (has_uncertain_cells(fit)) 100 else 40, max(10, 1e7 %/% nrow(fit$data$cells)))
+  min(if (has_uncertain_cells(fit)) 100 else 40, max(8, 8e6 %/% nrow(fit$data$cells)))
 }

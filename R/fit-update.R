@@ -33,13 +33,13 @@
 #' the future package, either also stops the workers on this machine; those on
 #' other machines finish the job that they have.
 #'
-#' @param object A fit from [ggp()]. Only one with `method = "mcmc"` has chains to continue.
+#' @param object A fit from [ggp()]. One by maximum likelihood has no chains to continue.
 #' @param formula Changes to the formula, as for [update.formula()]; or a list of new formulas.
 #' @param checkpoint The file of a checkpoint. `ggp_resume()` reads it and goes
 #'   on saving to it.
 #' @param iter The new total of iterations per chain, warm-up included. The
-#'   default is what the run was started with. A run that has [gone on by itself][ggp] beyond
-#'   `iter` keeps all its draws.
+#'   default is what the run was started with. A run that has [gone on by itself][ggp_methods]
+#'   beyond `iter` keeps all its draws.
 #' @param ... For `update()`, arguments of [ggp()] to change, by name.
 #' @param evaluate `FALSE` gives the call of a changed model instead of running it.
 #' @inheritParams ggp

@@ -1,5 +1,5 @@
-# The covariance that ggp_auto() chooses for points, by trials of maximum likelihood on a part of the
-# data.
+# The covariance that ggp_auto() chooses for points, by trials of maximum likelihood on a part of
+# the data.
 
 # What a smoother field or a direction must add to the log likelihood.
 least_gain <- 8

@@ -50,8 +50,9 @@ family_choice <- function(families) {
   }
   lines <- vapply(kinds, function(kind) {
     own <- auto_families[[kind]]
-    paste0("\n    ", deparse1(own[[1]]), " for ", quote_names(names(which(families == kind))), ": ", own[[2]])
+    variables <- quote_names(names(which(families == kind)))
+    paste0("\n    ", deparse1(own[[1]]), " for ", variables, ": ", own[[2]])
   }, "")
   others <- lapply(families[families != "gaussian"], function(kind) auto_families[[kind]][[1]])
-  choice(as.call(c(quote(list), others)), paste(lines, collapse = ""), shown = "family, by variable")
+  choice(as.call(c(quote(list), others)), paste(lines, collapse = ""), shown = "family by variable")
 }

@@ -9,10 +9,12 @@
 #' |---|---|
 #' | `family` | For each variable, by its values: see below. |
 #' | `graph` | [graph_learn()]; none for one variable; five factors for over 316. |
-#' | `covariance` | The inside-out one of [cov_matern()]; [cov_dagar()] for polygons without `coords`. |
+#' | `covariance` | The inside-out one of [cov_matern()]; for areas, [cov_dagar()]. |
 #' | `neighbors` | 15, beyond 100 sites. |
-#' | `priors` | [Pooled][ggp_priors] for eight or more variables that are all counts, or all presences. |
-#' | `method` | MCMC if that should take up to about two minutes, and otherwise `"approx"`. |
+#' | `priors` | [Pooled][ggp_priors] for eight or more species, all counted or all 0 and 1. |
+#' | `method` | MCMC if that takes up to about two minutes, or else [`"approx"`][ggp_methods]. |
+#'
+#' Polygons are areas, unless you give `coords`.
 #'
 #' A smoother field (`nu = 1.5`) and anisotropy are each tried by maximum likelihood, on up to five
 #' measured variables at up to 1,000 sites. They are kept if the log likelihood gains 8.
@@ -52,9 +54,9 @@ ggp_auto <- function(formula, data, coords = NULL, ...) {
   choices <- without_reports(choose_arguments(formula, data, coords, given, names(call)))
 
   # The data are evaluated only once.
-  written <- call$data
+  written <- call("ggp", data = substitute(data))
   env <- list2env(list(.data = data), parent = parent.frame())
-  if (is.call(written)) call$data <- quote(.data)
+  if (is.call(call$data)) call$data <- quote(.data)
   call[names(choices)] <- lapply(choices, function(own) findable(own$value, env))
   call[[1]] <- quote(stitchgp::ggp)
   if (!"method" %in% names(call)) {
@@ -63,7 +65,7 @@ ggp_auto <- function(formula, data, coords = NULL, ...) {
   }
   inform_choices(choices)
   fit <- eval(call, env)
-  if (is.call(written)) fit$call$data <- written
+  fit$call$data <- compact_call(written)$data
   fit
 }
 
@@ -77,7 +79,8 @@ choice <- function(value, ..., shown = NULL) {
 choose_arguments <- function(formula, data, coords, given, named) {
   data <- check_table(data, "data")
   covariance <- given("covariance")
-  is_map <- is.null(coords) && (has_polygons(data) || !is.null(given("area")))
+  is_polygons <- is_sf(data) && any(sf::st_dimension(data) %in% 2)
+  is_map <- is.null(coords) && (is_polygons || !is.null(given("area")))
   if (is.null(covariance)) {
     covariance <- if (is_map) cov_dagar() else cov_matern()
   }
@@ -149,7 +152,8 @@ through_time <- function(series) {
       ends <- matrix(names[ends[, ends[1, ] <= 3]], 2)
       choice(
         bquote(graph_var(data.frame(from = .(ends[1, ]), to = .(ends[2, ]), lag = 0))),
-        "each series depends on its last time, and on others at the same time", shown = "graph_var()"
+        "each series depends on its last time, and on others at the same time",
+        shown = "graph_var()"
       )
     },
     priors = choice(quote(ggp_priors(pool = "ar1")), "the parameters drift through time"),
@@ -171,8 +175,10 @@ choose_method <- function(call, env) {
   if (seconds <= patient_seconds) {
     return(choice("mcmc", "it is exact, and quick enough here"))
   }
-  cost <- if (is.finite(seconds)) paste(rough_duration(seconds), "on one core") else "too much memory"
-  choice("approx", "MCMC would take ", cost)
+  if (is.infinite(seconds)) {
+    return(choice("approx", "MCMC would take too much memory"))
+  }
+  choice("approx", "MCMC would take ", rough_duration(seconds), " on one core")
 }
 
 # An expression in which this package's functions are found from `env`, even if it is not attached.

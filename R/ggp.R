@@ -9,9 +9,9 @@
 #' Variables need not be measured at the same sites. They may be Gaussian, skewed, [censored()],
 #' counts or presences: see [families]. There are no starting values to give and nothing to tune.
 #'
-#' Start with `vignette("stitchgp")`. Then `vignette("choosing")` helps to pick the arguments,
-#' `vignette("glossary")` defines the terms, and [ggp_combinations] lists the options that cannot
-#' be used together.
+#' [ggp_auto()] picks the arguments from your data, and `vignette("choosing")` helps you to pick
+#' them yourself. `vignette("stitchgp")` explains a first fit, `vignette("glossary")` defines the
+#' terms, and [ggp_combinations] lists the options that cannot be used together.
 #'
 #' @section Data:
 #' *Wide* data have a column per variable, with `NA` where it was not measured. Write
@@ -58,17 +58,6 @@
 #' likelihood then uses a simulation, the same each time, which moves the estimates by a small part
 #' of their standard errors. See [logLik.ggp()] and [predict.ggp()] for its effect on those.
 #'
-#' @section How long chains run:
-#' Unless you give `iter`, the chains are judged after 750 iterations. They then go on in stages
-#' until every parameter has an R-hat of at most 1.05 and 100 effective draws, and the chains agree
-#' within 0.25 on the probability of each learnt edge. They stop at 3,750 iterations, or before
-#' their draws would hold 25 million numbers. In the default covariance the later iterations give
-#' more work to the variables that were slow, and can take about four times as long. Only the draws
-#' decide all this, so a seed fixes the result.
-#'
-#' If the chains have still not converged, a warning names the likely cause and a remedy. See
-#' `vignette("convergence")`.
-#'
 #' @section Clusters:
 #' Chains share the cores of your computer. If you have set a plan of the future package, such as
 #' `future::plan("multisession")`, each chain goes to one of its workers instead, and gives the
@@ -109,8 +98,8 @@
 #'   [cov_dagar()].
 #' @param priors A call to [ggp_priors()]. Maximum likelihood takes none.
 #' @param model `"response"` or `"latent"`. See The two models.
-#' @param method `"mcmc"` for a Bayesian fit by Markov chain Monte Carlo, whose predictions allow
-#'   for the uncertainty of the parameters; or `"mle"` for maximum likelihood, which is quicker.
+#' @param method `"mcmc"` for a Bayesian fit by Markov chain Monte Carlo, `"approx"` for a quick
+#'   approximation of that, or `"mle"` for maximum likelihood. See [ggp_methods].
 #' @param ... Not used: the later arguments must be named in full.
 #' @param site_effect Whether to add the same effect of each site to every variable, for what is
 #'   always high or low there. It has a spatial field and a nugget of its own. The variables should
@@ -119,12 +108,13 @@
 #'   the number of well-spread sites to choose among those of the data.
 #' @param neighbors The number of nearest neighbours, for an approximate
 #'   likelihood that scales to many sites. See Many sites.
-#' @param chains The number of chains, which are independent runs of MCMC.
-#' @param iter The iterations of each chain, `warmup` included. The default is 750, and more if
-#'   the chains need them: see How long chains run. For maximum likelihood, the most iterations
-#'   of the optimiser.
+#' @param chains The number of chains, which are independent runs. The default of `"approx"` is 2.
+#' @param iter The iterations of each chain, `warmup` included. By default the chains run for
+#'   [as long as they need][ggp_methods]. For maximum likelihood, the most iterations of the
+#'   optimiser.
 #' @param warmup The first iterations, in which a chain settles and tunes itself. They are
-#'   discarded. The default is `100 + iter / 15`, and at most half of `iter`.
+#'   discarded. The default is `100 + iter / 15`, and at most half of `iter`; or for `"approx"`
+#'   without `iter`, up to 50.
 #' @param thin Every `thin`-th iteration after warm-up is kept.
 #' @param seed An integer. The default is drawn from R's generator, so
 #'   [set.seed()] works. Draws do not depend on `threads`.
@@ -234,7 +224,7 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
   estimate(fit, settings, run, planned$plan)
 }
 
-# What came through another function's dots stands in a call as `..1`. This has it as it was written.
+# What came through another function's dots stands in a call as `..1`. This has it as written.
 written_call <- function(call, frame) {
   for (name in names(Filter(function(x) is.name(x) && grepl("^[.][.][0-9]+$", x), as.list(call)))) {
     call[name] <- list(do.call(substitute, list(as.name(name), frame)))

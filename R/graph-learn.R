@@ -11,7 +11,7 @@
 #' variables, unless you give `max_clique`. The chains then update one variable's edges at a time,
 #' after Wang (2015). So it is for areas too.
 #'
-#' Learning needs `method = "mcmc"`, and is not offered with `cov_matern(asymmetric = TRUE)`.
+#' Learning is not offered by maximum likelihood, nor with `cov_matern(asymmetric = TRUE)`.
 #'
 #' @section The prior on graphs:
 #' Among the graphs that are allowed, and that have every `required` edge and no `forbidden` one, a

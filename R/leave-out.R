@@ -21,7 +21,7 @@
 #' value it is a probability. Its own Gaussian value is integrated out, and the others' are part of
 #' \eqn{\theta}.
 #'
-#' @param object,x A fit from [ggp()] with `method = "mcmc"`.
+#' @param object,x A fit from [ggp()] with `method = "mcmc"` or `"approx"`.
 #' @param ndraws How many evenly spaced draws to use; `NULL` is all.
 #' @param seed An integer. The default is the fit's own.
 #' @param r_eff The relative efficiency of the draws: one number, one per observed

@@ -25,7 +25,7 @@ stop_limit <- function(cost) {
     ),
     estimates = stop_ggp(
       "size", "The model has about ", cost$count, " parameters, and maximum likelihood takes up ",
-      "to ", cost$most, ". Use `method = \"mcmc\"`, or a sparser graph."
+      "to ", cost$most, ". Use `method = \"approx\"`, or a sparser graph."
     ),
     away = stop_ggp(
       "size", "Joint draws are limited to ", cost$most, " new sites per ",

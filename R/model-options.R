@@ -26,7 +26,7 @@ excludes <- function(option, others, advice, class = "argument") {
 exclusions <- list(
   excludes(
     "mle", c("priors", "keep_latent", "checkpoint"),
-    "Only `method = \"mcmc\"` takes such options."
+    "Only `method = \"mcmc\"` and `\"approx\"` take such options."
   ),
   excludes("keep_latent", "response", "It needs `model = \"latent\"`."),
   excludes(
@@ -49,8 +49,8 @@ exclusions <- list(
     "learnt", c("mle", "asymmetric"),
     paste(
       "The likelihood alone always favours every edge, and shifts are identified only along a",
-      "known graph. Learn the graph with `method = \"mcmc\"` and a covariance that is not",
-      "asymmetric, and then fit `best_graph()` of the result in any way."
+      "known graph. Learn the graph with `method = \"mcmc\"` or `\"approx\"` and a covariance",
+      "that is not asymmetric, and then fit `best_graph()` of the result in any way."
     )
   ),
   excludes("factors", "asymmetric", "The factors could not be identified. Change `covariance`."),
@@ -85,7 +85,7 @@ exclusions <- list(
   excludes(
     "forecast", c("timeless", "unpooled", "asymmetric"),
     paste(
-      "It needs a model of time: fit by MCMC with `graph_ar()` or `graph_var()`,",
+      "It needs a model of time: make a Bayesian fit with `graph_ar()` or `graph_var()`,",
       "`priors = ggp_priors(pool = \"ar1\")`, and a covariance that is not asymmetric."
     ),
     "data"

@@ -68,12 +68,13 @@ plan_fields <- function(fit, points, variables, asked) {
 # and the standardised `coefficients`, in the user's units; the `parameters`; and a `seed`.
 part_sums <- function(nodes, drawn, fit, i, asked) {
   scaling <- fit$scaling
+  wider <- c(widening(fit, data.frame(variable = i, site = 1), fit$data$cells[0, ]), 1)[1]
   values <- drawn$field[nodes$part, , drop = FALSE] + nodes$offset +
     drop(nodes$x %*% scaling$coefficients[[i]]) +
     nodes$x %*% (scaling$basis[[i]] %*% drawn$coefficients) +
-    nodes$unseen %*% new_intercepts(colnames(nodes$unseen), drawn, fit, i)
+    wider * nodes$unseen %*% new_intercepts(colnames(nodes$unseen), drawn, fit, i)
   if (!is_linear(fit, i, asked)) {
-    nugget <- scaling$sd[i]^2 * drawn$parameters[process_rows(fit, "tau2", i), ]
+    nugget <- (wider * scaling$sd[i])^2 * drawn$parameters[process_rows(fit, "tau2", i), ]
     values <- expected_observations(
       values, outer(nodes$within, nugget, `+`), data.frame(variable = rep(i, nrow(values))), fit,
       attr(drawn$parameters, "imputations")$parameters, asked$run$threads

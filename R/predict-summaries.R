@@ -8,7 +8,8 @@ summarise_targets <- function(fit, plan, parameters, level, run,
   parameters <- plan$parameters
   predicting <- job("predict", joins = any(plan$cells$joins))
   plan$spec <- with_room(plan$spec, predicting, run$threads, ncol(parameters))
-  if (fit$method == "approx" && ncol(parameters) >= 10 && !is.null(plan$spec$data$probes)) {
+  # One batch of probes for each draw is within the approximation's own error.
+  if (fit$method == "approx" && ncol(parameters) >= 8 && !is.null(plan$spec$data$probes)) {
     plan$spec$data$probes <- 1
   }
   names <- summary_names(plan, TRUE)

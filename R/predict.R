@@ -12,8 +12,9 @@
 #' | polygons of sf, sp or terra | a row for the mean of each variable over each polygon |
 #'
 #' Predictions allow for the uncertainty of the parameters by averaging over `ndraws` of their
-#' draws. After maximum likelihood they are universal kriging at the estimates. `predict()` gives
-#' the same answer each time, whatever R's seed.
+#' draws. After maximum likelihood they are universal kriging at the estimates,
+#' [widened][ggp_methods] to allow for their errors. `predict()` gives the same answer each time,
+#' whatever R's seed.
 #'
 #' Any response that is present in `newdata` is used to predict the others, without estimating the
 #' parameters again. A value that repeats one in the training data, at the same site, is
@@ -137,7 +138,8 @@
 #'   without the nugget.
 #' @param coords The sites of `newdata`, if the fit was given a matrix of them.
 #' @param ndraws How many evenly spaced draws of the parameters to use; `NULL`
-#'   is all. For one draw, `posterior_predict()` chooses it by the seed. After maximum
+#'   is all. After `method = "approx"`, `predict()` takes 8 to 100 by default: the fewer, the more
+#'   data there are. For one draw, `posterior_predict()` chooses it by the seed. After maximum
 #'   likelihood, it makes this many draws at the estimates, or 1,000.
 #' @param neighbors The number of nearest neighbours to predict with. The default
 #'   is as in the fit.

@@ -1,4 +1,5 @@
 #' @section Where to start:
+#' [ggp_auto()] fits a model that suits your data, with no choices to make.
 #' `vignette("stitchgp")` fits a first model and explains its output. `vignette("choosing")` goes
 #' from the shape of your data to a model, and `vignette("glossary")` defines the terms.
 #' `citation("stitchgp")` says what to cite.

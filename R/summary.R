@@ -24,7 +24,7 @@
 #'   that was added to keep the arithmetic stable, as when sites nearly coincide.
 #' * `Likelihood`: the number of `neighbors`, if the likelihood is approximated with them.
 #' * `Site effect`, `Pooling`: that the fit has `site_effect = TRUE`, or `ggp_priors(pool = )`.
-#' * `Fit`: for maximum likelihood, whether the search converged. For MCMC, the number and length
+#' * `Fit`: for maximum likelihood, whether the search converged. Otherwise the number and length
 #'   of the chains, and the number of draws kept from all of them.
 #' * `logLik`: the log likelihood at the estimates and the number of parameters, `df`. See
 #'   [logLik.ggp()].

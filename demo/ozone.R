@@ -1,7 +1,6 @@
 # Daily ozone at 153 monitors in the US Midwest in the summer of 1987, from the
-# fields package. Each of the first 30 days is a variable, joined to the day before.
-# A site effect holds what is always high or low at a monitor, and the days' parameters
-# are pooled. A fifth of the readings are held out and predicted.
+# fields package. Each of the first 30 days is a variable. A fifth of the readings are
+# held out and predicted.
 
 library(stitchgp)
 
@@ -29,22 +28,10 @@ score <- function(fit) {
   )
 }
 
-time <- system.time(
-  fit <- ggp(
-    ozone ~ 1, daily, ~ x + y, graph_ar(1), "day",
-    site_effect = TRUE, priors = ggp_priors(pool = "ar1"), verbose = TRUE
-  )
-)
-table <- summary(fit)
-print(table)
+fit <- ggp_auto(ozone ~ 1, daily, ~ x + y, variable = "day", seed = 1)
+print(fit)
 
 # Each day by itself.
-alone <- ggp(ozone ~ 1, daily, ~ x + y, graph_empty(), "day", verbose = TRUE)
+alone <- update(fit, graph = graph_empty(), site_effect = FALSE, priors = NULL)
 
-scores <- rbind("AR(1) graph" = score(fit), "no graph" = score(alone))
-print(round(scores, 3))
-cat(sprintf(
-  "RMSE ratio %.3f; R-hat under 1.05 for %.1f%% of parameters; fit in %.0f s\n",
-  scores[1, "rmse"] / scores[2, "rmse"], 100 * mean(table$rhat < 1.05),
-  time[["elapsed"]]
-))
+print(round(rbind("days joined" = score(fit), "each alone" = score(alone)), 3))

@@ -4,11 +4,7 @@
 library(stitchgp)
 
 data("jura", package = "gstat")
-fit <- ggp(
-  cbind(Cd, Co, Cr, Cu, Ni, Pb, Zn) ~ 1, jura.pred, ~ Xloc + Yloc, graph_learn(),
-  family = family_lognormal(), covariance = cov_matern(cross = "inside_out"),
-  neighbors = 15, seed = 1
-)
+fit <- ggp_auto(cbind(Cd, Co, Cr, Cu, Ni, Pb, Zn) ~ 1, jura.pred, ~ Xloc + Yloc, seed = 1)
 print(fit)
 
 # The probability that each pair is directly related.

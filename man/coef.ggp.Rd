@@ -35,14 +35,19 @@ As for \code{\link[=lm]{lm()}}, over all the parameters named in \code{\link[=as
 \code{nobs()} counts the observed responses of all variables.
 }
 \description{
-The usual accessors of a fitted model. After MCMC, \code{coef()}, \code{vcov()} and \code{confint()} give the
-mean, covariance and quantiles of the draws.
+The usual accessors of a fitted model. After a Bayesian fit, \code{coef()}, \code{vcov()} and \code{confint()}
+give the mean, covariance and quantiles of the draws.
 }
 \details{
 After maximum likelihood they give the estimates, their covariance from the curvature of the
 likelihood (the observed information), and Wald intervals. Those are made on the log scale for
 positive parameters and on Fisher's z for correlations, so they hold no impossible values. A
 parameter at a boundary, such as a nugget of zero, has \code{NA} for its uncertainty.
+
+Where a field's range is long for the region, maximum likelihood finds too short a range and too
+small a variance, and is too sure of the variable's mean. The intervals of \code{phi}, \code{sigma2} and
+the coefficients are then widened, by amounts that were set by simulation. With a few dozen sites
+they can still cover too little, and \code{\link[=ggp_methods]{method = "approx"}} is the better tool.
 
 \code{logLik()}, and so \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}}, need maximum likelihood. It is the log density of the
 observed responses, constants included. Of two fits to the same responses, prefer that with the

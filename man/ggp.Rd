@@ -59,8 +59,8 @@ series and a column of times.}
 
 \item{model}{\code{"response"} or \code{"latent"}. See The two models.}
 
-\item{method}{\code{"mcmc"} for a Bayesian fit by Markov chain Monte Carlo, whose predictions allow
-for the uncertainty of the parameters; or \code{"mle"} for maximum likelihood, which is quicker.}
+\item{method}{\code{"mcmc"} for a Bayesian fit by Markov chain Monte Carlo, \code{"approx"} for a quick
+approximation of that, or \code{"mle"} for maximum likelihood. See \link{ggp_methods}.}
 
 \item{...}{Not used: the later arguments must be named in full.}
 
@@ -74,14 +74,15 @@ the number of well-spread sites to choose among those of the data.}
 \item{neighbors}{The number of nearest neighbours, for an approximate
 likelihood that scales to many sites. See Many sites.}
 
-\item{chains}{The number of chains, which are independent runs of MCMC.}
+\item{chains}{The number of chains, which are independent runs. The default of \code{"approx"} is 2.}
 
-\item{iter}{The iterations of each chain, \code{warmup} included. The default is 750, and more if
-the chains need them: see How long chains run. For maximum likelihood, the most iterations
-of the optimiser.}
+\item{iter}{The iterations of each chain, \code{warmup} included. By default the chains run for
+\link[=ggp_methods]{as long as they need}. For maximum likelihood, the most iterations of the
+optimiser.}
 
 \item{warmup}{The first iterations, in which a chain settles and tunes itself. They are
-discarded. The default is \code{100 + iter / 15}, and at most half of \code{iter}.}
+discarded. The default is \code{100 + iter / 15}, and at most half of \code{iter}; or for \code{"approx"}
+without \code{iter}, up to 50.}
 
 \item{thin}{Every \code{thin}-th iteration after warm-up is kept.}
 
@@ -127,9 +128,9 @@ independent once all the others are known.
 Variables need not be measured at the same sites. They may be Gaussian, skewed, \code{\link[=censored]{censored()}},
 counts or presences: see \link{families}. There are no starting values to give and nothing to tune.
 
-Start with \code{vignette("stitchgp")}. Then \code{vignette("choosing")} helps to pick the arguments,
-\code{vignette("glossary")} defines the terms, and \link{ggp_combinations} lists the options that cannot
-be used together.
+\code{\link[=ggp_auto]{ggp_auto()}} picks the arguments from your data, and \code{vignette("choosing")} helps you to pick
+them yourself. \code{vignette("stitchgp")} explains a first fit, \code{vignette("glossary")} defines the
+terms, and \link{ggp_combinations} lists the options that cannot be used together.
 }
 \section{Data}{
 
@@ -184,19 +185,6 @@ and \code{vignette("model")} for the definition.
 With \code{neighbors} and many missing values, MCMC needs no further approximation. Maximum
 likelihood then uses a simulation, the same each time, which moves the estimates by a small part
 of their standard errors. See \code{\link[=logLik.ggp]{logLik.ggp()}} and \code{\link[=predict.ggp]{predict.ggp()}} for its effect on those.
-}
-
-\section{How long chains run}{
-
-Unless you give \code{iter}, the chains are judged after 750 iterations. They then go on in stages
-until every parameter has an R-hat of at most 1.05 and 100 effective draws, and the chains agree
-within 0.25 on the probability of each learnt edge. They stop at 3,750 iterations, or before
-their draws would hold 25 million numbers. In the default covariance the later iterations give
-more work to the variables that were slow, and can take about four times as long. Only the draws
-decide all this, so a seed fixes the result.
-
-If the chains have still not converged, a warning names the likely cause and a remedy. See
-\code{vignette("convergence")}.
 }
 
 \section{Clusters}{

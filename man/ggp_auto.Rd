@@ -33,12 +33,17 @@ your computer. Any argument of \code{\link[=ggp]{ggp()}} that you give is kept.
    Argument \tab Choice \cr
    \code{family} \tab For each variable, by its values: see below. \cr
    \code{graph} \tab \code{\link[=graph_learn]{graph_learn()}}; none for one variable; five factors for over 316. \cr
-   \code{covariance} \tab The inside-out one of \code{\link[=cov_matern]{cov_matern()}}; \code{\link[=cov_dagar]{cov_dagar()}} for polygons without \code{coords}. \cr
+   \code{covariance} \tab The inside-out one of \code{\link[=cov_matern]{cov_matern()}}; for areas, \code{\link[=cov_dagar]{cov_dagar()}}. \cr
    \code{neighbors} \tab 15, beyond 100 sites. \cr
-   \code{priors} \tab \link[=ggp_priors]{Pooled} for eight or more variables that are all counts, or all presences. \cr
-   \code{method} \tab MCMC if that should take up to about two minutes, and otherwise \code{"approx"}. \cr
+   \code{priors} \tab \link[=ggp_priors]{Pooled} for eight or more species, all counted or all 0 and 1. \cr
+   \code{method} \tab MCMC if that should take up to two minutes or so, or else \code{\link[=ggp_methods]{"approx"}}. \cr
 }
 
+
+Polygons are areas, unless you give \code{coords}.
+
+A smoother field (\code{nu = 1.5}) and anisotropy are each tried by maximum likelihood, on up to five
+measured variables at up to 1,000 sites. They are kept if the log likelihood gains 8.
 
 Long data are a series if \code{variable} names two columns, or one that has dates or that has numbers
 under a name such as \code{day} or \code{year}. A series gets \code{\link[=graph_ar]{graph_ar()}} or \code{\link[=graph_var]{graph_var()}} and pooling in
@@ -53,8 +58,8 @@ are counted is a count too.
 \item Whole numbers are counts if some are below 3, if the formula has an offset, or if most
 variables are counts. With \code{trials} they are binomial. Others are taken as rounded
 measurements.
-\item Positive values are Gaussian, lognormal, or Box-Cox with an exponent of a half, whichever is
-clearly the most nearly normal.
+\item Positive values are lognormal if even their logs are skewed upwards. Otherwise they have an
+estimated Box-Cox exponent, unless their standard deviation is under 15\% of their mean.
 \item Skewed values with zeros have \code{\link[=family_nonnegative]{family_nonnegative()}}, and all others are Gaussian.
 }
 

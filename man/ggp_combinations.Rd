@@ -14,13 +14,13 @@ the \link{families}. Forecasts need a graph in time and \code{ggp_priors(pool = 
 \section{Combinations that are refused}{
 
 \itemize{
-\item \code{method = "mle"} cannot be combined with \code{priors}; \code{keep_latent}; or \code{checkpoint}. Only \code{method = "mcmc"} takes such options.
+\item \code{method = "mle"} cannot be combined with \code{priors}; \code{keep_latent}; or \code{checkpoint}. Only \code{method = "mcmc"} and \code{"approx"} take such options.
 \item \code{keep_latent} cannot be combined with \code{model = "response"}. It needs \code{model = "latent"}.
 \item \code{nugget = "correlated"} cannot be combined with \code{model = "latent"}. The latent model's noise is independent. Use \code{model = "response"} for correlated nuggets.
 \item Longitude and latitude cannot be combined with \code{asymmetric = TRUE} or \code{anisotropy = TRUE}. Directions need projected coordinates. Project them with \code{sf::st_transform()}.
 \item Anisotropy in three dimensions cannot be combined with \code{asymmetric = TRUE}. The vertical axis then has a scale of its own, so a shift has no one length. Leave one out.
 \item \code{cov_dagar()} cannot be combined with \code{neighbors} or \code{reference}. Areas have no distances, and their neighbours are those of the map. Leave that out.
-\item \code{graph_learn()} cannot be combined with \code{method = "mle"} or \code{asymmetric = TRUE}. The likelihood alone always favours every edge, and shifts are identified only along a known graph. Learn the graph with \code{method = "mcmc"} and a covariance that is not asymmetric, and then fit \code{best_graph()} of the result in any way.
+\item \code{graph_learn()} cannot be combined with \code{method = "mle"} or \code{asymmetric = TRUE}. The likelihood alone always favours every edge, and shifts are identified only along a known graph. Learn the graph with \code{method = "mcmc"} or \code{"approx"} and a covariance that is not asymmetric, and then fit \code{best_graph()} of the result in any way.
 \item \code{graph_factor()} cannot be combined with \code{asymmetric = TRUE}. The factors could not be identified. Change \code{covariance}.
 \item More than one factor in the graph cannot be combined with a shared \code{phi}. The factors could not be identified. Change \code{covariance}.
 \item \code{cross = "inside_out"} cannot be combined with \code{model = "latent"} with a nugget; \code{nugget = "independent"}; or \code{r_nugget}. There one correlation, \code{r}, serves both the spatial fields and the nuggets. To tell them apart, use the default, \code{cross = "matern"}.
@@ -28,7 +28,7 @@ the \link{families}. Forecasts need a graph in time and \code{ggp_priors(pool = 
 \item \code{neighbors} cannot be combined with \code{reference} or a graph that is not decomposable. Nearest neighbours are taken among all sites, and clique by clique. Leave one of them out.
 \item \code{reference} cannot be combined with censored values, zeros, counts, presences or an estimated exponent. Such values must lie on the reference set. For many sites, use \code{neighbors} instead.
 \item \code{reference} cannot be combined with a graph that is not decomposable. It needs a decomposable graph, which \code{ggp()} makes by itself.
-\item A forecast cannot be combined with a graph that is not one of time; priors that are not pooled; or \code{asymmetric = TRUE}. It needs a model of time: fit by MCMC with \code{graph_ar()} or \code{graph_var()}, \code{priors = ggp_priors(pool = "ar1")}, and a covariance that is not asymmetric.
+\item A forecast cannot be combined with a graph that is not one of time; priors that are not pooled; or \code{asymmetric = TRUE}. It needs a model of time: make a Bayesian fit with \code{graph_ar()} or \code{graph_var()}, \code{priors = ggp_priors(pool = "ar1")}, and a covariance that is not asymmetric.
 }
 }
 

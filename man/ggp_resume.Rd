@@ -31,8 +31,8 @@ on saving to it.}
 \item{...}{For \code{update()}, arguments of \code{\link[=ggp]{ggp()}} to change, by name.}
 
 \item{iter}{The new total of iterations per chain, warm-up included. The
-default is what the run was started with. A run that has \link[=ggp]{gone on by itself} beyond
-\code{iter} keeps all its draws.}
+default is what the run was started with. A run that has \link[=ggp_methods]{gone on by itself}
+beyond \code{iter} keeps all its draws.}
 
 \item{threads}{The number of threads. The default is
 \code{getOption("stitchgp.threads")}, or else the cores that R may use, up to 16.
@@ -40,7 +40,7 @@ See \link{stitchgp-package}.}
 
 \item{verbose}{Whether to show progress, and the expected time of a fit of over a minute.}
 
-\item{object}{A fit from \code{\link[=ggp]{ggp()}}. Only one with \code{method = "mcmc"} has chains to continue.}
+\item{object}{A fit from \code{\link[=ggp]{ggp()}}. One by maximum likelihood has no chains to continue.}
 
 \item{formula}{Changes to the formula, as for \code{\link[=update.formula]{update.formula()}}; or a list of new formulas.}
 

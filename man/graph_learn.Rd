@@ -39,7 +39,7 @@ four or more variables has a shortcut. The chains move between them by reversibl
 variables, unless you give \code{max_clique}. The chains then update one variable's edges at a time,
 after Wang (2015). So it is for areas too.
 
-Learning needs \code{method = "mcmc"}, and is not offered with \code{cov_matern(asymmetric = TRUE)}.
+Learning is not offered by maximum likelihood, nor with \code{cov_matern(asymmetric = TRUE)}.
 }
 \section{The prior on graphs}{
 

@@ -28,7 +28,7 @@ loo.ggp(
 )
 }
 \arguments{
-\item{object, x}{A fit from \code{\link[=ggp]{ggp()}} with \code{method = "mcmc"}.}
+\item{object, x}{A fit from \code{\link[=ggp]{ggp()}} with \code{method = "mcmc"} or \code{"approx"}.}
 
 \item{...}{Not used: the later arguments must be named in full.}
 

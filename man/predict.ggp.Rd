@@ -59,7 +59,8 @@ without the nugget.}
 \item{coords}{The sites of \code{newdata}, if the fit was given a matrix of them.}
 
 \item{ndraws}{How many evenly spaced draws of the parameters to use; \code{NULL}
-is all. For one draw, \code{posterior_predict()} chooses it by the seed. After maximum
+is all. After \code{method = "approx"}, \code{predict()} takes 8 to 100 by default: the fewer, the more
+data there are. For one draw, \code{posterior_predict()} chooses it by the seed. After maximum
 likelihood, it makes this many draws at the estimates, or 1,000.}
 
 \item{neighbors}{The number of nearest neighbours to predict with. The default
@@ -123,8 +124,9 @@ or a ratio of them. \code{vignette("maps")} has worked examples.
 
 
 Predictions allow for the uncertainty of the parameters by averaging over \code{ndraws} of their
-draws. After maximum likelihood they are universal kriging at the estimates. \code{predict()} gives
-the same answer each time, whatever R's seed.
+draws. After maximum likelihood they are universal kriging at the estimates,
+\link[=ggp_methods]{widened} to allow for their errors. \code{predict()} gives the same answer each time,
+whatever R's seed.
 
 Any response that is present in \code{newdata} is used to predict the others, without estimating the
 parameters again. A value that repeats one in the training data, at the same site, is

@@ -10,6 +10,7 @@ Fits Gaussian process models to tens or hundreds of variables measured at spatia
 }
 \section{Where to start}{
 
+\code{\link[=ggp_auto]{ggp_auto()}} fits a model that suits your data, with no choices to make.
 \code{vignette("stitchgp")} fits a first model and explains its output. \code{vignette("choosing")} goes
 from the shape of your data to a model, and \code{vignette("glossary")} defines the terms.
 \code{citation("stitchgp")} says what to cite.

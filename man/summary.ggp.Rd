@@ -58,7 +58,7 @@ the most that two chains differ in such a probability.
 that was added to keep the arithmetic stable, as when sites nearly coincide.
 \item \code{Likelihood}: the number of \code{neighbors}, if the likelihood is approximated with them.
 \item \verb{Site effect}, \code{Pooling}: that the fit has \code{site_effect = TRUE}, or \code{ggp_priors(pool = )}.
-\item \code{Fit}: for maximum likelihood, whether the search converged. For MCMC, the number and length
+\item \code{Fit}: for maximum likelihood, whether the search converged. Otherwise the number and length
 of the chains, and the number of draws kept from all of them.
 \item \code{logLik}: the log likelihood at the estimates and the number of parameters, \code{df}. See
 \code{\link[=logLik.ggp]{logLik.ggp()}}.

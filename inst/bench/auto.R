@@ -54,7 +54,8 @@ score <- function(fit, set, name) {
   if (name == "birds") {
     return(log_loss(predict(fit, set$new)$mean, set$truth))
   }
-  relative_crps(fit, set$complete[is.na(set$y)], transform = if (name == "mite") log1p else identity)
+  transform <- if (name == "mite") log1p else identity
+  relative_crps(fit, set$complete[is.na(set$y)], transform = transform)
 }
 
 for (name in commandArgs(TRUE)) {

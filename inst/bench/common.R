@@ -75,8 +75,8 @@ as_set <- function(coords, complete, missing = 0,
 
 # An inside-out survey whose variables follow three factors, with ranges from a twentieth to half
 # of the region and nugget shares from 0.05 to 0.6.
-simulated_survey <- function(n, q, missing = 0.2) {
-  set.seed(1)
+simulated_survey <- function(n, q, missing = 0.2, seed = 1) {
+  set.seed(seed)
   r <- stats::cov2cor(tcrossprod(matrix(stats::rnorm(3 * q), q)) + diag(stats::runif(q, 0.3, 2)))
   graph <- matrix(diag(q) == 0, q, dimnames = rep(list(paste0("v", seq_len(q))), 2))
   share <- stats::runif(q, 0.05, 0.6)

@@ -1,27 +1,8 @@
-# What a survey's gaps are filled with otherwise.
-
-# The conditional means under a multivariate normal, fitted by EM.
-normal_em <- function(y, rounds = 100) {
-  filled <- replace(y, is.na(y), colMeans(y, na.rm = TRUE)[col(y)[is.na(y)]])
-  spread <- diag(colSums(is.na(y)))
-  for (round in seq_len(rounds)) {
-    centre <- colMeans(filled)
-    precision <- solve((crossprod(t(t(filled) - centre)) + spread) / nrow(y))
-    spread[] <- 0
-    for (s in which(rowSums(is.na(y)) > 0)) {
-      gap <- is.na(y[s, ])
-      own <- solve(precision[gap, gap])
-      pull <- precision[gap, !gap, drop = FALSE] %*% (y[s, !gap] - centre[!gap])
-      filled[s, gap] <- centre[gap] - own %*% pull
-      spread[gap, gap] <- spread[gap, gap] + own
-    }
-  }
-  filled
-}
+# What surveys are modelled with otherwise.
 
 # Two rounds of a forest of 100 trees on one thread for each variable: on the others, the
-# coordinates and its own mean at the eight nearest sites.
-random_forests <- function(set) {
+# coordinates and its own mean at the eight nearest sites. It gives the values of the gaps.
+forest_gaps <- function(set) {
   y <- set$y
   filled <- replace(y, is.na(y), colMeans(y, na.rm = TRUE)[col(y)[is.na(y)]])
   nearest <- t(apply(as.matrix(stats::dist(set$coords)), 1, function(gaps) order(gaps)[2:9]))
@@ -31,7 +12,18 @@ random_forests <- function(set) {
     forest <- ranger::ranger(x = x[!gap, ], y = y[!gap, j], num.trees = 100, num.threads = 1)
     filled[gap, j] <- stats::predict(forest, x[gap, ], num.threads = 1)$predictions
   }
-  filled
+  filled[is.na(y)]
+}
+
+# A probability forest of 500 trees on one thread for each species, with the coordinates.
+ranger_presences <- function(set) {
+  c(apply(set$data$birds, 2, function(present) {
+    forest <- ranger::ranger(
+      x = set$data[names(set$new)], y = factor(present), probability = TRUE, num.threads = 1
+    )
+    found <- stats::predict(forest, set$new, num.threads = 1)$predictions
+    rowSums(found[, colnames(found) == "1", drop = FALSE])
+  }))
 }
 
 # Its response model with the same neighbours, smoothness and data, from its own starting values, as

@@ -99,9 +99,15 @@ expect_draws <- function(draws, expected) {
   testthat::expect_lt(max(abs(tcrossprod(white) / nrow(draws) - diag(nrow(white)))), 5.5 * error)
 }
 
+# A fit by maximum likelihood that takes its estimates as known, as the oracle does.
+plug_in <- function(fit) {
+  fit$load <- NULL
+  fit
+}
+
 # A fit by maximum likelihood whose parameters are those of the process `p`.
 fit_at <- function(p, table, ..., rhs = "1") {
-  fit <- fit_table(table, p$graph, rhs = rhs, method = "mle", iter = 1, ...)
+  fit <- plug_in(fit_table(table, p$graph, rhs = rhs, method = "mle", iter = 1, ...))
   own <- fit$parameters
   for (kind in c("sigma2", "phi", "tau2", "r", "r_nugget", "shift")) {
     at <- own$kind == kind

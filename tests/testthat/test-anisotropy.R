@@ -60,7 +60,7 @@ test_that("predictions and covariances are those of the oracle", {
     list(stretched(shared = c("phi", "nu", "nugget")))
   )
   for (case in cases) {
-    fit <- do.call(fit_stretched, c(list(table), case))
+    fit <- plug_in(do.call(fit_stretched, c(list(table), case)))
     p <- oracle_parameters(coef(fit), pair)
     order <- c(oracle_max_min(standard_points(as.matrix(table[1:3]), fit$scaling)), 31)
     sites <- as.matrix(all[1:3])
@@ -107,6 +107,8 @@ test_that("the units of the vertical coordinate change only its ratio", {
   found <- lapply(c(1, 1e-4), function(unit) {
     coef(fit_stretched(transform(table, z = z * unit), covariance, neighbors = 8))
   })
+  # A nugget of zero is only rounding.
+  found <- lapply(found, pmax, ifelse(startsWith(names(found[[1]]), "tau2"), 1e-10, -Inf))
   expect_equal(found[[2]] / found[[1]], ifelse(names(found[[1]]) == "ratio_vertical", 1e-4, 1),
                ignore_attr = TRUE, tolerance = 2e-3)
 })

@@ -46,7 +46,7 @@ test_that("the estimates are a maximum, and their errors are from its curvature"
 })
 
 test_that("predictions and draws of gaps are the oracle's, by either solver", {
-  fit <- fit_areas(areas, map, cycle4, rhs = "z")
+  fit <- plug_in(fit_areas(areas, map, cycle4, rhs = "z"))
   expected <- oracle_krige(as.matrix(areas[-1]), design, fitted_covariance(fit))
   for (is_iterative in c(FALSE, TRUE)) {
     withr::local_options(stitchgp.iterative = is_iterative, stitchgp.probes = 7000)

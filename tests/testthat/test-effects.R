@@ -94,7 +94,7 @@ test_that("new data reuse the basis, and an unseen group gets its prior", {
   new <- data.frame(random_sites(5), z = c(0.1, 0.5, 0.5, 0.9, 1.2))
   new$lab <- c("lab 2", "new", "new", "other", "lab 1")
   for (covariance in list(cov_matern(), inside_out)) {
-    fit <- fit_table(table, pair, rhs = both, method = "mle", covariance = covariance)
+    fit <- plug_in(fit_table(table, pair, rhs = both, method = "mle", covariance = covariance))
     fit$draws[, , fit$parameters$kind == "sd"] <- c(0.9, 0.7, 0.5, 1.1)
     expected <- function(new) {
       all <- rbind(table, new[names(table)])

@@ -26,6 +26,14 @@ test_that("it passes where nearest neighbours guide dense factors", {
   expect_lt(geweke_score(geweke_run(fit, 1500)), 4)
 })
 
+test_that("it passes where a basis of whiteners gives the forces", {
+  set.seed(6)
+  fit <- geweke_setup(path_graph(3), inside_out, n = 130, neighbors = 4)
+  expect_gt(fit$sampler$states[[1]]$adaptation$basis_error, 0)
+  fit$sampler$states[[1]]$adaptation$basis_error <- 0
+  expect_lt(geweke_score(geweke_run(fit, 1200)), 4)
+})
+
 test_that("the test fails if the sampler has another prior on graphs", {
   set.seed(5)
   fit <- geweke_setup(graph_of(3), inside_out, fitted_graph = graph_learn(edge_prior = 0.5))

@@ -91,9 +91,9 @@ test_that("gaps and new sites have the oracle's predictions and joint draws", {
   table <- inside_out_table(25)
   new <- data.frame(random_sites(3), z = 1:3)
   for (m in list(NULL, 4)) {
-    fit <- fit_table(
+    fit <- plug_in(fit_table(
       table, cycle4, rhs = "z", covariance = inside_out, method = "mle", neighbors = m, iter = 3
-    )
+    ))
     covariance <- oracle_inside_out(oracle_parameters(coef(fit), cycle4), sites_of(table), m)
     gaps <- oracle_krige(values_of(table), design_of(table), covariance)
     for (is_iterative in c(FALSE, TRUE)) {
@@ -118,6 +118,7 @@ test_that("responses at a new site are conditioned on, and it comes last", {
   set.seed(5)
   table <- inside_out_table(25)
   fit <- fit_table(table, cycle4, rhs = "z", covariance = inside_out, method = "mle", iter = 3)
+  fit <- plug_in(fit)
   new <- data.frame(x = 0.5, y = 0.5, z = 1, a = 5, b = NA, c = 2, d = NA)
   all <- rbind(table, new)
   order <- c(oracle_max_min(sites_of(table)), 26)
@@ -198,7 +199,7 @@ test_that("chains continue exactly, whatever the threads, and the fit serves eve
   }
 })
 
-test_that("a search for singular correlations is given up, but one for nearly equal twins is not", {
+test_that("a search for singular correlations is refused, but one for nearly equal twins is not", {
   withr::local_options(stitchgp.iterative = TRUE)
   set.seed(1)
   fitting <- function(v) {
@@ -207,10 +208,8 @@ test_that("a search for singular correlations is given up, but one for nearly eq
     )
   }
   few <- with_gaps(matrix(rnorm(40 * 16), 40), 0.3)
-  quiet <- function(expr) suppressWarnings(expr, classes = "stitchgp_boundary")
-  expect_warning(fit <- quiet(fitting(few)), "nearly singular", class = "stitchgp_convergence")
-  expect_lt(fit$mle$iterations, 100)
+  expect_error(fitting(few), "too few sites with all", class = "stitchgp_data")
   twins <- matrix(rnorm(400 * 3), 400)
   twins[, 2] <- twins[, 1] + 0.02 * twins[, 2]
-  expect_true(quiet(fitting(with_gaps(twins)))$mle$converged)
+  expect_true(quietly(fitting(with_gaps(twins)))$mle$converged)
 })

@@ -113,7 +113,7 @@ test_that("standard errors invert the oracle's observed information", {
   expect_equal(vcov(fit)[-(1:4), -(1:4)], solve(hessian), tolerance = 0.005)
   error <- sqrt(vcov(fit)["phi[a]", "phi[a]"]) / estimate[["phi[a]"]]
   expect_equal(
-    unname(confint(fit, "phi[a]", 0.9)[1, ]),
+    unname(confint(plug_in(fit), "phi[a]", 0.9)[1, ]),
     estimate[["phi[a]"]] * exp(qnorm(c(0.05, 0.95)) * error)
   )
   expect_identical(nobs(fit), sum(!is.na(table[c("a", "b")])))
@@ -192,21 +192,19 @@ test_that("under a full multivariate Matern the graphical score has mean 0", {
   expect_gt(largest_z(coordinates + 0.1 * (1:13 == 10)), 5)
 })
 
-test_that("a boundary, or too few iterations, is a warning that names it", {
+test_that("a nugget of zero is an answer, and too few iterations are a warning", {
   set.seed(7)
   table <- data.frame(random_sites(50))
   table$a <- sin(3 * table$x) + table$y^2
   fit_a <- function(...) {
     ggp(a ~ 1, table, ~ x + y, graph_empty(), method = "mle", ...)
   }
-  expect_warning(
-    fit <- fit_a(), "tau2[a]",
-    fixed = TRUE, class = "stitchgp_boundary"
-  )
+  fit <- expect_silent(fit_a())
+  expect_output(print(fit), "Boundary +tau2")
   expect_true(all(is.na(confint(fit, "tau2"))))
   expect_true(all(is.finite(confint(fit, "beta"))))
   expect_warning(
-    suppressWarnings(fit_a(iter = 1), classes = "stitchgp_boundary"),
+    fit_a(iter = 1),
     "\\[a\\]",
     class = "stitchgp_convergence"
   )

@@ -80,6 +80,7 @@ test_that("shifts and factors are joined too", {
   expect_draws(draws, krige_joined(fit, table, new))
 
   fit <- quietly(ggp(cbind(a, b, c) ~ z, table, ~ x + y, graph_factor(1), method = "mle", iter = 1))
+  fit <- plug_in(fit)
   expect_equal(predict(fit, new)[3:4], krige_each(fit, table, new)[1:9, ], tolerance = 1e-6)
   expect_equal(
     factor_surfaces(fit, new[1:2])[c("mean", "sd")], krige_each(fit, table, new, FALSE)[10:12, ],

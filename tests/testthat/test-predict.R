@@ -8,7 +8,7 @@ values_of <- function(table) as.matrix(table[rownames(graph)])
 
 # On so few sites the maximum is nearly singular, which the oracle cannot invert.
 rough_fit <- function(...) {
-  fit_table(table, graph, method = "mle", iter = 2, ...)
+  plug_in(fit_table(table, graph, method = "mle", iter = 2, ...))
 }
 
 expect_kriging <- function(found, expected, level = 0.95) {

@@ -54,6 +54,7 @@ test_that("long new data are numbered as long data are", {
   long <- function(wide) as_series(as.matrix(wide[3:4]), wide[1:2], c("a", "b"))
   fit_long <- function(data) {
     found <- quietly(ggp(value ~ 1, data, ~ x + y, p$graph, "day", method = "mle", iter = 1))
+    found <- plug_in(found)
     found$draws[] <- fit$draws
     found
   }

@@ -32,7 +32,7 @@ oracle_joint <- function(fit, values, sites) {
 shared_fits <- function() {
   both <- list(graph = graph_factor(1), site_effect = TRUE)
   fit <- function(...) {
-    quietly(ggp(cbind(a, b, c) ~ z, table, ..., method = "mle"))
+    plug_in(quietly(ggp(cbind(a, b, c) ~ z, table, ..., method = "mle")))
   }
   of_points <- function(...) fit(~ x + y, ..., covariance = inside_out)
   of_areas <- function(...) replace(fit(..., covariance = cov_dagar(map)), "adjacency", list(map))

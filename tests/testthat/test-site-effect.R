@@ -11,10 +11,10 @@ test_that("the likelihood and predictions are the dense oracle's", {
   x <- kronecker(diag(3), cbind(1, c(table$z, new$z)))
   for (model in c("response", "latent")) {
     for (reference in list(sites, sites[1:12, ])) {
-      fit <- fit_table(
+      fit <- plug_in(fit_table(
         table, graph, rhs = "z", model = model, method = "mle", site_effect = TRUE,
         reference = if (nrow(reference) < 30) reference
-      )
+      ))
       effect <- oracle_site_effect(coef(fit), all)
       covariance <- kronecker(matrix(1, 3, 3), effect) +
         oracle_covariance(oracle_parameters(coef(fit), graph), all, model, reference)

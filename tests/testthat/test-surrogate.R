@@ -46,7 +46,7 @@ test_that("chains mix faster with it than without, to the same posterior", {
 
 test_that("so do pooled chains, in their tails too", {
   fit <- fit_pooled(iter = 700, warmup = 100)
-  plain <- continue_with(fit_pooled(iter = 101, warmup = 100, seed = 2), 1000)
+  plain <- continue_with(fit_pooled(iter = 101, warmup = 100, seed = 2), 2000)
   for (kind in c("ess_bulk", "ess_tail")) {
     expect_gt(effective_share(fit, kind), 1.5 * effective_share(plain, kind))
   }

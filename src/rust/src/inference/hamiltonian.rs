@@ -55,3 +55,18 @@ impl Pace {
         Some(0.5 * (before - dot(momentum, momentum)))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn long_steps_keep_the_energy_of_a_standard_normal() {
+        let (mut point, mut rng) = (vec![1.5; 50], crate::random::stream(&[1]));
+        let force = |x: &mut Vec<f64>| Some(x.iter().map(|own| -own).collect());
+        let advance = |x: &mut Vec<f64>, change: Vec<f64>| add_multiple(x, 1.0, &change);
+        let lost =
+            Pace::new(1.3, 2.6).leapfrog((&mut point, 50), force, advance, &mut rng).unwrap();
+        assert!((lost - 0.5 * (dot(&point, &point) - 50.0 * 1.5 * 1.5)).abs() < 1e-10);
+    }
+}

@@ -32,12 +32,6 @@ pub trait Surface {
     fn length(&self, _point: &Point<Self::Local>, step: &[f64]) -> f64 {
         step.iter().fold(0.0, |most, step| step.abs().max(most))
     }
-
-    /// Whether to give up, since the function seems to rise without bound. It is asked once for
-    /// each iteration.
-    fn is_unbounded(&self, _point: &Point<Self::Local>) -> bool {
-        false
-    }
 }
 
 /// What to add to the information of a coordinate that has this `slope`. That bounds the step
@@ -115,7 +109,7 @@ pub fn maximise<S: Surface>(
         let remaining: Vec<f64> =
             step.iter().zip(&point.gradient).map(|(step, slope)| step * slope).collect();
         let gain: f64 = remaining.iter().sum();
-        if gain < tolerance || iterations == most_iterations || surface.is_unbounded(&point) {
+        if gain < tolerance || iterations == most_iterations {
             return Ok(Found { point, remaining, converged: gain < tolerance, iterations });
         }
         iterations += 1;

@@ -57,6 +57,10 @@ impl Response {
         })
     }
 
+    pub fn is_mostly_uncertain(&self) -> bool {
+        2 * self.uncertain.len() >= self.centres.len()
+    }
+
     pub fn kind(&self, parameter: usize) -> &'static FamilyKind {
         let kinds = self.family.parameters();
         &kinds[parameter.min(kinds.len() - 1)]

@@ -139,3 +139,32 @@ impl Evidence {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_slopes_of_a_standard_form_are_its_derivatives() {
+        let (inf, prior) = (f64::INFINITY, Normal { mean: 0.3, sd: 1.4 });
+        let between = [(-1.0, inf), (-inf, 0.8), (-0.5, 2.0), (-3.0, 0.6)]
+            .map(|(a, b)| Evidence::Between(a, b));
+        for evidence in
+            between.into_iter().chain([Evidence::Exact { value: 0.5, log_jacobian: 0.0 }])
+        {
+            let (form, here) = evidence.standardise(0.5, prior);
+            let moved = [
+                Normal { mean: prior.at(1e-6), ..prior },
+                Normal { sd: prior.sd * (1.0 + 1e-6), ..prior },
+            ];
+            for (k, (value, there)) in
+                moved.map(|own| evidence.restore(form, own)).into_iter().enumerate()
+            {
+                assert!(
+                    ((there.log_density - here.log_density) / 1e-6 - here.slopes[k]).abs() < 1e-3
+                );
+                assert!(((value - 0.5) / 1e-6 / prior.sd - here.follows[k]).abs() < 1e-3);
+            }
+        }
+    }
+}

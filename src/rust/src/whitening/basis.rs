@@ -237,3 +237,50 @@ impl WithSimd for Projection<'_> {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::kernel::{Stretch, Term, KERNELS, ORIGIN};
+    use rand::RngExt;
+
+    #[test]
+    fn combinations_whiten_nearly_as_the_geometry_does() {
+        let mut rng = crate::random::stream(&[1]);
+        let points = Vec::from_iter((0..555).map(|_| [rng.random(), rng.random(), 0.0]));
+        let geometry = super::super::geometry(&points, None, 10).unwrap();
+        let directions =
+            vec![[1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0], [0.0, 0.0, 0.1, 0.0, 0.0, 0.0, 0.0]];
+        let mut form = |directions: &[[f64; 7]]| {
+            let [decay, nugget] =
+                [0.0..4.0, -4.0..2.0].map(|logs| f64::exp(rng.random_range(logs)));
+            let (kernel, stretch) = (KERNELS[0].1, Stretch::NONE);
+            let term =
+                Term { kernel, sill: 1.0, decay, smoothness: 0.5, nugget, shift: ORIGIN, stretch };
+            Form { term, directions: directions.to_vec() }
+        };
+        let basis =
+            Basis::new(&*geometry, &Vec::from_iter((0..150).map(|_| form(&[])))).unwrap().unwrap();
+        let forms = Vec::from_iter((0..7).map(|_| form(&directions)));
+        let fields = standard_normal(555, 7, &mut rng);
+        let projected = basis.project(&fields).unwrap().fields;
+        let pairs = basis
+            .whiten(&forms)
+            .unwrap()
+            .unwrap()
+            .into_iter()
+            .zip(geometry.whiten(&forms).unwrap());
+        for (i, (found, exact)) in pairs.enumerate() {
+            let error = |combination: &[f64], triangle: &super::super::Triangle| {
+                let mut gaps = times_vector(&projected[i], combination);
+                add_multiple(&mut gaps, -1.0, &triangle.times(fields.column(i)));
+                (dot(&gaps, &gaps) / 555.0).sqrt()
+            };
+            assert!(error(&found.weights, &exact.weights) < 2e-3);
+            assert!((found.log_scale - exact.log_scale).abs() < 1e-3);
+            for ((slope, rise), (triangle, exact)) in found.slopes.iter().zip(&exact.slopes) {
+                assert!(error(slope, triangle) < 5e-3 && (rise - exact).abs() < 2e-3);
+            }
+        }
+    }
+}

@@ -44,8 +44,6 @@ pub struct Objective<'a> {
 pub struct Memory {
     values: Option<(Vec<f64>, Values)>,
     solutions: Vec<Bundle<LANES>>,
-    /// At each iteration, the most that the others divide any variable's variance by.
-    inflations: Vec<f64>,
 }
 
 pub struct Local {
@@ -229,16 +227,6 @@ impl Surface for Objective<'_> {
         solve_factored(local.steering.view(), step.view_mut());
         let rest = self.entries.solve(&local.coupling.precision, &local.covariance, entries);
         step.values().iter().copied().chain(rest.into_iter().map(|x| x / sites as f64)).collect()
-    }
-
-    /// With gaps and few sites for the edges, the correlations can head for a singular matrix. Each
-    /// iterative solution then takes longer than the last.
-    fn is_unbounded(&self, Point { local, .. }: &Point<Local>) -> bool {
-        let inflation = |i: usize| local.coupling.precision[(i, i)] * local.covariance[(i, i)];
-        let now = (0..self.graph.size()).map(inflation).fold(0.0, f64::max);
-        let past = &mut self.remember().inflations;
-        past.push(now);
-        self.batches > 0 && now > 1e3 && past.len() > 40 && now > 1.5 * past[past.len() - 15]
     }
 
     /// The coupling's diagonal counts in proportion to itself.

@@ -21,6 +21,9 @@ use rayon::prelude::*;
 /// A batch solves for the mean, and for this many deviations from it.
 pub const PROBES: usize = LANES - 1;
 
+/// That of each value of a draw, in its standard deviations.
+const DRAW_ERROR: f64 = 1e-5;
+
 pub struct Iterative<'a> {
     pub system: &'a System<'a>,
     /// Of each variable's cells, and of each shared field.
@@ -213,19 +216,29 @@ impl<'a> Iterative<'a> {
         targets
     }
 
-    fn draw_some<const K: usize>(&self, streams: &mut [impl Rng]) -> Outcome<Vec<Hidden>> {
+    fn draw_some<const K: usize>(
+        &self,
+        streams: &mut [impl Rng],
+        error: f64,
+    ) -> Outcome<Vec<Hidden>> {
         let found =
-            self.solve::<K>((self.drawing(streams), None), [ALL; K], self.tolerance(1e-5))?;
+            self.solve::<K>((self.drawing(streams), None), [ALL; K], self.tolerance(error))?;
         Ok((0..streams.len()).map(|lane| self.system.to_hidden(&found.values, lane)).collect())
     }
 
     /// A draw from each stream.
     pub fn draw(&self, streams: &mut [impl Rng + Send]) -> Outcome<Vec<Hidden>> {
         if streams.len() == 1 {
-            return self.draw_some::<1>(streams);
+            return self.draw_some::<1>(streams, DRAW_ERROR);
         }
-        let found = streams.par_chunks_mut(LANES).map(|some| self.draw_some::<LANES>(some));
+        let found =
+            streams.par_chunks_mut(LANES).map(|some| self.draw_some::<LANES>(some, DRAW_ERROR));
         Ok(found.collect::<Outcome<Vec<_>>>()?.concat())
+    }
+
+    /// One that is good enough to start from.
+    pub fn rough_draw(&self, rng: &mut impl Rng) -> Outcome<Hidden> {
+        Ok(self.draw_some::<1>(&mut [rng], 0.05)?.remove(0))
     }
 
     /// Replaces `hidden` by a draw. The solution is rough, and a Metropolis-Hastings test makes the

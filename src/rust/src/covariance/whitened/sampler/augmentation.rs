@@ -66,7 +66,7 @@ impl Round<'_> {
     fn move_parameters(&mut self, fields: &mut [Field], estimated: &mut Vec<f64>) -> Outcome<()> {
         let (design, layout) = (self.design, self.design.shapes.layout);
         self.coordinates = design.shapes.coordinates_in(layout, self.shapes, &self.columns.values);
-        for field in fields.iter_mut().filter(|own| standard::is_mostly_uncertain(own.response())) {
+        for field in fields.iter_mut().filter(|own| own.response().is_mostly_uncertain()) {
             let (chain, own) = ((&mut self.columns, &mut *self.shapes), &mut self.coordinates);
             standard::move_own(
                 (design, self.climbing.is_some()),

@@ -4,7 +4,6 @@ use super::super::coupling::Coupling;
 use super::super::shapes::Shapes;
 use super::super::values::Values;
 use super::graph_prior::GraphPrior;
-use super::standard::is_mostly_uncertain;
 use crate::control::{Failure, Outcome};
 use crate::graph::{Decomposition, Graph};
 use crate::inference::{ChainState, Pace, PooledPath, Reparameterisation, Settings};
@@ -18,6 +17,7 @@ use rand_pcg::Pcg64;
 use std::sync::Arc;
 
 const FEW_VARIABLES: usize = 30;
+const LARGE_CELLS: usize = 200_000;
 const MOST_BASIS_ERROR: f64 = 1.0;
 
 pub struct Design<'a> {
@@ -81,6 +81,10 @@ impl Design<'_> {
         !self.shapes.layout.pools.is_empty()
     }
 
+    pub fn is_large(&self) -> bool {
+        self.shapes.model.data.reference().len() * self.shapes.of_variable.len() > LARGE_CELLS
+    }
+
     /// The unknowns of the pools' path.
     pub fn order(&self) -> Vec<usize> {
         Hierarchy::coordinates(self.shapes.layout, self.parts.is_some())
@@ -119,7 +123,7 @@ impl Design<'_> {
         let (data, count) = (&self.shapes.model.data, self.shapes.of_variable.len());
         let is_busy =
             self.graph_prior.is_some() && count > FEW_VARIABLES && chain.climbing.is_none();
-        let standard = data.source.responses().filter(|own| is_mostly_uncertain(own.1)).count();
+        let standard = data.source.responses().filter(|own| own.1.is_mostly_uncertain()).count();
         is_busy
             && state.iteration % periods[usize::from(standard == count && !data.has_shared())] > 0
     }

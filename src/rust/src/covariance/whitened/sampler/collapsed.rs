@@ -2,8 +2,10 @@
 //! their values as the coefficients move, so the gaps do not hold those back.
 
 use super::super::coupling::{weighted_sum, Coupling};
-use crate::latent::Variable;
+use super::super::values::Values;
+use crate::latent::{Data, Hidden, Variable};
 use crate::linalg::*;
+use crate::parameters::Parameters;
 use crate::whitening::Triangle;
 use rand::Rng;
 
@@ -88,6 +90,19 @@ impl<'a> Collapsed<'a> {
             linear,
             precision,
         }
+    }
+
+    /// With no further ones, from all variables' innovations.
+    pub fn of(
+        i: usize,
+        (data, values, parameters): (&'a Data, &Values, &dyn Parameters),
+        (hidden, white): (&Hidden, &Matrix),
+    ) -> Self {
+        Self::new(
+            Directions::new(&data.variables[i], &values.whiteners[i].weights, &[]),
+            (white.column(i), &Others::new(&values.coupling, white, i)),
+            (data.coefficient_prior(parameters, i, hidden), &[]),
+        )
     }
 
     /// With the first coefficients' prior precisions raised. Each is a coefficient's value and that rise.

@@ -19,8 +19,9 @@ use rand_distr::Exp1;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-/// Sweeps that climb towards the mode before a chain starts.
+/// Sweeps that climb towards the mode before a chain starts. Large data, whose density is nearly normal, need fewer.
 const CLIMBS: usize = 8;
+const LARGE_CLIMBS: usize = 5;
 /// The neighbours that give the forces on the shapes of a dense geometry; and if all variables share those.
 pub const ROUGH_NEIGHBOURS: usize = 25;
 const SHARED_NEIGHBOURS: usize = 12;
@@ -144,7 +145,7 @@ impl Sampler for Gibbs<'_> {
             updates::HiddenValues(design).update(&mut chain, &mut state)?;
             augmentation::Augmentation(design).update(&mut chain, &mut state)?;
         }
-        for climb in 0..CLIMBS {
+        for climb in if design.is_large() { CLIMBS - LARGE_CLIMBS } else { 0 }..CLIMBS {
             // The strongest edges come first, since they are the hardest to move later.
             chain.climbing = Some(0.6f64.powi((CLIMBS - 1 - climb) as i32));
             self.updates.iter().try_for_each(|update| update.update(&mut chain, &mut state))?;

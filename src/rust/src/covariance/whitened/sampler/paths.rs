@@ -235,7 +235,10 @@ impl Update<Chain> for AllShapes<'_> {
         if design.rests(chain, state, [1, 3]) {
             return Ok(());
         }
-        if is_adapting && state.iteration % PERIOD == 0 {
+        if is_adapting
+            && state.iteration % PERIOD == 0
+            && (state.iteration > 0 || !design.is_large())
+        {
             adapt(design, chain, state, 2.0 / (state.iteration / PERIOD + 3) as f64)?;
         }
         let mut rng = chain.rng.clone();

@@ -2,7 +2,7 @@
 //! integrated out, which are then drawn.
 
 use super::chain::{Chain, Design};
-use super::collapsed::{Collapsed, Directions, Others};
+use super::collapsed::Collapsed;
 use crate::control::{proceed, Outcome};
 use crate::inference::pools::slice;
 use crate::inference::{ChainState, Update};
@@ -23,11 +23,7 @@ impl Update<Chain> for Spreads<'_> {
         for (i, variable) in data.variables.iter().enumerate().filter(|own| !own.1.terms.is_empty())
         {
             let (position, places) = (shapes.layout.at(&coordinates), shapes.spreads_of(i));
-            let own = Collapsed::new(
-                Directions::new(variable, &values.whiteners[i].weights, &[]),
-                (white.column(i), &Others::new(&values.coupling, &white, i)),
-                (data.coefficient_prior(&position, i, &state.hidden), &[]),
-            );
+            let own = Collapsed::of(i, (data, values, &position), (&state.hidden, &white));
             let ridges = data.ridges(&position, i);
             let mut logs = Vec::from_iter(places.iter().map(|&k| all[k]));
             let integrate = |logs: &[f64]| {

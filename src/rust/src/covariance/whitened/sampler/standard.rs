@@ -4,7 +4,6 @@ use super::super::conditioner::Columns;
 use super::chain::Design;
 use crate::control::{proceed, Outcome};
 use crate::inference::augmentation::*;
-use crate::latent::Response;
 use crate::parameters::Parameters;
 use crate::whitening::Whitener;
 use rand_pcg::Pcg64;
@@ -13,11 +12,6 @@ use std::sync::Arc;
 
 /// The least that the prior adds to a parameter's information.
 const PRIOR_INFORMATION: f64 = 0.5;
-
-/// Whether its variable makes these moves.
-pub fn is_mostly_uncertain(response: &Response) -> bool {
-    2 * response.uncertain.len() >= response.centres.len()
-}
 
 /// A variable's parameters, other than its coefficients.
 struct Place<'a> {
@@ -195,7 +189,7 @@ pub fn move_own(
             });
         if is_accepted {
             columns.values.coupling.rescale(i, factor);
-            (place, own, prior) = (moved, other, moved_prior);
+            (place, own) = (moved, other);
         }
     }
     (*shapes, *coordinates, columns.values.whiteners[i]) =

@@ -5,6 +5,7 @@ use super::super::hidden::{Iterative, System};
 use super::augmentation::round_count;
 use super::cells::Cells;
 use super::chain::{Chain, Design};
+use super::collapsed::Collapsed;
 use super::given::Given;
 use super::graph_prior::Learnt;
 use super::wishart;
@@ -14,6 +15,9 @@ use crate::random::stream;
 
 /// Of the cells and a learnt graph in an iteration. Very many variables have fewer.
 const MOST_TURNS: usize = 6;
+
+/// The iterations between joint draws of all that is hidden, for large data.
+const LARGE_PERIOD: usize = 4;
 
 /// Names the iteration's random stream.
 pub struct Begin<'a>(pub &'a Design<'a>);
@@ -27,17 +31,36 @@ impl Update<Chain> for Begin<'_> {
     }
 }
 
-/// All missing cells, coefficients and shared fields at once.
+/// All missing cells, coefficients and shared fields at once. In between, the coefficients move a variable at a time.
 pub struct HiddenValues<'a>(pub &'a Design<'a>);
 
 impl Update<Chain> for HiddenValues<'_> {
     fn update(&self, chain: &mut Chain, state: &mut ChainState) -> Outcome<()> {
-        if self.0.rests(chain, state, [2, 6]) {
-            return Ok(());
+        let (design, coordinates) = (self.0, self.0.shapes.place(&chain.shapes));
+        let position = design.shapes.layout.at(&coordinates);
+        let is_large = design.is_large() && !chain.data.has_shared();
+        let rests =
+            design.rests(chain, state, [2, 6]) || is_large && state.iteration % LARGE_PERIOD > 0;
+        let Chain { data, values, rng, .. } = chain;
+        if !rests {
+            let system = System::new(data, values, &position);
+            let solver = Iterative::new(&system)?;
+            return match chain.climbing {
+                Some(_) => solver.rough_draw(rng).map(|found| state.hidden = found),
+                None => solver.update(&mut state.hidden, rng),
+            };
         }
-        let (shapes, coordinates) = (&self.0.shapes, self.0.shapes.place(&chain.shapes));
-        let system = System::new(&chain.data, &chain.values, &shapes.layout.at(&coordinates));
-        Iterative::new(&system)?.update(&mut state.hidden, &mut chain.rng)
+        // Those of uncertain values move in their rounds.
+        if data.source.responses().count() < values.whiteners.len() {
+            let mut white = values.innovations(data, &state.hidden);
+            for i in 0..values.whiteners.len() {
+                let own = Collapsed::of(i, (data, values, &position), (&state.hidden, &white));
+                if let Some(integral) = own.integrate(std::iter::empty()) {
+                    own.draw(&integral, (&mut state.hidden[i], white.column_mut(i)), rng);
+                }
+            }
+        }
+        Ok(())
     }
 }
 

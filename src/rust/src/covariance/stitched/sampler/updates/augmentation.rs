@@ -83,7 +83,7 @@ impl Augmentation {
         let position = layout.at(&chain.place.coordinates);
         let (own, mut log_density) =
             freed.own(&position, &freed.conditionals, &freed.model.scope(vec![i], &[]))?;
-        let mut forms = field.redraw((freed, &position), (&own, [STEPS; 2]), steps, rng)?;
+        let mut forms = field.redraw((freed, &position), (&own, [STEPS, 2]), steps, rng)?;
         if freed.model.data.source.latent {
             return Ok(());
         }
