@@ -37,7 +37,7 @@ jobs <- list(
     cases <- rowsum(flu@observed[364 + 1:14, ], rep(1:7, each = 2))
     data <- data.frame(
       fortnight = rep(1:7, each = ncol(cases)), district = colnames(cases), cases = c(t(cases)),
-      share = flu@populationFrac[1, ]
+      share = unname(flu@populationFrac[1, ])
     )
     set.seed(1)
     hidden <- sort(sample(nrow(data), nrow(data) / 5))

@@ -90,8 +90,8 @@ impl Graph {
                 continue;
             }
             let mut clique = vec![i, j];
-            for &k in &self.neighbours[i] {
-                if clique.iter().all(|&member| self.adjacent(member, k)) {
+            for &k in self.neighbours[i].intersection(&self.neighbours[j]) {
+                if clique[2..].iter().all(|&member| self.adjacent(member, k)) {
                     for &member in &clique {
                         covered.connect(member, k);
                     }

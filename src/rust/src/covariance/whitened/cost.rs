@@ -133,7 +133,10 @@ impl Sizes<'_> {
             let basis = MOST_MEMBERS as f64 * self.n * (self.q + ROUGH_NEIGHBOURS as f64);
             forces = rough.times(4.0, 2.5) + Work(basis, 0.0);
         }
-        (kept + forces + self.system() + self.iterative(1.0) + between).times(1.0, 2.0)
+        // Conjugate gradients slow down as the gaps run together.
+        let seen = 1.0 - self.problem.sum(|own| own.free) / (self.n * self.q);
+        let hidden = self.iterative(1.0).times(1.0, 0.7 / seen.clamp(0.15, 0.7));
+        (kept + forces + self.system() + hidden + between).times(1.0, 2.0)
             + self.completing(between)
     }
 

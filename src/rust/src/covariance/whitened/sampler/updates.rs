@@ -38,9 +38,14 @@ impl Update<Chain> for HiddenValues<'_> {
     fn update(&self, chain: &mut Chain, state: &mut ChainState) -> Outcome<()> {
         let (design, coordinates) = (self.0, self.0.shapes.place(&chain.shapes));
         let position = design.shapes.layout.at(&coordinates);
-        let is_large = design.is_large() && !chain.data.has_shared();
-        let rests =
-            design.rests(chain, state, [2, 6]) || is_large && state.iteration % LARGE_PERIOD > 0;
+        let (data, count) = (&chain.data, chain.values.whiteners.len());
+        let is_large = design.is_large() && !data.has_shared();
+        // Joint draws are also dear where most cells are gaps.
+        let gaps: usize = data.variables[..count].iter().map(|own| own.free.len()).sum();
+        let period =
+            1 + usize::from(2 * gaps > count * data.reference().len() && !data.has_shared());
+        let rests = design.rests(chain, state, [2 * period, 6])
+            || state.iteration % if is_large { LARGE_PERIOD } else { period } > 0;
         let Chain { data, values, rng, .. } = chain;
         if !rests {
             let system = System::new(data, values, &position);
