@@ -58,7 +58,7 @@ stop_singular <- function(variables) {
     if (length(variables) > 0) paste0(" of ", quote_names(variables)),
     " is not positive definite to working precision. Repeated or very close ",
     "sites, a smooth `nu` and correlations near 1 cause this. A nugget ",
-    "usually cures it."
+    "usually cures it. If one variable follows from others, leave it out."
   )
   condition$variables <- variables
   stop(condition)

@@ -14,7 +14,9 @@
 #' | `priors` | [Pooled][ggp_priors] for eight or more species, all counted or all 0 and 1. |
 #' | `method` | MCMC if that takes up to about two minutes, or else [`"approx"`][ggp_methods]. |
 #'
-#' Polygons are areas, unless you give `coords`.
+#' Polygons are areas, unless you give `coords`. A variable that follows from others, such as an
+#' oxide from its element or the last [part of a whole][ggp_data], gets no edge to the rest. It is
+#' still predicted, but its gaps are better filled from the known relation.
 #'
 #' A smoother field (`nu = 1.5`) and anisotropy are each tried by maximum likelihood, on up to five
 #' measured variables at up to 1,000 sites. They are kept if the log likelihood gains 8.
@@ -100,14 +102,14 @@ choose_arguments <- function(formula, data, coords, given, named) {
     } else if (is_open) {
       point_covariance(md, families[if (is.null(series)) md$variables else series])
     }),
-    if (is.null(series)) among_variables(families) else through_time(series),
+    if (is.null(series)) among_variables(md, families) else through_time(series),
     if (nrow(md$sites) > 100 && !is_areal(covariance) && !"reference" %in% named) {
       list(neighbors = choice(15, "there are ", nrow(md$sites), " sites"))
     }
   )
   if (identical(given("method"), "mle")) {
     all$priors <- NULL
-    if (identical(all$graph$value, quote(graph_learn()))) {
+    if (identical(all$graph$value[[1]], quote(graph_learn))) {
       all$graph <- choice(quote(graph_complete()), "maximum likelihood cannot learn a graph")
     }
   }
@@ -125,14 +127,14 @@ auto_series <- function(md) {
   if (is_time && length(md$variables) > 2) rep(time$column, length(md$variables))
 }
 
-among_variables <- function(families) {
+among_variables <- function(md, families) {
   count <- length(families)
   graph <- if (count == 1) {
     choice(quote(graph_empty()), "there is one variable")
   } else if (choose(count, 2) > most_edges) {
     choice(quote(graph_factor(5)), count, " variables are too many to learn a graph among")
   } else {
-    choice(quote(graph_learn()), "to find which of the ", count, " variables are directly related")
+    learnt_graph_choice(md, families)
   }
   is_community <- count >= 8 && all(families == families[1]) && is_discrete(families[1])
   list(graph = graph, priors = if (is_community) {

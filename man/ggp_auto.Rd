@@ -36,11 +36,13 @@ your computer. Any argument of \code{\link[=ggp]{ggp()}} that you give is kept.
    \code{covariance} \tab The inside-out one of \code{\link[=cov_matern]{cov_matern()}}; for areas, \code{\link[=cov_dagar]{cov_dagar()}}. \cr
    \code{neighbors} \tab 15, beyond 100 sites. \cr
    \code{priors} \tab \link[=ggp_priors]{Pooled} for eight or more species, all counted or all 0 and 1. \cr
-   \code{method} \tab MCMC if that should take up to two minutes or so, or else \code{\link[=ggp_methods]{"approx"}}. \cr
+   \code{method} \tab MCMC if that takes up to about two minutes, or else \code{\link[=ggp_methods]{"approx"}}. \cr
 }
 
 
-Polygons are areas, unless you give \code{coords}.
+Polygons are areas, unless you give \code{coords}. A variable that follows from others, such as an
+oxide from its element or the last \link[=ggp_data]{part of a whole}, gets no edge to the rest. It is
+still predicted, but its gaps are better filled from the known relation.
 
 A smoother field (\code{nu = 1.5}) and anisotropy are each tried by maximum likelihood, on up to five
 measured variables at up to 1,000 sites. They are kept if the log likelihood gains 8.
