@@ -24,8 +24,10 @@ approximate_settings <- function(settings, seconds) {
 
 # Whether the surrogate of the graphical Matern would stand for all of the posterior.
 has_whole_surrogate <- function(fit) {
-  fit$method == "approx" && backend_of(fit)$starts_from_mode && is.null(fit$learning) &&
-    fit$pool == "none" && shared_count(fit) == 0 && !fit_options(fit)[["imputed"]]
+  fit$method == "approx" && all(
+    backend_of(fit)$starts_from_mode, is.null(fit$learning), fit$pool == "none",
+    shared_count(fit) == 0, !fit_options(fit)[["imputed"]]
+  )
 }
 
 # For each variable, the variance that the surrogate's errors add to its parameters' means, as a

@@ -81,8 +81,7 @@ choice <- function(value, ..., shown = NULL) {
 choose_arguments <- function(formula, data, coords, given, named) {
   data <- check_table(data, "data")
   covariance <- given("covariance")
-  is_polygons <- is_sf(data) && any(sf::st_dimension(data) %in% 2)
-  is_map <- is.null(coords) && (is_polygons || !is.null(given("area")))
+  is_map <- is.null(coords) && holds_areas(data, given("area"))
   if (is.null(covariance)) {
     covariance <- if (is_map) cov_dagar() else cov_matern()
   }
@@ -96,24 +95,32 @@ choose_arguments <- function(formula, data, coords, given, named) {
   families <- guess_families(md, series, "trials" %in% named)
   # The latent model and a reference set need the default covariance.
   is_open <- !any(c("covariance", "reference") %in% named) && !identical(given("model"), "latent")
-  all <- c(
+  found <- c(
     list(family = family_choice(families), covariance = if (is_map) {
       choice(quote(cov_dagar()), "the data are areas")
     } else if (is_open) {
       point_covariance(md, families[if (is.null(series)) md$variables else series])
     }),
     if (is.null(series)) among_variables(md, families) else through_time(series),
-    if (nrow(md$sites) > 100 && !is_areal(covariance) && !"reference" %in% named) {
+    if (all(nrow(md$sites) > 100, !is_areal(covariance), !"reference" %in% named)) {
       list(neighbors = choice(15, "there are ", nrow(md$sites), " sites"))
     }
   )
   if (identical(given("method"), "mle")) {
-    all$priors <- NULL
-    if (identical(all$graph$value[[1]], quote(graph_learn))) {
-      all$graph <- choice(quote(graph_complete()), "maximum likelihood cannot learn a graph")
-    }
+    found <- for_likelihood(found)
   }
-  Filter(Negate(is.null), all[!names(all) %in% named])
+  Filter(Negate(is.null), found[!names(found) %in% named])
+}
+
+holds_areas <- function(data, area) {
+  !is.null(area) || is_sf(data) && any(sf::st_dimension(data) %in% 2)
+}
+
+for_likelihood <- function(choices) {
+  if (identical(choices$graph$value[[1]], quote(graph_learn))) {
+    choices$graph <- choice(quote(graph_complete()), "maximum likelihood cannot learn a graph")
+  }
+  choices[names(choices) != "priors"]
 }
 
 # If the variables are steps in time, the name of each one's series.

@@ -1,5 +1,6 @@
 # ggp_auto() on raw data, against changes to its model that a user might make by hand. Scores are
-# for a fifth of the cells, or for the birds' validation sites, and lower is better.
+# for a fifth of the cells, or for the birds' validation sites, and lower is better. NA is a fit
+# that failed.
 #
 #   Rscript inst/bench/auto.R meuse jura bhorizon mite birds nc
 
@@ -68,7 +69,10 @@ for (name in commandArgs(TRUE)) {
     call <- fit$call
     call[names(by_hand[[name]][[change]])] <- by_hand[[name]][[change]]
     call$method <- "approx"
-    found <- suppressWarnings(suppressMessages(score(eval(call), set, name)))
+    found <- tryCatch(
+      suppressWarnings(suppressMessages(score(eval(call), set, name))),
+      stitchgp_numerical = function(e) NA
+    )
     report(stats::setNames(100 * (own / found - 1), paste("  percent above that of", change)))
   }
 }
