@@ -1,7 +1,7 @@
 //! What one observation tells about its Gaussian value, and what follows from a normal prior.
 
 use super::curve::Curve;
-use super::normal::{relax, Interval, Normal};
+use super::normal::{relax, Interval, Normal, Standard};
 use rand::Rng;
 
 #[derive(Clone, Copy)]
@@ -18,34 +18,7 @@ pub struct Tilted {
     pub variance: f64,
 }
 
-/// A value in standard form. Each pair is for a change in its prior's mean, in standard deviations, and in the log
-/// of that standard deviation. They only shape proposals, and for counts are rough.
-#[derive(Clone, Copy)]
-pub struct Standard {
-    /// Of the form and the observation, up to a constant.
-    pub log_density: f64,
-    pub slopes: [f64; 2],
-    /// The change in the value, in standard deviations.
-    pub follows: [f64; 2],
-    /// The information is the square of this, with more `of_sd` alone.
-    pub root: [f64; 2],
-    pub of_sd: f64,
-}
-
 impl Standard {
-    /// As for a normal likelihood, which takes the `prior` to a `posterior` of which the `value` is a draw.
-    pub fn normal(log_density: f64, value: f64, prior: Normal, posterior: Normal) -> Self {
-        let (mean, kept) =
-            (prior.score(posterior.mean), (posterior.sd / prior.sd).powi(2).min(1.0));
-        Self {
-            log_density,
-            slopes: [mean, mean * mean + kept - 1.0],
-            follows: [kept, kept * (mean + prior.score(value))],
-            root: [(1.0 - kept).sqrt(), 0.0],
-            of_sd: 2.0 * (1.0 - kept).powi(2),
-        }
-    }
-
     fn exact(value: f64, prior: Normal) -> Self {
         Self::normal(prior.log_density(value), value, prior, Normal { mean: value, sd: 0.0 })
     }

@@ -18,12 +18,12 @@ mod probit;
 mod tails;
 mod transformed;
 
-pub use evidence::{Evidence, Standard, Tilted};
+pub use evidence::{Evidence, Tilted};
 pub use interface::Family;
 pub use mixture::Mixture;
 #[cfg(test)]
 pub use mixture::Summary;
-pub use normal::{relax, Normal, RELAXATION};
+pub use normal::{relax, Normal, Standard, RELAXATION};
 pub use observed::Observed;
 use transformed::Transformed;
 

@@ -1,6 +1,5 @@
 //! The normal distribution, whole and within an interval.
 
-use super::evidence::Standard;
 use rand::{Rng, RngExt};
 use rand_distr::{Exp1, StandardNormal};
 use statrs::function::erf::{erfc, erfc_inv};
@@ -54,6 +53,35 @@ pub fn tail(z: f64) -> f64 {
 
 pub fn invert_tail(probability: f64) -> f64 {
     SQRT_2 * erfc_inv(2.0 * probability)
+}
+
+/// A value in standard form. Each pair is for a change in its prior's mean, in standard deviations, and in the log
+/// of that standard deviation. They only shape proposals, and for counts are rough.
+#[derive(Clone, Copy)]
+pub struct Standard {
+    /// Of the form and the observation, up to a constant.
+    pub log_density: f64,
+    pub slopes: [f64; 2],
+    /// The change in the value, in standard deviations.
+    pub follows: [f64; 2],
+    /// The information is the square of this, with more `of_sd` alone.
+    pub root: [f64; 2],
+    pub of_sd: f64,
+}
+
+impl Standard {
+    /// As for a normal likelihood, which takes the `prior` to a `posterior` of which the `value` is a draw.
+    pub fn normal(log_density: f64, value: f64, prior: Normal, posterior: Normal) -> Self {
+        let (mean, kept) =
+            (prior.score(posterior.mean), (posterior.sd / prior.sd).powi(2).min(1.0));
+        Self {
+            log_density,
+            slopes: [mean, mean * mean + kept - 1.0],
+            follows: [kept, kept * (mean + prior.score(value))],
+            root: [(1.0 - kept).sqrt(), 0.0],
+            of_sd: 2.0 * (1.0 - kept).powi(2),
+        }
+    }
 }
 
 /// An interval of the standard normal, mirrored if need be so that it is mostly above zero, where
