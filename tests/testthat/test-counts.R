@@ -123,7 +123,7 @@ test_that("pooled counts are restrained one by one, as weighted draws without th
   expect_lt(abs(log(mean(predict(fit, sites[1:2] + 0.05)$mean) / mean(days$n))), log(4))
   totals <- function(restraint) {
     fit$priors$restraint[] <- restraint
-    draws <- as.matrix(quietly(update(fit, iter = 2500)))[-(1:200), ]
+    draws <- as.matrix(quietly(update(fit, iter = 10000)))[-(1:200), ]
     rowSums(draws[, fit$parameters$kind %in% c("sigma2", "tau2")])
   }
   loose <- totals(1)

@@ -26,6 +26,13 @@ test_that("they pass with families, and with a learnt graph and a site effect", 
   expect_lt(geweke_score(geweke_run(fit, 1000)), 4)
 })
 
+test_that("edges pass where they move with censored values, just after the coefficients", {
+  set.seed(4)
+  kinds <- c("gaussian", "censored", "censored")
+  fit <- geweke_family_setup(kinds, path_graph(3), rhs = both, n = 6)
+  expect_lt(geweke_family_score(fit, 5000), 4)
+})
+
 test_that("the test fails if two terms have each other's coefficients", {
   set.seed(3)
   swapped <- function(spec) {

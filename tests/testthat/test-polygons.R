@@ -194,7 +194,8 @@ test_that("the interval of a skewed mean has the fit's own distribution", {
     fit <- fit_alone(v ~ 1, sites, family = family_lognormal())
     found <- predict(fit, box(0.4, 0.6, 0.4, 0.6))
     field <- posterior_predict(fit, grid, type = "latent", ndraws = 4000, seed = 1)
-    means <- rowMeans(exp(field + coef(fit)[["tau2[v]"]] / 2))
+    nugget <- coef(fit)[["tau2[v]"]] * (150 + fit$load$own) / (150 - fit$load$own)
+    means <- rowMeans(exp(field + nugget / 2))
     expect_lt(max(abs(c(mean(means < found$lower), mean(means > found$upper)) - 0.025)), 0.012)
   }
 })

@@ -83,7 +83,12 @@ impl Augmentation {
         let position = layout.at(&chain.place.coordinates);
         let (own, mut log_density) =
             freed.own(&position, &freed.conditionals, &freed.model.scope(vec![i], &[]))?;
+        // That density holds the prior of the coefficients, which now move.
+        let of_coefficients =
+            |freed: &Freed| freed.model.data.log_coefficient_prior(&position, &[i], &freed.hidden);
+        log_density -= of_coefficients(freed);
         let mut forms = field.redraw((freed, &position), (&own, [STEPS, 2]), steps, rng)?;
+        log_density += of_coefficients(freed);
         if freed.model.data.source.latent {
             return Ok(());
         }
