@@ -116,6 +116,9 @@ compare_methods <- function(set) {
     time <- seconds(found <- set$peer(set))
     report(forests = c(seconds = time, score = set$score(found)))
   }
+  if (identical(set$peer, forest_gaps)) {
+    report("normal EM, score" = set$score(normal_em(set$y)[is.na(set$y)]))
+  }
   exact <- fit_job(set, "mcmc")
   report(mcmc = c(unlist(exact[c("seconds", "score")]), iterations = exact$fit$sampler$iteration))
   report(agreement(quick$fit, exact$fit))

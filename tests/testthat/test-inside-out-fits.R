@@ -211,5 +211,6 @@ test_that("a search for singular correlations is refused, but one for nearly equ
   expect_error(fitting(few), "too few sites with all", class = "stitchgp_data")
   twins <- matrix(rnorm(400 * 3), 400)
   twins[, 2] <- twins[, 1] + 0.02 * twins[, 2]
-  expect_true(quietly(fitting(with_gaps(twins)))$mle$converged)
+  quiet <- function(expr) suppressWarnings(expr, classes = "stitchgp_boundary")
+  expect_true(quiet(fitting(with_gaps(twins)))$mle$converged)
 })
