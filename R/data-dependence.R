@@ -21,9 +21,10 @@ warn_dependent_variables <- function(md) {
     warn_ggp(
       "dependent", "The variables ", paste(named, collapse = ", and also "),
       " are linearly dependent: up to rounding, one follows from the rest, as with parts of ",
-      "100, a total beside its parts, or one quantity in two units. Their correlations cannot ",
-      "be estimated together, however many iterations are run. Leave one of them out. For ",
-      "parts of a whole, you can instead model the logs of their ratios to one part."
+      "100, a total beside its parts, or one quantity in two units. Their correlations are then ",
+      "singular, which slows a fit and can stop it. Leave one of them out, unless they are to ",
+      "fill each other's gaps. For parts of a whole, you can instead model the logs of their ",
+      "ratios to one part."
     )
   }
   length(sets) > 0
@@ -191,10 +192,13 @@ is_rounded <- function(x) {
 
 #' @name ggp_data
 #' @section Parts of a whole:
-#' Sand, silt and clay add up to 100, so any one follows from the other two and
-#' their correlations cannot be estimated together. The same holds for a total
-#' beside its parts, centred log ratios, and one quantity in two units. A warning
-#' names such variables. Leave one out, or model ratios to one part, as in
-#' `cbind(log(sand / clay), log(silt / clay))`. When few sites have every variable,
-#' only variables that are adjacent or strongly correlated are compared.
+#' Sand, silt and clay add up to 100, so any one follows from the other two and their correlations
+#' are singular. The same holds for a total beside its parts, centred log ratios, and one quantity
+#' in two units. A warning names such variables. When few sites have every variable, only variables
+#' that are adjacent or strongly correlated are compared.
+#'
+#' Leave one out, or model ratios to one part, as in `cbind(log(sand / clay), log(silt / clay))`. If
+#' you need them all, use the inside-out model by MCMC or its approximation, as [ggp_auto()] does.
+#' That takes the relation to hold within about a thousandth of a standard deviation, and fills each
+#' variable's gaps from the others. Any Box-Cox exponents of theirs then converge slowly.
 NULL

@@ -57,7 +57,7 @@ check_determined <- function(fit) {
 # count as far as other variables are seen at the site. Counts and presences have a penalty instead.
 widening <- function(fit, cells, given) {
   if (is.null(fit[["load"]])) {
-    return(NULL)
+    return(rep(1, nrow(cells)))
   }
   load <- fit$load[cells$variable, ]
   seen <- tabulate(given$site[!is.na(given$y)], max(0, cells$site))[cells$site]

@@ -21,8 +21,8 @@ plan_fit <- function(fit, spec, settings, threads, uses = FALSE) {
     plan$seconds <- 8 * plan$seconds
   }
   if (is_sampled) {
-    # The surrogate alone needs an exact evaluation for one draw in ten.
-    each <- costs[[2]]$seconds / if (has_whole_surrogate(fit)) 10 else 1
+    # The surrogate alone needs an exact evaluation for one draw in five.
+    each <- costs[[2]]$seconds / if (has_whole_surrogate(fit)) 5 else 1
     plan$settings <- settings <- approximate_settings(settings, each)
     plan$at_once <- copies_at_once(costs[[2]], min(threads, settings$chains), remedy)
     waves <- ceiling(settings$chains / plan$at_once)

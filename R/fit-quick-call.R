@@ -14,11 +14,6 @@ plan_with_advice <- function(md, wish, threads) {
     if (!is.null(advice)) stop_ggp("size", conditionMessage(e), advice)
   })
   seconds <- planned$plan$seconds
-  # ggp_auto() stops here, to choose the method.
-  signalCondition(structure(
-    list(seconds = seconds, is_pooled = planned$fit$pool != "none"),
-    class = c("stitchgp_planned", "condition")
-  ))
   if (seconds > long_seconds) {
     inform_duration(planned$plan, planned$fit, quick_call(md, wish, threads, seconds))
   }

@@ -14,9 +14,7 @@
 #' | `priors` | [Pooled][ggp_priors] for eight or more species, all counted or all 0 and 1. |
 #' | `method` | MCMC if that takes up to about two minutes, or else [`"approx"`][ggp_methods]. |
 #'
-#' Polygons are areas, unless you give `coords`. A variable that follows from others, such as an
-#' oxide from its element or the last [part of a whole][ggp_data], gets no edge to the rest. It is
-#' still predicted, but its gaps are better filled from the known relation.
+#' Polygons are areas, unless you give `coords`.
 #'
 #' A smoother field (`nu = 1.5`) and anisotropy are each tried by maximum likelihood, on up to five
 #' measured variables at up to 1,000 sites. They are kept if the log likelihood gains 8.
@@ -141,7 +139,7 @@ among_variables <- function(md, families) {
   } else if (choose(count, 2) > most_edges) {
     choice(quote(graph_factor(5)), count, " variables are too many to learn a graph among")
   } else {
-    learnt_graph_choice(md, families)
+    choice(quote(graph_learn()), "to find which of the ", count, " variables are directly related")
   }
   is_community <- count >= 8 && all(families == families[1]) && is_discrete(families[1])
   list(graph = graph, priors = if (is_community) {
@@ -173,14 +171,16 @@ through_time <- function(series) {
 # The seconds of one core up to which MCMC is chosen.
 patient_seconds <- 150
 
+# A `call` of ggp() is read and planned, but not run.
 choose_method <- function(call, env) {
   call[c("threads", "seed", "verbose")] <- list(1, 1, FALSE)
-  seconds <- tryCatch(
-    suppressWarnings(suppressMessages(eval(call, env))),
+  call[[1]] <- `body<-`(ggp, value = quote(environment()))
+  seconds <- tryCatch(suppressWarnings(suppressMessages({
+    asked <- read_arguments(eval(call, env), call, env)
+    planned <- plan_wish(asked$md, asked$wish, 1)
     # Pooled chains usually go on for several stages.
-    stitchgp_planned = function(planned) planned$seconds * if (planned$is_pooled) 3 else 1,
-    stitchgp_size = function(e) Inf
-  )
+    planned$plan$seconds * if (planned$fit$pool == "none") 1 else 3
+  })), stitchgp_size = function(e) Inf)
   if (seconds <= patient_seconds) {
     return(choice("mcmc", "it is exact, and quick enough here"))
   }

@@ -174,43 +174,15 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
       "arguments, which chooses the graph and the rest of the model."
     )
   }
-  model <- check_choice(model, c("response", "latent"), "model")
-  method <- check_choice(method, c("mcmc", "mle", "approx"), "method")
-  chains <- if (missing(chains) && method == "approx") 2 else chains
-  settings <- check_settings(chains, iter, warmup, thin, seed, keep_latent, method)
-  run <- check_run(threads, checkpoint, verbose)
-  asked <- c(
-    priors = has_own_priors(priors), keep_latent = settings$keep_latent,
-    checkpoint = !is.null(run$checkpoint)
-  )
-  check_options(c(
-    asked, mle = method == "mle", response = model == "response", areal = is_areal(covariance),
-    reference = !is.null(reference), neighbors = is_areal(covariance) && !is.null(neighbors)
-  ))
-
-  knots <- check_knots(knots)
-  data <- check_table(data, "data")
-  trials <- trials_recipe(substitute(trials), trials, data, parent.frame())
-  md <- model_data(
-    formula, data, coords, variable, pool_of(priors), check_family(family), trials,
-    area_request(covariance, area, coords, data), knots
-  )
-  choices <- list(
-    model = model, method = method, site_effect = check_flag(site_effect, "site_effect"),
-    neighbors = check_neighbors(neighbors, nrow(md$sites)),
-    reference = resolve_reference(reference, md$sites, function(x) locate_reference(x, md))
-  )
-  wish <- list(
-    graph = graph, covariance = covariance, priors = priors, choices = choices,
-    settings = settings, call = compact_call(call)
-  )
-  planned <- plan_with_advice(md, wish, run$threads)
+  asked <- read_arguments(environment(), call, parent.frame())
+  run <- asked$run
+  planned <- plan_with_advice(asked$md, asked$wish, run$threads)
   fit <- planned$fit
-  fit$call <- wish$call
+  fit$call <- asked$wish$call
   settings <- planned$plan$settings
   fit$request <- list(
     covariance = covariance, priors = priors, settings = settings,
-    rows = nrow(data), geometry = geometry_of(data), unnamed = unnamed_objects(call),
+    rows = nrow(asked$data), geometry = geometry_of(asked$data), unnamed = unnamed_objects(call),
     graph = if (inherits(graph, "ggp_graph") && !is_learnt(graph)) graph
   )
   held <- held_run(run$checkpoint, fit, !is.null(seed))
@@ -222,6 +194,45 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
   inform_clumped(fit)
   warn_lasting_sites(fit)
   estimate(fit, settings, run, planned$plan)
+}
+
+# The checked `data`, their `md` from model_data(), the `wish` for plan_wish() and how to `run`.
+# `given` is the frame of a `call` of ggp() from `env`.
+read_arguments <- function(given, call, env) {
+  model <- check_choice(given$model, c("response", "latent"), "model")
+  method <- check_choice(given$method, c("mcmc", "mle", "approx"), "method")
+  chains <- if (method == "approx" && evalq(missing(chains), given)) 2 else given$chains
+  settings <- check_settings(
+    chains, given$iter, given$warmup, given$thin, given$seed, given$keep_latent, method
+  )
+  run <- check_run(given$threads, given$checkpoint, given$verbose)
+  areal <- is_areal(given$covariance)
+  check_options(c(
+    priors = has_own_priors(given$priors), keep_latent = settings$keep_latent,
+    checkpoint = !is.null(run$checkpoint), mle = method == "mle", response = model == "response",
+    areal = areal, reference = !is.null(given$reference),
+    neighbors = areal && !is.null(given$neighbors)
+  ))
+
+  knots <- check_knots(given$knots)
+  data <- check_table(given$data, "data")
+  trials <- trials_recipe(substitute(trials, given), given$trials, data, env)
+  md <- model_data(
+    given$formula, data, given$coords, given$variable, pool_of(given$priors),
+    check_family(given$family), trials,
+    area_request(given$covariance, given$area, given$coords, data), knots
+  )
+  locate <- function(x) locate_reference(x, md)
+  choices <- list(
+    model = model, method = method, site_effect = check_flag(given$site_effect, "site_effect"),
+    neighbors = check_neighbors(given$neighbors, nrow(md$sites)),
+    reference = resolve_reference(given$reference, md$sites, locate)
+  )
+  wish <- list(
+    graph = given$graph, covariance = given$covariance, priors = given$priors, choices = choices,
+    settings = settings, call = compact_call(call)
+  )
+  list(data = data, md = md, wish = wish, run = run)
 }
 
 # What came through another function's dots stands in a call as `..1`. This has it as written.

@@ -75,7 +75,10 @@ with_draws <- function(spec, fit) {
 }
 
 sampling_job <- function(fit) {
-  job("sample", shares = length(fit$covariance$shared) > 0, pools = isTRUE(fit$pool != "none"))
+  job(
+    "sample", shares = length(fit$covariance$shared) > 0, pools = isTRUE(fit$pool != "none"),
+    learns = !is.null(fit$learning)
+  )
 }
 
 # The most draws with the same parameters that share their algebra.

@@ -68,7 +68,7 @@ plan_fields <- function(fit, points, variables, asked) {
 # and the standardised `coefficients`, in the user's units; the `parameters`; and a `seed`.
 part_sums <- function(nodes, drawn, fit, i, asked) {
   scaling <- fit$scaling
-  wider <- c(widening(fit, data.frame(variable = i, site = 1), fit$data$cells[0, ]), 1)[1]
+  wider <- widening(fit, data.frame(variable = i, site = 1), fit$data$cells[0, ])
   values <- drawn$field[nodes$part, , drop = FALSE] + nodes$offset +
     drop(nodes$x %*% scaling$coefficients[[i]]) +
     nodes$x %*% (scaling$basis[[i]] %*% drawn$coefficients) +

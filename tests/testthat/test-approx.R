@@ -1,20 +1,3 @@
-# The shares of the parameters whose means are within a quarter of the exact fit's standard
-# deviation, and whose standard deviations are within 20% of it. Positive ones are on the log scale.
-agreement <- function(fit, exact) {
-  scaled <- function(own) {
-    draws <- as.matrix(own)
-    is_positive <- own$parameters$kind %in% c("sigma2", "tau2", "phi")
-    draws[, is_positive] <- log(draws[, is_positive])
-    draws[, colMeans(is.na(as.matrix(exact)))[colnames(draws)] %in% 0]
-  }
-  draws <- list(scaled(fit), scaled(exact))
-  spread <- lapply(draws, function(x) apply(x, 2, sd, na.rm = TRUE))
-  c(
-    mean(abs(colMeans(draws[[1]], TRUE) - colMeans(draws[[2]])) < spread[[2]] / 4),
-    mean(abs(spread[[1]] / spread[[2]] - 1) < 0.2)
-  )
-}
-
 set.seed(1)
 path <- path_graph(5)
 table <- simulate_table(path, 140)
@@ -28,7 +11,7 @@ test_that("a chain on the surrogate alone agrees with MCMC, in both models", {
     expect_true(fit$sampler$trusts_surrogate)
     exact <- update(fit, method = "mcmc")
     expect_identical(dim(exact$draws)[1:2], c(600L, 4L))
-    expect_gte(min(agreement(fit, exact)), 0.9)
+    expect_gte(min(agreement(fit, exact)[c("agreeing.means", "agreeing.sds")]), 95)
     expect_lt(max(abs(predict(fit)$mean - predict(exact)$mean) / predict(exact)$sd), 0.2)
     expect_equal(predict(fit)$sd, predict(exact)$sd, tolerance = 0.03)
   }
@@ -40,7 +23,7 @@ test_that("a short run of the inside-out model agrees with MCMC, edges included"
     method = "approx", seed = 1
   ))
   exact <- update(fit, method = "mcmc")
-  expect_gte(min(agreement(fit, exact)), 0.9)
+  expect_gte(min(agreement(fit, exact)[c("agreeing.means", "agreeing.sds")]), 95)
   expect_lt(max(abs(edge_probabilities(fit) - edge_probabilities(exact))), 0.15)
   expect_output(print(fit), "approximate Bayes.*Accuracy +about 9[89]%")
   # Its paths took their forces from a basis of whiteners, and were accepted.

@@ -109,20 +109,23 @@ test_that("polygons are areas", {
   expect_identical(found[1:2], list(family = quote(poisson()), covariance = quote(cov_dagar())))
 })
 
-test_that("variables that follow from each other are fitted, but not joined", {
-  set.seed(1)
-  soil <- data.frame(x = runif(60), y = runif(60), iron = signif(rlnorm(60, 10, 0.5), 3))
-  soil$oxide <- round(soil$iron * 1.43e-4, 3)
-  soil$sand <- round(runif(60, 10, 50), 1)
-  soil$silt <- round(runif(60, 10, 40), 1)
-  soil$clay <- 100 - soil$sand - soil$silt
-  truth <- c(soil$iron[1:12], soil$oxide[7:18])
-  soil$iron[1:12] <- soil$oxide[7:18] <- NA
-  fit <- suppressMessages(suppressWarnings(ggp_auto(
-    cbind(iron, oxide, sand, silt, clay) ~ 1, soil, ~ x + y, method = "approx", seed = 1
-  )))
-  edges <- edge_probabilities(fit)
-  expect_true(all(edges[c("iron", "sand", "silt"), c("oxide", "clay")] == 0))
-  expect_gt(edges["sand", "silt"], 0)
-  expect_lt(max(abs(log(predict(fit)$median / truth))), 2)
+test_that("variables that follow from each other fill each other's gaps", {
+  covered <- vapply(1:10, function(seed) {
+    set.seed(seed)
+    soil <- data.frame(random_sites(60), iron = signif(rlnorm(60, 10, 0.5), 3))
+    soil$oxide <- round(soil$iron * 1.43e-4, 3)
+    soil$sand <- round(runif(60, 10, 50), 1)
+    soil$silt <- round(runif(60, 10, 40), 1)
+    soil$clay <- 100 - soil$sand - soil$silt
+    truth <- c(soil$iron[1:12], soil$oxide[7:18])
+    soil$iron[1:12] <- soil$oxide[7:18] <- NA
+    fit <- suppressMessages(suppressWarnings(ggp_auto(
+      cbind(iron, oxide, sand, silt, clay) ~ 1, soil, ~ x + y, method = "approx", seed = 1
+    )))
+    found <- predict(fit)
+    expect_identical(edge_probabilities(fit)["iron", "oxide"], 1)
+    expect_lt(median(abs(log(found$median / truth))[c(1:6, 19:24)]), 0.001)
+    mean(found$lower < truth & truth < found$upper)
+  }, 0)
+  expect_gt(mean(covered), 0.9)
 })

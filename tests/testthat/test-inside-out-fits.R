@@ -214,3 +214,29 @@ test_that("a search for singular correlations is refused, but one for nearly equ
   quiet <- function(expr) suppressWarnings(expr, classes = "stitchgp_boundary")
   expect_true(quiet(fitting(with_gaps(twins)))$mle$converged)
 })
+
+test_that("variables that follow exactly from others are sampled, and fill their gaps", {
+  set.seed(1)
+  sites <- random_sites(150)
+  whole <- replicate(7, exponential_field(sites) + rnorm(150, 0, 0.3))
+  whole <- cbind(whole, 3 - 2 * whole[, 1], 5 * whole[, 2], whole[, 3] + whole[, 4])
+  gaps <- matrix(runif(1500) < 0.3, 150)
+  sites <- data.frame(sites, v = I(replace(whole, gaps, NA)))
+  # A gap is known if the rest of its relation is seen.
+  known <- gaps & FALSE
+  for (set in list(c(1, 8), c(2, 9), c(3, 4, 10))) {
+    known[, set] <- gaps[, set] & rowSums(gaps[, set]) == 1
+  }
+  for (graph in list(graph_learn(), graph_complete())) {
+    for (is_iterative in c(FALSE, TRUE)) {
+      withr::local_options(stitchgp.iterative = is_iterative)
+      found <- predict(suppressWarnings(ggp(
+        v ~ 1, sites, ~ x + y, graph, covariance = inside_out, neighbors = 10, method = "approx",
+        seed = 1
+      )))
+      expect_lt(max(abs(found$mean - whole[gaps])[known[gaps]]), 0.03)
+      open <- !known[gaps]
+      expect_gt(mean((found$lower < whole[gaps] & whole[gaps] < found$upper)[open]), 0.9)
+    }
+  }
+})

@@ -35,10 +35,11 @@ pub enum Job {
     Prepare {
         surrogate: bool,
     },
-    /// One iteration of one chain, whose variables may share parameters, or pool them.
+    /// One iteration of one chain, whose variables may share parameters, or pool them, and which may learn the graph.
     Sample {
         shares: bool,
         pools: bool,
+        learns: bool,
     },
     /// Summaries for one draw of the parameters, with or without new sites that join.
     Predict {

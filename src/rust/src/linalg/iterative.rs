@@ -1,10 +1,12 @@
 //! Conjugate gradients for a few right sides at once, one in each lane of a vector.
 
-use super::{Arrays, Matrix};
+use super::{add_multiple, Arrays, Matrix};
 use crate::control::{proceed, Failure, Outcome};
 use std::ops::{Deref, DerefMut};
 
 const MOST_STEPS: usize = 20_000;
+/// The tightest relative tolerance that rounding allows.
+const LEAST_SHARE: f64 = 1e-28;
 
 /// `K` vectors, stored entry by entry.
 #[derive(Clone)]
@@ -75,11 +77,15 @@ pub fn scattered_dot<const K: usize>(weights: &[f64], places: &[u32], x: &[[f64;
     let ((weights, rest), (places, others)) =
         (weights.split_arrays::<4>(), places.split_arrays::<4>());
     let mut sums = [[0.0; K]; 4];
-    let mut add = |k: usize, weight: f64, at: u32| {
-        (0..K).for_each(|l| sums[k][l] += weight * x[at as usize][l])
-    };
-    weights.iter().zip(places).for_each(|(own, at)| (0..4).for_each(|k| add(k, own[k], at[k])));
-    rest.iter().zip(others).for_each(|(&own, &at)| add(0, own, at));
+    // Closures here would not be inlined.
+    for (own, at) in weights.iter().zip(places) {
+        for k in 0..4 {
+            add_multiple(&mut sums[k], own[k], &x[at[k] as usize]);
+        }
+    }
+    for (&own, &at) in rest.iter().zip(others) {
+        add_multiple(&mut sums[0], own, &x[at as usize]);
+    }
     std::array::from_fn(|l| (sums[0][l] + sums[2][l]) + (sums[1][l] + sums[3][l]))
 }
 
@@ -97,6 +103,15 @@ pub enum Tolerance {
     Absolute(f64),
     /// As a share of its first value.
     Relative(f64),
+}
+
+impl Tolerance {
+    pub fn times(self, factor: f64) -> Self {
+        match self {
+            Self::Absolute(most) => Self::Absolute(factor * most),
+            Self::Relative(share) => Self::Relative(factor * share),
+        }
+    }
 }
 
 pub struct Solution<const K: usize> {
@@ -119,8 +134,8 @@ pub fn solve_iteratively<const K: usize>(
     let mut direction = operator.precondition(&residual);
     let (mut remaining, mut steps) = (residual.dot(&direction), Vec::new());
     let enough = remaining.map(|first| match tolerance {
-        Tolerance::Absolute(most) => most.max(1e-28 * first),
-        Tolerance::Relative(share) => share * first,
+        Tolerance::Absolute(most) => most.max(LEAST_SHARE * first),
+        Tolerance::Relative(share) => share.max(LEAST_SHARE) * first,
     });
     loop {
         proceed()?;

@@ -2,7 +2,7 @@
 
 use super::select_covariance;
 use crate::control::{proceed, Failure, Outcome};
-use crate::graph::{Decomposition, Graph};
+use crate::graph::{pairs, Decomposition, Graph};
 use crate::kernel::Sites;
 use crate::linalg::*;
 use crate::parameters::FixedParameters;
@@ -32,6 +32,40 @@ fn sweep(matrix: &mut Matrix, neighbours: &[Vec<usize>]) -> Option<f64> {
     Some(largest)
 }
 
+/// The most entries that a step of Newton's moves, for each variable.
+const MOST_JOINT: usize = 4;
+/// A variable's *inflation* is its variance over that given the others.
+const LEAST_INFLATION: f64 = 8.0;
+
+/// Sweeps crawl among variables that nearly follow from others, since their entries can only move together. This is
+/// a damped step of Newton's in those entries. Returns the largest change, and the largest inflation.
+fn joint_step(matrix: &mut Matrix, graph: &Graph) -> Option<[f64; 2]> {
+    let (inverse, all) = (invert_factored(cholesky(matrix.clone())?.view()), 0..matrix.rows());
+    let inflation = |i: usize| inverse[(i, i)];
+    let stiff = Vec::from_iter(all.clone().filter(|&i| inflation(i) > LEAST_INFLATION));
+    let mut free = Vec::from_iter(pairs(&stiff).filter(|&(i, j)| !graph.adjacent(i, j)));
+    let lesser = |&(i, j): &(usize, usize)| inflation(i).min(inflation(j));
+    free.sort_by(|a, b| lesser(b).total_cmp(&lesser(a)));
+    free.truncate(MOST_JOINT * all.len());
+    let mut curvature = Matrix::square(free.len(), |a, b| {
+        let ((i, j), (k, l)) = (free[a], free[b]);
+        inverse[(i, k)] * inverse[(j, l)] + inverse[(i, l)] * inverse[(j, k)]
+    });
+    (0..free.len()).for_each(|a| curvature[(a, a)] *= 1.0 + 1e-14);
+    let slopes = Matrix::from_fn(free.len(), 1, |a, _| inverse[free[a]]);
+    let mut step = slopes.clone();
+    match cholesky(curvature) {
+        Some(lower) => solve_factored(lower.view(), step.view_mut()),
+        None => step.values_mut().fill(0.0),
+    }
+    let length = 1.0 / (1.0 + (2.0 * dot(step.values(), slopes.values()).max(0.0)).sqrt());
+    for (&(i, j), change) in free.iter().zip(step.values()) {
+        matrix[(i, j)] += length * change;
+        matrix[(j, i)] = matrix[(i, j)];
+    }
+    Some([step.view().norm_max(), all.map(inflation).fold(1.0, f64::max)])
+}
+
 /// The correlation matrix that has the entries of `given` on the edges, and whose inverse is zero
 /// elsewhere. A sweep needs a positive definite start, so all correlations grow from a small share
 /// of their size, each time by as much as that allows.
@@ -58,8 +92,10 @@ pub fn complete(given: &Matrix, graph: &Graph, (tolerance, most): Effort) -> Out
         }
         let mut matrix = shrunk(&whole, share);
         let Some(moved) = sweep(&mut matrix, &neighbours) else { break };
-        change = moved;
-        if share == 1.0 && change < tolerance {
+        let Some([further, inflation]) = joint_step(&mut matrix, graph) else { break };
+        change = moved.max(further);
+        // Rounding grows with the inflation.
+        if share == 1.0 && change < tolerance * inflation {
             return Ok(matrix);
         }
         whole = Matrix::square(size, |i, j| matrix[(i, j)] / share);
@@ -127,11 +163,36 @@ mod tests {
             let given = Matrix::square(size, |i, j| {
                 squares[(i, j)] / (squares[(i, i)] * squares[(j, j)]).sqrt()
             });
-            let pairs = crate::graph::pairs(&Vec::from_iter(0..size)).collect::<Vec<_>>();
+            let pairs = pairs(&Vec::from_iter(0..size)).collect::<Vec<_>>();
             let graph = Graph::new(size, pairs.into_iter().filter(|_| rng.random_bool(0.5)));
             let expected = select_covariance(&given, &graph, 1e-13, 100_000).unwrap();
             let found = complete(&given, &graph, FULL_EFFORT).unwrap();
             assert!((found.view() - expected.view()).norm_max() < 1e-9);
+        }
+    }
+
+    #[test]
+    fn it_recovers_a_precision_in_which_variables_follow_from_others() {
+        let mut rng = crate::random::stream(&[1]);
+        let relations: [&[usize]; 4] = [&[0, 1], &[2, 3], &[4, 5], &[6, 7, 8]];
+        for _ in 0..20 {
+            let mut precision = Matrix::identity(14);
+            let others =
+                Vec::from_iter(pairs(&Vec::from_iter(0..14)).filter(|_| rng.random_bool(0.3)));
+            let sets = others.iter().map(|&(i, j)| (vec![i, j], 1.0));
+            for (set, weight) in sets.chain(relations.map(|own| (own.to_vec(), 1e5))) {
+                let mut root = Matrix::zeros(14, 1);
+                set.iter().for_each(|&i| root[(i, 0)] = rng.random_range(0.5..1.5));
+                add_product(precision.view_mut(), weight, root.view(), root.transposed());
+            }
+            let covariance = invert_factored(cholesky(precision.clone()).unwrap().view());
+            let expected = Matrix::square(14, |i, j| {
+                covariance[(i, j)] / (covariance[(i, i)] * covariance[(j, j)]).sqrt()
+            });
+            let graph =
+                Graph::new(14, pairs(&Vec::from_iter(0..14)).filter(|&at| precision[at] != 0.0));
+            let found = complete(&expected, &graph, (FULL_EFFORT.0, 300)).unwrap();
+            assert!((found.view() - expected.view()).norm_max() < 1e-7);
         }
     }
 

@@ -57,6 +57,7 @@ fn job(value: &Value) -> Job {
         "sample" => Job::Sample {
             shares: value.find("shares").is_some_and(Value::flag),
             pools: value.find("pools").is_some_and(Value::flag),
+            learns: value.find("learns").is_some_and(Value::flag),
         },
         "predict" => Job::Predict { joins: value["joins"].flag() },
         "draw" => {

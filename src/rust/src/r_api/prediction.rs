@@ -40,8 +40,9 @@ fn log_score(family: &dyn Family, values: &Mixture, observed: Observed) -> f64 {
 }
 
 /// What is asked of each result's distribution. `results` has each one's `variable`, and the
-/// `centre` and `scale` that take its Gaussian value out of standard units, and may have a `widening` of its standard deviations. A summary ends with the
-/// probability above any `threshold`, and the log score of anything that was `observed`.
+/// `centre` and `scale` that take its Gaussian value out of standard units, and may have a `widening` of its standard
+/// deviations. A summary ends with the probability above any `threshold`, and the log score of anything that was
+/// `observed`.
 fn summariser(arguments: &Value) -> impl Fn(usize, &[[f64; 2]]) -> Vec<f64> + Sync + '_ {
     let results = &arguments["results"];
     let (families, level) = (Families::new(results), arguments["level"].number());

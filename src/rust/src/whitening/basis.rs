@@ -11,13 +11,15 @@ use super::weights::Nearest;
 use crate::control::{proceed, Outcome};
 use crate::linalg::wide::{Aligned, Load, WIDE};
 use crate::linalg::*;
+use pulp::bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Simd, WithSimd};
 use rayon::prelude::*;
 use std::sync::Arc;
 
 /// The rows that are computed for each form, and those from which the regression is learnt.
-const SAMPLE: usize = 32;
+const SAMPLE: usize = WIDE;
 const TRAINING: usize = 256;
+const LEAST_SITES: usize = 128;
 /// A basis grows until no form has more than this share of its length outside it.
 const TOLERANCE: f64 = 4e-4;
 pub const MOST_MEMBERS: usize = 48;
@@ -38,10 +40,61 @@ pub struct Basis {
     diagonals: Matrix,
 }
 
-/// Fields that have been multiplied by a basis. Each has a column for each member.
+/// Fields that have been multiplied by a basis. Their use is limited by the speed of memory, so they are in single
+/// precision, which is far finer than the basis is.
 pub struct Projected<'a> {
     pub basis: &'a Basis,
-    pub fields: Vec<Matrix>,
+    /// For each, by batch of rows and then by member.
+    fields: Vec<Matrix>,
+}
+
+type Singles = [f32; WIDE];
+
+impl Projected<'_> {
+    pub fn sites(&self) -> usize {
+        self.basis.pattern.counts.len()
+    }
+
+    fn batches(&self, i: usize) -> impl Iterator<Item = &[Singles]> {
+        cast_slice::<f64, f32>(self.fields[i].values()).arrays().chunks(self.basis.members.len())
+    }
+
+    /// Field `i`, whitened by a `combination`.
+    pub fn whiten(&self, i: usize, combination: &[f64], out: &mut [f64]) {
+        let weights = Vec::from_iter(combination.iter().map(|&x| x as f32));
+        vectorised!(|| {
+            for (batch, out) in self.batches(i).zip(out.chunks_mut(WIDE)) {
+                let mut sums = [0.0; WIDE];
+                for (member, &weight) in batch.iter().zip(&weights) {
+                    for lane in 0..WIDE {
+                        sums[lane] += weight * member[lane];
+                    }
+                }
+                for (to, sum) in out.iter_mut().zip(sums) {
+                    *to = f64::from(sum);
+                }
+            }
+        });
+    }
+
+    /// The inner product of `x` with field `i` under each member.
+    pub fn products(&self, i: usize, x: &[f64]) -> Vec<f64> {
+        let mut sums = vec![[0.0; WIDE]; self.basis.members.len()];
+        vectorised!(|| {
+            for (batch, x) in self.batches(i).zip(x.chunks(WIDE)) {
+                let mut own = [0.0; WIDE];
+                for (to, &x) in own.iter_mut().zip(x) {
+                    *to = x as f32;
+                }
+                for (sum, member) in sums.iter_mut().zip(batch) {
+                    for lane in 0..WIDE {
+                        sum[lane] += own[lane] * member[lane];
+                    }
+                }
+            }
+        });
+        sums.iter().map(|own: &Singles| f64::from(own.iter().sum::<f32>())).collect()
+    }
 }
 
 /// So many rows, which are closer at the start, where the distances change most.
@@ -89,7 +142,7 @@ fn regress(design: &Matrix, targets: &Matrix) -> Option<Matrix> {
 impl Basis {
     /// For forms like these, unless they are too varied or the sites too few to gain by it.
     pub fn new(geometry: &dyn Geometry, forms: &[Form]) -> Outcome<Option<Self>> {
-        let Some(pattern) = geometry.pattern().filter(|own| own.counts.len() > 4 * SAMPLE) else {
+        let Some(pattern) = geometry.pattern().filter(|own| own.counts.len() > LEAST_SITES) else {
             return Ok(None);
         };
         let [sample, training] = [SAMPLE, TRAINING].map(|count| some_rows(pattern, count));
@@ -173,11 +226,13 @@ impl Basis {
 
     /// `fields` has a column for each.
     pub fn project(&self, fields: &Matrix) -> Outcome<Projected<'_>> {
-        let (sites, count) = (fields.rows(), self.members.len());
-        let mut found = Vec::from_iter((0..fields.cols()).map(|_| Matrix::scratch(sites, count)));
-        let mut chunks = Vec::from_iter((0..sites).step_by(CHUNK * WIDE).map(|_| Vec::new()));
-        for column in found.iter_mut().flat_map(|own| own.values_mut().chunks_mut(sites)) {
-            column.chunks_mut(CHUNK * WIDE).zip(&mut chunks).for_each(|(own, all)| all.push(own));
+        let (batches, count) = (fields.rows().div_ceil(WIDE), self.members.len());
+        let blank = |_| Matrix::scratch(count * WIDE / 2, batches);
+        let mut found = Vec::from_iter((0..fields.cols()).map(blank));
+        let mut chunks = Vec::from_iter((0..batches).step_by(CHUNK).map(|_| Vec::new()));
+        for own in &mut found {
+            let own = cast_slice_mut::<f64, f32>(own.values_mut()).arrays_mut();
+            own.chunks_mut(CHUNK * count).zip(&mut chunks).for_each(|(own, all)| all.push(own));
         }
         chunks.into_par_iter().enumerate().try_for_each(|(index, outs)| {
             Vectors::Avx512.run(Projection { basis: self, fields, first: index * CHUNK, outs })
@@ -186,12 +241,12 @@ impl Basis {
     }
 }
 
-/// Some batches of rows from the `first`. `outs` is by field and then by member.
+/// Some batches of rows from the `first`. `outs` is by field.
 struct Projection<'a> {
     basis: &'a Basis,
     fields: &'a Matrix,
     first: usize,
-    outs: Vec<&'a mut [f64]>,
+    outs: Vec<&'a mut [Singles]>,
 }
 
 impl WithSimd for Projection<'_> {
@@ -199,13 +254,13 @@ impl WithSimd for Projection<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) -> Outcome<()> {
-        let (Basis { pattern, members, .. }, length) = (self.basis, self.outs[0].len());
+        let Basis { pattern, members, .. } = self.basis;
         let (width, count) = (pattern.width, self.fields.cols());
         let mut space = Aligned::zeros((GROUP + members.len()) * width);
         let (values, weights) = space.get_mut().split_at_mut(GROUP * width);
-        for top in (0..length).step_by(WIDE) {
+        for batch in 0..self.outs[0].len() / members.len() {
             proceed()?;
-            let (start, rows) = ((self.first + top / WIDE) * width, WIDE.min(length - top));
+            let start = (self.first + batch) * width;
             for (to, member) in weights.chunks_mut(width).zip(members) {
                 to.copy_from_slice(&member.weights.values().arrays()[start..][..width]);
             }
@@ -225,10 +280,9 @@ impl WithSimd for Projection<'_> {
                         }
                     }
                     for (sum, i) in sums.into_iter().zip(first..count) {
-                        let out = &mut self.outs[i * members.len() + k][top..];
-                        match out.first_chunk_mut::<WIDE>() {
-                            Some(whole) => *whole = sum.lanes(),
-                            None => out.copy_from_slice(&sum.lanes()[..rows]),
+                        let out = &mut self.outs[i][batch * members.len() + k];
+                        for (to, x) in out.iter_mut().zip(sum.lanes()) {
+                            *to = x as f32;
                         }
                     }
                 }
@@ -263,7 +317,7 @@ mod tests {
             Basis::new(&*geometry, &Vec::from_iter((0..150).map(|_| form(&[])))).unwrap().unwrap();
         let forms = Vec::from_iter((0..7).map(|_| form(&directions)));
         let fields = standard_normal(555, 7, &mut rng);
-        let projected = basis.project(&fields).unwrap().fields;
+        let projected = basis.project(&fields).unwrap();
         let pairs = basis
             .whiten(&forms)
             .unwrap()
@@ -272,7 +326,10 @@ mod tests {
             .zip(geometry.whiten(&forms).unwrap());
         for (i, (found, exact)) in pairs.enumerate() {
             let error = |combination: &[f64], triangle: &super::super::Triangle| {
-                let mut gaps = times_vector(&projected[i], combination);
+                let (mut gaps, other) = (vec![0.0; 555], fields.column((i + 1) % 7));
+                projected.whiten(i, combination, &mut gaps);
+                let product = dot(&projected.products(i, other), combination);
+                assert!((product - dot(&gaps, other)).abs() < 1e-3);
                 add_multiple(&mut gaps, -1.0, &triangle.times(fields.column(i)));
                 (dot(&gaps, &gaps) / 555.0).sqrt()
             };

@@ -1,7 +1,7 @@
 //! The memory and time of the inside-out model, and whether to factorise its gaps.
 
 use super::hidden::{PROBES, WIDEST_BLOCK};
-use super::sampler::{rounds_for, LEAST_VARIABLES, PERIOD, ROUGH_NEIGHBOURS};
+use super::sampler::{rounds_for, Extent, Schedule, LEAST_VARIABLES, PERIOD, ROUGH_NEIGHBOURS};
 use crate::covariance::cost::{Cost, Job, Limit, Problem, MOST_SITES};
 use crate::whitening::MOST_MEMBERS;
 
@@ -115,18 +115,36 @@ impl Sizes<'_> {
         )
     }
 
-    fn sampling(&self) -> Work {
+    fn schedule(&self, is_learnt: bool) -> Schedule {
+        let Problem { sites, variables, shared, .. } = self.problem;
+        Schedule::new(Extent {
+            sites: *sites,
+            variables: variables.len(),
+            gaps: self.problem.sum(|own| own.free - own.noisy) as usize,
+            standard: variables
+                .iter()
+                .filter(|own| 2 * own.uncertain >= own.noisy.max(1.0) as usize)
+                .count(),
+            has_shared: *shared > 0,
+            is_learnt,
+        })
+    }
+
+    fn sampling(&self, is_learnt: bool) -> Work {
         let rough = if self.is_dense {
             self.nearest(ROUGH_NEIGHBOURS as f64)
         } else {
             self.nearest(self.width)
         };
         let own = self.problem.settings.shapes as f64 * 2.0;
-        let kept =
-            self.whitening(self.is_dense).times(1.0, 0.0) + self.whitening(false).times(2.0, 2.0);
-        let between = Work(
+        let Schedule { hidden, between, paths, walk, turns, .. } = self.schedule(is_learnt);
+        let [hidden, between, paths, walk] =
+            [hidden, between, paths, walk].map(|own| 1.0 / own as f64);
+        let kept = self.whitening(self.is_dense).times(1.0, 0.0)
+            + self.whitening(false).times(2.0, paths + walk);
+        let turn = Work(
             12.0 * self.q.powi(2) + 8.0 * own * own,
-            400.0 * self.q.powi(2) * (self.q / 8.0 + 20.0),
+            self.q.powi(2) * if is_learnt { 400.0 * self.q } else { 50.0 * self.q + 8000.0 },
         );
         let mut forces = rough.times(7.0, 8.0);
         if own >= 2.0 * LEAST_VARIABLES as f64 {
@@ -135,18 +153,20 @@ impl Sizes<'_> {
         }
         // Conjugate gradients slow down as the gaps run together.
         let seen = 1.0 - self.problem.sum(|own| own.free) / (self.n * self.q);
-        let hidden = self.iterative(1.0).times(1.0, 0.7 / seen.clamp(0.15, 0.7));
-        (kept + forces + self.system() + hidden + between).times(1.0, 2.0)
-            + self.completing(between)
+        let joint = self.system() + self.iterative(1.0).times(1.0, 0.7 / seen.clamp(0.15, 0.7));
+        let forces = forces + Work(0.0, 1.5e6 * self.q);
+        (kept + forces.times(1.0, paths) + joint.times(1.0, hidden)).times(1.0, 2.6)
+            + turn.times(1.0, between * turns as f64)
+            + self.completing(turn)
     }
 
-    /// The rounds of uncertain values, each with a move `between` the variables.
-    fn completing(&self, between: Work) -> Work {
+    /// The rounds of uncertain values, each with a `turn` of the coupling.
+    fn completing(&self, turn: Work) -> Work {
         let most = self.problem.variables.iter().map(|own| own.uncertain).max().unwrap_or(0);
         let rounds = rounds_for((self.problem.sites, self.q as usize), most, self.is_dense);
         let entries = self.n * self.q * self.width;
-        let round = Work(4.0 * entries, 40.0 * entries + 3000.0 * self.n * self.q)
-            + between.times(0.0, 1.0);
+        let round =
+            Work(4.0 * entries, 40.0 * entries + 3000.0 * self.n * self.q) + turn.times(0.0, 1.0);
         let in_standard_form =
             f64::from(2 * most >= self.problem.sites) * rounds.div_ceil(PERIOD) as f64;
         round.times(f64::from(most > 0), (rounds * most.min(1)) as f64)
@@ -208,7 +228,7 @@ pub fn cost(problem: &Problem, job: Job) -> Result<Cost, Limit> {
             (sizes.optimising(is_iterative)?, is_iterative)
         }
         Job::Prepare { .. } => (Work(0.0, 0.0), false),
-        Job::Sample { .. } => (sizes.sampling(), false),
+        Job::Sample { learns, .. } => (sizes.sampling(learns), false),
         Job::Predict { .. } => {
             let batches = problem.probes(200).div_ceil(PROBES) as f64;
             let (work, is_iterative) = posterior(3.0, batches, FOR_PREDICTION / draws);

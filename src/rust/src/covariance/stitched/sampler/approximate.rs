@@ -19,7 +19,7 @@ use std::sync::Arc;
 /// Of all blocks in an iteration.
 const SWEEPS: usize = 8;
 /// The draws that share an exact evaluation.
-const PERIOD: usize = 10;
+const PERIOD: usize = 5;
 
 pub struct Approximate {
     stage: Stage,

@@ -23,6 +23,7 @@ pub const PROBES: usize = LANES - 1;
 
 /// That of each value of a draw, in its standard deviations.
 const DRAW_ERROR: f64 = 1e-5;
+const SAFE_INFLATION: f64 = 50.0;
 
 pub struct Iterative<'a> {
     pub system: &'a System<'a>,
@@ -35,6 +36,9 @@ pub struct Iterative<'a> {
     fills: Vec<Columns>,
     coefficients: Vec<usize>,
     lower: Matrix,
+    /// What tolerances are multiplied by. The coefficients of closely related variables are far freer to move
+    /// together than the rough precision says, which hides their errors.
+    caution: f64,
 }
 
 const ALL: Integrate = Integrate::CellsAndCoefficients;
@@ -56,7 +60,7 @@ impl<const K: usize> Operator<K> for Masked<'_, K> {
     }
 
     fn precondition(&self, x: &Bundle<K>) -> Bundle<K> {
-        let Iterative { system, roots, shared, blocks, fills, coefficients, lower } = self.0;
+        let Iterative { system, roots, shared, blocks, fills, coefficients, lower, .. } = self.0;
         let mut x = x.clone();
         self.0.at_gaps(|cell, field, weight| {
             let own = x[cell];
@@ -97,6 +101,8 @@ impl<const K: usize> Operator<K> for Masked<'_, K> {
 impl<'a> Iterative<'a> {
     pub fn new(system: &'a System<'a>) -> Outcome<Self> {
         let System { data, whiteners, coupling, parts, .. } = system;
+        let variances = coupling.variances();
+        let inflation = |i: usize| variances[i] * coupling.precision[(i, i)];
         let own = |(i, variable): (usize, &Variable)| {
             let mut filled =
                 Matrix::copy_of(variable.design.view().subcols(0, variable.coefficients));
@@ -105,7 +111,7 @@ impl<'a> Iterative<'a> {
                 let soft = |k: usize| variable.softness_of(k) / own;
                 whiteners[i].weights.fill(&variable.free, |_| 0.0, soft, filled.column_mut(j))
             });
-            let root = Root::new(&parts[i].cells, variable, own);
+            let root = Root::new(&parts[i].cells, variable, [own, inflation(i)]);
             proceed()?;
             Ok((root.ok_or(Failure::Singular(vec![i]))?, filled))
         };
@@ -150,6 +156,7 @@ impl<'a> Iterative<'a> {
             shared: (0..system.shared.len()).map(|k| Root::of_shared(system, k)).collect(),
             coefficients,
             lower: cholesky(precision).ok_or(Failure::SINGULAR)?,
+            caution: (0..parts.len()).map(|i| SAFE_INFLATION / inflation(i)).fold(1.0, f64::min),
         })
     }
 
@@ -187,7 +194,7 @@ impl<'a> Iterative<'a> {
             entries.map(move |k| unknown.map(|lane| f64::from(k < own.unknowns(lane))))
         };
         let operator = Masked(self, self.system.data.variables.iter().flat_map(mask).collect());
-        solve_iteratively(&operator, operator.mask(target), start, tolerance)
+        solve_iteratively(&operator, operator.mask(target), start, tolerance.times(self.caution))
     }
 
     /// The squared error, in posterior standard deviations, at which each value has `error`.

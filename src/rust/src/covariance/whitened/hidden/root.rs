@@ -3,12 +3,18 @@
 //! With dense weights it is exact. With nearest neighbours it has the rows of the missing cells,
 //! each scaled up to stand also for the observed cells that read it. That suits scattered gaps
 //! and whole empty regions alike.
+//!
+//! But closely related variables need roots that are alike, and their gaps differ. So a variable whose cells the
+//! other variables fix better than its own sites do has only the diagonal, which leaves all to the sites' blocks.
 
 use super::system::System;
 use crate::latent::Variable;
 use crate::linalg::*;
 use crate::whitening::{as_rows_mut, Columns};
 use rayon::prelude::*;
+
+/// That of the whole root over the diagonal, since a mixture of the two kinds is slower than either.
+const FAVOUR: f64 = 2.5;
 
 pub enum Root {
     /// B', which is lower triangular.
@@ -19,9 +25,26 @@ pub enum Root {
 }
 
 impl Root {
-    /// `own` is the variable's entry of the coupling, which any soft cells' noise is beside.
-    pub fn new(columns: &Columns, variable: &Variable, own: f64) -> Option<Self> {
+    /// `own` is the variable's entry of the coupling, which any soft cells' noise is beside. Its `inflation` is its
+    /// variance over that given the other variables.
+    pub fn new(columns: &Columns, variable: &Variable, [own, inflation]: [f64; 2]) -> Option<Self> {
         let soft = |k: usize| variable.softness_of(k) / own;
+        let square = |k: usize| dot(columns.entries(k), columns.entries(k)) + soft(k);
+        let diagonal = Vec::from_iter((0..variable.free.len()).map(square));
+        let whole = Self::whole(columns, variable, soft)?;
+        // A step of inverse iteration tells how much less than their diagonal the smoothest cells are held.
+        let mut smooth = diagonal.clone();
+        whole.solve_transposed::<1>(smooth.arrays_mut());
+        whole.solve::<1>(smooth.arrays_mut());
+        let squares: f64 = smooth.iter().zip(&diagonal).map(|(x, own)| own * x * x).sum();
+        if FAVOUR * squares >= inflation * dot(&smooth, &diagonal) {
+            return Some(whole);
+        }
+        let reciprocals = diagonal.iter().map(|own| 1.0 / own.sqrt()).collect();
+        Some(Self::Sparse { reciprocals, links: Vec::new() })
+    }
+
+    fn whole(columns: &Columns, variable: &Variable, soft: impl Fn(usize) -> f64) -> Option<Self> {
         let (starts, rows, values) = match columns {
             Columns::Dense(matrix, _) => {
                 let mut squares = cross_product(matrix.view());

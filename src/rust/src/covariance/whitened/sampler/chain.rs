@@ -4,6 +4,7 @@ use super::super::coupling::Coupling;
 use super::super::shapes::Shapes;
 use super::super::values::Values;
 use super::graph_prior::GraphPrior;
+use super::schedule::Schedule;
 use crate::control::{Failure, Outcome};
 use crate::graph::{Decomposition, Graph};
 use crate::inference::{ChainState, Pace, PooledPath, Reparameterisation, Settings};
@@ -16,9 +17,9 @@ use crate::whitening::{Basis, Geometry, Projected};
 use rand_pcg::Pcg64;
 use std::sync::Arc;
 
-const FEW_VARIABLES: usize = 30;
-const LARGE_CELLS: usize = 200_000;
 const MOST_BASIS_ERROR: f64 = 1.0;
+/// About what the prior adds to the information of a shape or a scale.
+pub const PRIOR_INFORMATION: f64 = 0.5;
 
 pub struct Design<'a> {
     pub shapes: Shapes<'a>,
@@ -32,6 +33,7 @@ pub struct Design<'a> {
     pub graph_prior: Option<GraphPrior>,
     /// Those of the graph, if its edges are pooled.
     pub parts: Option<Decomposition>,
+    pub schedule: Schedule,
     pub settings: Settings,
 }
 
@@ -81,10 +83,6 @@ impl Design<'_> {
         !self.shapes.layout.pools.is_empty()
     }
 
-    pub fn is_large(&self) -> bool {
-        self.shapes.model.data.reference().len() * self.shapes.of_variable.len() > LARGE_CELLS
-    }
-
     /// The unknowns of the pools' path.
     pub fn order(&self) -> Vec<usize> {
         Hierarchy::coordinates(self.shapes.layout, self.parts.is_some())
@@ -115,17 +113,6 @@ impl Design<'_> {
     pub fn adapting(&self, chain: &Chain, state: &ChainState) -> Option<usize> {
         (chain.climbing.is_some() || state.iteration < self.settings.warmup)
             .then_some(state.iteration)
-    }
-
-    /// Learning the graph of many variables needs all the time that it can get. A dear update then runs only once in
-    /// so many iterations: the first of its `periods`, or the second if all variables move in standard form.
-    pub fn rests(&self, chain: &Chain, state: &ChainState, periods: [usize; 2]) -> bool {
-        let (data, count) = (&self.shapes.model.data, self.shapes.of_variable.len());
-        let is_busy =
-            self.graph_prior.is_some() && count > FEW_VARIABLES && chain.climbing.is_none();
-        let standard = data.source.responses().filter(|own| own.1.is_mostly_uncertain()).count();
-        is_busy
-            && state.iteration % periods[usize::from(standard == count && !data.has_shared())] > 0
     }
 
     /// The data with the imputation of a `state`, and the loadings among some `shapes`.

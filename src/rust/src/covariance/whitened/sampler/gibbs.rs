@@ -6,6 +6,7 @@ use super::super::shapes::Shapes;
 use super::super::start;
 use super::chain::{Chain, Design};
 use super::graph_prior::GraphPrior;
+use super::schedule::{Extent, Schedule};
 use super::{augmentation, leaps, paths, pools, shared, spreads, target, updates, walk};
 use crate::control::{Failure, Outcome};
 use crate::graph::{pairs, Decomposition, Graph};
@@ -45,7 +46,17 @@ pub fn sample(
     let neighbours = if shapes.are_all_shared() { SHARED_NEIGHBOURS } else { ROUGH_NEIGHBOURS };
     let is_dear = model.is_dense() && reference.len() > 2 * ROUGH_NEIGHBOURS;
     let rough = is_dear.then(|| geometry(reference, None, neighbours)).transpose()?;
+    let (data, variables) = (&model.data, shapes.of_variable.len());
+    let schedule = Schedule::new(Extent {
+        sites: reference.len(),
+        variables,
+        gaps: data.variables[..variables].iter().map(|own| own.free.len()).sum(),
+        standard: data.source.responses().filter(|own| own.1.is_mostly_uncertain()).count(),
+        has_shared: data.has_shared(),
+        is_learnt: run.rules.is_some(),
+    });
     let design = &Design {
+        schedule,
         basis: target::basis(&shapes, &**rough.as_ref().unwrap_or(&model.geometry))?,
         moving: Vec::from_iter(BTreeSet::from_iter(shapes.of_variable.concat())),
         shapes,
@@ -145,7 +156,7 @@ impl Sampler for Gibbs<'_> {
             updates::HiddenValues(design).update(&mut chain, &mut state)?;
             augmentation::Augmentation(design).update(&mut chain, &mut state)?;
         }
-        for climb in if design.is_large() { CLIMBS - LARGE_CLIMBS } else { 0 }..CLIMBS {
+        for climb in if design.schedule.is_large { CLIMBS - LARGE_CLIMBS } else { 0 }..CLIMBS {
             // The strongest edges come first, since they are the hardest to move later.
             chain.climbing = Some(0.6f64.powi((CLIMBS - 1 - climb) as i32));
             self.updates.iter().try_for_each(|update| update.update(&mut chain, &mut state))?;

@@ -12,6 +12,7 @@ mod leaps;
 mod paths;
 mod pooled;
 mod pools;
+mod schedule;
 mod shared;
 mod spreads;
 mod standard;
@@ -23,4 +24,5 @@ mod wishart;
 
 pub use augmentation::{rounds_for, PERIOD};
 pub use gibbs::{sample, ROUGH_NEIGHBOURS};
+pub use schedule::{Extent, Schedule};
 pub use target::LEAST_VARIABLES;

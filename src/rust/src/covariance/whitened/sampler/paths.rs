@@ -6,7 +6,7 @@
 //! need be exact.
 
 use super::super::shapes::Shapes;
-use super::chain::{Adaptation, Chain, Design};
+use super::chain::{Adaptation, Chain, Design, PRIOR_INFORMATION};
 use super::pooled;
 use super::target::{Density, Fields, Landed};
 use crate::control::{proceed, Failure, Outcome};
@@ -21,8 +21,6 @@ use rand_pcg::Pcg64;
 const ACCEPTANCE: f64 = 0.75;
 /// In warm-up the metric is measured once in this many iterations.
 const PERIOD: usize = 6;
-/// About what the prior adds to a shape's information.
-const PRIOR_INFORMATION: f64 = 0.5;
 
 struct Target<'a> {
     design: &'a Design<'a>,
@@ -232,12 +230,12 @@ impl Update<Chain> for AllShapes<'_> {
                 .climb()?
                 .map_or(Ok(()), |(shapes, end)| go_to(chain, shapes, end));
         }
-        if design.rests(chain, state, [1, 3]) {
+        if state.iteration % design.schedule.paths > 0 {
             return Ok(());
         }
         if is_adapting
             && state.iteration % PERIOD == 0
-            && (state.iteration > 0 || !design.is_large())
+            && (state.iteration > 0 || !design.schedule.is_large)
         {
             adapt(design, chain, state, 2.0 / (state.iteration / PERIOD + 3) as f64)?;
         }

@@ -1,7 +1,7 @@
 //! One variable's coefficients, scale and shapes, with its values in standard form.
 
 use super::super::conditioner::Columns;
-use super::chain::Design;
+use super::chain::{Design, PRIOR_INFORMATION};
 use crate::control::{proceed, Outcome};
 use crate::inference::augmentation::*;
 use crate::parameters::Parameters;
@@ -9,9 +9,6 @@ use crate::whitening::Whitener;
 use rand_pcg::Pcg64;
 use std::rc::Rc;
 use std::sync::Arc;
-
-/// The least that the prior adds to a parameter's information.
-const PRIOR_INFORMATION: f64 = 0.5;
 
 /// A variable's parameters, other than its coefficients.
 struct Place<'a> {
@@ -169,27 +166,24 @@ pub fn move_own(
         let step = scores.step(first..size, steps.length(i, Kind::Shapes), rng);
         let moved =
             step.as_ref().map(|own| place.moved(&own.changes[count..])).transpose()?.flatten();
-        let Some((step, (moved, factor))) = step.zip(moved) else {
+        if let Some((step, (moved, factor))) = step.zip(moved) {
+            let root = Rc::new(Root::new(moved.whitener.weights.to_rows(own.target.len())));
+            let (other, mut proposal) = (Own { root, ..own.times(factor) }, field.clone());
+            let (moved_prior, loss) = moved_prior(&prior, &step.changes[..count]);
+            proposal.shift_coefficients(&step.changes[..count]);
+            let rest = moved.log_prior(Vec::new()) - place.log_prior(Vec::new()) - loss;
+            let is_accepted =
+                field.try_move((proposal, other.given(), &mut forms), |gain, (proposal, forms)| {
+                    let there =
+                        proposal.scores((other.given(), forms), &moved_prior, &moved.tangents());
+                    steps.accepts(i, Kind::Shapes, gain + rest + there.log_ratio(&step), rng)
+                });
+            if is_accepted {
+                columns.values.coupling.rescale(i, factor);
+                (place, own) = (moved, other);
+            }
+        } else {
             steps.accepts(i, Kind::Shapes, f64::NAN, rng);
-            columns.store(field);
-            return proceed();
-        };
-        let root = Rc::new(Root::new(moved.whitener.weights.to_rows(own.target.len())));
-        let (other, mut proposal) = (Own { root, ..own.times(factor) }, field.clone());
-        let (moved_prior, loss) = moved_prior(&prior, &step.changes[..count]);
-        proposal.shift_coefficients(&step.changes[..count]);
-        let rest = moved.log_prior(Vec::new()) - place.log_prior(Vec::new()) - loss;
-        let is_accepted =
-            field.try_move((proposal, other.given(), &mut forms), |gain, (proposal, forms)| {
-                let there =
-                    proposal.scores((other.given(), forms), &moved_prior, &moved.tangents());
-                let is_accepted =
-                    steps.accepts(i, Kind::Shapes, gain + rest + there.log_ratio(&step), rng);
-                is_accepted.then(|| scores = there).is_some()
-            });
-        if is_accepted {
-            columns.values.coupling.rescale(i, factor);
-            (place, own) = (moved, other);
         }
     }
     (*shapes, *coordinates, columns.values.whiteners[i]) =

@@ -33,8 +33,8 @@ impl Fields<Triangle> for Matrix {
 
 impl Fields<Combination> for Projected<'_> {
     fn whitened(&self, whiteners: &Whiteners<Combination>) -> Matrix {
-        fill_sheet::<1>((self.fields[0].rows(), whiteners.len()), |i, out| {
-            out.copy_from_slice(times_vector(&self.fields[i], &whiteners[i].weights).arrays());
+        fill_sheet::<1>((self.sites(), whiteners.len()), |i, out| {
+            self.whiten(i, &whiteners[i].weights, out.as_flattened_mut())
         })
     }
 
@@ -44,14 +44,8 @@ impl Fields<Combination> for Projected<'_> {
         whiteners: &Whiteners<Combination>,
         pull: &Matrix,
     ) -> Vec<f64> {
-        let own = |(i, field)| transposed_times_vector(field, pull.column(i));
-        let by_member: Vec<_> = self
-            .fields
-            .par_iter()
-            .enumerate()
-            .with_min_len(least_columns(pull.rows()))
-            .map(own)
-            .collect();
+        let all = (0..whiteners.len()).into_par_iter().with_min_len(least_columns(pull.rows()));
+        let by_member: Vec<_> = all.map(|i| self.products(i, pull.column(i))).collect();
         shapes.sum(|i, a| -dot(&whiteners[i].slopes[a].0, &by_member[i]))
     }
 }

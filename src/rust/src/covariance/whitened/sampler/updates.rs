@@ -8,16 +8,11 @@ use super::chain::{Chain, Design};
 use super::collapsed::Collapsed;
 use super::given::Given;
 use super::graph_prior::Learnt;
-use super::wishart;
+use super::schedule::TWINS_PERIOD;
+use super::wishart::{self, Blocks};
 use crate::control::Outcome;
 use crate::inference::{ChainState, Update};
 use crate::random::stream;
-
-/// Of the cells and a learnt graph in an iteration. Very many variables have fewer.
-const MOST_TURNS: usize = 6;
-
-/// The iterations between joint draws of all that is hidden, for large data.
-const LARGE_PERIOD: usize = 4;
 
 /// Names the iteration's random stream.
 pub struct Begin<'a>(pub &'a Design<'a>);
@@ -38,16 +33,8 @@ impl Update<Chain> for HiddenValues<'_> {
     fn update(&self, chain: &mut Chain, state: &mut ChainState) -> Outcome<()> {
         let (design, coordinates) = (self.0, self.0.shapes.place(&chain.shapes));
         let position = design.shapes.layout.at(&coordinates);
-        let (data, count) = (&chain.data, chain.values.whiteners.len());
-        let is_large = design.is_large() && !data.has_shared();
-        // Joint draws are also dear where most cells are gaps.
-        let gaps: usize = data.variables[..count].iter().map(|own| own.free.len()).sum();
-        let period =
-            1 + usize::from(2 * gaps > count * data.reference().len() && !data.has_shared());
-        let rests = design.rests(chain, state, [2 * period, 6])
-            || state.iteration % if is_large { LARGE_PERIOD } else { period } > 0;
         let Chain { data, values, rng, .. } = chain;
-        if !rests {
+        if state.iteration % design.schedule.hidden == 0 {
             let system = System::new(data, values, &position);
             let solver = Iterative::new(&system)?;
             return match chain.climbing {
@@ -74,10 +61,11 @@ pub struct Between<'a>(pub &'a Design<'a>);
 
 impl Update<Chain> for Between<'_> {
     fn update(&self, chain: &mut Chain, state: &mut ChainState) -> Outcome<()> {
-        let Design { shapes, graph_prior, settings, .. } = self.0;
+        let Design { shapes, graph_prior, schedule, settings, .. } = self.0;
         let coordinates = self.0.shapes.place(&chain.shapes);
         // Pooled edges move along the pools' path.
-        if self.0.parts.is_some() && chain.climbing.is_none() || self.0.rests(chain, state, [1, 6])
+        if self.0.parts.is_some() && chain.climbing.is_none()
+            || state.iteration % schedule.between > 0
         {
             return Ok(());
         }
@@ -86,10 +74,8 @@ impl Update<Chain> for Between<'_> {
         let mut white = values.innovations(data, &state.hidden);
         let mut given = Given::new(shapes, &position, &values.whiteners, squares_of(&white));
         let cells = Cells::new(data, values);
-        let turns =
-            if graph_prior.is_some() { (200 / white.cols()).clamp(2, MOST_TURNS) } else { 2 };
         // The rounds of uncertain values have turns of their own.
-        let turns = turns.saturating_sub(round_count(self.0).saturating_sub(1)).max(1);
+        let turns = schedule.turns.saturating_sub(round_count(self.0).saturating_sub(1)).max(1);
         let mut learnt = graph_prior.as_ref().map(|own| Learnt::new(own, &values.coupling.graph));
         let mut flips = 0;
         for turn in 0..turns {
@@ -97,10 +83,11 @@ impl Update<Chain> for Between<'_> {
                 cells.update(values, (&mut state.hidden, &mut white), rng);
                 given.squares = squares_of(&white);
             }
+            let cliques = turn + 1 == turns && state.iteration % schedule.cliques == 0;
             flips += wishart::update(
                 &mut values.coupling,
                 (&mut given, learnt.as_mut()),
-                (turn + 1 == turns, *climbing),
+                (Blocks { twins: turn % TWINS_PERIOD == 0, cliques }, *climbing),
                 rng,
             )?;
         }

@@ -37,9 +37,9 @@ impl OwnShapes<'_> {
 impl Update<Chain> for OwnShapes<'_> {
     fn update(&self, chain: &mut Chain, state: &mut ChainState) -> Outcome<()> {
         let (shapes, count) = (&self.0.shapes, chain.values.whiteners.len());
+        let least = if chain.adaptation.spread() < WELL_KNOWN { 4 } else { 1 };
         if chain.climbing.is_some()
-            || chain.adaptation.spread() < WELL_KNOWN && state.iteration % 4 > 0
-            || self.0.rests(chain, state, [2, 6])
+            || state.iteration % self.0.schedule.walk.max(least) > 0
             || shapes.are_all_shared()
             || self.0.is_pooled()
         {

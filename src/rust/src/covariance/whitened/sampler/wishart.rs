@@ -20,6 +20,16 @@ use crate::observation::RELAXATION;
 use rand::{Rng, RngExt};
 use rand_distr::{ChiSquared, Exp1, StandardNormal};
 
+/// Sums of squares are raised by this share. Without it, a variable that follows exactly from others would have no
+/// proper posterior. With it, such a variable is taken to have an error of a thousandth of its standard deviation.
+const RIDGE: f64 = 1e-6;
+
+/// What a sweep moves, beside single columns.
+pub struct Blocks {
+    pub twins: bool,
+    pub cliques: bool,
+}
+
 struct Sweep<'a, 'b, R> {
     given: &'a mut Given<'b>,
     precision: Matrix,
@@ -150,7 +160,8 @@ impl<'a, 'b, R: Rng> Sweep<'a, 'b, R> {
     /// A set's cross products, with the prior's.
     fn total(&self, set: &[usize]) -> Matrix {
         let entry = |a: usize, b: usize| {
-            self.given.squares[(set[a], set[b])] + f64::from(a == b) * self.scales[set[a]]
+            let square = self.given.squares[(set[a], set[b])];
+            square + f64::from(a == b) * (self.scales[set[a]] + RIDGE * square)
         };
         Matrix::square(set.len(), entry)
     }
@@ -259,8 +270,13 @@ impl<'a, 'b, R: Rng> Sweep<'a, 'b, R> {
         after.map(|_| flipped.len())
     }
 
-    /// Every variable's column, and then the twins'. Returns how many edges flipped.
-    fn columns(&mut self, graph: &Graph, mut learnt: Option<&mut Learnt>) -> Outcome<usize> {
+    /// Every variable's column, and then the twins' if they are wanted. Returns how many edges flipped.
+    fn columns(
+        &mut self,
+        graph: &Graph,
+        mut learnt: Option<&mut Learnt>,
+        with_twins: bool,
+    ) -> Outcome<usize> {
         let twins = if learnt.as_ref().is_some_and(|own| own.allows_any()) {
             choose_twins(&self.given.squares, self.rng)
         } else {
@@ -268,7 +284,8 @@ impl<'a, 'b, R: Rng> Sweep<'a, 'b, R> {
         };
         let (singles, mut count) = (Vec::from_iter(0..self.scales.len()), 0);
 
-        for block in singles.chunks(1).chain(twins.iter().map(|own| &own[..])) {
+        let pairs = twins.iter().filter(|_| with_twins).map(|own| &own[..]);
+        for block in singles.chunks(1).chain(pairs) {
             proceed()?;
             if block.len() == 1
                 || learnt.as_ref().is_some_and(|own| own.adjacent(block[0], block[1]))
@@ -304,19 +321,18 @@ impl<'a, 'b, R: Rng> Sweep<'a, 'b, R> {
     }
 }
 
-/// A sweep over the columns, and then one over cliques if they are wanted. Returns how many edges
-/// flipped.
+/// Returns how many edges flipped.
 pub fn update(
     coupling: &mut Coupling,
     (given, mut learnt): (&mut Given, Option<&mut Learnt>),
-    (with_cliques, climbing): (bool, Option<f64>),
+    (blocks, climbing): (Blocks, Option<f64>),
     rng: &mut impl Rng,
 ) -> Outcome<usize> {
     let mut sweep = Sweep::new(given, coupling, climbing, rng);
-    let flips = sweep.columns(&coupling.graph, learnt.as_deref_mut())?;
+    let flips = sweep.columns(&coupling.graph, learnt.as_deref_mut(), blocks.twins)?;
     let graph = learnt.map_or_else(|| coupling.graph.clone(), |own| own.graph());
     for clique in
-        with_cliques.then(|| graph.clique_cover()).iter().flatten().filter(|own| own.len() > 1)
+        blocks.cliques.then(|| graph.clique_cover()).iter().flatten().filter(|own| own.len() > 1)
     {
         proceed()?;
         sweep.draw_clique(clique);
