@@ -2,12 +2,13 @@
 
 # The processor seconds of one chain's first draws, and those beyond which it goes on only if it
 # must. They are counts of operations, so the data alone decide the length.
-first_seconds <- 3
+first_seconds <- 4.2
 ample_seconds <- 40
 longest_run <- 400L
-# The share of the posterior means that are to be within a quarter of a standard deviation; and the
-# share below which there is a warning.
-aimed_accuracy <- 0.98
+# Shares of the posterior means that are within a quarter of a standard deviation: what a surrogate
+# alone must allow, what the chains aim at, and below what there is a warning.
+surrogate_accuracy <- 0.98
+aimed_accuracy <- 0.95
 least_accuracy <- 0.85
 
 # The `settings` with the lengths that were left open, where an iteration takes so many `seconds`.
@@ -15,7 +16,7 @@ approximate_settings <- function(settings, seconds) {
   if (is.null(settings$iter)) {
     is_dear <- seconds * 150 > ample_seconds
     kept <- 5L * as.integer(min(max(first_seconds / seconds, if (is_dear) 25 else 50), 250) / 5)
-    settings$warmup <- c(settings$warmup, if (is_dear) 12L else 50L)[1]
+    settings$warmup <- c(settings$warmup, if (is_dear) 12L else max(30L, kept %/% 5L))[1]
     settings$iter <- settings$warmup + max(kept, settings$thin)
     settings$ample <- as.integer(if (is_dear) 0 else min(ample_seconds / seconds, longest_run))
   }
@@ -38,7 +39,7 @@ surrogate_variances <- function(fit) {
 
 trusts_surrogate <- function(fit) {
   variances <- surrogate_variances(fit)
-  length(variances) > 0 && mean(accuracy_of(variances)) > aimed_accuracy
+  length(variances) > 0 && mean(accuracy_of(variances)) > surrogate_accuracy
 }
 
 accuracy_of <- function(variances) {

@@ -17,7 +17,7 @@
 #' beside the uncertainty that the data leave. Under the default covariance the chains move on a
 #' cheap stand-in for the posterior, if a test against the exact one shows that it is close.
 #'
-#' The aim is that 98% of the posterior means are within a quarter of a standard deviation of the
+#' The aim is that 95% of the posterior means are within a quarter of a standard deviation of the
 #' exact ones. The chains go on towards that for up to 400 iterations, or fewer for large data. The
 #' line `Accuracy` of [print()][summary.ggp] gives the share that they expect to have reached. There
 #' is a warning if it is under 85%, or if the two chains differ by over 0.4 in the probability of
