@@ -1,9 +1,11 @@
 # Approximate Bayes: short chains that measure their own error, and stop when it is small.
 
-# The processor seconds of one chain's first draws, and those beyond which it goes on only if it
-# must. They are counts of operations, so the data alone decide the length.
+# Processor seconds: of one chain's first draws, of a run that may always go on, and of an iteration
+# so dear that a run goes on only if it must. They are counts of operations, so the data alone
+# decide the length.
 first_seconds <- 4.2
-ample_seconds <- 40
+ample_seconds <- 8
+dear_seconds <- 0.25
 longest_run <- 400L
 # Shares of the posterior means that are within a quarter of a standard deviation: what a surrogate
 # alone must allow, what the chains aim at, and below what there is a warning.
@@ -14,11 +16,12 @@ least_accuracy <- 0.85
 # The `settings` with the lengths that were left open, where an iteration takes so many `seconds`.
 approximate_settings <- function(settings, seconds) {
   if (is.null(settings$iter)) {
-    is_dear <- seconds * 150 > ample_seconds
+    is_dear <- seconds > dear_seconds
     kept <- 5L * as.integer(min(max(first_seconds / seconds, if (is_dear) 25 else 50), 250) / 5)
     settings$warmup <- c(settings$warmup, if (is_dear) 12L else max(30L, kept %/% 5L))[1]
     settings$iter <- settings$warmup + max(kept, settings$thin)
-    settings$ample <- as.integer(if (is_dear) 0 else min(ample_seconds / seconds, longest_run))
+    ample <- min(max(ample_seconds / seconds, 1.5 * settings$iter), longest_run)
+    settings$ample <- if (is_dear) 0L else as.integer(ample)
   }
   settings
 }
