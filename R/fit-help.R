@@ -45,6 +45,10 @@
 #' parameters as far as other variables are known at the site. For the intervals of parameters, see
 #' [confint()][coef.ggp].
 #'
+#' A wider distribution of skewed values has a higher mean. For a lognormal with a log standard
+#' deviation of 1.2 at only 40 sites, a region's mean was about 17% too high, and its 95% interval
+#' covered 83% of the time. Use one of the other methods for such means from few sites.
+#'
 #' A fit is refused at once if a variable with four or more edges has over 0.6 of them for each
 #' observation. Gaps can leave so few sites with all of a variable's neighbours that the likelihood
 #' has no maximum. It then gets a penalty worth three sites of unrelated values, and the limit is

@@ -40,9 +40,7 @@ your computer. Any argument of \code{\link[=ggp]{ggp()}} that you give is kept.
 }
 
 
-Polygons are areas, unless you give \code{coords}. A variable that follows from others, such as an
-oxide from its element or the last \link[=ggp_data]{part of a whole}, gets no edge to the rest. It is
-still predicted, but its gaps are better filled from the known relation.
+Polygons are areas, unless you give \code{coords}.
 
 A smoother field (\code{nu = 1.5}) and anisotropy are each tried by maximum likelihood, on up to five
 measured variables at up to 1,000 sites. They are kept if the log likelihood gains 8.

@@ -58,12 +58,15 @@ of sites, that value is counted once.
 
 \section{Parts of a whole}{
 
-Sand, silt and clay add up to 100, so any one follows from the other two and
-their correlations cannot be estimated together. The same holds for a total
-beside its parts, centred log ratios, and one quantity in two units. A warning
-names such variables. Leave one out, or model ratios to one part, as in
-\code{cbind(log(sand / clay), log(silt / clay))}. When few sites have every variable,
-only variables that are adjacent or strongly correlated are compared.
+Sand, silt and clay add up to 100, so any one follows from the other two and their correlations
+are singular. The same holds for a total beside its parts, centred log ratios, and one quantity
+in two units. A warning names such variables. When few sites have every variable, only variables
+that are adjacent or strongly correlated are compared.
+
+Leave one out, or model ratios to one part, as in \code{cbind(log(sand / clay), log(silt / clay))}. If
+you need them all, use the inside-out model by MCMC or its approximation, as \code{\link[=ggp_auto]{ggp_auto()}} does.
+That takes the relation to hold within about a thousandth of a standard deviation, and fills each
+variable's gaps from the others. Any Box-Cox exponents of theirs then converge slowly.
 }
 
 \section{Smooths and groups}{

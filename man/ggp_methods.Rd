@@ -24,7 +24,7 @@ runs only two short chains, which start near the best fit, and stops once their 
 beside the uncertainty that the data leave. Under the default covariance the chains move on a
 cheap stand-in for the posterior, if a test against the exact one shows that it is close.
 
-The aim is that 98\% of the posterior means are within a quarter of a standard deviation of the
+The aim is that 95\% of the posterior means are within a quarter of a standard deviation of the
 exact ones. The chains go on towards that for up to 400 iterations, or fewer for large data. The
 line \code{Accuracy} of \link[=summary.ggp]{print()} gives the share that they expect to have reached. There
 is a warning if it is under 85\%, or if the two chains differ by over 0.4 in the probability of
@@ -55,6 +55,10 @@ parameters there are. So for a variable with n observations and k parameters, th
 prediction is multiplied by (n + k) / (n - k), as in a regression. Its edges count among those
 parameters as far as other variables are known at the site. For the intervals of parameters, see
 \link[=coef.ggp]{confint()}.
+
+A wider distribution of skewed values has a higher mean. For a lognormal with a log standard
+deviation of 1.2 at only 40 sites, a region's mean was about 17\% too high, and its 95\% interval
+covered 83\% of the time. Use one of the other methods for such means from few sites.
 
 A fit is refused at once if a variable with four or more edges has over 0.6 of them for each
 observation. Gaps can leave so few sites with all of a variable's neighbours that the likelihood
