@@ -12,7 +12,7 @@ test_that("they pass in the separable sampler too", {
   separable <- cov_matern(shared = c("phi", "nu", "nugget"))
   fit <- geweke_setup(path_graph(3), separable, rhs = "z", repeats = c(1, 1, 2))
   expect_identical(fit$backend, "inside_out")
-  expect_lt(geweke_score(geweke_run(fit, 1500)), 4)
+  expect_lt(geweke_score(geweke_run(fit, 6000)), 4)
 })
 
 test_that("two factors pass, with the prior that their help gives and not that of an edge", {
