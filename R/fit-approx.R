@@ -119,5 +119,5 @@ usual_draws <- function(fit) {
   if (fit$method != "approx") {
     return(200)
   }
-  min(if (has_uncertain_cells(fit)) 100 else 40, max(8, 8e6 %/% nrow(fit$data$cells)))
+  min(if (has_uncertain_cells(fit)) 200 else 40, max(8, 8e6 %/% nrow(fit$data$cells)))
 }

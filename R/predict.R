@@ -138,7 +138,7 @@
 #'   without the nugget.
 #' @param coords The sites of `newdata`, if the fit was given a matrix of them.
 #' @param ndraws How many evenly spaced draws of the parameters to use; `NULL`
-#'   is all. After `method = "approx"`, `predict()` takes 8 to 100 by default: the fewer, the more
+#'   is all. After `method = "approx"`, `predict()` takes 8 to 200 by default: the fewer, the more
 #'   data there are. For one draw, `posterior_predict()` chooses it by the seed. After maximum
 #'   likelihood, it makes this many draws at the estimates, or 1,000.
 #' @param neighbors The number of nearest neighbours to predict with. The default

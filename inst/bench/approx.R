@@ -1,6 +1,7 @@
 # The approximation beside random forests and default MCMC, on one thread. Times include prediction.
 # The scores are the RMSE for `ohorizon`, `simulated`, `response` and `latent`, that of
-# log(1 + value) for `mite`, `flu` and `jura`, and the log loss for `birds`.
+# log(1 + value) for `mite`, `flu` and `jura`, and the log loss for `birds`, whose MCMC has two
+# threads.
 #
 #   Rscript inst/bench/approx.R ohorizon simulated response latent mite flu jura birds
 #   Rscript inst/bench/approx.R million
@@ -69,7 +70,7 @@ jobs <- list(
     set <- birds_set()
     c(set, list(
       model = c(quick_model, list(family = stats::binomial("probit"))), peer = ranger_presences,
-      score = function(mean) log_loss(mean, set$truth)
+      score = function(mean) log_loss(mean, set$truth), mcmc_threads = 2
     ))
   }
 )
@@ -93,7 +94,7 @@ compare_methods <- function(set) {
   if (identical(set$peer, forest_gaps)) {
     report("normal EM, score" = set$score(normal_em(set$y)[is.na(set$y)]))
   }
-  exact <- fit_job(set, "mcmc")
+  exact <- fit_job(set, "mcmc", c(set$mcmc_threads, 1)[1])
   report(mcmc = c(unlist(exact[c("seconds", "score")]), iterations = exact$fit$sampler$iteration))
   report(agreement(quick$fit, exact$fit))
 }

@@ -134,7 +134,9 @@ impl Triangle {
                 Columns::Dense(found, sites.to_vec())
             }
             Self::Nearest(pattern, weights) => {
-                let (mut starts, mut rows, mut values) = (vec![0], Vec::new(), Vec::new());
+                let count = sites.iter().map(|&site| pattern.column(site).len()).sum();
+                let (mut starts, mut rows, mut values) =
+                    (vec![0], Vec::with_capacity(count), Vec::with_capacity(count));
                 for entries in sites.iter().map(|&site| pattern.column(site)) {
                     rows.extend(entries.iter().map(|entry| entry[0]));
                     values.extend(entries.iter().map(|entry| weights.values()[entry[1] as usize]));
