@@ -171,6 +171,15 @@ through_time <- function(series) {
 # The seconds of one core up to which MCMC is chosen.
 patient_seconds <- 150
 
+# How many times their first stage the chains should be allowed. Those of dependent variables seldom
+# converge, and those with pools, uncertain values or estimated transformations often go on.
+expected_lengths <- function(fit) {
+  if (isTRUE(fit$data$dependent)) {
+    return(most_lengths)
+  }
+  if (fit$pool != "none" || fit_options(fit)[["imputed"]]) 3 else 1
+}
+
 # A `call` of ggp() is read and planned, but not run.
 choose_method <- function(call, env) {
   call[c("threads", "seed", "verbose")] <- list(1, 1, FALSE)
@@ -178,8 +187,7 @@ choose_method <- function(call, env) {
   seconds <- tryCatch(suppressWarnings(suppressMessages({
     asked <- read_arguments(eval(call, env), call, env)
     planned <- plan_wish(asked$md, asked$wish, 1)
-    # Pooled chains usually go on for several stages.
-    planned$plan$seconds * if (planned$fit$pool == "none") 1 else 3
+    planned$plan$seconds * expected_lengths(planned$fit)
   })), stitchgp_size = function(e) Inf)
   if (seconds <= patient_seconds) {
     return(choice("mcmc", "it is exact, and quick enough here"))

@@ -97,6 +97,21 @@ test_that("what is given is kept, the data are evaluated once, and a long fit is
   expect_error(ggp(ph ~ 1, mixed, ~ x + y), "ggp_auto()", fixed = TRUE)
 })
 
+test_that("MCMC is not chosen where its further stages would take long", {
+  set.seed(1)
+  table <- data.frame(random_sites(600), v = I(matrix(rlnorm(600 * 40), 600)))
+  method <- function(table, family = "lognormal") {
+    call <- quote(ggp(
+      v ~ 1, table, ~ x + y, graph_learn(), covariance = inside_out, neighbors = 15, family = family
+    ))
+    choose_method(call, environment())$value
+  }
+  expect_identical(method(table), "mcmc")
+  expect_identical(method(table, "boxcox"), "approx")
+  table$v[, 2] <- 2 * table$v[, 1]
+  expect_identical(method(table), "approx")
+})
+
 test_that("its call finds the package's functions where that is not attached", {
   found <- findable(quote(list(a = family_lognormal(), b = poisson())), baseenv())
   expect_identical(found, quote(list(a = stitchgp::family_lognormal(), b = poisson())))
