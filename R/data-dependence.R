@@ -50,15 +50,15 @@ side_by_side <- function(y, place, variable, most = 1000) {
   replace(table, cbind(row[at], variable[at]), y[at])
 }
 
-# Up to the `most` sets of columns of `y` that are dependent.
-dependent_sets <- function(y, most = 3) {
+# Up to three sets of columns of `y` that are dependent.
+dependent_sets <- function(y) {
   if (ncol(y) < 2) {
     return(list())
   }
   rounding <- apply(y, 2, rounding_variance)
   sets <- list()
   for (columns in candidate_sets(y)) {
-    while (length(sets) < most) {
+    while (length(sets) < 3) {
       columns <- setdiff(columns, unlist(sets))
       set <- confirm_relation(y, find_relation(y, columns, rounding), rounding)
       if (length(set) < 2) break

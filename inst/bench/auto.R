@@ -1,6 +1,5 @@
 # ggp_auto() on raw data, against changes to its model that a user might make by hand. Scores are
-# for a fifth of the cells, or for the birds' validation sites, and lower is better. NA is a fit
-# that failed.
+# for a fifth of the cells, or for the birds' validation sites, and lower is better.
 #
 #   Rscript inst/bench/auto.R meuse jura bhorizon mite birds nc
 
@@ -69,10 +68,7 @@ for (name in commandArgs(TRUE)) {
     call <- fit$call
     call[names(by_hand[[name]][[change]])] <- by_hand[[name]][[change]]
     call$method <- "approx"
-    found <- tryCatch(
-      suppressWarnings(suppressMessages(score(eval(call), set, name))),
-      stitchgp_numerical = function(e) NA
-    )
+    found <- suppressWarnings(suppressMessages(score(eval(call), set, name)))
     report(stats::setNames(100 * (own / found - 1), paste("  percent above that of", change)))
   }
 }

@@ -139,6 +139,7 @@ test_that("variables that follow from each other fill each other's gaps", {
     )))
     found <- predict(fit)
     expect_identical(edge_probabilities(fit)["iron", "oxide"], 1)
+    expect_lt(max(abs(log(found$median / truth))), 2)
     expect_lt(median(abs(log(found$median / truth))[c(1:6, 19:24)]), 0.001)
     mean(found$lower < truth & truth < found$upper)
   }, 0)
