@@ -8,7 +8,8 @@ plan_fit <- function(fit, spec, settings, threads, uses = FALSE) {
   is_sampled <- has_draws(fit)
   jobs <- list(job("optimise"))
   if (is_sampled) {
-    jobs <- list(job("prepare", surrogate = is.null(fit$learning)), sampling_job(fit))
+    iteration <- if (has_whole_surrogate(fit)) job("approximate") else sampling_job(fit)
+    jobs <- list(job("prepare", surrogate = is.null(fit$learning)), iteration)
   }
   costs <- job_costs(spec, c(jobs, if (uses) later_jobs(fit, jobs)), threads)
   remedy <- backend_of(fit)$remedy
@@ -21,8 +22,7 @@ plan_fit <- function(fit, spec, settings, threads, uses = FALSE) {
     plan$seconds <- 8 * plan$seconds
   }
   if (is_sampled) {
-    # The surrogate alone needs an exact evaluation for one draw in five.
-    each <- costs[[2]]$seconds / if (has_whole_surrogate(fit)) 5 else 1
+    each <- costs[[2]]$seconds
     plan$settings <- settings <- approximate_settings(settings, each)
     plan$at_once <- copies_at_once(costs[[2]], min(threads, settings$chains), remedy)
     waves <- ceiling(settings$chains / plan$at_once)

@@ -55,6 +55,7 @@ measure <- function(data, n, q) {
 
 grid <- expand.grid(q = c(5, 20, 57), n = c(30, 150, NA), data = c("ohorizon", "simulated"))
 grid$n[is.na(grid$n)] <- ifelse(grid$data == "simulated", 2000, 617)[is.na(grid$n)]
+grid <- grid[order(-grid$n * grid$q), ]
 grid <- grid[grid$n * grid$q <= as.numeric(arguments[2]), ]
 cat("| Data | Sites | Variables | 10% | 30% | 60% | Seconds at 60% | Over 30% | Refused |\n")
 invisible(parallel::mcmapply(

@@ -41,6 +41,8 @@ pub enum Job {
         pools: bool,
         learns: bool,
     },
+    /// One iteration of a chain on a surrogate alone.
+    Approximate,
     /// Summaries for one draw of the parameters, with or without new sites that join.
     Predict {
         joins: bool,
@@ -108,6 +110,7 @@ pub struct Counts {
     pub remote: f64,
     /// Observations that leave their Gaussian values open.
     pub uncertain: usize,
+    pub is_mostly_uncertain: bool,
     /// The length of its hidden vector.
     pub width: f64,
 }
@@ -150,7 +153,9 @@ impl Problem {
             let remote = input.remote_points.len() as f64;
             let width = free + input.prior.cols() as f64;
             let uncertain = input.response.as_ref().map_or(0, |own| own.uncertain.len());
-            Counts { free, noisy, remote, uncertain, width }
+            let is_mostly_uncertain =
+                input.response.as_ref().is_some_and(|own| own.is_mostly_uncertain());
+            Counts { free, noisy, remote, uncertain, is_mostly_uncertain, width }
         });
         let shared = source.shared.len() * source.shared_points.len();
         let (variables, edges) = (counts.collect(), Graph::of_cliques(&parts).edges().len());

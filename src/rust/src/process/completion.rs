@@ -34,6 +34,10 @@ fn sweep(matrix: &mut Matrix, neighbours: &[Vec<usize>]) -> Option<f64> {
 
 /// The most entries that a step of Newton's moves, for each variable.
 const MOST_JOINT: usize = 4;
+/// And in all.
+const LARGEST_JOINT: usize = 1000;
+/// Sweeps crawl if each changes the matrix by more than this share of what the last one did.
+const CRAWL: f64 = 0.7;
 /// A variable's *inflation* is its variance over that given the others.
 const LEAST_INFLATION: f64 = 8.0;
 
@@ -46,7 +50,7 @@ fn joint_step(matrix: &mut Matrix, graph: &Graph) -> Option<[f64; 2]> {
     let mut free = Vec::from_iter(pairs(&stiff).filter(|&(i, j)| !graph.adjacent(i, j)));
     let lesser = |&(i, j): &(usize, usize)| inflation(i).min(inflation(j));
     free.sort_by(|a, b| lesser(b).total_cmp(&lesser(a)));
-    free.truncate(MOST_JOINT * all.len());
+    free.truncate(LARGEST_JOINT.min(MOST_JOINT * all.len()));
     let mut curvature = Matrix::square(free.len(), |a, b| {
         let ((i, j), (k, l)) = (free[a], free[b]);
         inverse[(i, k)] * inverse[(j, l)] + inverse[(i, l)] * inverse[(j, k)]
@@ -92,11 +96,13 @@ pub fn complete(given: &Matrix, graph: &Graph, (tolerance, most): Effort) -> Out
         }
         let mut matrix = shrunk(&whole, share);
         let Some(moved) = sweep(&mut matrix, &neighbours) else { break };
-        let Some([further, inflation]) = joint_step(&mut matrix, graph) else { break };
-        change = moved.max(further);
-        // Rounding grows with the inflation.
-        if share == 1.0 && change < tolerance * inflation {
-            return Ok(matrix);
+        // Only a joint step can tell that a small change is the last. Rounding grows with the inflation.
+        let last = std::mem::replace(&mut change, moved);
+        if share < 1.0 || moved > CRAWL * last || moved < tolerance {
+            let Some([further, inflation]) = joint_step(&mut matrix, graph) else { break };
+            if share == 1.0 && moved.max(further) < tolerance * inflation {
+                return Ok(matrix);
+            }
         }
         whole = Matrix::square(size, |i, j| matrix[(i, j)] / share);
     }

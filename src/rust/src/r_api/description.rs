@@ -59,6 +59,7 @@ fn job(value: &Value) -> Job {
             pools: value.find("pools").is_some_and(Value::flag),
             learns: value.find("learns").is_some_and(Value::flag),
         },
+        "approximate" => Job::Approximate,
         "predict" => Job::Predict { joins: value["joins"].flag() },
         "draw" => {
             let [away, joined, together] =

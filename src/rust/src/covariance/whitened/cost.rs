@@ -121,10 +121,7 @@ impl Sizes<'_> {
             sites: *sites,
             variables: variables.len(),
             gaps: self.problem.sum(|own| own.free - own.noisy) as usize,
-            standard: variables
-                .iter()
-                .filter(|own| 2 * own.uncertain >= own.noisy.max(1.0) as usize)
-                .count(),
+            standard: variables.iter().filter(|own| own.is_mostly_uncertain).count(),
             has_shared: *shared > 0,
             is_learnt,
         })
@@ -148,7 +145,7 @@ impl Sizes<'_> {
         );
         let mut forces = rough.times(7.0, 8.0);
         if own >= 2.0 * LEAST_VARIABLES as f64 {
-            let basis = MOST_MEMBERS as f64 * self.n * (self.q + ROUGH_NEIGHBOURS as f64);
+            let basis = MOST_MEMBERS as f64 * self.n * (self.q / 2.0 + ROUGH_NEIGHBOURS as f64);
             forces = rough.times(4.0, 2.5) + Work(basis, 0.0);
         }
         // Conjugate gradients slow down as the gaps run together.
@@ -227,7 +224,7 @@ pub fn cost(problem: &Problem, job: Job) -> Result<Cost, Limit> {
             let is_iterative = has_gaps && posterior(4.0, 1.0, most).1;
             (sizes.optimising(is_iterative)?, is_iterative)
         }
-        Job::Prepare { .. } => (Work(0.0, 0.0), false),
+        Job::Prepare { .. } | Job::Approximate => (Work(0.0, 0.0), false),
         Job::Sample { learns, .. } => (sizes.sampling(learns), false),
         Job::Predict { .. } => {
             let batches = problem.probes(200).div_ceil(PROBES) as f64;

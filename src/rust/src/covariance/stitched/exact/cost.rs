@@ -1,6 +1,6 @@
 //! The memory and time of the exact likelihood.
 
-use super::super::sampler::{surrogate_numbers, MOST_MEMBERS};
+use super::super::sampler::{surrogate_numbers, EXACT_PERIOD, MOST_MEMBERS};
 use crate::covariance::cost::{Cost, Job, Limit, Problem, MOST_SITES};
 
 /// New sites are drawn at once while one clique has at most this many values there, and the
@@ -125,6 +125,7 @@ pub fn cost(problem: &Problem, job: Job) -> Result<Cost, Limit> {
             parts.keeping(0.0, 1.5 + 1.5 * problem.standard_moves())
         }
         Job::Sample { .. } => parts.keeping(0.0, 0.8 + 1.5 * problem.standard_moves()),
+        Job::Approximate => parts.keeping(0.0, 0.8 / EXACT_PERIOD as f64),
         Job::Predict { joins: false } => parts.passing(2.0, 1.5),
         Job::Predict { joins: true } => parts.keeping(0.0, 1.5),
         Job::Draw { away, joined, together } => {

@@ -19,7 +19,7 @@ use std::sync::Arc;
 /// Of all blocks in an iteration.
 const SWEEPS: usize = 8;
 /// The draws that share an exact evaluation.
-const PERIOD: usize = 5;
+pub const EXACT_PERIOD: usize = 5;
 
 pub struct Approximate {
     stage: Stage,
@@ -79,7 +79,7 @@ impl Update<Chain> for Approximate {
         }
         chain.coordinates = walk.coordinates().to_vec();
         let Some(kept) = state.iteration.checked_sub(warmup) else { return Ok(()) };
-        if kept % PERIOD == 0 {
+        if kept % EXACT_PERIOD == 0 {
             chain.posterior = None;
             chain.posterior = unless_singular(self.posterior(&chain.coordinates))?;
             match chain.posterior {

@@ -12,7 +12,7 @@ mod stage;
 mod surrogate;
 mod updates;
 
-pub use approximate::Approximate;
+pub use approximate::{Approximate, EXACT_PERIOD};
 pub use blocked::Blocked;
 pub use interface::Screening;
 pub use proposal::Laplace;

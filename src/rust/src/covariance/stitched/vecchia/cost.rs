@@ -1,6 +1,6 @@
 //! The memory and time of the nearest-neighbour likelihood, and whether to factorise its gaps.
 
-use super::super::sampler::surrogate_numbers;
+use super::super::sampler::{surrogate_numbers, EXACT_PERIOD};
 use super::precision::SEARCH_PROBES;
 use crate::covariance::cost::{Cost, Job, Limit, Problem};
 
@@ -80,6 +80,10 @@ pub fn cost(problem: &Problem, job: Job) -> Result<Cost, Limit> {
                 work + (4.0 + 2.0 * problem.standard_moves()) * (operations + block.1 * q),
                 is_iterative,
             )
+        }
+        Job::Approximate => {
+            let (numbers, work, is_iterative) = posterior(4.0, SEARCH_PROBES[1], FOR_SEARCH);
+            (numbers + each, (work + 4.0 * operations) / EXACT_PERIOD as f64, is_iterative)
         }
         Job::Predict { .. } => {
             let (numbers, work, is_iterative) = posterior(3.0, probes, FOR_PREDICTION / draws);

@@ -23,6 +23,7 @@ pub const PROBES: usize = LANES - 1;
 
 /// That of each value of a draw, in its standard deviations.
 const DRAW_ERROR: f64 = 1e-5;
+/// Tolerances shrink once a variable's variance is more than this many times that given the others.
 const SAFE_INFLATION: f64 = 50.0;
 
 pub struct Iterative<'a> {

@@ -1,12 +1,14 @@
 //! How often the dear updates run. Learning the graph of many variables needs all the time that it can get, and
 //! so do the rounds of uncertain values if all variables move in standard form.
 
+use super::wishart::Blocks;
+
 const FEW_VARIABLES: usize = 30;
 const LARGE_CELLS: usize = 200_000;
 /// Of the cells and a learnt graph in an iteration. Very many variables have fewer.
 const MOST_TURNS: usize = 6;
 /// Twins move together in one turn in this many.
-pub const TWINS_PERIOD: usize = 3;
+const TWINS_PERIOD: usize = 3;
 
 /// What decides it.
 pub struct Extent {
@@ -24,7 +26,7 @@ pub struct Schedule {
     /// The joint draw of all that is hidden.
     pub hidden: usize,
     pub between: usize,
-    pub cliques: usize,
+    cliques: usize,
     pub paths: usize,
     pub walk: usize,
     /// Those of the coupling with the missing cells, each time that it moves.
@@ -46,5 +48,11 @@ impl Schedule {
         let hidden = hidden.max(if is_large && !has_shared { 4 } else { 1 });
         let turns = if is_learnt { (200 / variables).clamp(2, MOST_TURNS) } else { 2 };
         Self { hidden, between, cliques, paths, walk, turns, is_large }
+    }
+
+    /// Which sets of variables move together in this `turn` of an `iteration`, which has `turns`.
+    pub fn blocks(&self, iteration: usize, turn: usize, turns: usize) -> Blocks {
+        let cliques = turn + 1 == turns && iteration % self.cliques == 0;
+        Blocks { twins: turn % TWINS_PERIOD == 0, cliques }
     }
 }

@@ -8,8 +8,7 @@ use super::chain::{Chain, Design};
 use super::collapsed::Collapsed;
 use super::given::Given;
 use super::graph_prior::Learnt;
-use super::schedule::TWINS_PERIOD;
-use super::wishart::{self, Blocks};
+use super::wishart;
 use crate::control::Outcome;
 use crate::inference::{ChainState, Update};
 use crate::random::stream;
@@ -83,11 +82,10 @@ impl Update<Chain> for Between<'_> {
                 cells.update(values, (&mut state.hidden, &mut white), rng);
                 given.squares = squares_of(&white);
             }
-            let cliques = turn + 1 == turns && state.iteration % schedule.cliques == 0;
             flips += wishart::update(
                 &mut values.coupling,
                 (&mut given, learnt.as_mut()),
-                (Blocks { twins: turn % TWINS_PERIOD == 0, cliques }, *climbing),
+                (schedule.blocks(state.iteration, turn, turns), *climbing),
                 rng,
             )?;
         }
