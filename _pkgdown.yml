@@ -6,6 +6,7 @@ reference:
   contents:
   - ggp_auto
   - ggp
+  - ggp_time
   - ggp_methods
   - ggp_combinations
   - ggp_resume

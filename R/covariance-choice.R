@@ -48,7 +48,7 @@ with_neighbors <- function(fit, neighbors) {
   if (is.null(neighbors)) {
     return(fit)
   }
-  fit$neighbors <- check_neighbors(neighbors, nrow(fit$data$sites))
+  fit$neighbors <- check_neighbors(neighbors, spot_count(fit$data))
   choose_backend(fit, fit_options(fit))
 }
 
@@ -57,7 +57,7 @@ backend_spec <- function(x, covariance) {
   areas <- x[["data"]][["areas"]]
   list(
     backend = x$backend, areas = areas$earlier, damped = areas$is_damped,
-    neighbors = if (is.null(areas)) x$neighbors else max(lengths(areas$earlier)),
+    neighbors = c(x$neighbors, if (!is.null(areas)) max(lengths(areas$earlier)))[1],
     shapes = if (x$backend == "inside_out" && covariance$cross == "matern") 1
   )
 }

@@ -24,7 +24,7 @@
 #' a map may be in several pieces.
 #'
 #' A site effect, and each factor of [graph_factor()], is one more such field with its own `rho`.
-#' With pooled priors a series of maps can be forecast, as one of points can.
+#' A series of maps takes [`time`][ggp_time], as one of points does, and then has a nugget too.
 #'
 #' @section Which row is which area:
 #' It is safest to name the areas in `adjacency`, and to give the column with those names as `area`

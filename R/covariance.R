@@ -188,6 +188,11 @@ resolve_covariance <- function(covariance, model, md) {
   if (!inherits(covariance, "ggp_covariance")) {
     stop_must_be(covariance, "covariance", "a call to `cov_matern()` or `cov_dagar()`")
   }
+  # In time only the inside-out model joins variables, and areas have a nugget too.
+  if (is_timed(md)) {
+    covariance$cross <- "inside_out"
+    if (is_areal(covariance)) covariance$nugget <- "correlated"
+  }
   if (is.null(covariance$nugget)) {
     covariance$nugget <- if (model == "latent") "independent" else "correlated"
   }

@@ -125,7 +125,8 @@ read_direction <- function(direction, fit) {
 # variables' own fields.
 own_curves <- function(numbers, ends, lags, fit, threads) {
   has_formula <- covariance_of(fit$covariance)$has_edge_formula
-  is_direct <- if (ends[1] == ends[2]) !has_areas(fit$data) else has_formula && fit$graph[t(ends)]
+  is_matern <- !has_areas(fit$data) && !is_timed(fit$data)
+  is_direct <- if (ends[1] == ends[2]) is_matern else has_formula && fit$graph[t(ends)]
   # The formula gives NA in a draw that lacks a learnt edge.
   values <- matrix(NA_real_, nrow(lags), ncol(numbers))
   if (is_direct) {
@@ -184,12 +185,12 @@ averaged_curves <- function(numbers, ends, lags, fit, threads) {
     fit$neighbors <- NULL
     fit <- choose_backend(fit, fit_options(fit))
   }
-  spec <- model_spec(fit, cells)
+  spec <- if (is_timed(fit$data)) early_spec(fit, cells) else model_spec(fit, cells)
   spec$data$shared <- list()
   spec <- with_room(with_draws(spec, fit), job("covariance"), threads, ncol(numbers))
   points <- spec$data$reference
   some <- some_of(nrow(points), min(averaging$most, nrow(points)))
-  gaps <- pair_distances(points, some, lags, fit)
+  gaps <- pair_distances(points, some, lags, fit, spec$data$timeline)
   farthest <- max(gaps[is.finite(gaps)])
   # Distance 0, then classes that are narrow where the covariance changes fast.
   class <- if (has_areas(fit$data)) gaps else ceiling(40 * sqrt(gaps / max(farthest, 1e-12)))
@@ -209,9 +210,22 @@ averaged_curves <- function(numbers, ends, lags, fit, threads) {
   matrix(curves, nrow(lags))
 }
 
+# The model of the first times, with nothing observed.
+early_spec <- function(fit, cells) {
+  times <- sort(unique(cells$time))
+  cells <- cells[cells$time <= times[min(length(times), max(16, 500 %/% nrow(fit$data$sites)))], ]
+  model_spec(fit, replace(cells, "y", NA_real_), placed = place_all_cells(fit, cells))
+}
+
 # In standard units, from all `points` to `some`. It is Inf for a pair that does not count: areas
-# that nothing joins, or under anisotropy sites in another direction than that of the `lags`.
-pair_distances <- function(points, some, lags, fit) {
+# that nothing joins, values at two times of a `timeline`, or under anisotropy sites in another
+# direction than that of the `lags`.
+pair_distances <- function(points, some, lags, fit, timeline = NULL) {
+  if (!is.null(timeline)) {
+    gaps <- pair_distances(timeline$sites, timeline$site[some], lags, fit)
+    gaps <- matrix(gaps, ncol = length(some))[timeline$site, ]
+    return(as.vector(replace(gaps, outer(timeline$time, timeline$time[some], "!="), Inf)))
+  }
   if (has_areas(fit$data)) {
     return(as.vector(steps_between(fit$data$areas$earlier, some)) / fit$scaling$size)
   }

@@ -14,7 +14,12 @@
 #' @param by How numbered folds are made. `"cell"` scatters each variable's
 #'   observations over the folds, which measures the filling of gaps. `"site"`
 #'   keeps a site's observations together, which measures interpolation.
-#'   `"block"` makes each fold one compact region, which measures extrapolation.
+#'   `"block"` makes each fold one compact region, which measures extrapolation. After a fit with
+#'   `time`, `"run"` holds out runs of times at each site, as when a monitor breaks down; and
+#'   `"forecast"` predicts from as many origins as there are `folds`, spread over the second half of
+#'   the times, each by a fit to what came before.
+#' @param steps How many times a run or a forecast has. The default is half the square root of the
+#'   number of times for a run, and 1 for a forecast.
 #' @param level The probability of the intervals whose coverage is counted.
 #' @param seed An integer that sets the folds and the chains. The default is
 #'   drawn from R's generator.
@@ -40,27 +45,33 @@
 #' @examples
 #' ggp_cv(fit, folds = 3, by = "site")
 #' @export
-ggp_cv <- function(fit, folds = 5, by = c("cell", "site", "block"),
+ggp_cv <- function(fit, folds = 5, by = c("cell", "site", "block", "run", "forecast"),
                    level = 0.95, ..., seed = NULL, threads = NULL,
-                   verbose = interactive()) {
+                   verbose = interactive(), steps = NULL) {
   check_no_dots(...)
   fit <- check_fit(fit)
-  by <- check_choice(by, c("cell", "site", "block"), "by")
+  by <- check_choice(by, eval(formals(ggp_cv)$by), "by")
+  steps <- check_steps(steps, by, folds, fit$data)
   level <- check_number(level, "level", 0, 1, open = TRUE)
   run <- check_run(threads, NULL, verbose)
   seed <- check_seed(seed)
   cells <- fit$data$cells
-  fold <- replace(assign_folds(fit, folds, by, seed), is.na(cells$y), NA)
+  fold <- replace(assign_folds(fit, folds, by, seed, steps), is.na(cells$y), NA)
   labels <- sort(unique(fold))
+  # A forecast may not see what comes later either.
+  is_held <- function(label) {
+    if (by == "forecast") cells$time >= min(cells$time[fold %in% label]) else fold %in% label
+  }
   # Every fold is checked before any is fitted.
-  models <- lapply(labels, function(label) hold_out(fit, fold %in% label, label))
+  models <- lapply(labels, function(label) hold_out(fit, is_held(label), label))
 
   # The request has the settings that the run began with.
   is_fixed <- has_draws(fit) && !fit$sampler$settings$is_open
   settings <- if (is_fixed) fit$sampler$settings else fit$request$settings
   settings$seed <- seed
   jobs <- lapply(seq_along(models), function(k) {
-    list(k, models[[k]], labels[k], cells$y, settings, level, run)
+    scored <- replace(cells$y, !fold %in% labels[k], NA)
+    list(k, models[[k]], labels[k], scored, settings, level, run)
   })
   found <- catch_time_limit(if (uses_workers()) {
     run_folds_on_workers(jobs, labels, fit, run)
@@ -120,7 +131,7 @@ run_folds_on_workers <- function(jobs, labels, fit, run) {
 }
 
 # A fold for each of the data's cells.
-assign_folds <- function(fit, folds, by, seed) {
+assign_folds <- function(fit, folds, by, seed, steps = NULL) {
   md <- fit$data
   cells <- md$cells
   if (length(folds) != 1) {
@@ -132,6 +143,9 @@ assign_folds <- function(fit, folds, by, seed) {
       )
     }
     return(as.vector(folds)[cells$row])
+  }
+  if (!is.null(steps)) {
+    return(folds_in_time(cells, folds, by, seed, steps))
   }
   count <- if (by == "cell") nobs.ggp(fit) else nrow(md$sites)
   folds <- check_count(folds, "folds", min = 2, max = count)

@@ -154,8 +154,8 @@ check_residual <- function(decomposition, y, variable) {
 
 # Without a nugget, a variable has only one value at a site.
 check_no_replicates <- function(md) {
-  cells <- md$cells[!is.na(md$cells$y), c("row", "variable", "site")]
-  repeats <- diff(cells$variable) == 0 & diff(cells$site) == 0
+  cells <- md$cells[!is.na(md$cells$y), ]
+  repeats <- diff(cells$variable) == 0 & diff(spots_of(cells)) == 0
   if (any(repeats)) {
     cells <- cells[c(repeats, FALSE) | c(FALSE, repeats), ]
     words <- if (has_areas(md)) {
@@ -164,8 +164,8 @@ check_no_replicates <- function(md) {
       c("`nugget = \"none\"`", "site", "Allow a nugget, or average the replicates.")
     }
     stop_ggp(
-      "data", "With ", words[1], " a variable has one value per ", words[2], ", ",
-      "but there are repeated measurements of ",
+      "data", "With ", words[1], " a variable has one value per ", words[2],
+      if (is_timed(md)) " and time", ", but there are repeated measurements of ",
       quote_names(md$variables[unique(cells$variable)]), " in ",
       list_rows(cells$row), ". ", words[3]
     )

@@ -4,7 +4,7 @@
 # Tells whether there are any.
 warn_dependent_variables <- function(md) {
   cells <- md$cells[!is.na(md$cells$y), ]
-  place <- replicate_keys(cells, nrow(md$sites))
+  place <- spot_keys(cells, max(spots_of(cells), 0))
   sets <- list()
   if (!is.null(md$time$series)) {
     grid <- time_grid(md$variables, md$time)

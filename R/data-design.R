@@ -3,8 +3,9 @@
 # The design on those of `rows` that have every covariate: `rows`, the matrix
 # `x`, `offset`, the model `frame`, the `term` behind each column, and the
 # `predictor` that builds the same design for new data. `variables` names those
-# that lose the dropped rows, if others keep them. `knots` are for smooths.
-read_design <- function(formula, columns, rows, variables = NULL, knots = NULL) {
+# that lose the dropped rows, if others keep them. `knots` are for smooths, and `waves` for
+# with_cycles().
+read_design <- function(formula, columns, rows, variables = NULL, knots = NULL, waves = NULL) {
   env <- environment(formula)
   parts <- split_penalised(formula[[3]], columns, env)
   terms <- formula_terms(one_sided(parts$fixed, env), "formula")
@@ -28,7 +29,7 @@ read_design <- function(formula, columns, rows, variables = NULL, knots = NULL) 
   }
   Map(warn_labelled_codes, frame, names(frame))
   check_design_size(frame)
-  design <- design_from_frame(frame, rows, NULL)
+  design <- with_cycles(design_from_frame(frame, rows, NULL), waves)
   if (length(parts$blocks) > 0) {
     for (j in unlist(lapply(Filter(is_smooth, parts$blocks), `[[`, "places"))) {
       check_not_numbers(values[[j]], recipes[[j]], rows)
@@ -60,7 +61,7 @@ new_covariates <- function(recipes, prototypes, newdata, rows, variables = NULL)
 # The design of a fitted `predictor` on the complete ones among `rows`. It has further columns for
 # groups that the fit has not seen, or if those are `merged` one for all. The `census` is shown
 # its levels.
-new_design <- function(predictor, newdata, rows, variables, merged, census) {
+new_design <- function(predictor, newdata, rows, variables, merged, census, waves) {
   found <- new_covariates(predictor$recipes, predictor$prototypes, newdata, rows, variables)
   found <- with_known_levels(found, predictor, census)
   if (length(found$rows) == 0) {
@@ -72,7 +73,7 @@ new_design <- function(predictor, newdata, rows, variables, merged, census) {
     levels <- predictor$xlevels[[j]]
     frame[[j]] <- known_factor(frame[[j]], levels, predictor$recipes[[j]]$label)
   }
-  design <- design_from_frame(frame, found$rows, predictor$contrasts)
+  design <- with_cycles(design_from_frame(frame, found$rows, predictor$contrasts), waves)
   names <- predictor$names[seq_len(length(predictor$names) - sum(predictor[["block"]] > 0))]
   if (ncol(design$x) != length(names)) {
     stop_ggp(

@@ -8,22 +8,26 @@
 # - `formula`, and for new_data() the `locator`, `responses` and `predictors`,
 #   with `predictor_of` giving each variable's predictor, and the `ranges` of
 #   the columns that they read, with any `real_values` that look like codes;
+# - with `time`, a `clock` (see read_clock()), and each cell's `time` and `spot`;
 # - any `areas`, from locate_areas();
 # - `families`, from resolve_families(), and the recipe of any `trials`.
 model_data <- function(formula, data, coords = NULL, variable = NULL,
                        pool = "none", family = check_family("gaussian"), trials = NULL,
-                       areas = NULL, knots = NULL, is_reviewed = TRUE) {
+                       areas = NULL, knots = NULL, is_reviewed = TRUE, time = NULL,
+                       period = NULL) {
   formulas <- as_formula_list(formula)
   data <- check_table(data, "data")
   variable <- if (!is.null(variable)) check_variable_column(variable, data)
-  labels <- sapply(variable, variable_column, data = data, name = "data", simplify = FALSE)
+  time <- check_time_column(time, data, variable)
+  labels <- sapply(c(variable, time), variable_column, data = data, name = "data", simplify = FALSE)
   located <- locate_data(data, coords, areas, labels)
   missing <- c(located$missing, lapply(labels, function(x) which(is.na(x))))
   rows <- drop_rows(seq_len(nrow(data)), missing, "data")
-  long <- if (!is.null(variable)) read_variable_columns(labels)
+  timed <- read_times(labels[time], period)
+  long <- if (!is.null(variable)) read_variable_columns(labels[variable])
 
   others <- setdiff(column_names(data), c(
-    unlist(lapply(formulas, function(f) all.vars(f[[2]]))), variable, areas$column,
+    unlist(lapply(formulas, function(f) all.vars(f[[2]]))), variable, time, areas$column,
     recipe_columns(located$locator),
     if (!is.null(coords)) c(located$metric$names, located$metric$level$name)
   ))
@@ -47,28 +51,32 @@ model_data <- function(formula, data, coords = NULL, variable = NULL,
   predictor_of <- rep_len(side[responses$formula], length(variables))
   designs <- lapply(seq_len(max(side)), function(k) {
     users <- if (max(side) > 1) variables[predictor_of == k]
-    read_design(formulas[[match(k, side)]], columns, rows, users, knots)
+    read_design(formulas[[match(k, side)]], columns, rows, users, knots, timed$waves)
   })
   check_knots_used(knots, designs)
 
   measured <- formula_inputs(lapply(formulas, `[[`, 2), columns, nrow(data))
   rounded <- length(measured) == 0 || any(vapply(measured, is_rounded, NA))
   once <- without_copies(responses$values, designs, rows, list(
-    points = located$points, variable = long$index, families = families$name, rounded = rounded,
+    points = cbind(located$points, timed$time), variable = long$index, families = families$name,
+    rounded = rounded,
     trials = if (!is.null(trials)) trials_value(trials, data, "data")
   ))
   responses$values <- once$values
   designs <- once$designs
 
   placed <- place_rows(located, designs)
+  spot <- number_spots(placed$site, timed$time)
   picks <- if (is.null(long)) {
-    pick_wide(designs, placed$site)[predictor_of]
+    pick_wide(designs, spot)[predictor_of]
   } else {
     y <- responses$values[[1]][match(designs[[1]]$rows, rows)]
-    pick_long(designs[[1]]$rows, placed$site, long, is.na(y))
+    pick_long(designs[[1]]$rows, spot, long, is.na(y))
   }
   cells <- bind_cells(picks, designs[predictor_of], responses$values, rows)
   cells$site <- placed$site[cells$row]
+  cells$time <- timed$time[cells$row]
+  cells$spot <- if (!is.null(time)) spot[cells$row]
   cells$replicate <- unlist(lapply(picks, `[[`, "replicate"))
 
   md <- list(
@@ -82,6 +90,7 @@ model_data <- function(formula, data, coords = NULL, variable = NULL,
     ranges = input_ranges(inputs, rows), families = families
   )
   md$areas <- located$areas
+  md$clock <- timed$clock
   md$real_values <- if (length(real_values()) > 0) real_values()
   if (!is.null(trials)) {
     md$trials <- trials
@@ -90,7 +99,17 @@ model_data <- function(formula, data, coords = NULL, variable = NULL,
   if (is_reviewed) review_model_data(md, designs, picks, pool) else md
 }
 
-# `variables` are the columns that tell those of long data apart.
+# As read_clock(), with the `waves` of any cycles. `columns` has that of the times, or none.
+read_times <- function(columns, period) {
+  if (length(columns) == 0) {
+    return(if (!is.null(period)) stop_ggp("argument", "`period` needs `time`."))
+  }
+  timed <- read_clock(columns[[1]], names(columns))
+  timed$clock$cycles <- read_cycles(period, stats::na.omit(unique(timed$time)), timed$clock)
+  c(timed, list(waves = cycle_columns(timed$time, timed$clock$cycles)))
+}
+
+# `variables` are the columns that tell apart the rows of one place.
 locate_data <- function(data, coords, areas, variables) {
   if (is.null(areas)) {
     return(in_common_units(without_level(locate_rows(data, coords, "data"))))
@@ -109,6 +128,7 @@ review_model_data <- function(md, designs, picks, pool) {
   check_finite_responses(md$cells, md$variables, "data")
   md$cells <- family_cells(md$cells, md$families$name, md$variables, "data")
   check_offset_scale(md)
+  if (is_timed(md)) check_summer_time(md)
   if (is.null(series)) {
     check_model_data(without_penalised(md), designs, picks)
   } else {

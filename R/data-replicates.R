@@ -1,4 +1,4 @@
-# Replicates: rows at one site. The k-th replicates of two variables have correlated nuggets.
+# Replicates: rows at one spot. The k-th replicates of two variables have correlated nuggets.
 
 # Numbers the repeats of each key 1, 2, ...
 count_repeats <- function(key) {
@@ -27,13 +27,18 @@ replicate_keys <- function(cells, count) {
   cells$site + count * (as.double(cells$replicate) - 1)
 }
 
+# The same for a spot and a replicate.
+spot_keys <- function(cells, count) {
+  replicate_keys(list(site = spots_of(cells), replicate = cells$replicate), count)
+}
+
 # The cells of new data with their rows' `replicate`, and without the values that repeat one
-# of the `given` cells. A row is a replicate that its site already has if it can be: one with
+# of the `given` cells. A row is a replicate that its spot already has if it can be: one with
 # its values or with gaps for them, or for a row with no values one with gaps. Otherwise it is
 # a further replicate.
 place_replicates <- function(new, given, fit) {
   first <- !duplicated(new$row)
-  rows <- data.frame(row = new$row[first], site = new$site[first])
+  rows <- data.frame(row = new$row[first], spot = spots_of(new)[first])
   rows$replicate <- rep(NA_integer_, nrow(rows))
   # Cells are in order of variable, and long data have no row in two groups.
   rows$group <- if (is.null(fit$data$time)) rep(1L, nrow(rows)) else new$variable[first]
@@ -43,14 +48,14 @@ place_replicates <- function(new, given, fit) {
   is_repeat <- !is.na(new$y)
   is_repeat[is_repeat] <- measurement_keys(new[is_repeat, ], fit) %in% measurement_keys(seen, fit)
   has_values <- seq_len(nrow(rows)) %in% new$at[!is.na(new$y)]
-  counts <- highest_replicates(given, max(new$site, given$site))
+  counts <- highest_replicates(given, max(spots_of(new), spots_of(given)))
   for (is_due in list(has_values, !has_values)) {
     cells <- new[is_due[new$at] & (!is.na(new$y) | !has_values[new$at]), ]
     rows$replicate <- claim_replicates(rows, fitting_replicates(cells, seen, counts, fit), counts)
     left <- which(is_due & is.na(rows$replicate))
     if (length(left) > 0) {
-      rows$replicate[left] <- counts[rows$site[left]] +
-        number_replicates(rows$site[left], rows$group[left])
+      rows$replicate[left] <- counts[rows$spot[left]] +
+        number_replicates(rows$spot[left], rows$group[left])
     }
     counts <- pmax(counts, highest_replicates(rows[is_due, ], length(counts)))
   }
@@ -59,23 +64,24 @@ place_replicates <- function(new, given, fit) {
 }
 
 measurement_keys <- function(cells, fit) {
-  complex(real = cell_keys(cells$variable, cells$site, nrow(fit$graph)), imaginary = cells$value)
+  place <- cell_keys(cells$variable, spots_of(cells), nrow(fit$graph))
+  complex(real = place, imaginary = cells$value)
 }
 
-# At each of `count` sites.
+# At each of `count` spots.
 highest_replicates <- function(cells, count) {
   sorted <- order(cells$replicate)
-  replace(integer(count), cells$site[sorted], cells$replicate[sorted])
+  replace(integer(count), spots_of(cells)[sorted], cells$replicate[sorted])
 }
 
 # The replicates that the rows of `cells` could be, as `at` and `replicate`, each row's best
-# first. Sites have `counts` of them, with the observed cells `seen`.
+# first. Spots have `counts` of them, with the observed cells `seen`.
 fitting_replicates <- function(cells, seen, counts, fit) {
-  each <- rep(seq_len(nrow(cells)), counts[cells$site])
-  pairs <- lapply(cells[c("at", "variable", "site", "value")], `[`, each)
-  pairs$replicate <- sequence(counts[cells$site])
+  each <- rep(seq_len(nrow(cells)), counts[spots_of(cells)])
+  pairs <- lapply(c(cells[c("at", "variable", "value")], list(spot = spots_of(cells))), `[`, each)
+  pairs$replicate <- sequence(counts[spots_of(cells)])
   key <- function(cells) {
-    cell_keys(cells$variable, replicate_keys(cells, length(counts)), nrow(fit$graph))
+    cell_keys(cells$variable, spot_keys(cells, length(counts)), nrow(fit$graph))
   }
   there <- seen$value[match(key(pairs), key(seen))]
   same <- (there == pairs$value) %in% TRUE
@@ -93,7 +99,7 @@ fitting_replicates <- function(cells, seen, counts, fit) {
 # row of their group has.
 claim_replicates <- function(rows, choices, counts) {
   key <- function(at, replicate) {
-    place <- replicate_keys(list(site = rows$site[at], replicate = replicate), length(counts))
+    place <- spot_keys(list(spot = rows$spot[at], replicate = replicate), length(counts))
     cell_keys(rows$group[at], place, max(rows$group, 0))
   }
   choices$key <- key(choices$at, choices$replicate)

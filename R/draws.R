@@ -15,6 +15,7 @@
 #'   nugget together: it is high if a sample that has more `a` than the sites around it suggest
 #'   tends to have more `b` too.
 #' * `rho[a]`: for [areas][cov_dagar], the spatial correlation, in place of `phi`.
+#' * `timescale[a]`, `sigma2_level[a]` and others of a model in time: see [ggp_time].
 #' * `lambda[a]`, `power[a]`: an estimated exponent of one of the [families].
 #' * `b[a,term]`, `sd[a,term]`: the coefficients of [smooths and groups][ggp_data], and their
 #'   standard deviation.

@@ -5,7 +5,7 @@ wald_intervals <- function(fit, tails) {
   kind <- fit$parameters$kind
   error <- sqrt(diag(fit$mle$vcov)) / apply_transform(estimate, kind, "slope")
   bounds <- apply_transform(estimate, kind, "to") + outer(error, stats::qnorm(tails))
-  has_range <- !is_areal(fit$covariance) && !is.null(fit[["load"]])
+  has_range <- !is_areal(fit$covariance) && !is_timed(fit$data) && !is.null(fit[["load"]])
   for (i in which(has_range & !is_discrete(fit$families))) {
     bounds <- bounds + long_range_allowance(fit, i, estimate, error) * stats::qnorm(tails[2])
   }

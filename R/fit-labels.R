@@ -23,6 +23,16 @@ site_columns <- function(md, sites) {
   named_list(md$areas$labels[sites], md$areas$column)
 }
 
+# Those of the sites of some cells, and any times.
+place_columns <- function(md, cells) {
+  sites <- site_columns(md, cells$site)
+  if (!is_timed(md)) {
+    return(sites)
+  }
+  times <- named_list(user_times(cells$time, md$clock), md$clock$column)
+  data.frame(sites, times, check.names = FALSE)
+}
+
 # Variables given by position or, failing that, by name.
 variable_positions <- function(x, variables, name) {
   if (is.numeric(x) && all(x %in% seq_along(variables))) {

@@ -18,7 +18,7 @@ parameter_load <- function(fit) {
     widest[clique] <- pmax(widest[clique], length(clique))
   }
   edges <- pmin(rowSums(graph), 2 * (widest - 1))
-  sites <- split_by_variable(cells$site, cells$variable, own)
+  sites <- split_by_variable(spots_of(cells), cells$variable, own)
   distinct <- lapply(sites, unique)
   is_unbounded <- vapply(own, function(i) {
     if (widest[i] < 5 || edges[i] < 4) {
@@ -28,7 +28,7 @@ parameter_load <- function(fit) {
     complete <- sum(tabulate(unlist(around)) == length(around))
     complete < length(distinct[[i]]) && complete <= 3 * edges[i]
   }, NA)
-  beside <- tabulate(cells$site)[cells$site] - 1
+  beside <- tabulate(spots_of(cells))[spots_of(cells)] - 1
   data.frame(
     count = lengths(sites), own = 4 + lengths(fit$scaling$coefficients)[own] / 2,
     edges = edges + factor_count(fit), is_unbounded = is_unbounded & !is_discrete(fit$families),
@@ -60,7 +60,8 @@ widening <- function(fit, cells, given) {
     return(rep(1, nrow(cells)))
   }
   load <- fit$load[cells$variable, ]
-  seen <- tabulate(given$site[!is.na(given$y)], max(0, cells$site))[cells$site]
+  spots <- spots_of(cells)
+  seen <- tabulate(spots_of(given)[!is.na(given$y)], max(0, spots))[spots]
   spent <- pmin(load$own + load$edges * pmin(1, seen / pmax(load$others, 1)), 0.7 * load$count)
   found <- sqrt((load$count + spent) / (load$count - spent))
   replace(found, is.na(found) | is_discrete(fit$families)[cells$variable], 1)

@@ -35,6 +35,7 @@ new_fit <- function(md, graph, covariance, priors, choices) {
   ))
   options <- model_options(fit, graph, choices$reference)
   check_options(options)
+  if (is_timed(md)) fit <- with_timeline(fit)
   fit$family_specs <- resolve_family_specs(fit)
   fit$scaling <- learn_scaling(fit, pooled_series(md, fit$pool))
   fit$restraint <- count_restraints(fit)
@@ -74,6 +75,8 @@ resolve_structure <- function(graph, fit) {
   } else {
     found$graph <- resolve_graph(graph, md$variables, md$time)
   }
+  # With `time`, such a graph only joins the variables in their order.
+  if (is_timed(md)) found["lags"] <- list(NULL)
   found$graph <- (if (cross$takes_any_graph) check_edge_count else make_decomposable)(found$graph)
   found
 }

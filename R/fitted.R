@@ -75,6 +75,7 @@ fitted_cells <- function(fit, ndraws, threads, type = "latent", level = 0.5, thr
   run <- check_run(threads, NULL, FALSE)
   plan <- plan_predictions(fit, NULL, NULL, type, every = TRUE)
   plan$threshold <- threshold
+  plan$spec$is_apart <- is_timed(fit$data)
   summarise_targets(fit, plan, thinned_draws(fit, ndraws), level, run)
 }
 
@@ -104,7 +105,6 @@ simulate.ggp <- function(object, nsim = 1, seed = NULL, ..., threads = NULL) {
 
   cells <- training_cells(fit)
   cells$y <- NA_real_
-  cells$slot <- place_fit_cells(fit)$slot
   values <- cells$offset + fit$scaling$sd[cells$variable] *
     simulate_process(without_regression(fit), cells, to_core_units(draws, fit), seed, threads)
   for (at in coefficient_rows(fit)) {
@@ -125,16 +125,19 @@ simulate.ggp <- function(object, nsim = 1, seed = NULL, ..., threads = NULL) {
 
 # The process at `cells`, in standard units, for each column of `parameters`.
 simulate_process <- function(bare, cells, parameters, seed, threads) {
+  placed <- place_all_cells(bare, cells)
+  cells$slot <- placed$slot
+  spec <- model_spec(bare, cells, placed = placed)
   # With nothing observed, predictions are of the process. They add what the own fields lack.
   if (has_noise(bare) || shared_count(bare) > 0 || !is.null(bare$reference)) {
     cells$joins <- FALSE
     plan <- list(
-      spec = c(model_spec(bare, cells), with_nugget = TRUE), cells = cells,
+      spec = c(spec, with_nugget = TRUE), cells = cells,
       sites = standard_points(bare$data$sites, bare$scaling)
     )
     return(draw_targets(bare, plan, parameters, seed, check_run(threads, NULL, FALSE)))
   }
-  spec <- with_room(model_spec(bare, cells), job("simulate"), threads, ncol(parameters))
+  spec <- with_room(spec, job("simulate"), threads, ncol(parameters))
   given <- c(spec, list(parameters = parameters, seed = check_seed(seed)))
   values <- call_core("simulate", given, threads, variables = process_names(bare))
   values[cells$slot + nrow(spec$data$reference) * (cells$variable - 1), , drop = FALSE]

@@ -19,9 +19,12 @@
 #' A smoother field (`nu = 1.5`) and anisotropy are each tried by maximum likelihood, on up to five
 #' measured variables at up to 1,000 sites. They are kept if the log likelihood gains 8.
 #'
-#' Long data are a series if `variable` names two columns, or one that has dates or that has numbers
-#' under a name such as `day` or `year`. A series gets [graph_ar()] or [graph_var()] and pooling in
-#' time, and a single series a site effect too.
+#' With `time` it fits the [model in space and time][ggp_time], with that model's own covariance and
+#' neighbours. Dates and date-times get a daily or a yearly `period` if they span about two.
+#'
+#' Without it, long data are a series if `variable` names two columns, or one that has dates or that
+#' has numbers under a name such as `day` or `year`. A series gets [graph_ar()] or [graph_var()] and
+#' pooling in time, and a single series a site effect too.
 #'
 #' @section Families:
 #' * Values that are all 0 or 1, or logical, are presences. But a rare species among several that
@@ -77,7 +80,8 @@ choice <- function(value, ..., shown = NULL) {
 
 # Those of the arguments that are not `named`. `given` gives the value of one that is.
 choose_arguments <- function(formula, data, coords, given, named) {
-  data <- check_table(data, "data")
+  time <- time_column(data, given("time"))
+  data <- check_table(as_long_table(data, time, "data"), "data")
   covariance <- given("covariance")
   is_map <- is.null(coords) && holds_areas(data, given("area"))
   if (is.null(covariance)) {
@@ -87,12 +91,13 @@ choose_arguments <- function(formula, data, coords, given, named) {
   md <- model_data(
     formula, data, coords, given("variable"), family = check_family("binomial"),
     areas = area_request(covariance, given("area"), coords, data),
-    knots = check_knots(given("knots")), is_reviewed = FALSE
+    knots = check_knots(given("knots")), is_reviewed = FALSE, time = time
   )
-  series <- auto_series(md)
+  series <- if (is.null(time)) auto_series(md)
   families <- guess_families(md, series, "trials" %in% named)
   # The latent model and a reference set need the default covariance.
-  is_open <- !any(c("covariance", "reference") %in% named) && !identical(given("model"), "latent")
+  is_open <- !any(c("covariance", "reference") %in% named) && is.null(time) &&
+    !identical(given("model"), "latent")
   found <- c(
     list(family = family_choice(families), covariance = if (is_map) {
       choice(quote(cov_dagar()), "the data are areas")
@@ -100,7 +105,8 @@ choose_arguments <- function(formula, data, coords, given, named) {
       point_covariance(md, families[if (is.null(series)) md$variables else series])
     }),
     if (is.null(series)) among_variables(md, families) else through_time(series),
-    if (all(nrow(md$sites) > 100, !is_areal(covariance), !"reference" %in% named)) {
+    list(period = if (!is.null(time)) auto_period(md)),
+    if (all(nrow(md$sites) > 100, !is_areal(covariance), !"reference" %in% named, is.null(time))) {
       list(neighbors = choice(15, "there are ", nrow(md$sites), " sites"))
     }
   )
@@ -130,6 +136,21 @@ auto_series <- function(md) {
   words <- "(^|[^a-z])(t|time|date|hour|day|doy|week|month|year|yr|step|period)s?($|[^a-z])"
   is_time <- !is.null(time$value) && (is.object(time$value) || grepl(words, tolower(time$column)))
   if (is_time && length(md$variables) > 2) rep(time$column, length(md$variables))
+}
+
+# A day and a year, where the data have several of them in many steps.
+auto_period <- function(md) {
+  day <- c(date = 1, instant = 86400)[md$clock$kind]
+  times <- unique(md$cells$time)
+  periods <- c(daily = 1, yearly = 365.25) * day
+  is_told <- function(period) {
+    diff(range(times)) >= 1.9 * period && length(times) >= 8 &&
+      !is.null(unless_error(read_cycles(period, times, md$clock)))
+  }
+  periods <- if (!is.na(day)) Filter(is_told, periods)
+  if (length(periods) > 0) {
+    choice(unname(periods), "the times can show ", list_values(names(periods)), " cycles")
+  }
 }
 
 among_variables <- function(md, families) {

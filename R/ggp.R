@@ -39,12 +39,14 @@
 #' each variable keeps its own covariance, but is less strongly related to the others.
 #'
 #' @section Series in time:
-#' For a series of maps, make each time a variable and use [graph_ar()], or [graph_var()] for
-#' several series. For monitors we recommend
-#' `graph = graph_ar(1), site_effect = TRUE, priors = ggp_priors(pool = "ar1")`, which also gives
-#' [forecasts][predict.ggp]. By maximum likelihood, leave out the `priors`. Without the site effect
-#' a monitor that is always high is expected to fall back, so intervals for its long-run means are
-#' far too narrow; a warning says when the data show that. See `vignette("time-series")`.
+#' Name the column of times in `time`. The variables then have parameters that hold at all times:
+#' see [ggp_time].
+#'
+#' If the variances and ranges change from step to step, make each time a variable instead, with
+#' `graph = graph_ar(1), site_effect = TRUE, priors = ggp_priors(pool = "ar1")`, or [graph_var()]
+#' for several series. By maximum likelihood, leave out the `priors`. Without the site effect a
+#' monitor that is always high is expected to fall back, so intervals for its long-run means are far
+#' too narrow; a warning says when the data show that. See `vignette("time-series")`.
 #'
 #' @section Many sites:
 #' Beyond about 500 sites, set `neighbors`. Each value then depends directly on only that many
@@ -91,7 +93,7 @@
 #' @param graph Which variables depend on each other directly: see [graphs], or if you do not know,
 #'   [graph_learn()] and [graph_spectral()]. The default covariance needs a decomposable graph, in
 #'   which every loop of four or more variables has a shortcut. Edges are added to make it so, with
-#'   a message.
+#'   a message. One variable needs no graph.
 #' @param variable For long data, the name of the column of variables; or two names, of a column of
 #'   series and a column of times.
 #' @param covariance How values are related over space: a call to [cov_matern()], or for areas to
@@ -134,6 +136,8 @@
 #'   [cov_dagar()].
 #' @param knots For smooths, a list of knots named by covariate, as in [mgcv::gam()]. For a cyclic
 #'   one, two numbers are the ends that meet, as in `list(month = c(0.5, 12.5))`.
+#' @param time The name of a column of times, for a [model in space and time][ggp_time].
+#' @param period With `time`, the lengths of any cycles: numbers in its units, or a `difftime`.
 #' @return A plain list of class `ggp`, which can be saved with [saveRDS()]. See
 #'   [summary.ggp()], [as.matrix.ggp()], [predict.ggp()] and [coef.ggp()].
 #' @references
@@ -164,16 +168,10 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
                 neighbors = NULL, chains = 4, iter = NULL, warmup = NULL, thin = 1,
                 seed = NULL, threads = NULL, keep_latent = FALSE,
                 checkpoint = NULL, verbose = interactive(), family = gaussian(), trials = NULL,
-                area = NULL, knots = NULL) {
+                area = NULL, knots = NULL, time = NULL, period = NULL) {
   check_no_dots(...)
   call <- written_call(match.call(), environment())
   check_given(c(formula = missing(formula), data = missing(data)))
-  if (missing(graph)) {
-    stop_ggp(
-      "argument", "Give `graph`, such as `graph_learn()`. Or call `ggp_auto()` with the same ",
-      "arguments, which chooses the graph and the rest of the model."
-    )
-  }
   asked <- read_arguments(environment(), call, parent.frame())
   run <- asked$run
   planned <- plan_with_advice(asked$md, asked$wish, run$threads)
@@ -183,7 +181,7 @@ ggp <- function(formula, data, coords = NULL, graph, variable = NULL,
   fit$request <- list(
     covariance = covariance, priors = priors, settings = settings,
     rows = nrow(asked$data), geometry = geometry_of(asked$data), unnamed = unnamed_objects(call),
-    graph = if (inherits(graph, "ggp_graph") && !is_learnt(graph)) graph
+    graph = Find(function(x) inherits(x, "ggp_graph") && !is_learnt(x), asked$wish["graph"])
   )
   held <- held_run(run$checkpoint, fit, !is.null(seed))
   if (!is.null(held)) {
@@ -207,32 +205,46 @@ read_arguments <- function(given, call, env) {
   )
   run <- check_run(given$threads, given$checkpoint, given$verbose)
   areal <- is_areal(given$covariance)
+  time <- time_column(given$data, given$time)
   check_options(c(
     priors = has_own_priors(given$priors), keep_latent = settings$keep_latent,
     checkpoint = !is.null(run$checkpoint), mle = method == "mle", response = model == "response",
     areal = areal, reference = !is.null(given$reference),
-    neighbors = areal && !is.null(given$neighbors)
+    neighbors = areal && is.null(time) && !is.null(given$neighbors)
   ))
 
   knots <- check_knots(given$knots)
-  data <- check_table(given$data, "data")
+  data <- check_table(as_long_table(given$data, time, "data"), "data")
   trials <- trials_recipe(substitute(trials, given), given$trials, data, env)
   md <- model_data(
     given$formula, data, given$coords, given$variable, pool_of(given$priors),
     check_family(given$family), trials,
-    area_request(given$covariance, given$area, given$coords, data), knots
+    area_request(given$covariance, given$area, given$coords, data), knots,
+    time = time, period = given$period
   )
   locate <- function(x) locate_reference(x, md)
   choices <- list(
     model = model, method = method, site_effect = check_flag(given$site_effect, "site_effect"),
-    neighbors = check_neighbors(given$neighbors, nrow(md$sites)),
+    neighbors = check_neighbors(given$neighbors, spot_count(md)),
     reference = resolve_reference(given$reference, md$sites, locate)
   )
   wish <- list(
-    graph = given$graph, covariance = given$covariance, priors = given$priors, choices = choices,
+    graph = if (evalq(missing(graph), given)) lone_graph(md) else given$graph,
+    covariance = given$covariance, priors = given$priors, choices = choices,
     settings = settings, call = compact_call(call)
   )
   list(data = data, md = md, wish = wish, run = run)
+}
+
+# Only one variable needs no graph.
+lone_graph <- function(md) {
+  if (length(md$variables) > 1) {
+    stop_ggp(
+      "argument", "Give `graph`, such as `graph_learn()`. Or call `ggp_auto()` with the same ",
+      "arguments, which chooses the graph and the rest of the model."
+    )
+  }
+  graph_empty()
 }
 
 # What came through another function's dots stands in a call as `..1`. This has it as written.

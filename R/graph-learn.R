@@ -183,10 +183,12 @@ bind_visits <- function(results) {
 # The weight of each variable's edges in the default prior on graphs: see ?graph_learn.
 end_weights <- function(fit) {
   cells <- training_cells(fit)
-  slot <- place_fit_cells(fit)$slot
-  y <- matrix(NA_real_, max(slot), nrow(fit$graph))
+  cells$slot <- place_fit_cells(fit)$slot
+  cells <- cells[!is.na(cells$slot), ]
+  y <- matrix(NA_real_, max(cells$slot), nrow(fit$graph))
   # Two rare species can have the same counts by chance.
-  y[cbind(slot, cells$variable)] <- replace(cells$y, is_discrete(fit$families)[cells$variable], NA)
+  cells$y[is_discrete(fit$families)[cells$variable]] <- NA
+  y[cbind(cells$slot, cells$variable)] <- cells$y
   r <- suppressWarnings(stats::cor(y, use = "pairwise.complete.obs"))
   r[is.na(r) | crossprod(!is.na(y)) < 30 | diag(ncol(y)) == 1] <- 0
   pmax(1, 1 / sqrt(2 * pmax(1 - apply(r^2, 1, max), 0.01)))

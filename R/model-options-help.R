@@ -26,7 +26,7 @@ list_alternatives <- function(x) {
 #' combination that is refused, the error names the two options and says what to do instead.
 #'
 #' Every `covariance` takes pooled priors, a site effect, factors, smooths and groups, and any of
-#' the [families]. Forecasts need a graph in time and `ggp_priors(pool = "ar1")`.
+#' the [families]. Forecasts need `time`, or a graph in time and `ggp_priors(pool = "ar1")`.
 #'
 #' @eval options_section()
 #' @seealso `vignette("choosing")` goes from the shape of your data to a model.

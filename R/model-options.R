@@ -15,7 +15,7 @@ option_labels <- c(
   r_nugget = "`r_nugget`", forecast = "a forecast",
   imputed = "censored values, zeros, counts, presences or an estimated exponent",
   areal = "`cov_dagar()`", anisotropy = "`anisotropy = TRUE`",
-  vertical = "anisotropy in three dimensions"
+  vertical = "anisotropy in three dimensions", time = "`time`", site_effect = "`site_effect = TRUE`"
 )
 
 # `option` cannot be combined with any of `others`. The error has this `class` and `advice`.
@@ -29,6 +29,14 @@ exclusions <- list(
     "Only `method = \"mcmc\"` and `\"approx\"` take such options."
   ),
   excludes("keep_latent", "response", "It needs `model = \"latent\"`."),
+  excludes(
+    "time", c("latent", "independent", "asymmetric", "reference", "factors"),
+    paste(
+      "In time, variables are joined as in the inside-out model: along a graph, with their",
+      "nuggets, and at the data's own sites and times. Leave one of the two out."
+    )
+  ),
+  excludes("time", "site_effect", "Each variable already has its own. Leave that out."),
   excludes(
     "correlated", "latent",
     "The latent model's noise is independent. Use `model = \"response\"` for correlated nuggets."
@@ -105,7 +113,8 @@ model_options <- function(model, graph = NULL, reference = NULL) {
     unpooled = model$pool == "none", reference = !is.null(reference), learnt = is_learnt(graph),
     factors = factors > 0, factor_nodes = factors > 1 && covariance_of(covariance)$has_factor_nodes,
     independent = covariance$nugget == "independent" && model$model == "response",
-    areal = is_areal(covariance), anisotropy = covariance$anisotropy,
+    areal = is_areal(covariance) && !is_timed(model$data), time = is_timed(model$data),
+    site_effect = model$site_effect, anisotropy = covariance$anisotropy,
     vertical = covariance$anisotropy && ncol(model$data$sites) == 3,
     imputed = has_uncertain_cells(model) || anyNA(unlist(model$data$families$given)),
     cross_option(covariance)

@@ -8,8 +8,8 @@ parameter_table <- function(fit) {
   free <- call_core("free_numbers", list(layout = layout_spec(fit), edges = edges))
   own <- cbind(parameter_schema()[free$kind, ], item = as.integer(free$item), index = free$number)
   rows <- list(
-    process = process_parameters, pool = pool_parameters, anisotropy = anisotropy_parameters,
-    term = term_parameters, loading = loading_parameters,
+    process = process_parameters, time = process_parameters, pool = pool_parameters,
+    anisotropy = anisotropy_parameters, term = term_parameters, loading = loading_parameters,
     edge = function(own, fit) parameter_rows(own, edges[own$item, 1], fit, edges[own$item, 2])
   )
   parts <- lapply(split(own, own$holder, drop = TRUE), function(own) {
@@ -48,11 +48,12 @@ coefficient_parameters <- function(fit) {
 
 process_parameters <- function(own, fit) {
   size <- fit$scaling$size
-  unit <- unname(c(none = 1, length = size, rate = 1 / size)[own$unit])
+  units <- c(none = 1, length = size, rate = 1 / size, duration = fit$scaling[["clock"]]$step)
+  unit <- unname(units[own$unit])
   unit[own$unit == "variance"] <- process_sd(fit)[own$item[own$unit == "variance"]]^2
   if (is_areal(fit$covariance)) {
-    unit[own$kind == "phi"] <- 1
-    own$kind[own$kind == "phi"] <- "rho"
+    unit[own$unit == "rate"] <- 1
+    own$kind <- sub("^phi", "rho", own$kind)
   }
   rows <- parameter_rows(own, own$item, fit, NA, fit$data$metric$names[own$axis], unit)
   is_effect <- process_roles(fit)[own$item] == "effect"

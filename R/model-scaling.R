@@ -32,6 +32,7 @@ learn_scaling <- function(fit, series = NULL) {
     basis = lapply(fits, `[[`, "basis")
   )
   scaling$aspect <- aspect
+  scaling$clock <- if (is_timed(md)) learn_time_scaling(md)
   with_penalised_columns(scaling, md)
 }
 

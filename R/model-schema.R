@@ -1,6 +1,6 @@
 # The core's list of a model's parameters, its *numbers*. The core owns their kinds and order.
 
-# A row per kind: its `kind`, `holder` (process, pool, anisotropy, term, loading or edge),
+# A row per kind: its `kind`, `holder` (process, time, pool, anisotropy, term, loading or edge),
 # `transform`, `unit` and `axis`. The levels of `holder` are in the order of the numbers.
 parameter_schema <- function() {
   core_schema()$kinds
@@ -9,10 +9,14 @@ parameter_schema <- function() {
 # How many items of each holder a fit has.
 holder_counts <- function(fit) {
   c(
-    process = length(process_names(fit)), pool = length(fit$pools),
+    process = length(process_names(fit)), time = timed_count(fit), pool = length(fit$pools),
     anisotropy = fit$covariance$anisotropy, term = sum(lengths(penalised_terms(fit$data))),
     loading = fit$loaded * length(fit$data$variables), edge = sum(fit$graph) / 2
   )
+}
+
+timed_count <- function(fit) {
+  nrow(fit$graph) * is_timed(fit$data)
 }
 
 # What the core needs to read a fit's numbers, beside its edges.
@@ -20,7 +24,7 @@ contents_spec <- function(fit) {
   terms <- lengths(penalised_terms(fit$data))
   list(
     kernel = fit$covariance$kernel, is_areal = is_areal(fit$covariance), pools = length(fit$pools),
-    stretched = nrow(fit$graph) * fit$covariance$anisotropy,
+    timed = timed_count(fit), stretched = nrow(fit$graph) * fit$covariance$anisotropy,
     loadings = fit$loaded * length(fit$data$variables),
     terms = c(terms, integer(length(process_names(fit)) - length(terms)))
   )
@@ -75,7 +79,7 @@ transform_of <- function(kind) {
   schema <- parameter_schema()
   kind <- sub("^site_", "", kind)
   name <- schema$transform[match(kind, schema$kind)]
-  switch(if (kind == "rho") "logit" else if (is.na(name)) "identity" else name,
+  switch(if (startsWith(kind, "rho")) "logit" else if (is.na(name)) "identity" else name,
     logit = list(to = stats::qlogis, from = stats::plogis, slope = function(x) x * (1 - x)),
     identity = list(to = identity, from = identity, slope = function(x) 1 + 0 * x),
     atanh = list(to = atanh, from = tanh, slope = function(x) 1 - x^2),

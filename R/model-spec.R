@@ -26,6 +26,9 @@ training_cells <- function(fit) {
 
 place_fit_cells <- function(fit, cells = fit$data$cells,
                             sites = fit$data$sites) {
+  if (is_timed(fit$data)) {
+    return(place_in_time(fit, cells, sites))
+  }
   if (has_areas(fit$data)) {
     all <- seq_len(nrow(sites))
     return(list(points = sites, slot = cells$site, site = all, replicate = 1 + 0 * all))
@@ -33,6 +36,11 @@ place_fit_cells <- function(fit, cells = fit$data$cells,
   place_cells(
     cells, sites, fit$reference, stitches_nugget(fit), fit[["order"]], fit$scaling[["aspect"]]
   )
+}
+
+# As if all of them were observed.
+place_all_cells <- function(fit, cells) {
+  place_fit_cells(fit, replace(cells, "y", 0))
 }
 
 # `cells` and `sites` may hold more than the training data.
@@ -58,7 +66,8 @@ model_spec <- function(fit, cells = training_cells(fit), sites = fit$data$sites,
       reference = standard_points(placed$points, scaling),
       latent = has_noise(fit), jitter = fit$jitter, variables = variables,
       family_parameters = family_values(fit), shared = shared_spec(fit),
-      shared_points = points[used, , drop = FALSE]
+      shared_points = points[used, , drop = FALSE],
+      timeline = if (is_timed(fit$data)) timeline_spec(fit, placed, sites)
     )),
     parts = decompose_graph(working_graph(fit)), edges = edge_matrix(fit$graph)
   ))
@@ -144,6 +153,7 @@ layout_spec <- function(fit) {
     latent = has_noise(fit),
     shared_phi = "phi" %in% shared, shared_nu = "nu" %in% shared,
     shared_nugget = "nugget" %in% shared, is_unit = is_unit,
+    dynamics = if (is_timed(fit$data)) as.list(dynamic_kinds(fit)),
     shift_dimensions = ncol(fit$data$sites) * c(has_shift(fit), logical(shared_count(fit))),
     priors = list(
       sigma2 = own("sigma2", priors$site_sigma2, process_sd(fit)^-2),
@@ -151,6 +161,7 @@ layout_spec <- function(fit) {
       phi = own("phi", priors$site_phi, scaling$size),
       nu = own("nu", priors$nu[[1]], 1),
       shift = own("shift", priors$shift[[1]], 1 / scaling$size),
+      timescale = if (is_timed(fit$data)) own("timescale", NULL, 1 / scaling$clock$step),
       sd = if (has_penalised(fit$data)) own("sd", priors$sd[[1]], 1 / process_sd(fit)) else list(),
       anisotropy = anisotropy_priors(fit), delta = priors$delta, pools = fit$pools,
       barrier = as.double(is_penalised(fit)), restraint = process_restraints(fit),
@@ -177,14 +188,15 @@ measure_sites <- function(fit, spec) {
   variables <- Filter(function(v) count(v) > 1, spec$data$variables)
   some <- variables[some_of(length(variables), 10)]
   own <- unlist(lapply(some, function(v) {
-    gaps(reference[v$on_reference$slots, , drop = FALSE], v$remote$points)
+    points <- reference[v$on_reference$slots, , drop = FALSE]
+    gaps(if (is_timed(fit$data)) distinct_sites(points)$sites else points, v$remote$points)
   }))
   fit$spacing <- min(stats::median(c(own, numeric())), 0.5, na.rm = TRUE)
   if (stitches_nugget(fit)) {
     return(fit)
   }
   away <- Filter(function(v) length(v$remote$y) > 0, variables)
-  all <- c(gaps(reference), unlist(lapply(away, function(v) {
+  all <- c(gaps(distinct_sites(reference)$sites), unlist(lapply(away, function(v) {
     gaps(reference, v$remote$points)
   })))
   nu <- max(replace(fit$covariance$nu, is.na(fit$covariance$nu), 2.5))

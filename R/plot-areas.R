@@ -11,6 +11,16 @@ plot_areas <- function(fit, asked) {
   }
   cells <- area_values(fit, asked)
   cells <- cells[cells$variable %in% asked$variables, ]
+  if (is_timed(md)) {
+    lacking <- !as.double(asked$times) %in% md$cells$time
+    if (any(lacking)) {
+      stop_ggp(
+        "argument", "A map of areas shows the times of the data, which lack ",
+        quote_names(value_labels(asked$times[lacking])), "."
+      )
+    }
+    cells <- cells[cells$time %in% as.double(asked$times), ]
+  }
   if (nrow(cells) == 0) {
     stop_ggp("argument", "None of these `variables` has Poisson counts, and so a relative risk.")
   }
@@ -21,7 +31,7 @@ plot_areas <- function(fit, asked) {
 # that of a relative risk of 1.
 area_values <- function(fit, asked) {
   of_risk <- intersect(asked$what, c("risk", if (is.null(asked$threshold)) "exceedance"))
-  cells <- fit$data$cells[c("row", "variable", "site")]
+  cells <- fit$data$cells[names(fit$data$cells) %in% c("row", "site", panel_keys)]
   if (any(!asked$what %in% of_risk)) {
     cells <- data.frame(cells, fitted_values(fit, 100, NULL, 0.95, asked$threshold))
   }
@@ -44,6 +54,7 @@ plot_polygons <- function(fit, polygons, asked) {
     stop_ggp("data", "`newdata` has nothing to predict of these `variables`.")
   }
   found$variable <- match(found$variable, fit$data$variables)
+  found$time <- new_times(fit$data, polygons)[[1]][found$row]
   choropleth(found, polygonal_parts(polygons)[found$row], fit, asked)
 }
 

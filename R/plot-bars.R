@@ -2,6 +2,8 @@
 # panel's values become a `level` from 0 to 1, and each palette takes a stretch of that scale.
 
 bar_steps <- 64
+# What tells the panels of one summary apart.
+panel_keys <- c("variable", "time")
 
 map_palette <- function(kind) {
   switch(kind,
@@ -16,34 +18,44 @@ palette_kinds <- function(what) {
   unname(ifelse(is.na(kinds), "value", kinds))
 }
 
-# From summaries with a `variable`: the `data` to draw, with the `row` of those and its `panel`,
-# `value`, `level` and `shade`; and by panel the `bars`, with their `ticks`.
+# From summaries with a `variable` and any `time`: the `data` to draw, with the `row` of those and
+# its `panel`, `value`, `level` and `shade`; and by panel the `bars`, with their `keys` and `ticks`.
 map_panels <- function(found, fit, asked) {
   if ("median" %in% asked$what && is.null(found$median)) {
     stop_ggp("argument", "A Gaussian prediction has no median of its own: use `what = \"mean\"`.")
   }
+  times <- sort(unique(found[["time"]]))
+  if (length(times) > 60) {
+    stop_ggp("size", "A map takes up to 60 times, not ", length(times), ". Choose `times`.")
+  }
   grid <- expand.grid(
-    what = asked$what, variable = intersect(asked$variables, found$variable),
-    stringsAsFactors = FALSE
+    what = asked$what, step = seq_len(max(1, length(times))),
+    variable = intersect(asked$variables, found$variable), stringsAsFactors = FALSE
   )
   kinds <- palette_kinds(grid$what)
-  bars <- Map(function(what, variable, kind) {
+  bars <- Map(function(what, variable, step, kind) {
     row <- which(found$variable == variable)
     # Panels of one variable's values can be compared, as can all risks.
     alike <- unlist(found[if (kind == "risk") TRUE else row, unique(grid$what[kinds == kind])])
+    keys <- list2DF(c(list(variable = variable), if (length(times) > 0) list(time = times[step])))
+    if (length(times) > 0) row <- row[found$time[row] == keys$time]
     bar <- colour_bar(alike, kind, fit$families[variable] != "gaussian")
     first <- 2 * (match(kind, unique(kinds)) - 1)
     level <- bar$level(found[[what]][row])
     list(
-      variable = variable, ticks = data.frame(value = bar$ticks, level = bar$level(bar$ticks)),
+      keys = keys, ticks = data.frame(value = bar$ticks, level = bar$level(bar$ticks)),
       first = first,
       data = data.frame(row, value = found[[what]][row], level, shade = first + level)
     )
-  }, grid$what, grid$variable, kinds)
+  }, grid$what, grid$variable, grid$step, kinds)
   names(bars) <- unlist(Map(panel_title, grid$what, grid$variable, list(fit$data), list(asked)))
+  if (length(times) > 0) {
+    labels <- value_labels(user_times(times, fit$data$clock))
+    names(bars) <- paste0(names(bars), ", ", labels[grid$step])
+  }
   data <- do.call(rbind, unname(lapply(bars, `[[`, "data")))
   data$panel <- in_order(rep(names(bars), vapply(bars, function(bar) nrow(bar$data), 0L)))
-  bars <- lapply(bars, `[`, c("variable", "ticks", "first"))
+  bars <- lapply(bars, `[`, c("keys", "ticks", "first"))
   list(data = data, bars = bars, kinds = unique(kinds))
 }
 

@@ -87,11 +87,26 @@ regression_residuals <- function(fit) {
 # Mean products in 12 classes of distance, of the pairs near any `direction` where there are 30.
 # Distance 0 holds the nugget, so it is left out, except for areas.
 empirical_covariance <- function(fit, cells, ends, reach, direction = NULL) {
+  cells <- cells[cells$variable %in% ends, ]
+  groups <- if (is_timed(fit$data)) split(cells, match(cells$time, cells$time)) else list(cells)
+  groups <- Filter(function(own) all(ends %in% own$variable), groups)
+  groups <- groups[some_of(length(groups), 200)]
+  most <- ceiling(c(1000, if (has_areas(fit$data)) 200 else 1000) / sqrt(length(groups)))
+  pairs <- lapply(unname(groups), pair_products, fit, ends, most, reach, direction)
+  of <- function(name) do.call(c, c(lapply(pairs, `[[`, name), if (length(pairs) == 0) NA))
+  class <- of("class")
+  if (!is.null(direction)) class[which(tabulate(class, 12)[class] < 30)] <- NA
+  average <- function(x) as.double(tapply(x, class, mean))
+  stats::na.omit(data.frame(distance = average(of("distance")), mean = average(of("product"))))
+}
+
+# For pairs among up to the `most` cells of each of the two `ends`.
+pair_products <- function(cells, fit, ends, most, reach, direction) {
   md <- fit$data
   parts <- Map(function(i, most) {
     own <- cells[cells$variable == i, ]
     own[unique(ceiling(seq_len(most) * nrow(own) / most)), ]
-  }, ends, c(1000, if (has_areas(md)) 200 else 1000))
+  }, ends, most)
   if (has_areas(md)) {
     distance <- steps_between(md$areas$earlier, parts[[2]]$site)[parts[[1]]$site, ]
     class <- factor(distance, seq(0, reach))
@@ -101,14 +116,10 @@ empirical_covariance <- function(fit, cells, ends, reach, direction = NULL) {
     distance <- sqrt(rowSums(lags^2))
     class <- cut(distance, reach * (0:12 / 12)^1.5)
     lags <- scale_columns(lags, fit$scaling[["aspect"]])
-    if (!is.null(direction)) {
-      class[!is_along(lags, direction)] <- NA
-      class[which(tabulate(class, 12)[class] < 30)] <- NA
-    }
+    if (!is.null(direction)) class[!is_along(lags, direction)] <- NA
   }
-  average <- function(x) as.vector(tapply(as.vector(x), class, mean))
-  stats::na.omit(data.frame(
-    distance = average(distance),
-    mean = average(outer(parts[[1]]$y, parts[[2]]$y))
-  ))
+  list(
+    distance = as.vector(distance), class = as.integer(class),
+    product = as.vector(outer(parts[[1]]$y, parts[[2]]$y))
+  )
 }

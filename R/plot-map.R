@@ -10,6 +10,7 @@ plot_map <- function(fit, asked) {
   what <- check_what(asked$what, threshold)
   shown <- mapped_variables(fit, asked$variables, what, threshold)
   asked[c("what", "threshold", "variables")] <- list(what, threshold, shown)
+  asked["times"] <- list(mapped_times(md, asked))
   if (has_areas(md)) {
     return(plot_areas(fit, asked))
   }
@@ -24,7 +25,7 @@ plot_map <- function(fit, asked) {
   }
   newdata <- if (is_raster(asked$newdata)) asked$newdata else new_table(asked$newdata, md)
   if (has_polygons(newdata)) {
-    return(plot_polygons(fit, newdata, asked))
+    return(plot_polygons(fit, at_times(list(newdata = newdata), asked$times, md)$newdata, asked))
   }
   check_applies(asked$covariates, "covariates", FALSE, "polygons")
   plot_surface(fit, newdata, asked)
@@ -59,6 +60,22 @@ mapped_variables <- function(fit, variables, what, threshold) {
   shown
 }
 
+# By default as many of the data's times as make six panels, or the last. A table of places may have
+# its own instead.
+mapped_times <- function(md, asked) {
+  if (!is_timed(md)) {
+    return(check_no_times(asked$times))
+  }
+  if (!is.null(asked$times)) {
+    return(check_times(asked$times, md))
+  }
+  if (!md$clock$column %in% names(asked$newdata)) {
+    times <- sort(unique(md$cells$time))
+    count <- max(1, 6 %/% (length(asked$variables) * length(asked$what)))
+    user_times(times[evenly_spaced(length(times), count)], md$clock)
+  }
+}
+
 map_request <- function(asked) {
   list(
     type = "response", level = 0.95, new_sites = "join", threshold = asked$threshold,
@@ -76,6 +93,7 @@ plot_surface <- function(fit, newdata, asked) {
   } else if (is_raster(newdata)) {
     rows <- raster_pixels(read_raster(newdata, "newdata"), md)
   }
+  rows <- at_times(rows, asked$times, md)
   request <- map_request(asked)
   census <- if (is_raster(newdata)) level_census(raster = TRUE)
   tell <- if (is_raster(newdata)) suppressMessages else identity
@@ -97,7 +115,7 @@ plot_surface <- function(fit, newdata, asked) {
   found <- summarise_targets(fit, plan, thinned_draws(fit, map_draws), request$level, request$run)
   places <- places[is_shown, ]
   pixels <- as_lattice(places)
-  panels <- map_panels(data.frame(plan$cells["variable"], found), fit, asked)
+  panels <- map_panels(data.frame(plan$cells[names(plan$cells) %in% panel_keys], found), fit, asked)
   data <- data.frame((if (is.null(pixels)) places else pixels)[panels$data$row, ], panels$data)
   surface <- if (is.null(pixels)) {
     ggplot2::geom_point(columns(fill = "shade"), shape = 22, stroke = 0, size = 1.8)
@@ -105,6 +123,7 @@ plot_surface <- function(fit, newdata, asked) {
     ggplot2::geom_raster(columns(fill = "shade"))
   }
   sites <- observed_sites(md, panels$bars)
+  aspect <- map_aspect(located(md$sites)$y, md$metric)
   sites <- data.frame(located(md$sites[sites$site, , drop = FALSE]), panel = sites$panel)
   size <- min(0.3, 3 / sqrt(nrow(md$sites)))
   base_plot(data, x = "x", y = "y") + surface +
@@ -114,7 +133,7 @@ plot_surface <- function(fit, newdata, asked) {
       n.breaks = 4, labels = map_labels(cut, md$metric),
       guide = ggplot2::guide_axis(check.overlap = TRUE)
     ) +
-    ggplot2::coord_fixed(map_aspect(sites$y, md$metric), range(data$x), range(data$y)) +
+    ggplot2::coord_fixed(aspect, range(data$x), range(data$y)) +
     ggplot2::labs(x = axis_title(md$metric, 1), y = axis_title(md$metric, 2)) +
     ggplot2::theme(panel.grid.major = ggplot2::element_blank())
 }
@@ -130,10 +149,10 @@ outline_layer <- function(sides) {
 
 # For each panel of the `bars`, the sites at which its variable was measured.
 observed_sites <- function(md, bars) {
-  seen <- unique(md$cells[!is.na(md$cells$y), c("variable", "site")])
-  merge(seen, data.frame(
-    variable = vapply(bars, `[[`, 0, "variable"), panel = in_order(names(bars))
-  ))
+  panels <- do.call(rbind, lapply(bars, `[[`, "keys"))
+  seen <- md$cells[!is.na(md$cells$y), c(names(panels), "site")]
+  if (is_timed(md)) seen <- seen[seen$time %in% panels$time, ]
+  merge(unique(seen), data.frame(panels, panel = in_order(names(bars))))
 }
 
 axis_title <- function(metric, axis) {

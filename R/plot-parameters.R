@@ -13,7 +13,9 @@ plotted_estimates <- function(fit) {
 
 plot_parameters <- function(fit) {
   table <- fit$parameters
-  panels <- c(sigma2 = "variance", tau2 = "nugget", phi = "range", rho = "rho")
+  panels <- c(
+    sigma2 = "variance", tau2 = "nugget", phi = "range", rho = "rho", timescale = "timescale"
+  )
   data <- cbind(table[c("kind", "variable", "other")], plotted_estimates(fit))
   data <- data[colMeans(is.na(as.matrix(fit))) < 0.5, ]
   if (!is.null(fit$lags)) {

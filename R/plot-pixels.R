@@ -18,7 +18,7 @@ pixel_centres <- function(axes, metric) {
 # The `newdata` and `coords` of a grid over the `mask`.
 default_pixels <- function(md, mask) {
   needed <- unlist(lapply(md$predictors, function(p) names(p$prototypes)))
-  lacking <- setdiff(needed, md$metric$names)
+  lacking <- setdiff(needed, c(md$metric$names, md$clock$column))
   if (length(lacking) > 0) {
     stop_ggp(
       "argument", "A map of this model needs `newdata`: a raster, or sites, with ",

@@ -28,6 +28,11 @@
 #' * `"predictions"`: each observation against its prediction by
 #'   cross-validation, or else against its [fitted value][fitted.ggp], which has
 #'   seen it.
+#' * `"series"`, after a fit with `time`: the readings at some sites, with the predictions of their
+#'   gaps and 95% intervals.
+#' * `"autocorrelation"`, likewise: the fitted correlation of a site's values by their lag, with 95%
+#'   intervals, and the empirical one of the residuals from the regression. A level or a site's term
+#'   that the data hardly show raises the fitted curve above the points.
 #'
 #' @param x A fit from [ggp()].
 #' @param type What to plot.
@@ -51,6 +56,9 @@
 #'   curves, or if there are none, its surfaces or its groups.
 #' @param directions For covariances, up to 6 angles in degrees anticlockwise from the first
 #'   coordinate's axis. The default is all together, or for an anisotropic fit its own axes.
+#' @param times For a map of a fit with `time`, the times to show. The default is up to six.
+#' @param rows For series, rows of the data whose sites to show. The default is four sites. With
+#'   `newdata`, the series are at its times and its first six sites.
 #' @return A ggplot object.
 #' @example inst/examples/fit.R
 #' @examples
@@ -62,10 +70,10 @@
 #' @export
 plot.ggp <- function(x, type = c(
                        "graph", "parameters", "map", "covariance", "trace",
-                       "predictions", "matrix", "partial", "effects"
+                       "predictions", "matrix", "partial", "effects", "series", "autocorrelation"
                      ), ..., variables = NULL, newdata = NULL,
                      what = NULL, parameters = NULL, cv = NULL, terms = NULL, directions = NULL,
-                     threshold = NULL, mask = NULL, covariates = NULL) {
+                     threshold = NULL, mask = NULL, covariates = NULL, times = NULL, rows = NULL) {
   check_no_dots(...)
   fit <- check_fit(x)
   type <- check_choice(type, eval(formals(plot.ggp)$type), "type")
@@ -74,7 +82,11 @@ plot.ggp <- function(x, type = c(
   switch(type,
     graph = plot_graph(fit),
     parameters = plot_parameters(fit),
-    map = plot_map(fit, mget(c("variables", "newdata", "what", "threshold", "mask", "covariates"))),
+    map = plot_map(
+      fit, mget(c("variables", "newdata", "what", "threshold", "mask", "covariates", "times"))
+    ),
+    series = plot_series(fit, variables, rows, newdata),
+    autocorrelation = plot_autocorrelation(fit, shown),
     covariance = plot_covariance(fit, shown, directions),
     effects = plot_effects(fit, shown, terms),
     trace = plot_trace(fit, parameters),

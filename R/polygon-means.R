@@ -13,7 +13,7 @@ polygon_means <- function(fit, parameters, polygons, nodes, asked) {
   if (nrow(cells) == 0) {
     return(list(cells = cells))
   }
-  plan <- plan_fields(fit, lapply(polygons, `[[`, "points")[grid$polygon], variables, asked)
+  plan <- plan_fields(fit, polygons[grid$polygon], variables, asked)
   columns <- rep(seq_len(ncol(parameters)), each = ceiling(polygon_draws / ncol(parameters)))
   pieces <- split(columns, (seq_along(columns) - 1) %/% polygon_batch[["draws"]])
   found <- lapply(seq_along(pieces), function(k) {
@@ -40,18 +40,20 @@ polygon_means <- function(fit, parameters, polygons, nodes, asked) {
   list(cells = cells, draws = t(draws))
 }
 
-# The plan for each of `variables` at its `points`, with no covariates; `fields` has the rows of
-# each. A variable's `units` are further rows at one site: with no covariates, and then with each
-# column of its standardised design at 1.
-plan_fields <- function(fit, points, variables, asked) {
+# The plan for each of `variables` at the points of its polygon, with no covariates; `fields` has
+# the rows of each. A variable's `units` are further rows at one site: with no covariates, and then
+# with each column of its standardised design at 1.
+plan_fields <- function(fit, polygons, variables, asked) {
+  points <- lapply(polygons, `[[`, "points")
   sizes <- vapply(points, nrow, 0)
   located <- add_sites(do.call(rbind, points), fit$data$sites)
   fields <- data.frame(variable = rep(variables, sizes), site = located$index, column = 0)
+  times <- lapply(polygons, function(own) new_times(fit$data, own$table))
+  fields$time <- rep(unlist(times, use.names = FALSE), sizes[lengths(times) > 0])
   distinct <- unique(variables)
   counts <- 1 + coefficient_counts(fit)[distinct]
-  units <- data.frame(
-    fields[rep(match(distinct, fields$variable), counts), 1:2], column = sequence(counts) - 1
-  )
+  units <- fields[rep(match(distinct, fields$variable), counts), ]
+  units$column <- sequence(counts) - 1
   plan <- plan_at_sites(fit, rbind(fields, units), located$sites, asked$new_sites)
   plan$cells$x[cbind(seq_len(nrow(plan$cells)), plan$cells$column)] <- 1
   plan$local <- if (asked$approximate) polygon_local

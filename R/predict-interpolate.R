@@ -29,8 +29,8 @@ interpolate_targets <- function(fit, plan, level, run) {
 
 # The shifts of an asymmetric covariance put each draw's kinks in other places.
 can_interpolate <- function(fit, plan) {
-  isTRUE(plan$may_interpolate) && !has_areas(fit$data) && !isTRUE(fit$covariance$asymmetric) &&
-    ncol(plan$parameters) >= least_interpolated[["draws"]]
+  isTRUE(plan$may_interpolate) && !has_areas(fit$data) && !is_timed(fit$data) &&
+    !isTRUE(fit$covariance$asymmetric) && ncol(plan$parameters) >= least_interpolated[["draws"]]
 }
 
 # Whether so many predictions, each under one draw, take longer than interpolation does to set up.

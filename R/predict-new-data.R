@@ -1,6 +1,6 @@
 # New data, read in the way that the training data were.
 
-# Returns `cells` (`row`, `variable`, `y` and `offset`, by variable and row),
+# Returns `cells` (`row`, `variable`, `y`, `offset` and any `time`, by variable and row),
 # `coords` (a row per row of `newdata`, NA where it has no site) and `design`
 # (a matrix per variable, matching its rows of `cells`). There may be no cells. Groups that the fit
 # has not seen are told apart only if there are responses, or the cells are wanted `jointly`.
@@ -16,17 +16,19 @@ new_data <- function(md, newdata, coords = NULL, jointly = FALSE) {
   check_new_codes(md, newdata, located$points)
   warn_far_sites(located$points, md, "newdata")
   index <- new_variable_index(md, newdata)
-  missing <- c(located$missing, lapply(index, function(x) which(is.na(x))))
+  time <- new_times(md, newdata)
+  missing <- c(located$missing, lapply(c(index, time), function(x) which(is.na(x))))
   rows <- drop_rows(seq_len(nrow(newdata)), missing, "newdata")
   if (length(rows) == 0) {
     return(no_new_cells(md, located$points))
   }
 
   covariates <- do.call(c, lapply(md$predictors, `[[`, "recipes"))
-  taken <- c(input_names(c(covariates, md$locator)), md$metric$names, names(index))
+  taken <- c(input_names(c(covariates, md$locator)), md$metric$names, names(c(index, time)))
   values <- new_responses(md$responses, newdata, rows, taken)
   merged <- !jointly && all(is.na(unlist(values)))
-  designs <- new_designs(md, newdata, rows, merged)
+  waves <- if (is_timed(md)) cycle_columns(time[[1]], md$clock$cycles)
+  designs <- new_designs(md, newdata, rows, merged, waves)
   if (all(vapply(designs, function(design) length(design$rows) == 0, NA))) {
     return(no_new_cells(md, located$points))
   }
@@ -40,6 +42,7 @@ new_data <- function(md, newdata, coords = NULL, jointly = FALSE) {
 
   check_responses_assigned(md, values, names(index))
   cells <- bind_cells(picks, designs[md$predictor_of], values, rows)
+  cells$time <- time[[1]][cells$row]
   check_finite_responses(cells, md$variables, "newdata")
   if (!is.null(md[["trials"]])) {
     cells$trials <- read_trials(md, cells, newdata, "newdata")
@@ -52,22 +55,32 @@ new_data <- function(md, newdata, coords = NULL, jointly = FALSE) {
   )
 }
 
+# For a model in time, a list with each row's time under the name of its column.
+new_times <- function(md, newdata) {
+  if (is_timed(md)) {
+    column <- md$clock$column
+    require_columns(column, column_names(newdata), "newdata", "the times")
+    named_list(conform_times(variable_column(newdata, column, "newdata"), md$clock), column)
+  }
+}
+
 # One for each predictor. A block of a raster brings the `census` of the whole as an attribute.
-new_designs <- function(md, newdata, rows, merged) {
+new_designs <- function(md, newdata, rows, merged, waves) {
   shared <- attr(newdata, "census")
   census <- if (is.null(shared)) level_census() else shared
   designs <- lapply(seq_along(md$predictors), function(k) {
     users <- if (length(md$predictors) > 1) md$variables[md$predictor_of == k]
-    new_design(md$predictors[[k]], newdata, rows, users, merged, census)
+    new_design(md$predictors[[k]], newdata, rows, users, merged, census, waves)
   })
   if (is.null(shared)) census$report()
   designs
 }
 
 no_new_cells <- function(md, points) {
+  cells <- data.frame(row = integer(), variable = integer(), y = double(), offset = double())
+  cells$time <- md$cells[["time"]][0]
   list(
-    cells = data.frame(row = integer(), variable = integer(), y = double(), offset = double()),
-    coords = points,
+    cells = cells, coords = points,
     design = lapply(md$predictors, function(p) empty_design(p)$x)[md$predictor_of]
   )
 }

@@ -14,7 +14,7 @@ predict_raster <- function(fit, parameters, raster, coords, asked, filename, mas
     stop_ggp("argument", "A raster has its own coordinates, so leave out `coords`.")
   }
   layers <- raster_layers(fit, asked)
-  blocks <- raster_blocks(raster, md)
+  blocks <- raster_blocks(raster, md, asked$times)
   progress <- progress_bar("Predicting", length(blocks), asked$run$verbose && length(blocks) > 1)
   on.exit(progress$finish())
   asked$run$verbose <- asked$run$verbose && length(blocks) == 1
@@ -29,18 +29,21 @@ predict_raster <- function(fit, parameters, raster, coords, asked, filename, mas
     is_inside <- is_wanted(xy)
     xy[!is_inside, ] <- NA
     placed <- placed_rows(structure(cells$table, census = census), xy, md)
+    placed <- at_times(placed, asked$times, md)
     plan <- reporter(
       plan_rows(fit, placed$newdata, placed$coords, asked), (rows[1] - 1) * raster$width + 1
     )
     found <- summarise_targets(fit, plan, parameters, asked$level, asked$run)
     block <- matrix(NA_real_, nrow(cells$xy), nrow(layers))
-    at <- split_by_variable(seq_len(nrow(found)), plan$cells$variable, md$variables)
+    place <- arrayInd(plan$cells$row, c(nrow(block), max(layers$time)))
+    panel <- function(variable, time) cell_keys(variable, time, length(md$variables))
+    at <- split(seq_len(nrow(found)), as.integer(panel(plan$cells$variable, place[, 2])))
     for (k in seq_len(nrow(layers))) {
-      own <- at[[layers$variable[k]]]
-      block[plan$cells$row[own], k] <- found[own, layers$summary[k]]
+      own <- at[[as.character(as.integer(panel(layers$variable[k], layers$time[k])))]]
+      block[place[own, 1], k] <- found[own, layers$summary[k]]
     }
     wanted <<- wanted + sum(is_inside)
-    filled <<- filled + length(unique(plan$cells$row))
+    filled <<- filled + length(unique(place[, 1]))
     done <<- done + 1
     progress$step(done)
     if (done == length(blocks)) census$report()
@@ -72,14 +75,18 @@ raster_mask <- function(mask, md) {
   function(xy) region$covers(map_places(xy, md, cut))
 }
 
-# A row for each layer of the result, with its `variable`, `summary` and `name`.
+# A row for each layer of the result, with its `variable`, `summary`, `time` and `name`.
 raster_layers <- function(fit, asked) {
   layers <- expand.grid(
+    time = seq_len(max(1, length(asked$times))),
     summary = summary_names(asked, asked$type == "response" && has_families(fit)),
     variable = asked$variables, stringsAsFactors = FALSE
   )
   is_idle <- layers$summary == "exceedance" & layers$variable %in% which(is.na(asked$threshold))
   layers$name <- paste0(fit$data$variables[layers$variable], "_", layers$summary)
+  if (!is.null(asked$times)) {
+    layers$name <- paste0(layers$name, "_", value_labels(asked$times)[layers$time])
+  }
   if (nrow(layers) > 65535) {
     stop_ggp("size", "A raster can have 65535 layers, not ", nrow(layers), ". Choose `variables`.")
   }
@@ -87,10 +94,10 @@ raster_layers <- function(fit, asked) {
 }
 
 # The rows of each block. Responses inform cells of other rows, so a raster with any is one block.
-raster_blocks <- function(raster, md) {
+raster_blocks <- function(raster, md, times = NULL) {
   responses <- intersect(raster$layers, setdiff(input_names(md$responses), covariate_names(md)))
   rows <- seq_len(raster$height)
-  step <- max(1, block_size() %/% (raster$width * length(md$variables)))
+  step <- max(1, block_size() %/% (raster$width * length(md$variables) * max(1, length(times))))
   if (length(responses) > 0 && raster$height > step) {
     stop_ggp(
       "size", "`newdata` has layers of the responses ", quote_names(responses),

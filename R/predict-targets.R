@@ -20,7 +20,7 @@ plan_predictions <- function(fit, newdata, coords, type, every = FALSE, new_site
   cells$slot <- find_slots(cells, placed, found$sites, stitches_nugget(fit))
   # Without noise to leave out, a cell that is observed has nothing hidden; and
   # where the nugget is stitched, a free cell includes it. An area has only its one value.
-  if (!has_noise(fit) && !has_areas(fit$data)) {
+  if (!has_noise(fit) && (!has_areas(fit$data) || is_timed(fit$data))) {
     taken <- cell_keys(found$given$variable, placed$slot, nrow(fit$graph))[!is.na(found$given$y)]
     known <- cell_keys(cells$variable, cells$slot, nrow(fit$graph)) %in% taken
     cells$slot[known | (type == "latent" && stitches_nugget(fit))] <- NA
@@ -43,6 +43,7 @@ plan_predictions <- function(fit, newdata, coords, type, every = FALSE, new_site
 # The plan for the processes of some `cells` at their `site` among the `sites`, with neither a
 # regression nor a nugget.
 plan_at_sites <- function(fit, cells, sites, new_sites = "join") {
+  cells <- with_spots(cells, fit$data$cells)
   cells[c("slot", "trend")] <- list(NA, 0)
   cells$x <- matrix(0, nrow(cells), max(coefficient_counts(fit)))
   cells$widening <- widening(fit, cells, fit$data$cells[0, ])
@@ -101,7 +102,18 @@ read_new_cells <- function(fit, newdata, coords, jointly = FALSE) {
   located <- add_sites(new$coords[rows, , drop = FALSE], md$sites)
   cells <- standard_cells(new$cells, new$design, fit)
   cells$site <- located$index[match(cells$row, rows)]
-  list(cells = cells, sites = located$sites, fit = fit)
+  list(cells = with_spots(cells, md$cells), sites = located$sites, fit = fit)
+}
+
+# In time, `cells` with the spots of those that are `known`, or with further ones.
+with_spots <- function(cells, known) {
+  if (!is.null(cells[["time"]])) {
+    known <- known[!duplicated(known$spot), c("site", "time", "spot")]
+    own <- number_spots(c(known$site, cells$site), c(known$time, cells$time))
+    old <- seq_len(nrow(known))
+    cells$spot <- match(own[-old], c(replace(integer(max(known$spot)), known$spot, own[old]), own))
+  }
+  cells
 }
 
 # The `sites` followed by the distinct `points` that they lack, and each point's `index` there.
@@ -113,21 +125,30 @@ add_sites <- function(points, sites) {
 }
 
 check_new_replicates <- function(added, given, fit) {
-  if (fit$covariance$nugget != "none") {
+  is_timed <- is_timed(fit$data)
+  has_nugget <- fit$covariance$nugget != "none"
+  if (if (is_timed) "tau2_replicate" %in% fit$parameters$kind else has_nugget) {
     return(invisible())
   }
-  keys <- function(cells) cell_keys(cells$variable, cells$site, nrow(fit$graph))
+  keys <- function(cells) cell_keys(cells$variable, spots_of(cells), nrow(fit$graph))
   repeated <- keys(added) %in% keys(given[!is.na(given$y), ]) | duplicated(keys(added))
   if (any(repeated)) {
     stop_ggp(
-      "data", "Without a nugget a variable has one value per site, but ",
-      "`newdata` gives another in ", list_rows(added$row[repeated]), "."
+      "data", if (is_timed) {
+        "The data had no replicates, so a variable has one value per site and time"
+      } else {
+        "Without a nugget a variable has one value per site"
+      },
+      ", but `newdata` gives another in ", list_rows(added$row[repeated]), "."
     )
   }
 }
 
 # Each cell's place among the `placed` points, or NA.
 find_slots <- function(cells, placed, sites, by_replicate) {
+  if (!is.null(placed[["nodes"]])) {
+    return(match(node_keys(cells, placed, nrow(sites)), placed$nodes))
+  }
   site <- match_points(placed$points, sites)
   if (!by_replicate) {
     return(match(cells$site, site))
@@ -142,18 +163,19 @@ has_own_nugget <- function(plan, fit) {
 }
 
 # The plan with its cells' `joins`. A site that the reference set already has joins it again
-# only for a further measurement.
+# only for a further measurement. In time, all that is not in that set joins it.
 mark_joining <- function(plan, fit, new_sites = "join") {
   cells <- plan$cells
-  plan$cells$joins <- new_sites == "join" & is.null(fit$reference) & is.na(cells$slot) &
-    !is_imputed(cells) & cells$variable <= nrow(fit$graph) &
+  may_join <- new_sites == "join" & is.null(fit$reference) & cells$variable <= nrow(fit$graph) &
     (has_own_nugget(plan, fit) | !cells$site %in% plan$used)
+  plan$cells$joins <- is.na(cells$slot) & !is_imputed(cells) & (may_join | is_timed(fit$data))
   plan
 }
 
 # One number for each of the values that a variable has at the sites of some `cells`.
 joined_places <- function(cells, plan, fit) {
-  if (has_own_nugget(plan, fit)) replicate_keys(cells, nrow(plan$sites)) else cells$site
+  count <- max(nrow(plan$sites), cells[["spot"]])
+  if (has_own_nugget(plan, fit)) spot_keys(cells, count) else spots_of(cells)
 }
 
 # The `spec` for predicting the given rows of the plan's cells, and those rows in
@@ -175,13 +197,14 @@ target_spec <- function(fit, plan, rows, jointly = FALSE) {
     )
   }, by_variable(rows), widths)
   if (length(joined) > 0) {
-    joined <- joined[order(cells$variable[joined], cells$site[joined])]
-    key <- if (jointly) joined_places(cells[joined, ], plan, fit) else cells$site[joined]
+    joined <- joined[order(cells$variable[joined], spots_of(cells)[joined])]
+    key <- if (jointly) joined_places(cells[joined, ], plan, fit) else spots_of(cells)[joined]
     places <- sort(unique(key))
+    firsts <- joined[match(places, key)]
     place <- replace(integer(nrow(cells)), joined, match(key, places))
     spec$joined <- list(
-      points = plan$sites[cells$site[joined[match(places, key)]], , drop = FALSE],
-      neighbors = plan$in_turn,
+      points = plan$sites[cells$site[firsts], , drop = FALSE], neighbors = plan$in_turn,
+      times = if (is_timed(fit$data)) standard_times(cells$time[firsts], fit$scaling),
       cells = Map(function(at, width) {
         list(sites = place[at], x = covariates(at, width))
       }, by_variable(joined), widths)[seq_len(nrow(fit$graph))]

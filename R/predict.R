@@ -102,8 +102,12 @@
 #' not.
 #'
 #' @section Forecasts:
-#' In long data, `newdata` may hold times up to 1,000 steps after the last, at
-#' old or new sites. This needs a model of time: [graph_ar()] or [graph_var()],
+#' After a fit with [`time`][ggp_time], `newdata` has that column too, with any times: past, between
+#' or future. A raster needs `times`, and gives layers named like `pm_mean_2005-03-01`. A stars cube
+#' with a dimension of that name gives a cube.
+#'
+#' Where each time is a variable, `newdata` may hold times up to 1,000 steps after the last, at
+#' old or new sites. This needs [graph_ar()] or [graph_var()],
 #' with pooled [priors][ggp_priors()]. For each draw, the later steps' parameters
 #' are drawn from their pools, from the fit's own seed in `predict()`. Their
 #' coefficients are integrated out.
@@ -155,10 +159,11 @@
 #'   points all at once as `posterior_predict()` would. That can be tens of times slower.
 #' @param mask For a raster, polygons, or `TRUE` for the region that the sites cover. Cells whose
 #'   centres are outside are left out, and are `NA`.
-#' @param absent For long data and no `newdata`, whether also to predict each site and variable that
-#'   has no row, such as a monitor's day that was never entered. Those have a `row` of `NA`, and the
-#'   result gains the coordinates. Their covariates must be constant at each site, or in each
-#'   variable.
+#' @param absent For long data or a fit with `time`, and no `newdata`: whether also to predict each
+#'   value that has no row, such as a monitor's day that was never entered. Those have a `row` of
+#'   `NA`, and the result gains the coordinates and any times. Their covariates must be constant at
+#'   each site, at each time, or in each variable.
+#' @param times For a raster, after a fit with `time`: the times to predict, each as its own layers.
 #' @inheritParams ggp
 #' @return `predict()` gives a data frame with `row` (of `newdata`, or of the
 #'   training data), `variable`, `mean`, `sd`, `lower` and `upper`, by variable
@@ -182,7 +187,8 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
                         ndraws = 200, neighbors = NULL, threads = NULL,
                         verbose = interactive(), new_sites = c("join", "extend"),
                         threshold = NULL, variables = NULL, covariates = NULL, filename = NULL,
-                        overwrite = FALSE, approximate = TRUE, mask = NULL, absent = FALSE) {
+                        overwrite = FALSE, approximate = TRUE, mask = NULL, absent = FALSE,
+                        times = NULL) {
   check_no_dots(...)
   fit <- with_neighbors(check_fit(object), neighbors)
   asked <- list(
@@ -192,7 +198,10 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
     approximate = check_flag(approximate, "approximate"),
     run = check_run(threads, NULL, verbose)
   )
+  cube <- raster_cube(newdata, fit$data$clock$column)
+  newdata <- as_long_table(newdata, fit$data$clock$column, "newdata")
   raster <- if (is_raster(newdata)) read_raster(newdata, "newdata")
+  asked$times <- raster_times(times, raster, fit$data)
   table <- if (is.null(raster)) new_table(newdata, fit$data)
   wants_means <- asks_for_means(table, coords, fit$data)
   check_applies(covariates, "covariates", wants_means, "polygons")
@@ -221,7 +230,15 @@ predict.ggp <- function(object, newdata = NULL, level = 0.95,
   }
   if (asked$level >= 0.9) warn_tail_means(result, fit)
   if (absent) {
-    return(with_sites(result, plan$cells$site, fit))
+    return(with_sites(result, plan$cells, fit))
+  }
+  in_given_form(result, fit, table, cube)
+}
+
+# As the `cube` that was given, or with any geometry of the `table`.
+in_given_form <- function(result, fit, table, cube) {
+  if (!is.null(cube)) {
+    return(as_cube(result, cube))
   }
   with_geometry(result, if (is.null(table)) fit$request$geometry else geometry_of(table))
 }
@@ -239,15 +256,16 @@ warn_tail_means <- function(result, fit) {
   }
 }
 
-# Predictions that may have no row, with the coordinates or the names of their `sites`.
-with_sites <- function(result, sites, fit) {
-  places <- site_columns(fit$data, sites)
+# Predictions that may have no row, with the coordinates or the names of the sites of their `cells`,
+# and any times.
+with_sites <- function(result, cells, fit) {
+  places <- place_columns(fit$data, cells)
   result <- data.frame(result, places, check.names = FALSE, row.names = NULL)
-  rows <- first_rows(fit$data)[sites]
-  with_geometry(result, fit$request$geometry, rows)
+  with_geometry(result, fit$request$geometry, first_rows(fit$data)[cells$site])
 }
 
 new_table <- function(newdata, md) {
+  newdata <- as_long_table(newdata, md$clock$column, "newdata")
   if (!is.null(newdata)) check_table(with_fitted_crs(newdata, md), "newdata")
 }
 

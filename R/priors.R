@@ -104,6 +104,8 @@
 #' @param pool `"exchangeable"` or `"ar1"` for hierarchical priors. See Pooling.
 #' @param rho The spatial correlation of [cov_dagar()].
 #' @param sd The standard deviation of each of a variable's smooths and groups.
+#' @param timescale With `time`, how long correlations last: see [ggp_time]. It takes the
+#'   distributions that `phi` does.
 #' @param anisotropy A number from 0.01 to 3. Smaller values favour isotropy.
 #' @return An object of class `ggp_priors`, for [ggp()].
 #' @references
@@ -127,7 +129,8 @@ ggp_priors <- function(..., beta = NULL, sigma2 = NULL, tau2 = NULL, phi = NULL,
                        nu = NULL, nugget_share = NULL, shift = NULL, delta = 2,
                        delta_nugget = 4, site_sigma2 = NULL, site_phi = NULL,
                        site_tau2 = NULL, pool = c("none", "exchangeable", "ar1"),
-                       rho = NULL, sd = NULL, anisotropy = NULL, site_rho = NULL) {
+                       rho = NULL, sd = NULL, anisotropy = NULL, site_rho = NULL,
+                       timescale = NULL) {
   check_no_dots(...)
   given <- mget(names(prior_choices))
   for (name in names(given)) {
@@ -155,7 +158,8 @@ variable_priors <- local({
   list(
     beta = "normal", sigma2 = positive, tau2 = positive,
     phi = c(positive, "uniform"), nu = c(positive, "uniform"),
-    nugget_share = "beta", shift = "normal", rho = "beta", sd = c(positive, "half_cauchy")
+    nugget_share = "beta", shift = "normal", rho = "beta", sd = c(positive, "half_cauchy"),
+    timescale = c(positive, "uniform")
   )
 })
 site_priors <- c("site_sigma2", "site_phi", "site_tau2", "site_rho")
@@ -263,6 +267,7 @@ resolve_priors <- function(priors, fit) {
     shift = for_all(prior_normal(0, fit$scaling$size / 10)),
     rho = for_all(prior_beta(1, 1)), sd = lapply(sd, prior_half_cauchy)
   )
+  defaults$timescale <- if (is_timed(fit$data)) for_all(timescale_prior(fit$scaling))
   site <- lapply(stats::setNames(nm = site_priors), function(name) {
     given <- priors[[name]]
     if (is.null(given)) defaults[[sub("site_", "", name)]][[length(sd)]] else given
@@ -302,7 +307,7 @@ check_priors_apply <- function(priors, fit) {
     nugget_share = has_nugget & any("nugget_share" %in% shared, is_unit),
     nu = anyNA(covariance$nu), shift = covariance$asymmetric,
     phi = !is_areal(covariance), rho = is_areal(covariance), sd = has_penalised(fit$data),
-    anisotropy = covariance$anisotropy,
+    anisotropy = covariance$anisotropy, timescale = is_timed(fit$data),
     stats::setNames(site_priors %in% site_kinds(fit), site_priors)
   )
   for (name in names(used)[!used]) {

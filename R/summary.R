@@ -220,17 +220,12 @@ print.ggp <- function(x, ...) {
 
 describe_fit <- function(fit) {
   md <- fit$data
-  absent <- count_absent(md)
   lines <- c(
     Variables = paste0(length(md$variables), ": ", list_values(md$variables)),
-    Data = paste0(
-      count_of(nobs.ggp(fit), "observation"), if (has_areas(md)) " in " else " at ",
-      count_of(nrow(md$sites), if (has_areas(md)) "area" else "site"), ", ",
-      format(sum(is.na(md$cells$y)) + absent, scientific = FALSE), " missing",
-      if (absent > 0) paste0(" (", format(absent, scientific = FALSE), " with no row)")
-    ),
+    Data = describe_data(fit),
     Response = describe_families(fit),
     describe_space(md),
+    Time = if (is_timed(md)) describe_time(md),
     Reference = if (!is.null(fit$reference)) {
       count_of(nrow(fit$reference), "site")
     },
@@ -247,6 +242,29 @@ describe_fit <- function(fit) {
   c(
     paste0("Graphical Gaussian process, ", fit$model, " model"),
     paste0("  ", format(names(lines)), "  ", lines)
+  )
+}
+
+describe_data <- function(fit) {
+  md <- fit$data
+  absent <- count_absent(md)
+  # Where sites differ between times, nothing is missing from the others.
+  if (is_timed(md) && absent > 4 * nrow(md$cells)) absent <- 0
+  paste0(
+    count_of(nobs.ggp(fit), "observation"), if (has_areas(md)) " in " else " at ",
+    count_of(nrow(md$sites), if (has_areas(md)) "area" else "site"), ", ",
+    format(sum(is.na(md$cells$y)) + absent, scientific = FALSE), " missing",
+    if (absent > 0) paste0(" (", format(absent, scientific = FALSE), " with no row)")
+  )
+}
+
+describe_time <- function(md) {
+  ends <- value_labels(user_times(range(md$cells$time), md$clock))
+  periods <- value_labels(signif(unique(md$clock$cycles$period), 6))
+  paste0(
+    count_of(length(unique(md$cells$time)), "time"), " from ", ends[1], " to ", ends[2],
+    ", timescales in ", clock_unit(md$clock),
+    if (length(periods) > 0) paste(", period", list_values(periods))
   )
 }
 

@@ -49,7 +49,7 @@ fitted_table <- function(fit, data = NULL, se_fit = FALSE, interval = "none", le
     return(with_columns(data, rep_len(seq_len(rows), length(at)), columns))
   }
   table <- data.frame(
-    labels, site_columns(md, cells$site), columns,
+    labels, place_columns(md, cells), columns,
     check.names = FALSE
   )[order(cells$variable, cells$row), ]
   rownames(table) <- NULL
@@ -68,6 +68,7 @@ check_same_rows <- function(data, md) {
   gaps <- new$coords[new$cells$row, , drop = FALSE] - md$sites[md$cells$site[at], , drop = FALSE]
   is_moved <- rowSums(abs(gaps)) > 1e-6 * sum(diff(apply(md$sites, 2, range))) |
     abs(new$cells$y / md$cells$y[at] - 1) > 1e-6
+  if (is_timed(md)) is_moved <- is_moved | new$cells$time != md$cells$time[at]
   if (any(is_moved, na.rm = TRUE)) {
     stop_ggp(
       "argument", "`data` differs from the fitted table in ",

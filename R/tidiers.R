@@ -134,24 +134,9 @@ prior_summary.ggp <- function(object, ...) {
   is_unit <- has_unit_variance(fit)[own$variable]
   own$kind[is_unit & own$kind == "tau2"] <- "nugget_share"
   own <- own[!is_unit | own$kind != "sigma2", ]
-  describe <- function(kind, i) {
-    if (kind == "b") {
-      return("normal(0, sd)")
-    }
-    prior <- fit$priors[[kind]][[i]]
-    record <- family_records[[fit$families[i]]]
-    if (is_of_family(list(kind = kind))) {
-      prior <- do.call(prior_uniform, as.list(family_limits(fit$families[i])[[kind]]))
-    }
-    centre <- if (is.null(record$level)) "least squares" else "the overall level"
-    text <- if (is.null(prior)) paste("weak normal around", centre) else format(prior)
-    is_member <- function(pool) pool$kind == kind && i %in% unlist(pool$members)
-    pooled <- any(vapply(fit$pools, is_member, NA))
-    if (pooled) paste0("pooled (", fit$pool, "), centre ", text) else text
-  }
   table <- data.frame(
     parameter = own$kind, variable = process_names(fit)[own$variable],
-    prior = unlist(Map(describe, own$kind, own$variable), use.names = FALSE)
+    prior = unlist(Map(describe_prior, own$kind, own$variable, list(fit)), use.names = FALSE)
   )
   whole <- c(
     stats::setNames(
@@ -179,4 +164,24 @@ prior_summary.ggp <- function(object, ...) {
     parameter = names(whole), variable = rep(NA_character_, length(whole)),
     prior = unname(whole)
   ))
+}
+
+# That of one `kind` of parameter of process `i`.
+describe_prior <- function(kind, i, fit) {
+  if (kind == "b") {
+    return("normal(0, sd)")
+  }
+  if (grepl("^(sigma2|tau2)_", kind)) {
+    return("uniform share")
+  }
+  prior <- fit$priors[[sub("^(phi|rho|timescale)_.*", "\\1", kind)]][[i]]
+  record <- family_records[[fit$families[i]]]
+  if (is_of_family(list(kind = kind))) {
+    prior <- do.call(prior_uniform, as.list(family_limits(fit$families[i])[[kind]]))
+  }
+  centre <- if (is.null(record$level)) "least squares" else "the overall level"
+  text <- if (is.null(prior)) paste("weak normal around", centre) else format(prior)
+  is_member <- function(pool) pool$kind == kind && i %in% unlist(pool$members)
+  pooled <- any(vapply(fit$pools, is_member, NA))
+  if (pooled) paste0("pooled (", fit$pool, "), centre ", text) else text
 }

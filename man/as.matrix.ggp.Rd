@@ -65,6 +65,7 @@ earlier variable is named first. The \link[=cov_matern]{inside-out} model has on
 nugget together: it is high if a sample that has more \code{a} than the sites around it suggest
 tends to have more \code{b} too.
 \item \code{rho[a]}: for \link[=cov_dagar]{areas}, the spatial correlation, in place of \code{phi}.
+\item \code{timescale[a]}, \code{sigma2_level[a]} and others of a model in time: see \link{ggp_time}.
 \item \code{lambda[a]}, \code{power[a]}: an estimated exponent of one of the \link{families}.
 \item \code{b[a,term]}, \code{sd[a,term]}: the coefficients of \link[=ggp_data]{smooths and groups}, and their
 standard deviation.

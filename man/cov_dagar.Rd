@@ -42,7 +42,7 @@ the coordinates). Otherwise it is that of \code{adjacency}. An island is indepen
 a map may be in several pieces.
 
 A site effect, and each factor of \code{\link[=graph_factor]{graph_factor()}}, is one more such field with its own \code{rho}.
-With pooled priors a series of maps can be forecast, as one of points can.
+A series of maps takes \code{\link[=ggp_time]{time}}, as one of points does, and then has a nugget too.
 }
 
 \section{Which row is which area}{

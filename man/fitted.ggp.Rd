@@ -25,7 +25,7 @@
 \item{...}{Not used: the later arguments must be named in full.}
 
 \item{ndraws}{How many evenly spaced draws of the parameters to use; \code{NULL}
-is all. After \code{method = "approx"}, \code{predict()} takes 8 to 100 by default: the fewer, the more
+is all. After \code{method = "approx"}, \code{predict()} takes 8 to 200 by default: the fewer, the more
 data there are. For one draw, \code{posterior_predict()} chooses it by the seed. After maximum
 likelihood, it makes this many draws at the estimates, or 1,000.}
 

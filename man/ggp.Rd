@@ -30,7 +30,9 @@ ggp(
   family = gaussian(),
   trials = NULL,
   area = NULL,
-  knots = NULL
+  knots = NULL,
+  time = NULL,
+  period = NULL
 )
 }
 \arguments{
@@ -47,7 +49,7 @@ distances in km, along the straight line between two points of the globe.}
 \item{graph}{Which variables depend on each other directly: see \link{graphs}, or if you do not know,
 \code{\link[=graph_learn]{graph_learn()}} and \code{\link[=graph_spectral]{graph_spectral()}}. The default covariance needs a decomposable graph, in
 which every loop of four or more variables has a shortcut. Edges are added to make it so, with
-a message.}
+a message. One variable needs no graph.}
 
 \item{variable}{For long data, the name of the column of variables; or two names, of a column of
 series and a column of times.}
@@ -112,6 +114,10 @@ or named list for variables that differ. The default is 1.}
 
 \item{knots}{For smooths, a list of knots named by covariate, as in \code{\link[mgcv:gam]{mgcv::gam()}}. For a cyclic
 one, two numbers are the ends that meet, as in \code{list(month = c(0.5, 12.5))}.}
+
+\item{time}{The name of a column of times, for a \link[=ggp_time]{model in space and time}.}
+
+\item{period}{With \code{time}, the lengths of any cycles: numbers in its units, or a \code{difftime}.}
 }
 \value{
 A plain list of class \code{ggp}, which can be saved with \code{\link[=saveRDS]{saveRDS()}}. See
@@ -165,12 +171,14 @@ each variable keeps its own covariance, but is less strongly related to the othe
 
 \section{Series in time}{
 
-For a series of maps, make each time a variable and use \code{\link[=graph_ar]{graph_ar()}}, or \code{\link[=graph_var]{graph_var()}} for
-several series. For monitors we recommend
-\verb{graph = graph_ar(1), site_effect = TRUE, priors = ggp_priors(pool = "ar1")}, which also gives
-\link[=predict.ggp]{forecasts}. By maximum likelihood, leave out the \code{priors}. Without the site effect
-a monitor that is always high is expected to fall back, so intervals for its long-run means are
-far too narrow; a warning says when the data show that. See \code{vignette("time-series")}.
+Name the column of times in \code{time}. The variables then have parameters that hold at all times:
+see \link{ggp_time}.
+
+If the variances and ranges change from step to step, make each time a variable instead, with
+\verb{graph = graph_ar(1), site_effect = TRUE, priors = ggp_priors(pool = "ar1")}, or \code{\link[=graph_var]{graph_var()}}
+for several series. By maximum likelihood, leave out the \code{priors}. Without the site effect a
+monitor that is always high is expected to fall back, so intervals for its long-run means are far
+too narrow; a warning says when the data show that. See \code{vignette("time-series")}.
 }
 
 \section{Many sites}{

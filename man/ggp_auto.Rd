@@ -45,9 +45,12 @@ Polygons are areas, unless you give \code{coords}.
 A smoother field (\code{nu = 1.5}) and anisotropy are each tried by maximum likelihood, on up to five
 measured variables at up to 1,000 sites. They are kept if the log likelihood gains 8.
 
-Long data are a series if \code{variable} names two columns, or one that has dates or that has numbers
-under a name such as \code{day} or \code{year}. A series gets \code{\link[=graph_ar]{graph_ar()}} or \code{\link[=graph_var]{graph_var()}} and pooling in
-time, and a single series a site effect too.
+With \code{time} it fits the \link[=ggp_time]{model in space and time}, with that model's own covariance and
+neighbours. Dates and date-times get a daily or a yearly \code{period} if they span about two.
+
+Without it, long data are a series if \code{variable} names two columns, or one that has dates or that
+has numbers under a name such as \code{day} or \code{year}. A series gets \code{\link[=graph_ar]{graph_ar()}} or \code{\link[=graph_var]{graph_var()}} and
+pooling in time, and a single series a site effect too.
 }
 
 \section{Families}{

@@ -9,13 +9,15 @@ combination that is refused, the error names the two options and says what to do
 }
 \details{
 Every \code{covariance} takes pooled priors, a site effect, factors, smooths and groups, and any of
-the \link{families}. Forecasts need a graph in time and \code{ggp_priors(pool = "ar1")}.
+the \link{families}. Forecasts need \code{time}, or a graph in time and \code{ggp_priors(pool = "ar1")}.
 }
 \section{Combinations that are refused}{
 
 \itemize{
 \item \code{method = "mle"} cannot be combined with \code{priors}; \code{keep_latent}; or \code{checkpoint}. Only \code{method = "mcmc"} and \code{"approx"} take such options.
 \item \code{keep_latent} cannot be combined with \code{model = "response"}. It needs \code{model = "latent"}.
+\item \code{time} cannot be combined with \code{model = "latent"}; \code{nugget = "independent"}; \code{asymmetric = TRUE}; \code{reference}; or \code{graph_factor()}. In time, variables are joined as in the inside-out model: along a graph, with their nuggets, and at the data's own sites and times. Leave one of the two out.
+\item \code{time} cannot be combined with \code{site_effect = TRUE}. Each variable already has its own. Leave that out.
 \item \code{nugget = "correlated"} cannot be combined with \code{model = "latent"}. The latent model's noise is independent. Use \code{model = "response"} for correlated nuggets.
 \item Longitude and latitude cannot be combined with \code{asymmetric = TRUE} or \code{anisotropy = TRUE}. Directions need projected coordinates. Project them with \code{sf::st_transform()}.
 \item Anisotropy in three dimensions cannot be combined with \code{asymmetric = TRUE}. The vertical axis then has a scale of its own, so a shift has no one length. Leave one out.

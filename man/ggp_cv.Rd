@@ -7,12 +7,13 @@
 ggp_cv(
   fit,
   folds = 5,
-  by = c("cell", "site", "block"),
+  by = c("cell", "site", "block", "run", "forecast"),
   level = 0.95,
   ...,
   seed = NULL,
   threads = NULL,
-  verbose = interactive()
+  verbose = interactive(),
+  steps = NULL
 )
 }
 \arguments{
@@ -23,7 +24,10 @@ ggp_cv(
 \item{by}{How numbered folds are made. \code{"cell"} scatters each variable's
 observations over the folds, which measures the filling of gaps. \code{"site"}
 keeps a site's observations together, which measures interpolation.
-\code{"block"} makes each fold one compact region, which measures extrapolation.}
+\code{"block"} makes each fold one compact region, which measures extrapolation. After a fit with
+\code{time}, \code{"run"} holds out runs of times at each site, as when a monitor breaks down; and
+\code{"forecast"} predicts from as many origins as there are \code{folds}, spread over the second half of
+the times, each by a fit to what came before.}
 
 \item{level}{The probability of the intervals whose coverage is counted.}
 
@@ -37,6 +41,9 @@ drawn from R's generator.}
 See \link{stitchgp-package}.}
 
 \item{verbose}{Whether to show progress, and the expected time of a fit of over a minute.}
+
+\item{steps}{How many times a run or a forecast has. The default is half the square root of the
+number of times for a run, and 1 for a forecast.}
 }
 \value{
 A data frame with a row per variable, and these columns:

@@ -22,7 +22,8 @@ ggp_priors(
   rho = NULL,
   sd = NULL,
   anisotropy = NULL,
-  site_rho = NULL
+  site_rho = NULL,
+  timescale = NULL
 )
 }
 \arguments{
@@ -55,6 +56,9 @@ or in areas, its variance and spatial correlation.}
 \item{sd}{The standard deviation of each of a variable's smooths and groups.}
 
 \item{anisotropy}{A number from 0.01 to 3. Smaller values favour isotropy.}
+
+\item{timescale}{With \code{time}, how long correlations last: see \link{ggp_time}. It takes the
+distributions that \code{phi} does.}
 }
 \value{
 An object of class \code{ggp_priors}, for \code{\link[=ggp]{ggp()}}.

@@ -7,7 +7,7 @@
 \method{plot}{ggp}(
   x,
   type = c("graph", "parameters", "map", "covariance", "trace", "predictions", "matrix",
-    "partial", "effects"),
+    "partial", "effects", "series", "autocorrelation"),
   ...,
   variables = NULL,
   newdata = NULL,
@@ -18,7 +18,9 @@
   directions = NULL,
   threshold = NULL,
   mask = NULL,
-  covariates = NULL
+  covariates = NULL,
+  times = NULL,
+  rows = NULL
 )
 }
 \arguments{
@@ -56,6 +58,11 @@ coordinate's axis. The default is all together, or for an anisotropic fit its ow
 sites cover; or \code{FALSE} for none. The default is \code{TRUE} without \code{newdata}, and else \code{FALSE}.}
 
 \item{covariates}{For a map of polygons, a raster of covariates as in \code{\link[=predict.ggp]{predict.ggp()}}.}
+
+\item{times}{For a map of a fit with \code{time}, the times to show. The default is up to six.}
+
+\item{rows}{For series, rows of the data whose sites to show. The default is four sites. With
+\code{newdata}, the series are at its times and its first six sites.}
 }
 \value{
 A ggplot object.
@@ -91,6 +98,11 @@ intervals.
 \item \code{"predictions"}: each observation against its prediction by
 cross-validation, or else against its \link[=fitted.ggp]{fitted value}, which has
 seen it.
+\item \code{"series"}, after a fit with \code{time}: the readings at some sites, with the predictions of their
+gaps and 95\% intervals.
+\item \code{"autocorrelation"}, likewise: the fitted correlation of a site's values by their lag, with 95\%
+intervals, and the empirical one of the residuals from the regression. A level or a site's term
+that the data hardly show raises the fitted curve above the points.
 }
 }
 \examples{

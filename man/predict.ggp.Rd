@@ -24,7 +24,8 @@
   overwrite = FALSE,
   approximate = TRUE,
   mask = NULL,
-  absent = FALSE
+  absent = FALSE,
+  times = NULL
 )
 
 \method{posterior_predict}{ggp}(
@@ -92,10 +93,12 @@ points all at once as \code{posterior_predict()} would. That can be tens of time
 \item{mask}{For a raster, polygons, or \code{TRUE} for the region that the sites cover. Cells whose
 centres are outside are left out, and are \code{NA}.}
 
-\item{absent}{For long data and no \code{newdata}, whether also to predict each site and variable that
-has no row, such as a monitor's day that was never entered. Those have a \code{row} of \code{NA}, and the
-result gains the coordinates. Their covariates must be constant at each site, or in each
-variable.}
+\item{absent}{For long data or a fit with \code{time}, and no \code{newdata}: whether also to predict each
+value that has no row, such as a monitor's day that was never entered. Those have a \code{row} of
+\code{NA}, and the result gains the coordinates and any times. Their covariates must be constant at
+each site, at each time, or in each variable.}
+
+\item{times}{For a raster, after a fit with \code{time}: the times to predict, each as its own layers.}
 
 \item{seed}{An integer. The default is drawn from R's generator, so
 \code{\link[=set.seed]{set.seed()}} works. Draws do not depend on \code{threads}.}
@@ -227,8 +230,12 @@ not.
 
 \section{Forecasts}{
 
-In long data, \code{newdata} may hold times up to 1,000 steps after the last, at
-old or new sites. This needs a model of time: \code{\link[=graph_ar]{graph_ar()}} or \code{\link[=graph_var]{graph_var()}},
+After a fit with \code{\link[=ggp_time]{time}}, \code{newdata} has that column too, with any times: past, between
+or future. A raster needs \code{times}, and gives layers named like \code{pm_mean_2005-03-01}. A stars cube
+with a dimension of that name gives a cube.
+
+Where each time is a variable, \code{newdata} may hold times up to 1,000 steps after the last, at
+old or new sites. This needs \code{\link[=graph_ar]{graph_ar()}} or \code{\link[=graph_var]{graph_var()}},
 with pooled \link[=ggp_priors]{priors}. For each draw, the later steps' parameters
 are drawn from their pools, from the fit's own seed in \code{predict()}. Their
 coefficients are integrated out.

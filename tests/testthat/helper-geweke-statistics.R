@@ -22,7 +22,8 @@ geweke_cdfs <- list(
   site_phi = function(x) pgamma(x, 6, 2),
   site_tau2 = function(x) pgamma(x, 3, 10),
   site_rho = function(x) pbeta(x, 2, 3),
-  loading = function(x) pnorm(x)
+  loading = function(x) pnorm(x),
+  timescale = function(x) pgamma(x, 4, 2)
 )
 
 # The priors that those distribution functions describe.
@@ -107,7 +108,31 @@ as_in_priors <- function(values, fit) {
   replace(values, at, values[at] / values[sub("^b(.*)[.:][0-9]+]$", "sd\\1]", table$name[at])])
 }
 
+# The statistics of the parameters that only a model in time has.
+geweke_dynamics <- function(values, fit) {
+  table <- fit$parameters
+  own <- function(kind, at) values[paste0(kind, "[", fit$data$variables[table$variable[at]], "]")]
+  vapply(which(is_of_time(table$kind)), function(at) {
+    x <- values[[at]]
+    kind <- sub("_.*", "", table$kind[at])
+    if (kind %in% c("sigma2", "tau2")) {
+      return(x / sum(x, own(c("sigma2", "tau2"), at), na.rm = TRUE))
+    }
+    geweke_cdfs[[kind]](x)
+  }, 0)
+}
+
+is_of_time <- function(kind) {
+  grepl("^timescale|^(sigma2|tau2|phi|rho)_", kind)
+}
+
 geweke_statistics <- function(values, fit) {
+  is_dynamic <- is_of_time(fit$parameters$kind)
+  if (any(is_dynamic)) {
+    dynamics <- setNames(geweke_dynamics(values, fit), names(values)[is_dynamic])
+    fit$parameters <- fit$parameters[!is_dynamic, ]
+    return(c(geweke_statistics(values[!is_dynamic], fit), dynamics))
+  }
   values <- as_in_priors(values, fit)
   if (fit$pool != "none") {
     return(geweke_pool_statistics(values, fit))

@@ -2,13 +2,16 @@
 # with fresh data from the dense oracle. If the sampler is right the parameters
 # keep their prior, and each statistic of helper-geweke-statistics.R is uniform on (0, 1).
 
-# Pilot data at `n` sites with a covariate z and a group g, and a further row at each of `repeats`.
+# Pilot data at `n` sites with a covariate z, a group g and a time t, and a further row at each of
+# `repeats`.
 geweke_table <- function(graph, n, repeats) {
   sites <- (0.6 * random_sites(n))[c(seq_len(n), repeats), ]
   y <- matrix(rnorm(nrow(sites) * nrow(graph), 0.5, 1.3), nrow(sites))
   colnames(y) <- rownames(graph)
   y[cbind(c(1, 2, 2, 4), c(1, 2, 3, 2))] <- NA
-  data.frame(sites, y, z = sin(3 * seq_len(nrow(y))) + 0.4, g = seq_len(nrow(y)) %% 3)
+  rows <- seq_len(nrow(y))
+  t <- c(0, 1, 2.5, 3.2)[(rows - 1) %/% n %% 4 + 1]
+  data.frame(sites, y, z = sin(3 * rows) + 0.4, g = rows %% 3, t, site = c(seq_len(n), repeats))
 }
 
 # A short fit to pilot data, which fixes the design and the proposals. With `errors`,
@@ -23,6 +26,10 @@ geweke_setup <- function(graph, covariance = cov_matern(),
                          coords = if (!is_areal(covariance)) ~ x + y) {
   table <- pilot(geweke_table(graph, n, repeats))
   formula <- responses_of(graph, rhs)
+  if ("time" %in% ...names()) {
+    priors$timescale <- prior_gamma(4, 2)
+    if (!is.null(priors$sigma2)) priors$tau2 <- prior_gamma(4, 8)
+  }
   if (!is.null(series)) {
     index <- rep(seq_len(nrow(graph)) - 1, each = nrow(table))
     table <- data.frame(
@@ -78,7 +85,9 @@ geweke_covariance <- function(fit, values, cliques, placed) {
   knots <- placed$points
   response <- fit$model == "response"
   delayedAssign("full", oracle_full(p, knots, response))
-  field <- if (is_areal(fit$covariance)) {
+  field <- if (is_timed(fit$data)) {
+    oracle_in_time(fit, values)
+  } else if (is_areal(fit$covariance)) {
     oracle_dagar(p, fit$adjacency)
   } else if (fit$covariance$cross == "inside_out") {
     oracle_inside_out(p, knots, fit$neighbors, order = seq_len(nrow(knots)))
@@ -120,8 +129,19 @@ geweke_points <- function(fit) {
   if (is.null(fit[["order"]])) seq_len(nrow(fit$data$sites)) else unique(place_fit_cells(fit)$site)
 }
 
+# The reference set. In time, the hidden values of the effects come first.
+geweke_placed <- function(fit) {
+  placed <- place_fit_cells(fit)
+  if (is_timed(fit$data)) {
+    head <- attr(oracle_in_time(fit, as.matrix(fit)[1, ]), "head")
+    placed$points <- placed$points[c(rep(1, head), seq_along(placed$nodes)), , drop = FALSE]
+    placed$slot <- head + placed$slot
+  }
+  placed
+}
+
 # Each cell's place in the process on the reference set.
-geweke_slots <- function(fit, placed = place_fit_cells(fit)) {
+geweke_slots <- function(fit, placed = geweke_placed(fit)) {
   placed$slot + nrow(placed$points) * (fit$data$cells$variable - 1)
 }
 
@@ -130,7 +150,7 @@ geweke_slots <- function(fit, placed = place_fit_cells(fit)) {
 geweke_entries <- function(fit) {
   seen <- !is.na(fit$data$cells$y)
   direct <- fit$model == "response" && is.null(fit$reference)
-  size <- nrow(fit$graph) * nrow(place_fit_cells(fit)$points)
+  size <- nrow(fit$graph) * nrow(geweke_placed(fit)$points)
   free <- setdiff(seq_len(size), if (direct) geweke_slots(fit)[seen])
   shared <- rep(nrow(fit$graph) + seq_len(shared_count(fit)), each = nrow(fit$data$sites))
   list(
@@ -159,7 +179,7 @@ with_own_labels <- function(values, state, fit) {
 geweke_run <- function(fit, steps, mutate = identity, observe = NULL) {
   # Asking the system at every step would take as long as the step.
   withr::local_options(stitchgp.max_memory = available_memory())
-  placed <- place_fit_cells(fit)
+  placed <- geweke_placed(fit)
   entries <- geweke_entries(fit)
   used <- c(entries$free, entries$seen)
   is_free <- seq_along(used) <= length(entries$free)
@@ -233,4 +253,10 @@ surrogate_score <- function(fit, steps) {
 on_bow <- function(setup, ...) {
   bow <- unname(graph_of(6, c(1, 2), c(1, 3), c(2, 3), c(3, 4), c(3, 5), c(4, 5)))
   replace(setup(..., covariance = cov_dagar(bow), n = 6), "adjacency", list(bow))
+}
+
+# Four sites or areas at four uneven times, with a further row at each of `repeats`.
+in_time <- function(setup, ..., has_effects = TRUE, repeats = NULL) {
+  withr::local_options(stitchgp.least_visits = if (has_effects) 0 else Inf)
+  setup(..., n = 4, repeats = c(rep(1:4, 3), repeats), time = "t")
 }

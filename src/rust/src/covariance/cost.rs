@@ -121,6 +121,8 @@ pub struct Problem {
     pub variables: Vec<Counts>,
     /// How many values the shared fields have together.
     pub shared: usize,
+    /// If the model is in time, how many rows of a whitener differ in their weights.
+    pub classes: Option<usize>,
     /// Of the graph after any triangulation, and its edges before that.
     pub parts: Decomposition,
     pub edges: usize,
@@ -163,6 +165,7 @@ impl Problem {
             sites,
             variables,
             shared,
+            classes: source.timeline.as_ref().map(|own| own.class_count()),
             parts,
             edges,
             settings,

@@ -88,7 +88,12 @@ impl PooledPath {
 
     fn add_priors(&self, layout: &Layout, pooled: &[f64], gradient: &mut [f64]) {
         const STEP: f64 = 1e-6;
-        for k in self.order[self.local..].iter().copied().chain(self.shapes.iter().map(|own| own.0))
+        let dynamics = layout.variables.iter().flat_map(|own| &own.dynamics);
+        for k in self.order[self.local..]
+            .iter()
+            .chain(dynamics)
+            .copied()
+            .chain(self.shapes.iter().map(|own| own.0))
         {
             let [here, there] = [0.0, STEP]
                 .map(|step| log_common_prior(&layout.at(pooled).with([(k, pooled[k] + step)]), k));

@@ -71,7 +71,7 @@ impl Reparameterisation {
     }
 }
 
-/// The prior of a coordinate that is a pool's own, or that all variables share.
+/// The prior of a coordinate that is a pool's own, that all variables share, or that is of a variable's dynamics.
 pub fn log_common_prior(position: &Position, k: usize) -> f64 {
     let layout = position.layout;
     let of_pool = |pool: usize| {
@@ -81,6 +81,9 @@ pub fn log_common_prior(position: &Position, k: usize) -> f64 {
     match layout.owners[k] {
         Owner::All => position.log_prior_of(0),
         Owner::Pool => of_pool(layout.pools.partition_point(|own| own.mean <= k) - 1),
+        Owner::Variable(i) if layout.variables[i].dynamics.contains(&k) => {
+            position.log_dynamics_prior(i)
+        }
         _ => 0.0,
     }
 }

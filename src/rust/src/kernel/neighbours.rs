@@ -9,10 +9,10 @@ use std::collections::BinaryHeap;
 
 const FINITE: &str = "R passes finite coordinates";
 
-struct Tree(kdtree::KdTree<f64, u32, Point>);
+pub struct Tree(kdtree::KdTree<f64, u32, Point>);
 
 impl Tree {
-    fn of(points: &[Point]) -> Self {
+    pub fn of(points: &[Point]) -> Self {
         let mut tree = Self(kdtree::KdTree::with_capacity(3, 24));
         // Sorted points would make a deep tree, so they are added in a scattered order.
         let bits = points.len().next_power_of_two().ilog2();
@@ -31,6 +31,12 @@ impl Tree {
         let found = self.0.nearest(point, count, &squared_euclidean).expect(FINITE);
         found.into_iter().map(|(square, &index)| (square, index))
     }
+
+    /// All points from the nearest on, each after its `tied_gap()`.
+    pub fn outward<'a>(&'a self, point: &'a Point) -> impl Iterator<Item = (u64, u32)> + 'a {
+        let found = self.0.iter_nearest(point, &squared_euclidean).expect(FINITE);
+        found.map(|(square, &index)| (rounded(square).to_bits(), index))
+    }
 }
 
 fn centre_of(points: &[Point]) -> Point {
@@ -42,6 +48,11 @@ fn rounded(square: f64) -> f64 {
     f64::from_bits((square.to_bits() + (1 << 28)) >> 29 << 29)
 }
 
+/// A number that has the order of distances, and their ties.
+pub fn tied_gap(a: &Point, b: &Point) -> u64 {
+    rounded(squared_euclidean(a, b)).to_bits()
+}
+
 /// The most central point, then each time the one farthest from those before it.
 fn max_min_order(points: &[Point], tree: &Tree) -> Outcome<Vec<usize>> {
     let first = tree.nearest(&centre_of(points), 1).next().map(|found| found.1);
@@ -51,7 +62,7 @@ fn max_min_order(points: &[Point], tree: &Tree) -> Outcome<Vec<usize>> {
 /// The same order, in which the earlier of `points` wins a tie.
 pub fn tied_order(points: &[Point]) -> Outcome<Vec<usize>> {
     let centre = centre_of(points);
-    let gap = |&k: &u32| rounded(squared_euclidean(&points[k as usize], &centre)).to_bits();
+    let gap = |&k: &u32| tied_gap(&points[k as usize], &centre);
     farthest_in_turn(points, &Tree::of(points), (0..points.len() as u32).min_by_key(gap), rounded)
 }
 
@@ -166,8 +177,7 @@ impl Neighbours {
         for (k, point) in points.iter().enumerate() {
             proceed()?;
             let mut found: Vec<(u64, u32)> = Vec::new();
-            for (square, &site) in tree.0.iter_nearest(point, &squared_euclidean).expect(FINITE) {
-                let gap = rounded(square).to_bits();
+            for (gap, site) in tree.outward(point) {
                 if found.len() >= own && found.last().is_none_or(|last| last.0 < gap) {
                     break;
                 }

@@ -6,9 +6,10 @@
 //! piece of algebra serves both models, any missingness and any reference set.
 
 use super::{Observations, Pooled, Source};
-use crate::kernel::{Point, Term};
+use crate::kernel::{Measure, Point, Term};
 use crate::linalg::*;
 use crate::parameters::Parameters;
+use crate::whitening::Form;
 
 pub struct Variable {
     /// The reference sites of the free cells, increasing.
@@ -181,6 +182,13 @@ impl Data {
             term.nugget += self.source.jitter * term.sill;
         }
         term
+    }
+
+    /// That of one process over its sill, with no directions.
+    pub fn form(&self, parameters: &dyn Parameters, i: usize) -> Form {
+        let term = self.term(parameters, i, i);
+        let dynamics = parameters.dynamics(i).map(Measure::Variance, |own| own / term.sill);
+        Form { dynamics, ..Form::of(term.over_sill()) }
     }
 
     /// The variance of the noise of each of a noisy variable's observations on the reference

@@ -1,9 +1,9 @@
 //! The data as R gives them.
 
 use super::{Pooled, Response, SharedField};
-use crate::kernel::Point;
+use crate::kernel::{Point, ORIGIN};
 use crate::linalg::Matrix;
-use crate::whitening::Areas;
+use crate::whitening::{Areas, Timeline};
 use std::sync::Arc;
 
 #[derive(Clone)]
@@ -55,6 +55,8 @@ pub struct Source {
     pub reference: Vec<Point>,
     /// If those points stand for areas.
     pub areas: Option<Arc<Areas>>,
+    /// If they have times. The first are then no points, but stand for the nodes of its effects.
+    pub timeline: Option<Arc<Timeline>>,
     pub latent: bool,
     /// Added to each variable's variances, as a share of them.
     pub jitter: f64,
@@ -64,4 +66,21 @@ pub struct Source {
     pub shared_points: Vec<Point>,
     /// The families' estimated parameters, at which the values are.
     pub family_parameters: Vec<f64>,
+}
+
+impl Source {
+    /// For a `timeline` whose cells are the reference set.
+    pub fn in_time(mut self, timeline: Timeline) -> Self {
+        self.reference.splice(..0, vec![ORIGIN; timeline.head()]);
+        self.inputs
+            .iter_mut()
+            .flat_map(|own| &mut own.slots)
+            .for_each(|slot| *slot += timeline.head());
+        Self { timeline: Some(Arc::new(timeline)), ..self }
+    }
+
+    /// How many of the reference set are no points.
+    pub fn head(&self) -> usize {
+        self.timeline.as_ref().map_or(0, |own| own.head())
+    }
 }

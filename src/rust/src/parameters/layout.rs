@@ -11,7 +11,7 @@
 
 use super::source::{Autoregression, Correlations, Marginal, Parameters};
 use super::{PoolSlots, PoolTerm, Priors};
-use crate::kernel::{Kernel, Shape, Stretch};
+use crate::kernel::{Dynamic, Dynamics, Kernel, Shape, Stretch};
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
@@ -56,6 +56,8 @@ pub struct Options {
     /// How many of the shared fields, the first, have loadings that are estimated.
     pub loaded: usize,
     pub is_areal: bool,
+    /// Those that each variable has.
+    pub dynamics: Vec<Dynamic>,
     /// The typical distance between neighbouring sites.
     pub spacing: f64,
 }
@@ -79,12 +81,15 @@ pub struct Slots {
     pub stretch: Vec<usize>,
     /// The log of each penalised term's spread.
     pub spreads: Vec<usize>,
+    /// As in `dynamics.rs`.
+    pub dynamics: Vec<usize>,
 }
 
 impl Slots {
     /// Those on which its variances depend.
     pub fn of_variances(&self) -> Vec<usize> {
-        [self.scale, self.share, Some(self.decay), self.smoothness].into_iter().flatten().collect()
+        let own = [self.scale, self.share, Some(self.decay), self.smoothness].into_iter().flatten();
+        own.chain(self.dynamics.iter().copied()).collect()
     }
 
     pub fn all(&self) -> Vec<usize> {
@@ -145,6 +150,7 @@ impl Layout {
                 shift: (0..options.shift_dimensions[i]).map(|_| own()).collect(),
                 stretch: if role == Role::Shared { Vec::new() } else { stretch.clone() },
                 spreads: (0..options.terms[i]).map(|_| own()).collect(),
+                dynamics: options.dynamics.iter().map(|_| own()).collect(),
             });
         }
         let pool_slots = |pool: &super::Pool| PoolSlots {
@@ -311,6 +317,10 @@ impl Parameters for Position<'_> {
             Stretch::at(point(&slots.stretch))
         };
         Marginal { variance, decay, smoothness, nugget, shift: point(&slots.shift), stretch }
+    }
+
+    fn dynamics(&self, i: usize) -> Dynamics {
+        self.dynamics_of(i)
     }
 
     fn correlations(&self, i: usize, j: usize) -> Correlations {

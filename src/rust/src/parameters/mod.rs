@@ -1,5 +1,6 @@
 //! The parameters: their schema, their coordinates, and their priors.
 
+mod dynamics;
 mod factors;
 mod hierarchy;
 mod layout;

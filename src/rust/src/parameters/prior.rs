@@ -75,6 +75,7 @@ pub struct Priors {
     pub decay: Vec<Prior>,
     pub smoothness: Vec<Prior>,
     pub shift: Vec<Prior>,
+    pub timescale: Vec<Prior>,
     /// Of each of its penalised terms.
     pub spread: Vec<Prior>,
     /// One for each coordinate of the stretch.
@@ -214,6 +215,7 @@ impl Position<'_> {
             + shift
             + stretch
             + spreads
+            + self.log_dynamics_prior(i)
     }
 
     /// The logs of the nugget's share of a variable's variance and of the rest, if it is estimated.

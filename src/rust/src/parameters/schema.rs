@@ -1,6 +1,6 @@
 //! The one list of the kinds of parameter. R asks for it, and repeats none of it.
 //!
-//! A model's *numbers* are the kinds of each process, then those of each pool, of any anisotropy,
+//! A model's *numbers* are the kinds of each process, then those of its dynamics, of each pool, of any anisotropy,
 //! of each penalised term, of each loading and of each edge, in the order of `KINDS`. Saved fits hold positions
 //! among them.
 
@@ -9,7 +9,7 @@ use super::prior::Prior;
 use super::source::{
     Autoregression, Contents, FixedParameters, Marginal, Parameters, EDGE_NUMBERS,
 };
-use crate::kernel::Stretch;
+use crate::kernel::{Dynamic, Measure, Stretch};
 use std::f64::consts::PI;
 
 /// What a parameter belongs to.
@@ -17,6 +17,8 @@ use std::f64::consts::PI;
 pub enum Holder {
     /// An observed variable, a factor or a shared field.
     Process,
+    /// A variable of a model in time.
+    Time,
     Pool,
     Anisotropy,
     /// A smooth or a grouping, of one variable.
@@ -32,7 +34,7 @@ pub struct Kind {
     /// The scale on which it is unbounded: "log", "atanh" or "identity".
     pub transform: &'static str,
     /// How it changes with the user's units: as a "variance", a "length" or its inverse, a
-    /// "rate"; as the "level" or the "spread" of its pool's members; as an "angle", the "aspect" of
+    /// "rate"; as a "duration"; as the "level" or the "spread" of its pool's members; as an "angle", the "aspect" of
     /// the vertical axis or a "response"; or "none".
     pub unit: &'static str,
     /// The coordinate of the sites that it lies along.
@@ -54,11 +56,26 @@ const fn shift(axis: usize) -> Kind {
 
 /// In the order in which they are reported.
 pub const KINDS: [Kind;
-    Marginal::NUMBERS + EDGE_NUMBERS + Autoregression::NUMBERS + Stretch::NUMBERS + 2] = [
+    Marginal::NUMBERS
+        + Dynamic::ALL.len()
+        + EDGE_NUMBERS
+        + Autoregression::NUMBERS
+        + Stretch::NUMBERS
+        + 2] = [
     kind("sigma2", Holder::Process, "log", "variance"),
     kind("phi", Holder::Process, "log", "rate"),
     kind("nu", Holder::Process, "log", "none"),
     kind("tau2", Holder::Process, "log", "variance"),
+    kind("timescale", Holder::Time, "log", "duration"),
+    kind("timescale_nugget", Holder::Time, "log", "duration"),
+    kind("tau2_replicate", Holder::Time, "log", "variance"),
+    kind("sigma2_level", Holder::Time, "log", "variance"),
+    kind("timescale_level", Holder::Time, "log", "duration"),
+    kind("sigma2_site", Holder::Time, "log", "variance"),
+    kind("phi_site", Holder::Time, "log", "rate"),
+    kind("tau2_site", Holder::Time, "log", "variance"),
+    kind("sigma2_cycle", Holder::Time, "log", "variance"),
+    kind("tau2_cycle", Holder::Time, "log", "variance"),
     kind("r", Holder::Edge, "atanh", "none"),
     kind("r_nugget", Holder::Edge, "atanh", "none"),
     shift(0),
@@ -76,8 +93,9 @@ pub const KINDS: [Kind;
 
 impl Holder {
     /// In the order of the numbers.
-    pub const ALL: [(Self, &str); 6] = [
+    pub const ALL: [(Self, &str); 7] = [
         (Self::Process, "process"),
+        (Self::Time, "time"),
         (Self::Pool, "pool"),
         (Self::Anisotropy, "anisotropy"),
         (Self::Term, "term"),
@@ -86,7 +104,7 @@ impl Holder {
     ];
 
     /// Its kinds, as places in `KINDS`.
-    fn kinds(self) -> impl Iterator<Item = usize> {
+    pub fn kinds(self) -> impl Iterator<Item = usize> {
         (0..KINDS.len()).filter(move |&k| KINDS[k].holder == self)
     }
 }
@@ -129,6 +147,10 @@ pub struct Free {
 }
 
 impl Layout {
+    fn timed(&self) -> usize {
+        self.variables.len() * self.options.dynamics.len().min(1)
+    }
+
     /// For each item of each holder in turn, which of its numbers are estimated.
     fn items(&self) -> impl Iterator<Item = (Holder, usize, Vec<bool>)> + '_ {
         let processes =
@@ -142,6 +164,8 @@ impl Layout {
                 let shifts = (0..3).map(|axis| axis < slots.shift.len());
                 own.iter().map(Option::is_some).chain(shifts).collect()
             });
+        let dynamics = (0..self.timed())
+            .map(|_| Dynamic::ALL.map(|own| self.options.dynamics.contains(&own)).to_vec());
         let pools =
             self.pools.iter().map(|slots| vec![true, true, slots.autocorrelation.is_some()]);
         let edges = self.edges.values().map(|slots| slots.iter().map(Option::is_some).collect());
@@ -150,6 +174,7 @@ impl Layout {
         let terms = self.variables.iter().flat_map(|slots| &slots.spreads).map(|_| vec![true]);
         let of = |holder: Holder| move |(item, free)| (holder, item, free);
         (processes.enumerate().map(of(Holder::Process)))
+            .chain(dynamics.enumerate().map(of(Holder::Time)))
             .chain(pools.enumerate().map(of(Holder::Pool)))
             .chain(stretch.into_iter().enumerate().map(of(Holder::Anisotropy)))
             .chain(terms.enumerate().map(of(Holder::Term)))
@@ -188,11 +213,17 @@ impl Position<'_> {
         self.marginal(i).numbers(self.layout.options.is_areal)
     }
 
+    fn time_numbers(&self, i: usize) -> [f64; Dynamic::ALL.len()] {
+        let reported = |decay: f64| self.marginal(i).reported(decay, self.layout.options.is_areal);
+        self.dynamics(i).map(Measure::Decay, reported).0
+    }
+
     /// All numbers but the edges'.
     pub fn leading_numbers(&self) -> Vec<f64> {
         let Layout { variables, pools, options, .. } = self.layout;
         let stretch = (options.stretch_dimensions > 0).then(|| self.marginal(0).stretch.numbers());
         ((0..variables.len()).flat_map(|i| self.process_numbers(i)))
+            .chain((0..self.layout.timed()).flat_map(|i| self.time_numbers(i)))
             .chain((0..pools.len()).flat_map(|k| self.pool(k).numbers()))
             .chain(stretch.into_iter().flatten())
             .chain(variables.iter().flat_map(|own| &own.spreads).map(|&k| self.get(k).exp()))
@@ -206,6 +237,7 @@ impl Position<'_> {
         let contents = Contents {
             kernel: options.kernel,
             is_areal: options.is_areal,
+            timed: self.layout.timed(),
             pools: pools.len(),
             stretched: variables.iter().filter(|own| !own.stretch.is_empty()).count(),
             terms: options.terms.clone(),
@@ -231,6 +263,12 @@ impl Position<'_> {
             for k in slots.all() {
                 add(Marginal::NUMBERS * i, k, &self.derivative(k, |at| at.process_numbers(i)));
             }
+        }
+        for (i, k) in (0..layout.timed())
+            .flat_map(|i| layout.variables[i].all().into_iter().map(move |k| (i, k)))
+        {
+            let first = Marginal::NUMBERS * layout.variables.len() + Dynamic::ALL.len() * i;
+            add(first, k, &self.derivative(k, |at| at.time_numbers(i)));
         }
         let (edges, loadings) = (self.leading_numbers().len(), layout.loadings.concat());
         let first = edges - loadings.len();

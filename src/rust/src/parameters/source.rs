@@ -1,7 +1,7 @@
 //! The values of the parameters, and the covariances that they give.
 
 use crate::graph::Graph;
-use crate::kernel::{Kernel, Point, Shape, Stretch, Term, ORIGIN};
+use crate::kernel::{Dynamic, Dynamics, Kernel, Measure, Point, Shape, Stretch, Term, ORIGIN};
 use crate::linalg::Arrays;
 use std::collections::BTreeMap;
 
@@ -24,17 +24,33 @@ impl Marginal {
         Shape { decay: self.decay, smoothness: self.smoothness }
     }
 
-    /// In the order of the schema. They have the decay along the longest range, or for areas rho.
+    /// A decay as it is reported: that along the longest range, or for areas rho.
+    pub fn reported(&self, decay: f64, is_areal: bool) -> f64 {
+        if is_areal {
+            (-decay).exp()
+        } else {
+            decay * self.stretch.numbers()[1].sqrt()
+        }
+    }
+
+    fn decay_of(&self, reported: f64, is_areal: bool) -> f64 {
+        if is_areal {
+            -reported.ln()
+        } else {
+            reported / self.stretch.numbers()[1].sqrt()
+        }
+    }
+
+    /// In the order of the schema.
     pub fn numbers(&self, is_areal: bool) -> [f64; Self::NUMBERS] {
-        let ([x, y, z], ratio) = (self.shift, self.stretch.numbers()[1]);
-        let decay = if is_areal { (-self.decay).exp() } else { self.decay * ratio.sqrt() };
-        [self.variance, decay, self.smoothness, self.nugget, x, y, z]
+        let [x, y, z] = self.shift;
+        [self.variance, self.reported(self.decay, is_areal), self.smoothness, self.nugget, x, y, z]
     }
 
     fn from_numbers(numbers: &[f64; Self::NUMBERS], stretch: Stretch, is_areal: bool) -> Self {
         let [variance, decay, smoothness, nugget, x, y, z] = *numbers;
-        let decay = if is_areal { -decay.ln() } else { decay / stretch.numbers()[1].sqrt() };
-        Self { variance, decay, smoothness, nugget, shift: [x, y, z], stretch }
+        let own = Self { variance, decay, smoothness, nugget, shift: [x, y, z], stretch };
+        Self { decay: own.decay_of(decay, is_areal), ..own }
     }
 }
 
@@ -93,6 +109,11 @@ pub trait Parameters: Sync {
 
     fn marginal(&self, variable: usize) -> Marginal;
 
+    /// All zero unless the model is in time.
+    fn dynamics(&self, _variable: usize) -> Dynamics {
+        Dynamics::default()
+    }
+
     /// For an edge `i < j`.
     fn correlations(&self, i: usize, j: usize) -> Correlations;
 
@@ -131,6 +152,8 @@ pub trait Parameters: Sync {
 pub struct Contents {
     pub kernel: &'static dyn Kernel,
     pub is_areal: bool,
+    /// How many processes have dynamics: all or none.
+    pub timed: usize,
     pub pools: usize,
     /// How many processes are anisotropic. They are the first.
     pub stretched: usize,
@@ -143,6 +166,7 @@ pub struct Contents {
 pub struct FixedParameters {
     pub kernel: &'static dyn Kernel,
     pub marginals: Vec<Marginal>,
+    pub dynamics: Vec<Dynamics>,
     pub pools: Vec<Autoregression>,
     pub spreads: Vec<Vec<f64>>,
     pub loadings: Vec<f64>,
@@ -173,14 +197,20 @@ impl FixedParameters {
         spreads.reverse();
         let stretch = last(Stretch::NUMBERS * contents.stretched.min(1)).first_chunk();
         let pools = last(Autoregression::NUMBERS * contents.pools);
+        let dynamics = last(Dynamic::ALL.len() * contents.timed);
         let pool = |x: &[f64]| Autoregression { mean: x[0], spread: x[1], autocorrelation: x[2] };
         let marginal = |(i, own): (usize, &[f64; Marginal::NUMBERS])| {
             let stretch = stretch.filter(|_| i < contents.stretched).copied();
             let stretch = stretch.map_or(Stretch::NONE, Stretch::from_numbers);
             Marginal::from_numbers(own, stretch, contents.is_areal)
         };
+        let marginals = Vec::from_iter(numbers.arrays().iter().enumerate().map(marginal));
+        let in_time = |(&own, marginal): (_, &Marginal)| {
+            Dynamics(own).map(Measure::Decay, |own| marginal.decay_of(own, contents.is_areal))
+        };
         Self {
-            marginals: numbers.arrays().iter().enumerate().map(marginal).collect(),
+            dynamics: dynamics.arrays().iter().zip(&marginals).map(in_time).collect(),
+            marginals,
             pools: pools.chunks(Autoregression::NUMBERS).map(pool).collect(),
             spreads,
             loadings,
@@ -197,6 +227,10 @@ impl Parameters for FixedParameters {
 
     fn marginal(&self, variable: usize) -> Marginal {
         self.marginals[variable]
+    }
+
+    fn dynamics(&self, variable: usize) -> Dynamics {
+        self.dynamics.get(variable).copied().unwrap_or_default()
     }
 
     fn correlations(&self, i: usize, j: usize) -> Correlations {

@@ -8,6 +8,7 @@ use crate::latent::Data;
 use crate::linalg::*;
 use crate::parameters::Parameters;
 use crate::process::{Beyond, Stencil, Vecchia};
+use crate::whitening::NewNodes;
 use std::sync::Arc;
 
 /// A share of the sill, which lets a point with no nugget repeat one of its neighbours.
@@ -51,6 +52,7 @@ enum Weights<'a> {
     /// The known points, and the factor of their covariance.
     Dense(Vec<Point>, Arc<Matrix>),
     Nearest(&'a Neighbours, Matrix),
+    InTime(&'a NewNodes, Matrix),
     Unneeded,
 }
 
@@ -66,7 +68,11 @@ pub struct Kriging<'a> {
 impl<'a> Krigers<'a> {
     pub fn new(data: &'a Data, parameters: &'a dyn Parameters, request: &'a Request) -> Self {
         let mut dense = request.groups();
-        dense.retain(|own| own.near.is_none() && own.covariates.rows() > own.slots.len());
+        dense.retain(|own| {
+            own.near.is_none()
+                && request.new.nodes.is_none()
+                && own.covariates.rows() > own.slots.len()
+        });
         let sites = (!dense.is_empty()).then(|| Sites::new(data.reference().to_vec()));
         let found = Self { data, parameters, request, sites, first: None };
         let is_shared =
@@ -84,7 +90,7 @@ impl<'a> Krigers<'a> {
 
     /// Whether two variables have the same weights.
     pub fn are_alike(&self, i: usize, j: usize) -> bool {
-        let [a, b] = [i, j].map(|k| self.data.term(self.parameters, k, k).over_sill());
+        let [a, b] = [i, j].map(|k| self.data.form(self.parameters, k));
         self.is_plain(i) && self.is_plain(j) && a.is_like(&b)
     }
 
@@ -110,14 +116,17 @@ impl<'a> Krigers<'a> {
     ) -> Outcome<Kriging<'a>> {
         let own = self.data.term(self.parameters, i, i);
         let with_nugget = self.request.stitches_nugget(self.data, i);
-        let weights = match near {
+        let weights = match (near, &self.request.new.nodes) {
             _ if points.is_empty() => Some(Weights::Unneeded),
-            Some(near) => {
+            (_, Some(nodes)) => nodes
+                .weights(&self.data.form(self.parameters, i))?
+                .map(|own| Weights::InTime(nodes, own)),
+            (Some(near), _) => {
                 let beyond = Some(Beyond { with_nugget, jitter: JITTER });
                 let found = Vecchia::new(near, 1, |_, _| own.over_sill(), beyond).weights();
                 found.ok().map(|found| Weights::Nearest(near, found.0))
             }
-            None => {
+            _ => {
                 let lower =
                     self.first.clone().filter(|_| self.are_alike(i, 0)).or_else(|| self.factor(i));
                 lower.map(|lower| {
@@ -147,6 +156,7 @@ pub enum Extension<'a> {
     /// The kriging weights, a column for each point, and the factor of the errors' covariance.
     Dense(Matrix, Matrix),
     InTurn(&'a Neighbours, Matrix),
+    InTime(&'a NewNodes, Matrix),
 }
 
 impl<'a> Kriging<'a> {
@@ -180,6 +190,10 @@ impl<'a> Kriging<'a> {
                 };
                 chosen.iter().map(one).collect()
             }
+            Weights::InTime(nodes, weights) => {
+                let found = chosen.iter().map(|&point| nodes.krige(weights, point));
+                found.map(|(reads, left)| Kriged { reads, left: self.sill * left }).collect()
+            }
             Weights::Unneeded => Vec::new(),
         }
     }
@@ -187,6 +201,7 @@ impl<'a> Kriging<'a> {
     pub fn extension(self) -> Outcome<Extension<'a>> {
         let (known, lower) = match self.weights {
             Weights::Nearest(sets, weights) => return Ok(Extension::InTurn(sets, weights)),
+            Weights::InTime(nodes, weights) => return Ok(Extension::InTime(nodes, weights)),
             Weights::Unneeded => {
                 return Ok(Extension::Dense(Matrix::zeros(0, 0), Matrix::zeros(0, 0)))
             }
@@ -218,6 +233,9 @@ impl Extension<'_> {
                 add_product(found.view_mut(), 1.0, errors.view(), noise.view());
                 found
             }
+            Self::InTime(nodes, weights) => Matrix::from_columns(
+                (0..known.cols()).map(|j| nodes.draw(weights, known.column(j), noise.column(j))),
+            ),
             Self::InTurn(sets, weights) => Matrix::from_columns((0..known.cols()).map(|j| {
                 let mut values = [known.column(j), &vec![0.0; noise.rows()]].concat();
                 Stencil { sets, weights }.generate(0, noise.column(j), &mut values);

@@ -1,9 +1,10 @@
 //! What to predict.
 
 use crate::control::Outcome;
-use crate::kernel::{spread_order, Neighbours, Point};
+use crate::kernel::{spread_order, Dynamic, Neighbours, Point};
 use crate::latent::Data;
 use crate::linalg::Matrix;
+use crate::whitening::NewNodes;
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 
@@ -32,6 +33,11 @@ pub struct NewSites {
     pub cells: Vec<NewCells>,
     /// If only their nearest neighbours are to inform them.
     pub near: Option<Neighbours>,
+    /// In a model in time: the points' times, and what informs them instead.
+    pub times: Vec<f64>,
+    pub nodes: Option<NewNodes>,
+    /// Whether their nuggets are unrelated to any other, and so are noise.
+    pub is_apart: bool,
 }
 
 /// The results are each process's targets, and then each variable's cells at the new sites. Each of
@@ -71,6 +77,11 @@ impl Group<'_> {
 }
 
 impl NewSites {
+    /// How many innovations a variable has in a draw.
+    pub fn innovations(&self) -> usize {
+        self.nodes.as_ref().map_or(self.points.len(), NewNodes::count)
+    }
+
     /// For draws they are in max-min order, each given those before it.
     fn put_in_order(&mut self) -> Outcome<()> {
         let order = spread_order(&self.points)?;
@@ -88,10 +99,31 @@ impl Request {
     /// a point, and how many a new site; zero is all. Draws are made `jointly`.
     pub fn new(
         data: &Data,
-        (targets, mut new, with_nugget): (Vec<Targets>, NewSites, bool),
+        (mut targets, mut new, with_nugget): (Vec<Targets>, NewSites, bool),
         neighbours: [usize; 2],
         jointly: bool,
     ) -> Outcome<Self> {
+        if let Some(timeline) = &data.source.timeline {
+            assert!(
+                targets.iter().all(|own| own.points.is_empty()),
+                "in time, every new cell joins"
+            );
+            targets
+                .iter_mut()
+                .flat_map(|own| &mut own.slots)
+                .for_each(|slot| *slot += timeline.head());
+            let nodes = || {
+                NewNodes::new(
+                    timeline,
+                    (&new.points, &new.times),
+                    with_nugget && !new.is_apart,
+                    jointly,
+                )
+            };
+            new.nodes = (!new.points.is_empty()).then(nodes).transpose()?;
+            let near = targets.iter().map(|_| None).collect();
+            return Ok(Self { targets, new, with_nugget, near, ..Self::default() });
+        }
         let search = |known: &[Point], points: &[Point], count: usize| {
             (count > 0).then(|| Neighbours::beyond(known, points, count, jointly)).transpose()
         };
@@ -137,7 +169,7 @@ impl Request {
                 let Targets { slots, points, covariates } = own;
                 Group { variable, covariates, slots, points, chosen: None, near: near.as_ref() }
             });
-        let NewSites { points, cells, near } = &self.new;
+        let NewSites { points, cells, near, .. } = &self.new;
         let joined =
             cells.iter().enumerate().map(|(variable, NewCells { sites, covariates })| Group {
                 variable,
@@ -152,7 +184,7 @@ impl Request {
 
     /// Whether a process's values at new points have a nugget. A measurement's noise is not in them.
     pub fn stitches_nugget(&self, data: &Data, i: usize) -> bool {
-        self.with_nugget && !data.source.latent || data.shared().contains(&i)
+        self.with_nugget && !data.source.latent && !self.new.is_apart || data.shared().contains(&i)
     }
 
     /// The variance of that noise.
@@ -163,7 +195,8 @@ impl Request {
         i: usize,
     ) -> f64 {
         let is_noisy = self.with_nugget && !self.stitches_nugget(data, i);
-        parameters.marginal(i).nugget * f64::from(is_noisy)
+        (parameters.marginal(i).nugget + parameters.dynamics(i)[Dynamic::Replicates])
+            * f64::from(is_noisy)
     }
 
     /// Each shared field's loading in one result of a group.

@@ -24,6 +24,8 @@ fn request(arguments: &Value, covariance: &dyn Covariance, jointly: bool) -> Out
             |own: &Value| NewCells { sites: own["sites"].indices(), covariates: own["x"].matrix() };
         (new.points, new.cells) =
             (read::points(&value["points"]), value["cells"].items().map(cells).collect());
+        new.times = value.optional("times");
+        new.is_apart = arguments.find("is_apart").is_some_and(Value::flag);
         neighbours[1] = value.find("neighbors").map_or(neighbours[1], |own| own.count() + 1);
     }
     let what =

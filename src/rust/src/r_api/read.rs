@@ -4,12 +4,13 @@ use crate::control::Outcome;
 use crate::covariance::{Entry, Settings, COVARIANCES};
 use crate::graph::{Decomposition, Graph};
 use crate::inference::Covariance;
-use crate::kernel::{Kernel, Point, KERNELS};
+use crate::kernel::{Dynamic, Kernel, Point, KERNELS};
 use crate::latent::*;
 use crate::observation::{Family, Observed, FAMILIES};
+use crate::parameters::schema::{Holder, KINDS};
 use crate::parameters::*;
 use crate::record::Value;
-use crate::whitening::Areas;
+use crate::whitening::{Areas, Plan, Timeline};
 use std::sync::Arc;
 
 /// What a list has under a name.
@@ -129,7 +130,8 @@ pub fn source(value: &Value) -> Source {
         earlier: earlier.items().map(Value::indices).collect(),
         is_damped: value["damped"].flag(),
     };
-    Source {
+    let source = Source {
+        timeline: None,
         reference: points(&value["reference"]),
         areas: value.find("areas").map(areas).map(Arc::new),
         latent: value["latent"].flag(),
@@ -138,7 +140,17 @@ pub fn source(value: &Value) -> Source {
         shared: value["shared"].items().map(field).collect(),
         shared_points: value.find("shared_points").map_or_else(Vec::new, points),
         family_parameters: value.optional("family_parameters"),
-    }
+    };
+    let Some(time) = value.find("timeline") else { return source };
+    let cells = time["site"].indices().into_iter().zip(time["time"].numbers().iter().copied());
+    let cycles = time.optional("periods").into_iter().zip(time.optional("harmonics"));
+    let plan = Plan {
+        has_effects: time["has_effects"].flag(),
+        cycles: cycles.map(Into::into).collect(),
+        neighbours: value["neighbors"].count(),
+    };
+    let timeline = Timeline::new((points(&time["sites"]), source.areas.clone()), cells, plan);
+    source.in_time(timeline)
 }
 
 pub fn covariance(data: &Value) -> Outcome<Arc<dyn Covariance>> {
@@ -152,6 +164,7 @@ pub fn parameters(arguments: &Value, j: usize) -> FixedParameters {
     let contents = Contents {
         kernel: kernel(arguments),
         is_areal: count("is_areal") > 0,
+        timed: count("timed"),
         pools: count("pools"),
         stretched: count("stretched"),
         terms: counts(arguments, "terms"),
@@ -212,6 +225,7 @@ pub fn layout(value: &Value, edges: &[(usize, usize)]) -> Layout {
         decay: each("phi"),
         smoothness: each("nu"),
         shift: each("shift"),
+        timescale: value["priors"].find("timescale").map_or_else(Vec::new, |_| each("timescale")),
         spread: each("sd"),
         stretch: each("anisotropy"),
         delta: [delta[0], delta[1]],
@@ -221,7 +235,14 @@ pub fn layout(value: &Value, edges: &[(usize, usize)]) -> Layout {
         pools: Arc::new(value["priors"]["pools"].items().map(pool).collect()),
     };
     let roles = [("observed", Role::Observed), ("factor", Role::Factor), ("shared", Role::Shared)];
+    let is_named = |kind: usize| {
+        value
+            .find("dynamics")
+            .is_some_and(|all| all.items().any(|own| own.text() == KINDS[kind].name))
+    };
+    let dynamics = Dynamic::ALL.into_iter().zip(Holder::Time.kinds()).filter(|own| is_named(own.1));
     let options = Options {
+        dynamics: dynamics.map(|own| own.0).collect(),
         kernel: kernel(value),
         roles: value["roles"].items().map(|role| named(&roles, role.text())).collect(),
         is_unit: value["is_unit"].numbers().iter().map(|&own| own != 0.0).collect(),

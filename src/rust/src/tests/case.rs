@@ -118,6 +118,7 @@ impl Case {
             terms: vec![0; 4],
             loaded: 0,
             is_areal: false,
+            dynamics: Vec::new(),
             spacing: 0.1,
         };
         let about = |mean: f64| vec![Prior::LogNormal { mean, sd: 0.5 }; 4];
@@ -127,6 +128,7 @@ impl Case {
             decay: about(1.5),
             smoothness: about(0.0),
             shift: about(0.0),
+            timescale: about(1.0),
             spread: about(0.0),
             stretch: Vec::new(),
             delta: [4.0; 2],

@@ -1,9 +1,9 @@
 //! The whitener of areas, whose weights are DAGAR's.
 
+use super::batch::LEAST_VARIANCE_SHARE;
 use super::geometry::Geometry;
 use super::pattern::Pattern;
 use super::triangle::{least_columns, Form, Triangle, Whitener};
-use super::weights::LEAST_VARIANCE_SHARE;
 use crate::control::Outcome;
 use crate::kernel::{dagar_weights, Point};
 use crate::linalg::wide::WIDE;
@@ -44,7 +44,7 @@ impl Geometry for Dagar {
 
 /// `None` if rho is too near 1.
 fn whitener(pattern: &Arc<Pattern>, is_damped: bool, form: &Form) -> Option<Whitener> {
-    let Form { term, directions } = form;
+    let Form { term, directions, .. } = form;
     (term.decay > LEAST_VARIANCE_SHARE).then_some(())?;
     let width = pattern.width;
     let by_count =

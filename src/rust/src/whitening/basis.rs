@@ -304,14 +304,14 @@ mod tests {
         let points = Vec::from_iter((0..555).map(|_| [rng.random(), rng.random(), 0.0]));
         let geometry = super::super::geometry(&points, None, 10).unwrap();
         let directions =
-            vec![[1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0], [0.0, 0.0, 0.1, 0.0, 0.0, 0.0, 0.0]];
-        let mut form = |directions: &[[f64; 7]]| {
+            [(0, 1.0), (2, 0.1)].map(|(at, own)| std::array::from_fn(|k| f64::from(k == at) * own));
+        let mut form = |directions: &[super::super::triangle::Direction]| {
             let [decay, nugget] =
                 [0.0..4.0, -4.0..2.0].map(|logs| f64::exp(rng.random_range(logs)));
             let (kernel, stretch) = (KERNELS[0].1, Stretch::NONE);
             let term =
                 Term { kernel, sill: 1.0, decay, smoothness: 0.5, nugget, shift: ORIGIN, stretch };
-            Form { term, directions: directions.to_vec() }
+            Form { directions: directions.to_vec(), ..Form::of(term) }
         };
         let basis =
             Basis::new(&*geometry, &Vec::from_iter((0..150).map(|_| form(&[])))).unwrap().unwrap();

@@ -18,9 +18,7 @@ pub trait Geometry: Send + Sync {
     fn try_whiten(&self, forms: &[Form]) -> Outcome<Vec<Option<Arc<Whitener>>>> {
         let (mut distinct, mut places): (Vec<&Form>, _) = (Vec::new(), Vec::new());
         for form in forms {
-            let known = distinct
-                .iter()
-                .position(|own| own.term.is_like(&form.term) && own.directions == form.directions);
+            let known = distinct.iter().position(|own| own.is_like(form));
             places.push(known.unwrap_or(distinct.len()));
             distinct.extend(known.is_none().then_some(form));
         }

@@ -2,10 +2,14 @@
 
 mod areas;
 mod basis;
+mod batch;
 mod columns;
 mod dense;
 mod geometry;
+mod layered;
 mod pattern;
+mod responses;
+mod time;
 mod triangle;
 mod weights;
 
@@ -13,6 +17,8 @@ pub use areas::Areas;
 pub use basis::{Basis, Combination, Projected, MOST_MEMBERS};
 pub use columns::Columns;
 pub use geometry::Geometry;
+pub use responses::Responses;
+pub use time::{NewNodes, Plan, Timeline};
 pub use triangle::{as_rows_mut, least_columns, Form, Triangle, Whitener, Whiteners};
 
 use crate::control::Outcome;

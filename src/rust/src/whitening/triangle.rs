@@ -1,8 +1,9 @@
-//! A lower triangular matrix over the sites, dense or on neighbours.
+//! A lower triangular matrix over the sites: dense, on neighbours, or in layers.
 
 use super::columns::Columns;
+use super::layered::Layered;
 use super::pattern::Pattern;
-use crate::kernel::Term;
+use crate::kernel::{Dynamic, Dynamics, Term};
 use crate::linalg::lanes::LANES;
 use crate::linalg::wide::WIDE;
 use crate::linalg::*;
@@ -15,12 +16,39 @@ pub fn least_columns(rows: usize) -> usize {
     16_000usize.div_ceil(rows.max(1))
 }
 
-/// A covariance with a sill of 1, and the directions in which to differentiate it. Each has a
-/// change in the log decay, in the smoothness, in the nugget and in the entries of the stretch.
+/// A change in each of `Form::numbers()`.
+pub type Direction = [f64; Form::DYNAMICS + Dynamic::ALL.len()];
+
+/// A covariance with a sill of 1, and the directions in which to differentiate it.
 #[derive(Clone)]
 pub struct Form {
     pub term: Term,
-    pub directions: Vec<[f64; 7]>,
+    pub dynamics: Dynamics,
+    pub directions: Vec<Direction>,
+}
+
+impl Form {
+    /// Where those start among its numbers.
+    pub const DYNAMICS: usize = 7;
+
+    /// In space alone, and with no directions.
+    pub fn of(term: Term) -> Self {
+        Self { term, dynamics: Dynamics::default(), directions: Vec::new() }
+    }
+
+    /// The log decay, the smoothness, the nugget, the entries of the stretch, and the dynamics.
+    pub fn numbers(&self) -> Direction {
+        let Term { decay, smoothness, nugget, stretch, .. } = self.term;
+        let mut all =
+            [decay.ln(), smoothness, nugget].into_iter().chain(stretch.0).chain(self.dynamics.0);
+        std::array::from_fn(|_| all.next().unwrap_or_default())
+    }
+
+    pub fn is_like(&self, other: &Self) -> bool {
+        self.term.is_like(&other.term)
+            && self.dynamics == other.dynamics
+            && self.directions == other.directions
+    }
 }
 
 #[derive(Clone)]
@@ -28,6 +56,7 @@ pub enum Triangle {
     Dense(Matrix),
     /// The weights are one column.
     Nearest(Arc<Pattern>, Matrix),
+    Layered(Layered),
 }
 
 /// The inverse factor of a form, scaled to a determinant of 1. The variance that it leaves is
@@ -51,13 +80,22 @@ pub fn mean_log(values: &[f64]) -> f64 {
 impl Whitener {
     /// From an inverse factor and its derivatives.
     pub fn new(mut weights: Triangle, slopes: Vec<Triangle>) -> Self {
-        let diagonal = weights.diagonal();
-        let count = diagonal.len() as f64;
-        let log_scale = mean_log(&diagonal);
+        let (diagonal, shares) = weights.distinct_diagonal();
+        let mean = |values: Vec<f64>| {
+            shares.as_ref().map_or_else(
+                || values.iter().sum::<f64>() / values.len() as f64,
+                |own| dot(own, &values),
+            )
+        };
+        let log_scale = match shares {
+            Some(_) => mean(diagonal.iter().map(|own| own.ln()).collect()),
+            None => mean_log(&diagonal),
+        };
         let scale = (-log_scale).exp();
         let scaled = |mut slope: Triangle| {
-            let ratios = slope.diagonal().into_iter().zip(&diagonal).map(|(a, b)| a / b);
-            let rise = ratios.sum::<f64>() / count;
+            let rise = mean(
+                slope.distinct_diagonal().0.iter().zip(&diagonal).map(|(a, b)| a / b).collect(),
+            );
             let entries = slope.values_mut().iter_mut().zip(&*weights.values_mut());
             entries.for_each(|(to, own)| *to = scale * (*to - rise * own));
             (slope, rise)
@@ -81,6 +119,20 @@ impl Whitener {
         Self { slopes: self.slopes.iter().zip(rises).map(slope).collect(), weights, log_scale }
     }
 
+    /// `pull' dW x` in each direction, summed over the lanes.
+    pub fn slopes_between<const K: usize>(&self, pull: &[[f64; K]], x: &[[f64; K]]) -> Vec<f64> {
+        if let Triangle::Layered(own) = &self.weights {
+            let by_weight = own.slopes_between(pull, x);
+            return self.slopes.iter().map(|own| dot(own.0.values(), &by_weight)).collect();
+        }
+        let mut moved = Matrix::scratch(K * x.len(), 1);
+        let one = |(slope, _): &(Triangle, f64)| {
+            slope.multiply(x, moved.lanes_mut(0));
+            dot(moved.values(), pull.as_flattened())
+        };
+        self.slopes.iter().map(one).collect()
+    }
+
     /// Of some `values` under such a factor.
     pub fn log_density(&self, values: &[f64]) -> f64 {
         let white = self.weights.times(values);
@@ -101,17 +153,30 @@ pub fn as_rows_mut<const K: usize>(x: &mut [[f64; K]]) -> MatMut<'_, f64> {
 
 impl Triangle {
     pub(super) fn values(&self) -> &[f64] {
-        let (Self::Dense(values) | Self::Nearest(_, values)) = self;
+        let (Self::Dense(values)
+        | Self::Nearest(_, values)
+        | Self::Layered(Layered { weights: values, .. })) = self;
         values.values()
     }
 
     fn values_mut(&mut self) -> &mut [f64] {
-        let (Self::Dense(values) | Self::Nearest(_, values)) = self;
+        let (Self::Dense(values)
+        | Self::Nearest(_, values)
+        | Self::Layered(Layered { weights: values, .. })) = self;
         values.values_mut()
+    }
+
+    /// Where rows share their weights, it has each once, with the share of the rows that have it.
+    fn distinct_diagonal(&self) -> (Vec<f64>, Option<Arc<[f64]>>) {
+        match self {
+            Self::Layered(own) => (own.pivots(), Some(own.stencils.shares.clone())),
+            _ => (self.diagonal(), None),
+        }
     }
 
     pub fn diagonal(&self) -> Vec<f64> {
         match self {
+            Self::Layered(own) => own.diagonal(),
             Self::Dense(lower) => (0..lower.rows()).map(|k| lower[(k, k)]).collect(),
             Self::Nearest(pattern, weights) => {
                 let batches = weights.lanes::<WIDE>(0).chunks(pattern.width);
@@ -134,20 +199,18 @@ impl Triangle {
                 Columns::Dense(found, sites.to_vec())
             }
             Self::Nearest(pattern, weights) => {
-                let count = sites.iter().map(|&site| pattern.column(site).len()).sum();
-                let (mut starts, mut rows, mut values) =
-                    (vec![0], Vec::with_capacity(count), Vec::with_capacity(count));
-                for entries in sites.iter().map(|&site| pattern.column(site)) {
-                    rows.extend(entries.iter().map(|entry| entry[0]));
-                    values.extend(entries.iter().map(|entry| weights.values()[entry[1] as usize]));
-                    starts.push(rows.len());
-                }
-                Columns::Sparse { starts, rows, values }
+                Columns::sparse(sites.iter().map(|&site| pattern.column(site)), weights.values())
+            }
+            Self::Layered(whole) => {
+                let own = sites.iter().map(|&site| whole.stencils.column(site));
+                let own = Box::new(Columns::sparse(own, whole.weights.values()));
+                Columns::Layered { own, effects: super::Responses::new(whole) }
             }
         }
     }
 
-    /// Calls `visit` with the column and weight of each entry of a row that is not zero, the diagonal first.
+    /// Calls `visit` with the column and weight of each entry of a row that is not zero, the diagonal first. An
+    /// entry may come in several parts.
     #[inline(always)]
     pub fn in_row(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
         match self {
@@ -156,13 +219,18 @@ impl Triangle {
                 let entries = pattern.row(weights.lanes(0), row).filter(|entry| entry.1 != 0.0);
                 entries.for_each(|(k, weight)| visit(k, weight));
             }
+            Self::Layered(own) => own.in_row(row, visit),
         }
     }
 
     pub fn to_rows(&self, size: usize) -> SparseRows {
-        let mut rows = SparseRows::default();
+        let (mut rows, mut sums, mut used) = (SparseRows::default(), vec![0.0; size], Vec::new());
         for row in 0..size {
-            self.in_row(row, |k, weight| rows.push(k, weight));
+            self.in_row(row, |k, weight| {
+                used.extend((sums[k] == 0.0).then_some(k));
+                sums[k] += weight;
+            });
+            used.drain(..).for_each(|k| rows.push(k, std::mem::take(&mut sums[k])));
             rows.end_row();
         }
         rows
@@ -184,6 +252,7 @@ impl Triangle {
                 return add_product(as_rows_mut(out), 1.0, as_rows(x), lower.transposed());
             }
             Self::Nearest(pattern, weights) => (pattern, weights.lanes::<WIDE>(0)),
+            Self::Layered(own) => return own.multiply(x, out),
         };
         let batches = pattern.sites.chunks(pattern.width).zip(weights.chunks(pattern.width));
         vectorised!(|| {
@@ -235,14 +304,15 @@ impl Triangle {
     /// `out = W' x`
     pub fn multiply_transposed<const K: usize>(&self, x: &[[f64; K]], out: &mut [[f64; K]]) {
         out.fill([0.0; K]);
-        if let Self::Dense(lower) = self {
-            return add_product(as_rows_mut(out), 1.0, as_rows(x), lower.view());
+        match self {
+            Self::Dense(lower) => add_product(as_rows_mut(out), 1.0, as_rows(x), lower.view()),
+            Self::Layered(own) => own.add_transposed(x, out),
+            Self::Nearest(..) => vectorised!(|| {
+                for (row, &own) in x.iter().enumerate() {
+                    self.in_row(row, |k, weight| add_times(&mut out[k], weight, own));
+                }
+            }),
         }
-        vectorised!(|| {
-            for (row, &own) in x.iter().enumerate() {
-                self.in_row(row, |k, weight| add_times(&mut out[k], weight, own));
-            }
-        });
     }
 
     pub fn transposed_times(&self, x: &[f64]) -> Vec<f64> {
@@ -255,6 +325,7 @@ impl Triangle {
     pub fn solve<const K: usize>(&self, x: &mut [[f64; K]]) {
         match self {
             Self::Dense(lower) => solve_lower(lower.view(), as_rows_mut(x).transpose_mut()),
+            Self::Layered(own) => own.solve(x),
             Self::Nearest(pattern, weights) => vectorised!(|| {
                 for row in 0..x.len() {
                     let (mut entries, mut sum) = (pattern.row(weights.lanes(0), row), x[row]);
@@ -272,6 +343,7 @@ impl Triangle {
             Self::Dense(lower) => {
                 solve_lower_transposed(lower.view(), as_rows_mut(x).transpose_mut());
             }
+            Self::Layered(own) => own.solve_transposed(x),
             Self::Nearest(pattern, weights) => vectorised!(|| {
                 for row in (0..x.len()).rev() {
                     let mut entries = pattern.row(weights.lanes(0), row);
@@ -293,12 +365,23 @@ impl Triangle {
         soft: impl Fn(usize) -> f64,
         x: &mut [f64],
     ) {
+        if let Self::Layered(own) = self {
+            return own.fill(rows, value, soft, x);
+        }
         for (k, &row) in rows.iter().enumerate() {
             let (mut own, mut sum) = (0.0, 0.0);
             self.in_row(row, |at, weight| {
                 (own, sum) = (if at == row { weight } else { own }, sum + weight * x[at])
             });
             x[row] += (value(row) - sum) / (own + soft(k) / own);
+        }
+    }
+
+    /// Changes `x` at those rows so that `W x` is short.
+    pub fn smooth(&self, rows: &[usize], soft: impl Fn(usize) -> f64, x: &mut [f64]) {
+        match self {
+            Self::Layered(own) => own.smooth(rows, soft, x),
+            _ => self.fill(rows, |_| 0.0, soft, x),
         }
     }
 }

@@ -16,6 +16,9 @@ const FOR_DENSITY: f64 = 1e12;
 const FOR_SEARCH: f64 = 5e9;
 const FOR_PREDICTION: f64 = 1e11;
 
+/// About how many shapes a variable has in a model in time.
+const SHAPES_IN_TIME: f64 = 10.0;
+
 /// Numbers held, and operations.
 #[derive(Clone, Copy)]
 struct Work(f64, f64);
@@ -53,6 +56,10 @@ impl Sizes<'_> {
     fn whitening(&self, with_slopes: bool) -> Work {
         let (n, shapes, more) =
             (self.n, self.problem.settings.shapes as f64, f64::from(with_slopes));
+        if let Some(classes) = self.problem.classes {
+            let own = self.nearest(self.width).times(classes as f64 / n, classes as f64 / n);
+            return own.times(1.0 + SHAPES_IN_TIME * more, 4.0 + 4.0 * more);
+        }
         if !self.is_dense {
             return self.nearest(self.width).times(1.0 + 2.5 * more, 1.0 + more);
         }
@@ -105,9 +112,9 @@ impl Sizes<'_> {
         let held = gaps * together + roots + coefficients * (2.0 * self.n + coefficients);
         let step = (1.0 + lanes / 4.0) * 15.0 * (gaps * self.width + held / 4.0)
             + lanes * cells * (self.q.min(100.0) + 20.0) / 2.0;
-        let (steps, step) = match problem.shared {
-            0 => (if gaps > 0.0 { STEPS } else { 2.0 }, step),
-            _ => (2.0 * STEPS, step + (1.0 + lanes / 4.0) * 15.0 * cells * self.width),
+        let (steps, step) = match problem.shared > 0 || problem.classes.is_some() {
+            false => (if gaps > 0.0 { STEPS } else { 2.0 }, step),
+            true => (2.0 * STEPS, step + (1.0 + lanes / 4.0) * 15.0 * cells * self.width),
         };
         Work(
             held + lanes * (5.0 * cells + 8.0 * hidden),
@@ -144,7 +151,11 @@ impl Sizes<'_> {
             self.q.powi(2) * if is_learnt { 400.0 * self.q } else { 50.0 * self.q + 8000.0 },
         );
         let mut forces = rough.times(7.0, 8.0);
-        if own >= 2.0 * LEAST_VARIABLES as f64 {
+        if self.problem.classes.is_some() {
+            let products =
+                Work(SHAPES_IN_TIME * self.n * self.q, 60.0 * self.n * self.q * self.width);
+            forces = (self.whitening(true) + products).times(2.0, 3.0);
+        } else if own >= 2.0 * LEAST_VARIABLES as f64 {
             let basis = MOST_MEMBERS as f64 * self.n * (self.q / 2.0 + ROUGH_NEIGHBOURS as f64);
             forces = rough.times(4.0, 2.5) + Work(basis, 0.0);
         }

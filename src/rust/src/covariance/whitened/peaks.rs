@@ -131,7 +131,7 @@ impl<'a> Alone<'a> {
 /// By variable, its heights along the grid. There are none for points, or if it cannot be
 /// factorised.
 pub fn heights(shapes: &Shapes) -> Outcome<Vec<Vec<Height>>> {
-    if !shapes.layout.options.is_areal {
+    if !shapes.are_on_areas_alone() {
         return Ok(Vec::new());
     }
     let (data, logs) = (&*shapes.model.data, GRID.map(|rho| (-rho.ln()).ln()));

@@ -137,7 +137,7 @@ impl Predictor for Whitened {
         let (graph, new) = (parameters.graph(values.len()), &request.new);
         let mixing = innovations(&implied_correlations(parameters, &graph, FULL_EFFORT)?, &graph)?;
         let mixed = |rng: &mut Pcg64| {
-            product(standard_normal(new.points.len(), graph.size(), rng).view(), mixing.view())
+            product(standard_normal(new.innovations(), graph.size(), rng).view(), mixing.view())
         };
         let noise = Vec::from_iter(streams.0.iter_mut().map(mixed));
         let krigers = Krigers::new(&self.data, parameters, request);
@@ -148,7 +148,7 @@ impl Predictor for Whitened {
                 Some((_, same)) => same,
                 None => krigers.at(i, &new.points, new.near.as_ref())?.extension()?,
             };
-            let own = Matrix::from_fn(new.points.len(), noise.len(), |k, j| noise[j][(k, i)]);
+            let own = Matrix::from_fn(new.innovations(), noise.len(), |k, j| noise[j][(k, i)]);
             values[i] = extension.draw(&values[i], own, parameters.marginal(i).variance);
             last = Some((i, extension));
         }

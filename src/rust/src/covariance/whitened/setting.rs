@@ -20,7 +20,8 @@ impl Whitened {
         let is_direct = source.inputs.iter().all(|own| !own.noisy && own.remote_points.is_empty());
         assert!(is_direct, "R/model-options.R refuses other data");
         let of = |points: &[_]| geometry(points, source.areas.as_deref(), settings.neighbours);
-        let own = of(&source.reference)?;
+        let own =
+            source.timeline.as_ref().map_or_else(|| of(&source.reference), |own| own.geometry())?;
         let is_same = source.shared.is_empty() || source.shared_points == source.reference;
         let shared = if is_same { own.clone() } else { of(&source.shared_points)? };
         Ok(Self { data: Arc::new(Data::new(source)), geometry: own, shared, settings })

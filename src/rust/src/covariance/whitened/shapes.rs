@@ -1,4 +1,4 @@
-//! The *shapes*: the coordinates of the decays, smoothnesses, nugget shares and anisotropy, on
+//! The *shapes*: the coordinates of the decays, smoothnesses, nugget shares, anisotropy and dynamics, on
 //! which the whiteners depend. The variances and the correlations are in the coupling. All other
 //! coordinates are kept among the shapes: those of spreads, pools, shared fields and loadings.
 //!
@@ -8,7 +8,7 @@
 
 use super::coupling::{fill_sheet, squares_of, Coupling};
 use super::setting::Whitened;
-use super::values::{common, plain_form, Values};
+use super::values::{common, Values};
 use crate::control::Outcome;
 use crate::linalg::*;
 use crate::parameters::{Layout, Marginal, Owner, Parameters, Position};
@@ -75,6 +75,11 @@ impl<'a> Shapes<'a> {
     pub fn are_all_shared(&self) -> bool {
         let mut all = self.of_variable.iter().flatten();
         all.all(|&shape| self.layout.is_shared(Some(self.coordinates[shape])))
+    }
+
+    /// Whether a variable's only shape is its rho.
+    pub fn are_on_areas_alone(&self) -> bool {
+        self.layout.options.is_areal && self.layout.options.dynamics.is_empty()
     }
 
     /// The places of a variable's spreads among the shapes.
@@ -144,18 +149,14 @@ impl<'a> Shapes<'a> {
 
     /// `None` if a smoothness is out of its range.
     pub fn form(&self, position: &Position, i: usize, with_slopes: bool) -> Option<Form> {
-        let term = plain_form(&self.model.data, position, i).term;
+        let form = self.model.data.form(position, i);
         let direction = |&shape: &usize| {
-            self.slope(position, shape, |at| {
-                let term = plain_form(&self.model.data, at, i).term;
-                let [xx, xy, yy, zz] = term.stretch.0;
-                [term.decay.ln(), term.smoothness, term.nugget, xx, xy, yy, zz]
-            })
+            self.slope(position, shape, |at| self.model.data.form(at, i).numbers())
         };
         let directions = self.of_process(i).iter().filter(|_| with_slopes).map(direction);
-        let is_valid = term.kernel.smoothness_range().contains(&term.smoothness)
-            && (term.decay * (1.0 + term.nugget) * term.stretch.0.iter().sum::<f64>()).is_finite();
-        is_valid.then(|| Form { term, directions: directions.collect() })
+        let is_valid = form.term.kernel.smoothness_range().contains(&form.term.smoothness)
+            && (form.term.decay * (1.0 + form.numbers()[2..].iter().sum::<f64>())).is_finite();
+        is_valid.then(|| Form { directions: directions.collect(), ..form })
     }
 
     /// Each variable's.
@@ -287,11 +288,11 @@ impl<'a> Shapes<'a> {
             }
             return found;
         }
-        self.sum(|i, a| {
-            let mut moved = Matrix::scratch(residuals.rows(), 1);
-            whiteners[i].slopes[a].0.multiply::<K>(residuals.lanes(i), moved.lanes_mut(0));
-            -dot(moved.values(), pull.column(i))
-        })
+        let own = |i: usize| whiteners[i].slopes_between::<K>(pull.lanes(i), residuals.lanes(i));
+        let all =
+            (0..whiteners.len()).into_par_iter().with_min_len(least_columns(4 * pull.rows() / K));
+        let slopes: Vec<Vec<f64>> = all.map(own).collect();
+        self.sum(|i, a| -slopes[i][a])
     }
 
     /// The information of complete `residuals`: that of the innovations' means and variances.

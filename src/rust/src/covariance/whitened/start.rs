@@ -5,6 +5,7 @@ use super::shapes::Shapes;
 use super::values::whiten;
 use crate::control::{Failure, Outcome};
 use crate::graph::Graph;
+use crate::kernel::Measure;
 use crate::latent::Data;
 use crate::linalg::*;
 use crate::parameters::{Parameters, Slots};
@@ -21,7 +22,7 @@ const SHARES: [f64; 3] = [-2.0, 0.0, 2.0];
 fn filled(data: &Data, i: usize, whitener: &Whitener) -> Vec<f64> {
     let variable = &data.variables[i];
     let mut values = variable.design.column(variable.coefficients).to_vec();
-    whitener.weights.fill(&variable.free, |_| 0.0, |k| 1e9 * variable.softness_of(k), &mut values);
+    whitener.weights.smooth(&variable.free, |k| 1e9 * variable.softness_of(k), &mut values);
     values
 }
 
@@ -43,6 +44,13 @@ fn set_shape(shapes: &Shapes, i: usize, [range, share]: [f64; 2], coordinates: &
     slots.spreads.iter().for_each(|&k| coordinates[k] = 0.5f64.ln());
     let smoothness = layout.priors.smoothness[i].coordinate_near(smoothness);
     slots.smoothness.iter().for_each(|&k| coordinates[k] = smoothness);
+    for (own, k, prior) in layout.dynamics_of(i) {
+        coordinates[k] = match own.measure() {
+            Measure::Variance => -1.0,
+            Measure::Decay => prior.coordinate_near(decay),
+            Measure::Duration => prior.coordinate_near(2.0),
+        };
+    }
 }
 
 /// The shared fields have a fifth of the variance, and factors start from the principal components. Pools of

@@ -19,11 +19,6 @@ pub struct Values {
     pub shared: Whiteners,
 }
 
-/// With no directions.
-pub fn plain_form(data: &Data, parameters: &dyn Parameters, i: usize) -> Form {
-    Form { term: data.term(parameters, i, i).over_sill(), directions: Vec::new() }
-}
-
 /// For each variable, the reciprocal of the standard deviation that its whitener leaves.
 pub fn scales<T>(whiteners: &Whiteners<T>, parameters: &dyn Parameters) -> Vec<f64> {
     let scale = |(i, own): (usize, &Arc<Whitener<T>>)| {
@@ -48,12 +43,12 @@ impl Whitened {
         let (data, graph) = (&*self.data, parameters.graph(self.data.source.inputs.len()));
         let whiteners = self
             .geometry
-            .whiten(&Vec::from_iter((0..graph.size()).map(|i| plain_form(data, parameters, i))))?;
+            .whiten(&Vec::from_iter((0..graph.size()).map(|i| data.form(parameters, i))))?;
         let inverse =
             invert_on_graph(&implied_correlations(parameters, &graph, FULL_EFFORT)?, &graph)?;
         let of_field = |i: usize| {
             let found = self.whiten_shared(
-                Some(plain_form(data, parameters, i)),
+                Some(data.form(parameters, i)),
                 parameters.marginal(i).variance,
                 &[],
             );

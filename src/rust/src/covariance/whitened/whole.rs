@@ -4,7 +4,7 @@ use super::conditioner::Columns;
 use super::coupling::squares_of;
 use super::hidden::{Direct, Iterative, System};
 use super::setting::Whitened;
-use super::values::{plain_form, scales, Values};
+use super::values::{scales, Values};
 use super::{cost, estimate, predict, sampler};
 use crate::control::Outcome;
 use crate::covariance::cost::Settings;
@@ -75,7 +75,7 @@ impl Covariance for Whitened {
         let one = |(i, scale): (usize, f64)| {
             let mut own = Matrix::from_fn(mixed.rows(), 1, |site, _| mixed[(site, i)] / scale);
             whiteners[i].weights.solve::<1>(own.lanes_mut(0));
-            own
+            Matrix::from_column(&own.values()[self.data.source.head()..])
         };
         Ok(scales(&whiteners, parameters).into_iter().enumerate().map(one).collect())
     }
@@ -87,8 +87,8 @@ impl Covariance for Whitened {
         ends: [usize; 2],
         sites: &[usize],
     ) -> Outcome<Matrix> {
-        let own = self.geometry.whiten(&ends.map(|i| plain_form(&self.data, parameters, i)))?;
-        let size = self.data.reference().len();
+        let own = self.geometry.whiten(&ends.map(|i| self.data.form(parameters, i)))?;
+        let (size, head) = (self.data.reference().len(), self.data.source.head());
         let graph = parameters.graph(self.data.source.inputs.len());
         let mut scale = match parameters.edges.get(&(ends[0].min(ends[1]), ends[0].max(ends[1]))) {
             Some(&[r, _]) if !r.is_nan() => r,
@@ -100,10 +100,10 @@ impl Covariance for Whitened {
         let mut columns = Vec::new();
         for some in sites.chunks(LANES) {
             let mut x = Bundle::<LANES>::zeros(size);
-            some.iter().enumerate().for_each(|(lane, &site)| x[site][lane] = scale);
+            some.iter().enumerate().for_each(|(lane, &site)| x[head + site][lane] = scale);
             own[1].weights.solve_transposed(&mut x);
             own[0].weights.solve(&mut x);
-            columns.extend((0..some.len()).map(|lane| x.lane(lane)));
+            columns.extend((0..some.len()).map(|lane| x.lane(lane).split_off(head)));
         }
         Ok(Matrix::from_columns(columns))
     }

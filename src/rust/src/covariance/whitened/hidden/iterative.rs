@@ -110,7 +110,7 @@ impl<'a> Iterative<'a> {
             let own = coupling.precision[(i, i)];
             (0..filled.cols()).for_each(|j| {
                 let soft = |k: usize| variable.softness_of(k) / own;
-                whiteners[i].weights.fill(&variable.free, |_| 0.0, soft, filled.column_mut(j))
+                whiteners[i].weights.smooth(&variable.free, soft, filled.column_mut(j))
             });
             let root = Root::new(&parts[i].cells, variable, [own, inflation(i)]);
             proceed()?;

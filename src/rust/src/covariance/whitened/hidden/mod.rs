@@ -2,6 +2,7 @@
 //! few, and otherwise by conjugate gradients.
 
 mod direct;
+mod effects;
 mod iterative;
 mod root;
 mod site_blocks;

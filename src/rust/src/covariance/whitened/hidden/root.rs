@@ -7,6 +7,7 @@
 //! But closely related variables need roots that are alike, and their gaps differ. So a variable whose cells the
 //! other variables fix better than its own sites do has only the diagonal, which leaves all to the sites' blocks.
 
+use super::effects::{self, Link};
 use super::system::System;
 use crate::latent::Variable;
 use crate::linalg::*;
@@ -19,9 +20,8 @@ const FAVOUR: f64 = 2.5;
 pub enum Root {
     /// B', which is lower triangular.
     Dense(Matrix),
-    /// B is a diagonal with these `reciprocals` times a unit triangle. Each of its entries below
-    /// the diagonal is a column, a row and a value, in the order of the columns or of the rows.
-    Sparse { reciprocals: Vec<f64>, links: Vec<(u32, u32, f64)> },
+    /// B is a diagonal with these `reciprocals` times a unit triangle, which is the product of some `links`.
+    Sparse { reciprocals: Vec<f64>, links: Vec<Link> },
 }
 
 impl Root {
@@ -29,9 +29,12 @@ impl Root {
     /// variance over that given the other variables.
     pub fn new(columns: &Columns, variable: &Variable, [own, inflation]: [f64; 2]) -> Option<Self> {
         let soft = |k: usize| variable.softness_of(k) / own;
+        let whole = Self::whole(columns, variable, soft)?;
+        if columns.listed().1 > 0 {
+            return Some(whole);
+        }
         let square = |k: usize| dot(columns.entries(k), columns.entries(k)) + soft(k);
         let diagonal = Vec::from_iter((0..variable.free.len()).map(square));
-        let whole = Self::whole(columns, variable, soft)?;
         // A step of inverse iteration tells how much less than their diagonal the smoothest cells are held.
         let mut smooth = diagonal.clone();
         whole.solve_transposed::<1>(smooth.arrays_mut());
@@ -45,16 +48,20 @@ impl Root {
     }
 
     fn whole(columns: &Columns, variable: &Variable, soft: impl Fn(usize) -> f64) -> Option<Self> {
-        let (starts, rows, values) = match columns {
+        let (starts, rows, values) = match columns.listed().0 {
             Columns::Dense(matrix, _) => {
                 let mut squares = cross_product(matrix.view());
                 (0..squares.rows()).for_each(|k| squares[(k, k)] += soft(k));
                 return cholesky(squares).map(Self::Dense);
             }
             Columns::Sparse { starts, rows, values } => (starts, rows, values),
+            Columns::Layered { .. } => unreachable!("what is listed is sparse"),
         };
-        let (mut reciprocals, mut links) = (Vec::with_capacity(starts.len()), Vec::new());
-        for (k, ends) in starts.windows(2).enumerate() {
+        let effects::Part { mut reciprocals, mut links, following } = match columns {
+            Columns::Layered { effects, .. } => effects::part(effects, variable, &soft)?,
+            _ => Default::default(),
+        };
+        for (k, ends) in starts.windows(2).enumerate().skip(reciprocals.len()) {
             let mut square = values[ends[0]].powi(2) + soft(k);
             for at in ends[0] + 1..ends[1] {
                 // A soft cell's row is shared between those two roles.
@@ -68,6 +75,7 @@ impl Root {
             }
             reciprocals.push(1.0 / square.sqrt());
         }
+        links.extend(following);
         Some(Self::Sparse { reciprocals, links })
     }
 

@@ -37,7 +37,9 @@ impl Cells {
             let own = values.coupling.precision[(i, i)];
             let mut left = weighted_sum(white, values.coupling.row(i).map(|(j, x)| (j, x / own)));
             add_multiple(white.column_mut(i), -1.0, &left);
-            for (k, (value, square)) in hidden[i].iter_mut().zip(squares).enumerate() {
+            for (k, (value, square)) in
+                hidden[i].iter_mut().zip(squares).enumerate().skip(columns.listed().1)
+            {
                 let step = rng.sample::<f64, _>(StandardNormal) / (own * square).sqrt()
                     - columns.dot(k, &left) / square;
                 columns.add_to(k, step, &mut left);

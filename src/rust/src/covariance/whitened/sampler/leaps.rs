@@ -92,7 +92,10 @@ impl<'a> Ground<'a> {
 impl Update<Chain> for Leaps<'_> {
     fn update(&self, chain: &mut Chain, state: &mut ChainState) -> Outcome<()> {
         let (design, options) = (self.0, &self.0.shapes.layout.options);
-        if !options.is_areal || chain.climbing.is_some() || state.iteration % PERIOD != PERIOD - 1 {
+        if !design.shapes.are_on_areas_alone()
+            || chain.climbing.is_some()
+            || state.iteration % PERIOD != PERIOD - 1
+        {
             return Ok(());
         }
         let residuals = chain.data.processes(&state.hidden);

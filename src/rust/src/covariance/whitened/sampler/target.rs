@@ -2,7 +2,7 @@
 
 use super::super::coupling::{fill_sheet, Coupling};
 use super::super::shapes::Shapes;
-use super::super::values::{plain_form, whiten};
+use super::super::values::whiten;
 use crate::control::Outcome;
 use crate::kernel::Term;
 use crate::linalg::*;
@@ -59,17 +59,21 @@ const TRAINING_FORMS: usize = 200;
 pub fn basis(shapes: &Shapes, geometry: &dyn Geometry) -> Outcome<Option<Basis>> {
     let (layout, count) = (shapes.layout, shapes.of_variable.len());
     let coordinates = vec![0.0; layout.size()];
-    if count < LEAST_VARIABLES || shapes.are_all_shared() || layout.options.stretch_dimensions > 0 {
+    if count < LEAST_VARIABLES
+        || shapes.are_all_shared()
+        || layout.options.stretch_dimensions > 0
+        || geometry.pattern().is_none()
+    {
         return Ok(None);
     }
     let mut rng = stream(&[]);
     let mut between = |low: f64, high: f64| low * (high / low).powf(rng.random());
     let form = |i: usize| {
-        let term = plain_form(&shapes.model.data, &layout.at(&coordinates), i).term;
+        let term = shapes.model.data.form(&layout.at(&coordinates), i).term;
         let smoothness = layout.options.smoothness[i].unwrap_or(between(0.2, 3.0));
         let decay = term.kernel.range(smoothness) / between(0.5 * layout.options.spacing, 12.0);
         let nugget = layout.variables[i].share.map_or(term.nugget, |_| between(3e-4, 100.0));
-        Form { term: Term { smoothness, decay, nugget, ..term }, directions: Vec::new() }
+        Form::of(Term { smoothness, decay, nugget, ..term })
     };
     Basis::new(geometry, &Vec::from_iter((0..count).cycle().take(TRAINING_FORMS).map(form)))
 }

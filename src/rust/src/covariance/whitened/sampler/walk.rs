@@ -11,6 +11,7 @@ use super::super::values::whiten;
 use super::chain::{Chain, Design};
 use crate::control::Outcome;
 use crate::inference::{ChainState, Update};
+use crate::kernel::Dynamic;
 use crate::linalg::dot;
 use crate::parameters::Parameters;
 use rand::RngExt;
@@ -22,9 +23,22 @@ const WELL_KNOWN: f64 = 0.1;
 pub struct OwnShapes<'a>(pub &'a Design<'a>);
 
 impl OwnShapes<'_> {
+    /// The variances of the sites' cycles. Where they are slight, the hidden amplitudes hold them far more firmly than
+    /// the data do, so the information would make their steps too short.
+    fn of_cycles(&self) -> Vec<usize> {
+        let shapes = &self.0.shapes;
+        let all = (0..shapes.of_variable.len()).flat_map(|i| shapes.layout.dynamics_of(i));
+        let own = all.filter(|own| matches!(own.0, Dynamic::CycleVariance | Dynamic::CycleNugget));
+        own.filter_map(|own| shapes.coordinates.iter().position(|&k| k == own.1)).collect()
+    }
+
     /// A step for every variable, from its information given the others.
     fn propose(&self, chain: &mut Chain) -> Vec<f64> {
-        let mut proposed = chain.shapes.clone();
+        let (mut proposed, cycles) = (chain.shapes.clone(), self.of_cycles());
+        if !cycles.is_empty() && chain.rng.random_bool(0.7) {
+            cycles.into_iter().for_each(|k| proposed[k] += chain.rng.random_range(-1.7..1.7));
+            return proposed;
+        }
         for own in (0..chain.values.whiteners.len()).map(|i| self.0.shapes.own(i)) {
             let step = chain.adaptation.step(&own, &mut chain.rng);
             let length = chain.rng.random_range(-0.5f64..1.3).exp();
