@@ -229,7 +229,7 @@ read_arguments <- function(given, call, env) {
     reference = resolve_reference(given$reference, md$sites, locate)
   )
   wish <- list(
-    graph = if (evalq(missing(graph), given)) lone_graph(md) else given$graph,
+    graph = if (eval(quote(missing(graph)), given)) lone_graph(md) else given$graph,
     covariance = given$covariance, priors = given$priors, choices = choices,
     settings = settings, call = compact_call(call)
   )

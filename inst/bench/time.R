@@ -38,8 +38,8 @@ networks <- function(name) {
 records <- function(name) {
   set <- get(paste0(name, "_set"))()
   own <- list(
-    aqi = list(family = family_boxcox(0.5)), new_york = list(family = family_boxcox()),
-    bikes = list(period = 7)
+    aqi = list(family = family_boxcox(0.5), period = 86400),
+    new_york = list(family = family_boxcox()), bikes = list(period = 7)
   )
   score(name, set$truth, function() {
     predict(do.call(fit_in_time, c(list(set$formula, set$data), own[[name]])), set$new)

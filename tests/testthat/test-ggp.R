@@ -226,7 +226,7 @@ test_that("bad options are classed errors that name them", {
   refuses("`beta`", priors = ggp_priors(beta = prior_normal(1:3, 1)))
   refuses("`keep_latent`", keep_latent = TRUE)
   refuses("`reference`", reference = 0)
-  expect_error(ggp(a ~ 1, table, ~ x + y), "`graph`")
+  expect_error(ggp(cbind(a, b) ~ 1, table, ~ x + y), "`graph`")
   expect_error(logLik(fit), "mle", class = "stitchgp_argument")
 })
 

@@ -16,7 +16,7 @@ test_that("the schema's rows are where the core reads and writes each parameter"
 
 test_that("every number has one row, whatever the counts", {
   schema <- parameter_schema()
-  for (counts in list(c(3, 0, 0, 0, 0, 2), c(1, 0, 0, 0, 0, 0), c(5, 4, 1, 3, 6, 7))) {
+  for (counts in list(c(3, 0, 0, 0, 0, 0, 2), c(1, 0, 0, 0, 0, 0, 0), c(5, 5, 4, 1, 3, 6, 7))) {
     names(counts) <- levels(schema$holder)
     rows <- unlist(lapply(names(counts), number_rows, counts = counts))
     expect_equal(rows, seq_len(sum(holder_sizes(counts))))

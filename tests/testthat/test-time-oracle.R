@@ -159,3 +159,19 @@ test_that("maximum likelihood is at the oracle's top", {
     }
   }
 })
+
+test_that("with one censored value, the likelihood is the oracle's", {
+  table <- cases$effects$table[c("x", "y", "t", "z", "a")]
+  row <- which(!is.na(table$a))[30]
+  limit <- table$a[row]
+  table$v <- replace(as.character(table$a), row, paste0("<", limit))
+  fit <- quietly(ggp(censored(v) ~ z, table, ~ x + y, time = "t", method = "mle", neighbors = 400))
+  all <- oracle_cells(fit)
+  left <- table$a[all$row] - drop(all$x %*% coef(fit)[fit$parameters$kind == "beta"])
+  seen <- which(!is.na(left) & all$row != row)
+  weights <- solve(all$covariance[seen, seen], all$covariance[seen, all$row == row])
+  variance <- all$covariance[all$row == row, ][c(which(all$row == row), seen)] %*% c(1, -weights)
+  expected <- oracle_density(left[seen], all$covariance[seen, seen]) +
+    pnorm(left[all$row == row], sum(weights * left[seen]), sqrt(drop(variance)), log.p = TRUE)
+  expect_equal(c(logLik(fit)), expected, tolerance = 1e-5)
+})

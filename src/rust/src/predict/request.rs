@@ -99,7 +99,7 @@ impl Request {
     /// a point, and how many a new site; zero is all. Draws are made `jointly`.
     pub fn new(
         data: &Data,
-        (mut targets, mut new, with_nugget): (Vec<Targets>, NewSites, bool),
+        (targets, mut new, with_nugget): (Vec<Targets>, NewSites, bool),
         neighbours: [usize; 2],
         jointly: bool,
     ) -> Outcome<Self> {
@@ -108,10 +108,6 @@ impl Request {
                 targets.iter().all(|own| own.points.is_empty()),
                 "in time, every new cell joins"
             );
-            targets
-                .iter_mut()
-                .flat_map(|own| &mut own.slots)
-                .for_each(|slot| *slot += timeline.head());
             let nodes = || {
                 NewNodes::new(
                     timeline,

@@ -13,8 +13,9 @@ use rayon::prelude::*;
 
 /// With `jointly`, it is for draws.
 fn request(arguments: &Value, covariance: &dyn Covariance, jointly: bool) -> Outcome<Request> {
+    let head = covariance.data().source.head();
     let targets = |value: &Value| Targets {
-        slots: value["slots"].indices(),
+        slots: value["slots"].indices().into_iter().map(|slot| head + slot).collect(),
         points: read::points(&value["points"]),
         covariates: value["x"].matrix(),
     };
