@@ -94,7 +94,7 @@ test_that("what is given is kept, the data are evaluated once, and a long fit is
   expect_identical(choose_method(long, environment())$value, "approx")
   expect_error(ggp_auto(ph ~ 1, mixed, ~ x + y, graph_empty()), "Name each")
   expect_error(ggp_auto(ph ~ 1, mixed, ~ x + y, neighbours = 5), "neighbors")
-  expect_error(ggp(cbind(ph, ore) ~ 1, mixed, ~ x + y), "ggp_auto()", fixed = TRUE)
+  expect_error(ggp(cbind(ph, signed) ~ 1, mixed, ~ x + y), "ggp_auto()", fixed = TRUE)
 })
 
 test_that("MCMC is not chosen where its further stages would take long", {
