@@ -269,21 +269,17 @@ impl Layered {
         }
     }
 
-    /// Gives each effect that has no loadings the means of what is left of `x` at the cells that are not `open`.
-    /// Returns the nodes that it does not set.
-    fn fit_effects(&self, open: &[usize], x: &mut [f64]) -> Vec<usize> {
+    /// Gives the effect that lasts the means of `x` at the cells that are not `open`. Returns the nodes that it does
+    /// not set.
+    fn fit_lasting(&self, open: &[usize], x: &mut [f64]) -> Vec<usize> {
         let (head, mut is_held) = (self.stencils.head(), vec![true; x.len()]);
         open.iter().for_each(|&node| is_held[node] = false);
-        let held = || (0..is_held.len() - head).filter(|&cell| is_held[head + cell]);
-        let (mut left, mut sums) = (x[head..].to_vec(), vec![[0.0; 2]; head]);
-        for effect in self.stencils.effects.iter().filter(|own| own.loadings.is_empty()) {
-            for cell in held() {
-                let own = &mut sums[effect.of(cell).0];
-                *own = [own[0] + left[cell], own[1] + 1.0];
-            }
-            effect.nodes.clone().for_each(|node| x[node] = sums[node][0] / sums[node][1].max(1.0));
-            held().for_each(|cell| left[cell] -= x[effect.of(cell).0]);
+        let (lasting, mut sums) = (&self.stencils.effects[0], vec![[0.0; 2]; head]);
+        for cell in (0..x.len() - head).filter(|&cell| is_held[head + cell]) {
+            let own = &mut sums[lasting.of(cell).0];
+            *own = [own[0] + x[head + cell], own[1] + 1.0];
         }
+        lasting.nodes.clone().for_each(|node| x[node] = sums[node][0] / sums[node][1].max(1.0));
         (0..head).filter(|&node| sums[node][1] == 0.0).collect()
     }
 
@@ -296,7 +292,7 @@ impl Layered {
             return;
         }
         let gaps = (head..rows.len()).filter(|&k| soft(k) == 0.0).map(|k| rows[k]);
-        let unseen = self.fit_effects(&Vec::from_iter(gaps), &mut change);
+        let unseen = self.fit_lasting(&Vec::from_iter(gaps), &mut change);
         self.fill(&unseen, |_| 0.0, |_| 0.0, &mut change);
         self.fill(&rows[head..], |_| 0.0, |k| soft(head + k), &mut change);
         add_multiple(&mut change, -1.0, x);
